@@ -1,0 +1,1 @@
+"""A digital twin and predictive controller for industrial heat plants."""

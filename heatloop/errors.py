@@ -1,0 +1,15 @@
+"""The error that users see, and help with wording it."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """A file or option cannot be used. The message names the place, the cause and the remedy."""
+
+
+def suggest(wrong: str, known: Iterable[str]) -> str:
+    """Say what was probably meant by an unknown name, or else list the known ones."""
+    names = list(known)
+    close = get_close_matches(wrong.lower(), names, n=1)
+    return f"did you mean '{close[0]}'?" if close else f"choose from: {', '.join(names)}"

@@ -1,0 +1,29 @@
+"""Where a plant stands."""
+
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import Field, field_validator
+
+from heatloop.tomlfile import Table
+
+
+class Site(Table):
+    """The `[site]` table of a plant file."""
+
+    latitude: float = Field(ge=-90, le=90)
+    """Degrees north."""
+    longitude: float = Field(ge=-180, le=180)
+    """Degrees east."""
+    altitude_m: float = Field(default=0.0, ge=-500, le=6000)
+    """Height above sea level."""
+    timezone: str = "UTC"
+    """The clock that demand schedules follow, such as `Europe/Berlin`."""
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError(f"unknown time zone '{name}'; write it like 'Europe/Berlin'") from None
+        return name

@@ -1,0 +1,99 @@
+"""TOML files checked against pydantic models, with errors that name the place."""
+
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic_core import ErrorDetails
+
+from heatloop.errors import InputError, suggest
+from heatloop.files import decode, read_bytes
+
+LIMIT_MB = 1
+
+
+class Table(BaseModel):
+    """A table of a TOML file: immutable, finite, and with no keys but its own."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, data: Any) -> Any:
+        if not isinstance(data, Mapping):
+            return data
+        for key, value in data.items():
+            if key not in cls.model_fields:
+                raise ValueError(f"unknown key '{key}'; {suggest(key, cls.model_fields)}")
+            if isinstance(value, bool) and cls.model_fields[key].annotation is not bool:
+                raise ValueError(f"{key} cannot be true or false")
+        return data
+
+
+T = TypeVar("T", bound=Table)
+
+
+def read_toml(path: Path, format_version: int) -> dict[str, Any]:
+    """The content of a TOML file, unless it declares a format newer than `format_version`."""
+    text = decode(read_bytes(path, LIMIT_MB), str(path))
+    try:
+        data = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+    declared = data.pop("format_version", format_version)
+    if not isinstance(declared, int) or not 1 <= declared <= format_version:
+        raise InputError(
+            f"{path}: format_version is {declared!r}, but this heatloop reads up to "
+            f"{format_version}; upgrade heatloop"
+        )
+    return data
+
+
+def validate(
+    model: type[T], data: Mapping[str, Any], source: str, places: Mapping[str, str] | None = None
+) -> T:
+    """Check `data`, and report its first fault at its place in `source`.
+
+    `places` renames top-level keys that came from elsewhere, such as the command line.
+    """
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        keys = list(_keys_in(data, fault))
+        place = (places or {}).get(keys[0]) if keys else None
+        parts = [place] if place else [source, ".".join(keys)]
+        raise InputError(": ".join(filter(None, [*parts, _explain(fault)]))) from None
+
+
+def _keys_in(data: Any, fault: ErrorDetails) -> Iterator[str]:
+    """The path to a fault, without the union tags that pydantic puts in between."""
+    for key in fault["loc"]:
+        if isinstance(data, Mapping) and key in data:
+            data = data[key]
+            yield str(key)
+        elif isinstance(data, list) and isinstance(key, int) and key < len(data):
+            data = data[key]
+            yield str(key + 1)
+
+
+def _explain(fault: ErrorDetails) -> str:
+    context = fault.get("ctx", {})
+    match fault["type"]:
+        case "value_error":
+            return str(context["error"])
+        case "missing":
+            last = fault["loc"][-1]
+            return f"the key '{last}' is missing" if isinstance(last, str) else "has too few values"
+        case "union_tag_not_found":
+            return f"the key {context['discriminator']} is missing"
+        case "union_tag_invalid":
+            known = context["expected_tags"].replace("'", "").split(", ")
+            return f"unknown type '{context['tag']}'; {suggest(context['tag'], known)}"
+        case "model_type" | "model_attributes_type" | "dict_type":
+            return f"should be a table, not {fault['input']!r:.60}"
+        case "tuple_type":
+            return f"should be a list, not {fault['input']!r:.60}"
+    return f"{fault['msg'].removeprefix('Input ')}, not {fault['input']!r:.60}"
