@@ -1,0 +1,1 @@
+"""What a plant is: its components' equations, its file and its signals."""

@@ -1,0 +1,1 @@
+"""The plant's digital twin: dynamics, local control loops and sensors."""

@@ -1,0 +1,31 @@
+"""What tanks and devices have in common."""
+
+from typing import ClassVar
+
+from pydantic import Field
+
+from heatloop.plant.signals import Signal
+from heatloop.tomlfile import Table
+
+
+class Component(Table):
+    label: str = Field(default="", max_length=80)
+    """What reports call it; by default its name."""
+
+    def signals(self, name: str) -> list[Signal]:
+        """Its rows of the signal table, given its name in the plant file."""
+        raise NotImplementedError
+
+
+class Device(Component):
+    ports: ClassVar[tuple[str, ...]] = ()
+    """The passages that loops can lead through. A device's only passage has the empty name."""
+
+
+class SunFacing(Device):
+    """A device with a surface in the sun."""
+
+    tilt_deg: float = Field(default=32.0, ge=0, le=90)
+    """From the horizontal."""
+    azimuth_deg: float = Field(default=180.0, ge=0, le=360)
+    """Clockwise from north; 180 faces south."""

@@ -1,0 +1,39 @@
+"""The grid connection and its tariff."""
+
+from pydantic import Field
+
+from heatloop.plant.maths import Number, ramp
+from heatloop.plant.signals import BUY, EXPORT, IMPORT, PUMPS, SELL, SPOT, Signal
+from heatloop.tomlfile import Table
+
+SPOT_LIMIT_EUR_MWH = 10_000.0
+PRICE_LIMIT_EUR_KWH = 10.0
+
+
+class Grid(Table):
+    buy_eur_kwh: float = Field(default=0.17, ge=0, le=PRICE_LIMIT_EUR_KWH)
+    sell_eur_kwh: float = Field(default=0.16, ge=0, le=PRICE_LIMIT_EUR_KWH)
+    spot_surcharge_eur_kwh: float = Field(default=0.09, ge=0, le=PRICE_LIMIT_EUR_KWH)
+    """With a price file, buying costs the spot price plus this."""
+    co2_kg_kwh: float = Field(default=0.0557, ge=0, le=2)
+
+    def prices_eur_kwh(self, spot_eur_mwh: Number | None) -> tuple[Number, Number]:
+        """To buy and to sell. On the spot market, selling earns the price but never costs."""
+        if spot_eur_mwh is None:
+            return self.buy_eur_kwh, self.sell_eur_kwh
+        return spot_eur_mwh / 1000 + self.spot_surcharge_eur_kwh, ramp(spot_eur_mwh / 1000)
+
+
+def grid_signals(load_kw: float, generation_kw: float, pumps_kw: float, spot: bool) -> list[Signal]:
+    """The signals of a connection with at most these powers behind it."""
+    most_eur_kwh = PRICE_LIMIT_EUR_KWH + SPOT_LIMIT_EUR_MWH / 1000
+    signals = [
+        Signal(PUMPS, 0, round(pumps_kw, 3), "electricity drawn by all pumps"),
+        Signal(IMPORT, 0, round(load_kw + pumps_kw, 3), "electricity bought"),
+        Signal(EXPORT, 0, generation_kw, "electricity sold"),
+        Signal(BUY, -most_eur_kwh, most_eur_kwh, "buying price"),
+        Signal(SELL, 0, most_eur_kwh, "selling price"),
+    ]
+    if spot:
+        signals.append(Signal(SPOT, -SPOT_LIMIT_EUR_MWH, SPOT_LIMIT_EUR_MWH, "day-ahead price"))
+    return signals

@@ -1,0 +1,123 @@
+"""A water-to-water heat pump with a polynomial map fitted to a table.
+
+Heat output is a decision, and the map gives the electricity that it takes. The polynomial is of
+second order in the two leaving temperatures and describes 1/COP, which is nearly linear in the
+temperature lift and so extrapolates safely; the COP itself is a hyperbola.
+"""
+
+from functools import cached_property
+from typing import Annotated, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from heatloop.plant.component import Device
+from heatloop.plant.maths import Number, larger
+from heatloop.plant.signals import WATER_RANGE_C, Direction, Signal
+from heatloop.plant.tank import WaterTemp
+
+KELVIN_AT_0_C = 273.15
+CARNOT_SHARE, APPROACH_K = 0.5, 4.0
+"""The default table: half of Carnot, with the refrigerant 4 K beyond each leaving temperature."""
+WORST_FIT_SHARE = 0.2
+"""A table that the polynomial misses by more than this has a typing error in it."""
+
+MapRow = tuple[
+    Annotated[float, Field(ge=-30, le=WATER_RANGE_C[1])],
+    WaterTemp,
+    Annotated[float, Field(ge=1, le=30)],
+]
+
+
+class HeatPump(Device):
+    ports: ClassVar[tuple[str, ...]] = ("source", "sink")
+
+    type: Literal["heat_pump"]
+    max_heat_kw: float = Field(gt=0, le=1e6)
+    max_outlet_c: WaterTemp = 92.0
+    min_outlet_c: WaterTemp = 50.0
+    """The lowest outlet setpoint."""
+    min_source_c: WaterTemp = 5.0
+    """Frost protection: the source water leaves no colder."""
+    min_flow_kg_s: float = Field(default=0.2, gt=0)
+    """On both sides, while it runs."""
+    min_load_share: float = Field(default=0.25, ge=0, le=1)
+    min_run_s: float = Field(default=900.0, ge=0)
+    min_rest_s: float = Field(default=900.0, ge=0)
+    lag_s: float = Field(default=120.0, ge=0)
+    """The time constant of its heat output."""
+    max_cop: float = Field(default=8.0, gt=1, le=30)
+    cop_table: tuple[MapRow, ...] | None = Field(default=None, min_length=1)
+    """Rows of source inlet °C, sink outlet °C and COP, as on a data sheet."""
+    table_source_drop_k: float = Field(default=5.0, ge=0, le=30)
+    """How much the source water cools at the table's rating points."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.min_outlet_c >= self.max_outlet_c:
+            raise ValueError("min_outlet_c must be below max_outlet_c")
+        source_c, sink_c, cop = self._map_points()
+        misses = np.abs(1 / power_per_heat(self, source_c, sink_c) / cop - 1)
+        if self.cop_table and misses.max() > WORST_FIT_SHARE:
+            worst = int(misses.argmax())
+            raise ValueError(
+                f"cop_table row {worst + 1}, {list(self.cop_table[worst])}, lies "
+                f"{misses[worst]:.0%} off the smooth map through the table; check it, and max_cop"
+            )
+        return self
+
+    @property
+    def min_heat_kw(self) -> float:
+        return self.min_load_share * self.max_heat_kw
+
+    @cached_property
+    def coefficients(self) -> tuple[float, ...]:
+        """Of `_terms`. A table with few distinct temperatures determines only the lower orders."""
+        source_c, sink_c, cop = self._map_points()
+        terms = np.column_stack(np.broadcast_arrays(*_terms(source_c, sink_c)))
+        used: list[int] = []
+        for term in range(terms.shape[1]):
+            if np.linalg.matrix_rank(terms[:, [*used, term]]) > len(used):
+                used.append(term)
+        fitted = np.zeros(terms.shape[1])
+        # Each row is weighted by its COP, so that the relative error is what is least.
+        fitted[used] = np.linalg.lstsq(terms[:, used] * cop[:, None], np.ones_like(cop))[0]
+        return tuple(map(float, fitted))
+
+    def _map_points(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The source's and the sink's leaving temperature, and the COP."""
+        if self.cop_table:
+            source_in_c, sink_c, cop = np.array(self.cop_table).T
+            return source_in_c - self.table_source_drop_k, sink_c, cop
+        source_c, sink_c = (a.ravel() for a in np.mgrid[0:81:5, 35:121:5].astype(float))
+        lifting = sink_c > source_c
+        source_c, sink_c = source_c[lifting], sink_c[lifting]
+        return source_c, sink_c, carnot_cop(source_c, sink_c)
+
+    def signals(self, name: str) -> list[Signal]:
+        outlet_range_c = self.min_outlet_c, self.max_outlet_c
+        return [
+            Signal(f"{name}.heat_kw", 0, self.max_heat_kw, "heat delivered"),
+            Signal(f"{name}.power_kw", 0, self.max_heat_kw, "electricity drawn", heat_sign=1),
+            Signal(f"{name}.outlet_temp_c", *WATER_RANGE_C, "sink outlet temperature"),
+            Signal(f"{name}.source_outlet_temp_c", *WATER_RANGE_C, "source outlet temperature"),
+            Signal(f"{name}.running_share", 0, 1, "share of the time that the compressor ran"),
+            Signal(f"{name}.outlet_set_c", *outlet_range_c, "sink outlet", Direction.SETPOINT),
+        ]
+
+
+def carnot_cop(source_c: Number, sink_c: Number) -> Number:
+    """The COP of the default table, from the leaving temperatures."""
+    condensing_k = sink_c + APPROACH_K + KELVIN_AT_0_C
+    return CARNOT_SHARE * condensing_k / (sink_c - source_c + 2 * APPROACH_K)
+
+
+def power_per_heat(pump: HeatPump, source_c: Number, sink_c: Number, width: float = 0.0) -> Number:
+    """1/COP, from the leaving temperatures."""
+    fitted = sum(c * t for c, t in zip(pump.coefficients, _terms(source_c, sink_c), strict=True))
+    return larger(fitted, 1 / pump.max_cop, width)
+
+
+def _terms(source_c: Number, sink_c: Number) -> tuple[Number, ...]:
+    source, sink = source_c / 100, sink_c / 100
+    return 1.0, source, sink, source * sink, source * source, sink * sink

@@ -1,0 +1,78 @@
+"""Loops: each is one pump's closed route, so mass is conserved by construction.
+
+A route is one or more legs, separated by `;`. A leg leads from a tank to a tank, straight or
+through a device: `tes1.top -> hp.sink -> tes3.top; tes3.bottom -> tes1.bottom`.
+"""
+
+import re
+from collections import Counter
+from functools import cached_property
+from typing import NamedTuple, Self
+
+from pydantic import Field, model_validator
+
+from heatloop.plant.maths import Number
+from heatloop.tomlfile import Table
+
+TOP, BOTTOM, DIFFUSER = "top", "bottom", "diffuser"
+TANK_OUTLETS = (TOP, BOTTOM)
+TANK_INLETS = (TOP, BOTTOM, DIFFUSER)
+
+
+class Port(NamedTuple):
+    component: str
+    side: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.component}.{self.side}" if self.side else self.component
+
+
+class Leg(NamedTuple):
+    origin: Port
+    via: Port | None
+    target: Port
+
+
+class Loop(Table):
+    route: str
+    max_kg_s: float | None = Field(default=None, gt=0, le=1e5)
+    """Every loop needs it but that of a process, whose mixing valve sets the flow."""
+    pump_kw_per_kg2_s2: float = Field(default=0.15, ge=0, le=100)
+    """The pump's power grows with the square of the flow."""
+
+    @model_validator(mode="after")
+    def _closed(self) -> Self:
+        surplus = Counter(leg.target.component for leg in self.legs)
+        surplus.subtract(leg.origin.component for leg in self.legs)
+        if any(surplus.values()):
+            filled, drained = max(surplus, key=surplus.__getitem__), surplus.most_common()[-1][0]
+            raise ValueError(
+                f"the route is open: it drains {drained} and fills {filled}; add the way back, "
+                f"such as '; {filled}.bottom -> {drained}.bottom'"
+            )
+        if sum(leg.via is not None for leg in self.legs) > 1:
+            raise ValueError("a route can pass through one device only")
+        return self
+
+    @cached_property
+    def legs(self) -> tuple[Leg, ...]:
+        return tuple(_parse_leg(text) for text in self.route.strip("; \n").split(";"))
+
+    @cached_property
+    def main_leg(self) -> Leg:
+        """The leg through the loop's device, or else the first."""
+        return next((leg for leg in self.legs if leg.via), self.legs[0])
+
+    def pump_kw(self, flow_kg_s: Number) -> Number:
+        return self.pump_kw_per_kg2_s2 * flow_kg_s * flow_kg_s
+
+
+def _parse_leg(text: str) -> Leg:
+    stops = [stop.strip() for stop in re.split("->|→", text)]
+    if len(stops) not in (2, 3) or not all(stops):
+        raise ValueError(
+            f"cannot read the leg '{text.strip()}'; write 'tank.port -> tank.port' or "
+            "'tank.port -> device -> tank.port'"
+        )
+    origin, *via, target = (Port(*stop.split(".", 1)) for stop in stops)
+    return Leg(origin, via[0] if via else None, target)

@@ -1,0 +1,156 @@
+"""A plant: tanks, devices and the loops between them, and the signal table that follows."""
+
+import re
+from typing import Annotated, Self, TypeVar
+
+from pydantic import Field, field_validator, model_validator
+
+from heatloop.errors import suggest
+from heatloop.plant import signals
+from heatloop.plant.collector import Collector
+from heatloop.plant.component import Device
+from heatloop.plant.grid import Grid, grid_signals
+from heatloop.plant.heat_pump import HeatPump
+from heatloop.plant.loops import TANK_INLETS, TANK_OUTLETS, Loop, Port
+from heatloop.plant.process import Process
+from heatloop.plant.pv import PV
+from heatloop.plant.signals import Direction, Signal
+from heatloop.plant.site import Site
+from heatloop.plant.tank import Tank
+from heatloop.tomlfile import Table
+
+D = TypeVar("D", bound=Device)
+AnyDevice = Annotated[HeatPump | Collector | PV | Process, Field(discriminator="type")]
+
+_NAME = re.compile("[A-Za-z][A-Za-z0-9_-]{0,39}")
+_NAME_RULE = "use up to 40 letters a-z, digits, _ and -, starting with a letter"
+
+
+class Plant(Table):
+    name: str
+    """Names run folders and topics."""
+    label: str = Field(default="", max_length=120)
+    """What reports call the plant."""
+    site: Site
+    grid: Grid = Grid()
+    tanks: dict[str, Tank] = Field(min_length=1, max_length=50)
+    devices: dict[str, AnyDevice] = Field(default={}, max_length=50)
+    loops: dict[str, Loop] = Field(default={}, max_length=200)
+
+    def devices_of(self, kind: type[D]) -> dict[str, D]:
+        return {name: device for name, device in self.devices.items() if isinstance(device, kind)}
+
+    def loops_through(self, device: str, side: str = "") -> dict[str, Loop]:
+        port = Port(device, side)
+        return {name: loop for name, loop in self.loops.items() if loop.main_leg.via == port}
+
+    def commanded_loops(self) -> dict[str, float]:
+        """The loops whose flow is a setpoint, with their largest flow in kg/s."""
+        return {name: loop.max_kg_s for name, loop in self.loops.items() if loop.max_kg_s}
+
+    def max_flow_kg_s(self, loop: str) -> float:
+        return self.loops[loop].max_kg_s or next(
+            process.max_flow_kg_s
+            for name, process in self.devices_of(Process).items()
+            if loop in self.loops_through(name)
+        )
+
+    def supply_port(self, process: str) -> Port:
+        """Where a process draws its water."""
+        (loop,) = self.loops_through(process).values()
+        return loop.main_leg.origin
+
+    def max_outlet_c(self, heat_pump: str) -> float:
+        """The hottest water that a heat pump can make and all its tanks can take."""
+        loops = self.loops_through(heat_pump, "sink").values()
+        tanks_c = (self.tanks[loop.main_leg.target.component].max_temp_c for loop in loops)
+        return min(self.devices_of(HeatPump)[heat_pump].max_outlet_c, *tanks_c)
+
+    def signals(self, spot_prices: bool = False) -> list[Signal]:
+        """The signal table. `spot_prices` says whether the plant buys on the day-ahead market."""
+        table = list(signals.WEATHER_SIGNALS)
+        for name, component in (*self.tanks.items(), *self.devices.items()):
+            table += component.signals(name)
+        for name, loop in self.loops.items():
+            if loop.max_kg_s:
+                table.append(Signal(signals.flow(name), 0, loop.max_kg_s, "flow"))
+                table.append(
+                    Signal(signals.flow_set(name), 0, loop.max_kg_s, "flow", Direction.SETPOINT)
+                )
+            else:
+                most_kg_s = round(2 * self.max_flow_kg_s(name), 3)
+                table.append(Signal(signals.flow(name), 0, most_kg_s, "flow from the tank"))
+        return table + grid_signals(
+            load_kw=sum(pump.max_heat_kw for pump in self.devices_of(HeatPump).values()),
+            generation_kw=sum(pv.max_kw for pv in self.devices_of(PV).values()),
+            pumps_kw=sum(loop.pump_kw(self.max_flow_kg_s(n)) for n, loop in self.loops.items()),
+            spot=spot_prices,
+        )
+
+    @field_validator("name")
+    @classmethod
+    def _plain_name(cls, name: str) -> str:
+        if not _NAME.fullmatch(name):
+            raise ValueError(f"{_NAME_RULE}; free text goes in label")
+        return name
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        self._check_names()
+        for name, loop in self.loops.items():
+            try:
+                self._check_route(loop)
+            except ValueError as error:
+                raise ValueError(f"loops.{name}: {error}") from None
+        for name, device in self.devices.items():
+            try:
+                self._check_device(name, device)
+            except ValueError as error:
+                raise ValueError(f"devices.{name}: {error}") from None
+        return self
+
+    def _check_names(self) -> None:
+        taken = dict.fromkeys(signals.SHARED_COMPONENTS, "the plant's shared signals")
+        for section in ("tanks", "devices", "loops"):
+            for name in getattr(self, section):
+                if not _NAME.fullmatch(name):
+                    raise ValueError(f"{section}.{name}: {_NAME_RULE}; free text goes in label")
+                if name in taken:
+                    raise ValueError(f"{section}.{name}: the name is taken by {taken[name]}")
+                taken[name] = f"{section}.{name}"
+
+    def _check_route(self, loop: Loop) -> None:
+        passages = [str(Port(n, side)) for n, d in self.devices.items() for side in d.ports]
+        for origin, via, target in loop.legs:
+            for port, sides in ((origin, TANK_OUTLETS), (target, TANK_INLETS)):
+                if port.component not in self.tanks:
+                    hint = suggest(port.component, self.tanks)
+                    raise ValueError(f"a leg starts and ends at a tank, not at '{port}'; {hint}")
+                if port.side not in sides:
+                    way = "leave" if port is origin else "enter"
+                    raise ValueError(f"water cannot {way} at '{port}'; {suggest(port.side, sides)}")
+            if via and str(via) not in passages:
+                raise ValueError(f"no device has a passage '{via}'; {suggest(str(via), passages)}")
+        via = loop.main_leg.via
+        serves_process = via is not None and isinstance(self.devices[via.component], Process)
+        if serves_process and loop.max_kg_s:
+            raise ValueError("the mixing valve sets this flow; remove max_kg_s")
+        if not serves_process and not loop.max_kg_s:
+            raise ValueError("the key 'max_kg_s' is missing")
+
+    def _check_device(self, name: str, device: Device) -> None:
+        for side in device.ports:
+            loops = self.loops_through(name, side)
+            if not loops:
+                raise ValueError(f"no loop passes through '{Port(name, side)}'")
+            if isinstance(device, Process) and len(loops) > 1:
+                raise ValueError(f"a process has one loop, but this has {', '.join(loops)}")
+            for loop in loops if isinstance(device, HeatPump) else ():
+                if self.max_flow_kg_s(loop) < device.min_flow_kg_s:
+                    raise ValueError(f"min_flow_kg_s is more than loops.{loop} can carry")
+        if isinstance(device, HeatPump) and self.max_outlet_c(name) <= device.min_outlet_c:
+            raise ValueError("min_outlet_c must be below max_temp_c of the tanks that it heats")
+        if isinstance(device, Process):
+            tank = self.supply_port(name).component
+            if self.tanks[tank].max_temp_c <= device.supply_band_c[0]:
+                raise ValueError(f"supply_band_c lies above max_temp_c of tanks.{tank}")

@@ -1,0 +1,120 @@
+"""A process that takes heat from a circuit of its own, behind a mixing valve."""
+
+from datetime import time
+from typing import ClassVar, Literal, NamedTuple, Self, get_args
+
+from pydantic import Field, model_validator
+
+from heatloop.plant import water
+from heatloop.plant.component import Device
+from heatloop.plant.maths import TINY, Number, ramp, smaller
+from heatloop.plant.signals import WATER_RANGE_C, Direction, Signal
+from heatloop.plant.tank import WaterTemp
+from heatloop.tomlfile import Table
+
+Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
+
+
+class Shift(Table):
+    """A weekly period with its own demand, on the site's clock."""
+
+    days: tuple[Weekday, ...] = WEEKDAYS
+    """The days on which it starts."""
+    start: time = time(0)
+    end: time = time(0)
+    """At or before `start`, it ends on the next day."""
+    duty_kw: float = Field(ge=0, le=1e6)
+    flow_l_h: float | None = Field(default=None, gt=0, le=1e8)
+    """By default that of the process."""
+
+
+class Process(Device):
+    ports: ClassVar[tuple[str, ...]] = ("",)
+
+    type: Literal["process"]
+    duty_kw: float = Field(ge=0, le=1e6)
+    """The demand outside all shifts. At zero, the circuit's pump stops."""
+    flow_l_h: float = Field(gt=0, le=1e8)
+    supply_band_c: tuple[WaterTemp, WaterTemp]
+    """The mixing valve aims at its middle."""
+    min_return_c: WaterTemp = 40.0
+    """The process cools its water no further, so a cold supply delivers less than the duty."""
+    shifts: tuple[Shift, ...] = ()
+    """Where they overlap, the later one counts."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        low_c, high_c = self.supply_band_c
+        if not self.min_return_c < low_c < high_c:
+            raise ValueError(
+                f"supply_band_c must be [low, high], both above min_return_c ({self.min_return_c})"
+            )
+        for duty_kw, flow_kg_s in self.demands():
+            most_kw = flow_kg_s * (self.target_kj_kg - water.enthalpy_kj_kg(self.min_return_c))
+            if duty_kw > most_kw:
+                raise ValueError(
+                    f"a duty of {duty_kw:g} kW needs more flow: cooled to min_return_c, flow_l_h "
+                    f"gives at most {most_kw:.4g} kW"
+                )
+        return self
+
+    @property
+    def target_c(self) -> float:
+        return sum(self.supply_band_c) / 2
+
+    @property
+    def target_kj_kg(self) -> float:
+        return float(water.enthalpy_kj_kg(self.target_c))
+
+    @property
+    def max_flow_kg_s(self) -> float:
+        return max(flow_kg_s for _, flow_kg_s in self.demands())
+
+    def demands(self) -> list[tuple[float, float]]:
+        """Duty in kW and circuit flow in kg/s: outside the shifts, then in each shift."""
+        kg_s_per_l_h = water.density_kg_m3(self.target_c) / 3.6e6
+        return [
+            (period.duty_kw, (period.flow_l_h or self.flow_l_h) * kg_s_per_l_h)
+            if period.duty_kw
+            else (0.0, 0.0)
+            for period in (self, *self.shifts)
+        ]
+
+    def signals(self, name: str) -> list[Signal]:
+        # Twice the largest planned demand, so that a surge is still a plausible reading.
+        most_kw = 2 * max(duty_kw for duty_kw, _ in self.demands())
+        most_kg_s = round(2 * self.max_flow_kg_s, 3)
+        return [
+            Signal(f"{name}.demand_kw", 0, most_kw, "heat asked for", Direction.STATE),
+            Signal(f"{name}.circuit_kg_s", 0, most_kg_s, "flow behind the mixing valve"),
+            Signal(f"{name}.heat_kw", 0, most_kw, "heat taken", heat_sign=-1),
+            Signal(f"{name}.supply_temp_c", *WATER_RANGE_C, "supply behind the mixing valve"),
+            Signal(f"{name}.return_temp_c", *WATER_RANGE_C, "return temperature"),
+        ]
+
+
+class Draw(NamedTuple):
+    """How a process is being served."""
+
+    flow_kg_s: Number
+    """From the tank; the rest of the circuit's flow is its own return."""
+    supply_kj_kg: Number
+    return_kj_kg: Number
+
+
+def draw(
+    process: Process,
+    tank_kj_kg: Number,
+    demand_kw: Number,
+    circuit_kg_s: Number,
+    width_kj_kg: float = 0.0,
+) -> Draw:
+    """The mixing valve blends in return water while the tank is hotter than its target."""
+    excess = ramp(tank_kj_kg - process.target_kj_kg, width_kj_kg)
+    supply = tank_kj_kg - excess
+    usable = ramp(supply - water.enthalpy_kj_kg(process.min_return_c), width_kj_kg)
+    wanted = demand_kw / (circuit_kg_s + TINY)
+    # The outer ramp keeps a rounded corner from making a small drop negative.
+    drop = ramp(smaller(usable, wanted, width_kj_kg), width_kj_kg)
+    return Draw(circuit_kg_s * (drop + TINY) / (drop + excess + TINY), supply, supply - drop)

@@ -1,0 +1,75 @@
+"""Signals: the named values that a plant measures, obeys and records."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+GHI = "weather.ghi_w_m2"
+AIR_TEMP = "weather.air_temp_c"
+SPOT = "price.spot_eur_mwh"
+BUY = "grid.buy_eur_kwh"
+SELL = "grid.sell_eur_kwh"
+IMPORT = "grid.import_kw"
+EXPORT = "grid.export_kw"
+PUMPS = "pumps.power_kw"
+
+SHARED_COMPONENTS = ("weather", "price", "grid", "pumps")
+"""Every plant has these, so no tank, device or loop may take their names."""
+
+WATER_RANGE_C = (0.0, 120.0)
+IRRADIANCE_RANGE_W_M2 = (0.0, 1600.0)
+
+_UNITS = {
+    "_c": "°C",
+    "_kw": "kW",
+    "_kg_s": "kg/s",
+    "_w_m2": "W/m²",
+    "_eur_kwh": "EUR/kWh",
+    "_eur_mwh": "EUR/MWh",
+    "_share": "1",
+}
+
+Values = dict[str, float]
+"""Signal values by name. NaN stands for a missing one."""
+
+
+class Direction(StrEnum):
+    MEASUREMENT = "measurement"
+    SETPOINT = "setpoint"
+    STATE = "state"
+    """A truth of the twin that is recorded but never sent to the controller."""
+
+
+@dataclass(frozen=True)
+class Signal:
+    """One row of the signal table. The name is `<component>.<quantity>_<unit>`."""
+
+    name: str
+    min: float
+    max: float
+    meaning: str
+    direction: Direction = Direction.MEASUREMENT
+    heat_sign: int = 0
+    """+1 for a power that adds heat to the plant's water, -1 for one that takes heat out."""
+
+    @property
+    def unit(self) -> str:
+        return next(unit for suffix, unit in _UNITS.items() if self.name.endswith(suffix))
+
+
+def layer_temp(tank: str, layer: int) -> str:
+    """The signal of a tank's layer; 1 is the top."""
+    return f"{tank}.layer{layer}_temp_c"
+
+
+def flow(loop: str) -> str:
+    return f"{loop}.flow_kg_s"
+
+
+def flow_set(loop: str) -> str:
+    return f"{loop}.flow_set_kg_s"
+
+
+WEATHER_SIGNALS = (
+    Signal(GHI, *IRRADIANCE_RANGE_W_M2, "global horizontal irradiance"),
+    Signal(AIR_TEMP, -60.0, 60.0, "air temperature"),
+)

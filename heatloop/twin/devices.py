@@ -1,0 +1,134 @@
+"""The collector, PV and process in the twin, and the choice of a part for each device."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import casadi as ca
+
+from heatloop.plant import water
+from heatloop.plant.collector import TEMP_RANGE_C, Collector, gain_kw
+from heatloop.plant.heat_pump import HeatPump
+from heatloop.plant.maths import Number
+from heatloop.plant.plant import Plant
+from heatloop.plant.process import Process, draw
+from heatloop.plant.pv import PV, available_kw
+from heatloop.plant.signals import AIR_TEMP
+from heatloop.plant.water import Stream
+from heatloop.twin.heat_pump import HeatPumpPart
+from heatloop.twin.part import Feed, Part, Response
+
+FULL_FLOW_K = 2.0
+"""A solar pump reaches its setpoint once the collector is this much warmer than its tank."""
+
+
+@dataclass(frozen=True)
+class CollectorPart:
+    """The field as one heat capacity. Its pumps never cool a tank, and never overheat one."""
+
+    name: str
+    collector: Collector
+    max_flow_kg_s: float
+
+    def initial_state(self, air_temp_c: float) -> dict[str, float]:
+        return {"outlet_kj_kg": water.enthalpy_kj_kg(air_temp_c)}
+
+    def longest_step_s(self) -> float:
+        field = self.collector
+        hottest_w_m2_k = field.loss_w_m2_k + 2 * field.loss_w_m2_k2 * TEMP_RANGE_C[1]
+        loss_kg_s = field.area_m2 * hottest_w_m2_k / 1000 / water.TYPICAL_KJ_KG_K
+        # Twice the flow, because within the thermostat's band the flow rises with the heat too.
+        return field.mass_kg / (2 * self.max_flow_kg_s + loss_kg_s)
+
+    def step(
+        self,
+        state: Mapping[str, Number],
+        inputs: Mapping[str, Number],
+        feeds: Mapping[str, list[Feed]],
+        step_s: float,
+    ) -> Response:
+        outlet = state["outlet_kj_kg"]
+        inflows = {}
+        for feed in feeds[""]:
+            warmer_k = (outlet - feed.enthalpy_kj_kg) / water.TYPICAL_KJ_KG_K
+            wanted_kg_s = feed.set_kg_s * ca.fmin(ca.fmax(warmer_k / FULL_FLOW_K, 0), 1)
+            flow_kg_s = feed.target.throttle(Stream(wanted_kg_s, outlet))
+            inflows[feed.loop] = Stream(flow_kg_s, feed.enthalpy_kj_kg)
+        streams = list(inflows.values())
+        heat_kw = water.heat_to_reach_kw(streams, outlet)
+        irradiance_w_m2 = inputs[f"{self.name}.irradiance_w_m2"]
+        absorbed_kw = gain_kw(self.collector, streams, outlet, irradiance_w_m2, inputs[AIR_TEMP])
+        warmed = outlet + step_s * (absorbed_kw - heat_kw) / self.collector.mass_kg
+        return Response(
+            outputs={"outlet_temp_c": water.temperature_c(outlet), "heat_kw": heat_kw},
+            state={"outlet_kj_kg": ca.fmin(warmed, water.enthalpy_kj_kg(TEMP_RANGE_C[1]))},
+            flows_kg_s={loop: stream.flow_kg_s for loop, stream in inflows.items()},
+            outlets_kj_kg={"": outlet},
+        )
+
+
+class _Instant:
+    """A part with no state."""
+
+    def initial_state(self, air_temp_c: float) -> dict[str, float]:
+        return {}
+
+    def longest_step_s(self) -> float:
+        return math.inf
+
+
+@dataclass(frozen=True)
+class PVPart(_Instant):
+    name: str
+    pv: PV
+
+    def step(
+        self,
+        state: Mapping[str, Number],
+        inputs: Mapping[str, Number],
+        feeds: Mapping[str, list[Feed]],
+        step_s: float,
+    ) -> Response:
+        sunlit_kw = available_kw(self.pv, inputs[f"{self.name}.irradiance_w_m2"], inputs[AIR_TEMP])
+        power_kw = ca.fmin(sunlit_kw, inputs[f"{self.name}.limit_set_kw"])
+        return Response(outputs={"power_kw": power_kw}, load_kw=-power_kw)
+
+
+@dataclass(frozen=True)
+class ProcessPart(_Instant):
+    name: str
+    process: Process
+
+    def step(
+        self,
+        state: Mapping[str, Number],
+        inputs: Mapping[str, Number],
+        feeds: Mapping[str, list[Feed]],
+        step_s: float,
+    ) -> Response:
+        (feed,) = feeds[""]
+        demand_kw, circuit_kg_s = (inputs[f"{self.name}.{q}"] for q in ("demand_kw", "circuit_kg_s"))
+        served = draw(self.process, feed.enthalpy_kj_kg, demand_kw, circuit_kg_s)
+        return Response(
+            outputs={
+                "heat_kw": served.flow_kg_s * (feed.enthalpy_kj_kg - served.return_kj_kg),
+                "supply_temp_c": water.temperature_c(served.supply_kj_kg),
+                "return_temp_c": water.temperature_c(served.return_kj_kg),
+            },
+            flows_kg_s={feed.loop: served.flow_kg_s},
+            outlets_kj_kg={"": served.return_kj_kg},
+        )
+
+
+def part_for(plant: Plant, name: str) -> Part:
+    device = plant.devices[name]
+    loops = tuple(loop for side in device.ports for loop in plant.loops_through(name, side))
+    match device:
+        case HeatPump():
+            return HeatPumpPart(name, device, plant.max_outlet_c(name), loops)
+        case Collector():
+            return CollectorPart(name, device, sum(map(plant.max_flow_kg_s, loops)))
+        case PV():
+            return PVPart(name, device)
+        case Process():
+            return ProcessPart(name, device)

@@ -1,0 +1,113 @@
+"""The whole plant's step: a pure function of state, setpoints and conditions."""
+
+from collections.abc import Mapping
+
+import casadi as ca
+
+from heatloop.errors import InputError
+from heatloop.plant import signals, water
+from heatloop.plant.hydraulics import Hydraulics, Layers, at_port
+from heatloop.plant.loops import Port
+from heatloop.plant.maths import Number
+from heatloop.plant.plant import Plant
+from heatloop.plant.water import Stream
+from heatloop.twin import tank as tanks
+from heatloop.twin.devices import part_for
+from heatloop.twin.part import Feed
+
+State = dict[str, dict[str, Number]]
+"""Each component's state variables. Those of a tank are its layers' enthalpies from the top."""
+
+SHORTEST_STEP_S = 0.5
+
+
+class Dynamics:
+    def __init__(self, plant: Plant) -> None:
+        self.plant = plant
+        self.parts = {name: part_for(plant, name) for name in plant.devices}
+
+    def initial_state(self, air_temp_c: float) -> State:
+        state = {name: part.initial_state(air_temp_c) for name, part in self.parts.items()}
+        for name, tank in self.plant.tanks.items():
+            layers = tanks.mix_inversions(list(map(water.enthalpy_kj_kg, tank.initial_temps_c())))
+            state[name] = {f"layer{i}_kj_kg": layer for i, layer in enumerate(layers, start=1)}
+        return state
+
+    def longest_step_s(self) -> float:
+        """The longest step that is stable whatever the setpoints."""
+        limits = {f"devices.{name}": part.longest_step_s() for name, part in self.parts.items()}
+        for name, tank in self.plant.tanks.items():
+            throughput_kg_s = sum(
+                self.plant.max_flow_kg_s(loop_name)
+                for loop_name, loop in self.plant.loops.items()
+                for leg in loop.legs
+                if leg.target.component == name
+            )
+            limits[f"tanks.{name}"] = tanks.longest_step_s(tank, throughput_kg_s)
+        place = min(limits, key=limits.__getitem__)
+        if limits[place] < SHORTEST_STEP_S:
+            raise InputError(
+                f"{place}: its loops can flush it (or one layer of it) in {limits[place]:.2g} s, "
+                f"and the twin needs {SHORTEST_STEP_S} s; check its size, layers and max_kg_s"
+            )
+        return limits[place]
+
+    def step(
+        self, state: State, inputs: Mapping[str, Number], step_s: float
+    ) -> tuple[State, dict[str, Number]]:
+        """The next state, and the mean of every signal during the step."""
+        plant = self.plant
+        layers = {name: list(state[name].values()) for name in plant.tanks}
+        feeds = self._feeds(layers, inputs)
+        flows = {name: feed.set_kg_s for name, feed in feeds.items()}
+        following: State = {}
+        outputs = dict(inputs)
+        outlets: dict[Port, Number] = {}
+        load_kw: Number = 0.0
+
+        for name, part in self.parts.items():
+            passages = {
+                side: [feeds[loop] for loop in plant.loops_through(name, side)]
+                for side in plant.devices[name].ports
+            }
+            response = part.step(state[name], inputs, passages, step_s)
+            following[name] = dict(response.state)
+            flows |= response.flows_kg_s
+            outlets |= {Port(name, side): h for side, h in response.outlets_kj_kg.items()}
+            outputs |= {f"{name}.{key}": value for key, value in response.outputs.items()}
+            load_kw += response.load_kw
+
+        hydraulics = Hydraulics(plant, layers, flows)
+        for name, tank in plant.tanks.items():
+            streams = hydraulics.at_tank(name, outlets)
+            after, heat_flows = tanks.step_tank(tank, layers[name], streams, step_s)
+            following[name] = dict(zip(state[name], after, strict=True))
+            outputs |= {f"{name}.{key}": value for key, value in heat_flows.items()}
+            for signal, old, new in zip(tank.layer_signals(name), layers[name], after, strict=True):
+                outputs[signal] = water.temperature_c((old + new) / 2)
+
+        outputs |= {signals.flow(name): flow for name, flow in flows.items()}
+        outputs[signals.PUMPS] = sum(plant.loops[name].pump_kw(f) for name, f in flows.items())
+        load_kw += outputs[signals.PUMPS]
+        outputs[signals.IMPORT], outputs[signals.EXPORT] = ca.fmax(load_kw, 0), ca.fmax(-load_kw, 0)
+        return following, outputs
+
+    def _feeds(self, layers: Layers, inputs: Mapping[str, Number]) -> dict[str, Feed]:
+        """Each loop with its setpoint, cut back where a straight leg would overheat a tank."""
+        headroom = {name: tanks.headroom(t, layers[name]) for name, t in self.plant.tanks.items()}
+        feeds = {}
+        for name, loop in self.plant.loops.items():
+            flow_kg_s = inputs.get(signals.flow_set(name), 0.0)
+            for origin, via, target in loop.legs:
+                if via is None:
+                    stream = Stream(flow_kg_s, at_port(layers, origin))
+                    flow_kg_s = headroom[target.component].throttle(stream)
+            origin, _, target = loop.main_leg
+            feeds[name] = Feed(
+                name,
+                flow_kg_s,
+                self.plant.max_flow_kg_s(name),
+                at_port(layers, origin),
+                headroom[target.component],
+            )
+        return feeds

@@ -1,0 +1,73 @@
+"""How a device takes part in the twin's step.
+
+Everything in a step is a pure function of floats or CasADi symbols, so switching is written with
+`casadi.if_else`, `fmin` and `fmax`, and a truth value is a number, 0 or 1.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import casadi as ca
+
+from heatloop.plant.maths import TINY, Number
+from heatloop.plant.water import Stream
+
+
+@dataclass(frozen=True)
+class Headroom:
+    """The over-temperature protection of a tank."""
+
+    limit_kj_kg: float
+    spare_kw: Number
+    """The heat beyond the limit that its top layer can still absorb."""
+
+    def throttle(self, stream: Stream) -> Number:
+        """The flow that the tank may take. Water below the limit passes freely."""
+        excess_kj_kg = stream.enthalpy_kj_kg - self.limit_kj_kg
+        most_kg_s = self.spare_kw / ca.fmax(excess_kj_kg, TINY)
+        return ca.if_else(excess_kj_kg > 0, ca.fmin(stream.flow_kg_s, most_kg_s), stream.flow_kg_s)
+
+
+@dataclass(frozen=True)
+class Feed:
+    """A loop, as the device on its route sees it."""
+
+    loop: str
+    set_kg_s: Number
+    max_kg_s: float
+    enthalpy_kj_kg: Number
+    target: Headroom
+
+
+@dataclass(frozen=True)
+class Response:
+    """What a device did in one step."""
+
+    outputs: Mapping[str, Number]
+    """Its signals, by the part of their name after the dot."""
+    state: Mapping[str, Number] = field(default_factory=dict)
+    flows_kg_s: Mapping[str, Number] = field(default_factory=dict)
+    """The flow that its local control let through each of its loops."""
+    outlets_kj_kg: Mapping[str, Number] = field(default_factory=dict)
+    """The water leaving each of its passages."""
+    load_kw: Number = 0.0
+    """Electricity drawn; negative if generated."""
+
+
+class Part(Protocol):
+    """A device's dynamics and local control."""
+
+    def initial_state(self, air_temp_c: float) -> dict[str, float]: ...
+
+    def longest_step_s(self) -> float:
+        """Beyond this, its explicit step would overshoot."""
+
+    def step(
+        self,
+        state: Mapping[str, Number],
+        inputs: Mapping[str, Number],
+        feeds: Mapping[str, list[Feed]],
+        step_s: float,
+    ) -> Response:
+        """`inputs` has the plant's setpoints and conditions, `feeds` the loops at each passage."""

@@ -1,0 +1,33 @@
+"""Sensors: what the controller is told about the twin's true values."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from heatloop.plant.signals import Direction, Signal, Values
+
+TEMP_NOISE_K = 0.05
+METER_NOISE_SHARE = 0.01
+METERED_UNITS = ("kW", "kg/s", "W/m²")
+
+
+class Sensors:
+    """Gaussian noise on the measured signals, `noise` times the usual standard deviation.
+
+    A meter's noise is a share of its reading, so a true zero reads zero. Prices are exact.
+    """
+
+    def __init__(self, signals: Sequence[Signal], noise: float, rng: np.random.Generator) -> None:
+        self._columns = [i for i, s in enumerate(signals) if s.direction is Direction.MEASUREMENT]
+        sensed = [signals[column] for column in self._columns]
+        self.names = [s.name for s in sensed]
+        self._fixed = noise * TEMP_NOISE_K * np.array([s.unit == "°C" for s in sensed])
+        self._share = noise * METER_NOISE_SHARE * np.array([s.unit in METERED_UNITS for s in sensed])
+        self._range = np.array([s.min for s in sensed]), np.array([s.max for s in sensed])
+        self._rng = rng
+
+    def read(self, row: np.ndarray) -> Values:
+        true = row[self._columns]
+        spread = self._fixed + self._share * true
+        readings = np.clip(true + spread * self._rng.standard_normal(len(true)), *self._range)
+        return dict(zip(self.names, readings.tolist(), strict=True))
