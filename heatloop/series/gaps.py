@@ -1,0 +1,115 @@
+"""Gaps in weather and prices: which ones a run may cross, and how they are bridged."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from heatloop.errors import InputError
+from heatloop.series.steps import Floats, Mask
+from heatloop.timebase import STEP, STEPS_PER_DAY, STEPS_PER_HOUR, iso, step_index
+
+SHORT_GAP_H = 4
+"""Gaps up to this long are filled without being asked."""
+_MARGIN_STEPS = 7 * STEPS_PER_DAY
+_MEMORY_STEPS = 6 * STEPS_PER_HOUR
+
+
+@dataclass(frozen=True)
+class Window:
+    """The steps of a run, and a week on either side to show what is usual at that time."""
+
+    start: pd.Timestamp
+    steps: int
+
+    @property
+    def end(self) -> pd.Timestamp:
+        return self.start + self.steps * STEP
+
+    @property
+    def wide(self) -> pd.DatetimeIndex:
+        """The stamps of the run with its margins."""
+        return step_index(self.start - _MARGIN_STEPS * STEP, self.steps + 2 * _MARGIN_STEPS)
+
+    @property
+    def run(self) -> slice:
+        """Where the run lies in `wide`."""
+        return slice(_MARGIN_STEPS, _MARGIN_STEPS + self.steps)
+
+    def require_within(self, stamps: pd.Index, what: str) -> None:
+        """Refuse a run that reaches outside the steps at `stamps`."""
+        first, end = stamps[0], stamps[-1] + STEP
+        if self.start < first or self.end > end:
+            raise InputError(
+                f"the run from {iso(self.start)} to {iso(self.end)} is not within the {what}, "
+                f"which cover {iso(first)} to {iso(end)}; change --start or --days"
+            )
+
+    def review_gaps(
+        self, series: pd.Series, quantity: str, fill_gaps: bool, matters: Mask | None = None
+    ) -> list[str]:
+        """Say which gaps of `series` the run crosses; refuse a long one unless `fill_gaps`.
+
+        Only the steps of `wide` that are marked in `matters` count, by default all.
+        """
+        wide = self.wide
+        in_file = (wide >= series.index[0]) & (wide <= series.index[-1])
+        missing = series.reindex(wide).isna().to_numpy() & in_file
+        if matters is not None:
+            missing &= matters
+        remarks, short_steps = [], []
+        for first, end in _gaps(series, self.start, self.end):
+            lost = missing & (wide >= first) & (wide < end)
+            if not lost[self.run].any():
+                continue
+            if lost.sum() <= SHORT_GAP_H * STEPS_PER_HOUR:
+                short_steps.append(lost[self.run].sum())
+                continue
+            span = f"from {iso(first)} to {iso(end)} ({_hours((end - first) // STEP)})"
+            if not fill_gaps:
+                raise InputError(
+                    f"{quantity} is missing {span}, and only gaps of up to {SHORT_GAP_H} h are "
+                    "filled unasked; choose other days, or allow an estimate with --fill-gaps"
+                )
+            remarks.append(f"{quantity}: estimated across the long gap {span}")
+        if short_steps:
+            count = f"{len(short_steps)} short gap{'s' * (len(short_steps) > 1)}"
+            remarks.append(f"{quantity}: filled {count}, {_hours(sum(short_steps))} in all")
+        return remarks
+
+
+def _gaps(
+    series: pd.Series, start: pd.Timestamp, end: pd.Timestamp
+) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
+    """The start and end of each whole stretch of NaN that reaches between `start` and `end`."""
+    changes = np.flatnonzero(np.diff(series.isna().to_numpy(), prepend=False, append=False))
+    stamps = pd.DatetimeIndex(series.index)
+    firsts, ends = stamps[changes[::2]], stamps[changes[1::2] - 1] + STEP
+    crossed = (firsts < end) & (ends > start)
+    return list(zip(firsts[crossed], ends[crossed], strict=True))
+
+
+def _hours(steps: int) -> str:
+    return f"{steps / STEPS_PER_HOUR:g} h"
+
+
+def bridge(values: Floats, usual: float) -> Floats:
+    """Replace NaN by a line between the known neighbours, fading to `usual` far from them."""
+    known = np.flatnonzero(np.isfinite(values))
+    if not known.size:
+        return np.full(len(values), usual)
+    steps = np.arange(len(values))
+    after = np.searchsorted(known, steps)
+    neighbours = known[np.clip([after - 1, after], 0, known.size - 1)]
+    distance = np.abs(neighbours - steps).min(axis=0)
+    trust = np.exp(-((distance / _MEMORY_STEPS) ** 2))
+    line = np.interp(steps, known, values[known])
+    return np.asarray(trust * line + (1 - trust) * usual)
+
+
+def bridge_along(values: Floats, course: Floats) -> Floats:
+    """Replace NaN by a usual `course`, shifted to meet the known values."""
+    known = np.isfinite(values)
+    departure = values - course
+    usual = float(departure[known].mean()) if known.any() else 0.0
+    return np.where(known, values, course + bridge(departure, usual))
