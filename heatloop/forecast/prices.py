@@ -1,0 +1,63 @@
+"""The spot prices ahead, as far as they have been published, and estimates beyond."""
+
+from datetime import datetime, time, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from heatloop.forecast.history import History
+from heatloop.series.prices import Prices
+from heatloop.series.smard import MARKET_CLOCK
+from heatloop.series.steps import Floats, step_number
+from heatloop.timebase import STEPS_PER_DAY
+
+PUBLICATION_HOUR = 13
+"""On the market's clock, when the prices of the next day come out."""
+REPEATED = "prices stale: repeating the day before"
+AVERAGED = "prices stale: using the mean of the known prices"
+
+_KEPT_STEPS = 30 * STEPS_PER_DAY
+
+
+class PriceOutlook:
+    """Prices from a file and from the plant. If `perfect`, they are known before publication."""
+
+    def __init__(self, prices: Prices | None, perfect: bool = False) -> None:
+        self._history = History(prices.spot_eur_mwh if prices else None, _KEPT_STEPS)
+        self._perfect = perfect
+
+    def observe(self, time: pd.Timestamp, spot_eur_mwh: float | None) -> None:
+        """Note the price that the plant reported for the step that starts at `time`."""
+        self._history.observe(step_number(time), spot_eur_mwh)
+
+    def ahead(self, now: pd.Timestamp, steps: int) -> tuple[Floats | None, list[str]]:
+        """The prices of `steps` steps from `now` in EUR/MWh, or None if none is known; flags."""
+        first = step_number(now)
+        known_end = first + steps if self._perfect else step_number(_published_until(now))
+        published = known_end - first
+        # `ahead` and `day_before` are views of one array, so that a repeat can be repeated.
+        prices = self._history.between(first - STEPS_PER_DAY, first + steps)
+        ahead, day_before = prices[STEPS_PER_DAY:], prices[:steps]
+        ahead[published:] = np.nan
+        overdue = np.isnan(ahead[:published])
+        for start in range(0, steps, STEPS_PER_DAY):
+            day = slice(start, start + STEPS_PER_DAY)
+            np.copyto(ahead[day], day_before[day], where=np.isnan(ahead[day]))
+
+        unknown = np.isnan(ahead)
+        flags = [REPEATED] if (overdue & ~unknown[:published]).any() else []
+        if unknown.any():
+            mean_eur_mwh = self._history.mean_before(known_end)
+            if mean_eur_mwh is None:
+                return None, []
+            ahead[unknown] = mean_eur_mwh
+            flags.append(AVERAGED)
+        return ahead, flags
+
+
+def _published_until(now: pd.Timestamp) -> pd.Timestamp:
+    """The midnight at which the prices that are public at `now` end."""
+    local = now.tz_convert(MARKET_CLOCK)
+    date = local.date() + timedelta(days=2 if local.hour >= PUBLICATION_HOUR else 1)
+    return pd.Timestamp(datetime.combine(date, time.min, ZoneInfo(MARKET_CLOCK)))
