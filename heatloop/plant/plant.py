@@ -44,6 +44,11 @@ class Plant(Table):
         port = Port(device, side)
         return {name: loop for name, loop in self.loops.items() if loop.main_leg.via == port}
 
+    def loops_into(self, tank: str) -> list[str]:
+        """The loops that fill a tank, each once for every leg that ends there."""
+        legs = ((name, leg) for name, loop in self.loops.items() for leg in loop.legs)
+        return [name for name, leg in legs if leg.target.component == tank]
+
     def commanded_loops(self) -> dict[str, float]:
         """The loops whose flow is a setpoint, with their largest flow in kg/s."""
         return {name: loop.max_kg_s for name, loop in self.loops.items() if loop.max_kg_s}

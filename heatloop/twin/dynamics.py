@@ -37,12 +37,7 @@ class Dynamics:
         """The longest step that is stable whatever the setpoints."""
         limits = {f"devices.{name}": part.longest_step_s() for name, part in self.parts.items()}
         for name, tank in self.plant.tanks.items():
-            throughput_kg_s = sum(
-                self.plant.max_flow_kg_s(loop_name)
-                for loop_name, loop in self.plant.loops.items()
-                for leg in loop.legs
-                if leg.target.component == name
-            )
+            throughput_kg_s = sum(map(self.plant.max_flow_kg_s, self.plant.loops_into(name)))
             limits[f"tanks.{name}"] = tanks.longest_step_s(tank, throughput_kg_s)
         place = min(limits, key=limits.__getitem__)
         if limits[place] < SHORTEST_STEP_S:

@@ -1,0 +1,23 @@
+"""Calling CasADi functions on NumPy arrays, without the cost of converting to CasADi's matrices."""
+
+import casadi as ca
+import numpy as np
+
+
+class ArrayFunction:
+    """A CasADi function whose arguments and results are the arrays of their nonzeros."""
+
+    def __init__(self, function: ca.Function) -> None:
+        self._arguments = [np.zeros(function.nnz_in(i)) for i in range(function.n_in())]
+        self._results = [np.zeros(function.nnz_out(i)) for i in range(function.n_out())]
+        self._buffer, self._call = function.buffer()
+        for slot, array in enumerate(self._arguments):
+            self._buffer.set_arg(slot, array.data)
+        for slot, array in enumerate(self._results):
+            self._buffer.set_res(slot, array.data)
+
+    def __call__(self, *arguments: np.ndarray) -> list[np.ndarray]:
+        for array, argument in zip(self._arguments, arguments, strict=True):
+            array[:] = argument
+        self._call()
+        return [array.copy() for array in self._results]

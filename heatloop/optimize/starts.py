@@ -1,0 +1,111 @@
+"""Ways of choosing IPOPT's starting points."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from heatloop.optimize.lagrangian import AugmentedLagrangian
+from heatloop.optimize.space import SearchSpace
+from heatloop.optimize.surrogate import Surrogate
+
+InTime = Callable[[], bool]
+
+
+class Starts(Protocol):
+    def propose(self, count: int, in_time: InTime) -> list[np.ndarray]:
+        """Up to `count` starting points; fewer if time runs out."""
+
+    def learn(self, optimum: np.ndarray) -> None:
+        """Take note of a feasible local optimum."""
+
+
+@dataclass(frozen=True)
+class RandomStarts:
+    """MS-IPOPT: uniformly random starts."""
+
+    space: SearchSpace
+    rng: np.random.Generator
+
+    def propose(self, count: int, in_time: InTime) -> list[np.ndarray]:
+        return [self.space.lift(z) for z in self.rng.random((count, self.space.size)) if in_time()]
+
+    def learn(self, optimum: np.ndarray) -> None:
+        pass
+
+
+@dataclass(frozen=True)
+class BayesianSettings:
+    initial_points: int = 10
+    """N0, as published."""
+    candidates: int = 1000
+    """Nc, as published."""
+    exploration: float = 0.01
+    """ξ, as published."""
+    noise: float = 0.1
+    """α, as published."""
+    local_share: float = 0.8
+    """The share of points that redraw some coordinates of the best one; the rest are uniform."""
+    redrawn: float = 4.0
+    """How many coordinates such a point redraws, on average."""
+    most_points: int = 200
+    """The Gaussian process keeps the best of a longer search, as its cost is cubic."""
+
+
+class BayesianStarts:
+    """BO-IPOPT: Algorithm 1 of Kyriakidis et al. (2025).
+
+    A Gaussian process models the augmented Lagrangian, first at a few sampled points and then at
+    the local optima too. The candidates with the most expected improvement become starts.
+    """
+
+    def __init__(
+        self, space: SearchSpace, rng: np.random.Generator, settings: BayesianSettings | None = None
+    ) -> None:
+        self._space, self._rng, self._settings = space, rng, settings or BayesianSettings()
+        self._z: list[np.ndarray] = []
+        self._f: list[float] = []
+        self._g: list[np.ndarray] = []
+        self._merit: AugmentedLagrangian | None = None
+
+    def propose(self, count: int, in_time: InTime) -> list[np.ndarray]:
+        settings = self._settings
+        if self._merit is None:
+            centre = self._space.project(self._space.base)
+            for z in (centre, *self._sample(centre, settings.initial_points - 1)):
+                if in_time():
+                    self.learn(self._space.lift(z))
+        if not (self._z and in_time()):
+            return []
+        f, g = np.array(self._f), np.array(self._g)
+        if self._merit is None:
+            self._merit = AugmentedLagrangian(self._space.instance, f, g)
+        else:
+            self._merit.update(f, g)
+
+        merits = self._merit(f, g)
+        kept = np.argsort(merits, kind="stable")[: settings.most_points]
+        self._z, self._f, self._g = ([old[i] for i in kept] for old in (self._z, self._f, self._g))
+        z = np.array(self._z)
+        # The spread of the sample sets the length scale, so nothing has to be fitted.
+        length_scale = float(np.median(np.linalg.norm(z - z[0], axis=1))) or 1.0
+        surrogate = Surrogate(z, merits[kept], length_scale, settings.noise)
+        candidates = self._sample(z[0], settings.candidates)
+        promise = surrogate.expected_improvement(candidates, settings.exploration)
+        best = np.argsort(-promise, kind="stable")[:count]
+        return [self._space.lift(candidates[i]) for i in best if in_time()]
+
+    def learn(self, optimum: np.ndarray) -> None:
+        f, g = self._space.instance.values(optimum)
+        if np.isfinite(f) and np.isfinite(g).all():
+            self._z.append(self._space.project(optimum))
+            self._f.append(f)
+            self._g.append(g)
+
+    def _sample(self, centre: np.ndarray, count: int) -> np.ndarray:
+        size, rng = self._space.size, self._rng
+        redrawn = rng.random((count, size)) < self._settings.redrawn / size
+        redrawn[np.arange(count), rng.integers(size, size=count)] = True
+        redrawn[round(self._settings.local_share * count) :] = True
+        return np.where(redrawn, rng.random((count, size)), centre)
