@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from heatloop.errors import InputError
 from heatloop.series.steps import Mask
 from heatloop.series.table import FIRST_YEAR, LAST_YEAR, TextTable
 
@@ -23,6 +24,7 @@ def read_stamps(
     table: TextTable, date_column: str, clock_column: str | None, zone: str
 ) -> tuple[pd.DatetimeIndex, list[str]]:
     """Each row's time in UTC, and remarks. Times without an offset are on the clock of `zone`."""
+    columns = [date_column, clock_column] if clock_column else [date_column]
     texts = table.texts(date_column)
     if clock_column:
         # A spreadsheet may add midnight to a column of dates.
@@ -33,13 +35,17 @@ def read_stamps(
     local = _dates(parts["date"], table, date_column) + (clock - clock.normalize())
     table.refuse(
         _unread(local) | (local.year < FIRST_YEAR) | (local.year > LAST_YEAR),
-        date_column,
+        columns,
         "does not give a date and time like 16.01.2023 12:00; correct or remove the line",
     )
+    if parts["clock"].isna().all():
+        raise InputError(
+            f"{table.name}: dates without a time of day; export hours or quarter hours"
+        )
     has_offset = parts["offset"].notna().to_numpy()
     if not has_offset.any():
-        return _from_clock_time(local, zone, table, date_column)
-    table.refuse(~has_offset, date_column, "lacks the UTC offset that other rows have; add it")
+        return _from_clock_time(local, zone, table, columns)
+    table.refuse(~has_offset, columns, "lacks the UTC offset that other rows have; add it")
     offset = parts["offset"].str.extract(r"([+-])(\d\d):?(\d\d)").fillna("0")
     minutes = (offset[0] + offset[1]).astype(int) * 60 + (offset[0] + offset[2]).astype(int)
     return (local - pd.to_timedelta(minutes.to_numpy(), unit="min")).tz_localize("UTC"), []
@@ -72,7 +78,7 @@ def _dates(texts: pd.Series, table: TextTable, column: str) -> pd.DatetimeIndex:
 
 
 def _from_clock_time(
-    local: pd.DatetimeIndex, zone: str, table: TextTable, column: str
+    local: pd.DatetimeIndex, zone: str, table: TextTable, columns: list[str]
 ) -> tuple[pd.DatetimeIndex, list[str]]:
     """Of two rows in the hour that autumn repeats, the upper one is in summer time."""
     rows = pd.Series(local)
@@ -80,7 +86,7 @@ def _from_clock_time(
     stamps = local.tz_localize(zone, ambiguous=is_summer, nonexistent="NaT").tz_convert("UTC")
     table.refuse(
         _unread(stamps),
-        column,
+        columns,
         f"is at a time that the clock change in {zone} skips; keep the file in that clock time",
     )
     repeated = _unread(local.tz_localize(zone, ambiguous="NaT"))

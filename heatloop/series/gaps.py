@@ -11,6 +11,7 @@ from heatloop.timebase import STEP, STEPS_PER_DAY, STEPS_PER_HOUR, iso, step_ind
 
 SHORT_GAP_H = 4
 """Gaps up to this long are filled without being asked."""
+_GAPS_LISTED = 3
 _MARGIN_STEPS = 7 * STEPS_PER_DAY
 _MEMORY_STEPS = 6 * STEPS_PER_HOUR
 
@@ -21,6 +22,10 @@ class Window:
 
     start: pd.Timestamp
     steps: int
+
+    def __post_init__(self) -> None:
+        if self.start != self.start.floor(STEP):
+            raise InputError(f"{iso(self.start)} is not on a quarter hour; change --start")
 
     @property
     def end(self) -> pd.Timestamp:
@@ -57,7 +62,7 @@ class Window:
         missing = series.reindex(wide).isna().to_numpy() & in_file
         if matters is not None:
             missing &= matters
-        remarks, short_steps = [], []
+        long_gaps, short_steps = [], []
         for first, end in _gaps(series, self.start, self.end):
             lost = missing & (wide >= first) & (wide < end)
             if not lost[self.run].any():
@@ -65,13 +70,14 @@ class Window:
             if lost.sum() <= SHORT_GAP_H * STEPS_PER_HOUR:
                 short_steps.append(lost[self.run].sum())
                 continue
-            span = f"from {iso(first)} to {iso(end)} ({_hours((end - first) // STEP)})"
             if not fill_gaps:
                 raise InputError(
-                    f"{quantity} is missing {span}, and only gaps of up to {SHORT_GAP_H} h are "
-                    "filled unasked; choose other days, or allow an estimate with --fill-gaps"
+                    f"{quantity} is missing {_span(first, end)}, and only gaps of up to "
+                    f"{SHORT_GAP_H} h are filled unasked; choose other days, or allow an estimate "
+                    "with --fill-gaps"
                 )
-            remarks.append(f"{quantity}: estimated across the long gap {span}")
+            long_gaps.append((first, end))
+        remarks = [f"{quantity}: estimated across {gaps}" for gaps in _list_long_gaps(long_gaps)]
         if short_steps:
             count = f"{len(short_steps)} short gap{'s' * (len(short_steps) > 1)}"
             remarks.append(f"{quantity}: filled {count}, {_hours(sum(short_steps))} in all")
@@ -87,6 +93,18 @@ def _gaps(
     firsts, ends = stamps[changes[::2]], stamps[changes[1::2] - 1] + STEP
     crossed = (firsts < end) & (ends > start)
     return list(zip(firsts[crossed], ends[crossed], strict=True))
+
+
+def _list_long_gaps(gaps: list[tuple[pd.Timestamp, pd.Timestamp]]) -> list[str]:
+    if len(gaps) <= _GAPS_LISTED:
+        return [f"the long gap {_span(*gap)}" for gap in gaps]
+    steps = sum((end - first) // STEP for first, end in gaps)
+    longest = max(gaps, key=lambda gap: gap[1] - gap[0])
+    return [f"{len(gaps)} long gaps, {_hours(steps)} in all, the longest {_span(*longest)}"]
+
+
+def _span(first: pd.Timestamp, end: pd.Timestamp) -> str:
+    return f"from {iso(first)} to {iso(end)} ({_hours((end - first) // STEP)})"
 
 
 def _hours(steps: int) -> str:

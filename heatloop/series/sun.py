@@ -160,7 +160,10 @@ def on_plane(
 
     cos_zenith = np.cos(np.radians(np.minimum(path.zenith_deg, LOW_SUN_DEG)))
     dni_w_m2 = np.minimum((ghi_w_m2 - dhi_w_m2) / cos_zenith, _strongest_beam_w_m2(path))
-    dhi_w_m2 = np.maximum(ghi_w_m2 - dni_w_m2 * cos_zenith, 0.0)
+    # More than arrives above the atmosphere is spread evenly over the sky. The model would put it
+    # around the sun, and a plane that faces a low sun would get it many times over.
+    excess_w_m2 = np.maximum(ghi_w_m2 - path.extra_w_m2 * cos_zenith, 0.0)
+    dhi_w_m2 = np.maximum(ghi_w_m2 - excess_w_m2 - dni_w_m2 * cos_zenith, 0.0)
 
     angles = (tilt_deg, azimuth_deg, path.zenith_deg, path.azimuth_deg)
     plane = irradiance.get_total_irradiance(
@@ -173,7 +176,8 @@ def on_plane(
         model="haydavies",
     )
     cos_incidence = np.maximum(irradiance.aoi_projection(*angles), 0.0) * path.daylight
-    return PlaneIrradiance(plane["poa_direct"], plane["poa_diffuse"], cos_incidence)
+    diffuse_w_m2 = plane["poa_diffuse"] + irradiance.isotropic(tilt_deg, excess_w_m2)
+    return PlaneIrradiance(plane["poa_direct"], diffuse_w_m2, cos_incidence)
 
 
 def _strongest_beam_w_m2(path: SunPath) -> Floats:

@@ -2,8 +2,10 @@
 
 import csv
 import re
+from array import array
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -20,6 +22,8 @@ _HEAD_CHARACTERS = 20_000  # the header is looked for this far, below any title 
 _NO_VALUE = frozenset({"", "-", "–", "nan", "na", "n/a", "#n/a", "#nv", "null", "none"})
 # A mark that cannot be one between thousands: not followed by three digits, or led by a zero.
 _DECIMAL_MARK = re.compile(r"([.,])(?:\d{1,2}|\d{4,})(?:e[+-]?\d+)?$|^[+-]?0?([.,])\d")
+_GROUPED = re.compile(r"\d{1,3}([.,'\s])\d{3}(?:\1\d{3})+")
+_POINTED = re.compile(r"(\d+)[.,](\d+)(?:[eE]\+?(\d\d?))?")
 
 
 @dataclass(frozen=True)
@@ -57,7 +61,7 @@ class TextTable:
         for column in columns:
             if header.names.count(column) > 1:
                 raise InputError(f"{name}: two columns are called '{column}'; remove one")
-        self._lines: list[int] = []
+        self._lines = array("L")
         self._cells: dict[str, list[str]] = {column: [] for column in columns}
         self._read(text, header)
         if not self._lines:
@@ -66,7 +70,9 @@ class TextTable:
     def _read(self, text: str, header: Header) -> None:
         width = len(header.names)
         wanted = [(header.names.index(name), cells) for name, cells in self._cells.items()]
-        lines = text.split("\n")[header.line :]
+        # Lines one at a time, and equal cells stored once: this halves the memory needed.
+        lines = islice((line[0] for line in re.finditer(r".*\n|.+", text)), header.line, None)
+        stored: dict[str, str] = {}
         reader = csv.reader(lines, delimiter=header.delimiter, skipinitialspace=True)
         try:
             for row in reader:
@@ -76,7 +82,7 @@ class TextTable:
                 if ordinary or self._holds_values(row, line, header):
                     self._lines.append(line)
                     for place, cells in wanted:
-                        cells.append(row[place])
+                        cells.append(stored.setdefault(row[place], row[place]))
         except csv.Error:
             line = self._lines[-1] if self._lines else header.line
             raise InputError(
@@ -90,7 +96,7 @@ class TextTable:
             return False
         if not len(names) <= width <= len(row):
             raise InputError(
-                f"{self.name}, line {line}: {len(row)} fields where the header has {width}; "
+                f"{self.name}, line {line}: the header has {width} fields and this has {len(row)}; "
                 "correct or remove the line"
             )
         return True
@@ -99,22 +105,23 @@ class TextTable:
         """The file and line of a row, for messages."""
         return f"{self.name}, line {self._lines[row]}"
 
-    def refuse(self, wrong: Mask, column: str, complaint: str) -> None:
-        """Raise an error that quotes the first `wrong` cell of a column, if there is one."""
+    def refuse(self, wrong: Mask, columns: str | Sequence[str], complaint: str) -> None:
+        """Raise an error that quotes `columns` in the first `wrong` row, if there is one."""
         if wrong.any():
             row = int(wrong.argmax())
-            cell = self._cells[column][row].strip()
-            raise InputError(f"{self.place(row)}: {cell[:40]!r} {complaint}")
+            quoted = [columns] if isinstance(columns, str) else columns
+            cells = " ".join(self._cells[column][row].strip() for column in quoted)
+            raise InputError(f"{self.place(row)}: {cells[:40]!r} {complaint}")
 
     def texts(self, column: str) -> pd.Series:
         """The cells of a column, in lower case and with single spaces."""
         return pd.Series([" ".join(cell.split()).lower() for cell in self._cells[column]])
 
     def whole_numbers(self, column: str, complaint: str) -> Floats:
-        """A column that holds nothing but digits, such as stamps or station numbers."""
-        cells = list(map(str.strip, self._cells[column]))
-        self.refuse(~np.fromiter(map(str.isdecimal, cells), bool), column, complaint)
-        return np.fromiter(map(float, cells), float)
+        """A column in which every digit counts, such as stamps or station numbers."""
+        values = np.fromiter(map(_whole_number, self._cells[column]), float)
+        self.refuse(np.isnan(values), column, complaint)
+        return values
 
     def numbers(self, column: str) -> Floats:
         """A column of numbers with decimal points or commas; NaN where there is no value."""
@@ -141,6 +148,21 @@ class TextTable:
         complaint = f"in the column '{column}' is not a number like 12{decimal}5; correct it"
         self.refuse(wrong[rows], column, complaint)
         return np.asarray(values[rows])
+
+
+def _whole_number(cell: str) -> float:
+    """The number, also as a spreadsheet formats it; NaN if it is none or has lost digits."""
+    cell = cell.strip()
+    if cell.isdecimal():
+        return float(cell)
+    if _GROUPED.fullmatch(cell):
+        return float(re.sub(r"\D", "", cell))
+    found = _POINTED.fullmatch(cell)
+    if not found:
+        return np.nan
+    whole, decimals, shift = found[1], found[2], int(found[3] or 0)
+    exact = len(decimals) >= shift and not decimals[shift:].strip("0")
+    return float(whole + decimals[:shift]) if exact else np.nan
 
 
 def _decimal_mark(cell: str) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from heatloop.errors import InputError
+from heatloop.plant.site import Site
 from heatloop.series.archive import texts_in
 from heatloop.series.climate import TYPICAL_CLEAR_SKY_INDEX, typical_air_temp_c
 from heatloop.series.dwd import INTERVAL, read_dwd
@@ -19,6 +20,8 @@ from heatloop.series.steps import Floats, resample
 from heatloop.series.sun import Sun, SunPath
 from heatloop.series.table import MAX_SPAN, MAX_SPAN_YEARS
 from heatloop.timebase import iso
+
+_MAX_NIGHT_SHARE = 0.02  # twilight gives far less
 
 
 @dataclass(frozen=True)
@@ -132,6 +135,7 @@ def complete_weather(
         return window.review_gaps(known[column], QUANTITIES[column].label, fill_gaps, matters)
 
     remarks = review("ghi_w_m2", daylight_only=True)
+    remarks += _review_site(frame["ghi_w_m2"].to_numpy(), path, sun.site)
     if known["air_temp_c"].isna().all():
         remarks.append("air temperature: not in the files, so a typical one for the site is used")
     else:
@@ -140,6 +144,17 @@ def complete_weather(
     typical_c = typical_air_temp_c(sun.site, frame.index[0], len(frame))
     frame["air_temp_c"] = bridge_along(frame["air_temp_c"].to_numpy(), typical_c)
     return frame.iloc[window.run], remarks
+
+
+def _review_site(ghi_w_m2: Floats, path: SunPath, site: Site) -> list[str]:
+    """Light at night shows that the site or the file's clock is wrong."""
+    total, at_night = np.nansum(ghi_w_m2), np.nansum(ghi_w_m2[~path.daylight])
+    if at_night <= _MAX_NIGHT_SHARE * total:
+        return []
+    return [
+        f"{at_night / total:.0%} of the irradiance arrives while the sun is down at "
+        f"{site.latitude:g},{site.longitude:g}; check --location"
+    ]
 
 
 def _along_clear_sky(ghi_w_m2: Floats, path: SunPath) -> Floats:
