@@ -45,8 +45,8 @@ class WeatherOutlook:
     def observe(self, time: pd.Timestamp, ghi_w_m2: float | None, air_temp_c: float | None) -> None:
         """Note the means measured in the step that starts at `time`; NaN if there are none.
 
-        From the first call on, these two quantities come from the plant alone. Otherwise a
-        simulation's weather file would stand in for a failed sensor, as no real file could.
+        After the first step so noted, these two quantities come from the plant alone. Otherwise
+        a simulation's weather file would stand in for a failed sensor, as no real file could.
         """
         step = step_number(time)
         for column, value in (("ghi_w_m2", ghi_w_m2), ("air_temp_c", air_temp_c)):

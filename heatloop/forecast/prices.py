@@ -8,7 +8,7 @@ import pandas as pd
 
 from heatloop.forecast.history import History
 from heatloop.series.prices import Prices
-from heatloop.series.smard import MARKET_CLOCK
+from heatloop.series.smard import MARKET_CLOCK, MAX_PRICE_EUR_MWH
 from heatloop.series.steps import Floats, step_number
 from heatloop.timebase import STEPS_PER_DAY
 
@@ -29,7 +29,8 @@ class PriceOutlook:
 
     def observe(self, time: pd.Timestamp, spot_eur_mwh: float | None) -> None:
         """Note the price that the plant reported for the step that starts at `time`."""
-        self._history.observe(step_number(time), spot_eur_mwh)
+        if spot_eur_mwh is not None and abs(spot_eur_mwh) <= MAX_PRICE_EUR_MWH:
+            self._history.observe(step_number(time), spot_eur_mwh)
 
     def ahead(self, now: pd.Timestamp, steps: int) -> tuple[Floats | None, list[str]]:
         """The prices of `steps` steps from `now` in EUR/MWh, or None if none is known; flags."""

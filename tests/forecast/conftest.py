@@ -1,0 +1,1 @@
+from tests.series.bremen import bremen, bremen_sun  # noqa: F401
