@@ -1,0 +1,1 @@
+"""From readings to setpoints: state estimate, horizon problem, deadline and rules."""

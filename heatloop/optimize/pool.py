@@ -49,7 +49,7 @@ class LocalResult:
 
 class WorkerPool:
     """`size` processes that solve one problem. `cold` and `warm` are IPOPT options, the latter
-    added for starts that bring multipliers."""
+    added for starts that bring multipliers. `worker.Solver` explains `settling_weight`."""
 
     def __init__(
         self,
@@ -57,10 +57,11 @@ class WorkerPool:
         size: int,
         cold: Mapping[str, Any] | None = None,
         warm: Mapping[str, Any] | None = None,
+        settling_weight: float = 0.0,
     ) -> None:
         cold = COLD_OPTIONS | dict(cold or {})
         options = {"cold": cold, "warm": cold | WARM_OPTIONS | dict(warm or {})}
-        setup = {"nlp": problem.nlp.serialize(), "options": options}
+        setup = {"nlp": problem.nlp.serialize(), "options": options, "settling_weight": settling_weight}
         self._workers = [_Worker(setup) for _ in range(size)]
 
     @property
@@ -119,13 +120,9 @@ class _Worker:
     def _solve(self, instance: Instance, start: Point, deadline: float) -> LocalResult:
         arguments = {name: getattr(instance, name) for name in ("p", "lbx", "ubx", "lbg", "ubg")}
         arguments["x0"] = start.x
-        warm = start.lam_g is not None
-        if warm:
+        if start.lam_g is not None:
             arguments |= {"lam_x0": start.lam_x, "lam_g0": start.lam_g}
-        seconds = deadline - time.monotonic()
-        reply = self._ask(
-            {"kind": "warm" if warm else "cold", "arguments": arguments, "seconds": seconds}
-        )
+        reply = self._ask({"arguments": arguments, "seconds": deadline - time.monotonic()})
         if reply is None:
             return LocalResult(None, "Process_Died")
         point = Point(reply["x"], reply["lam_x"], reply["lam_g"])

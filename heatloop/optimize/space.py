@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import casadi as ca
@@ -12,8 +13,8 @@ from scipy.sparse.linalg import splu
 from heatloop.optimize.functions import ArrayFunction
 from heatloop.optimize.problem import Instance, Problem
 
-NEWTON_STEPS = 8
-NEWTON_TOLERANCE = 1e-3
+NEWTON_STEPS = 5
+NEWTON_TOLERANCE = 1e-2
 
 
 class Simulator:
@@ -37,10 +38,11 @@ class Simulator:
             if not np.isfinite(entries).all() or not np.abs(residuals).max() > NEWTON_TOLERANCE:
                 break
             try:
-                step = splu(csc_array((entries, *self._pattern))).solve(residuals)
+                # States come in the order of time, which is better than any that SuperLU finds.
+                factors = splu(csc_array((entries, *self._pattern)), "NATURAL", relax=1, panel_size=1)
             except RuntimeError:  # singular
                 break
-            x[states] = np.clip(x[states] - step, instance.lbx[states], instance.ubx[states])
+            x[states] = np.clip(x[states] - factors.solve(residuals), instance.lbx[states], instance.ubx[states])
         return x
 
 
@@ -60,12 +62,17 @@ class SearchSpace:
     def size(self) -> int:
         return len(self.groups)
 
+    @cached_property
+    def _members(self) -> tuple[np.ndarray, np.ndarray]:
+        """All groups in a row, and where each begins."""
+        return np.concatenate(self.groups), np.cumsum([0, *map(len, self.groups[:-1])])
+
     def project(self, x: np.ndarray) -> np.ndarray:
         """The coordinates of a point: how far up their range each group's variables lie."""
-        lbx, ubx = self.instance.lbx, self.instance.ubx
-        return np.array(
-            [(x[g] - lbx[g]).sum() / max((ubx[g] - lbx[g]).sum(), 1e-12) for g in self.groups]
-        ).clip(0, 1)
+        members, firsts = self._members
+        lowest, highest = self.instance.lbx[members], self.instance.ubx[members]
+        above, span = (np.add.reduceat(top - lowest, firsts) for top in (x[members], highest))
+        return np.asarray(np.clip(above / np.maximum(span, 1e-12), 0, 1))
 
     def lift(self, z: np.ndarray) -> np.ndarray:
         """The point at these coordinates. Groups that `z` leaves alone keep their detail."""

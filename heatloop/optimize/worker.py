@@ -12,7 +12,9 @@ import time
 from typing import Any, BinaryIO
 
 import casadi as ca
+import numpy as np
 
+_RESULTS = ("x", "lam_x", "lam_g")
 _DERIVATIVES = {"grad_f": "nlp_grad_f", "jac_g": "nlp_jac_g", "hess_lag": "nlp_hess_l"}
 
 
@@ -34,36 +36,62 @@ class Stopwatch(ca.Callback):  # type: ignore[misc]
         return [int(time.monotonic() > self.deadline)]
 
 
+class Solver:
+    """IPOPT with `options` for "cold" and for "warm" starts.
+
+    On a flat, nonconvex problem IPOPT can wander for long, close to an optimum but never quite
+    feasible. With a `settling_weight`, a run that uses up its iterations is followed by one that
+    also pays for the squared distance from where the first ended, which converges in a few.
+    """
+
+    def __init__(self, nlp: str, options: dict[str, Any], settling_weight: float) -> None:
+        self._settling_weight, self._stopwatch = settling_weight, Stopwatch()
+        function = ca.Function.deserialize(nlp)
+        x, p = function.sx_in()
+        f, g = function(x, p)
+        weight, anchor = ca.SX.sym("weight"), ca.SX.sym("anchor", x.numel())
+        if settling_weight:
+            f += weight * ca.sumsqr(x - anchor)
+        problem = {"x": x, "p": ca.vertcat(p, weight, anchor), "f": f, "g": g}
+        shared = {
+            "iteration_callback": self._stopwatch,
+            "print_time": False,
+            "show_eval_warnings": False,
+            "calc_lam_p": False,
+            "no_nlp_grad": True,
+        }
+        self._solvers = {}
+        for kind, ipopt in options.items():
+            solver = self._solvers[kind] = ca.nlpsol(kind, "ipopt", problem, shared | {"ipopt": ipopt})
+            shared |= {option: solver.get_function(name) for option, name in _DERIVATIVES.items()}
+
+    def solve(self, arguments: dict[str, Any], seconds: float) -> dict[str, Any]:
+        self._stopwatch.deadline = time.monotonic() + seconds
+        first = self._run(arguments, 0.0)
+        if first["status"] != "Maximum_Iterations_Exceeded" or not self._settling_weight:
+            return first
+        ended = {f"{key}0": first[key] for key in _RESULTS}
+        second = self._run(arguments | ended, self._settling_weight)
+        status = "Settled" if second["status"] == "Solve_Succeeded" else second["status"]
+        return second | {"status": status, "iterations": first["iterations"] + second["iterations"]}
+
+    def _run(self, arguments: dict[str, Any], weight: float) -> dict[str, Any]:
+        solver = self._solvers["warm" if "lam_g0" in arguments else "cold"]
+        p = np.concatenate([arguments["p"], [weight], arguments["x0"]])
+        result, stats = solver(**arguments | {"p": p}), solver.stats()
+        outcome = {"status": stats["return_status"], "iterations": stats["iter_count"]}
+        return {key: result[key].full().ravel() for key in _RESULTS} | outcome
+
+
 def serve(requests: BinaryIO, replies: BinaryIO) -> None:
     def reply(message: dict[str, Any]) -> None:
         pickle.dump(message, replies)
         replies.flush()
 
-    setup = pickle.load(requests)
-    nlp, stopwatch = ca.Function.deserialize(setup["nlp"]), Stopwatch()
-    options = {
-        "iteration_callback": stopwatch,
-        "print_time": False,
-        "show_eval_warnings": False,
-        "calc_lam_p": False,
-        "no_nlp_grad": True,
-    }
-    solvers = {}
-    for kind, ipopt in setup["options"].items():
-        solver = solvers[kind] = ca.nlpsol(kind, "ipopt", nlp, options | {"ipopt": ipopt})
-        options |= {option: solver.get_function(name) for option, name in _DERIVATIVES.items()}
+    solver = Solver(**pickle.load(requests))
     reply({})
-
     while True:
-        request = pickle.load(requests)
-        stopwatch.deadline = time.monotonic() + request["seconds"]
-        solver = solvers[request["kind"]]
-        result = solver(**request["arguments"])
-        stats = solver.stats()
-        reply(
-            {key: result[key].full().ravel() for key in ("x", "lam_x", "lam_g")}
-            | {"status": stats["return_status"], "iterations": stats["iter_count"]}
-        )
+        reply(solver.solve(**pickle.load(requests)))
 
 
 if __name__ == "__main__":

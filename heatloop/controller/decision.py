@@ -1,0 +1,51 @@
+"""What a controller is, and what it answers."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Protocol
+
+import pandas as pd
+
+from heatloop.controller.plan import Plan
+from heatloop.optimize.search import SearchResult
+from heatloop.plant.messages import Measurement, Setpoints
+from heatloop.plant.signals import Values
+from heatloop.series.conditions import Conditions
+from heatloop.timebase import STEP
+
+VALID_FOR = 2 * STEP
+"""Setpoints outlast their step, because the next ones take a while to compute and to arrive."""
+
+
+class Source(StrEnum):
+    """Where setpoints came from."""
+
+    PLAN = "plan"
+    PREVIOUS_PLAN = "previous plan"
+    RULES = "rules"
+
+
+@dataclass(frozen=True)
+class Decision:
+    setpoints: Setpoints
+    source: Source
+    fallback: bool = False
+    """Whether a fresh plan was wanted and could not be had."""
+    flags: list[str] = field(default_factory=list)
+    """What was missing or went wrong, and what was done instead."""
+    forecast: Conditions = field(default_factory=dict)
+    plan: Plan | None = None
+    search: SearchResult | None = None
+
+
+class Controller(Protocol):
+    def prepare(self, now: pd.Timestamp) -> None:
+        """Do slow work, such as training, before the measurement of `now` is due."""
+
+    def decide(self, measurement: Measurement) -> Decision: ...
+
+    def close(self) -> None: ...
+
+
+def answer(measurement: Measurement, values: Values) -> Setpoints:
+    return Setpoints(measurement.time, measurement.seq, values, measurement.time + VALID_FOR)

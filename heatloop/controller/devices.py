@@ -1,0 +1,128 @@
+"""Each device's part of the horizon problem, for one interval.
+
+Every equation has a unique solution at zero flow, and no measured state is infeasible.
+"""
+
+from dataclasses import dataclass, field
+
+import pyomo.environ as pyo
+
+from heatloop.controller.scales import Scales
+from heatloop.plant import collector, water
+from heatloop.plant.heat_pump import HeatPump, power_per_heat
+from heatloop.plant.hydraulics import Hydraulics, at_port
+from heatloop.plant.loops import Port
+from heatloop.plant.maths import Number
+from heatloop.plant.process import Process, draw
+from heatloop.plant.signals import AIR_TEMP, WATER_RANGE_C
+from heatloop.plant.water import Stream
+
+SUPPLY_MARGIN_K = 0.3
+"""Plans keep the supply this far inside its band, for sensor noise and the model's error."""
+SHORTFALL_KWH_PER_KWH_K = 0.5
+"""The penalty on a kWh supplied 1 K too cold, in kWh of electricity: far more than it can save."""
+REFERENCE_FLOW_SHARE, REFERENCE_ABOVE_FROST_K = 0.01, 10.0
+"""A trickle of cool water, as a share of the least flow, fixes an idle source's temperature."""
+COP_WIDTH = 0.02
+SLACK = 0.02
+"""Limits that would all meet at zero flow, where IPOPT cannot tell them apart, give this much."""
+VALVE_WIDTH_KJ_KG = 1.0
+
+
+@dataclass
+class Effects:
+    """What the devices add up to in one interval."""
+
+    outlets_kj_kg: dict[Port, Number] = field(default_factory=dict)
+    valve_flows_kg_s: dict[str, Number] = field(default_factory=dict)
+    load_kw: Number = 0.0
+    penalty_kw: Number = 0.0
+    """In electricity at the usual price."""
+
+
+@dataclass(frozen=True)
+class DeviceModels:
+    """Writes devices into the Pyomo block of one interval."""
+
+    block: pyo.Block
+    hydraulics: Hydraulics
+    scales: Scales
+    effects: Effects = field(default_factory=Effects)
+
+    def add_heat_pump(self, name: str, pump: HeatPump, outlet_c: Number) -> None:
+        """The sink flows and the outlet setpoint give the heat, and the map the electricity."""
+        part, scales = self.block.device[name], self.scales
+        source, sink = (self.hydraulics.into_device(name, side) for side in pump.ports)
+        outlet_kj_kg = water.enthalpy_kj_kg(outlet_c)
+        part.heat_kw = scales.power(pyo.Var(bounds=(-SLACK * pump.max_heat_kw, pump.max_heat_kw), initialize=0))
+        part.heating = scales.power(
+            pyo.Constraint(expr=part.heat_kw == water.heat_to_reach_kw(sink, outlet_kj_kg))
+        )
+
+        part.source_kj_kg = scales.enthalpy(_water(pump.min_source_c, WATER_RANGE_C[1]))
+        source_c = water.temperature_c(part.source_kj_kg)
+        part.power_kw = pyo.Expression(
+            expr=part.heat_kw * power_per_heat(pump, source_c, outlet_c, COP_WIDTH)
+        )
+        trickle = Stream(
+            REFERENCE_FLOW_SHARE * pump.min_flow_kg_s,
+            water.enthalpy_kj_kg(pump.min_source_c + REFERENCE_ABOVE_FROST_K),
+        )
+        warming_kw = water.heat_to_reach_kw([*source, trickle], part.source_kj_kg)
+        part.cooling = scales.power(pyo.Constraint(expr=warming_kw == part.power_kw - part.heat_kw))
+
+        # The least flow, rounded off so that it vanishes with the heat.
+        knee_kw = max(pump.min_heat_kw / 2, pump.max_heat_kw / 20)
+        running = part.heat_kw / (part.heat_kw**2 + knee_kw**2) ** 0.5
+        sink_kg_s = water.total_flow_kg_s(sink)
+        part.least_flow = pyo.Constraint(expr=sink_kg_s / pump.min_flow_kg_s >= running - 5 * SLACK)
+        # Its pumps stop with the compressor, so it cannot serve as a mere pipe.
+        plant = self.hydraulics.plant
+        most_kg_s = max(map(plant.max_flow_kg_s, plant.loops_through(name, "sink")))
+        least_kw = pump.min_heat_kw * sink_kg_s / most_kg_s
+        part.least_heat = scales.power(
+            pyo.Constraint(expr=part.heat_kw >= least_kw - SLACK * pump.min_heat_kw)
+        )
+        self.effects.outlets_kj_kg[Port(name, "source")] = part.source_kj_kg
+        self.effects.outlets_kj_kg[Port(name, "sink")] = outlet_kj_kg
+        self.effects.load_kw += part.power_kw
+
+    def add_collector(self, name: str, field: collector.Collector) -> None:
+        """A steady balance, which tends to stagnation as the flow stops."""
+        part, given = self.block.device[name], self.block.given
+        inflows = self.hydraulics.into_device(name)
+        part.outlet_kj_kg = self.scales.enthalpy(_water(*collector.TEMP_RANGE_C))
+        part.heat_kw = pyo.Expression(expr=water.heat_to_reach_kw(inflows, part.outlet_kj_kg))
+        gain_kw = collector.gain_kw(
+            field, inflows, part.outlet_kj_kg, given[f"{name}.irradiance_w_m2"], given[AIR_TEMP]
+        )
+        part.balance = self.scales.power(pyo.Constraint(expr=part.heat_kw == gain_kw))
+        self.effects.outlets_kj_kg[Port(name)] = part.outlet_kj_kg
+
+    def add_process(self, name: str, process: Process, following: pyo.Block) -> None:
+        """The band is soft. It binds at the interval's end, so also for the `following` demand."""
+        plant, part, given = self.hydraulics.plant, self.block.device[name], self.block.given
+        tank_kj_kg = at_port(self.hydraulics.layers_kj_kg, plant.supply_port(name))
+        demand = f"{name}.demand_kw"
+        served = draw(
+            process, tank_kj_kg, given[demand], given[f"{name}.circuit_kg_s"], VALVE_WIDTH_KJ_KG
+        )
+        (loop,) = plant.loops_through(name)
+        self.effects.valve_flows_kg_s[loop] = served.flow_kg_s
+        self.effects.outlets_kj_kg[Port(name)] = served.return_kj_kg
+
+        part.shortfall_k = pyo.Var(bounds=(0, 2 * WATER_RANGE_C[1]), initialize=0)
+        part.supply = pyo.Constraint(
+            expr=water.temperature_c(tank_kj_kg) + part.shortfall_k >= lowest_supply_c(process)
+        )
+        at_stake_kw = (given[demand] + following.given[demand]) / 2 + 1e-4 * self.scales.power_kw
+        self.effects.penalty_kw += SHORTFALL_KWH_PER_KWH_K * at_stake_kw * part.shortfall_k
+
+
+def lowest_supply_c(process: Process) -> float:
+    return min(process.supply_band_c[0] + SUPPLY_MARGIN_K, process.target_c)
+
+
+def _water(lowest_c: float, highest_c: float) -> pyo.Var:
+    bounds = water.enthalpy_kj_kg(lowest_c), water.enthalpy_kj_kg(highest_c)
+    return pyo.Var(bounds=bounds, initialize=bounds[0] + (bounds[1] - bounds[0]) / 3)

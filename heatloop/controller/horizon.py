@@ -1,0 +1,81 @@
+"""The time grid of a plan."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from heatloop.timebase import STEP, STEPS_PER_HOUR
+
+LONGEST_UNIFORM_STEPS = 6 * STEPS_PER_HOUR
+GRADED_FINE_STEPS = 2 * STEPS_PER_HOUR
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Intervals from `start`, each of whole control steps."""
+
+    start: pd.Timestamp
+    edges: np.ndarray
+    """In control steps from `start`; one more than there are intervals."""
+
+    @property
+    def steps(self) -> int:
+        return int(self.edges[-1])
+
+    @property
+    def hours(self) -> np.ndarray:
+        """The length of each interval."""
+        return np.diff(self.edges) / STEPS_PER_HOUR
+
+    @property
+    def clock_hours(self) -> np.ndarray:
+        """The clock hour that each interval lies in; 0 is the present one."""
+        return (self.edges[:-1] + steps_into_hour(self.start)) // STEPS_PER_HOUR
+
+    def means(self, values: np.ndarray) -> np.ndarray:
+        """One value an interval, from one a control step."""
+        return np.asarray(
+            np.add.reduceat(values[: self.steps], self.edges[:-1]) / np.diff(self.edges)
+        )
+
+    def intervals_in(self, earlier: "Grid") -> np.ndarray:
+        """For each interval, the one of an earlier grid that holds its middle, or else the last."""
+        middles = (self.edges[:-1] + self.edges[1:]) / 2 + (self.start - earlier.start) / STEP
+        return np.asarray(np.searchsorted(earlier.edges[1:-1], middles, side="right"))
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """How far a plan looks ahead.
+
+    Up to six hours the grid is uniform. A longer one has two hours of control steps and then
+    clock hours, so its end lies up to three steps short of `steps`.
+    """
+
+    steps: int
+
+    @property
+    def fine(self) -> int:
+        """The number of intervals that are one control step long."""
+        return self.steps if self.steps <= LONGEST_UNIFORM_STEPS else GRADED_FINE_STEPS
+
+    @property
+    def intervals(self) -> int:
+        return self.fine + math.ceil((self.steps - self.fine) / STEPS_PER_HOUR)
+
+    def grid(self, start: pd.Timestamp) -> Grid:
+        hours = np.arange(1, self.intervals - self.fine + 1)
+        coarse = self.fine + hours * STEPS_PER_HOUR - steps_into_hour(start)
+        return Grid(start, np.concatenate([np.arange(self.fine + 1), coarse]))
+
+    def possible_hours(self, interval: int) -> list[int]:
+        """The clock hours that an interval can lie in, whenever the plan starts."""
+        if interval >= self.fine:
+            return [self.fine // STEPS_PER_HOUR + interval - self.fine]
+        return sorted({interval // STEPS_PER_HOUR, math.ceil(interval / STEPS_PER_HOUR)})
+
+
+def steps_into_hour(time: pd.Timestamp) -> int:
+    return time.minute * STEPS_PER_HOUR // 60

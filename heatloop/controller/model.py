@@ -1,0 +1,191 @@
+"""The horizon problem, as a Pyomo model generated from the plant.
+
+`model.interval[k]` holds one interval: its `flow_kg_s`, the `layer_kj_kg` at its end (implicit
+Euler), a block for each `device`, and as mutable parameters its length and what is `given`.
+"""
+
+from itertools import pairwise
+
+import pyomo.environ as pyo
+
+from heatloop.controller.devices import DeviceModels, Effects, lowest_supply_c
+from heatloop.controller.horizon import Horizon
+from heatloop.controller.scales import Scales
+from heatloop.plant import tank as tanks
+from heatloop.plant import water
+from heatloop.plant.collector import Collector
+from heatloop.plant.heat_pump import HeatPump
+from heatloop.plant.hydraulics import Hydraulics, TankStreams
+from heatloop.plant.maths import Number, larger, ramp, smaller
+from heatloop.plant.plant import Plant
+from heatloop.plant.process import Process
+from heatloop.plant.signals import AIR_TEMP
+from heatloop.plant.tank import Tank
+from heatloop.plant.water import Stream
+
+LAYER_RANGE_C = (-20.0, 160.0)
+"""Far beyond any real state: these bounds only keep IPOPT where the polynomials hold."""
+UPWIND_WIDTH_SHARE = 0.02
+"""Of the largest flow through a tank."""
+WIDTH_K = 1.0
+WIDTH_KJ_KG = WIDTH_K * water.TYPICAL_KJ_KG_K
+BUOYANCY_PER_S_KJ_KG = 2e-5
+"""The share of a layer that an inversion of 1 kJ/kg overturns in a second."""
+OVERHEAT_SHARE_PER_K2 = 0.2
+IDLE_FLOW_SHARE = 0.002
+"""Penalties, as shares of the plant's typical power: on a tank 1 K too hot, and on a loop at full
+flow. The latter makes a useless flow exactly zero, which the pump's square law does not."""
+EXPORT_WIDTH_SHARE = 0.15
+
+
+def model_layers(tank: Tank) -> int:
+    return min(tank.model_layers, tank.layers)
+
+
+def outlet_range_c(plant: Plant, heat_pump: str) -> tuple[float, float]:
+    """A heat pump that feeds a process's tank is never set colder than that process needs."""
+    highest_c = plant.max_outlet_c(heat_pump)
+    fed = {loop.main_leg.target for loop in plant.loops_through(heat_pump, "sink").values()}
+    needed_c = [
+        lowest_supply_c(process)
+        for name, process in plant.devices_of(Process).items()
+        if fed == {plant.supply_port(name)}
+    ]
+    lowest_c = max([plant.devices_of(HeatPump)[heat_pump].min_outlet_c, *needed_c])
+    return min(lowest_c, highest_c), highest_c
+
+
+def build_model(plant: Plant, horizon: Horizon) -> pyo.ConcreteModel:
+    """Prices in it are relative to the usual one, so the objective is in kWh of electricity."""
+    model = pyo.ConcreteModel(plant.name)
+    scales = Scales(plant, model)
+    layers = [(name, i) for name, tank in plant.tanks.items() for i in range(model_layers(tank))]
+    model.start_kj_kg = _parameter(layers)
+    model.storage_price = _parameter()
+    hours = range(horizon.possible_hours(horizon.intervals - 1)[-1] + 1)
+    model.outlet_c = pyo.Var(
+        list(plant.devices_of(HeatPump)), hours, bounds=lambda _, n, _h: outlet_range_c(plant, n)
+    )
+    scales.sized(model.outlet_c, 10.0)
+
+    model.interval = pyo.Block(range(horizon.intervals))
+    blocks = list(model.interval.values())
+    for k, block in enumerate(blocks):
+        _declare(block, plant, layers, horizon.possible_hours(k), scales)
+    starts = [model.start_kj_kg, *(block.layer_kj_kg for block in blocks)]
+    for block, before, following in zip(blocks, starts, [*blocks[1:], blocks[-1]], strict=False):
+        effects = _add_devices(block, following, plant, scales)
+        _add_tanks(block, before, plant, effects, scales)
+        _add_cost(block, plant, effects, scales)
+
+    final = _layers(blocks[-1], plant)
+    stored_kwh = sum(
+        tanks.stored_worth_kwh(tank, list(map(water.temperature_c, final[name])), WIDTH_K)
+        for name, tank in plant.tanks.items()
+    )
+    spent_kwh = sum(block.hours * block.cost_kw for block in blocks)
+    model.objective = pyo.Objective(
+        expr=(spent_kwh - model.storage_price * stored_kwh) / scales.power_kw
+    )
+    return model
+
+
+def _parameter(*index: object) -> pyo.Param:
+    return pyo.Param(*index, mutable=True, initialize=0.0, within=pyo.Reals)
+
+
+def _declare(
+    block: pyo.Block, plant: Plant, layers: list[tuple[str, int]], hours: list[int], scales: Scales
+) -> None:
+    given = [AIR_TEMP, *(f"{name}.irradiance_w_m2" for name in plant.devices_of(Collector))]
+    given += [f"{n}.{q}" for n in plant.devices_of(Process) for q in ("demand_kw", "circuit_kg_s")]
+    block.given = _parameter(given)
+    block.hours, block.generation_kw = _parameter(), _parameter()
+    block.buy_price, block.sell_price = _parameter(), _parameter()
+    block.in_hour = _parameter(hours)
+
+    most_kg_s = plant.commanded_loops()
+    block.flow_kg_s = pyo.Var(list(most_kg_s), bounds=lambda _, n: (0, most_kg_s[n]), initialize=0)
+    for name, flow in block.flow_kg_s.items():
+        scales.sized(flow, most_kg_s[name])
+    bounds = tuple(map(water.enthalpy_kj_kg, LAYER_RANGE_C))
+    block.layer_kj_kg = scales.enthalpy(pyo.Var(layers, bounds=bounds))
+    block.device = pyo.Block(list(plant.devices))
+
+
+def _layers(block: pyo.Block, plant: Plant) -> dict[str, list[Number]]:
+    return {
+        name: [block.layer_kj_kg[name, i] for i in range(model_layers(tank))]
+        for name, tank in plant.tanks.items()
+    }
+
+
+def _add_devices(block: pyo.Block, following: pyo.Block, plant: Plant, scales: Scales) -> Effects:
+    hydraulics = Hydraulics(plant, _layers(block, plant), dict(block.flow_kg_s.items()))
+    devices, outlets_c = DeviceModels(block, hydraulics, scales), block.model().outlet_c
+    for name, device in plant.devices.items():
+        match device:
+            case HeatPump():
+                # The setpoint is held for the clock hour, wherever in the grid that falls.
+                outlet_c = sum(share * outlets_c[name, h] for h, share in block.in_hour.items())
+                devices.add_heat_pump(name, device, outlet_c)
+            case Collector():
+                devices.add_collector(name, device)
+            case Process():
+                devices.add_process(name, device, following)
+    return devices.effects
+
+
+def _add_tanks(
+    block: pyo.Block, before: pyo.Var | pyo.Param, plant: Plant, effects: Effects, scales: Scales
+) -> None:
+    layers = _layers(block, plant)
+    hydraulics = Hydraulics(plant, layers, dict(block.flow_kg_s.items()) | effects.valve_flows_kg_s)
+    block.balance = scales.power(pyo.Constraint(list(block.layer_kj_kg)))
+    for name, tank in plant.tanks.items():
+        flows_kg_s = [plant.max_flow_kg_s(loop) for loop in plant.loops_into(name)]
+        width_kg_s = UPWIND_WIDTH_SHARE * max(flows_kg_s, default=0.0)
+        streams = hydraulics.at_tank(name, effects.outlets_kj_kg)
+        layer_kg_s = tank.mass_kg / len(layers[name]) / (3600 * block.hours)
+        for i, heat_kw in enumerate(_layer_heat_kw(tank, layers[name], streams, width_kg_s)):
+            block.balance[name, i] = layer_kg_s * (layers[name][i] - before[name, i]) == heat_kw
+        too_hot_k = ramp(water.temperature_c(layers[name][0]) - tank.max_temp_c, WIDTH_K)
+        effects.penalty_kw += OVERHEAT_SHARE_PER_K2 * scales.power_kw * too_hot_k**2
+
+
+def _layer_heat_kw(
+    tank: Tank, layers: list[Number], streams: TankStreams, width_kg_s: float
+) -> list[Number]:
+    temps_c = list(map(water.temperature_c, layers))
+    inflows = [list(inflow) for inflow in streams.inflows]
+    gains = [tanks.waste_heat_kw(tank, temps_c, WIDTH_K)]
+    for stream in streams.diffused:
+        # Below its inlet the stream pushes each layer's water down; above, it changes nothing.
+        cooled = [smaller(stream.enthalpy_kj_kg, layer, WIDTH_KJ_KG) for layer in layers]
+        cascade = pairwise([stream.enthalpy_kj_kg, *cooled])
+        gains.append([stream.flow_kg_s * (above - below) for above, below in cascade])
+        inflows[-1].append(Stream(stream.flow_kg_s, cooled[-1]))
+    gains.append(tanks.advection_kw(layers, inflows, streams.outflows_kg_s, width_kg_s))
+
+    overturn_kg_s = BUOYANCY_PER_S_KJ_KG * tank.mass_kg / len(layers)
+    inversions = [lower - upper for upper, lower in pairwise(layers)]
+    gains.append(tanks.exchange_kw([-overturn_kg_s * x * ramp(x, WIDTH_KJ_KG) for x in inversions]))
+    losses = tanks.loss_kw(tank, temps_c)
+    return [sum(heats) - loss for *heats, loss in zip(*gains, losses, strict=True)]
+
+
+def _add_cost(block: pyo.Block, plant: Plant, effects: Effects, scales: Scales) -> None:
+    flows = dict(block.flow_kg_s.items()) | effects.valve_flows_kg_s
+    pumps_kw = sum(plant.loops[name].pump_kw(flow) for name, flow in flows.items())
+    block.net_kw = pyo.Expression(expr=effects.load_kw + pumps_kw - block.generation_kw)
+    in_use = sum(flows[name] / most for name, most in plant.commanded_loops().items())
+
+    # Import is a function of the net load, not a variable of its own. So buying and selling at
+    # once cannot become a source of profit when buying is the cheaper.
+    import_kw = larger(block.net_kw, 0, EXPORT_WIDTH_SHARE * scales.power_kw)
+    block.cost_kw = pyo.Expression(
+        expr=block.sell_price * block.net_kw
+        + (block.buy_price - block.sell_price) * import_kw
+        + effects.penalty_kw
+        + IDLE_FLOW_SHARE * scales.power_kw * in_use
+    )

@@ -1,0 +1,83 @@
+"""From a solved model to setpoints that the plant can follow."""
+
+import numpy as np
+import pyomo.environ as pyo
+
+from heatloop.controller.devices import lowest_supply_c
+from heatloop.controller.horizon import Grid
+from heatloop.controller.plan import Plan
+from heatloop.plant import signals, water
+from heatloop.plant.heat_pump import HeatPump
+from heatloop.plant.hydraulics import Layers, at_port
+from heatloop.plant.maths import TINY
+from heatloop.plant.plant import Plant
+from heatloop.plant.process import Process
+from heatloop.plant.pv import PV
+from heatloop.plant.signals import Values
+
+TRICKLE_SHARE = 0.005
+"""An interior-point solver never quite reaches zero; less of a loop's range means off."""
+TIGHT_K = 0.5
+"""With less than this to spare in the supply, planned heat is never rounded down to off."""
+NO_HEAT_SHARE = 0.01
+
+
+def read_plan(plant: Plant, model: pyo.ConcreteModel, grid: Grid, curtailed: np.ndarray) -> Plan:
+    blocks = list(model.interval.values())
+    flows = {
+        loop: np.array([block.flow_kg_s[loop].value for block in blocks])
+        for loop in plant.commanded_loops()
+    }
+    expected = {
+        signals.layer_temp(name, 1): water.temperature_c(
+            np.array([block.layer_kj_kg[name, 0].value for block in blocks])
+        )
+        for name in plant.tanks
+    }
+    tight = np.zeros(len(blocks), dtype=bool)
+    for name, process in plant.devices_of(Process).items():
+        top_c = expected[signals.layer_temp(plant.supply_port(name).component, 1)]
+        tight |= top_c < lowest_supply_c(process) + TIGHT_K
+
+    setpoints = {
+        f"{name}.limit_set_kw": np.where(curtailed, 0.0, pv.max_kw)
+        for name, pv in plant.devices_of(PV).items()
+    }
+    for name, pump in plant.devices_of(HeatPump).items():
+        heat_kw = np.array([block.device[name].heat_kw.value for block in blocks])
+        expected[f"{name}.heat_kw"] = _within_load_range(pump, heat_kw, tight)
+        for side in pump.ports:
+            for loop in plant.loops_through(name, side):
+                flows[loop] *= expected[f"{name}.heat_kw"] / np.maximum(heat_kw, TINY)
+        outlets_c = [model.outlet_c[name, hour].value for hour in grid.clock_hours]
+        setpoints[f"{name}.outlet_set_c"] = np.array(outlets_c)
+    for loop, most_kg_s in plant.commanded_loops().items():
+        flowing = flows[loop] > TRICKLE_SHARE * most_kg_s
+        setpoints[signals.flow_set(loop)] = np.minimum(flows[loop], most_kg_s) * flowing
+    return Plan(grid, setpoints, expected)
+
+
+def keep_heat_pumps_called(plant: Plant, setpoints: Values, layers_c: Layers) -> Values:
+    """Water at a tank's port can be warmer than the model's thick layer. If a heat pump would
+    then have too little to do to start, its coldest sink loop makes up the minimum load."""
+    setpoints = dict(setpoints)
+    for name, pump in plant.devices_of(HeatPump).items():
+        outlet_kj_kg = water.enthalpy_kj_kg(setpoints[f"{name}.outlet_set_c"])
+        lifts = {
+            loop: outlet_kj_kg - water.enthalpy_kj_kg(at_port(layers_c, route.main_leg.origin))
+            for loop, route in plant.loops_through(name, "sink").items()
+        }
+        used = [loop for loop in lifts if setpoints[signals.flow_set(loop)]]
+        asked_kw = sum(setpoints[signals.flow_set(loop)] * lifts[loop] for loop in used)
+        own = [n for n, loop in plant.loops_through(name, "sink").items() if len(loop.legs) == 1]
+        loop = max([*used, *own], key=lifts.__getitem__, default=None)
+        if used and loop and lifts[loop] > 0 and asked_kw < pump.min_heat_kw:
+            more_kg_s = setpoints[signals.flow_set(loop)] + (pump.min_heat_kw - asked_kw) / lifts[loop]
+            setpoints[signals.flow_set(loop)] = min(more_kg_s, plant.max_flow_kg_s(loop))
+    return setpoints
+
+
+def _within_load_range(pump: HeatPump, heat_kw: np.ndarray, tight: np.ndarray) -> np.ndarray:
+    """The model knows no minimum load, so a smaller output becomes that load or nothing."""
+    least_kw = np.maximum(NO_HEAT_SHARE * pump.max_heat_kw, np.where(tight, 0, pump.min_heat_kw / 2))
+    return np.where(heat_kw > least_kw, np.maximum(heat_kw, pump.min_heat_kw), 0.0)

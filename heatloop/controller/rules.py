@@ -1,0 +1,131 @@
+"""Rule-based control: the baseline, and the last fallback.
+
+These are the sequences that a controls engineer would commission, derived from the plant's loops.
+They use present readings only. `benchmarks/tune_rules.py` tunes their settings.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from statistics import fmean
+
+import pandas as pd
+
+from heatloop.controller.charging import Charging
+from heatloop.controller.decision import Decision, Source, answer
+from heatloop.controller.estimate import Estimate, Estimator
+from heatloop.controller.hold import OutletHold
+from heatloop.controller.tariff import curtails_pv, weighted_prices
+from heatloop.controller.tuning import Tuning
+from heatloop.plant import signals, water
+from heatloop.plant.collector import Collector
+from heatloop.plant.heat_pump import HeatPump
+from heatloop.plant.hydraulics import at_port
+from heatloop.plant.loops import Leg
+from heatloop.plant.messages import Measurement
+from heatloop.plant.plant import Plant
+from heatloop.plant.process import Process
+from heatloop.plant.pv import PV
+from heatloop.plant.signals import Values
+from heatloop.timebase import STEPS_PER_DAY
+
+TRANSFER_K = 5.0
+"""A transfer runs while its origin is this much warmer than the mean of its target."""
+LEAST_SOLAR_SHARE = 0.05
+"""Solar pumps stay enabled at this share of their range; their own thermostat starts them."""
+UNKNOWN_GHI_W_M2 = 400.0
+
+
+@dataclass(frozen=True)
+class _Field:
+    collector: Collector
+    loops: Mapping[str, float]
+
+
+class Rules:
+    def __init__(self, plant: Plant, co2_weight: float, tuning: Tuning | None = None) -> None:
+        self._plant, self._co2_weight, self._tuning = plant, co2_weight, tuning or Tuning()
+        self._most_kg_s = plant.commanded_loops()
+        served: dict[str, dict[str, Process]] = {}
+        for name, process in plant.devices_of(Process).items():
+            served.setdefault(plant.supply_port(name).component, {})[name] = process
+        self._charging = [Charging(plant, tank, users, self._tuning) for tank, users in served.items()]
+        self._fields = [
+            _Field(collector, {loop: self._most_kg_s[loop] for loop in plant.loops_through(name)})
+            for name, collector in plant.devices_of(Collector).items()
+        ]
+        self._transfers: dict[str, Leg] = {
+            name: loop.main_leg
+            for name, loop in plant.loops.items()
+            if not loop.main_leg.via and loop.main_leg.target.component not in served
+        }
+        self._idle_outlets_c = {n: p.min_outlet_c for n, p in plant.devices_of(HeatPump).items()}
+        self._pvs = plant.devices_of(PV)
+        self._usual_price: float | None = None
+
+    def setpoints(self, estimate: Estimate, held_outlets_c: Mapping[str, float]) -> Values:
+        """Call it once a step, as it keeps a running mean of the price."""
+        buy, cheapness = self._price(estimate.readings)
+        flows = dict.fromkeys(self._most_kg_s, 0.0) | self._solar(estimate) | self._overflow(estimate)
+        outlets_c = dict(self._idle_outlets_c)
+        busy: set[str] = set()
+        for charging in self._charging:
+            charging.charge(estimate, cheapness, held_outlets_c, flows, outlets_c, busy)
+        return (
+            {signals.flow_set(n): min(flow, self._most_kg_s[n]) for n, flow in flows.items()}
+            | {f"{n}.outlet_set_c": held_outlets_c.get(n, c) for n, c in outlets_c.items()}
+            | {f"{n}.limit_set_kw": 0.0 if curtails_pv(buy) else p.max_kw for n, p in self._pvs.items()}
+        )
+
+    def _price(self, readings: Values) -> tuple[float, float]:
+        """The buying price, and by what share one more kWh is cheaper than in the last day."""
+        grid = self._plant.grid
+        buy, sell = weighted_prices(
+            grid,
+            self._co2_weight,
+            readings.get(signals.BUY, grid.buy_eur_kwh),
+            readings.get(signals.SELL, grid.sell_eur_kwh),
+        )
+        marginal = sell if readings.get(signals.EXPORT, 0) > readings.get(signals.IMPORT, 0) else buy
+        usual = marginal if self._usual_price is None else self._usual_price
+        self._usual_price = usual + (marginal - usual) / STEPS_PER_DAY
+        return buy, (usual - marginal) / abs(usual) if usual else 0.0
+
+    def _solar(self, estimate: Estimate) -> dict[str, float]:
+        """Matched flow: in proportion to the light, for a steady rise in temperature."""
+        ghi_w_m2 = estimate.readings.get(signals.GHI, UNKNOWN_GHI_W_M2)
+        flows = {}
+        for field in self._fields:
+            absorbed_kw = field.collector.area_m2 * field.collector.optical_share * ghi_w_m2 / 1000
+            total_kg_s = absorbed_kw / (water.TYPICAL_KJ_KG_K * self._tuning.solar_rise_k)
+            share = max(total_kg_s / sum(field.loops.values()), LEAST_SOLAR_SHARE)
+            flows |= {loop: share * most_kg_s for loop, most_kg_s in field.loops.items()}
+        return flows
+
+    def _overflow(self, estimate: Estimate) -> dict[str, float]:
+        """A full store passes heat on to a cooler one."""
+        layers_c = estimate.layers_c
+        return {
+            name: self._most_kg_s[name]
+            for name, (origin, _, target) in self._transfers.items()
+            if fmean(layers_c[origin.component]) > self._tuning.overflow_c
+            and at_port(layers_c, origin) > fmean(layers_c[target.component]) + TRANSFER_K
+        }
+
+
+class RulesController:
+    """The rules as a controller of their own."""
+
+    def __init__(self, plant: Plant, rules: Rules) -> None:
+        self._rules, self._estimator, self._hold = rules, Estimator(plant), OutletHold(plant)
+
+    def prepare(self, now: pd.Timestamp) -> None:
+        pass
+
+    def decide(self, measurement: Measurement) -> Decision:
+        estimate = self._estimator.update(measurement.values)
+        values = self._rules.setpoints(estimate, self._hold.held_c(measurement.time))
+        self._hold.note(values)
+        return Decision(answer(measurement, values), Source.RULES, flags=estimate.flags)
+
+    def close(self) -> None:
+        pass

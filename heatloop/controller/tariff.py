@@ -1,0 +1,17 @@
+"""What a kWh of electricity counts for, in money and CO2 together."""
+
+from heatloop.plant.grid import Grid
+from heatloop.plant.maths import Number
+
+
+def weighted_prices(
+    grid: Grid, co2_weight: float, buy_eur_kwh: Number, sell_eur_kwh: Number
+) -> tuple[Number, Number]:
+    """To buy and to sell: Eq. 16 of Kyriakidis et al. (2025), which adds euros and kilograms."""
+    money_weight = 1 - co2_weight
+    return money_weight * buy_eur_kwh + co2_weight * grid.co2_kg_kwh, money_weight * sell_eur_kwh
+
+
+def curtails_pv(weighted_buy: Number) -> Number:
+    """Selling never costs, so PV is worth switching off only when buying pays."""
+    return weighted_buy < 0
