@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
+import tomli_w
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
@@ -49,6 +50,12 @@ def read_toml(path: Path, format_version: int) -> dict[str, Any]:
             f"{format_version}; upgrade heatloop"
         )
     return data
+
+
+def toml_text(table: Table, format_version: int) -> str:
+    """A file that reads back as this table, with every default spelt out."""
+    content = table.model_dump(mode="json", exclude_none=True)
+    return tomli_w.dumps({"format_version": format_version, **content})
 
 
 def validate(

@@ -1,0 +1,46 @@
+"""The command line. Commands import what they need when they run, so `--help` answers at once."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from heatloop import __version__
+from heatloop.cli.run import run
+from heatloop.cli.signals import signals
+from heatloop.errors import InputError
+
+FAILED, BAD_INPUT = 1, 2
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(run)
+app.command()(signals)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"heatloop {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def heatloop(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """A digital twin and predictive controller for industrial heat plants."""
+
+
+def main() -> None:
+    try:
+        app(prog_name="heatloop")
+    except (InputError, OSError) as error:
+        typer.echo(f"heatloop: {error}", err=True)
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)

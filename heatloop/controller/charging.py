@@ -73,7 +73,13 @@ class Charging:
         self._name, self._tank, self._tuning = tank, plant.tanks[tank], tuning
         self._direct = [line for line in feeding(None) if line.origin.component != tank]
         self._pumps = [
-            _Pump(name, pump, plant.max_outlet_c(name), sinks, lines(plant.loops_through(name, "source")))
+            _Pump(
+                name,
+                pump,
+                plant.max_outlet_c(name),
+                sinks,
+                lines(plant.loops_through(name, "source")),
+            )
             for name, pump in plant.devices_of(HeatPump).items()
             if (sinks := feeding(Port(name, "sink")))
         ]
@@ -137,7 +143,12 @@ class Charging:
         return demand_kw + loss_kw + (missing_kwh + cold_kwh) / tuning.charge_time_h
 
     def _set_sink(
-        self, unit: _Pump, layers_c: Layers, outlet_c: float, wanted_kw: float, flows: dict[str, float]
+        self,
+        unit: _Pump,
+        layers_c: Layers,
+        outlet_c: float,
+        wanted_kw: float,
+        flows: dict[str, float],
     ) -> tuple[float, float]:
         """Preheated water first. Returns the heat pump's output, and what the tank gains."""
         bottom_c = layers_c[self._name][-1]
@@ -184,7 +195,9 @@ class Charging:
             leaving_c = (carried - source_kw / CP) / sum(flows.values())
 
         mixed_c = carried / sum(flows.values())
-        most_drop_k = min(MOST_SOURCE_DROP_K, max(mixed_c - unit.pump.min_source_c, LEAST_LIFT_K) / 2)
+        most_drop_k = min(
+            MOST_SOURCE_DROP_K, max(mixed_c - unit.pump.min_source_c, LEAST_LIFT_K) / 2
+        )
         faster = max((mixed_c - leaving_c) / most_drop_k, 1.0)
         return {loop: faster * flow for loop, flow in flows.items()}
 

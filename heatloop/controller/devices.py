@@ -54,7 +54,9 @@ class DeviceModels:
         part, scales = self.block.device[name], self.scales
         source, sink = (self.hydraulics.into_device(name, side) for side in pump.ports)
         outlet_kj_kg = water.enthalpy_kj_kg(outlet_c)
-        part.heat_kw = scales.power(pyo.Var(bounds=(-SLACK * pump.max_heat_kw, pump.max_heat_kw), initialize=0))
+        part.heat_kw = scales.power(
+            pyo.Var(bounds=(-SLACK * pump.max_heat_kw, pump.max_heat_kw), initialize=0)
+        )
         part.heating = scales.power(
             pyo.Constraint(expr=part.heat_kw == water.heat_to_reach_kw(sink, outlet_kj_kg))
         )

@@ -60,5 +60,7 @@ class Estimator:
 def regroup(layers: list[float], count: int) -> list[float]:
     """The same tank in `count` equal layers, with its heat conserved."""
     pieces = math.lcm(len(layers), count)
-    means: list[float] = np.repeat(layers, pieces // len(layers)).reshape(count, -1).mean(1).tolist()
+    means: list[float] = (
+        np.repeat(layers, pieces // len(layers)).reshape(count, -1).mean(1).tolist()
+    )
     return means

@@ -64,7 +64,9 @@ class Planner:
         self._most_runs = planning.starts if self._starts else 1
         self._problem = HorizonProblem(plant, self.horizon, planning.co2_weight, planning.customize)
         size = int(min(planning.workers, self._most_runs))
-        self.pool = WorkerPool(self._problem.compiled, size, IPOPT_OPTIONS, WARM_IPOPT_OPTIONS, SETTLING_WEIGHT)
+        self.pool = WorkerPool(
+            self._problem.compiled, size, IPOPT_OPTIONS, WARM_IPOPT_OPTIONS, SETTLING_WEIGHT
+        )
         self._last: tuple[Point, Grid] | None = None
 
     def plan(
@@ -86,7 +88,9 @@ class Planner:
         else:
             first = problem.guess(instance)
         space = problem.space(instance, first)
-        starts: Starts | None = self._starts(space, self._rng) if self._starts and space.size else None
+        starts: Starts | None = (
+            self._starts(space, self._rng) if self._starts and space.size else None
+        )
         result = search(instance, self.pool, starts, first, self._most_runs, deadline, FEASIBLE)
         if result.best is None:
             return None, result

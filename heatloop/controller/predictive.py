@@ -54,9 +54,7 @@ class PredictiveController:
             self._lookahead.observe(now, estimate.readings)
             forecast, stale = self._lookahead.ahead(now, self._steps)
             flags += stale
-            plan, search = self.planner.plan(
-                now, estimate.layers_c, forecast, held_c, deadline
-            )
+            plan, search = self.planner.plan(now, estimate.layers_c, forecast, held_c, deadline)
             if plan is None:
                 flags.append(_why_no_plan(search))
         except Exception as error:  # the plant gets its setpoints, whatever broke

@@ -84,7 +84,9 @@ class HorizonProblem:
             layers = regroup(list(map(water.enthalpy_kj_kg, layers_c[name])), model_layers(tank))
             for i, layer in enumerate(layers):
                 model.start_kj_kg[name, i] = layer
-        for block, hours, clock_hour in zip(self._blocks, grid.hours, grid.clock_hours, strict=True):
+        for block, hours, clock_hour in zip(
+            self._blocks, grid.hours, grid.clock_hours, strict=True
+        ):
             block.hours = hours
             for hour in block.in_hour:
                 block.in_hour[hour] = float(hour == clock_hour)

@@ -72,12 +72,16 @@ def keep_heat_pumps_called(plant: Plant, setpoints: Values, layers_c: Layers) ->
         own = [n for n, loop in plant.loops_through(name, "sink").items() if len(loop.legs) == 1]
         loop = max([*used, *own], key=lifts.__getitem__, default=None)
         if used and loop and lifts[loop] > 0 and asked_kw < pump.min_heat_kw:
-            more_kg_s = setpoints[signals.flow_set(loop)] + (pump.min_heat_kw - asked_kw) / lifts[loop]
+            more_kg_s = (
+                setpoints[signals.flow_set(loop)] + (pump.min_heat_kw - asked_kw) / lifts[loop]
+            )
             setpoints[signals.flow_set(loop)] = min(more_kg_s, plant.max_flow_kg_s(loop))
     return setpoints
 
 
 def _within_load_range(pump: HeatPump, heat_kw: np.ndarray, tight: np.ndarray) -> np.ndarray:
     """The model knows no minimum load, so a smaller output becomes that load or nothing."""
-    least_kw = np.maximum(NO_HEAT_SHARE * pump.max_heat_kw, np.where(tight, 0, pump.min_heat_kw / 2))
+    least_kw = np.maximum(
+        NO_HEAT_SHARE * pump.max_heat_kw, np.where(tight, 0, pump.min_heat_kw / 2)
+    )
     return np.where(heat_kw > least_kw, np.maximum(heat_kw, pump.min_heat_kw), 0.0)

@@ -48,7 +48,9 @@ class Rules:
         served: dict[str, dict[str, Process]] = {}
         for name, process in plant.devices_of(Process).items():
             served.setdefault(plant.supply_port(name).component, {})[name] = process
-        self._charging = [Charging(plant, tank, users, self._tuning) for tank, users in served.items()]
+        self._charging = [
+            Charging(plant, tank, users, self._tuning) for tank, users in served.items()
+        ]
         self._fields = [
             _Field(collector, {loop: self._most_kg_s[loop] for loop in plant.loops_through(name)})
             for name, collector in plant.devices_of(Collector).items()
@@ -65,7 +67,9 @@ class Rules:
     def setpoints(self, estimate: Estimate, held_outlets_c: Mapping[str, float]) -> Values:
         """Call it once a step, as it keeps a running mean of the price."""
         buy, cheapness = self._price(estimate.readings)
-        flows = dict.fromkeys(self._most_kg_s, 0.0) | self._solar(estimate) | self._overflow(estimate)
+        flows = (
+            dict.fromkeys(self._most_kg_s, 0.0) | self._solar(estimate) | self._overflow(estimate)
+        )
         outlets_c = dict(self._idle_outlets_c)
         busy: set[str] = set()
         for charging in self._charging:
@@ -73,7 +77,10 @@ class Rules:
         return (
             {signals.flow_set(n): min(flow, self._most_kg_s[n]) for n, flow in flows.items()}
             | {f"{n}.outlet_set_c": held_outlets_c.get(n, c) for n, c in outlets_c.items()}
-            | {f"{n}.limit_set_kw": 0.0 if curtails_pv(buy) else p.max_kw for n, p in self._pvs.items()}
+            | {
+                f"{n}.limit_set_kw": 0.0 if curtails_pv(buy) else p.max_kw
+                for n, p in self._pvs.items()
+            }
         )
 
     def _price(self, readings: Values) -> tuple[float, float]:
@@ -85,7 +92,9 @@ class Rules:
             readings.get(signals.BUY, grid.buy_eur_kwh),
             readings.get(signals.SELL, grid.sell_eur_kwh),
         )
-        marginal = sell if readings.get(signals.EXPORT, 0) > readings.get(signals.IMPORT, 0) else buy
+        marginal = (
+            sell if readings.get(signals.EXPORT, 0) > readings.get(signals.IMPORT, 0) else buy
+        )
         usual = marginal if self._usual_price is None else self._usual_price
         self._usual_price = usual + (marginal - usual) / STEPS_PER_DAY
         return buy, (usual - marginal) / abs(usual) if usual else 0.0

@@ -1,0 +1,1 @@
+"""Scenarios, and the wiring of twin, controller and record."""

@@ -61,7 +61,11 @@ class WorkerPool:
     ) -> None:
         cold = COLD_OPTIONS | dict(cold or {})
         options = {"cold": cold, "warm": cold | WARM_OPTIONS | dict(warm or {})}
-        setup = {"nlp": problem.nlp.serialize(), "options": options, "settling_weight": settling_weight}
+        setup = {
+            "nlp": problem.nlp.serialize(),
+            "options": options,
+            "settling_weight": settling_weight,
+        }
         self._workers = [_Worker(setup) for _ in range(size)]
 
     @property

@@ -75,7 +75,9 @@ class Problem:
         self._limits = ArrayFunction(ca.Function("limits", [p], [lower, upper]))
         self.scale = np.array([self._factor(variable) for variable in self.variables])
         self._positions = {
-            id(item): i for items in (self.variables, self.constraints) for i, item in enumerate(items)
+            id(item): i
+            for items in (self.variables, self.constraints)
+            for i, item in enumerate(items)
         }
 
     def positions(self, items: Iterable[Any]) -> np.ndarray:

@@ -55,7 +55,9 @@ def search(
     while True:
         room = int(min(pool.size, most_runs - len(result.runs))) - len(batch)
         if starts and room > 0:
-            batch += [pool.submit(instance, Point(x), deadline) for x in starts.propose(room, in_time)]
+            batch += [
+                pool.submit(instance, Point(x), deadline) for x in starts.propose(room, in_time)
+            ]
         if not batch:
             return result
         wait(batch, timeout=max(deadline - time.monotonic(), 0) if deadline < math.inf else None)
@@ -73,7 +75,9 @@ def _outcome(job: Future[LocalResult]) -> LocalResult:
     return job.result() if job.done() else LocalResult(None, "Deadline_Passed")
 
 
-def _judge(outcome: LocalResult, instance: Instance, tolerance: float, result: SearchResult) -> None:
+def _judge(
+    outcome: LocalResult, instance: Instance, tolerance: float, result: SearchResult
+) -> None:
     objective, violation = instance.check(outcome.point.x) if outcome.point else (math.inf,) * 2
     feasible = violation <= tolerance
     if feasible and objective < result.objective:

@@ -39,10 +39,14 @@ class Simulator:
                 break
             try:
                 # States come in the order of time, which is better than any that SuperLU finds.
-                factors = splu(csc_array((entries, *self._pattern)), "NATURAL", relax=1, panel_size=1)
+                factors = splu(
+                    csc_array((entries, *self._pattern)), "NATURAL", relax=1, panel_size=1
+                )
             except RuntimeError:  # singular
                 break
-            x[states] = np.clip(x[states] - factors.solve(residuals), instance.lbx[states], instance.ubx[states])
+            x[states] = np.clip(
+                x[states] - factors.solve(residuals), instance.lbx[states], instance.ubx[states]
+            )
         return x
 
 

@@ -9,7 +9,9 @@ from sklearn.gaussian_process.kernels import RBF
 class Surrogate:
     """A Gaussian process with fixed hyperparameters on the unit cube, of values scaled to 0..1."""
 
-    def __init__(self, z: np.ndarray, values: np.ndarray, length_scale: float, noise: float) -> None:
+    def __init__(
+        self, z: np.ndarray, values: np.ndarray, length_scale: float, noise: float
+    ) -> None:
         scaled = (values - values.min()) / (np.ptp(values) or 1.0)
         process = GaussianProcessRegressor(
             RBF(length_scale), alpha=noise, optimizer=None, normalize_y=True

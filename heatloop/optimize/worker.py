@@ -62,7 +62,9 @@ class Solver:
         }
         self._solvers = {}
         for kind, ipopt in options.items():
-            solver = self._solvers[kind] = ca.nlpsol(kind, "ipopt", problem, shared | {"ipopt": ipopt})
+            solver = self._solvers[kind] = ca.nlpsol(
+                kind, "ipopt", problem, shared | {"ipopt": ipopt}
+            )
             shared |= {option: solver.get_function(name) for option, name in _DERIVATIVES.items()}
 
     def solve(self, arguments: dict[str, Any], seconds: float) -> dict[str, Any]:

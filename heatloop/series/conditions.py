@@ -35,7 +35,9 @@ def weather_conditions(
     for name, device in plant.devices_of(SunFacing).items():
         light = on_plane(path, ghi_w_m2, dhi_w_m2, device.tilt_deg, device.azimuth_deg)
         conditions[f"{name}.irradiance_w_m2"] = (
-            effective_irradiance_w_m2(device, light.beam_w_m2, light.diffuse_w_m2, light.cos_incidence)
+            effective_irradiance_w_m2(
+                device, light.beam_w_m2, light.diffuse_w_m2, light.cos_incidence
+            )
             if isinstance(device, Collector)
             else light.beam_w_m2 + light.diffuse_w_m2
         )

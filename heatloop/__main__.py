@@ -1,0 +1,5 @@
+"""`python -m heatloop`."""
+
+from heatloop.cli import main
+
+main()

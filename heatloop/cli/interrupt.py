@@ -1,0 +1,28 @@
+"""Ctrl-C and SIGTERM as a request to stop between steps."""
+
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
+from threading import Event
+
+
+@contextmanager
+def polite_stop() -> Iterator[Event]:
+    """The first signal sets the event. A second one has its usual effect."""
+    stopped = Event()
+    usual = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+
+    def restore() -> None:
+        for number, handler in usual.items():
+            signal.signal(number, handler)
+
+    def note(*_: object) -> None:
+        stopped.set()
+        restore()
+
+    for number in usual:
+        signal.signal(number, note)
+    try:
+        yield stopped
+    finally:
+        restore()

@@ -1,0 +1,163 @@
+"""A scenario: everything that is needed to repeat a run."""
+
+import math
+import re
+from collections.abc import Mapping
+from datetime import UTC, date, datetime, time
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field, ValidationInfo, field_validator
+
+from heatloop.controller.methods import CONTROLLERS
+from heatloop.controller.tuning import Tuning
+from heatloop.errors import suggest
+from heatloop.forecast.names import MODELS
+from heatloop.plant.file import PRESETS
+from heatloop.timebase import STEP_S, STEPS_PER_DAY, STEPS_PER_HOUR
+from heatloop.tomlfile import Table, read_toml, validate
+
+FORMAT_VERSION = 1
+MAX_DAYS = 3660
+MAX_HORIZON_H = 48
+YEARS = range(1950, 2101)
+
+_DURATION = re.compile(r"(\d{1,6}(?:\.\d+)?) *(min|h|d|)")
+_UNIT_S = {"min": 60, "h": 3600, "": 3600, "d": 86400}
+
+
+class TwinSettings(Table):
+    step_s: float = Field(default=30.0, ge=0.5, le=30)
+    """The twin's longest internal step."""
+    noise: float = Field(default=1.0, ge=0, le=100)
+    """A factor on all sensor noise."""
+
+
+class Scenario(Table):
+    plant: str = "herzberg"
+    """A preset's name or a plant file."""
+    weather: tuple[Path, ...] = Field(default=(), max_length=200)
+    """Without files, the weather is synthetic."""
+    location: (
+        tuple[Annotated[float, Field(ge=-90, le=90)], Annotated[float, Field(ge=-180, le=180)]]
+        | None
+    ) = None
+    """Latitude and longitude in place of the plant's."""
+    prices: Path | None = None
+    """Without a file, the plant's flat tariff applies."""
+    fill_gaps: bool = False
+    """Whether long gaps in the files may be filled."""
+    start: datetime | None = None
+    """In UTC. By default the first whole day in the files."""
+    days: float = Field(default=1.0, gt=0, le=MAX_DAYS)
+    controller: str = "bo-ipopt"
+    forecast: str = "persistence"
+    horizon: str = "24h"
+    deadline: float = Field(default=50.0, gt=0, le=STEP_S)
+    """Seconds from a measurement to its setpoints."""
+    starts: int | None = Field(default=None, ge=1, le=10_000)
+    """IPOPT runs a step; by default 2."""
+    workers: int = Field(default=2, ge=1, le=64)
+    """Solver processes. It sets the size of the search's batches, so results depend on it."""
+    co2_weight: float = Field(default=0.5, ge=0, le=1)
+    """Kilograms of CO2 count with this weight, and euros with the rest."""
+    seed: int = Field(default=0, ge=0, lt=2**63)
+    out: Path | None = None
+    """The run folder; by default a new one under `runs/`."""
+    twin: TwinSettings = TwinSettings()
+    rules: Tuning = Tuning()
+
+    @property
+    def steps(self) -> int:
+        """A part of a control step counts as a whole one."""
+        return max(math.ceil(round(self.days * STEPS_PER_DAY, 3)), 1)
+
+    @property
+    def horizon_steps(self) -> int:
+        return round(_duration_s(self.horizon) / STEP_S)
+
+    @field_validator("plant", mode="before")
+    @classmethod
+    def _name_or_path(cls, value: Any) -> Any:
+        return str(value) if isinstance(value, Path) else value
+
+    @field_validator("weather", mode="before")
+    @classmethod
+    def _one_or_several(cls, value: Any) -> Any:
+        return [value] if isinstance(value, str | Path) else value
+
+    @field_validator("location", mode="before")
+    @classmethod
+    def _two_numbers(cls, value: Any) -> Any:
+        parts = value.split(",") if isinstance(value, str) else value
+        if isinstance(parts, list | tuple) and len(parts) != 2:
+            raise ValueError(f"give latitude and longitude like 53.05,8.80, not {value!r:.60}")
+        return parts
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _on_a_step(cls, value: Any) -> datetime | None:
+        if value is None:
+            return None
+        start = _utc(value)
+        if start.timestamp() % STEP_S:
+            raise ValueError(f"a run starts on a quarter hour, not at {start:%H:%M:%S}")
+        return start
+
+    @field_validator("controller", "forecast")
+    @classmethod
+    def _known(cls, name: str, info: ValidationInfo) -> str:
+        known = CONTROLLERS if info.field_name == "controller" else MODELS
+        if name.lower() not in known:
+            raise ValueError(f"unknown {info.field_name} '{name}'; {suggest(name, known)}")
+        return name.lower()
+
+    @field_validator("horizon", mode="before")
+    @classmethod
+    def _whole_steps(cls, value: Any) -> str:
+        steps = _duration_s(str(value)) / STEP_S
+        if not (steps.is_integer() and 1 <= steps <= MAX_HORIZON_H * STEPS_PER_HOUR):
+            raise ValueError(f"give whole quarter hours up to {MAX_HORIZON_H}h, not '{value}'")
+        return f"{steps / STEPS_PER_HOUR:g}h"
+
+
+def load_scenario(path: str | Path | None = None, **options: Any) -> Scenario:
+    """Read a scenario file, if there is one. `options` override it, as on the command line."""
+    data = _anchored(read_toml(Path(path), FORMAT_VERSION), Path(path).parent) if path else {}
+    places = {key: f"--{key.replace('_', '-')}" for key in options}
+    return validate(Scenario, data | options, str(path or "scenario"), places)
+
+
+def _anchored(data: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """Paths in a scenario file count from its folder."""
+
+    def anchor(value: Any) -> Any:
+        if isinstance(value, list):
+            return [anchor(item) for item in value]
+        return str(folder / Path(value).expanduser()) if isinstance(value, str) else value
+
+    keys = {"weather", "prices", "out"}
+    if str(data.get("plant")).lower() not in PRESETS:
+        keys.add("plant")
+    return {key: anchor(value) if key in keys else value for key, value in data.items()}
+
+
+def _utc(value: Any) -> datetime:
+    try:
+        moment = datetime.fromisoformat(value.strip()) if isinstance(value, str) else value
+    except ValueError:
+        moment = None
+    if not isinstance(moment, date):
+        raise ValueError(f"write it like 2023-01-16 or 2023-01-16T06:00, not {value!r:.60}")
+    if moment.year not in YEARS:
+        raise ValueError(f"the year must be from {YEARS[0]} to {YEARS[-1]}, not {moment.year}")
+    if not isinstance(moment, datetime):
+        return datetime.combine(moment, time(0), UTC)
+    return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+
+def _duration_s(text: str) -> float:
+    match = _DURATION.fullmatch(text.strip().lower())
+    if not match:
+        raise ValueError(f"write it like 2h or 90min, not {text!r:.60}")
+    return float(match[1]) * _UNIT_S[match[2]]

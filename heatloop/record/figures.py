@@ -1,0 +1,144 @@
+"""Key figures, gathered as the run goes. docs/results.md defines each."""
+
+from array import array
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from heatloop.plant.collector import Collector
+from heatloop.plant.heat_pump import HeatPump
+from heatloop.plant.plant import Plant
+from heatloop.plant.process import Process
+from heatloop.plant.pv import PV
+from heatloop.plant.signals import BUY, EXPORT, IMPORT, SELL, Signal
+from heatloop.plant.tank import stored_heat_kwh, stored_worth_kwh
+from heatloop.record.step import Step
+from heatloop.timebase import ROW_S
+
+BAND_TOLERANCE_K = 0.1
+ROW_H = ROW_S / 3600
+_BATCH_STEPS = 96
+
+
+class PlantFigures:
+    """What the plant did, from the rows of the time series alone."""
+
+    def __init__(self, plant: Plant, signals: Sequence[Signal]) -> None:
+        self._plant = plant
+        self._column = {signal.name: i for i, signal in enumerate(signals)}
+        self._heat_signs = np.array([signal.heat_sign for signal in signals])
+        self._sums = np.zeros(len(signals))
+        self._totals: dict[str, float] = dict.fromkeys(
+            ("rows", "bought_eur", "sold_eur", "served", "in_band", "deficit_k_h", "starts"), 0.0
+        )
+        self._pending: list[np.ndarray] = []
+        self._first = self._last = np.zeros(len(signals))
+
+    def add(self, rows: np.ndarray) -> None:
+        self._pending.append(rows)
+        if len(self._pending) >= _BATCH_STEPS:
+            self._gather()
+
+    def result(self) -> dict[str, Any]:
+        self._gather()
+        plant, totals = self._plant, self._totals
+        cost_eur = totals["bought_eur"] - totals["sold_eur"]
+        mean_buy_eur_kwh = self._sums[self._column[BUY]] / max(totals["rows"], 1)
+        pumps = plant.devices_of(HeatPump)
+        pump_heat_kwh, pump_power_kwh = self._kwh(pumps, "heat"), self._kwh(pumps, "power")
+        import_kwh, export_kwh = (self._sums[self._column[s]] * ROW_H for s in (IMPORT, EXPORT))
+        served = totals["served"]
+        return {
+            "cost_eur": cost_eur,
+            "cost_net_of_storage_eur": cost_eur - mean_buy_eur_kwh * self._gain(stored_worth_kwh),
+            "bought_eur": totals["bought_eur"],
+            "co2_kg": import_kwh * plant.grid.co2_kg_kwh,
+            "grid_import_kwh": import_kwh,
+            "grid_export_kwh": export_kwh,
+            "process_heat_kwh": self._kwh(plant.devices_of(Process), "heat"),
+            "solar_heat_kwh": self._kwh(plant.devices_of(Collector), "heat"),
+            "pv_kwh": self._kwh(plant.devices_of(PV), "power"),
+            "heat_pump_heat_kwh": pump_heat_kwh,
+            "heat_pump_cop": (pump_heat_kwh or 0) / pump_power_kwh if pump_power_kwh else None,
+            "heat_pump_starts": int(totals["starts"]) if pumps else None,
+            "supply_in_band_share": totals["in_band"] / served if served else None,
+            "supply_deficit_k_h": totals["deficit_k_h"] if served else None,
+            "energy_balance_error_share": self._balance_error_share(),
+        }
+
+    def _gather(self) -> None:
+        if not self._pending:
+            return
+        rows, totals = np.concatenate(self._pending), self._totals
+        self._pending = []
+
+        def column(name: str) -> np.ndarray:
+            return rows[:, self._column[name]]
+
+        self._sums += rows.sum(axis=0)
+        totals["bought_eur"] += column(IMPORT) @ column(BUY) * ROW_H
+        totals["sold_eur"] += column(EXPORT) @ column(SELL) * ROW_H
+        for name, process in self._plant.devices_of(Process).items():
+            low_c, high_c = process.supply_band_c
+            supply_c = column(f"{name}.supply_temp_c")[column(f"{name}.demand_kw") > 0]
+            outside_k = np.maximum(low_c - supply_c, supply_c - high_c)
+            totals["served"] += len(supply_c)
+            totals["in_band"] += np.count_nonzero(outside_k <= BAND_TOLERANCE_K)
+            totals["deficit_k_h"] += np.maximum(low_c - supply_c, 0).sum() * ROW_H
+        for name in self._plant.devices_of(HeatPump):
+            running = f"{name}.running_share"
+            ran = np.append(self._last[self._column[running]], column(running)) > 0
+            totals["starts"] += np.count_nonzero(ran[1:] & ~ran[:-1])
+        if not totals["rows"]:
+            self._first = rows[0]
+        self._last = rows[-1]
+        totals["rows"] += len(rows)
+
+    def _kwh(self, devices: Iterable[str], quantity: str) -> float | None:
+        columns = [self._column[f"{name}.{quantity}_kw"] for name in devices]
+        return float(self._sums[columns].sum() * ROW_H) if columns else None
+
+    def _gain(self, content: Any) -> float:
+        """How much more of some content the tanks hold in the last row than in the first."""
+        gain = 0.0
+        for name, tank in self._plant.tanks.items():
+            layers = [self._column[signal] for signal in tank.layer_signals(name)]
+            gain += content(tank, self._last[layers]) - content(tank, self._first[layers])
+        return gain
+
+    def _balance_error_share(self) -> float | None:
+        # A row's temperatures are those of its middle, so the end rows count half.
+        heat_kwh = self._heat_signs * (self._sums - (self._first + self._last) / 2) * ROW_H
+        turnover_kwh = max(heat_kwh[heat_kwh > 0].sum(), -heat_kwh[heat_kwh < 0].sum())
+        error_kwh = heat_kwh.sum() - self._gain(stored_heat_kwh)
+        return float(abs(error_kwh) / turnover_kwh) if turnover_kwh else None
+
+
+class ControlFigures:
+    """How the controller fared."""
+
+    def __init__(self, deadline_s: float) -> None:
+        self._deadline_s = deadline_s
+        self._solve_s = array("d")
+        self._fallbacks = 0
+        self._sources: Counter[str] = Counter()
+        self._flags: Counter[str] = Counter()
+
+    def add(self, step: Step) -> None:
+        self._solve_s.append(step.solve_s)
+        self._fallbacks += step.decision.fallback
+        self._sources[step.decision.source.value] += 1
+        self._flags.update(step.decision.flags)
+
+    def result(self) -> dict[str, Any]:
+        solve_s = np.array(self._solve_s)
+        times = np.percentile(solve_s, [50, 99, 100]).tolist() if len(solve_s) else [None] * 3
+        return {
+            "deadline_misses": int(np.count_nonzero(solve_s > self._deadline_s)),
+            "fallback_steps": self._fallbacks,
+            **dict(zip(("solve_s_p50", "solve_s_p99", "solve_s_max"), times, strict=True)),
+            "steps_by_source": dict(self._sources),
+            "steps_by_flag": dict(self._flags),
+        }

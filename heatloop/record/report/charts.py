@@ -1,0 +1,148 @@
+"""The report's charts, as Plotly figures in plain data."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+from heatloop.plant import signals
+from heatloop.plant.collector import Collector
+from heatloop.plant.heat_pump import HeatPump
+from heatloop.plant.process import Process
+from heatloop.plant.pv import PV
+from heatloop.record.report import palette
+from heatloop.record.report.recorded import Recorded
+
+Trace = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Chart:
+    section: str
+    title: str
+    unit: str
+    traces: list[Trace]
+    height: int = 230
+    layout: dict[str, Any] = field(default_factory=dict)
+    """Plotly's, beyond what all charts share."""
+
+
+def charts(run: Recorded) -> list[Chart]:
+    if not len(run.means):
+        return []
+    return [*_supply(run), *_tanks(run), *_energy(run), *_control(run)]
+
+
+def _line(values: pd.Series, name: str, colour: str, width: float = 1.6, **more: Any) -> Trace:
+    """Times are regular, so the first one and the spacing stand for all."""
+    times = values.index
+    return {
+        "name": escape(name, quote=False),  # Plotly reads tags in names
+        "x0": f"{times[0]:%Y-%m-%d %H:%M}",
+        "dx": (times[1] - times[0]).total_seconds() * 1000 if len(times) > 1 else 1,
+        "y": [None if y != y else float(f"{y:.4g}") for y in values.tolist()],
+        "mode": "lines",
+        "line": {"color": colour, "width": width, **more.pop("line", {})},
+        **more,
+    }
+
+
+def _area(values: pd.Series, name: str, colour: str) -> Trace:
+    return _line(values, name, colour, 0.8, fill="tozeroy", fillcolor=f"{colour}40")
+
+
+def _supply(run: Recorded) -> Iterator[Chart]:
+    for name, process in run.plant.devices_of(Process).items():
+        low_c, high_c = process.supply_band_c
+        supply_c = run.means[f"{name}.supply_temp_c"].where(run.coldest[name].notna())
+        traces = [_line(supply_c, "supply", palette.HEAT)]
+        if run.minutes > 1:
+            traces.insert(0, _line(run.coldest[name], "coldest minute", palette.MUTED, 0.8))
+        band = {"type": "rect", "xref": "paper", "x0": 0, "x1": 1, "y0": low_c, "y1": high_c}
+        band |= {"fillcolor": palette.BAND, "line": {"width": 0}, "layer": "below"}
+        layout = {
+            "shapes": [band],
+            "yaxis": {"autorangeoptions": {"include": [low_c - 1, high_c + 1]}},
+        }
+        title = f"{process.label or name}: supply and its band"
+        yield Chart("Supply", title, "°C", traces, layout=layout)
+
+
+def _tanks(run: Recorded) -> Iterator[Chart]:
+    for name, tank in run.plant.tanks.items():
+        ends = {tank.layers - 1: "bottom", 0: "top"}
+        traces = [
+            _line(
+                run.means[signal],
+                ends.get(i, f"layer {i + 1}"),
+                palette.layer_colour(i, tank.layers),
+                1.8 if i in ends else 0.8,
+                showlegend=i in ends,
+                legendrank=i,
+            )
+            for i, signal in enumerate(tank.layer_signals(name))
+        ]
+        yield Chart("Tank layers", tank.label or name, "°C", traces[::-1], height=190)
+
+
+def _energy(run: Recorded) -> Iterator[Chart]:
+    plant, means, section = run.plant, run.means, "Heat, power and price"
+
+    def totals(*wanted: tuple[Any, str, str, str]) -> list[Trace]:
+        return [
+            _line(means[[f"{n}.{quantity}_kw" for n in names]].sum(axis=1), label, colour)
+            for names, quantity, label, colour in wanted
+            if names
+        ]
+
+    pumps = plant.devices_of(HeatPump)
+    heat = totals(
+        (plant.devices_of(Collector), "heat", "solar heat", palette.SOLAR),
+        (
+            [n for n, t in plant.tanks.items() if t.waste_heat],
+            "waste_heat",
+            "waste heat",
+            palette.WASTE,
+        ),
+        (pumps, "heat", "heat pump", palette.HEAT),
+        (plant.devices_of(Process), "heat", "process", palette.INK),
+    )
+    if heat:
+        yield Chart(section, "Heat", "kW", heat)
+    power = [
+        _area(means[signals.IMPORT], "bought", palette.BOUGHT),
+        _area(-means[signals.EXPORT], "sold", palette.SOLD),
+        *totals(
+            (plant.devices_of(PV), "power", "PV", palette.SOLAR),
+            (pumps, "power", "heat pump", palette.HEAT),
+        ),
+    ]
+    yield Chart(section, "Electricity", "kW", power)
+    prices = [
+        _line(means[signals.BUY], "buy", palette.BOUGHT, line={"shape": "hv"}),
+        _line(means[signals.SELL], "sell", palette.SOLD, line={"shape": "hv"}),
+    ]
+    yield Chart(section, "Price", "EUR/kWh", prices, 160, {"yaxis": {"rangemode": "tozero"}})
+
+
+def _control(run: Recorded) -> Iterator[Chart]:
+    summary, steps, section = run.summary, run.steps, "Forecast and solver"
+    actual = "synthetic weather" if summary["synthetic_weather"] else "measured"
+    light = [_area(run.means[signals.GHI], actual, palette.SOLAR)]
+    for lead, colour in (("1h", palette.BOUGHT), ("6h", palette.MUTED)):
+        if (forecast := steps[f"ghi_forecast_{lead}_w_m2"]).notna().any():
+            name = f"forecast {lead[:-1]} h ahead"
+            light.append(_line(forecast, name, colour, 1.3, line={"shape": "hv"}))
+    yield Chart(section, "Global irradiance", "W/m²", light)
+
+    solve_s = steps["solve_s"]
+    times = [
+        _line(solve_s, "solve time", palette.BOUGHT, 1.2),
+        _line(solve_s * 0 + summary["deadline_s"], "deadline", palette.HEAT, line={"dash": "dash"}),
+    ]
+    if steps["fallback"].any():
+        marks = {"mode": "markers", "marker": {"color": palette.HEAT, "size": 7}}
+        times.append(_line(solve_s.where(steps["fallback"]), "fallback", palette.HEAT, **marks))
+    yield Chart(section, "Solve time", "s", times, 190, {"yaxis": {"type": "log", "dtick": 1}})

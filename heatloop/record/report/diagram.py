@@ -1,0 +1,158 @@
+"""The plant as a single-line diagram: a line for each way that heat takes, not for each pipe."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import pandas as pd
+
+from heatloop.plant import signals
+from heatloop.plant.collector import Collector
+from heatloop.plant.component import Component
+from heatloop.plant.heat_pump import HeatPump
+from heatloop.plant.loops import Loop
+from heatloop.plant.plant import Plant
+from heatloop.plant.process import Process
+from heatloop.plant.pv import PV
+from heatloop.plant.tank import Tank
+from heatloop.record.report.layout import Edge, Placement, Point, place
+from heatloop.record.report.palette import water_colour
+
+TANK_SIZE, DEVICE_SIZE, CAPTION_HEIGHT = (64.0, 104.0), (116.0, 54.0), 36.0
+IDLE_SHARE = 0.002
+"""A loop that carried less of the busiest one's flow is drawn as unused."""
+_PORT_SPACING, _LONGEST_LABEL = 11.0, 18
+
+
+@dataclass(frozen=True)
+class Box:
+    kind: str
+    label: str
+    detail: str
+    x: float
+    y: float
+    """Of its centre."""
+    width: float
+    height: float
+    layers: list[tuple[float, str]]
+    """A tank's temperatures from the top, each with its colour."""
+
+    @property
+    def short_label(self) -> str:
+        fits = len(self.label) <= _LONGEST_LABEL
+        return self.label if fits else f"{self.label[: _LONGEST_LABEL - 1]}…"
+
+
+@dataclass(frozen=True)
+class Link:
+    path: str
+    width: float
+    used: bool
+    loops: str
+
+
+@dataclass(frozen=True)
+class Diagram:
+    width: float
+    height: float
+    boxes: list[Box]
+    links: list[Link]
+
+
+def draw_plant(plant: Plant, means: pd.DataFrame) -> Diagram:
+    """Tanks show their last temperatures, and lines their mean flow."""
+    ways: dict[Edge, list[str]] = {}
+    for name, loop in sorted(plant.loops.items(), key=lambda item: _precedence(plant, item[1])):
+        for edge in _ways(plant, loop):
+            ways.setdefault(edge, []).append(name)
+    parts: dict[str, Component] = {**plant.tanks, **plant.devices}
+    heights = {
+        name: TANK_SIZE[1] + 2 * CAPTION_HEIGHT if isinstance(part, Tank) else DEVICE_SIZE[1]
+        for name, part in parts.items()
+    }
+    placement = place(heights, list(ways))
+    boxes = {name: _box(name, part, placement.centres[name], means) for name, part in parts.items()}
+
+    flows = {n: float(means[signals.flow(n)].mean()) if len(means) else 0.0 for n in plant.loops}
+    most_kg_s = max(flows.values(), default=0.0) or 1.0
+    links = []
+    for edge, loops in ways.items():
+        share = min(sum(flows[name] for name in loops) / most_kg_s, 1.0)
+        path = _curve(_route(edge, list(ways), placement, boxes))
+        told = "\n".join(f"{n}: {plant.loops[n].route}, mean {flows[n]:.2f} kg/s" for n in loops)
+        links.append(Link(path, 1.2 + 4 * share**0.5, share > IDLE_SHARE, told))
+    return Diagram(placement.width, placement.height, list(boxes.values()), links)
+
+
+def _precedence(plant: Plant, loop: Loop) -> int:
+    """A heat pump's output sets the direction of the drawing; its sources follow."""
+    via = loop.main_leg.via
+    return (0 if len(loop.legs) == 1 else 1) if via and via.side == "sink" else 2
+
+
+def _ways(plant: Plant, loop: Loop) -> list[Edge]:
+    origin, via, target = (port.component if port else "" for port in loop.main_leg)
+    if not via:
+        return [(origin, target)] if origin != target else []
+    heats = isinstance(plant.devices[via], Collector) or loop.main_leg.via == (via, "sink")
+    if origin != target:
+        return [(via, target), (origin, via)]
+    return [(via, target)] if heats else [(origin, via)]
+
+
+def _box(name: str, part: Component, centre: Point, means: pd.DataFrame) -> Box:
+    layers_c: list[float] = []
+    match part:
+        case Tank():
+            kind, detail = "tank", f"{part.volume_m3:g} m³" + ", waste heat" * bool(part.waste_heat)
+            known = len(means) > 0
+            layers_c = (
+                means[part.layer_signals(name)].iloc[-1].tolist()
+                if known
+                else part.initial_temps_c()
+            )
+        case HeatPump():
+            kind, detail = "heat_pump", f"{part.max_heat_kw:g} kW"
+        case Collector():
+            kind, detail = "collector", f"{part.area_m2:g} m²"
+        case PV():
+            kind, detail = "pv", f"{part.peak_kw:g} kWp"
+        case Process():
+            low_c, high_c = part.supply_band_c
+            kind, detail = "process", f"{max(part.demands())[0]:g} kW, {low_c:g}–{high_c:g} °C"
+    size = TANK_SIZE if layers_c else DEVICE_SIZE
+    layers = [(temp_c, water_colour(temp_c)) for temp_c in layers_c]
+    return Box(kind, part.label or name, detail, *centre, *size, layers)
+
+
+def _route(
+    edge: Edge, edges: list[Edge], placement: Placement, boxes: dict[str, Box]
+) -> list[Point]:
+    """From port to port. A box's lines fan out in the order of where they lead."""
+
+    def towards(other: Edge, node: str) -> Point:
+        stops = [placement.centres[other[0]], *placement.via[other], placement.centres[other[1]]]
+        return stops[1] if node == other[0] else stops[-2]
+
+    def port(node: str) -> Point:
+        box = boxes[node]
+        side = 1 if towards(edge, node)[0] > box.x else -1
+        fan = [e for e in edges if node in e and side * (towards(e, node)[0] - box.x) > 0]
+        fan.sort(key=lambda other: towards(other, node)[1])
+        spacing = min(_PORT_SPACING, box.height / (len(fan) + 1))
+        return box.x + side * (box.width / 2 + 2), box.y + spacing * (
+            fan.index(edge) - (len(fan) - 1) / 2
+        )
+
+    first, last = port(edge[0]), port(edge[1])
+    reach = DEVICE_SIZE[0] / 2 * (1 if last[0] > first[0] else -1)
+    lanes = [(x + side * reach, y) for x, y in placement.via[edge] for side in (-1, 1)]
+    arrow = (last[0] - 9 * reach / abs(reach), last[1])
+    return [first, *lanes, arrow]
+
+
+def _curve(points: list[Point]) -> str:
+    bends = (
+        f"C{(x0 + x1) / 2:.1f},{y0:.1f} {(x0 + x1) / 2:.1f},{y1:.1f} {x1:.1f},{y1:.1f}"
+        for (x0, y0), (x1, y1) in pairwise(points)
+    )
+    return f"M{points[0][0]:.1f},{points[0][1]:.1f} " + " ".join(bends)

@@ -1,0 +1,89 @@
+"""The CSV files of a run folder, written as the run goes."""
+
+import csv
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from heatloop.plant.signals import GHI
+from heatloop.record.step import Step
+from heatloop.timebase import ROW_S, STEPS_PER_HOUR, iso
+
+FORECAST_LEADS = {
+    "ghi_forecast_15min_w_m2": 0,
+    "ghi_forecast_1h_w_m2": STEPS_PER_HOUR - 1,
+    "ghi_forecast_6h_w_m2": 6 * STEPS_PER_HOUR - 1,
+}
+"""The recorded forecasts, and how many steps after their row each is meant for."""
+STEP_COLUMNS = (
+    "time",
+    "source",
+    "solve_s",
+    "ipopt_runs",
+    "feasible_runs",
+    "best_run",
+    "iterations",
+    *FORECAST_LEADS,
+    "flags",
+)
+
+
+class SignalTable:
+    """A `time` column, then one for each signal. A missing value is an empty cell."""
+
+    def __init__(self, path: Path, names: Sequence[str]) -> None:
+        self.names = names
+        self._file = path.open("w", encoding="utf-8", newline="")
+        self._file.write(",".join(["time", *names]) + "\n")
+        self._line = "%sZ" + ",%.6g" * len(names) + "\n"
+
+    def add(self, start: pd.Timestamp, rows: np.ndarray) -> None:
+        """Rows a minute apart. They are written whole, so that a reader never sees half of one."""
+        first = np.datetime64(int(start.timestamp()), "s")
+        times = np.datetime_as_string(first + ROW_S * np.arange(len(rows)).astype("m8[s]"))
+        values = (rows + 0.0).tolist()  # adding zero turns -0 into 0
+        text = "".join([self._line % (time, *row) for time, row in zip(times, values, strict=True)])
+        self._file.write(text if np.isfinite(rows).all() else text.replace("nan", ""))
+        self._file.flush()
+
+    def close(self) -> None:
+        self._file.close()
+
+
+class StepTable:
+    """A row for each decision."""
+
+    def __init__(self, path: Path) -> None:
+        self._file = path.open("w", encoding="utf-8", newline="")
+        self._writer = csv.writer(self._file, lineterminator="\n")
+        self._writer.writerow(STEP_COLUMNS)
+
+    def add(self, step: Step) -> None:
+        decision = step.decision
+        runs = decision.search.runs if decision.search else []
+        best = decision.search.best_run if decision.search else None
+        ghi_w_m2 = decision.forecast.get(GHI)
+        self._writer.writerow(
+            [
+                iso(step.measurement.time),
+                decision.source.value,
+                f"{step.solve_s:.4g}",
+                len(runs),
+                sum(run.feasible for run in runs),
+                "" if best is None else best + 1,
+                sum(run.iterations for run in runs),
+                *(_cell(ghi_w_m2, lead) for lead in FORECAST_LEADS.values()),
+                "; ".join(decision.flags),
+            ]
+        )
+        self._file.flush()
+
+    def close(self) -> None:
+        self._file.close()
+
+
+def _cell(values: np.ndarray | None, index: int) -> str:
+    return f"{values[index]:.1f}" if values is not None and math.isfinite(values[index]) else ""

@@ -1,0 +1,92 @@
+"""A summary in words, for the terminal and the report alike."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from heatloop.record.summary import Summary
+
+
+class Line(NamedTuple):
+    label: str
+    cells: list[str]
+    """One for each of `columns`."""
+    headline: bool
+
+
+def amount(unit: str, decimals: int) -> Callable[[float], str]:
+    # Rounding first, and adding zero, spares the reader a "-0.0".
+    return lambda value: f"{round(value, decimals) + 0.0:,.{decimals}f} {unit}".strip()
+
+
+def share(value: float) -> str:
+    """Rounded down, so that 100 % means always."""
+    return f"{math.floor(value * 1e4 + 1e-6) / 100:.2f} %"
+
+
+def seconds(value: float) -> str:
+    return f"{value:.2f} s" if value >= 0.1 else f"{value * 1000:.1f} ms"
+
+
+euros, kwh, count = amount("EUR", 2), amount("kWh", 0), amount("", 0)
+
+_FIGURES: list[tuple[str, str, Callable[[float], str], bool]] = [
+    ("cost_eur", "Cost", euros, True),
+    ("cost_net_of_storage_eur", "Cost, net of stored heat", euros, True),
+    ("saving_eur", "Saving against rules", euros, True),
+    ("co2_kg", "CO2", amount("kg", 1), True),
+    ("grid_import_kwh", "Electricity bought", kwh, True),
+    ("grid_export_kwh", "Electricity sold", kwh, False),
+    ("pv_kwh", "PV yield", kwh, False),
+    ("process_heat_kwh", "Heat to the process", kwh, False),
+    ("solar_heat_kwh", "Solar heat", kwh, False),
+    ("heat_pump_heat_kwh", "Heat pump output", kwh, False),
+    ("heat_pump_cop", "Heat pump COP", amount("", 2), False),
+    ("heat_pump_starts", "Heat pump starts", count, False),
+    ("supply_in_band_share", "Supply in band", share, True),
+    ("supply_deficit_k_h", "Supply deficit", amount("K·h", 2), False),
+    ("energy_balance_error_share", "Energy balance error", lambda v: f"{v * 100:.4f} %", False),
+    ("solve_s_p50", "Solve time, median", seconds, True),
+    ("solve_s_p99", "Solve time, 99th percentile", seconds, False),
+    ("solve_s_max", "Solve time, longest", seconds, True),
+    ("deadline_misses", "Deadlines missed", count, True),
+    ("fallback_steps", "Fallback steps", count, True),
+]
+
+
+def columns(summary: Summary) -> list[str]:
+    return [summary["controller"], *(["rules"] if summary["rules"] else [])]
+
+
+def lines(summary: Summary) -> list[Line]:
+    """The figures that apply, each beside that of the rules."""
+    sides = [summary, *([summary["rules"]] if summary["rules"] else [])]
+    return [
+        Line(label, ["" if side.get(key) is None else spell(side[key]) for side in sides], headline)
+        for key, label, spell, headline in _FIGURES
+        if summary[key] is not None
+    ]
+
+
+def period(summary: Summary) -> str:
+    start, end = (summary[key][:16].replace("T", " ") for key in ("start", "end"))
+    return f"{start} to {end} UTC"
+
+
+def inputs(summary: Summary) -> str:
+    return f"Weather: {summary['weather']}. Prices: {summary['prices']}."
+
+
+def notes(summary: Summary) -> list[str]:
+    """What a reader must know before trusting the figures."""
+    steps, found = summary["steps"], list(summary["remarks"])
+    if not summary["complete"]:
+        found.insert(0, f"stopped after {steps} of {summary['planned_steps']} steps")
+    if summary["supply_in_band_share"] is not None and summary["supply_in_band_share"] < 0.99:
+        found.append(
+            f"the supply was in its band only {share(summary['supply_in_band_share'])} of the "
+            f"time, and {summary['supply_deficit_k_h']:,.1f} K·h short; costs are lower for it"
+        )
+    return found + [
+        f"{flag} ({n} of {steps} steps)" for flag, n in summary["steps_by_flag"].items()
+    ]
