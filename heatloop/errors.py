@@ -10,6 +10,7 @@ class InputError(ValueError):
 
 def suggest(wrong: str, known: Iterable[str]) -> str:
     """Say what was probably meant by an unknown name, or else list the known ones."""
-    names = list(known)
-    close = get_close_matches(wrong.lower(), names, n=1)
-    return f"did you mean '{close[0]}'?" if close else f"choose from: {', '.join(names)}"
+    names = {name.lower(): name for name in known}
+    if close := get_close_matches(wrong.lower(), names, n=1):
+        return f"did you mean '{names[close[0]]}'?"
+    return f"choose from: {', '.join(names.values())}" if names else "there is none to choose from"

@@ -40,7 +40,7 @@ def decode(content: bytes, name: str) -> str:
             continue
         if "\0" not in text:
             return text.replace("\r\n", "\n").replace("\r", "\n")
-    raise InputError(f"{name}: not a text file")
+    raise InputError(f"{name}: not a text file, or in an unknown encoding; save it as UTF-8")
 
 
 def _likely_encodings(content: bytes) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""The project's time base: UTC, and a value is the mean of the interval that starts at its stamp."""
+"""The time base: UTC, and a value is the mean of the interval that starts at its stamp."""
 
 import pandas as pd
 

@@ -1,5 +1,6 @@
 """TOML files checked against pydantic models, with errors that name the place."""
 
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -28,7 +29,7 @@ class Table(BaseModel):
         for key, value in data.items():
             if key not in cls.model_fields:
                 raise ValueError(f"unknown key '{key}'; {suggest(key, cls.model_fields)}")
-            if isinstance(value, bool) and cls.model_fields[key].annotation is not bool:
+            if _has_bool(value) and cls.model_fields[key].annotation is not bool:
                 raise ValueError(f"{key} cannot be true or false")
         return data
 
@@ -36,20 +37,37 @@ class Table(BaseModel):
 T = TypeVar("T", bound=Table)
 
 
+def _has_bool(value: Any) -> bool:
+    """pydantic would read true as the number 1."""
+    return any(map(_has_bool, value)) if isinstance(value, list) else isinstance(value, bool)
+
+
 def read_toml(path: Path, format_version: int) -> dict[str, Any]:
     """The content of a TOML file, unless it declares a format newer than `format_version`."""
     text = decode(read_bytes(path, LIMIT_MB), str(path))
     try:
         data = tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}{_quote_line(text, error)}") from None
     declared = data.pop("format_version", format_version)
-    if not isinstance(declared, int) or not 1 <= declared <= format_version:
+    if type(declared) is not int or declared < 1:
+        raise InputError(
+            f"{path}: format_version should be a whole number such as {format_version}, "
+            f"not {declared!r:.60}"
+        )
+    if declared > format_version:
         raise InputError(
             f"{path}: format_version is {declared!r}, but this heatloop reads up to "
             f"{format_version}; upgrade heatloop"
         )
     return data
+
+
+def _quote_line(text: str, error: Exception) -> str:
+    """The line that an error names, with any invisible character spelt out."""
+    place = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(place[1]) - 1].strip(" \t") if place else ""
+    return f": {line!r:.120}" if line else ""
 
 
 def toml_text(table: Table, format_version: int) -> str:
@@ -101,6 +119,10 @@ def _explain(fault: ErrorDetails) -> str:
             return f"unknown type '{context['tag']}'; {suggest(context['tag'], known)}"
         case "model_type" | "model_attributes_type" | "dict_type":
             return f"should be a table, not {fault['input']!r:.60}"
+        case "too_short":
+            return f"needs at least {context['min_length']}, but has {context['actual_length']}"
+        case "too_long":
+            return f"takes at most {context['max_length']}, but has {len(fault['input'])}"
         case "tuple_type":
             return f"should be a list, not {fault['input']!r:.60}"
     return f"{fault['msg'].removeprefix('Input ')}, not {fault['input']!r:.60}"

@@ -8,8 +8,9 @@ from pydantic import Field
 from heatloop.plant import water
 from heatloop.plant.component import SunFacing
 from heatloop.plant.maths import TINY, Number, larger, ramp
-from heatloop.plant.signals import IRRADIANCE_RANGE_W_M2, Direction, Signal
+from heatloop.plant.signals import PLANE_IRRADIANCE_RANGE_W_M2, Direction, Signal, round_up
 from heatloop.plant.water import Stream
+from heatloop.timebase import ROW_S
 
 DIFFUSE_COS_INCIDENCE = 0.5
 """Diffuse light acts like a beam at 60°."""
@@ -41,11 +42,14 @@ class Collector(SunFacing):
         return self.area_m2 * self.capacity_kj_m2_k / water.TYPICAL_KJ_KG_K
 
     def signals(self, name: str) -> list[Signal]:
-        most_kw = self.area_m2 * IRRADIANCE_RANGE_W_M2[1] / 1000
+        sun_kw = self.area_m2 * PLANE_IRRADIANCE_RANGE_W_M2[1] / 1000
+        # Flushing a stagnating field can release all the heat that it holds within one row.
+        flush_kw = self.mass_kg * water.enthalpy_kj_kg(TEMP_RANGE_C[1]) / ROW_S
+        most_kw = round_up(sun_kw + flush_kw)
         return [
             Signal(
                 f"{name}.irradiance_w_m2",
-                *IRRADIANCE_RANGE_W_M2,
+                *PLANE_IRRADIANCE_RANGE_W_M2,
                 "irradiance on its plane, times the incidence factor",
                 Direction.STATE,
             ),

@@ -3,7 +3,7 @@
 from pydantic import Field
 
 from heatloop.plant.maths import Number, ramp
-from heatloop.plant.signals import BUY, EXPORT, IMPORT, PUMPS, SELL, SPOT, Signal
+from heatloop.plant.signals import BUY, EXPORT, IMPORT, PUMPS, SELL, SPOT, Signal, round_up
 from heatloop.tomlfile import Table
 
 SPOT_LIMIT_EUR_MWH = 10_000.0
@@ -28,8 +28,8 @@ def grid_signals(load_kw: float, generation_kw: float, pumps_kw: float, spot: bo
     """The signals of a connection with at most these powers behind it."""
     most_eur_kwh = PRICE_LIMIT_EUR_KWH + SPOT_LIMIT_EUR_MWH / 1000
     signals = [
-        Signal(PUMPS, 0, round(pumps_kw, 3), "electricity drawn by all pumps"),
-        Signal(IMPORT, 0, round(load_kw + pumps_kw, 3), "electricity bought"),
+        Signal(PUMPS, 0, round_up(pumps_kw), "electricity drawn by all pumps"),
+        Signal(IMPORT, 0, round_up(load_kw + pumps_kw), "electricity bought"),
         Signal(EXPORT, 0, generation_kw, "electricity sold"),
         Signal(BUY, -most_eur_kwh, most_eur_kwh, "buying price"),
         Signal(SELL, 0, most_eur_kwh, "selling price"),

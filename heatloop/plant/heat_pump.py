@@ -5,7 +5,7 @@ second order in the two leaving temperatures and describes 1/COP, which is nearl
 temperature lift and so extrapolates safely; the COP itself is a hyperbola.
 """
 
-from functools import cached_property
+from functools import lru_cache
 from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
@@ -55,44 +55,34 @@ class HeatPump(Device):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.min_outlet_c >= self.max_outlet_c:
-            raise ValueError("min_outlet_c must be below max_outlet_c")
-        source_c, sink_c, cop = self._map_points()
-        misses = np.abs(1 / power_per_heat(self, source_c, sink_c) / cop - 1)
-        if self.cop_table and misses.max() > WORST_FIT_SHARE:
-            worst = int(misses.argmax())
-            raise ValueError(
-                f"cop_table row {worst + 1}, {list(self.cop_table[worst])}, lies "
-                f"{misses[worst]:.0%} off the smooth map through the table; check it, and max_cop"
-            )
+            raise ValueError(f"min_outlet_c ({self.min_outlet_c:g}) must be below max_outlet_c")
+        if self.cop_table:
+            self._check_table(self.cop_table)
         return self
+
+    def _check_table(self, table: tuple[MapRow, ...]) -> None:
+        source_c, sink_c, cop = _map_points(table, self.table_source_drop_k)
+        places = [f"cop_table row {i}, {list(row)}," for i, row in enumerate(table, start=1)]
+        for place, (inlet_c, outlet_c, row_cop) in zip(places, table, strict=True):
+            if outlet_c <= inlet_c - self.table_source_drop_k:
+                raise ValueError(f"{place} lifts no heat; write [source °C, sink °C, COP]")
+            if row_cop * (outlet_c - inlet_c) > outlet_c + KELVIN_AT_0_C:
+                raise ValueError(f"{place} has a COP above Carnot's; check it")
+        misses = np.abs(1 / power_per_heat(self, source_c, sink_c) / cop.clip(max=self.max_cop) - 1)
+        if misses.max() > WORST_FIT_SHARE:
+            raise ValueError(
+                f"{places[misses.argmax()]} lies {misses.max():.0%} off the smooth map through "
+                "the table; check it and its neighbours"
+            )
 
     @property
     def min_heat_kw(self) -> float:
         return self.min_load_share * self.max_heat_kw
 
-    @cached_property
+    @property
     def coefficients(self) -> tuple[float, ...]:
         """Of `_terms`. A table with few distinct temperatures determines only the lower orders."""
-        source_c, sink_c, cop = self._map_points()
-        terms = np.column_stack(np.broadcast_arrays(*_terms(source_c, sink_c)))
-        used: list[int] = []
-        for term in range(terms.shape[1]):
-            if np.linalg.matrix_rank(terms[:, [*used, term]]) > len(used):
-                used.append(term)
-        fitted = np.zeros(terms.shape[1])
-        # Each row is weighted by its COP, so that the relative error is what is least.
-        fitted[used] = np.linalg.lstsq(terms[:, used] * cop[:, None], np.ones_like(cop))[0]
-        return tuple(map(float, fitted))
-
-    def _map_points(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The source's and the sink's leaving temperature, and the COP."""
-        if self.cop_table:
-            source_in_c, sink_c, cop = np.array(self.cop_table).T
-            return source_in_c - self.table_source_drop_k, sink_c, cop
-        source_c, sink_c = (a.ravel() for a in np.mgrid[0:81:5, 35:121:5].astype(float))
-        lifting = sink_c > source_c
-        source_c, sink_c = source_c[lifting], sink_c[lifting]
-        return source_c, sink_c, carnot_cop(source_c, sink_c)
+        return _fit(self.cop_table, self.table_source_drop_k)
 
     def signals(self, name: str) -> list[Signal]:
         outlet_range_c = self.min_outlet_c, self.max_outlet_c
@@ -116,6 +106,33 @@ def power_per_heat(pump: HeatPump, source_c: Number, sink_c: Number, width: floa
     """1/COP, from the leaving temperatures."""
     fitted = sum(c * t for c, t in zip(pump.coefficients, _terms(source_c, sink_c), strict=True))
     return larger(fitted, 1 / pump.max_cop, width)
+
+
+@lru_cache(maxsize=256)
+def _fit(table: tuple[MapRow, ...] | None, source_drop_k: float) -> tuple[float, ...]:
+    source_c, sink_c, cop = _map_points(table, source_drop_k)
+    terms = np.column_stack(np.broadcast_arrays(*_terms(source_c, sink_c)))
+    used: list[int] = []
+    for term in range(terms.shape[1]):
+        if np.linalg.matrix_rank(terms[:, [*used, term]]) > len(used):
+            used.append(term)
+    fitted = np.zeros(terms.shape[1])
+    # Each row is weighted by its COP, so that the relative error is what is least.
+    fitted[used] = np.linalg.lstsq(terms[:, used] * cop[:, None], np.ones_like(cop))[0]
+    return tuple(map(float, fitted))
+
+
+def _map_points(
+    table: tuple[MapRow, ...] | None, source_drop_k: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The source's and the sink's leaving temperature, and the COP."""
+    if table:
+        source_in_c, sink_c, cop = np.array(table).T
+        return source_in_c - source_drop_k, sink_c, cop
+    source_c, sink_c = (a.ravel() for a in np.mgrid[0:81:5, 35:121:5].astype(float))
+    lifting = sink_c > source_c
+    source_c, sink_c = source_c[lifting], sink_c[lifting]
+    return source_c, sink_c, carnot_cop(source_c, sink_c)
 
 
 def _terms(source_c: Number, sink_c: Number) -> tuple[Number, ...]:

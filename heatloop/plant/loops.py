@@ -6,10 +6,10 @@ through a device: `tes1.top -> hp.sink -> tes3.top; tes3.bottom -> tes1.bottom`.
 
 import re
 from collections import Counter
-from functools import cached_property
-from typing import NamedTuple, Self
+from functools import lru_cache
+from typing import NamedTuple
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator
 
 from heatloop.plant.maths import Number
 from heatloop.tomlfile import Table
@@ -40,31 +40,49 @@ class Loop(Table):
     pump_kw_per_kg2_s2: float = Field(default=0.15, ge=0, le=100)
     """The pump's power grows with the square of the flow."""
 
-    @model_validator(mode="after")
-    def _closed(self) -> Self:
+    @field_validator("route")
+    @classmethod
+    def _readable(cls, route: str) -> str:
+        _parse_route(route)
+        return route
+
+    @property
+    def legs(self) -> tuple[Leg, ...]:
+        return _parse_route(self.route)
+
+    @property
+    def main_leg(self) -> Leg:
+        """The leg through the loop's device, or else the first."""
+        return _main_leg(self.route)
+
+    def check_closed(self) -> None:
+        """Every tank must get back as much water as it gives."""
         surplus = Counter(leg.target.component for leg in self.legs)
         surplus.subtract(leg.origin.component for leg in self.legs)
         if any(surplus.values()):
-            filled, drained = max(surplus, key=surplus.__getitem__), surplus.most_common()[-1][0]
+            (filled, _), *_, (drained, _) = surplus.most_common()
             raise ValueError(
                 f"the route is open: it drains {drained} and fills {filled}; add the way back, "
                 f"such as '; {filled}.bottom -> {drained}.bottom'"
             )
-        if sum(leg.via is not None for leg in self.legs) > 1:
-            raise ValueError("a route can pass through one device only")
-        return self
-
-    @cached_property
-    def legs(self) -> tuple[Leg, ...]:
-        return tuple(_parse_leg(text) for text in self.route.strip("; \n").split(";"))
-
-    @cached_property
-    def main_leg(self) -> Leg:
-        """The leg through the loop's device, or else the first."""
-        return next((leg for leg in self.legs if leg.via), self.legs[0])
 
     def pump_kw(self, flow_kg_s: Number) -> Number:
         return self.pump_kw_per_kg2_s2 * flow_kg_s * flow_kg_s
+
+
+# Cached by the text and not on the loop, where `model_copy` would carry an old route's legs along.
+@lru_cache(maxsize=1024)
+def _parse_route(route: str) -> tuple[Leg, ...]:
+    legs = tuple(_parse_leg(text) for text in route.strip("; \t\n").split(";"))
+    if sum(leg.via is not None for leg in legs) > 1:
+        raise ValueError("a route can pass through one device only")
+    return legs
+
+
+@lru_cache(maxsize=1024)
+def _main_leg(route: str) -> Leg:
+    legs = _parse_route(route)
+    return next((leg for leg in legs if leg.via), legs[0])
 
 
 def _parse_leg(text: str) -> Leg:

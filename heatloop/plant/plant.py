@@ -83,7 +83,7 @@ class Plant(Table):
                     Signal(signals.flow_set(name), 0, loop.max_kg_s, "flow", Direction.SETPOINT)
                 )
             else:
-                most_kg_s = round(2 * self.max_flow_kg_s(name), 3)
+                most_kg_s = signals.round_up(2 * self.max_flow_kg_s(name))
                 table.append(Signal(signals.flow(name), 0, most_kg_s, "flow from the tank"))
         return table + grid_signals(
             load_kw=sum(pump.max_heat_kw for pump in self.devices_of(HeatPump).values()),
@@ -136,6 +136,7 @@ class Plant(Table):
                     raise ValueError(f"water cannot {way} at '{port}'; {suggest(port.side, sides)}")
             if via and str(via) not in passages:
                 raise ValueError(f"no device has a passage '{via}'; {suggest(str(via), passages)}")
+        loop.check_closed()
         via = loop.main_leg.via
         serves_process = via is not None and isinstance(self.devices[via.component], Process)
         if serves_process and loop.max_kg_s:
@@ -150,12 +151,21 @@ class Plant(Table):
                 raise ValueError(f"no loop passes through '{Port(name, side)}'")
             if isinstance(device, Process) and len(loops) > 1:
                 raise ValueError(f"a process has one loop, but this has {', '.join(loops)}")
-            for loop in loops if isinstance(device, HeatPump) else ():
-                if self.max_flow_kg_s(loop) < device.min_flow_kg_s:
-                    raise ValueError(f"min_flow_kg_s is more than loops.{loop} can carry")
-        if isinstance(device, HeatPump) and self.max_outlet_c(name) <= device.min_outlet_c:
-            raise ValueError("min_outlet_c must be below max_temp_c of the tanks that it heats")
+        if isinstance(device, HeatPump):
+            self._check_heat_pump(name, device)
         if isinstance(device, Process):
             tank = self.supply_port(name).component
             if self.tanks[tank].max_temp_c <= device.supply_band_c[0]:
                 raise ValueError(f"supply_band_c lies above max_temp_c of tanks.{tank}")
+
+    def _check_heat_pump(self, name: str, pump: HeatPump) -> None:
+        for loop in self.loops_through(name, "source") | self.loops_through(name, "sink"):
+            if self.max_flow_kg_s(loop) < pump.min_flow_kg_s:
+                raise ValueError(
+                    f"min_flow_kg_s ({pump.min_flow_kg_s:g}) is more than loops.{loop} can carry"
+                )
+        if self.max_outlet_c(name) <= pump.min_outlet_c:
+            raise ValueError(
+                f"min_outlet_c ({pump.min_outlet_c:g}) must be below max_temp_c of the tanks that "
+                "it heats"
+            )

@@ -1,25 +1,28 @@
 """A process that takes heat from a circuit of its own, behind a mixing valve."""
 
+import re
 from datetime import time
-from typing import ClassVar, Literal, NamedTuple, Self, get_args
+from typing import Any, ClassVar, Literal, NamedTuple, Self, get_args
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from heatloop.plant import water
 from heatloop.plant.component import Device
 from heatloop.plant.maths import TINY, Number, ramp, smaller
-from heatloop.plant.signals import WATER_RANGE_C, Direction, Signal
+from heatloop.plant.signals import WATER_RANGE_C, Direction, Signal, round_up
 from heatloop.plant.tank import WaterTemp
 from heatloop.tomlfile import Table
 
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
+_DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_CLOCK = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)(?::00)?|24:00(?::00)?")
 
 
 class Shift(Table):
     """A weekly period with its own demand, on the site's clock."""
 
-    days: tuple[Weekday, ...] = WEEKDAYS
+    days: tuple[Weekday, ...] = Field(default=WEEKDAYS, min_length=1)
     """The days on which it starts."""
     start: time = time(0)
     end: time = time(0)
@@ -27,6 +30,22 @@ class Shift(Table):
     duty_kw: float = Field(ge=0, le=1e6)
     flow_l_h: float | None = Field(default=None, gt=0, le=1e8)
     """By default that of the process."""
+
+    @field_validator("days", mode="before")
+    @classmethod
+    def _short_names(cls, days: Any) -> Any:
+        short = dict(zip(_DAY_NAMES, WEEKDAYS, strict=True))
+        names = (str(day).lower() for day in (days if isinstance(days, list | tuple) else [days]))
+        return [short.get(name, name) for name in names]
+
+    @field_validator("start", "end", mode="before")
+    @classmethod
+    def _time_of_day(cls, value: Any) -> time:
+        """pydantic would read `start = 6` as six seconds past midnight, and refuse "24:00"."""
+        clock = _CLOCK.fullmatch(str(value).strip())
+        if not clock:
+            raise ValueError(f'should be a time on the site\'s clock, such as "06:00", not {value}')
+        return time(int(clock[1] or 0), int(clock[2] or 0))
 
 
 class Process(Device):
@@ -50,12 +69,13 @@ class Process(Device):
             raise ValueError(
                 f"supply_band_c must be [low, high], both above min_return_c ({self.min_return_c})"
             )
-        for duty_kw, flow_kg_s in self.demands():
+        for shift, (duty_kw, flow_kg_s) in enumerate(self.demands()):
             most_kw = flow_kg_s * (self.target_kj_kg - water.enthalpy_kj_kg(self.min_return_c))
             if duty_kw > most_kw:
+                place = f" in shift {shift}" if shift else ""
                 raise ValueError(
-                    f"a duty of {duty_kw:g} kW needs more flow: cooled to min_return_c, flow_l_h "
-                    f"gives at most {most_kw:.4g} kW"
+                    f"a duty of {duty_kw:g} kW{place} needs more flow: cooled to min_return_c, "
+                    f"flow_l_h gives at most {most_kw:.4g} kW"
                 )
         return self
 
@@ -74,17 +94,14 @@ class Process(Device):
     def demands(self) -> list[tuple[float, float]]:
         """Duty in kW and circuit flow in kg/s: outside the shifts, then in each shift."""
         kg_s_per_l_h = water.density_kg_m3(self.target_c) / 3.6e6
-        return [
-            (period.duty_kw, (period.flow_l_h or self.flow_l_h) * kg_s_per_l_h)
-            if period.duty_kw
-            else (0.0, 0.0)
-            for period in (self, *self.shifts)
-        ]
+        periods = [(self.duty_kw, self.flow_l_h)]
+        periods += [(shift.duty_kw, shift.flow_l_h or self.flow_l_h) for shift in self.shifts]
+        return [(duty_kw, l_h * kg_s_per_l_h if duty_kw else 0.0) for duty_kw, l_h in periods]
 
     def signals(self, name: str) -> list[Signal]:
         # Twice the largest planned demand, so that a surge is still a plausible reading.
         most_kw = 2 * max(duty_kw for duty_kw, _ in self.demands())
-        most_kg_s = round(2 * self.max_flow_kg_s, 3)
+        most_kg_s = round_up(2 * self.max_flow_kg_s)
         return [
             Signal(f"{name}.demand_kw", 0, most_kw, "heat asked for", Direction.STATE),
             Signal(f"{name}.circuit_kg_s", 0, most_kg_s, "flow behind the mixing valve"),

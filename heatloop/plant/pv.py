@@ -6,7 +6,7 @@ from pydantic import Field
 
 from heatloop.plant.component import SunFacing
 from heatloop.plant.maths import TINY, Number, log, ramp
-from heatloop.plant.signals import IRRADIANCE_RANGE_W_M2, Direction, Signal
+from heatloop.plant.signals import PLANE_IRRADIANCE_RANGE_W_M2, Direction, Signal
 
 NOMINAL_W_M2 = 1000.0
 
@@ -28,14 +28,14 @@ class PV(SunFacing):
 
     @property
     def max_kw(self) -> float:
-        """More than the array gives on the brightest, coldest day: a limit that never bites."""
+        """The highest feed limit, which no real weather makes the array reach."""
         return 2 * self.peak_kw
 
     def signals(self, name: str) -> list[Signal]:
         return [
             Signal(
                 f"{name}.irradiance_w_m2",
-                *IRRADIANCE_RANGE_W_M2,
+                *PLANE_IRRADIANCE_RANGE_W_M2,
                 "irradiance on its plane",
                 Direction.STATE,
             ),

@@ -1,6 +1,7 @@
 """Signals: the named values that a plant measures, obeys and records."""
 
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, Context
 from enum import StrEnum
 
 GHI = "weather.ghi_w_m2"
@@ -17,6 +18,8 @@ SHARED_COMPONENTS = ("weather", "price", "grid", "pumps")
 
 WATER_RANGE_C = (0.0, 120.0)
 IRRADIANCE_RANGE_W_M2 = (0.0, 1600.0)
+PLANE_IRRADIANCE_RANGE_W_M2 = (0.0, 2500.0)
+"""A plane that faces the sun gets more than the ground does."""
 
 _UNITS = {
     "_c": "°C",
@@ -54,6 +57,11 @@ class Signal:
     @property
     def unit(self) -> str:
         return next(unit for suffix, unit in _UNITS.items() if self.name.endswith(suffix))
+
+
+def round_up(limit: float) -> float:
+    """The end of a range in three significant digits, never short of the true limit."""
+    return float(Context(prec=3, rounding=ROUND_CEILING).create_decimal(f"{limit:.12g}"))
 
 
 def layer_temp(tank: str, layer: int) -> str:

@@ -15,7 +15,7 @@ from pydantic import Field, field_validator, model_validator
 from heatloop.plant import water
 from heatloop.plant.component import Component
 from heatloop.plant.maths import Number, ramp
-from heatloop.plant.signals import WATER_RANGE_C, Direction, Signal, layer_temp
+from heatloop.plant.signals import WATER_RANGE_C, Direction, Signal, layer_temp, round_up
 from heatloop.plant.water import Stream
 from heatloop.tomlfile import Table
 
@@ -48,7 +48,7 @@ class Tank(Component):
     sensor_layers: tuple[int, ...] | None = Field(default=None, min_length=1)
     """The layers that have a sensor; by default all."""
     height_per_diameter: float = Field(default=2.5, ge=0.1, le=20)
-    surface_m2: float | None = Field(default=None, gt=0)
+    surface_m2: float | None = Field(default=None, gt=0, le=1e6)
     """By default that of the cylinder."""
     loss_w_m2_k: float = Field(default=0.43, ge=0, le=50)
     room_temp_c: float = Field(default=15.0, ge=0, le=60)
@@ -60,7 +60,9 @@ class Tank(Component):
         return value if isinstance(value, list | tuple) else [value]
 
     @model_validator(mode="after")
-    def _sensors_exist(self) -> Self:
+    def _consistent(self) -> Self:
+        if self.waste_heat and self.waste_heat.below_c > self.max_temp_c:
+            raise ValueError(f"waste_heat.below_c lies above max_temp_c ({self.max_temp_c:g})")
         for layer in self.sensor_layers or ():
             if not 1 <= layer <= self.layers:
                 raise ValueError(f"sensor_layers has {layer}, but layers are 1 to {self.layers}")
@@ -99,12 +101,12 @@ class Tank(Component):
             )
             for layer, signal in enumerate(self.layer_signals(name), start=1)
         ]
-        most_kw = round(self.loss_kw_k * WATER_RANGE_C[1], 3)
+        most_kw = round_up(self.loss_kw_k * WATER_RANGE_C[1])
         signals.append(
             Signal(f"{name}.loss_kw", -most_kw, most_kw, "heat lost", Direction.STATE, heat_sign=-1)
         )
         if self.waste_heat:
-            most_kw = self.waste_heat.kw_per_k * self.waste_heat.below_c
+            most_kw = round_up(self.waste_heat.kw_per_k * self.waste_heat.below_c)
             signals.append(
                 Signal(f"{name}.waste_heat_kw", 0, most_kw, "waste heat", Direction.STATE, 1)
             )

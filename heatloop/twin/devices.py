@@ -51,7 +51,7 @@ class CollectorPart:
         inflows = {}
         for feed in feeds[""]:
             warmer_k = (outlet - feed.enthalpy_kj_kg) / water.TYPICAL_KJ_KG_K
-            wanted_kg_s = feed.set_kg_s * ca.fmin(ca.fmax(warmer_k / FULL_FLOW_K, 0), 1)
+            wanted_kg_s = feed.set_kg_s * _clip(warmer_k / FULL_FLOW_K, 0, 1)
             flow_kg_s = feed.target.throttle(Stream(wanted_kg_s, outlet))
             inflows[feed.loop] = Stream(flow_kg_s, feed.enthalpy_kj_kg)
         streams = list(inflows.values())
@@ -59,12 +59,17 @@ class CollectorPart:
         irradiance_w_m2 = inputs[f"{self.name}.irradiance_w_m2"]
         absorbed_kw = gain_kw(self.collector, streams, outlet, irradiance_w_m2, inputs[AIR_TEMP])
         warmed = outlet + step_s * (absorbed_kw - heat_kw) / self.collector.mass_kg
+        outlet_c = _clip(water.temperature_c(outlet), *TEMP_RANGE_C)
         return Response(
-            outputs={"outlet_temp_c": water.temperature_c(outlet), "heat_kw": heat_kw},
-            state={"outlet_kj_kg": ca.fmin(warmed, water.enthalpy_kj_kg(TEMP_RANGE_C[1]))},
+            outputs={"outlet_temp_c": outlet_c, "heat_kw": heat_kw},
+            state={"outlet_kj_kg": _clip(warmed, *map(water.enthalpy_kj_kg, TEMP_RANGE_C))},
             flows_kg_s={loop: stream.flow_kg_s for loop, stream in inflows.items()},
             outlets_kj_kg={"": outlet},
         )
+
+
+def _clip(value: Number, lowest: float, highest: float) -> Number:
+    return ca.fmin(ca.fmax(value, lowest), highest)
 
 
 class _Instant:
@@ -107,7 +112,9 @@ class ProcessPart(_Instant):
         step_s: float,
     ) -> Response:
         (feed,) = feeds[""]
-        demand_kw, circuit_kg_s = (inputs[f"{self.name}.{q}"] for q in ("demand_kw", "circuit_kg_s"))
+        demand_kw, circuit_kg_s = (
+            inputs[f"{self.name}.{q}"] for q in ("demand_kw", "circuit_kg_s")
+        )
         served = draw(self.process, feed.enthalpy_kj_kg, demand_kw, circuit_kg_s)
         return Response(
             outputs={

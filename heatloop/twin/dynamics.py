@@ -6,6 +6,7 @@ import casadi as ca
 
 from heatloop.errors import InputError
 from heatloop.plant import signals, water
+from heatloop.plant.collector import Collector
 from heatloop.plant.hydraulics import Hydraulics, Layers, at_port
 from heatloop.plant.loops import Port
 from heatloop.plant.maths import Number
@@ -89,7 +90,10 @@ class Dynamics:
 
     def _feeds(self, layers: Layers, inputs: Mapping[str, Number]) -> dict[str, Feed]:
         """Each loop with its setpoint, cut back where a straight leg would overheat a tank."""
-        headroom = {name: tanks.headroom(t, layers[name]) for name, t in self.plant.tanks.items()}
+        headroom = {
+            name: tanks.headroom(tank, layers[name], self._hot_legs(name))
+            for name, tank in self.plant.tanks.items()
+        }
         feeds = {}
         for name, loop in self.plant.loops.items():
             flow_kg_s = inputs.get(signals.flow_set(name), 0.0)
@@ -106,3 +110,15 @@ class Dynamics:
                 headroom[target.component],
             )
         return feeds
+
+    def _hot_legs(self, name: str) -> int:
+        """How many legs enter a tank from a collector or from a tank with a higher limit."""
+        plant = self.plant
+        return sum(
+            isinstance(plant.devices[via.component], Collector)
+            if via
+            else plant.tanks[origin.component].max_temp_c > plant.tanks[name].max_temp_c
+            for loop in plant.loops.values()
+            for origin, via, target in loop.legs
+            if target.component == name
+        )

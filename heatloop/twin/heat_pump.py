@@ -22,7 +22,7 @@ START_SHARE, STOP_SHARE = 0.5, 0.25
 IDLE_KG_S = 1e-3
 """A smaller flow setpoint means off."""
 MAP_ITERATIONS = 4
-"""The COP and the source outlet depend on each other; each pass cuts the error to a third or less."""
+"""The COP and the source outlet depend on each other, and are found by repeated substitution."""
 
 
 @dataclass(frozen=True)
@@ -59,9 +59,12 @@ class HeatPumpPart:
         }
         source, sink = _Side(feeds["source"], held), _Side(feeds["sink"], held)
         source_kg_s = ca.fmax(source.set_kg_s, pump.min_flow_kg_s)
+        above_frost_kj_kg = source.inlet_kj_kg - water.enthalpy_kj_kg(pump.min_source_c)
+        source_limit_kw = source_kg_s * ca.fmax(above_frost_kj_kg, 0)
+        below_limit_kj_kg = water.enthalpy_kj_kg(self.max_outlet_c) - sink.inlet_kj_kg
         safe_kw = ca.fmin(
-            sink.max_kg_s * (water.enthalpy_kj_kg(self.max_outlet_c) - sink.inlet_kj_kg),
-            self._frost_limit_kw(source_kg_s, source.inlet_kj_kg, set_kj_kg),
+            sink.max_kg_s * ca.fmax(below_limit_kj_kg, 0),
+            self._frost_limit_kw(source_limit_kw, sink.inlet_kj_kg, set_kj_kg),
         )
         running = self._switch(state, called) * (safe_kw > max(pump.min_heat_kw, TINY))
 
@@ -78,6 +81,8 @@ class HeatPumpPart:
         source_kj_kg = source.inlet_kj_kg
         for _ in range(MAP_ITERATIONS):
             power_kw = heat_kw * self._power_share(water.temperature_c(source_kj_kg), outlet_c)
+            # What the iterations leave over must not come out of a source at its frost limit.
+            power_kw = ca.fmax(power_kw, heat_kw - source_limit_kw)
             source_kj_kg = source.inlet_kj_kg - (heat_kw - power_kw) / source_kg_s
 
         since_switch_s = ca.if_else(running == state["running"], state["since_switch_s"], 0)
@@ -125,11 +130,18 @@ class HeatPumpPart:
     def _power_share(self, source_c: Number, sink_c: Number) -> Number:
         return ca.fmin(power_per_heat(self.pump, source_c, sink_c), 1.0)
 
-    def _frost_limit_kw(self, flow_kg_s: Number, inlet_kj_kg: Number, set_kj_kg: Number) -> Number:
-        """The heat output at which the source would leave at its lowest temperature."""
-        source_kw = flow_kg_s * (inlet_kj_kg - water.enthalpy_kj_kg(self.pump.min_source_c))
-        share = self._power_share(self.pump.min_source_c, water.temperature_c(set_kj_kg))
-        return source_kw / ca.fmax(1 - share, TINY)
+    def _frost_limit_kw(self, source_kw: Number, inlet_kj_kg: Number, set_kj_kg: Number) -> Number:
+        """The heat output that takes `source_kw` from a source leaving at its lowest temperature.
+
+        At the least sink flow the outlet falls short of its setpoint, and the better COP then
+        takes more from the source.
+        """
+        outlet_kj_kg = set_kj_kg
+        for _ in range(MAP_ITERATIONS):
+            share = self._power_share(self.pump.min_source_c, water.temperature_c(outlet_kj_kg))
+            heat_kw = source_kw / ca.fmax(1 - share, TINY)
+            outlet_kj_kg = ca.fmin(set_kj_kg, inlet_kj_kg + heat_kw / self.pump.min_flow_kg_s)
+        return heat_kw
 
 
 class _Side:
@@ -137,7 +149,8 @@ class _Side:
 
     def __init__(self, feeds: list[Feed], flows_kg_s: Mapping[str, Number]) -> None:
         # With every pump off, the sensors see the plain mean of the loops.
-        streams = [Stream(flows_kg_s[feed.loop] + TINY, feed.enthalpy_kj_kg) for feed in feeds]
+        idle_kg_s = TINY * (sum(flows_kg_s[feed.loop] for feed in feeds) < TINY)
+        streams = [Stream(flows_kg_s[feed.loop] + idle_kg_s, feed.enthalpy_kj_kg) for feed in feeds]
         self.set_kg_s = water.total_flow_kg_s(streams)
         self._shares = {
             feed.loop: stream.flow_kg_s / self.set_kg_s
@@ -146,7 +159,9 @@ class _Side:
         self.inlet_kj_kg = sum(self._shares[feed.loop] * feed.enthalpy_kj_kg for feed in feeds)
         self.max_kg_s = math.inf
         for feed in feeds:
-            self.max_kg_s = ca.fmin(self.max_kg_s, feed.max_kg_s / self._shares[feed.loop])
+            self.max_kg_s = ca.fmin(
+                self.max_kg_s, feed.max_kg_s / ca.fmax(self._shares[feed.loop], TINY)
+            )
 
     def split(self, total_kg_s: Number) -> dict[str, Number]:
         return {loop: share * total_kg_s for loop, share in self._shares.items()}

@@ -19,14 +19,15 @@ class Headroom:
     """The over-temperature protection of a tank."""
 
     limit_kj_kg: float
+    top_kj_kg: Number
     spare_kw: Number
-    """The heat beyond the limit that its top layer can still absorb."""
+    """The heat that one loop may still bring to the top layer."""
 
     def throttle(self, stream: Stream) -> Number:
         """The flow that the tank may take. Water below the limit passes freely."""
-        excess_kj_kg = stream.enthalpy_kj_kg - self.limit_kj_kg
-        most_kg_s = self.spare_kw / ca.fmax(excess_kj_kg, TINY)
-        return ca.if_else(excess_kj_kg > 0, ca.fmin(stream.flow_kg_s, most_kg_s), stream.flow_kg_s)
+        most_kg_s = self.spare_kw / ca.fmax(stream.enthalpy_kj_kg - self.top_kj_kg, TINY)
+        too_hot = stream.enthalpy_kj_kg > self.limit_kj_kg
+        return ca.if_else(too_hot, ca.fmin(stream.flow_kg_s, most_kg_s), stream.flow_kg_s)
 
 
 @dataclass(frozen=True)

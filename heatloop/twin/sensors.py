@@ -22,7 +22,9 @@ class Sensors:
         sensed = [signals[column] for column in self._columns]
         self.names = [s.name for s in sensed]
         self._fixed = noise * TEMP_NOISE_K * np.array([s.unit == "°C" for s in sensed])
-        self._share = noise * METER_NOISE_SHARE * np.array([s.unit in METERED_UNITS for s in sensed])
+        self._share = (
+            noise * METER_NOISE_SHARE * np.array([s.unit in METERED_UNITS for s in sensed])
+        )
         self._range = np.array([s.min for s in sensed]), np.array([s.max for s in sensed])
         self._rng = rng
 

@@ -18,10 +18,11 @@ PROTECTION_S = 60.0
 """The protection lets the top layer approach its limit with this time constant."""
 
 
-def headroom(tank: Tank, layers: Sequence[Number]) -> Headroom:
+def headroom(tank: Tank, layers: Sequence[Number], hot_legs: int) -> Headroom:
+    """What is left below the limit, shared among the legs that can bring hotter water."""
     limit_kj_kg = water.enthalpy_kj_kg(tank.max_temp_c)
     spare_kj = tank.mass_kg / len(layers) * ca.fmax(limit_kj_kg - layers[0], 0)
-    return Headroom(limit_kj_kg, spare_kj / PROTECTION_S)
+    return Headroom(limit_kj_kg, layers[0], spare_kj / PROTECTION_S / max(hot_legs, 1))
 
 
 def longest_step_s(tank: Tank, throughput_kg_s: float) -> float:
@@ -39,7 +40,9 @@ def step_tank(
     """The layers' enthalpies after one step, and the tank's heat flows during it."""
     inflows = [list(layer) for layer in streams.inflows]
     for stream in streams.diffused:
-        for inflow, share in zip(inflows, nearest_layer(layers, stream.enthalpy_kj_kg), strict=True):
+        for inflow, share in zip(
+            inflows, nearest_layer(layers, stream.enthalpy_kj_kg), strict=True
+        ):
             inflow.append(Stream(share * stream.flow_kg_s, stream.enthalpy_kj_kg))
     temps_c = [water.temperature_c(layer) for layer in layers]
     lost, waste = equations.loss_kw(tank, temps_c), equations.waste_heat_kw(tank, temps_c)

@@ -43,9 +43,9 @@ class Twin:
         self._row = np.zeros(len(self.signals))
         self._buffer, self._run_minute = self._trace(dynamics, initial, steps).buffer()
         for slot, array in enumerate((self._state, self._held)):
-            self._buffer.set_arg(slot, memoryview(array))
+            self._buffer.set_arg(slot, array.data)
         for slot, array in enumerate((self._next, self._row)):
-            self._buffer.set_res(slot, memoryview(array))
+            self._buffer.set_res(slot, array.data)
 
     def advance(self, inputs: Mapping[str, float], minutes: int) -> np.ndarray:
         """Hold the setpoints and conditions; return each minute's means, a column per signal.
