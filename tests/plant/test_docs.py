@@ -1,0 +1,105 @@
+"""docs/plant-file.md says what the code does."""
+
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from heatloop.plant.collector import Collector
+from heatloop.plant.file import FORMAT_VERSION, load_plant
+from heatloop.plant.grid import Grid
+from heatloop.plant.heat_pump import HeatPump
+from heatloop.plant.loops import Loop
+from heatloop.plant.plant import Plant
+from heatloop.plant.process import Process, Shift
+from heatloop.plant.pv import PV
+from heatloop.plant.site import Site
+from heatloop.plant.tank import Tank, WasteHeat
+from tests.twin.rig import Rig
+
+PAGE = (Path(__file__).parents[2] / "docs" / "plant-file.md").read_text(encoding="utf-8")
+MODELS = {
+    "Top level": Plant,
+    "`[site]`": Site,
+    "`[grid]`": Grid,
+    "`[tanks.NAME]`": Tank,
+    "`[tanks.NAME.waste_heat]`": WasteHeat,
+    "`[devices.NAME]`: heat pump": HeatPump,
+    "`[devices.NAME]`: solar collector": Collector,
+    "`[devices.NAME]`: PV": PV,
+    "`[devices.NAME]`: process": Process,
+    "`[[devices.NAME.shifts]]`": Shift,
+    "`[loops.NAME]`": Loop,
+}
+
+
+def table_under(heading):
+    section = PAGE.split(f"# {heading}\n")[1].split("\n#")[0]
+    rows = [line.split("|")[1:-1] for line in section.splitlines() if line.startswith("|")]
+    return [[cell.strip() for cell in row] for row in rows[2:]]
+
+
+def value_of(cell):
+    return None if cell == "–" else tomllib.loads(f"value = {cell.strip('`')}")["value"]
+
+
+def bounds_of(cell):
+    if not cell:
+        return {}
+    low, _, high = cell.partition(" to ")
+    bounds = {"gt" if low.startswith("above") else "ge": float(low.split()[-1])}
+    return bounds | ({"le": float(high)} if high else {})
+
+
+@pytest.mark.parametrize(("heading", "model"), MODELS.items())
+def test_keys_defaults_and_ranges(heading, model):
+    rows = {key.strip("`"): cells for key, *cells in table_under(heading)}
+    if model is Plant:
+        assert value_of(rows.pop("format_version")[1]) == FORMAT_VERSION
+    assert rows.keys() == model.model_fields.keys()
+    for key, (_, default, bounds, meaning) in rows.items():
+        field = model.model_fields[key]
+        assert meaning, key
+        assert (default == "required") == field.is_required(), key
+        if not field.is_required():
+            written = value_of(default)
+            if model is Shift and written:
+                written = getattr(Shift(duty_kw=0, **{key: written}), key)
+            elif key == "grid":
+                written = Grid(**written)
+            assert (tuple(written) if isinstance(written, list) else written) == field.default, key
+        limits = {
+            kind: getattr(limit, kind)
+            for limit in field.metadata
+            for kind in ("ge", "gt", "le")
+            if hasattr(limit, kind)
+        }
+        assert bounds_of(bounds) == limits, key
+
+
+def test_the_example_keeps_its_process_supplied(tmp_path):
+    path = tmp_path / "laundry.toml"
+    path.write_text(re.search(r"```toml\n(.*?)```", PAGE, re.DOTALL)[1], encoding="utf-8")
+    setpoints = {"hp.outlet_set_c": 72, "sink.flow_set_kg_s": 0.5, "source.flow_set_kg_s": 1.2}
+    rows = Rig(load_plant(path)).run(12 * 60, setpoints)
+    assert rows["washer.supply_temp_c"].between(66, 70).all()
+    assert rows["washer.heat_kw"].mean() == pytest.approx(25)
+
+
+def test_the_list_of_signals():
+    plant = load_plant("herzberg")
+    kinds = dict.fromkeys(plant.tanks, "each tank") | dict.fromkeys(plant.loops, "each loop")
+    kinds |= {"hp": "each heat pump", "pv": "each PV"}
+    kinds |= {name: f"each {name}" for name in ("collector", "process")}
+    actual = set()
+    for signal in plant.signals(spot_prices=True):
+        component, quantity = signal.name.split(".")
+        quantity = re.sub(r"layer\d+", "layer<i>", quantity)
+        actual.add((kinds.get(component, component), signal.direction, quantity))
+    assert actual == {
+        (component.split(",")[0].strip("`"), direction, quantity)
+        for component, *cells in table_under("Signals")
+        for direction, cell in zip(("measurement", "setpoint", "state"), cells, strict=True)
+        for quantity in re.findall("`(.+?)`", cell)
+    }
