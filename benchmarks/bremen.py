@@ -18,3 +18,12 @@ def options(start: str, days: float, spot_prices: bool) -> dict[str, Any]:
     """For `load_scenario`."""
     tariff = {"prices": PRICES} if spot_prices else {}
     return {"weather": WEATHER, "location": LOCATION, "start": start, "days": days, **tariff}
+
+
+def arguments(start: str, days: float) -> list[str]:
+    """For `heatloop run`, with spot prices."""
+    return [
+        f"--{key}={item}"
+        for key, value in options(start, days, spot_prices=True).items()
+        for item in (value if isinstance(value, list) else [value])
+    ]

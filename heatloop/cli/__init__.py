@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so `--help` answers at once."""
 
+import io
 import sys
 from typing import Annotated
 
@@ -39,6 +40,8 @@ def heatloop(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # CSV is UTF-8 whatever the locale
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
         app(prog_name="heatloop")
     except (InputError, OSError) as error:

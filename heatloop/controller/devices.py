@@ -12,17 +12,18 @@ from heatloop.plant import collector, water
 from heatloop.plant.heat_pump import HeatPump, power_per_heat
 from heatloop.plant.hydraulics import Hydraulics, at_port
 from heatloop.plant.loops import Port
-from heatloop.plant.maths import Number
+from heatloop.plant.maths import Number, larger
 from heatloop.plant.process import Process, draw
 from heatloop.plant.signals import AIR_TEMP, WATER_RANGE_C
 from heatloop.plant.water import Stream
 
-SUPPLY_MARGIN_K = 0.3
+SUPPLY_MARGIN_K = 0.15
 """Plans keep the supply this far inside its band, for sensor noise and the model's error."""
 SHORTFALL_KWH_PER_KWH_K = 0.5
 """The penalty on a kWh supplied 1 K too cold, in kWh of electricity: far more than it can save."""
 REFERENCE_FLOW_SHARE, REFERENCE_ABOVE_FROST_K = 0.01, 10.0
 """A trickle of cool water, as a share of the least flow, fixes an idle source's temperature."""
+INFLOW_SLACK_K = 0.4
 COP_WIDTH = 0.02
 SLACK = 0.02
 """Limits that would all meet at zero flow, where IPOPT cannot tell them apart, give this much."""
@@ -119,6 +120,18 @@ class DeviceModels:
         )
         at_stake_kw = (given[demand] + following.given[demand]) / 2 + 1e-4 * self.scales.power_kw
         self.effects.penalty_kw += SHORTFALL_KWH_PER_KWH_K * at_stake_kw * part.shortfall_k
+
+
+def guard_inflow(part: pyo.Block, process: Process, inflows: list[Stream]) -> None:
+    """The real layer at a process's outlet is thin, and soon as warm as what flows into it. So
+    that mix must reach the band too, however much heat the model's thick layer holds. Heat to
+    spare counts by a third, as a heat pump is slower to start than a cold loop's pump."""
+    if inflows and process.max_flow_kg_s:
+        floor_kj_kg = water.enthalpy_kj_kg(lowest_supply_c(process))
+        lacks = ((flow, floor_kj_kg - enthalpy) for flow, enthalpy in inflows)
+        lacking_kw = sum(flow * larger(lack, lack / 3, VALVE_WIDTH_KJ_KG) for flow, lack in lacks)
+        lacking_k = lacking_kw / (process.max_flow_kg_s * water.TYPICAL_KJ_KG_K)
+        part.inflow = pyo.Constraint(expr=lacking_k <= part.shortfall_k + INFLOW_SLACK_K)
 
 
 def lowest_supply_c(process: Process) -> float:

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import pyomo.environ as pyo
 
-from heatloop.controller.devices import DeviceModels, Effects, lowest_supply_c
+from heatloop.controller.devices import DeviceModels, Effects, guard_inflow, lowest_supply_c
 from heatloop.controller.horizon import Horizon
 from heatloop.controller.scales import Scales
 from heatloop.plant import tank as tanks
@@ -16,6 +16,7 @@ from heatloop.plant import water
 from heatloop.plant.collector import Collector
 from heatloop.plant.heat_pump import HeatPump
 from heatloop.plant.hydraulics import Hydraulics, TankStreams
+from heatloop.plant.loops import TOP
 from heatloop.plant.maths import Number, larger, ramp, smaller
 from heatloop.plant.plant import Plant
 from heatloop.plant.process import Process
@@ -35,6 +36,9 @@ OVERHEAT_SHARE_PER_K2 = 0.2
 IDLE_FLOW_SHARE = 0.002
 """Penalties, as shares of the plant's typical power: on a tank 1 K too hot, and on a loop at full
 flow. The latter makes a useless flow exactly zero, which the pump's square law does not."""
+SCALDING_SHARE = 0.3
+"""The penalty on heat that a diffuser brings in above a tank's limit. It would trip the
+protection of the thin top layer, and the collector behind it would stagnate."""
 EXPORT_WIDTH_SHARE = 0.15
 
 
@@ -151,6 +155,14 @@ def _add_tanks(
             block.balance[name, i] = layer_kg_s * (layers[name][i] - before[name, i]) == heat_kw
         too_hot_k = ramp(water.temperature_c(layers[name][0]) - tank.max_temp_c, WIDTH_K)
         effects.penalty_kw += OVERHEAT_SHARE_PER_K2 * scales.power_kw * too_hot_k**2
+        for stream in streams.diffused:
+            beyond_kj_kg = stream.enthalpy_kj_kg - water.enthalpy_kj_kg(tank.max_temp_c)
+            effects.penalty_kw += (
+                SCALDING_SHARE * stream.flow_kg_s * ramp(beyond_kj_kg, 2 * WIDTH_KJ_KG)
+            )
+        for user, process in plant.devices_of(Process).items():
+            if plant.supply_port(user) == (name, TOP):
+                guard_inflow(block.device[user], process, streams.inflows[0])
 
 
 def _layer_heat_kw(

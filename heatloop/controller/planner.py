@@ -25,11 +25,13 @@ FEASIBLE = 1e-3
 IPOPT_OPTIONS: dict[str, Any] = {
     "tol": 1e-4,
     "max_iter": 50,
+    # Starts are simulated, so nearly feasible: a large barrier would only push them away.
     "mu_init": 3e-3,
     "bound_push": 3e-3,
     "bound_frac": 3e-3,
     "bound_mult_init_method": "mu-based",
     "nlp_scaling_method": "none",
+    # On these banded systems, MUMPS spends more on choosing an order and a scaling than it gains.
     "mumps_pivot_order": 0,
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
@@ -47,13 +49,13 @@ _STARTS: Mapping[str, type[BayesianStarts | RandomStarts]] = {
 class Planning:
     """How plans are made."""
 
-    method: str = "bo-ipopt"
+    method: str
     """`bo-ipopt`, `ms-ipopt` or `ipopt`."""
-    horizon: Horizon = Horizon(96)
-    co2_weight: float = 0.5
-    starts: float = 2
+    horizon: Horizon
+    co2_weight: float
+    starts: float
     """IPOPT runs a step; infinite for as many as fit before the deadline."""
-    workers: int = 2
+    workers: int
     customize: Customize | None = None
 
 

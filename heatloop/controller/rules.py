@@ -102,7 +102,7 @@ class Rules:
     def _solar(self, estimate: Estimate) -> dict[str, float]:
         """Matched flow: in proportion to the light, for a steady rise in temperature."""
         ghi_w_m2 = estimate.readings.get(signals.GHI, UNKNOWN_GHI_W_M2)
-        flows = {}
+        flows: dict[str, float] = {}
         for field in self._fields:
             absorbed_kw = field.collector.area_m2 * field.collector.optical_share * ghi_w_m2 / 1000
             total_kg_s = absorbed_kw / (water.TYPICAL_KJ_KG_K * self._tuning.solar_rise_k)

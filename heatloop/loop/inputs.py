@@ -1,6 +1,6 @@
 """A scenario's files, read and checked: all that can be refused is refused here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -52,6 +52,8 @@ def read_inputs(scenario: Scenario) -> Inputs:
     weather = measured or synthetic_weather(sun, start, steps, scenario.seed)
     frame, filled = complete_weather(weather, sun, start, steps, scenario.fill_gaps)
     remarks += [*weather.remarks, *filled]
+    if scenario.forecast == "perfect":  # it foresees what the twin gets, filled gaps included
+        weather = replace(weather, frame=frame.combine_first(weather.frame))
     spot_eur_mwh: np.ndarray | None = None
     if prices:
         spot, filled = complete_prices(prices, start, steps, scenario.fill_gaps)

@@ -43,11 +43,10 @@ def run(
         folder = RunFolder(path, inputs.plant, plant.signals, _setting(inputs), _resolved(scenario))
         try:
             on_step(0)
-            for step in lockstep(plant, controller, scenario.steps):
+            steps = lockstep(plant, controller, scenario.steps)
+            while not stop() and (step := next(steps, None)):
                 folder.add(step)
                 on_step(folder.steps)
-                if stop():
-                    break
         finally:
             compared = scenario.controller != RULES
             summary = folder.finish(baseline_figures(inputs, folder.steps) if compared else None)

@@ -57,7 +57,7 @@ class Problem:
         self.variables: list[Any] = []
         self.constraints = list(model.component_data_objects(pyo.Constraint, active=True))
         self._parameters: list[Any] = []
-        self._factors = getattr(model, "scaling_factor", {})
+        self._factors = getattr(model, "scaling_factor", pyo.ComponentMap())
         self._x: list[ca.SX] = []
         self._p: list[ca.SX] = []
 

@@ -1,4 +1,4 @@
-"""The search: batches of IPOPT runs from chosen starts, until the starts or the time are used up."""
+"""The search: batches of IPOPT runs from chosen starts, until starts or time are used up."""
 
 import math
 import time
@@ -50,25 +50,28 @@ def search(
         return time.monotonic() < deadline
 
     result = SearchResult()
+    batch: list[tuple[Point, Future[LocalResult]]] = []
+
+    def submit(start: Point) -> None:
+        batch.append((start, pool.submit(instance, start, deadline)))
+
     # The warm start goes out first, so that it is being solved while other starts are chosen.
-    batch = [pool.submit(instance, warm_start, deadline)] if warm_start and in_time() else []
+    if warm_start and in_time():
+        submit(warm_start)
     while True:
         room = int(min(pool.size, most_runs - len(result.runs))) - len(batch)
-        if starts and room > 0:
-            batch += [
-                pool.submit(instance, Point(x), deadline) for x in starts.propose(room, in_time)
-            ]
-        if not batch:
-            return result
-        wait(batch, timeout=max(deadline - time.monotonic(), 0) if deadline < math.inf else None)
-        outcomes = list(map(_outcome, batch))
-        for outcome in outcomes:
+        for x in starts.propose(room, in_time) if starts and room > 0 else ():
+            submit(Point(x))
+        left_s = max(deadline - time.monotonic(), 0) if deadline < math.inf else None
+        wait([job for _, job in batch], timeout=left_s)
+        outcomes = [(start, _outcome(job)) for start, job in batch]
+        for start, outcome in outcomes:
             _judge(outcome, instance, tolerance, result)
             if starts and outcome.point and result.runs[-1].feasible:
-                starts.learn(outcome.point.x)
-        if not any(outcome.point for outcome in outcomes):  # no process is left to ask
+                starts.learn(start.x, outcome.point.x)
+        if not any(outcome.point for _, outcome in outcomes):  # no start or no process is left
             return result
-        batch = []
+        batch.clear()
 
 
 def _outcome(job: Future[LocalResult]) -> LocalResult:

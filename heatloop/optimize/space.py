@@ -81,7 +81,7 @@ class SearchSpace:
     def lift(self, z: np.ndarray) -> np.ndarray:
         """The point at these coordinates. Groups that `z` leaves alone keep their detail."""
         lbx, ubx, x = self.instance.lbx, self.instance.ubx, self.base.copy()
-        for i in np.flatnonzero(z != self.project(self.base)):
+        for i in np.flatnonzero(z != self.project(self.base)).tolist():
             group = self.groups[i]
             x[group] = lbx[group] + z[i] * (ubx[group] - lbx[group])
         x = np.clip(x, lbx, ubx)

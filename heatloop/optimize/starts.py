@@ -12,13 +12,15 @@ from heatloop.optimize.surrogate import Surrogate
 
 InTime = Callable[[], bool]
 
+STALL = 1e-6
+
 
 class Starts(Protocol):
     def propose(self, count: int, in_time: InTime) -> list[np.ndarray]:
         """Up to `count` starting points; fewer if time runs out."""
 
-    def learn(self, optimum: np.ndarray) -> None:
-        """Take note of a feasible local optimum."""
+    def learn(self, start: np.ndarray, optimum: np.ndarray) -> None:
+        """Take note of a feasible local optimum, and of the start that led to it."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class RandomStarts:
     def propose(self, count: int, in_time: InTime) -> list[np.ndarray]:
         return [self.space.lift(z) for z in self.rng.random((count, self.space.size)) if in_time()]
 
-    def learn(self, optimum: np.ndarray) -> None:
+    def learn(self, start: np.ndarray, optimum: np.ndarray) -> None:
         pass
 
 
@@ -67,6 +69,7 @@ class BayesianStarts:
         self._z: list[np.ndarray] = []
         self._f: list[float] = []
         self._g: list[np.ndarray] = []
+        self._least_f: float | None = None
         self._merit: AugmentedLagrangian | None = None
 
     def propose(self, count: int, in_time: InTime) -> list[np.ndarray]:
@@ -75,7 +78,7 @@ class BayesianStarts:
             centre = self._space.project(self._space.base)
             for z in (centre, *self._sample(centre, settings.initial_points - 1)):
                 if in_time():
-                    self.learn(self._space.lift(z))
+                    self._note(z, self._space.lift(z))
         if not (self._z and in_time()):
             return []
         f, g = np.array(self._f), np.array(self._g)
@@ -94,12 +97,23 @@ class BayesianStarts:
         candidates = self._sample(z[0], settings.candidates)
         promise = surrogate.expected_improvement(candidates, settings.exploration)
         best = np.argsort(-promise, kind="stable")[:count]
+        # If the last starts brought nothing better, the surrogate may be misled: try one without.
+        if self._least_f is not None and not self._f[0] < self._least_f - STALL * abs(
+            self._least_f
+        ):
+            best[-1] = self._rng.integers(len(candidates))
+        self._least_f = self._f[0]
         return [self._space.lift(candidates[i]) for i in best if in_time()]
 
-    def learn(self, optimum: np.ndarray) -> None:
-        f, g = self._space.instance.values(optimum)
+    def learn(self, start: np.ndarray, optimum: np.ndarray) -> None:
+        # A start is as good as where it leads. Knowing that keeps it from being tried again.
+        for x in (optimum, start):
+            self._note(self._space.project(x), optimum)
+
+    def _note(self, z: np.ndarray, valued_as: np.ndarray) -> None:
+        f, g = self._space.instance.values(valued_as)
         if np.isfinite(f) and np.isfinite(g).all():
-            self._z.append(self._space.project(optimum))
+            self._z.append(z)
             self._f.append(f)
             self._g.append(g)
 

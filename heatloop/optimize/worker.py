@@ -69,13 +69,18 @@ class Solver:
 
     def solve(self, arguments: dict[str, Any], seconds: float) -> dict[str, Any]:
         self._stopwatch.deadline = time.monotonic() + seconds
-        first = self._run(arguments, 0.0)
-        if first["status"] != "Maximum_Iterations_Exceeded" or not self._settling_weight:
-            return first
-        ended = {f"{key}0": first[key] for key in _RESULTS}
-        second = self._run(arguments | ended, self._settling_weight)
-        status = "Settled" if second["status"] == "Solve_Succeeded" else second["status"]
-        return second | {"status": status, "iterations": first["iterations"] + second["iterations"]}
+        result = self._run(arguments, 0.0)
+        if result["status"] != "Maximum_Iterations_Exceeded" or not self._settling_weight:
+            return result
+        iterations = result["iterations"]
+        bounds = {key: value for key, value in arguments.items() if not key.endswith("0")}
+        for kept in (_RESULTS, ("x",)):  # if the multipliers lead nowhere, once more without
+            ended = {f"{key}0": result[key] for key in kept}
+            result = self._run(bounds | ended, self._settling_weight)
+            iterations += result["iterations"]
+            if result["status"] == "Solve_Succeeded":
+                return result | {"status": "Settled", "iterations": iterations}
+        return result | {"iterations": iterations}
 
     def _run(self, arguments: dict[str, Any], weight: float) -> dict[str, Any]:
         solver = self._solvers["warm" if "lam_g0" in arguments else "cold"]

@@ -19,7 +19,7 @@ from heatloop.timebase import ROW_S
 
 BAND_TOLERANCE_K = 0.1
 ROW_H = ROW_S / 3600
-_BATCH_STEPS = 96
+_BATCH_STEPS = 16
 
 
 class PlantFigures:
@@ -92,8 +92,8 @@ class PlantFigures:
             ran = np.append(self._last[self._column[running]], column(running)) > 0
             totals["starts"] += np.count_nonzero(ran[1:] & ~ran[:-1])
         if not totals["rows"]:
-            self._first = rows[0]
-        self._last = rows[-1]
+            self._first = rows[0].copy()
+        self._last = rows[-1].copy()
         totals["rows"] += len(rows)
 
     def _kwh(self, devices: Iterable[str], quantity: str) -> float | None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from html import escape
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from heatloop.plant import signals
@@ -110,7 +111,9 @@ def _energy(run: Recorded) -> Iterator[Chart]:
         (plant.devices_of(Process), "heat", "process", palette.INK),
     )
     if heat:
-        yield Chart(section, "Heat", "kW", heat)
+        # Flushing a stagnant collector gives a minute of ten times the power; it may run off.
+        top_kw = 1.15 * max(float(np.quantile(trace["y"], 0.98)) for trace in heat) or 1.0
+        yield Chart(section, "Heat", "kW", heat, layout={"yaxis": {"range": [0, top_kw]}})
     power = [
         _area(means[signals.IMPORT], "bought", palette.BOUGHT),
         _area(-means[signals.EXPORT], "sold", palette.SOLD),
@@ -143,6 +146,6 @@ def _control(run: Recorded) -> Iterator[Chart]:
         _line(solve_s * 0 + summary["deadline_s"], "deadline", palette.HEAT, line={"dash": "dash"}),
     ]
     if steps["fallback"].any():
-        marks = {"mode": "markers", "marker": {"color": palette.HEAT, "size": 7}}
+        marks: Trace = {"mode": "markers", "marker": {"color": palette.HEAT, "size": 7}}
         times.append(_line(solve_s.where(steps["fallback"]), "fallback", palette.HEAT, **marks))
     yield Chart(section, "Solve time", "s", times, 190, {"yaxis": {"type": "log", "dtick": 1}})

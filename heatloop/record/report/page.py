@@ -1,13 +1,13 @@
 """Filling in the report's template."""
 
 from dataclasses import asdict
+from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
-from heatloop import __version__
 from heatloop.record import folder, wording
 from heatloop.record.report import palette
 from heatloop.record.report.charts import charts
@@ -43,7 +43,7 @@ def write_report(path: Path) -> None:
         palette=palette,
         wording=wording,
         plotly=get_plotlyjs(),
-        version=__version__,
+        version=version("heatloop"),
     )
     folder.write_whole(path / folder.REPORT, page)
 

@@ -66,6 +66,6 @@ def _read_steps(path: Path, summary: Summary, period: pd.Timedelta) -> pd.DataFr
     steps["fallback"] = steps["source"].ne("plan") & (summary["controller"] != "rules")
     for column, lead in FORECAST_LEADS.items():
         steps[column] = steps[column].astype(float).shift(lead)
-    periods = pd.Index(np.arange(len(steps)) // (period // STEP))
     ways = {"solve_s": "max", "fallback": "any"} | dict.fromkeys(FORECAST_LEADS, "mean")
-    return steps.groupby(pd.Timestamp(summary["start"]) + periods * period).agg(ways)
+    thinned = steps.groupby(np.arange(len(steps)) // (period // STEP)).agg(ways)
+    return thinned.set_axis(pd.date_range(summary["start"], periods=len(thinned), freq=period))

@@ -6,13 +6,13 @@ const axis = { gridcolor: style.getPropertyValue("--faint"), zerolinecolor: "#c9
 function layoutOf(figure) {
   return {
     ...figure.layout,
-    margin: { l: 48, r: 8, t: 24, b: 36 },
+    margin: { l: 52, r: 8, t: 24, b: 40 },
     font: { family: style.fontFamily, size: 12, color: style.getPropertyValue("--muted") },
     showlegend: true,
     legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom" },
     hovermode: "x unified",
-    xaxis: { ...axis, type: "date", range: [...wholeRun], hoverformat: "%a %Y-%m-%d %H:%M" },
-    yaxis: { ...axis, fixedrange: true, ...figure.layout.yaxis },
+    xaxis: { ...axis, type: "date", ticklabelstandoff: 4, range: [...wholeRun], hoverformat: "%a %Y-%m-%d %H:%M" },
+    yaxis: { ...axis, fixedrange: true, ticklabelstandoff: 6, ...figure.layout.yaxis },
   };
 }
 

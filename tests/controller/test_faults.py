@@ -1,0 +1,135 @@
+"""A setpoint goes out whatever the solver and the sensors do."""
+
+import math
+import os
+import signal
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from heatloop.controller.decision import Source
+from heatloop.loop.control import build_controller
+from heatloop.loop.simulation import Simulation
+from heatloop.optimize.pool import LocalResult, _Worker
+from heatloop.optimize.problem import Point
+from heatloop.plant.signals import GHI, SPOT, Direction
+from tests.loop.samples import inputs_for
+from tests.series.samples import write_smard
+
+
+class Rig:
+    """A closed loop that a test can disturb between `prepare` and `decide`."""
+
+    def __init__(self, **options):
+        inputs = inputs_for(24, start="2025-06-02T08:00", **options)
+        self.plant, self.controller = Simulation(inputs), build_controller(inputs)
+
+    def step(self, fate=None, readings=lambda values: values):
+        self.controller.prepare(self.plant.time)
+        for pid in self.controller.planner.pool.pids if fate else ():
+            os.kill(pid, fate)
+        measurement = self.plant.measure()
+        decision = self.controller.decide(replace(measurement, values=readings(measurement.values)))
+        ranges = {s.name: s for s in self.plant.signals if s.direction is Direction.SETPOINT}
+        assert decision.setpoints.values.keys() == ranges.keys()
+        for name, value in decision.setpoints.values.items():
+            assert ranges[name].min <= value <= ranges[name].max + 1e-9
+        assert decision.setpoints.seq == measurement.seq
+        self.plant.advance(decision.setpoints)
+        return decision
+
+    def close(self):
+        self.controller.close()
+
+
+@pytest.fixture
+def rig():
+    with closing(Rig(deadline=3)) as rig:
+        yield rig
+
+
+@pytest.mark.parametrize(
+    ("fate", "why"), [(signal.SIGSTOP, "deadline passed"), (signal.SIGKILL, "process died")]
+)
+def test_after_a_hang_or_crash_the_previous_plan_goes_out_and_the_next_solve_is_normal(
+    rig, fate, why
+):
+    plan = rig.step().plan
+
+    failed = rig.step(fate)
+
+    assert (failed.source, failed.fallback) == (Source.PREVIOUS_PLAN, True)
+    assert failed.flags == [f"no feasible plan: {why}"]
+    assert failed.setpoints.values == pytest.approx(
+        plan.setpoints_at(failed.setpoints.time), abs=0.05
+    )
+    following = rig.step()
+    assert (following.source, following.fallback) == (Source.PLAN, False)
+    assert len(following.search.runs) == 2
+
+
+def test_one_hanging_process_does_not_cost_the_other_its_plan(rig):
+    rig.step()
+    rig.controller.prepare(rig.plant.time)
+    os.kill(rig.controller.planner.pool.pids[1], signal.SIGSTOP)
+    decision = rig.controller.decide(rig.plant.measure())
+    assert decision.source is Source.PLAN
+    assert "Deadline_Passed" in [run.status for run in decision.search.runs]
+
+
+def test_nan_results_lead_to_the_previous_plan_and_after_an_hour_to_the_rules(rig, monkeypatch):
+    def nan(_self, _instance, start, _deadline):
+        return LocalResult(Point(start.x * np.nan), "Solve_Succeeded")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(_Worker, "_solve", nan)
+        assert rig.step().source is Source.RULES  # there is no plan yet
+    assert rig.step().source is Source.PLAN
+    with monkeypatch.context() as patch:
+        patch.setattr(_Worker, "_solve", nan)
+        sources = [rig.step().source for _ in range(6)]
+    assert sources == 4 * [Source.PREVIOUS_PLAN] + 2 * [Source.RULES]
+    assert rig.step().source is Source.PLAN
+
+
+def test_an_exception_while_planning_is_a_fallback(rig, monkeypatch):
+    monkeypatch.setattr("heatloop.controller.planner.search", lambda *_: 1 / 0)
+    decision = rig.step()
+    assert (decision.source, decision.flags) == (
+        Source.RULES,
+        ["planning failed: ZeroDivisionError"],
+    )
+
+
+def test_a_deadline_too_short_for_any_solve_still_gets_setpoints():
+    with closing(Rig(deadline=1e-4)) as rig:
+        assert [rig.step().source for _ in range(2)] == [Source.RULES] * 2
+
+
+@pytest.mark.parametrize("bad", [math.nan, math.inf, None])
+def test_commands_stay_finite_when_every_reading_is_bad(rig, bad):
+    rig.step()
+    decision = rig.step(readings=lambda values: dict.fromkeys(values, bad))
+    assert decision.source is Source.PLAN
+    assert "tes3 lacks readings: keeping the last temperatures" in decision.flags
+
+
+def test_lost_irradiance_is_flagged_and_not_taken_for_darkness(rig):
+    rig.step()
+    lost = rig.step(readings=lambda values: values | {GHI: math.nan})
+    dark = rig.step(readings=lambda values: values | {GHI: 0.0})
+
+    assert any(flag.startswith("weather stale") for flag in lost.flags)
+    assert lost.forecast[GHI][0] > 100
+    assert (dark.flags, dark.forecast[GHI][0]) == ([], 0)
+    assert rig.step().flags == []
+
+
+def test_prices_that_end_are_flagged_and_not_taken_for_zero(tmp_path):
+    prices = write_smard(tmp_path / "p.csv", "2025-06-01", np.full(38, 120.0))
+    with closing(Rig(prices=prices)) as rig:
+        decision = rig.step()
+    assert decision.flags == ["prices stale: repeating the day before"]
+    assert (decision.forecast[SPOT] == 120).all()
