@@ -19,7 +19,10 @@ CASES = {
     "day": (bremen.arguments(SUMMER, 1), 90),
     "week": (bremen.arguments(SUMMER, 7), 600),
     "week-2h": ([*bremen.arguments(SUMMER, 7), "--horizon", "2h"], 120),
-    "year-rules": ([*bremen.arguments("2023-01-01", 365), "--controller", "rules", "--fill-gaps"], 90),
+    "year-rules": (
+        [*bremen.arguments("2023-01-01", 365), "--controller", "rules", "--fill-gaps"],
+        90,
+    ),
 }
 """Arguments, and the target in seconds. Summer is the slower of the reference weeks."""
 TARGET_MB = 1000

@@ -18,6 +18,8 @@ THERMOCLINE_K = 1.0
 """Water counts as hot in full at the lower end of the band, and not at all this far below it."""
 RESERVE_STEPS = 1.25
 """However dear a kWh is, the tank keeps hot water for this many steps of full demand."""
+KEEP_WARM_K = 0.6
+"""With little demand, a top layer this close to the end of the band is heated again."""
 FULL_SHARE = 0.9
 USABLE_SHARE = 0.7
 """Of a store's hot water, the part that one step may draw: the rest mixes with the cold."""
@@ -85,6 +87,7 @@ class Charging:
         ]
         self._design_kw = {name: max(p.demands())[0] for name, p in processes.items()}
         self._lowest_c = max(process.supply_band_c[0] for process in processes.values())
+        self._standby_c = max(process.target_c for process in processes.values())
         design_kg_s = sum(process.max_flow_kg_s for process in processes.values())
         design_kw = sum(self._design_kw.values())
         self._drop_k = max(design_kw / (CP * design_kg_s + TINY), LEAST_LIFT_K)
@@ -103,7 +106,10 @@ class Charging:
         layers_c, tuning = estimate.layers_c, self._tuning
         usual_c = self._lowest_c + tuning.outlet_above_band_k
         bottom_c = layers_c[self._name][-1]
-        wanted_kw = self._wanted_kw(estimate, cheapness, usual_c)
+        demand_kw = sum(
+            estimate.readings.get(f"{name}.heat_kw", kw) for name, kw in self._design_kw.items()
+        )
+        wanted_kw = demand_kw + self._recharge_kw(layers_c[self._name], cheapness, usual_c)
 
         for line in _warmest_first(self._direct, layers_c):
             gain_kj_kg = CP * (at_port(layers_c, line.origin) - bottom_c)
@@ -115,6 +121,10 @@ class Charging:
             if unit.name in busy:
                 continue
             aim_c = unit.max_outlet_c if cheapness > tuning.boost_cheapness else usual_c
+            if demand_kw < unit.pump.min_heat_kw:  # it will rest, and the tank cool meanwhile
+                aim_c = max(aim_c, self._standby_c)
+                if layers_c[self._name][0] < self._lowest_c + KEEP_WARM_K:
+                    wanted_kw = max(wanted_kw, unit.pump.min_heat_kw)
             aim_c = min(max(aim_c, unit.pump.min_outlet_c), unit.max_outlet_c)
             outlet_c = outlets_c[unit.name] = held_outlets_c.get(unit.name, aim_c)
             if wanted_kw > max(unit.pump.min_heat_kw / 2, TINY):
@@ -123,13 +133,9 @@ class Charging:
                 flows |= self._source_flows(unit, layers_c, outlet_c, heat_kw)
                 wanted_kw -= delivered_kw
 
-    def _wanted_kw(self, estimate: Estimate, cheapness: float, outlet_c: float) -> float:
-        """The measured demand, and what brings the tank's hot part to its aim."""
-        tuning, layers_c = self._tuning, estimate.layers_c[self._name]
-        demand_kw = sum(
-            estimate.readings.get(f"{name}.heat_kw", kw) for name, kw in self._design_kw.items()
-        )
-        return_c = outlet_c - self._drop_k
+    def _recharge_kw(self, layers_c: list[float], cheapness: float, outlet_c: float) -> float:
+        """The tank's loss, and what brings its hot part to its aim."""
+        tuning, return_c = self._tuning, outlet_c - self._drop_k
         hot_k = sum(
             min(max(1 + (temp_c - self._lowest_c) / THERMOCLINE_K, 0), 1) * (temp_c - return_c)
             for temp_c in layers_c
@@ -140,7 +146,7 @@ class Charging:
         # A tank that has gone cold throughout needs more than its usual swing of temperature.
         cold_kwh = self._tank.mass_kg * CP * max(return_c - layers_c[0], 0) / 3600
         loss_kw = self._tank.loss_kw_k * (outlet_c - self._tank.room_temp_c)
-        return demand_kw + loss_kw + (missing_kwh + cold_kwh) / tuning.charge_time_h
+        return loss_kw + (missing_kwh + cold_kwh) / tuning.charge_time_h
 
     def _set_sink(
         self,

@@ -32,7 +32,7 @@ class Grid:
     @property
     def clock_hours(self) -> np.ndarray:
         """The clock hour that each interval lies in; 0 is the present one."""
-        return np.asarray(self.edges[:-1] + steps_into_hour(self.start)) // STEPS_PER_HOUR
+        return np.asarray((self.edges[:-1] + steps_into_hour(self.start)) // STEPS_PER_HOUR)
 
     def means(self, values: np.ndarray) -> np.ndarray:
         """One value an interval, from one a control step."""

@@ -68,7 +68,7 @@ def _shift_at(process: Process, timezone: str, start: pd.Timestamp, steps: int) 
     if not process.shifts:
         return numbers
     local = step_index(start + STEP / 2, steps).tz_convert(timezone)
-    week_minute = (local.weekday * _DAY_MINUTES + local.hour * 60 + local.minute).to_numpy()
+    week_minute = (local.day_of_week * _DAY_MINUTES + local.hour * 60 + local.minute).to_numpy()
     for number, shift in enumerate(process.shifts, start=1):
         length = (_minute(shift.end) - _minute(shift.start)) % _DAY_MINUTES or _DAY_MINUTES
         for day in shift.days:

@@ -5,7 +5,9 @@ import pyomo.environ as pyo
 import pytest
 
 from heatloop.controller.decision import Source
+from heatloop.tomlfile import toml_text
 from tests.loop.samples import herzberg_with, simulate
+from tests.plant.samples import DAIRY, SOLAR_WASH, from_text, random_plant
 from tests.series.samples import write_smard
 
 BOTH = pytest.mark.parametrize("controller", ["ipopt", "rules"])
@@ -89,6 +91,25 @@ def test_the_plan_foresees_what_the_twin_does():
         for tank in ("tes3", "hot_water"):
             top_c = minutes[[f"{tank}.layer{i}_temp_c" for i in (1, 2, 3)]].iloc[-1].mean()
             assert top_c == pytest.approx(expected[f"{tank}.layer1_temp_c"][0], abs=1)
+
+
+@BOTH
+@pytest.mark.parametrize(
+    ("text", "process"), [(DAIRY, "process"), (SOLAR_WASH, "wash")], ids=["dairy", "wash"]
+)
+def test_other_plants_are_kept_in_band(controller, text, process, tmp_path):
+    (tmp_path / "plant.toml").write_text(text)
+    rows, steps = simulate(144, controller=controller, plant=tmp_path / "plant.toml", horizon="4h")
+    low_c = from_text(text).devices[process].supply_band_c[0]
+    assert rows[f"{process}.supply_temp_c"][rows[f"{process}.demand_kw"] > 0].min() > low_c - 0.1
+    assert controller == "rules" or planned(steps)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_any_plant_gets_a_plan(seed, tmp_path):
+    (tmp_path / "plant.toml").write_text(toml_text(random_plant(seed), 1))
+    _, steps = simulate(3, plant=tmp_path / "plant.toml", horizon="1h", start="2025-06-02T09:00")
+    assert planned(steps)
 
 
 def test_a_users_constraint_is_obeyed():
