@@ -74,15 +74,10 @@ class DeviceModels:
         warming_kw = water.heat_to_reach_kw([*source, trickle], part.source_kj_kg)
         part.cooling = scales.power(pyo.Constraint(expr=warming_kw == part.power_kw - part.heat_kw))
 
-        # The least flow, rounded off so that it vanishes with the heat.
-        knee_kw = max(pump.min_heat_kw / 2, pump.max_heat_kw / 20)
-        running = part.heat_kw / (part.heat_kw**2 + knee_kw**2) ** 0.5
-        sink_kg_s = water.total_flow_kg_s(sink)
-        part.least_flow = pyo.Constraint(expr=sink_kg_s / pump.min_flow_kg_s >= running - 5 * SLACK)
         # Its pumps stop with the compressor, so it cannot serve as a mere pipe.
         plant = self.hydraulics.plant
         most_kg_s = max(map(plant.max_flow_kg_s, plant.loops_through(name, "sink")))
-        least_kw = pump.min_heat_kw * sink_kg_s / most_kg_s
+        least_kw = pump.min_heat_kw * water.total_flow_kg_s(sink) / most_kg_s
         part.least_heat = scales.power(
             pyo.Constraint(expr=part.heat_kw >= least_kw - SLACK * pump.min_heat_kw)
         )

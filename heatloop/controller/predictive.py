@@ -11,7 +11,7 @@ from heatloop.controller.hold import OutletHold
 from heatloop.controller.lookahead import Lookahead
 from heatloop.controller.plan import PLAN_LIFE, Plan
 from heatloop.controller.planner import Planner
-from heatloop.controller.readout import keep_heat_pumps_called
+from heatloop.controller.readout import keep_heat_pumps_in_range
 from heatloop.controller.rules import Rules
 from heatloop.optimize.search import SearchResult
 from heatloop.plant.messages import Measurement
@@ -63,7 +63,7 @@ class PredictiveController:
 
         self._plan = plan or self._plan
         if values := self._from_plan(now):
-            values = keep_heat_pumps_called(self._plant, values, estimate.layers_c)
+            values = keep_heat_pumps_in_range(self._plant, values, estimate.layers_c)
             source = Source.PLAN if plan else Source.PREVIOUS_PLAN
         else:
             values, source = by_rules, Source.RULES

@@ -57,25 +57,31 @@ def read_plan(plant: Plant, model: pyo.ConcreteModel, grid: Grid, curtailed: np.
     return Plan(grid, setpoints, expected)
 
 
-def keep_heat_pumps_called(plant: Plant, setpoints: Values, layers_c: Layers) -> Values:
-    """Water at a tank's port can be warmer than the model's thick layer. If a heat pump would
-    then have too little to do to start, its coldest sink loop makes up the minimum load."""
+def keep_heat_pumps_in_range(plant: Plant, setpoints: Values, layers_c: Layers) -> Values:
+    """Make up the least flow and the least load of each heat pump that is meant to run.
+
+    The model has neither, as they would cut its feasible set in two. And the water at a tank's
+    port can be warmer than the model's thick layer, which leaves a heat pump less to do.
+    """
     setpoints = dict(setpoints)
     for name, pump in plant.devices_of(HeatPump).items():
+        loops = plant.loops_through(name, "sink")
+        flows = {loop: setpoints[signals.flow_set(loop)] for loop in loops}
+        if not any(flows.values()):
+            continue
         outlet_kj_kg = water.enthalpy_kj_kg(setpoints[f"{name}.outlet_set_c"])
+        # A loop that returns to its own tank can always join in.
         lifts = {
             loop: outlet_kj_kg - water.enthalpy_kj_kg(at_port(layers_c, route.main_leg.origin))
-            for loop, route in plant.loops_through(name, "sink").items()
+            for loop, route in loops.items()
+            if flows[loop] or len(route.legs) == 1
         }
-        used = [loop for loop in lifts if setpoints[signals.flow_set(loop)]]
-        asked_kw = sum(setpoints[signals.flow_set(loop)] * lifts[loop] for loop in used)
-        own = [n for n, loop in plant.loops_through(name, "sink").items() if len(loop.legs) == 1]
-        loop = max([*used, *own], key=lifts.__getitem__, default=None)
-        if used and loop and lifts[loop] > 0 and asked_kw < pump.min_heat_kw:
-            more_kg_s = (
-                setpoints[signals.flow_set(loop)] + (pump.min_heat_kw - asked_kw) / lifts[loop]
-            )
-            setpoints[signals.flow_set(loop)] = min(more_kg_s, plant.max_flow_kg_s(loop))
+        warmest, coldest = (pick(lifts, key=lifts.__getitem__) for pick in (min, max))
+        flows[warmest] += max(pump.min_flow_kg_s - sum(flows.values()), 0)
+        lacking_kw = pump.min_heat_kw - sum(flows[loop] * lift for loop, lift in lifts.items())
+        if lacking_kw > 0 and lifts[coldest] > 0:
+            flows[coldest] += lacking_kw / lifts[coldest]
+        setpoints |= {signals.flow_set(n): min(f, plant.max_flow_kg_s(n)) for n, f in flows.items()}
     return setpoints
 
 

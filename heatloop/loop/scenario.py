@@ -11,7 +11,7 @@ from pydantic import Field, ValidationInfo, field_validator
 
 from heatloop.controller.methods import CONTROLLERS
 from heatloop.controller.tuning import Tuning
-from heatloop.errors import suggest
+from heatloop.errors import InputError, suggest
 from heatloop.forecast.names import MODELS
 from heatloop.plant.file import PRESETS
 from heatloop.timebase import STEP_S, STEPS_PER_DAY, STEPS_PER_HOUR
@@ -34,7 +34,7 @@ class TwinSettings(Table):
 
 
 class Scenario(Table):
-    plant: str = "herzberg"
+    plant: str = Field(default="herzberg", min_length=1)
     """A preset's name or a plant file."""
     weather: tuple[Path, ...] = Field(default=(), max_length=200)
     """Without files, the weather is synthetic."""
@@ -124,6 +124,8 @@ class Scenario(Table):
 def load_scenario(path: str | Path | None = None, **options: Any) -> Scenario:
     """Read a scenario file, if there is one. `options` override it, as on the command line."""
     data = _anchored(read_toml(Path(path), FORMAT_VERSION), Path(path).parent) if path else {}
+    if path and not data:
+        raise InputError(f"{path}: the scenario file sets nothing")
     places = {key: f"--{key.replace('_', '-')}" for key in options}
     return validate(Scenario, data | options, str(path or "scenario"), places)
 
@@ -134,7 +136,7 @@ def _anchored(data: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     def anchor(value: Any) -> Any:
         if isinstance(value, list):
             return [anchor(item) for item in value]
-        return str(folder / Path(value).expanduser()) if isinstance(value, str) else value
+        return str(folder / Path(value).expanduser()) if value and isinstance(value, str) else value
 
     keys = {"weather", "prices", "out"}
     if str(data.get("plant")).lower() not in PRESETS:
