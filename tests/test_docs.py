@@ -1,0 +1,51 @@
+"""The docs' examples run, and their tables match the code."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from heatloop import Scenario, load_scenario
+from heatloop.controller.tuning import Tuning
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+
+
+def example(name, language):
+    return re.search(rf"```{language}\n(.*?)```", page(name), re.DOTALL)[1]
+
+
+def test_the_python_example_runs_and_every_key_figure_is_defined(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec(example("running.md", "python"), names)
+    figures = list(names["result"].summary)
+    for key in figures[figures.index("steps") :]:
+        assert f"`{key}`" in page("results.md")
+
+
+def test_the_scenario_example_reads_and_every_key_is_listed(tmp_path):
+    (tmp_path / "s.toml").write_text(example("running.md", "toml"))
+    assert load_scenario(tmp_path / "s.toml").steps == 48
+    for key in Scenario.model_fields:
+        assert re.search(rf"^\| `{key}[`.]", page("running.md"), re.MULTILINE)
+
+
+def test_the_rules_defaults_are_listed():
+    for key, value in Tuning():
+        assert f"| `{key}` | {value:g} |" in page("control.md")
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_links_lead_somewhere(path):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", path.read_text("utf-8")):
+        linked = path.parent / target if target else path
+        assert linked.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
