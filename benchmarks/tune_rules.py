@@ -9,7 +9,7 @@ from statistics import fmean
 from benchmarks import bremen
 from heatloop.controller.tuning import Tuning
 from heatloop.loop.inputs import Inputs, read_inputs
-from heatloop.loop.run import baseline_figures
+from heatloop.loop.outputs import baseline_figures
 from heatloop.loop.scenario import load_scenario
 
 PERIODS = ("2023-02-20", "2023-04-03", "2023-05-22", "2023-07-03", "2023-10-09", "2023-12-04")

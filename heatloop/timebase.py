@@ -8,6 +8,9 @@ STEP = pd.Timedelta(seconds=STEP_S)
 STEPS_PER_HOUR = 3600 // STEP_S
 STEPS_PER_DAY = 24 * STEPS_PER_HOUR
 
+YEARS = range(1950, 2101)
+"""A time outside these is a mistake."""
+
 ROW_S = 60
 """The resolution of the recorded time series."""
 ROWS_PER_STEP = STEP_S // ROW_S

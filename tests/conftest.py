@@ -1,8 +1,12 @@
 import os
 import shutil
+import subprocess
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import pytest
+
+from tests.servers import Mosquitto
 
 ROOT = Path(__file__).parent.parent
 
@@ -28,3 +32,30 @@ def program():
         return path
 
     return find
+
+
+@pytest.fixture
+def mosquitto(program, tmp_path):
+    with closing(Mosquitto(program, tmp_path / "broker")) as broker:
+        yield broker
+
+
+@pytest.fixture
+def secure_mosquitto(program, tmp_path):
+    with closing(Mosquitto(program, tmp_path / "broker", secure=True)) as broker:
+        yield broker
+
+
+@pytest.fixture
+def spawn():
+    """Starts a process, and ends it with the test."""
+    with ExitStack() as stack:
+
+        def start(*command, **options):
+            process = stack.enter_context(
+                subprocess.Popen(list(map(str, command)), text=True, **options)
+            )
+            stack.callback(process.kill)
+            return process
+
+        yield start

@@ -1,6 +1,7 @@
 """The command line. Commands import what they need when they run, so `--help` answers at once."""
 
 import io
+import logging
 import sys
 from typing import Annotated
 
@@ -8,7 +9,9 @@ import typer
 
 from heatloop import __version__
 from heatloop.cli.run import run
+from heatloop.cli.sides import control, twin
 from heatloop.cli.signals import signals
+from heatloop.cli.test import test
 from heatloop.errors import InputError
 
 FAILED, BAD_INPUT = 1, 2
@@ -20,8 +23,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(run)
-app.command()(signals)
+for command in (run, twin, control, test, signals):
+    app.command()(command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -39,9 +42,17 @@ def heatloop(
     """A digital twin and predictive controller for industrial heat plants."""
 
 
+class _StandardError(logging.Handler):
+    """Looks the stream up each time, as a progress bar replaces it to keep its line clean."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(self.format(record), file=sys.stderr, flush=True)
+
+
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # CSV is UTF-8 whatever the locale
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    logging.basicConfig(format="heatloop: %(message)s", handlers=[_StandardError()])
     try:
         app(prog_name="heatloop")
     except (InputError, OSError) as error:

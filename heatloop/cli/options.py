@@ -4,6 +4,9 @@ They are taken as text and checked by the scenario, so that a value gets the sam
 whichever way it came.
 """
 
+from collections.abc import Callable
+from functools import wraps
+from inspect import Parameter, signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -15,49 +18,80 @@ from heatloop.forecast.names import MODELS
 if TYPE_CHECKING:
     from heatloop.loop.scenario import Scenario
 
-
-def _option(metavar: str, meaning: str) -> Any:
-    return typer.Option(metavar=metavar, help=meaning, show_default=False)
-
-
-ScenarioFile = Annotated[
-    Path | None,
-    typer.Argument(metavar="[SCENARIO.toml]", help="Options override it.", show_default=False),
-]
-Plant = Annotated[str | None, _option("NAME|FILE", "A preset or a plant file. Default: herzberg.")]
-Weather = Annotated[
-    list[str] | None,
-    _option("FILE", "A DWD 10-minute file, zip or text; repeatable. Default: synthetic weather."),
-]
-Location = Annotated[str | None, _option("LAT,LON", "Where the weather was measured.")]
-Prices = Annotated[
-    str | None, _option("FILE", "Day-ahead prices from SMARD. Default: the plant's flat tariff.")
-]
-FillGaps = Annotated[
-    bool | None, typer.Option("--fill-gaps", help="Fill long gaps in weather and prices too.")
-]
-Start = Annotated[str | None, _option("DATE", "In UTC. Default: the files' first whole day.")]
-Days = Annotated[str | None, _option("N", "May be fractional. Default: 1.")]
-Controller = Annotated[
-    str | None, _option("NAME", f"{', '.join(CONTROLLERS)}. Default: the first.")
-]
-Forecast = Annotated[str | None, _option("NAME", f"{', '.join(MODELS)}. Default: persistence.")]
-Horizon = Annotated[str | None, _option("LENGTH", "Such as 2h; uniform up to 6h. Default: 24h.")]
-Deadline = Annotated[str | None, _option("SECONDS", "For each step's setpoints. Default: 50.")]
-Starts = Annotated[str | None, _option("N", "IPOPT runs a step. Default: 2.")]
-Seed = Annotated[str | None, _option("N", "For noise, search and synthetic weather. Default: 0.")]
-Co2Weight = Annotated[str | None, _option("X", "From 0 (cost only) to 1 (CO2 only). Default: 0.5.")]
-Out = Annotated[str | None, _option("DIR", "The run folder. Default: a new one under runs/.")]
+Command = Callable[..., None]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a run in the --out folder.")]
 
+# By key: what stands for the value in the help, or nothing for a flag, and the help.
+STUDY = {
+    "plant": ("NAME|FILE", "A preset or a plant file. Default: herzberg."),
+    "weather": ("FILE", "A DWD 10-minute file; repeatable. Default: synthetic weather."),
+    "location": ("LAT,LON", "Where the weather was measured."),
+    "prices": ("FILE", "Day-ahead prices from SMARD. Default: the plant's flat tariff."),
+    "fill_gaps": ("", "Fill long gaps in weather and prices too."),
+    "start": ("DATE", "In UTC. Default: the files' first whole day."),
+    "days": ("N", "May be fractional. Default: 1."),
+    "controller": ("NAME", f"{', '.join(CONTROLLERS)}. Default: the first."),
+    "forecast": ("NAME", f"{', '.join(MODELS)}. Default: persistence."),
+    "horizon": ("LENGTH", "Such as 2h; uniform up to 6h. Default: 24h."),
+    "deadline": ("SECONDS", "For each step's setpoints. Default: 50."),
+    "starts": ("N", "IPOPT runs a step. Default: 2, or with --speed as many as fit."),
+    "seed": ("N", "For noise, search and synthetic weather. Default: 0."),
+    "co2_weight": ("X", "From 0 (cost only) to 1 (CO2 only). Default: 0.5."),
+    "out": ("DIR", "The run folder. Default: a new one under runs/."),
+}
+LINK = {
+    "bridge": ("URL", "mqtt://, mqtts://, opc.tcp:// or modbus://HOST:PORT; or the scheme alone."),
+    "speed": ("X", "Plant time runs at X times the clock. Default: lock-step."),
+    "mapping": ("FILE", "A gateway's own topics, node ids or registers."),
+    "user": ("NAME", "With the password in HEATLOOP_BRIDGE_PASSWORD or --password-file."),
+    "password_file": ("FILE", "Holds the password of --user."),
+    "ca_file": ("FILE", "MQTT over TLS: the authority to trust."),
+    "pki": ("DIR", "OPC UA: encrypt, with the certificates in this folder."),
+}
+SERVER = {
+    "single_writes": ("SECONDS", "Take each write as it comes, valid for so much plant time."),
+    "allow_unauthenticated": ("", "Let the twin listen beyond this machine for anyone."),
+}
+_ALL = STUDY | LINK | SERVER
 
-def scenario_of(context: typer.Context) -> "Scenario":
+
+def takes(*keys: str, scenario_file: bool = True) -> Callable[[Command], Command]:
+    """Give a command these options. It reads them through `scenario_of`."""
+
+    def add(command: Command) -> Command:
+        own = signature(command).parameters
+
+        @wraps(command)
+        def with_options(**given: Any) -> None:
+            command(**{name: given[name] for name in own})
+
+        kinds = {key: _option(key) for key in keys}
+        if scenario_file:
+            file = typer.Argument(metavar="[SCENARIO.toml]", help="Options override it.")
+            kinds = {"scenario": Annotated[Path | None, file]} | kinds
+        added = [
+            Parameter(k, Parameter.KEYWORD_ONLY, default=None, annotation=a)
+            for k, a in kinds.items()
+        ]
+        kept = [parameter.replace(kind=Parameter.KEYWORD_ONLY) for parameter in own.values()]
+        with_options.__signature__ = signature(command).replace(parameters=[*added, *kept])  # type: ignore[attr-defined]
+        with_options.__annotations__ = kinds | command.__annotations__
+        return with_options
+
+    return add
+
+
+def scenario_of(context: typer.Context, file: Path | None = None) -> "Scenario":
     """The scenario that a command's file and options describe."""
-    from heatloop.loop.scenario import Scenario, load_scenario
+    from heatloop.loop.scenario import load_scenario
 
-    given = {
-        key: value
-        for key, value in context.params.items()
-        if key in Scenario.model_fields and value not in (None, (), [])
-    }
-    return load_scenario(context.params["scenario"], **given)
+    given = {k: v for k, v in context.params.items() if k in _ALL and v not in (None, (), [])}
+    return load_scenario(file or context.params["scenario"], **given)
+
+
+def _option(key: str) -> Any:
+    metavar, meaning = _ALL[key]
+    option = typer.Option(f"--{key.replace('_', '-')}", metavar=metavar or None, help=meaning)
+    if key == "weather":
+        return Annotated[list[str] | None, option]
+    return Annotated[str | None, option] if metavar else Annotated[bool | None, option]

@@ -8,19 +8,18 @@ import typer
 from heatloop.cli import options
 
 
-def signals(
-    context: typer.Context,
-    scenario: options.ScenarioFile = None,
-    plant: options.Plant = None,
-    prices: options.Prices = None,
-) -> None:
-    """Print the plant's signal table as CSV."""
+@options.takes("plant", "prices", "bridge", "mapping")
+def signals(context: typer.Context) -> None:
+    """Print the signals as CSV, each with its address on every transport, or on --bridge."""
+    from heatloop.bridge.listing import signal_list
+    from heatloop.bridge.url import parse_url
     from heatloop.plant.file import load_plant
 
     chosen = options.scenario_of(context)
-    table = load_plant(chosen.plant).signals(spot_prices=chosen.prices is not None)
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(["name", "unit", "direction", "min", "max", "meaning"])
-    writer.writerows(
-        [s.name, s.unit, s.direction, f"{s.min:g}", f"{s.max:g}", s.meaning] for s in table
+    scheme = parse_url(chosen.bridge).scheme if chosen.bridge else None
+    rows = signal_list(
+        load_plant(chosen.plant), chosen.prices is not None, scheme, chosen.link.mapping
     )
+    writer = csv.DictWriter(sys.stdout, list(rows[0]), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)

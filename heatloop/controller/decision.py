@@ -8,13 +8,9 @@ import pandas as pd
 
 from heatloop.controller.plan import Plan
 from heatloop.optimize.search import SearchResult
-from heatloop.plant.messages import Measurement, Setpoints
+from heatloop.plant.messages import VALID_FOR, Measurement, Setpoints
 from heatloop.plant.signals import Values
 from heatloop.series.conditions import Conditions
-from heatloop.timebase import STEP
-
-VALID_FOR = 2 * STEP
-"""Setpoints outlast their step, because the next ones take a while to compute and to arrive."""
 
 
 class Source(StrEnum):
@@ -23,6 +19,9 @@ class Source(StrEnum):
     PLAN = "plan"
     PREVIOUS_PLAN = "previous plan"
     RULES = "rules"
+    OUTSIDE = "outside"
+    WATCHDOG = "watchdog"
+    """These two are all that a twin on its own can tell."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,8 @@ class Controller(Protocol):
     def prepare(self, now: pd.Timestamp) -> None:
         """Do slow work, such as training, before the measurement of `now` is due."""
 
-    def decide(self, measurement: Measurement) -> Decision: ...
+    def decide(self, measurement: Measurement, received: float) -> Decision:
+        """The deadline counts from `received`, in monotonic time."""
 
     def close(self) -> None: ...
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from heatloop.controller.plausibility import Plausibility
 from heatloop.plant.plant import Plant
 from heatloop.plant.signals import Direction, Values
 
@@ -32,17 +33,25 @@ class Estimator:
             name: {i: s for i, s in enumerate(tank.layer_signals(name)) if s in self._ranges}
             for name, tank in plant.tanks.items()
         }
+        self._plausibility = Plausibility({n: list(s.values()) for n, s in self._sensors.items()})
         self._layers_c = {name: tank.initial_temps_c() for name, tank in plant.tanks.items()}
 
     def update(self, values: Mapping[str, float | None]) -> Estimate:
-        """Null, NaN and values outside a signal's range are no readings. Zero is one."""
+        """Null, NaN, values outside a signal's range and doubtful ones are no readings. Zero is."""
         readings = {}
         for name, (lowest, highest) in self._ranges.items():
             value = values.get(name)
             if value is not None and lowest <= value <= highest:
                 readings[name] = value
 
-        flags = []
+        doubts = self._plausibility.doubts(readings)
+        flags = list(
+            dict.fromkeys(
+                f"{n.partition('.')[0]} has {why} readings" for n, why in sorted(doubts.items())
+            )
+        )
+        if doubts:
+            readings = {name: value for name, value in readings.items() if name not in doubts}
         for tank, sensors in self._sensors.items():
             known = {layer: readings[name] for layer, name in sensors.items() if name in readings}
             count = len(self._layers_c[tank])

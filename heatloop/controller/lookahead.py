@@ -1,7 +1,10 @@
 """The conditions that the controller expects: forecast weather, known prices, planned demand."""
 
+from itertools import chain
+
 import pandas as pd
 
+from heatloop.controller.feeds import Feed
 from heatloop.forecast.outlook import WeatherOutlook
 from heatloop.forecast.prices import PriceOutlook
 from heatloop.plant.plant import Plant
@@ -27,8 +30,14 @@ class Lookahead:
         self._plant, self._sun = plant, sun
         self._weather = WeatherOutlook(forecast, sun, weather)
         self._prices = PriceOutlook(prices, perfect=forecast == "perfect")
+        self.weather_feed: Feed[Weather] | None = None
+        self.price_feed: Feed[Prices] | None = None
 
     def prepare(self, now: pd.Timestamp) -> None:
+        if self.weather_feed and (weather := self.weather_feed.news()):
+            self._weather.refile(weather)
+        if self.price_feed and (prices := self.price_feed.news()):
+            self._prices.refile(prices)
         self._weather.prepare(now)
 
     def observe(self, now: pd.Timestamp, readings: Values) -> None:
@@ -46,4 +55,5 @@ class Lookahead:
             | price_conditions(plant, steps, spot_eur_mwh)
             | demand_conditions(plant, now, steps)
         )
-        return conditions, [*weather.flags, *price_flags]
+        feeds = (feed.flags for feed in (self.weather_feed, self.price_feed) if feed)
+        return conditions, [*weather.flags, *price_flags, *chain(*feeds)]

@@ -1,4 +1,6 @@
 """The names of the controllers, apart from their code so that the command line starts fast."""
 
 RULES = "rules"
+OUTSIDE = "outside"
+"""What a twin on its own calls whoever answers."""
 CONTROLLERS = ("bo-ipopt", "ms-ipopt", "ipopt", RULES)

@@ -1,7 +1,6 @@
 """The predictive controller: estimate, forecast, plan, and an answer by the deadline."""
 
 import logging
-import time
 
 import pandas as pd
 
@@ -35,7 +34,7 @@ class PredictiveController:
         self._plant, self.planner = plant, planner
         self._lookahead, self._rules = lookahead, rules
         self._estimator, self._hold = Estimator(plant), OutletHold(plant)
-        self._budget_s = deadline_s - min(RESERVE_S + RESERVE_SHARE * deadline_s, deadline_s / 2)
+        self._budget_s = deadline_s - min(RESERVE_S + RESERVE_SHARE * deadline_s, deadline_s / 4)
         # At least a day, whose mean price values the heat left at the end of a short horizon.
         self._steps = max(planner.horizon.steps + STEPS_PER_HOUR, STEPS_PER_DAY)
         self._plan: Plan | None = None
@@ -44,8 +43,8 @@ class PredictiveController:
         self._lookahead.prepare(now)
         self.planner.pool.prepare()
 
-    def decide(self, measurement: Measurement) -> Decision:
-        deadline, now = time.monotonic() + self._budget_s, measurement.time
+    def decide(self, measurement: Measurement, received: float) -> Decision:
+        deadline, now = received + self._budget_s, measurement.time
         estimate, held_c = self._estimator.update(measurement.values), self._hold.held_c(now)
         by_rules = self._rules.setpoints(estimate, held_c)
         flags, plan, search = list(estimate.flags), None, None

@@ -130,7 +130,7 @@ class RulesController:
     def prepare(self, now: pd.Timestamp) -> None:
         pass
 
-    def decide(self, measurement: Measurement) -> Decision:
+    def decide(self, measurement: Measurement, received: float) -> Decision:
         estimate = self._estimator.update(measurement.values)
         values = self._rules.setpoints(estimate, self._hold.held_c(measurement.time))
         self._hold.note(values)

@@ -17,11 +17,15 @@ class History:
     def __init__(self, filed: pd.Series | None, kept_steps: int = 1) -> None:
         self._filed: Floats = np.empty(0)
         self._first = 0
-        if filed is not None and len(filed):
-            self._filed, self._first = filed.to_numpy(float), step_number(filed.index[0])
+        self.refile(filed)
         # A ring, in which each slot remembers the step that it was last written for.
         self._readings = np.full(kept_steps, np.nan)
         self._read_at = np.zeros(kept_steps, dtype=np.int64)
+
+    def refile(self, filed: pd.Series | None) -> None:
+        """Take these values in place of the file's. The readings stay."""
+        if filed is not None and len(filed):
+            self._filed, self._first = filed.to_numpy(float), step_number(filed.index[0])
 
     def observe(self, step: int, value: float | None) -> None:
         """Note a reading. None, NaN and infinity are no readings; zero is one."""

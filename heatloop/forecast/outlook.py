@@ -42,6 +42,13 @@ class WeatherOutlook:
             for column in QUANTITIES
         }
 
+    def refile(self, weather: Weather) -> None:
+        """Take a newer version of the files, which then fills in up to the next step noted."""
+        for column, history in self._histories.items():
+            history.refile(weather.frame[column])
+        if isinstance(self._model, Perfect):
+            self._model = Perfect(weather)
+
     def observe(self, time: pd.Timestamp, ghi_w_m2: float | None, air_temp_c: float | None) -> None:
         """Note the means measured in the step that starts at `time`; NaN if there are none.
 

@@ -27,6 +27,10 @@ class PriceOutlook:
         self._history = History(prices.spot_eur_mwh if prices else None, _KEPT_STEPS)
         self._perfect = perfect
 
+    def refile(self, prices: Prices) -> None:
+        """Take a newer version of the file."""
+        self._history.refile(prices.spot_eur_mwh)
+
     def observe(self, time: pd.Timestamp, spot_eur_mwh: float | None) -> None:
         """Note the price that the plant reported for the step that starts at `time`."""
         if spot_eur_mwh is not None and abs(spot_eur_mwh) <= MAX_PRICE_EUR_MWH:

@@ -1,7 +1,6 @@
 """A scenario's files, read and checked: all that can be refused is refused here."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -24,9 +23,24 @@ DEMO_START = pd.Timestamp("2025-06-02", tz="UTC")
 
 
 @dataclass(frozen=True)
-class Inputs:
+class Known:
+    """What a controller may know."""
+
     scenario: Scenario
-    """With its start and location decided, and its paths absolute."""
+    """With its location decided, and its paths absolute."""
+    plant: Plant
+    sun: Sun
+    weather: Weather | None
+    prices: Prices | None
+    remarks: list[str]
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """What a simulation needs."""
+
+    scenario: Scenario
+    """With its start decided too."""
     plant: Plant
     sun: Sun
     weather: Weather
@@ -40,25 +54,50 @@ class Inputs:
         assert self.scenario.start is not None
         return pd.Timestamp(self.scenario.start)
 
+    @property
+    def known(self) -> Known:
+        weather = self.weather if _shows_weather(self.scenario) else None
+        return Known(self.scenario, self.plant, self.sun, weather, self.prices, self.remarks)
+
+
+def read_known(scenario: Scenario) -> Known:
+    """For a controller on its own. It needs no files, and they need not cover any period."""
+    if scenario.start and not scenario.weather and _shows_weather(scenario):
+        return read_inputs(scenario).known
+    return _read_files(scenario)
+
+
+def _shows_weather(scenario: Scenario) -> bool:
+    """Synthetic weather is shown only to the forecasts that cannot do without a file."""
+    return bool(scenario.weather) or scenario.forecast in ("mlr", "perfect")
+
+
+def _read_files(scenario: Scenario) -> Known:
+    plant = load_plant(scenario.plant)
+    weather = read_weather(scenario.weather) if scenario.weather else None
+    prices = read_prices(scenario.prices) if scenario.prices else None
+    plant, remarks = _located(plant, scenario.location, weather)
+    remarks += [*(weather.remarks if weather else ()), *(prices.remarks if prices else ())]
+    location = plant.site.latitude, plant.site.longitude
+    resolved = scenario.with_absolute_paths().model_copy(update={"location": location})
+    return Known(resolved, plant, Sun(plant.site), weather, prices, remarks)
+
 
 def read_inputs(scenario: Scenario) -> Inputs:
-    plant, steps = load_plant(scenario.plant), scenario.steps
-    measured = read_weather(scenario.weather) if scenario.weather else None
-    prices = read_prices(scenario.prices) if scenario.prices else None
-    plant, remarks = _located(plant, scenario.location, measured)
-    sun = Sun(plant.site)
-    start = pd.Timestamp(scenario.start or _first_whole_day(measured, prices))
+    known, steps = _read_files(scenario), scenario.steps
+    plant, sun, prices, remarks = known.plant, known.sun, known.prices, known.remarks
+    start = pd.Timestamp(scenario.start or _first_whole_day(known.weather, prices))
 
-    weather = measured or synthetic_weather(sun, start, steps, scenario.seed)
+    weather = known.weather or synthetic_weather(sun, start, steps, scenario.seed)
     frame, filled = complete_weather(weather, sun, start, steps, scenario.fill_gaps)
-    remarks += [*weather.remarks, *filled]
+    remarks += filled
     if scenario.forecast == "perfect":  # it foresees what the twin gets, filled gaps included
         weather = replace(weather, frame=frame.combine_first(weather.frame))
     spot_eur_mwh: np.ndarray | None = None
     if prices:
         spot, filled = complete_prices(prices, start, steps, scenario.fill_gaps)
         spot_eur_mwh = spot.to_numpy()
-        remarks += [*prices.remarks, *filled]
+        remarks += filled
 
     ghi, air, dhi = (frame[name].to_numpy() for name in ("ghi_w_m2", "air_temp_c", "dhi_w_m2"))
     conditions = (
@@ -66,13 +105,7 @@ def read_inputs(scenario: Scenario) -> Inputs:
         | price_conditions(plant, steps, spot_eur_mwh)
         | demand_conditions(plant, start, steps)
     )
-    decided = {
-        "start": start.to_pydatetime(),
-        "location": (plant.site.latitude, plant.site.longitude),
-        "weather": tuple(map(Path.absolute, scenario.weather)),
-        "prices": scenario.prices and scenario.prices.absolute(),
-    }
-    resolved = scenario.model_copy(update=decided)
+    resolved = known.scenario.model_copy(update={"start": start.to_pydatetime()})
     return Inputs(resolved, plant, sun, weather, prices, conditions, remarks)
 
 

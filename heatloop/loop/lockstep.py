@@ -1,19 +1,32 @@
-"""The closed loop in lock-step: the twin waits for each setpoint."""
+"""The closed loop in one process: the twin waits for each setpoint."""
 
 import time
 from collections.abc import Iterator
+from dataclasses import dataclass
 
-from heatloop.controller.decision import Controller
+import numpy as np
+
+from heatloop.controller.decision import Controller, Decision
 from heatloop.loop.simulation import Simulation
-from heatloop.record.step import Step
+from heatloop.plant.messages import Measurement
+
+
+@dataclass(frozen=True)
+class Step:
+    measurement: Measurement
+    decision: Decision
+    solve_s: float
+    """From measurement received to setpoints sent."""
+    rows: np.ndarray
+    """The true signals that followed, with a row a minute."""
 
 
 def lockstep(plant: Simulation, controller: Controller, steps: int) -> Iterator[Step]:
     for _ in range(steps):
         controller.prepare(plant.time)
         measurement = plant.measure()
-        received = time.perf_counter()
-        decision = controller.decide(measurement)
-        solve_s = time.perf_counter() - received
-        rows = plant.advance(decision.setpoints)
+        received = time.monotonic()
+        decision = controller.decide(measurement, received)
+        solve_s = time.monotonic() - received
+        rows = plant.advance(decision.setpoints.values)
         yield Step(measurement, decision, solve_s, rows)

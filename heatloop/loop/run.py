@@ -2,23 +2,21 @@
 
 from collections.abc import Callable
 from contextlib import closing
-from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from heatloop.controller.methods import RULES
 from heatloop.controller.problem import Customize
-from heatloop.loop import scenario as scenarios
-from heatloop.loop.control import build_baseline, build_controller
-from heatloop.loop.inputs import Inputs, read_inputs
+from heatloop.errors import InputError
+from heatloop.loop.control import build_controller
+from heatloop.loop.inputs import read_inputs
 from heatloop.loop.lockstep import lockstep
+from heatloop.loop.outputs import conclude, start_folder
 from heatloop.loop.scenario import Scenario
 from heatloop.loop.simulation import Simulation
-from heatloop.record.figures import PlantFigures
-from heatloop.record.folder import PLANT, RunFolder, choose_folder
-from heatloop.record.report import write_report
-from heatloop.record.summary import Run, Setting
-from heatloop.tomlfile import toml_text
+from heatloop.loop.twin_side import Partner, run_twin
+from heatloop.record.folder import choose_folder
+from heatloop.record.recorders import ControlRecord, PlantRecord
+from heatloop.record.summary import Run
 
 
 def run(
@@ -35,52 +33,27 @@ def run(
     steps are done, and the run ends early once `stop` says so. Bad input raises `InputError`
     before anything is written.
     """
-    inputs = read_inputs(scenario or Scenario())
-    scenario, plant = inputs.scenario, Simulation(inputs)
+    scenario = scenario or Scenario()
+    if scenario.needs_link:
+        if customize:
+            raise InputError("customize cannot reach a controller in another process")
+        return run_twin(scenario, Partner.OURS, overwrite, on_step, stop)
+
+    inputs = read_inputs(scenario)
+    plant = Simulation(inputs)
     path = choose_folder(scenario.out, inputs.plant.name, overwrite)
     # The solver processes need the cores, and small matrices gain nothing from threads.
-    with threadpool_limits(1), closing(build_controller(inputs, customize)) as controller:
-        folder = RunFolder(path, inputs.plant, plant.signals, _setting(inputs), _resolved(scenario))
+    with threadpool_limits(1), closing(build_controller(inputs.known, customize)) as controller:
+        start_folder(path, inputs.known)
+        truth = PlantRecord(path, inputs.plant, plant.signals)
+        decisions = ControlRecord(path, plant.signals, scenario.deadline)
         try:
             on_step(0)
             steps = lockstep(plant, controller, scenario.steps)
             while not stop() and (step := next(steps, None)):
-                folder.add(step)
-                on_step(folder.steps)
+                truth.add(step.measurement.time, step.rows)
+                decisions.add(step.measurement, step.decision, step.solve_s)
+                on_step(decisions.steps)
         finally:
-            compared = scenario.controller != RULES
-            summary = folder.finish(baseline_figures(inputs, folder.steps) if compared else None)
-            write_report(path)
-    return Run(path, summary)
-
-
-def baseline_figures(inputs: Inputs, steps: int) -> dict[str, Any]:
-    """The key figures of the rules on the same days, with the same sensor noise."""
-    plant = Simulation(inputs)
-    figures = PlantFigures(inputs.plant, plant.signals)
-    for step in lockstep(plant, build_baseline(inputs), steps):
-        figures.add(step.rows)
-    return figures.result()
-
-
-def _setting(inputs: Inputs) -> Setting:
-    scenario, planned = inputs.scenario, inputs.scenario.controller != RULES
-    return Setting(
-        controller=scenario.controller,
-        forecast=scenario.forecast if planned else None,
-        horizon=scenario.horizon if planned else None,
-        deadline_s=scenario.deadline,
-        start=inputs.start,
-        planned_steps=scenario.steps,
-        weather=inputs.weather.source,
-        synthetic_weather=inputs.weather.synthetic,
-        prices=inputs.prices.source if inputs.prices else "flat tariff",
-        remarks=inputs.remarks,
-    )
-
-
-def _resolved(scenario: Scenario) -> str:
-    """The scenario file that repeats the run into a new folder."""
-    repeat = scenario.model_copy(update={"plant": PLANT, "out": None})
-    note = "" if scenario.weather else "# With no weather files, the weather is synthetic.\n"
-    return note + toml_text(repeat, scenarios.FORMAT_VERSION)
+            result = conclude(path, inputs, scenario.controller, truth, decisions.finish())
+    return result

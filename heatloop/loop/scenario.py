@@ -1,7 +1,6 @@
 """A scenario: everything that is needed to repeat a run."""
 
 import math
-import re
 from collections.abc import Mapping
 from datetime import UTC, date, datetime, time
 from pathlib import Path
@@ -9,21 +8,22 @@ from typing import Annotated, Any
 
 from pydantic import Field, ValidationInfo, field_validator
 
+from heatloop.bridge.settings import LINK_PATHS, LinkSettings
+from heatloop.bridge.url import parse_url
 from heatloop.controller.methods import CONTROLLERS
 from heatloop.controller.tuning import Tuning
+from heatloop.duration import minutes
 from heatloop.errors import InputError, suggest
 from heatloop.forecast.names import MODELS
 from heatloop.plant.file import PRESETS
-from heatloop.timebase import STEP_S, STEPS_PER_DAY, STEPS_PER_HOUR
+from heatloop.record.checks import Check
+from heatloop.timebase import ROWS_PER_STEP, STEP_S, STEPS_PER_DAY, YEARS
 from heatloop.tomlfile import Table, read_toml, validate
+from heatloop.twin.faults import Fault, LinkDelay, LinkLoss
 
 FORMAT_VERSION = 1
 MAX_DAYS = 3660
 MAX_HORIZON_H = 48
-YEARS = range(1950, 2101)
-
-_DURATION = re.compile(r"(\d{1,6}(?:\.\d+)?) *(min|h|d|)")
-_UNIT_S = {"min": 60, "h": 3600, "": 3600, "d": 86400}
 
 
 class TwinSettings(Table):
@@ -56,7 +56,7 @@ class Scenario(Table):
     deadline: float = Field(default=50.0, gt=0, le=STEP_S)
     """Seconds from a measurement to its setpoints."""
     starts: int | None = Field(default=None, ge=1, le=10_000)
-    """IPOPT runs a step; by default 2."""
+    """IPOPT runs a step; by default 2, or with a speed as many as fit."""
     workers: int = Field(default=2, ge=1, le=64)
     """Solver processes. It sets the size of the search's batches, so results depend on it."""
     co2_weight: float = Field(default=0.5, ge=0, le=1)
@@ -64,6 +64,13 @@ class Scenario(Table):
     seed: int = Field(default=0, ge=0, lt=2**63)
     out: Path | None = None
     """The run folder; by default a new one under `runs/`."""
+    bridge: str | None = None
+    """The URL of the link between twin and controller."""
+    speed: float | None = Field(default=None, ge=0.01, le=100_000)
+    """Plant time runs at this multiple of the clock. Without it, the twin waits for each step."""
+    link: LinkSettings = LinkSettings()
+    faults: tuple[Fault, ...] = Field(default=(), max_length=200)
+    checks: tuple[Check, ...] = Field(default=(), max_length=200)
     twin: TwinSettings = TwinSettings()
     rules: Tuning = Tuning()
 
@@ -74,7 +81,22 @@ class Scenario(Table):
 
     @property
     def horizon_steps(self) -> int:
-        return round(_duration_s(self.horizon) / STEP_S)
+        return minutes(self.horizon) // ROWS_PER_STEP
+
+    @property
+    def needs_link(self) -> bool:
+        """Whether twin and controller must be processes of their own."""
+        on_link = any(isinstance(fault, LinkLoss | LinkDelay) for fault in self.faults)
+        return bool(self.bridge or self.speed or on_link)
+
+    def with_absolute_paths(self) -> "Scenario":
+        link = {key: path.absolute() for key in LINK_PATHS if (path := getattr(self.link, key))}
+        paths = {
+            "weather": tuple(map(Path.absolute, self.weather)),
+            "prices": self.prices and self.prices.absolute(),
+            "link": self.link.model_copy(update=link),
+        }
+        return self.model_copy(update=paths)
 
     @field_validator("plant", mode="before")
     @classmethod
@@ -115,10 +137,19 @@ class Scenario(Table):
     @field_validator("horizon", mode="before")
     @classmethod
     def _whole_steps(cls, value: Any) -> str:
-        steps = _duration_s(str(value)) / STEP_S
-        if not (steps.is_integer() and 1 <= steps <= MAX_HORIZON_H * STEPS_PER_HOUR):
+        text = str(value).strip()
+        length = minutes(f"{text}h" if text[-1:].isdigit() else text)
+        if length % ROWS_PER_STEP or not 0 < length <= MAX_HORIZON_H * 60:
             raise ValueError(f"give whole quarter hours up to {MAX_HORIZON_H}h, not '{value}'")
-        return f"{steps / STEPS_PER_HOUR:g}h"
+        return f"{length / 60:g}h"
+
+    @field_validator("bridge")
+    @classmethod
+    def _a_url(cls, text: str | None) -> str | None:
+        if text is None:
+            return None
+        url = parse_url(text)
+        return url.scheme if url.bare else str(url)
 
 
 def load_scenario(path: str | Path | None = None, **options: Any) -> Scenario:
@@ -126,8 +157,12 @@ def load_scenario(path: str | Path | None = None, **options: Any) -> Scenario:
     data = _anchored(read_toml(Path(path), FORMAT_VERSION), Path(path).parent) if path else {}
     if path and not data:
         raise InputError(f"{path}: the scenario file sets nothing")
-    places = {key: f"--{key.replace('_', '-')}" for key in options}
-    return validate(Scenario, data | options, str(path or "scenario"), places)
+    flags = {key: f"--{key.replace('_', '-')}" for key in options}
+    link = {key: options.pop(key) for key in flags if key in LinkSettings.model_fields}
+    if link and isinstance(data.get("link", {}), dict):
+        validate(LinkSettings, link, "", flags)
+        data["link"] = data.get("link", {}) | link
+    return validate(Scenario, data | options, str(path or "scenario"), flags)
 
 
 def _anchored(data: Mapping[str, Any], folder: Path) -> dict[str, Any]:
@@ -138,10 +173,13 @@ def _anchored(data: Mapping[str, Any], folder: Path) -> dict[str, Any]:
             return [anchor(item) for item in value]
         return str(folder / Path(value).expanduser()) if value and isinstance(value, str) else value
 
-    keys = {"weather", "prices", "out"}
+    keys = {"weather", "prices", "out", *LINK_PATHS}
     if str(data.get("plant")).lower() not in PRESETS:
         keys.add("plant")
-    return {key: anchor(value) if key in keys else value for key, value in data.items()}
+    anchored = {key: anchor(value) if key in keys else value for key, value in data.items()}
+    if isinstance(data.get("link"), dict):
+        anchored["link"] = _anchored(data["link"], folder)
+    return anchored
 
 
 def _utc(value: Any) -> datetime:
@@ -156,10 +194,3 @@ def _utc(value: Any) -> datetime:
     if not isinstance(moment, datetime):
         return datetime.combine(moment, time(0), UTC)
     return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
-
-
-def _duration_s(text: str) -> float:
-    match = _DURATION.fullmatch(text.strip().lower())
-    if not match:
-        raise ValueError(f"write it like 2h or 90min, not {text!r:.60}")
-    return float(match[1]) * _UNIT_S[match[2]]

@@ -5,6 +5,11 @@ from dataclasses import dataclass
 import pandas as pd
 
 from heatloop.plant.signals import Values
+from heatloop.timebase import STEP
+
+VALID_FOR = STEP + pd.Timedelta(minutes=7)
+"""Our setpoints outlast their step by what the next ones may take to compute and to arrive. Any
+longer, and a plan's pause in heating would outlast the tank if the controller died."""
 
 
 @dataclass(frozen=True)
@@ -21,7 +26,8 @@ class Setpoints:
     """The answer to the measurement with the same `seq`, to be applied whole."""
 
     time: pd.Timestamp
-    seq: int
+    seq: int | None
+    """None for a single write, which answers no measurement."""
     values: Values
     valid_until: pd.Timestamp
     """In plant time."""

@@ -1,5 +1,6 @@
 """Key figures, gathered as the run goes. docs/results.md defines each."""
 
+import math
 from array import array
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -7,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from heatloop.controller.decision import Decision
 from heatloop.plant.collector import Collector
 from heatloop.plant.heat_pump import HeatPump
 from heatloop.plant.plant import Plant
@@ -14,7 +16,6 @@ from heatloop.plant.process import Process
 from heatloop.plant.pv import PV
 from heatloop.plant.signals import BUY, EXPORT, IMPORT, SELL, Signal
 from heatloop.plant.tank import stored_heat_kwh, stored_worth_kwh
-from heatloop.record.step import Step
 from heatloop.timebase import ROW_S
 
 BAND_TOLERANCE_K = 0.1
@@ -126,11 +127,13 @@ class ControlFigures:
         self._sources: Counter[str] = Counter()
         self._flags: Counter[str] = Counter()
 
-    def add(self, step: Step) -> None:
-        self._solve_s.append(step.solve_s)
-        self._fallbacks += step.decision.fallback
-        self._sources[step.decision.source.value] += 1
-        self._flags.update(step.decision.flags)
+    def add(self, decision: Decision, solve_s: float) -> None:
+        """`solve_s` is NaN for a step without an answer."""
+        if not math.isnan(solve_s):
+            self._solve_s.append(solve_s)
+        self._fallbacks += decision.fallback
+        self._sources[decision.source.value] += 1
+        self._flags.update(decision.flags)
 
     def result(self) -> dict[str, Any]:
         solve_s = np.array(self._solve_s)

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from heatloop.timebase import STEP, iso
+from heatloop.timebase import ROWS_PER_STEP, iso
 
 FORMAT_VERSION = 1
 
@@ -38,7 +38,7 @@ class Setting:
 
 
 def summarise(
-    plant: str, setting: Setting, steps: int, figures: Summary, baseline: Summary | None
+    plant: str, setting: Setting, minutes: int, figures: Summary, baseline: Summary | None
 ) -> Summary:
     def saved(key: str) -> float | None:
         return baseline[key] - figures[key] if baseline else None
@@ -48,9 +48,9 @@ def summarise(
         "plant": plant,
         **asdict(setting),
         "start": iso(setting.start),
-        "end": iso(setting.start + steps * STEP),
-        "steps": steps,
-        "complete": steps == setting.planned_steps,
+        "end": iso(setting.start + pd.Timedelta(minutes=minutes)),
+        "steps": minutes // ROWS_PER_STEP,
+        "complete": minutes == setting.planned_steps * ROWS_PER_STEP,
         **figures,
         "saving_eur": saved("cost_net_of_storage_eur"),
         "saving_co2_kg": saved("co2_kg"),

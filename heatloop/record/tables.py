@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from heatloop.controller.decision import Decision
 from heatloop.plant.signals import GHI
-from heatloop.record.step import Step
 from heatloop.timebase import ROW_S, STEPS_PER_HOUR, iso
 
 FORECAST_LEADS = {
@@ -38,15 +38,19 @@ class SignalTable:
         self.names = names
         self._file = path.open("w", encoding="utf-8", newline="")
         self._file.write(",".join(["time", *names]) + "\n")
-        self._line = "%sZ" + ",%.6g" * len(names) + "\n"
 
     def add(self, start: pd.Timestamp, rows: np.ndarray) -> None:
         """Rows a minute apart. They are written whole, so that a reader never sees half of one."""
-        first = np.datetime64(int(start.timestamp()), "s")
-        times = np.datetime_as_string(first + ROW_S * np.arange(len(rows)).astype("m8[s]"))
-        values = (rows + 0.0).tolist()  # adding zero turns -0 into 0
-        text = "".join([self._line % (time, *row) for time, row in zip(times, values, strict=True)])
-        self._file.write(text if np.isfinite(rows).all() else text.replace("nan", ""))
+        first = int(start.timestamp())
+        times = np.arange(first, first + ROW_S * len(rows), ROW_S).astype("M8[s]").astype(str)
+        # Formatting is much of a long run's time, and half the columns stand still for a step.
+        rows = rows + 0.0  # turns -0 into 0
+        moves = (rows != rows[0]).any(axis=0)
+        shape = "%%sZ," + ",".join(np.where(moves, "%%.6g", "%.6g").tolist()) + "\n"
+        line = shape % tuple(rows[0, ~moves].tolist())
+        moving = zip(times.tolist(), *rows[:, moves].T.tolist(), strict=True)
+        text = "".join([line % row for row in moving])
+        self._file.write(text.replace("nan", ""))
         self._file.flush()
 
     def close(self) -> None:
@@ -61,16 +65,15 @@ class StepTable:
         self._writer = csv.writer(self._file, lineterminator="\n")
         self._writer.writerow(STEP_COLUMNS)
 
-    def add(self, step: Step) -> None:
-        decision = step.decision
+    def add(self, time: pd.Timestamp, decision: Decision, solve_s: float) -> None:
         runs = decision.search.runs if decision.search else []
         best = decision.search.best_run if decision.search else None
         ghi_w_m2 = decision.forecast.get(GHI)
         self._writer.writerow(
             [
-                iso(step.measurement.time),
+                iso(time),
                 decision.source.value,
-                f"{step.solve_s:.4g}",
+                "" if math.isnan(solve_s) else f"{solve_s:.4g}",
                 len(runs),
                 sum(run.feasible for run in runs),
                 "" if best is None else best + 1,

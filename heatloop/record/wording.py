@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from heatloop.record.summary import Summary
 
@@ -54,17 +54,27 @@ _FIGURES: list[tuple[str, str, Callable[[float], str], bool]] = [
 ]
 
 
+_LINK_FIGURES: list[tuple[str, str, Callable[[Any], str], bool]] = [
+    ("accepted", "Sets accepted", count, False),
+    ("rejected", "Sets rejected", lambda causes: count(sum(causes.values())), True),
+    ("minutes_in_charge", "Watchdog in charge", lambda by: f"{by['watchdog']:,} min", True),
+    ("jitter_s_p99", "Tick jitter, 99th percentile", seconds, True),
+    ("overruns", "Tick overruns", count, True),
+]
+
+
 def columns(summary: Summary) -> list[str]:
-    return [summary["controller"], *(["rules"] if summary["rules"] else [])]
+    return [summary["controller"], *(["rules"] if summary.get("rules") else [])]
 
 
 def lines(summary: Summary) -> list[Line]:
     """The figures that apply, each beside that of the rules."""
-    sides = [summary, *([summary["rules"]] if summary["rules"] else [])]
+    own = summary | (summary["link"] or {})
+    sides = [own, *([summary["rules"]] if summary.get("rules") else [])]
     return [
         Line(label, ["" if side.get(key) is None else spell(side[key]) for side in sides], headline)
-        for key, label, spell, headline in _FIGURES
-        if summary[key] is not None
+        for key, label, spell, headline in (*_FIGURES, *_LINK_FIGURES)
+        if own.get(key) is not None
     ]
 
 
@@ -80,13 +90,16 @@ def inputs(summary: Summary) -> str:
 def notes(summary: Summary) -> list[str]:
     """What a reader must know before trusting the figures."""
     steps, found = summary["steps"], list(summary["remarks"])
-    if not summary["complete"]:
+    if not summary["complete"] and "planned_steps" in summary:
         found.insert(0, f"stopped after {steps} of {summary['planned_steps']} steps")
-    if summary["supply_in_band_share"] is not None and summary["supply_in_band_share"] < 0.99:
+    in_band = summary.get("supply_in_band_share")
+    if in_band is not None and in_band < 0.99:
         found.append(
-            f"the supply was in its band only {share(summary['supply_in_band_share'])} of the "
-            f"time, and {summary['supply_deficit_k_h']:,.1f} K·h short; costs are lower for it"
+            f"the supply was in its band only {share(in_band)} of the time, and "
+            f"{summary['supply_deficit_k_h']:,.1f} K·h short; costs are lower for it"
         )
-    return found + [
-        f"{flag} ({n} of {steps} steps)" for flag, n in summary["steps_by_flag"].items()
-    ]
+    found += [f"{flag} ({n} of {steps} steps)" for flag, n in summary["steps_by_flag"].items()]
+    link = summary["link"] or {}
+    found += [f"sets rejected as {cause}: {n}" for cause, n in link.get("rejected", {}).items()]
+    events = link.get("events", {}).items()
+    return found + [f"link: {event}: {n}" for event, n in events if event != "connections"]

@@ -15,6 +15,7 @@ from heatloop.plant import water
 from heatloop.plant.heat_pump import HeatPump, power_per_heat
 from heatloop.plant.maths import TINY, Number
 from heatloop.plant.water import Stream
+from heatloop.twin.faults import tripped
 from heatloop.twin.part import Feed, Response
 
 START_SHARE, STOP_SHARE = 0.5, 0.25
@@ -67,6 +68,7 @@ class HeatPumpPart:
             self._frost_limit_kw(source_limit_kw, sink.inlet_kj_kg, set_kj_kg),
         )
         running = self._switch(state, called) * (safe_kw > max(pump.min_heat_kw, TINY))
+        running *= 1 - inputs.get(tripped(self.name), 0)
 
         lift_kj_kg = set_kj_kg - sink.inlet_kj_kg
         asked_kw = called * sink.set_kg_s * lift_kj_kg

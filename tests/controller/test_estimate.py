@@ -43,3 +43,40 @@ def test_regrouping_conserves_heat_and_order(fine, coarse):
     assert len(grouped) == coarse
     assert np.mean(grouped) == pytest.approx(np.mean(layers))
     assert grouped == sorted(grouped, reverse=True)
+
+
+def watch(steps, change):
+    """The last estimate while all tanks cool by 1 K a step, as `change` alters the readings."""
+    estimator = Estimator(PLANT)
+    return [estimator.update(change({n: t - k for n, t in SLOPE.items()})) for k in range(steps)][
+        -1
+    ]
+
+
+@pytest.mark.parametrize("layer", [5, 12])
+def test_a_frozen_sensor_is_left_out(layer):
+    name = f"tes2.layer{layer}_temp_c"
+    estimate = watch(6, lambda readings: readings | {name: SLOPE[name]})
+    assert estimate.flags[0] == "tes2 has frozen readings"
+    assert estimate.layers_c["tes2"][layer - 1] == pytest.approx(SLOPE[name] - 5, abs=2)
+
+
+def test_a_gateway_that_repeats_everything_is_flagged():
+    assert "tes3 has frozen readings" in watch(4, lambda _: SLOPE).flags
+
+
+def test_a_layer_that_holds_while_a_thermocline_moves_below_it_is_believed():
+    assert watch(8, lambda readings: readings | {"tes3.layer1_temp_c": 80.0}).flags == []
+
+
+def test_frozen_daylight_is_no_reading_but_the_night_is():
+    assert "weather.ghi_w_m2" not in watch(4, lambda r: r | {"weather.ghi_w_m2": 400.0}).readings
+    assert "weather.ghi_w_m2" in watch(4, lambda r: r | {"weather.ghi_w_m2": 0.0}).readings
+
+
+@pytest.mark.parametrize(("layer", "error_k"), [(1, -30), (4, 15), (4, -15), (12, 20)])
+def test_a_layer_out_of_order_is_left_out(layer, error_k):
+    name = f"tes1.layer{layer}_temp_c"
+    estimate = watch(1, lambda readings: readings | {name: SLOPE[name] + error_k})
+    assert estimate.flags[0] == "tes1 has implausible readings"
+    assert estimate.layers_c["tes1"][layer - 1] == pytest.approx(SLOPE[name], abs=2)

@@ -3,6 +3,7 @@
 import math
 import os
 import signal
+import time
 from contextlib import closing
 from dataclasses import replace
 
@@ -24,20 +25,22 @@ class Rig:
 
     def __init__(self, **options):
         inputs = inputs_for(24, start="2025-06-02T08:00", **options)
-        self.plant, self.controller = Simulation(inputs), build_controller(inputs)
+        self.plant, self.controller = Simulation(inputs), build_controller(inputs.known)
 
     def step(self, fate=None, readings=lambda values: values):
         self.controller.prepare(self.plant.time)
         for pid in self.controller.planner.pool.pids if fate else ():
             os.kill(pid, fate)
         measurement = self.plant.measure()
-        decision = self.controller.decide(replace(measurement, values=readings(measurement.values)))
+        decision = self.controller.decide(
+            replace(measurement, values=readings(measurement.values)), time.monotonic()
+        )
         ranges = {s.name: s for s in self.plant.signals if s.direction is Direction.SETPOINT}
         assert decision.setpoints.values.keys() == ranges.keys()
         for name, value in decision.setpoints.values.items():
             assert ranges[name].min <= value <= ranges[name].max + 1e-9
         assert decision.setpoints.seq == measurement.seq
-        self.plant.advance(decision.setpoints)
+        self.plant.advance(decision.setpoints.values)
         return decision
 
     def close(self):
@@ -74,7 +77,7 @@ def test_one_hanging_process_does_not_cost_the_other_its_plan(rig):
     rig.step()
     rig.controller.prepare(rig.plant.time)
     os.kill(rig.controller.planner.pool.pids[1], signal.SIGSTOP)
-    decision = rig.controller.decide(rig.plant.measure())
+    decision = rig.controller.decide(rig.plant.measure(), time.monotonic())
     assert decision.source is Source.PLAN
     assert "Deadline_Passed" in [run.status for run in decision.search.runs]
 

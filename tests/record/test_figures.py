@@ -75,7 +75,7 @@ def test_the_same_commands_give_the_same_figures_with_a_finer_twin_step():
         plant = Simulation(inputs)
         figures = PlantFigures(inputs.plant, plant.signals)
         for step in steps:
-            figures.add(plant.advance(step.decision.setpoints))
+            figures.add(plant.advance(step.decision.setpoints.values))
         results.append(figures.result())
     coarse, fine = results
     assert coarse["grid_import_kwh"] != fine["grid_import_kwh"]

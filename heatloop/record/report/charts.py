@@ -143,9 +143,21 @@ def _control(run: Recorded) -> Iterator[Chart]:
     solve_s = steps["solve_s"]
     times = [
         _line(solve_s, "solve time", palette.BOUGHT, 1.2),
-        _line(solve_s * 0 + summary["deadline_s"], "deadline", palette.HEAT, line={"dash": "dash"}),
+        _line(
+            pd.Series(summary["deadline_s"], steps.index),
+            "deadline",
+            palette.HEAT,
+            line={"dash": "dash"},
+        ),
     ]
-    if steps["fallback"].any():
+    if (fallback := steps["fallback"] > 0).any():
         marks: Trace = {"mode": "markers", "marker": {"color": palette.HEAT, "size": 7}}
-        times.append(_line(solve_s.where(steps["fallback"]), "fallback", palette.HEAT, **marks))
+        times.append(
+            _line(
+                solve_s.fillna(summary["deadline_s"]).where(fallback),
+                "fallback",
+                palette.HEAT,
+                **marks,
+            )
+        )
     yield Chart(section, "Solve time", "s", times, 190, {"yaxis": {"type": "log", "dtick": 1}})

@@ -14,7 +14,7 @@ from heatloop.plant.process import Process
 from heatloop.record import folder
 from heatloop.record.summary import Summary
 from heatloop.record.tables import FORECAST_LEADS
-from heatloop.timebase import ROW_S, ROWS_PER_STEP, STEP
+from heatloop.timebase import ROW_S, ROWS_PER_STEP, STEP, step_index
 
 MOST_POINTS = 2200
 _MINUTES_A_POINT = (1, 5, 15, 30, 60, 120, 240, 720, 1440)
@@ -62,10 +62,14 @@ def read_recorded(path: Path) -> Recorded:
 
 
 def _read_steps(path: Path, summary: Summary, period: pd.Timedelta) -> pd.DataFrame:
-    steps = pd.read_csv(path, usecols=["source", "solve_s", *FORECAST_LEADS])
-    steps["fallback"] = steps["source"].ne("plan") & (summary["controller"] != "rules")
+    """Behind a link, a controller may have missed a step or answered one twice."""
+    table = pd.read_csv(path, usecols=["time", "source", "solve_s", *FORECAST_LEADS])
+    table.index = pd.DatetimeIndex(pd.to_datetime(table.pop("time"), utc=True))
+    wanted = ("plan", "outside", summary["controller"])
+    table["fallback"] = ~table.pop("source").isin(wanted)
+    times = step_index(pd.Timestamp(str(summary["start"])), summary["steps"] + 1)
+    steps = table[~table.index.duplicated()].astype(float).reindex(times)
     for column, lead in FORECAST_LEADS.items():
-        steps[column] = steps[column].astype(float).shift(lead)
-    ways = {"solve_s": "max", "fallback": "any"} | dict.fromkeys(FORECAST_LEADS, "mean")
-    thinned = steps.groupby(np.arange(len(steps)) // (period // STEP)).agg(ways)
-    return thinned.set_axis(pd.date_range(summary["start"], periods=len(thinned), freq=period))
+        steps[column] = steps[column].shift(lead)
+    ways = {"solve_s": "max", "fallback": "max"} | dict.fromkeys(FORECAST_LEADS, "mean")
+    return steps.resample(period, origin="start").agg(ways)

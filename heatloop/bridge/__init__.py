@@ -1,0 +1,1 @@
+"""Wire formats and transports between a plant and its controller."""

@@ -1,0 +1,131 @@
+"""Whole messages from single points, and back. All values here are ours, not a gateway's."""
+
+import math
+import time
+from collections.abc import Mapping
+from threading import Lock
+
+import pandas as pd
+
+from heatloop.bridge.link import ControllerLink, PlantLink
+from heatloop.bridge.mapping import Addresses
+from heatloop.bridge.points import (
+    HANDSHAKE,
+    MEASUREMENT_SEQ,
+    MEASUREMENT_TIME,
+    SETPOINT_SEQ,
+    VALID_UNTIL,
+)
+from heatloop.bridge.wire import MalformedError, timestamp
+from heatloop.plant.messages import VALID_FOR, Measurement, Setpoints
+from heatloop.plant.signals import Values
+
+
+def setpoint_points(addresses: Addresses, setpoints: Setpoints) -> Values:
+    """What to write, in order."""
+    values = setpoints.values | {VALID_UNTIL: setpoints.valid_until.timestamp()}
+    if setpoints.seq is not None:
+        values[SETPOINT_SEQ] = setpoints.seq
+    return {name: values[name] for name in addresses.commanded if name in values}
+
+
+class Staging:
+    """The plant's side: written setpoints wait until `seq` commits them.
+
+    A value stays staged from set to set, as a register does, until a set expires. With
+    `single_writes_s`, or with no point for `seq`, each write is a set of its own.
+    """
+
+    def __init__(
+        self, link: PlantLink, addresses: Addresses, single_writes_s: float | None
+    ) -> None:
+        self._link, self._addresses = link, addresses
+        self._life = pd.Timedelta(seconds=single_writes_s) if single_writes_s else VALID_FOR
+        self._single = bool(single_writes_s) or SETPOINT_SEQ not in addresses.commanded
+        seq = addresses.measured.get(MEASUREMENT_SEQ)
+        self._seq_range = int(min(seq.limits[1], 2**53)) + 1 if seq else 1
+        self._lock = Lock()
+        self._latest: Measurement | None = None
+        self._fresh: Values = {}
+        self._committed: Setpoints | None = None
+
+    def measurement_points(self, measurement: Measurement) -> Values:
+        """What to show, in order. A narrow `seq` wraps around."""
+        with self._lock:
+            self._latest = measurement
+        values = measurement.values | {
+            MEASUREMENT_TIME: measurement.time.timestamp(),
+            MEASUREMENT_SEQ: measurement.seq % self._seq_range,
+        }
+        return {name: values.get(name, math.nan) for name in self._addresses.measured}
+
+    def write(self, values: Values) -> None:
+        """The points of one request."""
+        with self._lock:
+            if self._latest is None:
+                return
+            now = self._latest.time
+            if not self._single:
+                self._fresh |= values
+                if SETPOINT_SEQ in values:
+                    self._commit(self._latest)
+            elif signals := _signals(values):
+                self._link.deliver(Setpoints(now, None, signals, now + self._life))
+
+    def _commit(self, latest: Measurement) -> None:
+        fresh, self._fresh, before = self._fresh, {}, self._committed
+        if before and before.valid_until <= latest.time:
+            before = None
+        try:
+            if not fresh[SETPOINT_SEQ].is_integer():
+                raise MalformedError("'seq' is not a whole number")
+            if VALID_UNTIL not in self._addresses.commanded:
+                until = latest.time + self._life
+            elif VALID_UNTIL in fresh or before is None:
+                until = timestamp(fresh.get(VALID_UNTIL), "valid_until")
+            else:
+                until = before.valid_until
+        except MalformedError as error:
+            self._link.count("malformed", str(error))
+            return
+        seq = latest.seq - (latest.seq - int(fresh[SETPOINT_SEQ])) % self._seq_range
+        values = (before.values if before else {}) | _signals(fresh)
+        self._committed = Setpoints(latest.time, seq, values, until)
+        self._link.deliver(self._committed)
+
+
+class Assembly:
+    """The controller's side: a look at all points becomes a measurement, if it is a new one.
+
+    Without points for `time` or `seq`, this machine's clock stands in.
+    """
+
+    def __init__(self, link: ControllerLink, addresses: Addresses) -> None:
+        self._link, self._measured = link, addresses.measured
+        self._last: tuple[float, float] | None = None
+
+    def restart(self) -> None:
+        """After a new connection even a known measurement is news: it may wait for its answer."""
+        self._last = None
+
+    def look(self, values: Mapping[str, float]) -> bool:
+        """Whether the values made a new measurement."""
+        seconds = (
+            values[MEASUREMENT_TIME] if MEASUREMENT_TIME in self._measured else time.time() // 1
+        )
+        seq = values[MEASUREMENT_SEQ] if MEASUREMENT_SEQ in self._measured else seconds
+        # A server that has just started has no time yet.
+        if not (seconds > 0 and math.isfinite(seq)) or (seconds, seq) == self._last:
+            return False
+        self._last = seconds, seq
+        try:
+            moment = timestamp(seconds, "time")
+        except MalformedError as error:
+            self._link.count("malformed", str(error))
+            return False
+        self._link.deliver(Measurement(moment, int(seq), _signals(values)))
+        return True
+
+
+def _signals(values: Mapping[str, float]) -> Values:
+    return {name: value for name, value in values.items() if name not in HANDSHAKE}

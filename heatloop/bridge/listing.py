@@ -1,0 +1,75 @@
+"""The signal list that a PLC programmer needs."""
+
+from pathlib import Path
+
+from heatloop.bridge.mapping import Addresses, addresses_for
+from heatloop.bridge.mqtt.topics import own_topic
+from heatloop.bridge.points import HANDSHAKE, TIMES
+from heatloop.errors import InputError
+from heatloop.plant.plant import Plant
+
+_COLUMNS = {
+    "mqtt": ("mqtt_topic", "mqtt_field"),
+    "opc.tcp": ("opcua_node", "opcua_type"),
+    "modbus": ("modbus_table", "modbus_address", "modbus_type"),
+}
+
+
+def signal_list(
+    plant: Plant, spot_prices: bool, scheme: str | None, mapping: Path | None
+) -> list[dict[str, str]]:
+    """A row for each signal. For one transport, also the points of its handshake."""
+    if mapping and not scheme:
+        raise InputError("--mapping needs --bridge, to say which transport it is for")
+    schemes = [scheme.replace("mqtts", "mqtt")] if scheme else list(_COLUMNS)
+    links = {
+        name: addresses_for(plant.signals(spot_prices=True), name, mapping) for name in schemes
+    }
+    described = [
+        (s.name, s.unit, s.direction.value, f"{s.min:.10g}", f"{s.max:.10g}", s.meaning)
+        for s in plant.signals(spot_prices)
+    ]
+    if scheme:
+        only = links[schemes[0]]
+        described += [
+            (name, "s" if name in TIMES else "1", name.partition("s.")[0], "", "", meaning)
+            for name, meaning in HANDSHAKE.items()
+            if name in only.measured or name in only.commanded
+        ]
+    rows = []
+    for name, *facts, meaning in described:
+        row = dict(zip(("name", "unit", "direction", "min", "max"), (name, *facts), strict=True))
+        for each, addresses in links.items():
+            row |= _address(plant.name, name, each, addresses, scaled=mapping is not None)
+        rows.append(row | {"meaning": meaning})
+    return rows
+
+
+def _address(
+    plant: str, name: str, scheme: str, addresses: Addresses, scaled: bool
+) -> dict[str, str]:
+    columns = (*_COLUMNS[scheme], *(("scale", "offset") if scaled else ()))
+    point = addresses.measured.get(name) or addresses.commanded.get(name)
+    if point is None:
+        return dict.fromkeys(columns, "")
+    cells: tuple[str | int | None, ...]
+    if scheme == "modbus":
+        cells = point.table, point.address, point.type
+    elif scheme == "opc.tcp":
+        cells = point.node, point.type
+    elif addresses.own:
+        topic = own_topic(plant, "measurements" if name in addresses.measured else "setpoints")
+        cells = topic, name.partition(".")[2] if name in HANDSHAKE else name
+    else:
+        cells = point.topic, point.field
+    texts = [
+        *(_as_text("" if c is None else str(c)) for c in cells),
+        f"{point.scale:g}",
+        f"{point.offset:g}",
+    ]
+    return dict(zip(columns, texts, strict=False))
+
+
+def _as_text(cell: str) -> str:
+    """A spreadsheet would take a gateway's topic such as `=A1+B2` for a formula."""
+    return f"'{cell}" if cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell

@@ -1,0 +1,160 @@
+"""Which point each signal has: our own addresses, or those of a mapping file."""
+
+import struct
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field
+
+from heatloop.bridge import points
+from heatloop.bridge.points import HANDSHAKE, Point
+from heatloop.errors import InputError, suggest
+from heatloop.plant.signals import Direction, Signal
+from heatloop.tomlfile import Table, read_toml, validate
+
+FORMAT_VERSION = 1
+NAMESPACE = "urn:heatloop"
+ADDRESS_KEYS = {"mqtt": "topic", "mqtts": "topic", "opc.tcp": "node", "modbus": "address"}
+
+
+class MappingFile(Table):
+    word_order: Literal["big", "little"] = "big"
+    """Modbus: whether the high or the low word of a wide value comes first."""
+    unit: int = Field(default=1, ge=0, le=255)
+    """Modbus: the unit identifier that the controller asks for."""
+    signals: dict[str, Point] | None = None
+    """Without it, our own addresses apply."""
+
+
+@dataclass(frozen=True)
+class Addresses:
+    """The points of a link, each side's in the order of writing: `seq` is the last."""
+
+    measured: Mapping[str, Point]
+    commanded: Mapping[str, Point]
+    signals: Mapping[str, Signal]
+    own: bool
+    """Whether they are heatloop's own, not a gateway's."""
+    word_order: str = "big"
+    unit: int = 1
+
+
+def addresses_for(signals: Sequence[Signal], scheme: str, path: Path | None = None) -> Addresses:
+    """`signals` is the plant's whole table, the spot price included."""
+    wired = {s.name: s for s in signals if s.direction is not Direction.STATE}
+    file = _read(path) if path else MappingFile()
+    chosen = dict(_own(wired, scheme)) if file.signals is None else file.signals
+    if file.signals is not None:
+        try:
+            chosen = {name: _checked(name, point, wired, scheme) for name, point in chosen.items()}
+            _check_together(chosen, scheme)
+        except ValueError as error:
+            raise InputError(f"{path}: {error}") from None
+
+    def side(direction: Direction, *handshake: str) -> dict[str, Point]:
+        names = [name for name, signal in wired.items() if signal.direction is direction]
+        return {name: chosen[name] for name in (*names, *handshake) if name in chosen}
+
+    return Addresses(
+        side(Direction.MEASUREMENT, points.MEASUREMENT_TIME, points.MEASUREMENT_SEQ),
+        side(Direction.SETPOINT, points.VALID_UNTIL, points.SETPOINT_SEQ),
+        wired,
+        file.signals is None,
+        file.word_order,
+        file.unit,
+    )
+
+
+def words(point: Point) -> int:
+    """The number of Modbus registers that a point takes."""
+    return struct.calcsize(points.FORMATS[point.type or "float32"]) // 2
+
+
+def _read(path: Path) -> MappingFile:
+    data = read_toml(path, FORMAT_VERSION)
+    if not data:
+        raise InputError(f"{path}: the mapping file sets nothing")
+    if isinstance(data.get("signals"), dict):
+        data["signals"] = dict(_dotted(data["signals"]))
+    return validate(MappingFile, data, str(path))
+
+
+def _dotted(table: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """TOML reads a signal's name without quotes as a table in a table."""
+    for key, value in table.items():
+        if "." not in key and isinstance(value, dict):
+            yield from ((f"{key}.{quantity}", point) for quantity, point in value.items())
+        else:
+            yield key, value
+
+
+def _own(wired: Mapping[str, Signal], scheme: str) -> Iterator[tuple[str, Point]]:
+    measured = [name for name, s in wired.items() if s.direction is Direction.MEASUREMENT]
+    commanded = [name for name in wired if name not in measured]
+    tables: dict[Literal["input", "holding"], list[str]] = {
+        "input": [points.MEASUREMENT_SEQ, points.MEASUREMENT_TIME, *measured],
+        "holding": [*commanded, points.VALID_UNTIL, points.SETPOINT_SEQ],
+    }
+    for table, names in tables.items():
+        for i, name in enumerate(names):
+            point = Point(node=f"nsu={NAMESPACE};s={name}", address=2 * i, table=table)
+            yield name, _typed(name, point, scheme)
+
+
+def _typed(name: str, point: Point, scheme: str) -> Point:
+    """The point with the type that it has unless told otherwise."""
+    modbus = scheme == "modbus"
+    usual = "uint32" if name in HANDSHAKE else "float32" if modbus else "float64"
+    if name in points.TIMES and not modbus:
+        usual = "datetime"
+    return point.model_copy(update={"type": point.type or usual})
+
+
+def _checked(name: str, point: Point, wired: Mapping[str, Signal], scheme: str) -> Point:
+    place, key = f"signals.{name}", ADDRESS_KEYS[scheme]
+    if name not in wired and name not in HANDSHAKE:
+        hint = suggest(name, [*wired, *HANDSHAKE])
+        raise ValueError(f"{place}: the plant has no such measurement or setpoint; {hint}")
+    if getattr(point, key) is None:
+        raise ValueError(f"{place}: over {scheme}, the key '{key}' is needed")
+    point, signal = _typed(name, point, scheme), wired.get(name)
+    if point.type == "datetime" and (name not in points.TIMES or scheme == "modbus"):
+        raise ValueError(f"{place}: the type datetime is for times, and not for Modbus")
+    if name in points.TIMES and point.type in ("float32", "int16", "uint16"):
+        raise ValueError(f"{place}: {point.type} is too small for a time; use uint32")
+    commanded = name.startswith("setpoints.") or (signal and signal.direction is Direction.SETPOINT)
+    if scheme == "modbus" and commanded and point.table == "input":
+        raise ValueError(f"{place}: an input register cannot be written")
+    if signal and commanded:
+        lowest, highest = sorted(map(point.from_raw, point.limits))
+        if signal.min < lowest or signal.max > highest:
+            raise ValueError(
+                f"{place}: {point.type} with this scale holds {lowest:g} to {highest:g}, but the "
+                f"setpoint goes from {signal.min:g} to {signal.max:g}"
+            )
+    return point
+
+
+def _check_together(chosen: Mapping[str, Point], scheme: str) -> None:
+    if not set(chosen) - set(HANDSHAKE):
+        raise ValueError("signals: it lists no signal")
+    if points.SETPOINT_SEQ in chosen and points.MEASUREMENT_SEQ not in chosen:
+        raise ValueError(f"{points.SETPOINT_SEQ} echoes {points.MEASUREMENT_SEQ}, which is missing")
+    taken: dict[object, str] = {}
+    for name, point in chosen.items():
+        places: list[object] = [point.node]
+        if scheme == "modbus":
+            first = point.address or 0
+            if first + words(point) > points.REGISTERS:
+                raise ValueError(f"signals.{name}: it reaches beyond the last register")
+            places = [(point.table, first + word) for word in range(words(point))]
+        elif scheme != "opc.tcp":
+            places = [(point.topic, point.field)]
+            others = (p for p in chosen.values() if p.topic == point.topic and p is not point)
+            if point.field is None and any(others):
+                raise ValueError(f"signals.{name}: it shares its topic, so it needs a field")
+        for place in places:
+            if taken.setdefault(place, name) != name:
+                raise ValueError(f"signals.{name}: its address is taken by {taken[place]}")

@@ -1,0 +1,1 @@
+"""Modbus TCP: the twin as a server, the controller as a client."""

@@ -1,0 +1,56 @@
+"""Points as Modbus registers."""
+
+import math
+import struct
+from collections.abc import Iterable, Mapping, Sequence
+
+from heatloop.bridge.mapping import words
+from heatloop.bridge.points import FORMATS, Point
+
+MOST_READ, MOST_WRITTEN = 125, 123
+"""Registers in one request, by the protocol."""
+_LARGEST_FLOAT32 = 3.4e38
+
+
+def missing_raw(point: Point) -> float:
+    """A whole type has no NaN. The end of its range that lies further from zero stands for it."""
+    return max(point.limits, key=abs) if point.is_whole else math.nan
+
+
+def pack(point: Point, value: float, word_order: str) -> list[int]:
+    raw = point.to_raw(value) if abs(value) < _LARGEST_FLOAT32 else missing_raw(point)
+    data = struct.pack(f">{FORMATS[point.type or 'float32']}", raw)
+    registers = list(struct.unpack(f">{words(point)}H", data))
+    return registers if word_order == "big" else registers[::-1]
+
+
+def unpack(point: Point, registers: Sequence[int], word_order: str, counter: bool = False) -> float:
+    """A `counter` passes through every value of its type, so none means missing."""
+    data = struct.pack(
+        f">{words(point)}H", *(registers if word_order == "big" else registers[::-1])
+    )
+    (raw,) = struct.unpack(f">{FORMATS[point.type or 'float32']}", data)
+    return math.nan if raw == missing_raw(point) and not counter else point.from_raw(raw)
+
+
+def span(point: Point) -> slice:
+    first = point.address or 0
+    return slice(first, first + words(point))
+
+
+def blocks(points: Mapping[str, Point], names: Iterable[str], most: int) -> list[list[str]]:
+    """Runs of neighbouring points that fit one request. A gap ends a run: a gateway may refuse
+    to read it, and to write it would be worse."""
+    runs: list[list[str]] = []
+    for name in sorted(names, key=lambda n: (points[n].table, points[n].address)):
+        point, run = points[name], runs[-1] if runs else []
+        if (
+            run
+            and points[run[0]].table == point.table
+            and span(points[run[-1]]).stop == point.address
+            and span(point).stop - span(points[run[0]]).start <= most
+        ):
+            run.append(name)
+        else:
+            runs.append([name])
+    return runs

@@ -1,0 +1,1 @@
+"""MQTT: JSON messages, or the topics of a mapping file."""

@@ -1,0 +1,140 @@
+"""A connection to a broker that mends itself."""
+
+import socket
+import ssl
+import sys
+import uuid
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import Any
+
+from paho.mqtt import client as paho
+from paho.mqtt.enums import CallbackAPIVersion
+
+from heatloop.bridge.end import End
+from heatloop.bridge.link import MAX_MESSAGE_BYTES, MAX_QUEUED, Link
+from heatloop.bridge.mqtt.topics import own_topic
+from heatloop.bridge.settings import LinkSettings
+from heatloop.bridge.wire import MalformedError
+from heatloop.errors import InputError
+
+QOS = 1
+ONLINE, OFFLINE = "online", "offline"
+_REFUSED = ("Bad user name or password", "Not authorized")
+
+
+class Connection:
+    """`side` names its status topic; without one it publishes nothing at all."""
+
+    def __init__(
+        self,
+        link: Link[Any, Any],
+        end: End,
+        side: str | None,
+        topics: Iterable[str],
+        on_message: Callable[[paho.MQTTMessage], None],
+    ) -> None:
+        self._link, self._topics, self._handle = link, list(topics), on_message
+        self._status = own_topic(end.plant, f"status/{side}") if side else None
+        self._timeout_s, self._closing = end.settings.timeout_s, False
+        self._client = client = paho.Client(
+            CallbackAPIVersion.VERSION2, f"heatloop{uuid.uuid4().hex[:12]}"
+        )
+        if end.url.scheme == "mqtts":
+            client.tls_set_context(_tls(end.settings))
+        if end.settings.user:
+            client.username_pw_set(end.settings.user, end.password)
+        if self._status:
+            client.will_set(self._status, OFFLINE, QOS, retain=True)
+        client.max_queued_messages_set(MAX_QUEUED + len(end.addresses.measured))
+        client.reconnect_delay_set(1, 2)
+        client.connect_timeout = self._timeout_s
+        client.on_socket_open = _send_at_once
+        client.on_connect, client.on_connect_fail = self._on_connect, self._on_connect_fail
+        client.on_subscribe, client.on_disconnect = self._on_subscribe, self._on_disconnect
+        client.on_message = self._on_message
+        client.connect_async(end.url.host, end.url.port, keepalive=max(round(self._timeout_s), 1))
+
+    def start(self) -> None:
+        self._client.loop_start()
+
+    def publish(self, topic: str, payload: bytes) -> None:
+        """Nothing is kept for later while the broker is away: it would be stale by then."""
+        if self._status and self._link.connected:
+            sent = self._client.publish(topic, payload, QOS)
+            if sent.rc == paho.MQTT_ERR_QUEUE_SIZE:
+                self._link.count("dropped from a full queue")
+
+    def close(self) -> None:
+        self._closing = True
+        if self._status and self._client.is_connected():
+            farewell = self._client.publish(self._status, OFFLINE, QOS, retain=True)
+            with suppress(RuntimeError, ValueError):  # all before it has then arrived too
+                farewell.wait_for_publish(self._timeout_s)
+        self._client.disconnect()
+        self._client.loop_stop()
+
+    def _on_connect(
+        self, client: paho.Client, _data: Any, _flags: Any, reason: Any, _more: Any
+    ) -> None:
+        if str(reason) in _REFUSED:
+            self._link.note_refusal("the broker refuses this user name or password")
+        elif reason.is_failure:
+            self._link.note_down(f"the broker says: {reason}")
+        else:
+            if self._status:
+                client.publish(self._status, ONLINE, QOS, retain=True)
+            if self._topics:  # a broker that has restarted has forgotten them
+                client.subscribe([(topic, QOS) for topic in self._topics])
+            else:
+                self._link.note_up()
+
+    def _on_subscribe(self, _client: Any, _data: Any, _mid: int, reasons: Any, _more: Any) -> None:
+        denied = [t for t, reason in zip(self._topics, reasons, strict=False) if reason.is_failure]
+        if denied:
+            self._link.note_refusal(f"the broker refuses a subscription to {denied[0]}")
+        else:
+            self._link.note_up()
+
+    def _on_connect_fail(self, _client: Any, _data: Any) -> None:
+        error = sys.exception()  # paho calls this while it handles the error
+        if isinstance(error, ssl.SSLCertVerificationError):
+            self._link.note_refusal(
+                f"the broker's certificate is not trusted ({error.verify_message}); see --ca-file"
+            )
+        else:
+            self._link.note_down(f"no connection ({getattr(error, 'strerror', None) or error})")
+
+    def _on_disconnect(self, *_: Any) -> None:
+        if not self._closing:
+            self._link.note_closed("the broker closed the connection")
+
+    def _on_message(self, _client: Any, _data: Any, message: paho.MQTTMessage) -> None:
+        if len(message.payload) > MAX_MESSAGE_BYTES:
+            self._link.count("too large", f"over {MAX_MESSAGE_BYTES:,} bytes")
+            return
+        try:
+            self._handle(message)
+        except MalformedError as error:
+            self._link.count("malformed", str(error))
+
+
+def _send_at_once(_client: Any, _data: Any, connection: Any) -> None:
+    """Nagle's algorithm would hold a message back for 40 ms behind the last acknowledgement."""
+    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+
+def _tls(settings: LinkSettings) -> ssl.SSLContext:
+    path = settings.ca_file
+    try:
+        context = ssl.create_default_context(cafile=path)
+        if path := settings.cert_file:
+            context.load_cert_chain(path, settings.key_file, password="")
+    except OSError as error:
+        why = (
+            "not a PEM certificate, or not its key"
+            if isinstance(error, ssl.SSLError)
+            else error.strerror
+        )
+        raise InputError(f"{path}: cannot be used for TLS: {why}") from None
+    return context

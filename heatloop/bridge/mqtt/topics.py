@@ -1,0 +1,67 @@
+"""Our own topics, and the payloads of a gateway's."""
+
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from heatloop.bridge import wire
+from heatloop.bridge.points import Point
+from heatloop.plant.signals import Values
+from heatloop.timebase import iso
+
+
+def own_topic(plant: str, leaf: str) -> str:
+    return f"heatloop/{plant}/{leaf}"
+
+
+class GatewayTopics:
+    """One direction's points by topic. A payload is one value, or a JSON object of several."""
+
+    def __init__(self, points: Mapping[str, Point]) -> None:
+        self._points = points
+        self.names: dict[str, list[str]] = {}
+        for name, point in points.items():
+            self.names.setdefault(point.topic or "", []).append(name)
+
+    def encode(self, values: Values) -> list[tuple[str, bytes]]:
+        """Topics and payloads. The topic of the last value, `seq`, goes last."""
+        contents: dict[str, Any] = {}
+        for name, value in values.items():
+            point, topic = self._points[name], self._points[name].topic or ""
+            raw: Any = point.to_raw(value) if math.isfinite(value) else None
+            if point.type == "datetime":
+                raw = iso(wire.timestamp(value, name))
+            before = contents.pop(topic, {})
+            contents[topic] = raw if point.field is None else before | {point.field: raw}
+        return [(topic, json.dumps(content).encode()) for topic, content in contents.items()]
+
+    def decode(self, topic: str, payload: bytes) -> Values:
+        """The points that the payload has; NaN for one that is no number."""
+        try:
+            content = wire.parse_json(payload)
+        except wire.MalformedError:
+            if self._points[self.names[topic][0]].type != "datetime":
+                raise
+            content = payload.decode(errors="replace")  # a time without quotes
+        values = {}
+        for name in self.names[topic]:
+            point = self._points[name]
+            if point.field is None:
+                values[name] = _value(name, point, content)
+            elif not isinstance(content, dict):
+                raise wire.MalformedError("not a JSON object")
+            elif point.field in content:
+                values[name] = _value(name, point, content[point.field])
+        return values
+
+
+def _value(name: str, point: Point, raw: Any) -> float:
+    if point.type == "datetime":
+        return wire.timestamp(raw, name).timestamp()
+    if isinstance(raw, str | bool):  # gateways quote numbers, and send states as true and false
+        try:
+            raw = float(raw)
+        except ValueError:
+            return math.nan
+    return point.from_raw(wire.number(raw))

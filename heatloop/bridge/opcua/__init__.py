@@ -1,0 +1,1 @@
+"""OPC UA: the twin as a server, the controller as a client."""

@@ -1,0 +1,126 @@
+"""The twin as an OPC UA server."""
+
+import hmac
+import math
+from datetime import UTC, datetime
+from typing import Any
+
+from asyncua import Server, ua
+from asyncua.common.callback import CallbackType
+from asyncua.common.utils import ServiceError
+from asyncua.crypto.permission_rules import User, UserRole
+
+from heatloop.bridge.background import Background
+from heatloop.bridge.end import End
+from heatloop.bridge.handshake import Staging
+from heatloop.bridge.link import MAX_MESSAGE_BYTES, Link
+from heatloop.bridge.listening import check_listening
+from heatloop.bridge.opcua.nodes import add_nodes
+from heatloop.bridge.opcua.pki import Pki
+from heatloop.bridge.opcua.values import VARIANT_TYPES, from_data, to_variant
+from heatloop.plant.messages import Measurement, Setpoints
+
+_GOOD, _FAILED = ua.StatusCode(), ua.StatusCode(ua.StatusCodes.BadSensorFailure)
+
+
+class OpcUaServer(Link[Measurement, Setpoints]):
+    def __init__(self, end: End) -> None:
+        super().__init__(str(end.url))
+        settings = end.settings
+        check_listening(
+            end.url, bool(settings.pki), settings.allow_unauthenticated, "give --pki, or "
+        )
+        self._end, self._pki = end, Pki(settings.pki, "twin") if settings.pki else None
+        self._staging = Staging(self, end.addresses, settings.single_writes)
+        self._shown: Measurement | None = None
+        self._background = Background("opcua")
+        try:
+            self._background.run(self._start())
+        except BaseException:
+            self._background.close()
+            raise
+        self.note_up()
+
+    def send(self, message: Measurement) -> None:
+        if message is not self._shown:  # a server's values stay until they are read
+            self._shown = message
+            self._background.start(self._show(message))
+
+    def close(self) -> None:
+        self._background.run(self._server.stop())
+        self._background.close()
+
+    def get_user(
+        self,
+        _server: Any,
+        username: str | None = None,
+        password: str | None = None,
+        certificate: Any = None,
+    ) -> User | None:
+        """asyncua's user manager. `certificate` is the one that secures the channel, whereas the
+        one that asyncua offers to validate is whatever the client claims."""
+        objection = self._pki.objection(certificate) if self._pki else None
+        wanted, given = (self._end.settings.user, self._end.password), (username, password)
+        if not objection and wanted[0] and not hmac.compare_digest(ascii(wanted), ascii(given)):
+            objection = "wrong user name or password"
+        if objection:
+            self.count("client refused", objection)
+            return None
+        return User(UserRole.User, username)
+
+    async def _start(self) -> None:
+        end, server = self._end, Server(user_manager=self)
+        self._server = server
+        server.name = server.manufacturer_name = "heatloop"
+        server.product_uri = "urn:heatloop"
+        server.limits.max_message_size = MAX_MESSAGE_BYTES
+        server.limits.max_chunk_count = math.ceil(MAX_MESSAGE_BYTES / server.limits.max_recv_buffer)
+        await server.init()
+        await server.set_application_uri(
+            self._pki.application_uri if self._pki else "urn:heatloop:twin"
+        )
+        server.set_endpoint(str(end.url))
+        server.set_identity_tokens(
+            [ua.UserNameIdentityToken if end.settings.user else ua.AnonymousIdentityToken]
+        )
+        if self._pki:
+            await server.load_certificate(self._pki.certificate)
+            await server.load_private_key(self._pki.key)
+            server.set_security_policy([ua.SecurityPolicyType.Basic256Sha256_SignAndEncrypt])
+        else:
+            server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
+        self._nodes = await add_nodes(server, end)
+        self._setpoint_at = {self._nodes[name]: name for name in end.addresses.commanded}
+        server.subscribe_server_callback(CallbackType.PreWrite, _only_users)
+        server.subscribe_server_callback(CallbackType.PostWrite, self._on_write)
+        await server.start()
+
+    async def _show(self, measurement: Measurement) -> None:
+        taken, now = measurement.time.to_pydatetime(), datetime.now(UTC)
+        for name, value in self._staging.measurement_points(measurement).items():
+            point, known = self._end.addresses.measured[name], math.isfinite(value)
+            kind = VARIANT_TYPES[point.type or "float64"]
+            variant = to_variant(point, value, kind) if known else ua.Variant(None)
+            data = ua.DataValue(variant, _GOOD if known else _FAILED, taken, now)
+            await self._server.write_attribute_value(self._nodes[name], data)
+
+    def _on_write(self, event: Any, _dispatcher: Any) -> None:
+        """A set with a write that failed is not committed."""
+        if not event.is_external:
+            return
+        values, points = {}, self._end.addresses.commanded
+        for item, status in zip(
+            event.request_params.NodesToWrite, event.response_params, strict=True
+        ):
+            name = self._setpoint_at.get(item.NodeId)
+            if name and item.AttributeId == ua.AttributeIds.Value:
+                values[name] = from_data(points[name], item.Value) if status.is_good() else math.nan
+            if not status.is_good():
+                self.count("write refused", status.name)
+        self._staging.write(values)
+
+
+def _only_users(event: Any, _dispatcher: Any) -> None:
+    """A session that `get_user` has not admitted writes nothing."""
+    if event.is_external and event.user.role is not UserRole.User:
+        raise ServiceError(ua.StatusCodes.BadUserAccessDenied)

@@ -1,0 +1,59 @@
+"""Points as OPC UA node ids and variants."""
+
+import math
+from collections.abc import Sequence
+from datetime import UTC, datetime
+
+from asyncua import ua
+
+from heatloop.bridge.points import Point
+from heatloop.errors import InputError
+
+VARIANT_TYPES = {
+    "float32": ua.VariantType.Float,
+    "float64": ua.VariantType.Double,
+    "int16": ua.VariantType.Int16,
+    "uint16": ua.VariantType.UInt16,
+    "int32": ua.VariantType.Int32,
+    "uint32": ua.VariantType.UInt32,
+    "datetime": ua.VariantType.DateTime,
+}
+_FRACTIONAL = (ua.VariantType.Float, ua.VariantType.Double)
+
+
+def parse_node(name: str, point: Point) -> tuple[str | None, ua.NodeId]:
+    """The namespace's URI, if the id starts with `nsu=`, and the id."""
+    text, uri = point.node or "", None
+    if text.startswith("nsu="):
+        uri, _, text = text.removeprefix("nsu=").partition(";")
+    try:
+        return uri, ua.NodeId.from_string(text)
+    except (ua.UaError, ValueError):
+        raise InputError(
+            f"the node of {name} is no node id; write it like 'ns=3;s=Tank.Top' or 'nsu=URI;i=7'"
+        ) from None
+
+
+def node_id(name: str, point: Point, namespaces: Sequence[str]) -> ua.NodeId | None:
+    """None if the server does not have its namespace."""
+    uri, node = parse_node(name, point)
+    if uri is None:
+        return node
+    return (
+        ua.NodeId(node.Identifier, ua.Int16(namespaces.index(uri))) if uri in namespaces else None
+    )
+
+
+def to_variant(point: Point, value: float, kind: ua.VariantType) -> ua.Variant:
+    if kind is ua.VariantType.DateTime:
+        return ua.Variant(datetime.fromtimestamp(value, UTC), kind)
+    raw = point.to_raw(value)
+    return ua.Variant(float(raw) if kind in _FRACTIONAL else round(raw), kind)
+
+
+def from_data(point: Point, data: ua.DataValue) -> float:
+    """NaN unless the status is good and the value is a number or a time."""
+    raw = data.Value.Value if data.Value and data.StatusCode and data.StatusCode.is_good() else None
+    if isinstance(raw, datetime):
+        return raw.replace(tzinfo=raw.tzinfo or UTC).timestamp()
+    return point.from_raw(raw) if isinstance(raw, int | float) else math.nan

@@ -1,0 +1,72 @@
+"""Points: single values at a gateway's addresses, with their types and scaling."""
+
+import math
+import struct
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from heatloop.tomlfile import Table
+
+MEASUREMENT_SEQ, MEASUREMENT_TIME = "measurements.seq", "measurements.time"
+VALID_UNTIL, SETPOINT_SEQ = "setpoints.valid_until", "setpoints.seq"
+TIMES = (MEASUREMENT_TIME, VALID_UNTIL)
+HANDSHAKE = {
+    MEASUREMENT_SEQ: "counts the measurements",
+    MEASUREMENT_TIME: "plant time of the measurement",
+    VALID_UNTIL: "plant time at which the setpoints expire",
+    SETPOINT_SEQ: "the measurement answered; written last, it commits the set",
+}
+"""Points that carry what a JSON message has beside its values. Times are Unix seconds."""
+
+FORMATS = {"float32": "f", "float64": "d", "int16": "h", "uint16": "H", "int32": "i", "uint32": "I"}
+REGISTERS = 65536
+
+
+class Point(Table):
+    """Our value is the gateway's times `scale`, plus `offset`."""
+
+    topic: str | None = Field(default=None, min_length=1, max_length=1000)
+    field: str | None = None
+    """The key in the topic's JSON object; without it, the payload is the value alone."""
+    node: str | None = None
+    address: int | None = Field(default=None, ge=0, lt=REGISTERS)
+    """Of the first Modbus register, counted from zero."""
+    table: Literal["holding", "input"] = "holding"
+    type: Literal["float32", "float64", "int16", "uint16", "int32", "uint32", "datetime"] | None = (
+        None
+    )
+    scale: float = 1.0
+    offset: float = 0.0
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        if self.scale == 0:
+            raise ValueError("scale cannot be zero")
+        if self.topic and set(self.topic) & set("+#\0"):
+            raise ValueError("a topic cannot hold a wildcard")
+        return self
+
+    @property
+    def is_whole(self) -> bool:
+        return "int" in (self.type or "")
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """What the gateway's type can hold."""
+        if not self.is_whole:
+            return -math.inf, math.inf
+        code = FORMATS[self.type or ""]
+        count = 256 ** struct.calcsize(code)
+        return (0, count - 1) if code.isupper() else (-count // 2, count // 2 - 1)
+
+    def from_raw(self, raw: float) -> float:
+        return raw * self.scale + self.offset
+
+    def to_raw(self, value: float) -> float:
+        """A whole type rounds and saturates. NaN stays NaN."""
+        raw = (value - self.offset) / self.scale
+        if not (self.is_whole and math.isfinite(raw)):
+            return raw
+        lowest, highest = self.limits
+        return min(max(round(raw), lowest), highest)

@@ -1,0 +1,69 @@
+"""Opening either end of a link. Each transport's library is imported only when it is used."""
+
+import logging
+from importlib.util import find_spec
+
+from heatloop.bridge.end import End
+from heatloop.bridge.link import ControllerLink, PlantLink
+from heatloop.bridge.mapping import addresses_for
+from heatloop.bridge.settings import LinkSettings
+from heatloop.bridge.url import Url
+from heatloop.errors import InputError
+from heatloop.plant.plant import Plant
+
+_APPLIES = {
+    "ca_file": ("mqtts",),
+    "cert_file": ("mqtts",),
+    "key_file": ("mqtts",),
+    "pki": ("opc.tcp",),
+    "user": ("mqtt", "mqtts", "opc.tcp"),
+}
+"""Protection that a transport cannot give is refused, never ignored."""
+
+
+def describe_end(url: Url, settings: LinkSettings, plant: Plant) -> End:
+    """Read and check all that a link needs. Nothing is opened yet."""
+    for key, schemes in _APPLIES.items():
+        if getattr(settings, key) and url.scheme not in schemes:
+            raise InputError(f"link.{key} is for {' and '.join(schemes)}, not for {url.scheme}")
+    if url.scheme == "mqtt" and url.bare and settings.user:
+        raise InputError("the embedded broker knows no users; give a broker's URL")
+    if url.scheme == "modbus" and find_spec("pymodbus") is None:
+        raise InputError("Modbus needs an extra: pip install 'heatloop[modbus]'")
+    # The links report what matters, once and in plain words. The libraries' own logs would
+    # repeat it with every attempt, and at their finer levels they show credentials.
+    for library in ("amqtt", "asyncua", "pymodbus", "transitions"):
+        logging.getLogger(library).setLevel(logging.CRITICAL)
+    addresses = addresses_for(plant.signals(spot_prices=True), url.scheme, settings.mapping)
+    return End(url, settings, plant.name, addresses, settings.password())
+
+
+def open_plant_link(end: End) -> PlantLink:
+    match end.url.scheme:
+        case "opc.tcp":
+            from heatloop.bridge.opcua.server import OpcUaServer
+
+            return OpcUaServer(end)
+        case "modbus":
+            from heatloop.bridge.modbus.server import ModbusServer
+
+            return ModbusServer(end)
+    from heatloop.bridge.mqtt.links import MqttPlantLink
+
+    return MqttPlantLink(end)
+
+
+def open_controller_link(end: End, read_only: bool = False) -> ControllerLink:
+    """If `read_only`, it writes nothing at all, whatever it is sent."""
+    match end.url.scheme:
+        case "opc.tcp":
+            from heatloop.bridge.opcua.client import OpcUaClient
+
+            return OpcUaClient(end, read_only)
+        case "modbus":
+            from heatloop.bridge.modbus.client import ModbusClient
+
+            return ModbusClient(end, read_only)
+    from heatloop.bridge.mqtt.links import MqttControllerLink
+
+    return MqttControllerLink(end, read_only)

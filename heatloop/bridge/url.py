@@ -1,0 +1,68 @@
+"""Bridge URLs."""
+
+import ipaddress
+import socket
+from dataclasses import dataclass, replace
+from urllib.parse import urlsplit
+
+from heatloop.errors import InputError, suggest
+
+LOOPBACK = "127.0.0.1"
+PORTS = {"mqtt": 1883, "mqtts": 8883, "opc.tcp": 4840, "modbus": 502}
+LOCAL_PORTS = {"mqtt": 1883, "opc.tcp": 4840, "modbus": 5020}
+"""For a bare scheme. Listening on Modbus's own port needs privileges."""
+
+
+@dataclass(frozen=True)
+class Url:
+    scheme: str
+    host: str
+    port: int
+    path: str = ""
+    bare: bool = False
+    """Given as a scheme alone: on this machine, and for MQTT with a broker inside the twin."""
+
+    def __str__(self) -> str:
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"{self.scheme}://{host}:{self.port}{self.path}"
+
+    @property
+    def is_loopback(self) -> bool:
+        try:
+            return ipaddress.ip_address(self.host).is_loopback
+        except ValueError:
+            return self.host == "localhost"
+
+    def on_free_port(self) -> "Url":
+        return replace(self, port=free_port())
+
+
+def parse_url(text: str) -> Url:
+    # No message repeats the text before this check has passed.
+    if "@" in text:
+        raise InputError(
+            "a URL must not hold a user or password; give --user, and put the password in "
+            "HEATLOOP_BRIDGE_PASSWORD or --password-file"
+        )
+    scheme, _, rest = text.strip().partition("://")
+    scheme = scheme.lower()
+    if scheme not in PORTS:
+        raise InputError(f"unknown transport '{scheme:.40}'; {suggest(scheme, PORTS)}")
+    if not rest and scheme in LOCAL_PORTS:
+        return Url(scheme, LOOPBACK, LOCAL_PORTS[scheme], bare=True)
+    try:
+        parts = urlsplit(f"//{rest}")
+        host, port = parts.hostname or (LOOPBACK if parts.port else ""), parts.port
+        host.encode("idna")
+    except ValueError:
+        host = ""
+    path = parts.path.rstrip("/") if host else ""
+    if not host or port == 0 or parts.query or parts.fragment or (path and scheme != "opc.tcp"):
+        raise InputError(f"write it like {scheme}://{LOOPBACK}:{PORTS[scheme]}")
+    return Url(scheme, host, port or PORTS[scheme], parts.path if path else "")
+
+
+def free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind((LOOPBACK, 0))
+        return int(probe.getsockname()[1])

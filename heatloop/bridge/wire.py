@@ -1,0 +1,82 @@
+"""Messages as JSON."""
+
+import json
+import math
+from datetime import UTC, datetime
+from typing import Any
+
+import pandas as pd
+
+from heatloop.plant.messages import Measurement, Setpoints
+from heatloop.plant.signals import Values
+from heatloop.timebase import YEARS, iso
+
+
+class MalformedError(ValueError):
+    """A payload that is no message. Its text never quotes the payload."""
+
+
+def encode(message: Measurement | Setpoints) -> bytes:
+    content: dict[str, Any] = {"time": iso(message.time), "seq": message.seq}
+    if isinstance(message, Setpoints):
+        content["valid_until"] = iso(message.valid_until)
+    content["values"] = {k: v if math.isfinite(v) else None for k, v in message.values.items()}
+    return json.dumps(content, separators=(",", ":")).encode()
+
+
+def decode_measurement(payload: bytes) -> Measurement:
+    """A value that is no number is a missing reading, and costs the others nothing."""
+    content = _message(payload)
+    values = {name: number(value) for name, value in content["values"].items()}
+    return Measurement(timestamp(content.get("time"), "time"), content["seq"], values)
+
+
+def decode_setpoints(payload: bytes) -> Setpoints:
+    """Null leaves a setpoint to the local rules. `seq` tells which measurement is answered, so
+    `time` is not read."""
+    content = _message(payload)
+    values: Values = {k: number(v) for k, v in content["values"].items() if v is not None}
+    valid_until = timestamp(content.get("valid_until"), "valid_until")
+    return Setpoints(valid_until, content["seq"], values, valid_until)
+
+
+def parse_json(payload: bytes) -> Any:
+    try:
+        return json.loads(payload.decode("utf-8-sig").rstrip("\0"))
+    except UnicodeDecodeError:
+        raise MalformedError("not UTF-8") from None
+    except (ValueError, RecursionError):
+        raise MalformedError("not JSON") from None
+
+
+def number(value: Any) -> float:
+    """NaN for all that is not a JSON number."""
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return math.nan
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf
+
+
+def timestamp(value: Any, key: str) -> pd.Timestamp:
+    """From ISO 8601, which is UTC unless it has an offset, or from Unix seconds."""
+    try:
+        if isinstance(value, str):
+            moment = datetime.fromisoformat(value)
+        else:
+            moment = datetime.fromtimestamp(number(value), UTC)
+    except (ValueError, OverflowError, OSError):
+        raise MalformedError(f"'{key}' is not a time") from None
+    if moment.year not in YEARS:
+        raise MalformedError(f"'{key}' is not within the years {YEARS[0]} to {YEARS[-1]}")
+    return pd.Timestamp(moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC))
+
+
+def _message(payload: bytes) -> dict[str, Any]:
+    content = parse_json(payload)
+    if not isinstance(content, dict) or not isinstance(content.get("values"), dict):
+        raise MalformedError("no object of 'values'")
+    if not number(content.get("seq")).is_integer():
+        raise MalformedError("'seq' is not a whole number")
+    return content | {"seq": int(content["seq"])}

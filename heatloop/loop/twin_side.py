@@ -1,0 +1,105 @@
+"""The twin's process, with or without a controller process of ours beside it."""
+
+import math
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from enum import Enum, auto
+
+from threadpoolctl import threadpool_limits
+
+from heatloop.bridge.end import End
+from heatloop.bridge.points import SETPOINT_SEQ
+from heatloop.bridge.transports import describe_end, open_plant_link
+from heatloop.bridge.url import parse_url
+from heatloop.controller.methods import OUTSIDE
+from heatloop.errors import InputError
+from heatloop.loop.child import Child
+from heatloop.loop.control import build_rules
+from heatloop.loop.gate import Gate
+from heatloop.loop.inputs import Inputs, read_inputs
+from heatloop.loop.outputs import conclude, start_folder
+from heatloop.loop.pacing import Pacer, paced_deadline_s
+from heatloop.loop.scenario import Scenario
+from heatloop.loop.simulation import Simulation
+from heatloop.loop.station import Station
+from heatloop.loop.watchdog import Watchdog
+from heatloop.record.folder import choose_folder
+from heatloop.record.recorders import ControlRecord, PlantRecord
+from heatloop.record.summary import Run
+from heatloop.timebase import ROWS_PER_STEP
+
+
+class Partner(Enum):
+    """Who is on the other side of the link."""
+
+    OURS = auto()
+    """Our controller, started and ended with the twin."""
+    AWAITED = auto()
+    """An outside controller under test: the clock starts with its first answer."""
+    ANYONE = auto()
+
+
+def run_twin(
+    scenario: Scenario,
+    partner: Partner,
+    overwrite: bool,
+    on_step: Callable[[int], None],
+    stop: Callable[[], bool],
+    patience_s: float = math.inf,
+) -> Run:
+    inputs = read_inputs(scenario)
+    plant, end = Simulation(inputs), _end(inputs, partner)
+    path = choose_folder(scenario.out, inputs.plant.name, overwrite)
+    with ExitStack() as stack:
+        stack.enter_context(threadpool_limits(1))
+        link = stack.enter_context(closing(open_plant_link(end)))
+        link.await_contact(scenario.link.timeout_s)
+        start_folder(path, inputs.known)
+        truth = PlantRecord(path, inputs.plant, plant.signals)
+        gate = Gate(plant.signals, scenario.link.stale_after_s)
+        watchdog = Watchdog(inputs.plant, build_rules(inputs.known))
+        pacer = Pacer(scenario.speed) if scenario.speed else None
+        station = Station(plant, link, gate, watchdog, pacer, stop, patience_s)
+
+        decisions: Child | ControlRecord
+        if partner is Partner.OURS:
+            decisions = child = Child(path, end.url, plant.signals)
+            station.stop = lambda: stop() or child.has_failed()
+        else:
+            deadline_s = paced_deadline_s(scenario.deadline, scenario.speed)
+            decisions = ControlRecord(path, plant.signals, deadline_s)
+            station.on_step = decisions.add
+        try:
+            on_step(0)
+            for time, rows in station.run(scenario.steps, partner is not Partner.ANYONE):
+                truth.add(time, rows)
+                if truth.minutes % ROWS_PER_STEP == 0:
+                    on_step(truth.minutes // ROWS_PER_STEP)
+        finally:
+            health = {"url": str(end.url), "speed": scenario.speed, **station.figures()}
+            figures = decisions.finish() | {"link": health}
+            stack.close()
+            if station.gave_up:
+                remark = f"no controller answered on {end.url} within {patience_s:g} s"
+                inputs = replace(inputs, remarks=[*inputs.remarks, remark])
+            name = scenario.controller if partner is Partner.OURS else OUTSIDE
+            result = conclude(path, inputs, name, truth, figures)
+    return result
+
+
+def _end(inputs: Inputs, partner: Partner) -> End:
+    scenario = inputs.scenario
+    if scenario.bridge is None and partner is not Partner.OURS:
+        raise InputError("--bridge is needed, such as mqtt://127.0.0.1:1883")
+    url = parse_url(scenario.bridge or "mqtt")
+    if url.bare and partner is Partner.OURS:
+        url = url.on_free_port()
+    end = describe_end(url, scenario.link, inputs.plant)
+    if not scenario.speed and (
+        scenario.link.single_writes or SETPOINT_SEQ not in end.addresses.commanded
+    ):
+        raise InputError(
+            f"without {SETPOINT_SEQ} the twin cannot wait for a whole set; give --speed"
+        )
+    return end
