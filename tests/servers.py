@@ -59,7 +59,9 @@ class Mosquitto:
         if secure:
             certificate, key = write_certificate(folder, "broker")
             users = folder / "users"
-            subprocess.run([program("mosquitto_passwd"), "-cb", users, USER, PASSWORD], check=True)
+            subprocess.run(
+                [program("mosquitto_passwd"), "-c", "-b", users, USER, PASSWORD], check=True
+            )
             (folder / "password").write_text(PASSWORD + "\n", encoding="utf-8")
             lines += [f"certfile {certificate}", f"keyfile {key}", f"password_file {users}"]
             self.link = {"user": USER, "password_file": folder / "password", "ca_file": certificate}

@@ -24,7 +24,7 @@ class Watchdog:
         self._local: Values = {}
         self._local_step: pd.Timestamp | None = None
         self._local_parts = dict.fromkeys(self._names, 0)
-        self._was_outside = False
+        self._was_outside: set[str] = set()
         self.minutes = {"controller": 0, "shared": 0, "watchdog": 0}
         """Who was in charge for how long."""
         self.takeovers = 0
@@ -39,10 +39,9 @@ class Watchdog:
         outside = {name: value for name, (value, until) in self._outside.items() if now < until}
         whole = len(outside) == len(self._names)
         self.minutes["controller" if whole else "shared" if outside else "watchdog"] += 1
-        taking_over = self._was_outside and not outside
-        self.takeovers += taking_over
-        self._was_outside = bool(outside)
-        if not whole and (taking_over or self._local_step != now.floor(STEP)):
+        dropped, self._was_outside = self._was_outside - outside.keys(), set(outside)
+        self.takeovers += bool(dropped and not outside)
+        if not whole and (dropped or self._local_step != now.floor(STEP)):
             self._ask_rules(now, latest, outside)
 
         values = {}

@@ -127,7 +127,7 @@ def test_the_password_alone_opens_nothing_over_a_plain_channel(secure_server, ac
         finally:
             await client.disconnect()
 
-    with pytest.raises(ua.UaStatusCodeError, match="BadUserAccessDenied|BadSession|BadSecurity"):
+    with pytest.raises(ua.UaStatusCodeError, match=r"BadUserAccessDenied|BadSession|BadSecurity"):
         asyncio.run(job())
 
 

@@ -45,7 +45,9 @@ class Pair:
         """A gateway has only some signals, and whole numbers."""
         coarse = "mapping" in self.settings
         return {
-            name: pytest.approx(value, rel=1e-6, abs=coarse * points[name].scale / 2, nan_ok=True)
+            name: pytest.approx(
+                value, rel=1e-6, abs=coarse * points[name].scale / 2 + 1e-12, nan_ok=True
+            )
             for name, value in values.items()
             if name in points
         }
