@@ -1,12 +1,11 @@
 import os
-import shutil
 import subprocess
 from contextlib import ExitStack, closing
 from pathlib import Path
 
 import pytest
 
-from tests.servers import Mosquitto
+from tests.servers import Mosquitto, find_program
 
 ROOT = Path(__file__).parent.parent
 
@@ -25,11 +24,11 @@ def program():
     """Finds an outside program. Without it a test skips, except in CI, where it fails."""
 
     def find(*names):
-        path = next(filter(None, map(shutil.which, names)), None)
-        if path is None:
+        try:
+            return find_program(*names)
+        except FileNotFoundError as error:
             give_up = pytest.fail if os.environ.get("HEATLOOP_REQUIRE_PROGRAMS") else pytest.skip
-            give_up(f"{names[0]} is not installed")
-        return path
+            give_up(str(error))
 
     return find
 

@@ -1,6 +1,7 @@
 """Real servers for tests and benchmarks, on 127.0.0.1 and a free port."""
 
 import ipaddress
+import shutil
 import socket
 import subprocess
 import time
@@ -13,6 +14,13 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from heatloop.bridge.url import free_port
 
 USER, PASSWORD = "operator", "s3cret-pässword"
+
+
+def find_program(*names):
+    path = next(filter(None, map(shutil.which, names)), None)
+    if path is None:
+        raise FileNotFoundError(f"{names[0]} is not installed")
+    return path
 
 
 def until(condition, seconds=60):

@@ -5,8 +5,13 @@ from pathlib import Path
 
 import pytest
 
-from heatloop import Scenario, load_scenario
+from heatloop import Scenario, load_plant, load_scenario
+from heatloop.bridge.mapping import addresses_for
+from heatloop.bridge.points import Point
+from heatloop.bridge.settings import LinkSettings
 from heatloop.controller.tuning import Tuning
+from heatloop.loop.trial import require_testable
+from heatloop.record.checks import Check
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -34,6 +39,21 @@ def test_the_scenario_example_reads_and_every_key_is_listed(tmp_path):
     assert load_scenario(tmp_path / "s.toml").steps == 48
     for key in Scenario.model_fields:
         assert re.search(rf"^\| `{key}[`.]", page("running.md"), re.MULTILINE)
+
+
+def test_the_mapping_example_reads_and_every_key_of_a_link_is_listed(tmp_path):
+    (tmp_path / "m.toml").write_text(example("bridge.md", "toml"))
+    addresses = addresses_for(load_plant("herzberg").signals(), "modbus", tmp_path / "m.toml")
+    assert list(addresses.commanded) == ["hp.outlet_set_c"]
+    for key in (*LinkSettings.model_fields, *Point.model_fields):
+        assert f"`{key}`" in page("bridge.md")
+
+
+def test_the_fault_example_can_be_judged_and_every_key_of_a_check_is_listed(tmp_path):
+    (tmp_path / "s.toml").write_text(example("testing.md", "toml"), encoding="utf-8")
+    require_testable(load_scenario(tmp_path / "s.toml"), outside=False)
+    for key in Check.model_fields:
+        assert f"`{key}`" in page("testing.md")
 
 
 def test_the_rules_defaults_are_listed():

@@ -124,10 +124,22 @@ def _send_at_once(_client: Any, _data: Any, connection: Any) -> None:
     connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
 
+class _TidySocket(ssl.SSLSocket):
+    """paho leaves a socket open when its handshake fails."""
+
+    def do_handshake(self, block: bool = False) -> None:
+        try:
+            super().do_handshake(block)
+        except OSError:
+            self.close()
+            raise
+
+
 def _tls(settings: LinkSettings) -> ssl.SSLContext:
     path = settings.ca_file
     try:
         context = ssl.create_default_context(cafile=path)
+        context.sslsocket_class = _TidySocket
         if path := settings.cert_file:
             context.load_cert_chain(path, settings.key_file, password="")
     except OSError as error:
