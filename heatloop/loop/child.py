@@ -34,7 +34,7 @@ class Child:
             [sys.executable, "-P", "-c", _PROGRAM, path, str(url)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            start_new_session=True,  # Ctrl-C is for the twin, which ends it in order
+            process_group=0,  # Ctrl-C is for the twin, which ends it in order
         )
 
     def has_failed(self) -> bool:

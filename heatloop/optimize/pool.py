@@ -103,7 +103,7 @@ class _Worker:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | _ONE_THREAD,
-            start_new_session=True,  # Ctrl-C is for the parent, which ends its workers itself
+            process_group=0,  # Ctrl-C is for the parent, which ends its workers itself
         )
         self.submitted = 0.0
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="ipopt")

@@ -14,6 +14,8 @@ from typing import Any, BinaryIO
 import casadi as ca
 import numpy as np
 
+_NICENESS = 5
+"""Whatever keeps time on this machine, such as a paced twin, goes before the search."""
 _RESULTS = ("x", "lam_x", "lam_g")
 _DERIVATIVES = {"grad_f": "nlp_grad_f", "jac_g": "nlp_jac_g", "hess_lag": "nlp_hess_l"}
 
@@ -102,6 +104,8 @@ def serve(requests: BinaryIO, replies: BinaryIO) -> None:
 
 
 if __name__ == "__main__":
+    if hasattr(os, "nice"):
+        os.nice(_NICENESS)
     channel = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever IPOPT prints must not end up among the replies
     try:
