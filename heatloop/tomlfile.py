@@ -1,5 +1,6 @@
-"""TOML files checked against pydantic models, with errors that name the place."""
+"""TOML and JSON files checked against pydantic models, with errors that name the place."""
 
+import json
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -49,6 +50,21 @@ def read_toml(path: Path, format_version: int) -> dict[str, Any]:
         data = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}{_quote_line(text, error)}") from None
+    return _without_version(data, format_version, path)
+
+
+def read_json(path: Path, format_version: int) -> dict[str, Any]:
+    """Likewise, of a file that heatloop wrote."""
+    try:
+        data = json.loads(decode(read_bytes(path, LIMIT_MB), str(path)))
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: not valid JSON: {error}") from None
+    if not isinstance(data, dict):
+        raise InputError(f"{path}: should hold a JSON object")
+    return _without_version(data, format_version, path)
+
+
+def _without_version(data: dict[str, Any], format_version: int, path: Path) -> dict[str, Any]:
     declared = data.pop("format_version", format_version)
     if type(declared) is not int or declared < 1:
         raise InputError(

@@ -119,6 +119,12 @@ class Link(ABC, Generic[Sent, Got]):
         with self._changed:
             return dict(self.events)
 
+    def health(self) -> dict[str, float]:
+        counts = self.counts()
+        counts.pop("connections", None)
+        outages = counts.pop("outages", 0)
+        return {"connected": self.connected, "outages": outages, "skipped": sum(counts.values())}
+
 
 PlantLink: TypeAlias = Link[Measurement, Setpoints]
 ControllerLink: TypeAlias = Link[Setpoints, Measurement]

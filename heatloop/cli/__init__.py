@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from heatloop import __version__
+from heatloop.cli.monitoring import dashboards, upload, view
 from heatloop.cli.run import run
 from heatloop.cli.sides import control, twin
 from heatloop.cli.signals import signals
@@ -23,7 +24,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run, twin, control, test, signals):
+for command in (run, twin, control, test, signals, view, upload, dashboards):
     app.command()(command)
 
 

@@ -53,11 +53,10 @@ def print_result(run: Run) -> None:
 
 def print_control(run: Run) -> None:
     summary = run.summary
-    period = wording.period(summary) if summary["steps"] else "no measurement arrived"
     sent = "none was sent" if summary["shadow"] else "sent"
     detail = f"{summary['steps']} sets of setpoints on {summary['link']['url']}, {sent}."
-    _print_figures(summary, f"{summary['plant']}: {period}", detail)
-    _console().print(f"Record: {run.folder}", soft_wrap=True)
+    _print_figures(summary, f"{summary['plant']}: {wording.period(summary)}", detail)
+    _console().print(f"Report: {run.folder / REPORT}", soft_wrap=True)
 
 
 def print_verdicts(suite: Suite, synthetic: bool) -> None:

@@ -52,7 +52,12 @@ SERVER = {
     "single_writes": ("SECONDS", "Take each write as it comes, valid for so much plant time."),
     "allow_unauthenticated": ("", "Let the twin listen beyond this machine for anyone."),
 }
-_ALL = STUDY | LINK | SERVER
+INFLUX = {
+    "influx": ("URL", "Write to this InfluxDB, with INFLUX_TOKEN and INFLUX_ORG if it needs them."),
+    "bucket": ("NAME", "Its bucket or database. Default: heatloop."),
+    "spool": ("DIR", "Where points wait while it is down. Default: in your state folder."),
+}
+_ALL = STUDY | LINK | SERVER | INFLUX
 
 
 def takes(*keys: str, scenario_file: bool = True) -> Callable[[Command], Command]:
@@ -86,7 +91,7 @@ def scenario_of(context: typer.Context, file: Path | None = None) -> "Scenario":
     from heatloop.loop.scenario import load_scenario
 
     given = {k: v for k, v in context.params.items() if k in _ALL and v not in (None, (), [])}
-    return load_scenario(file or context.params["scenario"], **given)
+    return load_scenario(file or context.params.get("scenario"), **given)
 
 
 def _option(key: str) -> Any:

@@ -10,7 +10,7 @@ from heatloop.cli.interrupt import polite_stop
 Shadow = Annotated[bool, typer.Option("--shadow", help="Compute and record, but never write.")]
 
 
-@options.takes(*options.STUDY, *options.LINK, *options.SERVER)
+@options.takes(*options.STUDY, *options.LINK, *options.SERVER, *options.INFLUX)
 def twin(context: typer.Context, overwrite: options.Overwrite = False) -> None:
     """Run the plant alone, for a controller behind --bridge."""
     chosen = options.scenario_of(context)
@@ -25,7 +25,7 @@ def twin(context: typer.Context, overwrite: options.Overwrite = False) -> None:
         raise typer.Exit(1)
 
 
-@options.takes(*options.STUDY, *options.LINK)
+@options.takes(*options.STUDY, *options.LINK, *options.INFLUX)
 def control(
     context: typer.Context, shadow: Shadow = False, overwrite: options.Overwrite = False
 ) -> None:

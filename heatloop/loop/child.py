@@ -1,17 +1,14 @@
-"""Our controller in a process of its own, writing its part of the twin's run folder.
-
-It ends when its input closes, so it cannot outlive the twin.
-"""
+"""Our controller as the twin's companion process, writing its part of the twin's run folder."""
 
 import json
 import logging
-import os
 import subprocess
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from threading import Event, Thread
+from threading import Event
 
+from heatloop import companion
 from heatloop.bridge.url import Url, parse_url
 from heatloop.errors import InputError
 from heatloop.loop.control_side import serve_twin
@@ -22,7 +19,6 @@ from heatloop.record.figures import ControlFigures
 from heatloop.record.recorders import ControlRecord
 from heatloop.record.summary import Summary
 
-_PROGRAM = "from heatloop.loop.child import main; main()"
 _PATIENCE_S = 10.0
 
 
@@ -30,12 +26,7 @@ class Child:
     def __init__(self, path: Path, url: Url, signals: Sequence[Signal]) -> None:
         ControlRecord(path, signals, 0.0).finish()  # the folder is whole even if it never starts
         self._patience_s = _PATIENCE_S + load_scenario(path / folder.SCENARIO).deadline
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _PROGRAM, path, str(url)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            process_group=0,  # Ctrl-C is for the twin, which ends it in order
-        )
+        self._process = companion.start(__name__, path, url)
 
     def has_failed(self) -> bool:
         return self._process.poll() is not None
@@ -54,18 +45,11 @@ class Child:
         return figures
 
 
-def main() -> None:
+def main(ended: Event) -> None:
     path, url = Path(sys.argv[1]), parse_url(sys.argv[2])
     logging.basicConfig(format="heatloop: controller: %(message)s")
-    closed = Event()
-    Thread(target=_await_end, args=[closed], daemon=True).start()
     try:
-        figures = serve_twin(load_scenario(path / folder.SCENARIO), url, path, closed.is_set)
+        figures = serve_twin(load_scenario(path / folder.SCENARIO), url, path, ended.is_set)
     except InputError as error:
         sys.exit(f"heatloop: controller: {error}")
     print(json.dumps(figures))
-
-
-def _await_end(closed: Event) -> None:
-    os.read(sys.stdin.fileno(), 1)
-    closed.set()

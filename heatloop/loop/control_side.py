@@ -19,13 +19,15 @@ from heatloop.errors import InputError
 from heatloop.loop.answering import Answering
 from heatloop.loop.control import build_controller
 from heatloop.loop.inputs import Known, read_inputs, read_known
-from heatloop.loop.outputs import start_folder
+from heatloop.loop.outputs import claim_folder, close_folder, open_folder, setting_of
 from heatloop.loop.pacing import paced_deadline_s
 from heatloop.loop.scenario import Scenario
 from heatloop.plant.messages import Measurement
 from heatloop.record import folder
+from heatloop.record.label import Side
 from heatloop.record.recorders import ControlRecord
 from heatloop.record.summary import FORMAT_VERSION, Run, Summary
+from heatloop.record.tables import LINK_COLUMNS, SignalTable
 from heatloop.timebase import STEP, iso
 
 
@@ -50,11 +52,15 @@ def run_control(
     end = describe_end(parse_url(scenario.bridge), scenario.link, known.plant)
     if MEASUREMENT_TIME not in end.addresses.measured:  # then the plant keeps this machine's time
         known = replace(known, scenario=known.scenario.model_copy(update={"speed": 1.0}))
-    path = folder.choose_folder(scenario.out, f"{known.plant.name}-control", overwrite)
+    path = claim_folder(scenario, f"{known.plant.name}-control", overwrite)
     limited = "days" in scenario.model_fields_set
+    setting = setting_of(known, scenario.controller, shadow)
 
-    with _session(known, end, shadow, stop) as session:
-        start_folder(path, known, simulated=False)
+    with (
+        _session(known, end, shadow, stop) as session,
+        open_folder(path, known, Side.CONTROLLER, setting),
+        closing(SignalTable(path / folder.LINK, LINK_COLUMNS)) as health,
+    ):
         signals = known.plant.signals(spot_prices=True)
         record = ControlRecord(path, signals, session.deadline_s, alone=True)
         first = last = None
@@ -63,6 +69,7 @@ def run_control(
             on_step(0)
             for measurement, decision, solve_s in session.decisions:
                 record.add(measurement, decision, solve_s)
+                health.add_row(measurement.time, session.link.health())
                 on_step(record.steps)
                 first, last = min(first or measurement.time, measurement.time), measurement.time
                 if limited and last + STEP >= (scenario.start or first) + scenario.steps * STEP:
@@ -72,12 +79,9 @@ def run_control(
             summary = {
                 "format_version": FORMAT_VERSION,
                 "plant": known.plant.name,
-                "controller": scenario.controller,
-                "shadow": shadow,
-                "deadline_s": session.deadline_s,
+                **setting.model_dump(),
                 "start": first and iso(first),
                 "end": last and iso(last + STEP),
-                "remarks": known.remarks,
                 "steps": record.steps,
                 "complete": complete,
                 **record.finish(),
@@ -87,7 +91,7 @@ def run_control(
                     "events": session.link.counts(),
                 },
             }
-            result = Run(path, folder.write_summary(path, summary))
+            result = close_folder(path, summary)
     return result
 
 

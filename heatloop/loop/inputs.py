@@ -86,7 +86,7 @@ def _read_files(scenario: Scenario) -> Known:
 def read_inputs(scenario: Scenario) -> Inputs:
     known, steps = _read_files(scenario), scenario.steps
     plant, sun, prices, remarks = known.plant, known.sun, known.prices, known.remarks
-    start = pd.Timestamp(scenario.start or _first_whole_day(known.weather, prices))
+    start = start_of(known)
 
     weather = known.weather or synthetic_weather(sun, start, steps, scenario.seed)
     frame, filled = complete_weather(weather, sun, start, steps, scenario.fill_gaps)
@@ -107,6 +107,11 @@ def read_inputs(scenario: Scenario) -> Inputs:
     )
     resolved = known.scenario.model_copy(update={"start": start.to_pydatetime()})
     return Inputs(resolved, plant, sun, weather, prices, conditions, remarks)
+
+
+def start_of(known: Known) -> pd.Timestamp:
+    """Of a simulation."""
+    return pd.Timestamp(known.scenario.start or _first_whole_day(known.weather, known.prices))
 
 
 def _located(

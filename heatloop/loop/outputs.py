@@ -1,51 +1,90 @@
 """The beginning and the end of a run folder."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
+from heatloop import companion
 from heatloop.controller.methods import OUTSIDE, RULES
 from heatloop.loop import scenario as scenarios
 from heatloop.loop.control import build_baseline
 from heatloop.loop.inputs import Inputs, Known
 from heatloop.loop.lockstep import lockstep
 from heatloop.loop.pacing import paced_deadline_s
+from heatloop.loop.scenario import Scenario
 from heatloop.loop.simulation import Simulation
 from heatloop.record import folder
 from heatloop.record.figures import PlantFigures
+from heatloop.record.label import Side, write_label
 from heatloop.record.recorders import PlantRecord
 from heatloop.record.report import write_report
 from heatloop.record.summary import Run, Setting, Summary, summarise
-from heatloop.timebase import ROWS_PER_STEP
+from heatloop.timebase import ROWS_PER_STEP, iso
 from heatloop.tomlfile import toml_text
 
-
-def start_folder(path: Path, known: Known, simulated: bool = True) -> None:
-    """With the scenario file that repeats the run into a new folder."""
-    repeat = known.scenario.model_copy(update={"plant": folder.PLANT, "out": None})
-    synthetic = simulated and not repeat.weather
-    note = "# With no weather files, the weather is synthetic.\n" if synthetic else ""
-    folder.create(path, known.plant, note + toml_text(repeat, scenarios.FORMAT_VERSION))
+_SHIPPER_NICENESS = 10
 
 
-def conclude(path: Path, inputs: Inputs, controller: str, truth: PlantRecord, more: Summary) -> Run:
-    """Write the summary, with `more` figures than the plant's, and the report."""
-    scenario, planned = inputs.scenario, controller not in (RULES, OUTSIDE)
-    setting = Setting(
+def claim_folder(scenario: Scenario, name: str, overwrite: bool) -> Path:
+    """Where the run will be written, once it is known that nothing stands in the way."""
+    path = folder.choose_folder(scenario.out, name, overwrite)
+    if scenario.target:
+        from heatloop.record.influx.shipper import require_target  # the client is slow to import
+
+        require_target(scenario.target)
+    return path
+
+
+def setting_of(given: Inputs | Known, controller: str, shadow: bool = False) -> Setting:
+    scenario, planned = given.scenario, controller not in (RULES, OUTSIDE)
+    simulated = given if isinstance(given, Inputs) else None
+    return Setting(
         controller=controller,
+        shadow=shadow,
         forecast=scenario.forecast if planned else None,
         horizon=scenario.horizon if planned else None,
         deadline_s=paced_deadline_s(scenario.deadline, scenario.speed),
-        start=inputs.start,
-        planned_steps=scenario.steps,
-        weather=inputs.weather.source,
-        synthetic_weather=inputs.weather.synthetic,
-        prices=inputs.prices.source if inputs.prices else "flat tariff",
-        remarks=inputs.remarks,
+        start=iso(simulated.start) if simulated else None,
+        planned_steps=scenario.steps if simulated else None,
+        weather=simulated.weather.source if simulated else "the plant's readings",
+        synthetic_weather=bool(simulated and simulated.weather.synthetic),
+        prices=given.prices.source if given.prices else "flat tariff",
+        remarks=given.remarks,
     )
+
+
+@contextmanager
+def open_folder(path: Path, known: Known, side: Side, setting: Setting) -> Iterator[None]:
+    """Start the folder. While it is open, a process of its own follows it into InfluxDB, so the
+    loop never waits for that server."""
+    scenario = known.scenario
+    repeat = scenario.model_copy(update={"plant": folder.PLANT, "out": None, "influx": None})
+    synthetic = setting.synthetic_weather
+    note = "# With no weather files, the weather is synthetic.\n" if synthetic else ""
+    folder.create(path, known.plant, note + toml_text(repeat, scenarios.FORMAT_VERSION))
+    write_label(path, side, known.plant.name, scenario.speed, setting)
+    if not (target := scenario.target):
+        yield
+        return
+    arguments = (path, target.url, target.bucket, target.spool or "", target.spool_mb)
+    with companion.start("heatloop.record.influx.shipper", *arguments, niceness=_SHIPPER_NICENESS):
+        yield
+
+
+def conclude(
+    path: Path, inputs: Inputs, setting: Setting, truth: PlantRecord, more: Summary
+) -> Run:
+    """Write the summary, with `more` figures than the plant's, and the report."""
     figures = truth.finish() | {"link": None} | more
     steps, part = divmod(truth.minutes, ROWS_PER_STEP)
-    baseline = None if controller == RULES or part else baseline_figures(inputs, steps)
-    summary = summarise(inputs.plant.name, setting, truth.minutes, figures, baseline)
-    result = Run(path, folder.write_summary(path, summary))
+    baseline = None if setting.controller == RULES or part else baseline_figures(inputs, steps)
+    return close_folder(
+        path, summarise(inputs.plant.name, setting, truth.minutes, figures, baseline)
+    )
+
+
+def close_folder(path: Path, summary: Summary) -> Run:
+    result = Run(path, folder.write_json(path / folder.SUMMARY, summary))
     write_report(path)
     return result
 

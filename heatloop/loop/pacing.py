@@ -34,14 +34,14 @@ class Pacer:
         self.tick_s, self._now, self._sleep = ROW_S / speed, now, sleep
         self._began = now()
         self._late_s = array("d")
-        self._overruns = 0
+        self.overruns = 0
 
     def start(self) -> None:
         self._began = self._now()
 
     def await_tick(self, stop: Callable[[], bool]) -> None:
         due = self._began + (len(self._late_s) + 1) * self.tick_s
-        self._overruns += self._now() > due
+        self.overruns += self._now() > due
         while (left_s := due - self._now()) > 0:
             if stop():
                 return
@@ -51,7 +51,7 @@ class Pacer:
     def figures(self) -> dict[str, Any]:
         late_s = np.percentile(self._late_s, [50, 99, 100]).tolist() if self._late_s else [None] * 3
         keys = ("jitter_s_p50", "jitter_s_p99", "jitter_s_max")
-        return {"overruns": self._overruns, **dict(zip(keys, late_s, strict=True))}
+        return {"overruns": self.overruns, **dict(zip(keys, late_s, strict=True))}
 
 
 @contextmanager

@@ -10,11 +10,11 @@ from heatloop.errors import InputError
 from heatloop.loop.control import build_controller
 from heatloop.loop.inputs import read_inputs
 from heatloop.loop.lockstep import lockstep
-from heatloop.loop.outputs import conclude, start_folder
+from heatloop.loop.outputs import claim_folder, conclude, open_folder, setting_of
 from heatloop.loop.scenario import Scenario
 from heatloop.loop.simulation import Simulation
 from heatloop.loop.twin_side import Partner, run_twin
-from heatloop.record.folder import choose_folder
+from heatloop.record.label import Side
 from heatloop.record.recorders import ControlRecord, PlantRecord
 from heatloop.record.summary import Run
 
@@ -41,10 +41,14 @@ def run(
 
     inputs = read_inputs(scenario)
     plant = Simulation(inputs)
-    path = choose_folder(scenario.out, inputs.plant.name, overwrite)
+    path = claim_folder(scenario, inputs.plant.name, overwrite)
+    setting = setting_of(inputs, scenario.controller)
     # The solver processes need the cores, and small matrices gain nothing from threads.
-    with threadpool_limits(1), closing(build_controller(inputs.known, customize)) as controller:
-        start_folder(path, inputs.known)
+    with (
+        threadpool_limits(1),
+        closing(build_controller(inputs.known, customize)) as controller,
+        open_folder(path, inputs.known, Side.BOTH, setting),
+    ):
         truth = PlantRecord(path, inputs.plant, plant.signals)
         decisions = ControlRecord(path, plant.signals, scenario.deadline)
         try:
@@ -55,5 +59,5 @@ def run(
                 decisions.add(step.measurement, step.decision, step.solve_s)
                 on_step(decisions.steps)
         finally:
-            result = conclude(path, inputs, scenario.controller, truth, decisions.finish())
+            result = conclude(path, inputs, setting, truth, decisions.finish())
     return result

@@ -17,6 +17,7 @@ from heatloop.errors import InputError, suggest
 from heatloop.forecast.names import MODELS
 from heatloop.plant.file import PRESETS
 from heatloop.record.checks import Check
+from heatloop.record.influx.target import BUCKET, SPOOL_MB, Target, server_url
 from heatloop.timebase import ROWS_PER_STEP, STEP_S, STEPS_PER_DAY, YEARS
 from heatloop.tomlfile import Table, read_toml, validate
 from heatloop.twin.faults import Fault, LinkDelay, LinkLoss
@@ -68,6 +69,12 @@ class Scenario(Table):
     """The URL of the link between twin and controller."""
     speed: float | None = Field(default=None, ge=0.01, le=100_000)
     """Plant time runs at this multiple of the clock. Without it, the twin waits for each step."""
+    influx: str | None = None
+    """The URL of an InfluxDB that gets the run as it goes."""
+    bucket: str = Field(default=BUCKET, pattern=r"^[^\x00-\x1f]{1,200}$")
+    spool: Path | None = None
+    """The folder where points wait while that server is down."""
+    spool_mb: float = Field(default=SPOOL_MB, ge=1, le=1e6)
     link: LinkSettings = LinkSettings()
     faults: tuple[Fault, ...] = Field(default=(), max_length=200)
     checks: tuple[Check, ...] = Field(default=(), max_length=200)
@@ -89,11 +96,16 @@ class Scenario(Table):
         on_link = any(isinstance(fault, LinkLoss | LinkDelay) for fault in self.faults)
         return bool(self.bridge or self.speed or on_link)
 
+    @property
+    def target(self) -> Target | None:
+        return Target(self.influx, self.bucket, self.spool, self.spool_mb) if self.influx else None
+
     def with_absolute_paths(self) -> "Scenario":
         link = {key: path.absolute() for key in LINK_PATHS if (path := getattr(self.link, key))}
         paths = {
             "weather": tuple(map(Path.absolute, self.weather)),
             "prices": self.prices and self.prices.absolute(),
+            "spool": self.spool and self.spool.absolute(),
             "link": self.link.model_copy(update=link),
         }
         return self.model_copy(update=paths)
@@ -151,6 +163,11 @@ class Scenario(Table):
         url = parse_url(text)
         return url.scheme if url.bare else str(url)
 
+    @field_validator("influx")
+    @classmethod
+    def _a_server(cls, text: str | None) -> str | None:
+        return None if text is None else server_url(text)
+
 
 def load_scenario(path: str | Path | None = None, **options: Any) -> Scenario:
     """Read a scenario file, if there is one. `options` override it, as on the command line."""
@@ -173,7 +190,7 @@ def _anchored(data: Mapping[str, Any], folder: Path) -> dict[str, Any]:
             return [anchor(item) for item in value]
         return str(folder / Path(value).expanduser()) if value and isinstance(value, str) else value
 
-    keys = {"weather", "prices", "out", *LINK_PATHS}
+    keys = {"weather", "prices", "out", "spool", *LINK_PATHS}
     if str(data.get("plant")).lower() not in PRESETS:
         keys.add("plant")
     anchored = {key: anchor(value) if key in keys else value for key, value in data.items()}

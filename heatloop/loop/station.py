@@ -16,6 +16,7 @@ from heatloop.loop.pacing import Pacer, short_pauses
 from heatloop.loop.simulation import Simulation
 from heatloop.loop.watchdog import Watchdog
 from heatloop.plant.messages import Measurement, Setpoints
+from heatloop.plant.signals import Values
 from heatloop.timebase import ROWS_PER_STEP
 
 REPEAT_S = 1.0
@@ -83,6 +84,15 @@ class Station:
             "minutes_cut_off": sum(map(self.plant.faults.link_is_lost, range(self.plant.minute))),
             "takeovers": self.watchdog.takeovers,
             **(self.pacer.figures() if self.pacer else {}),
+        }
+
+    def health(self) -> Values:
+        """How the link is now, and what has gone wrong so far."""
+        return self.link.health() | {
+            "connected": self.link.connected and not self._cut_off,
+            "rejected": sum(self.gate.rejected.values()),
+            "watchdog_min": self.watchdog.minutes["watchdog"],
+            "overruns": self.pacer.overruns if self.pacer else math.nan,
         }
 
     @property

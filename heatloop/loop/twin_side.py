@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from contextlib import ExitStack, closing
-from dataclasses import replace
 from enum import Enum, auto
 
 from threadpoolctl import threadpool_limits
@@ -18,15 +17,17 @@ from heatloop.loop.child import Child
 from heatloop.loop.control import build_rules
 from heatloop.loop.gate import Gate
 from heatloop.loop.inputs import Inputs, read_inputs
-from heatloop.loop.outputs import conclude, start_folder
-from heatloop.loop.pacing import Pacer, paced_deadline_s
+from heatloop.loop.outputs import claim_folder, conclude, open_folder, setting_of
+from heatloop.loop.pacing import Pacer
 from heatloop.loop.scenario import Scenario
 from heatloop.loop.simulation import Simulation
 from heatloop.loop.station import Station
 from heatloop.loop.watchdog import Watchdog
-from heatloop.record.folder import choose_folder
+from heatloop.record import folder
+from heatloop.record.label import Side
 from heatloop.record.recorders import ControlRecord, PlantRecord
 from heatloop.record.summary import Run
+from heatloop.record.tables import LINK_COLUMNS, SignalTable
 from heatloop.timebase import ROWS_PER_STEP
 
 
@@ -50,12 +51,15 @@ def run_twin(
 ) -> Run:
     inputs = read_inputs(scenario)
     plant, end = Simulation(inputs), _end(inputs, partner)
-    path = choose_folder(scenario.out, inputs.plant.name, overwrite)
-    with ExitStack() as stack:
+    path, ours = claim_folder(scenario, inputs.plant.name, overwrite), partner is Partner.OURS
+    setting = setting_of(inputs, scenario.controller if ours else OUTSIDE)
+    with ExitStack() as written, ExitStack() as stack:
         stack.enter_context(threadpool_limits(1))
         link = stack.enter_context(closing(open_plant_link(end)))
         link.await_contact(scenario.link.timeout_s)
-        start_folder(path, inputs.known)
+        side = Side.BOTH if ours else Side.TWIN
+        written.enter_context(open_folder(path, inputs.known, side, setting))
+        health = stack.enter_context(closing(SignalTable(path / folder.LINK, LINK_COLUMNS)))
         truth = PlantRecord(path, inputs.plant, plant.signals)
         gate = Gate(plant.signals, scenario.link.stale_after_s)
         watchdog = Watchdog(inputs.plant, build_rules(inputs.known))
@@ -63,28 +67,27 @@ def run_twin(
         station = Station(plant, link, gate, watchdog, pacer, stop, patience_s)
 
         decisions: Child | ControlRecord
-        if partner is Partner.OURS:
+        if ours:
             decisions = child = Child(path, end.url, plant.signals)
             station.stop = lambda: stop() or child.has_failed()
         else:
-            deadline_s = paced_deadline_s(scenario.deadline, scenario.speed)
-            decisions = ControlRecord(path, plant.signals, deadline_s)
+            decisions = ControlRecord(path, plant.signals, setting.deadline_s)
             station.on_step = decisions.add
         try:
             on_step(0)
             for time, rows in station.run(scenario.steps, partner is not Partner.ANYONE):
                 truth.add(time, rows)
                 if truth.minutes % ROWS_PER_STEP == 0:
+                    health.add_row(time, station.health())
                     on_step(truth.minutes // ROWS_PER_STEP)
         finally:
-            health = {"url": str(end.url), "speed": scenario.speed, **station.figures()}
-            figures = decisions.finish() | {"link": health}
+            of_link = {"url": str(end.url), "speed": scenario.speed, **station.figures()}
+            figures = decisions.finish() | {"link": of_link}
             stack.close()
             if station.gave_up:
                 remark = f"no controller answered on {end.url} within {patience_s:g} s"
-                inputs = replace(inputs, remarks=[*inputs.remarks, remark])
-            name = scenario.controller if partner is Partner.OURS else OUTSIDE
-            result = conclude(path, inputs, name, truth, figures)
+                setting = setting.model_copy(update={"remarks": [*setting.remarks, remark]})
+            result = conclude(path, inputs, setting, truth, figures)
     return result
 
 

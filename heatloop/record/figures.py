@@ -3,14 +3,14 @@
 import math
 from array import array
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from heatloop.controller.decision import Decision
 from heatloop.plant.collector import Collector
 from heatloop.plant.heat_pump import HeatPump
+from heatloop.plant.maths import Number
 from heatloop.plant.plant import Plant
 from heatloop.plant.process import Process
 from heatloop.plant.pv import PV
@@ -23,6 +23,23 @@ ROW_H = ROW_S / 3600
 _BATCH_STEPS = 16
 
 
+def trade(plant: Plant, column: Callable[[str], Number]) -> dict[str, Number]:
+    """What an hour adds to each figure of the grid, given the signals by name."""
+    bought_eur = column(IMPORT) * column(BUY)
+    return {
+        "cost_eur": bought_eur - column(EXPORT) * column(SELL),
+        "bought_eur": bought_eur,
+        "co2_kg": column(IMPORT) * plant.grid.co2_kg_kwh,
+        "grid_import_kwh": column(IMPORT),
+        "grid_export_kwh": column(EXPORT),
+    }
+
+
+def outside_band_k(process: Process, supply_c: Number) -> Number:
+    low_c, high_c = process.supply_band_c
+    return np.maximum(low_c - supply_c, supply_c - high_c)
+
+
 class PlantFigures:
     """What the plant did, from the rows of the time series alone."""
 
@@ -32,8 +49,9 @@ class PlantFigures:
         self._heat_signs = np.array([signal.heat_sign for signal in signals])
         self._sums = np.zeros(len(signals))
         self._totals: dict[str, float] = dict.fromkeys(
-            ("rows", "bought_eur", "sold_eur", "served", "in_band", "deficit_k_h", "starts"), 0.0
+            ("rows", "served", "in_band", "deficit_k_h", "starts"), 0.0
         )
+        self._trade = trade(plant, lambda _: 0.0)
         self._pending: list[np.ndarray] = []
         self._first = self._last = np.zeros(len(signals))
 
@@ -45,19 +63,14 @@ class PlantFigures:
     def result(self) -> dict[str, Any]:
         self._gather()
         plant, totals = self._plant, self._totals
-        cost_eur = totals["bought_eur"] - totals["sold_eur"]
+        cost_eur = self._trade["cost_eur"]
         mean_buy_eur_kwh = self._sums[self._column[BUY]] / max(totals["rows"], 1)
         pumps = plant.devices_of(HeatPump)
         pump_heat_kwh, pump_power_kwh = self._kwh(pumps, "heat"), self._kwh(pumps, "power")
-        import_kwh, export_kwh = (self._sums[self._column[s]] * ROW_H for s in (IMPORT, EXPORT))
         served = totals["served"]
         return {
-            "cost_eur": cost_eur,
+            **self._trade,
             "cost_net_of_storage_eur": cost_eur - mean_buy_eur_kwh * self._gain(stored_worth_kwh),
-            "bought_eur": totals["bought_eur"],
-            "co2_kg": import_kwh * plant.grid.co2_kg_kwh,
-            "grid_import_kwh": import_kwh,
-            "grid_export_kwh": export_kwh,
             "process_heat_kwh": self._kwh(plant.devices_of(Process), "heat"),
             "solar_heat_kwh": self._kwh(plant.devices_of(Collector), "heat"),
             "pv_kwh": self._kwh(plant.devices_of(PV), "power"),
@@ -79,12 +92,12 @@ class PlantFigures:
             return rows[:, self._column[name]]
 
         self._sums += rows.sum(axis=0)
-        totals["bought_eur"] += column(IMPORT) @ column(BUY) * ROW_H
-        totals["sold_eur"] += column(EXPORT) @ column(SELL) * ROW_H
+        for key, hourly in trade(self._plant, column).items():
+            self._trade[key] += hourly.sum() * ROW_H
         for name, process in self._plant.devices_of(Process).items():
-            low_c, high_c = process.supply_band_c
+            low_c = process.supply_band_c[0]
             supply_c = column(f"{name}.supply_temp_c")[column(f"{name}.demand_kw") > 0]
-            outside_k = np.maximum(low_c - supply_c, supply_c - high_c)
+            outside_k = outside_band_k(process, supply_c)
             totals["served"] += len(supply_c)
             totals["in_band"] += np.count_nonzero(outside_k <= BAND_TOLERANCE_K)
             totals["deficit_k_h"] += np.maximum(low_c - supply_c, 0).sum() * ROW_H
@@ -127,13 +140,13 @@ class ControlFigures:
         self._sources: Counter[str] = Counter()
         self._flags: Counter[str] = Counter()
 
-    def add(self, decision: Decision, solve_s: float) -> None:
+    def add(self, source: str, fallback: bool, flags: Iterable[str], solve_s: float) -> None:
         """`solve_s` is NaN for a step without an answer."""
         if not math.isnan(solve_s):
             self._solve_s.append(solve_s)
-        self._fallbacks += decision.fallback
-        self._sources[decision.source.value] += 1
-        self._flags.update(decision.flags)
+        self._fallbacks += fallback
+        self._sources[source] += 1
+        self._flags.update(flags)
 
     def result(self) -> dict[str, Any]:
         solve_s = np.array(self._solve_s)

@@ -5,11 +5,11 @@ import os
 from datetime import datetime
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 from heatloop.errors import InputError
 from heatloop.plant import file as plant_file
 from heatloop.plant.plant import Plant
-from heatloop.record.summary import Summary
 from heatloop.tomlfile import toml_text
 
 SCENARIO = "scenario.toml"
@@ -21,7 +21,12 @@ SUMMARY = "summary.json"
 REPORT = "report.html"
 SETPOINTS = "setpoints.csv"
 JUNIT = "junit.xml"
-FILES = (TIMESERIES, READINGS, STEPS, SETPOINTS, SUMMARY, REPORT, JUNIT, SCENARIO, PLANT)
+LABEL = "run.json"
+PLAN = "plan.csv"
+LINK = "link.csv"
+TABLES = (TIMESERIES, READINGS, STEPS, SETPOINTS, PLAN, LINK)
+FILES = (LABEL, *TABLES, SUMMARY, REPORT, JUNIT, SCENARIO, PLANT)
+"""The label goes first and comes last, so that a reader never takes it for another run's."""
 
 
 def choose_folder(out: Path | None, plant: str, overwrite: bool) -> Path:
@@ -60,16 +65,16 @@ def create(path: Path, plant: Plant, scenario: str) -> None:
     write_whole(path / PLANT, toml_text(plant, plant_file.FORMAT_VERSION))
 
 
-def write_summary(path: Path, summary: Summary) -> Summary:
+def write_json(path: Path, content: dict[str, Any]) -> dict[str, Any]:
     """Returns it as it reads back, in plain types."""
-    text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False)
-    write_whole(path / SUMMARY, text + "\n")
-    plain: Summary = json.loads(text)
+    text = json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False)
+    write_whole(path, text + "\n")
+    plain: dict[str, Any] = json.loads(text)
     return plain
 
 
-def write_whole(path: Path, text: str) -> None:
+def write_whole(path: Path, content: str | bytes) -> None:
     """A reader finds the old file or the new one, never a part."""
-    draft = path.with_name(f".{path.name}.part")
-    draft.write_text(text, encoding="utf-8")
+    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+    draft.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
     draft.replace(path)

@@ -1,7 +1,7 @@
 """Each side's part of a run folder. The tables are valid after every call."""
 
-import math
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +10,11 @@ import pandas as pd
 from heatloop.controller.decision import Decision
 from heatloop.plant.messages import Measurement
 from heatloop.plant.plant import Plant
-from heatloop.plant.signals import Direction, Signal, Values
+from heatloop.plant.signals import Direction, Signal
 from heatloop.record import folder
 from heatloop.record.figures import ControlFigures, PlantFigures
 from heatloop.record.summary import Summary
-from heatloop.record.tables import SignalTable, StepTable
+from heatloop.record.tables import SignalTable, StepTable, write_plan
 
 
 class PlantRecord:
@@ -44,16 +44,19 @@ class ControlRecord:
 
         self._readings = table(folder.READINGS, Direction.MEASUREMENT)
         self._setpoints = table(folder.SETPOINTS, Direction.SETPOINT) if alone else None
-        self._steps = StepTable(path / folder.STEPS)
+        self._steps, self._plan_path = StepTable(path / folder.STEPS), path / folder.PLAN
         self._figures = ControlFigures(deadline_s)
         self.steps = 0
 
     def add(self, measurement: Measurement, decision: Decision, solve_s: float) -> None:
-        _add_row(self._readings, measurement.time, measurement.values)
+        self._readings.add_row(measurement.time, measurement.values)
         if self._setpoints:
-            _add_row(self._setpoints, measurement.time, decision.setpoints.values)
+            self._setpoints.add_row(measurement.time, decision.setpoints.values)
         self._steps.add(measurement.time, decision, solve_s)
-        self._figures.add(decision, solve_s)
+        self._figures.add(decision.source.value, decision.fallback, decision.flags, solve_s)
+        if decision.plan:
+            with suppress(PermissionError):  # Windows, while another process reads the last one
+                write_plan(self._plan_path, decision.plan, decision.forecast)
         self.steps += 1
 
     def finish(self) -> Summary:
@@ -62,7 +65,3 @@ class ControlRecord:
         if self._setpoints:
             self._setpoints.close()
         return self._figures.result()
-
-
-def _add_row(table: SignalTable, time: pd.Timestamp, values: Values) -> None:
-    table.add(time, np.array([[values.get(name, math.nan) for name in table.names]]))

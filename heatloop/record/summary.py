@@ -1,12 +1,13 @@
 """The content of `summary.json`."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from heatloop.timebase import ROWS_PER_STEP, iso
+from heatloop.tomlfile import Table
 
 FORMAT_VERSION = 1
 
@@ -21,16 +22,17 @@ class Run:
     summary: Summary
 
 
-@dataclass(frozen=True)
-class Setting:
+class Setting(Table):
     """What was run."""
 
     controller: str
+    shadow: bool
     forecast: str | None
     horizon: str | None
     deadline_s: float
-    start: pd.Timestamp
-    planned_steps: int
+    start: str | None
+    planned_steps: int | None
+    """A controller on its own knows neither."""
     weather: str
     synthetic_weather: bool
     prices: str
@@ -46,11 +48,10 @@ def summarise(
     return {
         "format_version": FORMAT_VERSION,
         "plant": plant,
-        **asdict(setting),
-        "start": iso(setting.start),
-        "end": iso(setting.start + pd.Timedelta(minutes=minutes)),
+        **setting.model_dump(),
+        "end": iso(pd.Timestamp(str(setting.start)) + pd.Timedelta(minutes=minutes)),
         "steps": minutes // ROWS_PER_STEP,
-        "complete": minutes == setting.planned_steps * ROWS_PER_STEP,
+        "complete": minutes / ROWS_PER_STEP == setting.planned_steps,
         **figures,
         "saving_eur": saved("cost_net_of_storage_eur"),
         "saving_co2_kg": saved("co2_kg"),

@@ -9,8 +9,11 @@ import numpy as np
 import pandas as pd
 
 from heatloop.controller.decision import Decision
-from heatloop.plant.signals import GHI
-from heatloop.timebase import ROW_S, STEPS_PER_HOUR, iso
+from heatloop.controller.plan import Plan
+from heatloop.plant.signals import GHI, Values
+from heatloop.record.folder import write_whole
+from heatloop.series.conditions import Conditions
+from heatloop.timebase import ROW_S, STEPS_PER_HOUR, iso, step_index
 
 FORECAST_LEADS = {
     "ghi_forecast_15min_w_m2": 0,
@@ -21,6 +24,7 @@ FORECAST_LEADS = {
 STEP_COLUMNS = (
     "time",
     "source",
+    "fallback",
     "solve_s",
     "ipopt_runs",
     "feasible_runs",
@@ -29,6 +33,9 @@ STEP_COLUMNS = (
     *FORECAST_LEADS,
     "flags",
 )
+TEXT_COLUMNS = ("source", "flags")
+FLAG_SEPARATOR = "; "
+LINK_COLUMNS = ("connected", "outages", "skipped", "rejected", "watchdog_min", "overruns")
 
 
 class SignalTable:
@@ -53,6 +60,9 @@ class SignalTable:
         self._file.write(text.replace("nan", ""))
         self._file.flush()
 
+    def add_row(self, time: pd.Timestamp, values: Values) -> None:
+        self.add(time, np.array([[values.get(name, math.nan) for name in self.names]]))
+
     def close(self) -> None:
         self._file.close()
 
@@ -73,19 +83,34 @@ class StepTable:
             [
                 iso(time),
                 decision.source.value,
+                int(decision.fallback),
                 "" if math.isnan(solve_s) else f"{solve_s:.4g}",
                 len(runs),
                 sum(run.feasible for run in runs),
                 "" if best is None else best + 1,
                 sum(run.iterations for run in runs),
                 *(_cell(ghi_w_m2, lead) for lead in FORECAST_LEADS.values()),
-                "; ".join(decision.flags),
+                " ".join(FLAG_SEPARATOR.join(decision.flags).split()),
             ]
         )
         self._file.flush()
 
     def close(self) -> None:
         self._file.close()
+
+
+def write_plan(path: Path, plan: Plan, forecast: Conditions) -> None:
+    """A row a step, in place of the plan before."""
+    grid = plan.grid
+    intervals = np.repeat(np.arange(len(grid.hours)), np.diff(grid.edges))
+    columns = {
+        name: values[intervals] for name, values in {**plan.setpoints, **plan.expected}.items()
+    }
+    columns |= {name: values[: grid.steps] for name, values in forecast.items()}
+    times = step_index(grid.start, grid.steps).tz_convert(None).to_numpy("M8[s]").astype(str)
+    line = "%sZ" + ",%.6g" * len(columns) + "\n"
+    rows = zip(times.tolist(), *(values.tolist() for values in columns.values()), strict=True)
+    write_whole(path, ",".join(["time", *columns]) + "\n" + "".join([line % row for row in rows]))
 
 
 def _cell(values: np.ndarray | None, index: int) -> str:

@@ -79,6 +79,8 @@ def lines(summary: Summary) -> list[Line]:
 
 
 def period(summary: Summary) -> str:
+    if not summary["start"]:
+        return "no measurement has arrived"
     start, end = (summary[key][:16].replace("T", " ") for key in ("start", "end"))
     return f"{start} to {end} UTC"
 
@@ -90,7 +92,7 @@ def inputs(summary: Summary) -> str:
 def notes(summary: Summary) -> list[str]:
     """What a reader must know before trusting the figures."""
     steps, found = summary["steps"], list(summary["remarks"])
-    if not summary["complete"] and "planned_steps" in summary:
+    if not summary["complete"] and summary["planned_steps"] and not summary.get("running"):
         found.insert(0, f"stopped after {steps} of {summary['planned_steps']} steps")
     in_band = summary.get("supply_in_band_share")
     if in_band is not None and in_band < 0.99:

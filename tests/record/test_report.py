@@ -8,7 +8,8 @@ import heatloop
 from heatloop import Scenario
 from heatloop.record.report.diagram import draw_plant
 from heatloop.record.report.layout import place
-from heatloop.record.report.recorded import MOST_POINTS, read_recorded
+from heatloop.record.report.recorded import Recording
+from heatloop.record.report.thinned import MOST_POINTS
 from tests.loop.samples import herzberg_with
 
 MARKUP = '</script><img src=x onerror="window.hacked=1">{{ 7*7 }}'
@@ -64,7 +65,7 @@ def test_zooming_one_chart_zooms_all(page):
 def test_a_long_run_is_thinned_without_hiding_a_cold_minute(tmp_path):
     plant = herzberg_with(tmp_path, ("initial_c = [90, 82]", "initial_c = 80"))
     heatloop.run(Scenario(plant=plant, controller="rules", days=16, out=tmp_path))
-    rows, recorded = pd.read_csv(tmp_path / "timeseries.csv"), read_recorded(tmp_path)
+    rows, recorded = pd.read_csv(tmp_path / "timeseries.csv"), Recording(tmp_path).read()
     assert len(recorded.means) <= MOST_POINTS
     assert recorded.means.index.is_unique
     assert recorded.means["hp.heat_kw"].mean() == pytest.approx(rows["hp.heat_kw"].mean())
@@ -72,7 +73,7 @@ def test_a_long_run_is_thinned_without_hiding_a_cold_minute(tmp_path):
 
 
 def test_the_diagram_runs_from_collector_to_process_and_no_boxes_overlap():
-    boxes = draw_plant(heatloop.load_plant("herzberg"), pd.DataFrame()).boxes
+    boxes = draw_plant(heatloop.load_plant("herzberg")).boxes
     x = {box.label: box.x for box in boxes}
     assert x["Solar collector"] < x["TES 1"] < x["Heat pump"] < x["TES 3"] < x["Process"]
     for a, b in combinations(boxes, 2):

@@ -15,6 +15,7 @@ from heatloop.plant.process import Process
 from heatloop.plant.pv import PV
 from heatloop.record.report import palette
 from heatloop.record.report.recorded import Recorded
+from heatloop.timebase import ROW_S
 
 Trace = dict[str, Any]
 
@@ -59,8 +60,8 @@ def _supply(run: Recorded) -> Iterator[Chart]:
         low_c, high_c = process.supply_band_c
         supply_c = run.means[f"{name}.supply_temp_c"].where(run.coldest[name].notna())
         traces = [_line(supply_c, "supply", palette.HEAT)]
-        if run.minutes > 1:
-            traces.insert(0, _line(run.coldest[name], "coldest minute", palette.MUTED, 0.8))
+        if run.minutes * ROW_S > run.label.row_s:
+            traces.insert(0, _line(run.coldest[name], "coldest", palette.MUTED, 0.8))
         band = {"type": "rect", "xref": "paper", "x0": 0, "x1": 1, "y0": low_c, "y1": high_c}
         band |= {"fillcolor": palette.BAND, "line": {"width": 0}, "layer": "below"}
         layout = {
@@ -84,6 +85,7 @@ def _tanks(run: Recorded) -> Iterator[Chart]:
                 legendrank=i,
             )
             for i, signal in enumerate(tank.layer_signals(name))
+            if run.means[signal].notna().any()
         ]
         yield Chart("Tank layers", tank.label or name, "°C", traces[::-1], height=190)
 
@@ -93,9 +95,9 @@ def _energy(run: Recorded) -> Iterator[Chart]:
 
     def totals(*wanted: tuple[Any, str, str, str]) -> list[Trace]:
         return [
-            _line(means[[f"{n}.{quantity}_kw" for n in names]].sum(axis=1), label, colour)
+            _line(parts.sum(axis=1, min_count=1), label, colour)
             for names, quantity, label, colour in wanted
-            if names
+            if (parts := means[[f"{n}.{quantity}_kw" for n in names]]).notna().any(axis=None)
         ]
 
     pumps = plant.devices_of(HeatPump)
@@ -112,7 +114,8 @@ def _energy(run: Recorded) -> Iterator[Chart]:
     )
     if heat:
         # Flushing a stagnant collector gives a minute of ten times the power; it may run off.
-        top_kw = 1.15 * max(float(np.quantile(trace["y"], 0.98)) for trace in heat) or 1.0
+        usual_kw = (np.nanquantile(np.array(trace["y"], float), 0.98) for trace in heat)
+        top_kw = 1.15 * float(max(usual_kw)) or 1.0
         yield Chart(section, "Heat", "kW", heat, layout={"yaxis": {"range": [0, top_kw]}})
     power = [
         _area(means[signals.IMPORT], "bought", palette.BOUGHT),
@@ -160,4 +163,6 @@ def _control(run: Recorded) -> Iterator[Chart]:
                 **marks,
             )
         )
-    yield Chart(section, "Solve time", "s", times, 190, {"yaxis": {"type": "log", "dtick": 1}})
+    decade = {"include": [summary["deadline_s"] / 10, summary["deadline_s"]]}  # so it has a tick
+    axis = {"type": "log", "dtick": 1, "autorangeoptions": decade}
+    yield Chart(section, "Solve time", "s", times, 190, {"yaxis": axis})

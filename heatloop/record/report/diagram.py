@@ -3,9 +3,6 @@
 from dataclasses import dataclass
 from itertools import pairwise
 
-import pandas as pd
-
-from heatloop.plant import signals
 from heatloop.plant.collector import Collector
 from heatloop.plant.component import Component
 from heatloop.plant.heat_pump import HeatPump
@@ -15,16 +12,14 @@ from heatloop.plant.process import Process
 from heatloop.plant.pv import PV
 from heatloop.plant.tank import Tank
 from heatloop.record.report.layout import Edge, Placement, Point, place
-from heatloop.record.report.palette import water_colour
 
-TANK_SIZE, DEVICE_SIZE, CAPTION_HEIGHT = (64.0, 104.0), (116.0, 54.0), 36.0
-IDLE_SHARE = 0.002
-"""A loop that carried less of the busiest one's flow is drawn as unused."""
+TANK_SIZE, DEVICE_SIZE, CAPTION_HEIGHT = (64.0, 104.0), (116.0, 60.0), 36.0
 _PORT_SPACING, _LONGEST_LABEL = 11.0, 18
 
 
 @dataclass(frozen=True)
 class Box:
+    name: str
     kind: str
     label: str
     detail: str
@@ -33,8 +28,7 @@ class Box:
     """Of its centre."""
     width: float
     height: float
-    layers: list[tuple[float, str]]
-    """A tank's temperatures from the top, each with its colour."""
+    layers: int
 
     @property
     def short_label(self) -> str:
@@ -45,9 +39,7 @@ class Box:
 @dataclass(frozen=True)
 class Link:
     path: str
-    width: float
-    used: bool
-    loops: str
+    loops: list[str]
 
 
 @dataclass(frozen=True)
@@ -58,8 +50,8 @@ class Diagram:
     links: list[Link]
 
 
-def draw_plant(plant: Plant, means: pd.DataFrame) -> Diagram:
-    """Tanks show their last temperatures, and lines their mean flow."""
+def draw_plant(plant: Plant) -> Diagram:
+    """Its shapes. The page's script fills them with temperatures and flows."""
     ways: dict[Edge, list[str]] = {}
     for name, loop in sorted(plant.loops.items(), key=lambda item: _precedence(plant, item[1])):
         for edge in _ways(plant, loop):
@@ -70,16 +62,11 @@ def draw_plant(plant: Plant, means: pd.DataFrame) -> Diagram:
         for name, part in parts.items()
     }
     placement = place(heights, list(ways))
-    boxes = {name: _box(name, part, placement.centres[name], means) for name, part in parts.items()}
-
-    flows = {n: float(means[signals.flow(n)].mean()) if len(means) else 0.0 for n in plant.loops}
-    most_kg_s = max(flows.values(), default=0.0) or 1.0
-    links = []
-    for edge, loops in ways.items():
-        share = min(sum(flows[name] for name in loops) / most_kg_s, 1.0)
-        path = _curve(_route(edge, list(ways), placement, boxes))
-        told = "\n".join(f"{n}: {plant.loops[n].route}, mean {flows[n]:.2f} kg/s" for n in loops)
-        links.append(Link(path, 1.2 + 4 * share**0.5, share > IDLE_SHARE, told))
+    boxes = {name: _box(name, part, placement.centres[name]) for name, part in parts.items()}
+    links = [
+        Link(_curve(_route(edge, list(ways), placement, boxes)), loops)
+        for edge, loops in ways.items()
+    ]
     return Diagram(placement.width, placement.height, list(boxes.values()), links)
 
 
@@ -99,17 +86,10 @@ def _ways(plant: Plant, loop: Loop) -> list[Edge]:
     return [(via, target)] if heats else [(origin, via)]
 
 
-def _box(name: str, part: Component, centre: Point, means: pd.DataFrame) -> Box:
-    layers_c: list[float] = []
+def _box(name: str, part: Component, centre: Point) -> Box:
     match part:
         case Tank():
             kind, detail = "tank", f"{part.volume_m3:g} m³" + ", waste heat" * bool(part.waste_heat)
-            known = len(means) > 0
-            layers_c = (
-                means[part.layer_signals(name)].iloc[-1].tolist()
-                if known
-                else part.initial_temps_c()
-            )
         case HeatPump():
             kind, detail = "heat_pump", f"{part.max_heat_kw:g} kW"
         case Collector():
@@ -119,9 +99,8 @@ def _box(name: str, part: Component, centre: Point, means: pd.DataFrame) -> Box:
         case Process():
             low_c, high_c = part.supply_band_c
             kind, detail = "process", f"{max(part.demands())[0]:g} kW, {low_c:g}–{high_c:g} °C"
-    size = TANK_SIZE if layers_c else DEVICE_SIZE
-    layers = [(temp_c, water_colour(temp_c)) for temp_c in layers_c]
-    return Box(kind, part.label or name, detail, *centre, *size, layers)
+    size, layers = (TANK_SIZE, part.layers) if isinstance(part, Tank) else (DEVICE_SIZE, 0)
+    return Box(name, kind, part.label or name, detail, *centre, *size, layers)
 
 
 def _route(

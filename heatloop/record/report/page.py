@@ -1,4 +1,4 @@
-"""Filling in the report's template."""
+"""Filling in the report's templates."""
 
 from dataclasses import asdict
 from importlib.metadata import version
@@ -6,13 +6,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from heatloop.record import folder, wording
+from heatloop.record.label import Side
 from heatloop.record.report import palette
 from heatloop.record.report.charts import charts
 from heatloop.record.report.diagram import draw_plant
-from heatloop.record.report.recorded import read_recorded
+from heatloop.record.report.recorded import Recorded, Recording
+from heatloop.record.report.replay import replay
 from heatloop.record.summary import Summary
 
 _TEMPLATES = Environment(
@@ -22,6 +25,7 @@ _TEMPLATES = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
+_TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
 
 
 class Tile(NamedTuple):
@@ -31,21 +35,41 @@ class Tile(NamedTuple):
 
 
 def write_report(path: Path) -> None:
-    run = read_recorded(path)
-    drawn = charts(run)
-    page = _TEMPLATES.get_template("report.html").render(
+    run = Recording(path).read()
+    folder.write_whole(path / folder.REPORT, page(run, content(run)))
+
+
+def page(run: Recorded, filling: str, follows: bool = False) -> str:
+    """The whole page around a `content`. If it `follows`, it asks its server for newer content."""
+    return _TEMPLATES.get_template("report.html").render(
         run=run,
-        summary=run.summary,
-        tiles=_tiles(run.summary),
-        diagram=draw_plant(run.plant, run.means),
-        charts=drawn,
-        figures=[asdict(chart) for chart in drawn],
+        content=Markup(filling),
+        follows=follows,
         palette=palette,
         wording=wording,
         plotly=get_plotlyjs(),
+    )
+
+
+def content(run: Recorded, silent: bool = False) -> str:
+    """All that changes as a run goes. `silent` says that it should have written more by now."""
+    summary, drawn = run.summary, charts(run)
+    return _TEMPLATES.get_template("content.html").render(
+        run=run,
+        summary=summary,
+        simulated=run.label.side is not Side.CONTROLLER,
+        silent=silent,
+        tiles=_tiles(summary),
+        diagram=draw_plant(run.plant),
+        charts=drawn,
+        data={
+            "period": [(summary[key] or "").removesuffix("Z") for key in ("start", "end")],
+            "figures": [asdict(chart) for chart in drawn],
+            "replay": replay(run),
+        },
+        wording=wording,
         version=version("heatloop"),
     )
-    folder.write_whole(path / folder.REPORT, page)
 
 
 def _tiles(summary: Summary) -> list[Tile]:

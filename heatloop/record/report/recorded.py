@@ -1,75 +1,145 @@
-"""A run folder read back, thinned to what a chart can show."""
+"""A run folder read back, whether its run has ended or not."""
 
-import json
-import math
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from heatloop.errors import InputError
 from heatloop.plant.file import load_plant
 from heatloop.plant.plant import Plant
 from heatloop.plant.process import Process
+from heatloop.plant.signals import SPOT
 from heatloop.record import folder
-from heatloop.record.summary import Summary
-from heatloop.record.tables import FORECAST_LEADS
-from heatloop.timebase import ROW_S, ROWS_PER_STEP, STEP, step_index
+from heatloop.record.figures import ControlFigures, PlantFigures
+from heatloop.record.label import Label, Side, read_label
+from heatloop.record.report.thinned import Thinned, period_for
+from heatloop.record.summary import FORMAT_VERSION, Summary
+from heatloop.record.tables import FLAG_SEPARATOR, FORECAST_LEADS
+from heatloop.record.tail import Tail
+from heatloop.timebase import STEP, iso
+from heatloop.tomlfile import read_json
 
-MOST_POINTS = 2200
-_MINUTES_A_POINT = (1, 5, 15, 30, 60, 120, 240, 720, 1440)
-_CHUNK_ROWS = 20_000
+_STEP_PEAKS = ["solve_s", "fallback"]
 
 
 @dataclass(frozen=True)
 class Recorded:
     plant: Plant
+    label: Label
     summary: Summary
+    """Until the run has ended, it has the figures so far, and `running`."""
     minutes: int
     """The length of the periods that `means` and `coldest` are taken over."""
     means: pd.DataFrame
-    """Every signal."""
+    """Every signal; NaN where it was not recorded."""
+    latest: pd.DataFrame
+    """The last row, if there is one."""
     coldest: pd.DataFrame
     """The lowest supply temperature of each process, while it had a demand."""
     steps: pd.DataFrame
     """The longest solve time, the fallbacks, and the mean forecasts, by the time they were for."""
 
 
-def read_recorded(path: Path) -> Recorded:
-    plant = load_plant(path / folder.PLANT)
-    summary = json.loads((path / folder.SUMMARY).read_text(encoding="utf-8"))
-    rows = summary["steps"] * ROWS_PER_STEP
-    minutes = next((m for m in _MINUTES_A_POINT if rows <= m * MOST_POINTS), _MINUTES_A_POINT[-1])
-    start, period = pd.Timestamp(summary["start"]), pd.Timedelta(seconds=minutes * ROW_S)
+class Recording:
+    """Each `read` costs only what has been written since the last."""
 
-    means, coldest = [], []
-    with pd.read_csv(
-        path / folder.TIMESERIES,
-        usecols=lambda name: name != "time",
-        dtype=float,
-        chunksize=minutes * math.ceil(_CHUNK_ROWS / minutes),
-    ) as chunks:
-        for chunk in chunks:
-            periods = start + pd.Index(chunk.index.to_numpy(np.int64) // minutes) * period
-            supplies = {
-                name: chunk[f"{name}.supply_temp_c"].where(chunk[f"{name}.demand_kw"] > 0)
-                for name in plant.devices_of(Process)
-            }
-            means.append(chunk.groupby(periods).mean())
-            coldest.append(pd.DataFrame(supplies, chunk.index).groupby(periods).min())
-    steps = _read_steps(path / folder.STEPS, summary, max(period, STEP))
-    return Recorded(plant, summary, minutes, pd.concat(means), pd.concat(coldest), steps)
+    def __init__(self, path: Path) -> None:
+        self._path, self.label = path, read_label(path)
+        self._plant = load_plant(path / folder.PLANT)
+        self._names = [signal.name for signal in self._plant.signals(spot_prices=True)]
+        self._signals, self._steps = Tail(path / self.label.table), Tail(path / folder.STEPS)
+        self._row = pd.Timedelta(seconds=self.label.row_s)
+        self._span: list[pd.Timestamp] = []
+        self._rows, self._latest = 0, pd.DataFrame(columns=self._names, dtype=float)
+        self._means, self._coldest = Thinned("mean"), Thinned("min")
+        self._peaks, self._forecasts = Thinned("max"), Thinned("mean")
+        self._plant_figures: PlantFigures | None = None
+        self._control_figures = ControlFigures(self.label.setting.deadline_s)
 
+    def read(self) -> Recorded:
+        # The summary comes first: once it is there, the tables are whole.
+        ended = (self._path / folder.SUMMARY).exists()
+        for rows in self._signals:
+            self._add_signals(rows)
+            if not ended and self.label.side is not Side.CONTROLLER:
+                self._gather_plant_figures(rows)
+        for rows in self._steps:
+            self._add_steps(rows)
+        summary = (
+            read_json(self._path / folder.SUMMARY, FORMAT_VERSION) if ended else self._so_far()
+        )
 
-def _read_steps(path: Path, summary: Summary, period: pd.Timedelta) -> pd.DataFrame:
-    """Behind a link, a controller may have missed a step or answered one twice."""
-    table = pd.read_csv(path, usecols=["time", "source", "solve_s", *FORECAST_LEADS])
-    table.index = pd.DatetimeIndex(pd.to_datetime(table.pop("time"), utc=True))
-    wanted = ("plan", "outside", summary["controller"])
-    table["fallback"] = ~table.pop("source").isin(wanted)
-    times = step_index(pd.Timestamp(str(summary["start"])), summary["steps"] + 1)
-    steps = table[~table.index.duplicated()].astype(float).reindex(times)
-    for column, lead in FORECAST_LEADS.items():
-        steps[column] = steps[column].shift(lead)
-    ways = {"solve_s": "max", "fallback": "max"} | dict.fromkeys(FORECAST_LEADS, "mean")
-    return steps.resample(period, origin="start").agg(ways)
+        period, step = self._period, max(self._period, STEP)
+        times, steps = self._times(period), self._times(step)
+        return Recorded(
+            self._plant,
+            self.label,
+            summary,
+            period // pd.Timedelta(minutes=1),
+            self._means.at(times, period, self._names),
+            self._latest,
+            self._coldest.at(times, period, list(self._plant.devices_of(Process))),
+            self._peaks.at(steps, step, _STEP_PEAKS).join(
+                self._forecasts.at(steps, step, list(FORECAST_LEADS))
+            ),
+        )
+
+    @property
+    def _period(self) -> pd.Timedelta:
+        return period_for(self._span[1] - self._span[0], self._row) if self._span else self._row
+
+    def _times(self, period: pd.Timedelta) -> pd.DatetimeIndex:
+        if not self._span:
+            return pd.DatetimeIndex([], tz="UTC")
+        return pd.date_range(self._span[0].floor(period), self._span[1], freq=period)
+
+    def _add_signals(self, rows: pd.DataFrame) -> None:
+        """A plant that restarts may go back in time."""
+        times = [*self._span, rows.index.min(), rows.index.max()]
+        self._span, self._rows = [min(times), max(times)], self._rows + len(rows)
+        rows = rows.reindex(columns=self._names)
+        rows = rows.where(np.isfinite(rows))
+        supplies = {
+            name: rows[f"{name}.supply_temp_c"].where(rows[f"{name}.demand_kw"] != 0)
+            for name in self._plant.devices_of(Process)
+        }
+        self._means.add(rows, self._period)
+        if supplies:
+            self._coldest.add(pd.DataFrame(supplies), self._period)
+        self._latest = rows.iloc[-1:].copy()
+
+    def _add_steps(self, rows: pd.DataFrame) -> None:
+        if missing := {"source", "flags", *_STEP_PEAKS, *FORECAST_LEADS} - set(rows):
+            raise InputError(f"{self._path / folder.STEPS}: it has no column '{min(missing)}'")
+        period = max(self._period, STEP)
+        self._peaks.add(rows[_STEP_PEAKS], period)
+        for column, lead in FORECAST_LEADS.items():
+            self._forecasts.add(rows[[column]].shift(lead, STEP), period)
+        told = (rows["source"], rows["fallback"] > 0, rows["flags"].fillna(""), rows["solve_s"])
+        for source, fallback, flags, solve_s in zip(*told, strict=True):
+            raised = filter(None, flags.split(FLAG_SEPARATOR))
+            self._control_figures.add(source, fallback, raised, solve_s)
+
+    def _gather_plant_figures(self, rows: pd.DataFrame) -> None:
+        signals = self._plant.signals(spot_prices=SPOT in rows)
+        if missing := {signal.name for signal in signals} - set(rows):
+            raise InputError(f"{self._path / self.label.table}: it has no column '{min(missing)}'")
+        self._plant_figures = self._plant_figures or PlantFigures(self._plant, signals)
+        self._plant_figures.add(rows[[signal.name for signal in signals]].fillna(0).to_numpy())
+
+    def _so_far(self) -> Summary:
+        start = self.label.setting.start
+        return {
+            "plant": self._plant.name,
+            **self.label.setting.model_dump(),
+            "start": iso(self._span[0]) if self._span else start,
+            "end": iso(self._span[1] + self._row) if self._span else start,
+            "steps": self._rows * self._row // STEP,
+            "complete": False,
+            "running": True,
+            "link": None,
+            **(self._plant_figures.result() if self._plant_figures else {}),
+            **self._control_figures.result(),
+        }

@@ -1,0 +1,126 @@
+"""What each dashboard shows, for any plant."""
+
+from collections.abc import Iterable, Iterator
+
+from heatloop.plant import signals
+from heatloop.plant.collector import Collector
+from heatloop.plant.heat_pump import HeatPump
+from heatloop.plant.plant import Plant
+from heatloop.plant.process import Process
+from heatloop.plant.pv import PV
+from heatloop.record.grafana.panels import Panel, Series, of
+from heatloop.record.influx.points import FORECAST, LINK, PLAN, SIGNALS, STEPS, TOTALS
+from heatloop.record.report.palette import BOUGHT, HEAT, MUTED, SOLAR, SOLD, WASTE, layer_colour
+
+
+def overview(plant: Plant) -> Iterator[Panel]:
+    for name, process in plant.devices_of(Process).items():
+        supply = f"{name}.supply_temp_c"
+        lines = [_mean("supply", HEAT, supply), Series("coldest", of("min", supply), MUTED)]
+        title = f"{process.label or name}: supply and its band"
+        yield Panel(title, "°C", lines, 24, band=process.supply_band_c)
+    for name, tank in plant.tanks.items():
+        layers = [
+            _mean(f"layer {i + 1}", layer_colour(i, tank.layers), signal)
+            for i, signal in enumerate(tank.layer_signals(name))
+        ]
+        yield Panel(tank.label or name, "°C", layers)
+    for name, pump in plant.devices_of(HeatPump).items():
+        output = [
+            _mean("heat", HEAT, f"{name}.heat_kw"),
+            _mean("electricity", BOUGHT, f"{name}.power_kw"),
+        ]
+        yield Panel(pump.label or name, "kW", output)
+        temps = [
+            _mean("outlet", HEAT, f"{name}.outlet_temp_c"),
+            _mean("setpoint", MUTED, f"{name}.outlet_set_c")._replace(dashed=True),
+            _mean("source outlet", BOUGHT, f"{name}.source_outlet_temp_c"),
+        ]
+        yield Panel(f"{pump.label or name}: temperatures", "°C", temps)
+    for name, field in plant.devices_of(Collector).items():
+        yield Panel(field.label or name, "kW", [_mean("heat", SOLAR, f"{name}.heat_kw")])
+        outlet = _mean("outlet", SOLAR, f"{name}.outlet_temp_c")
+        air = _mean("air", MUTED, signals.AIR_TEMP)
+        yield Panel(f"{field.label or name}: temperatures", "°C", [outlet, air])
+
+
+def energy(plant: Plant) -> Iterator[Panel]:
+    for title, unit, field, colour in (
+        ("Cost of the run", "EUR", "cost_eur", HEAT),
+        ("CO2 of the run", "kg", "co2_kg", MUTED),
+        ("Bought in the run", "kWh", "grid_import_kwh", BOUGHT),
+        ("Sold in the run", "kWh", "grid_export_kwh", SOLD),
+    ):
+        yield Panel(
+            title, unit, [Series(field, of("last", field), colour, TOTALS)], 6, is_stat=True
+        )
+    pumps = plant.devices_of(HeatPump)
+    power = [
+        _mean("bought", BOUGHT, signals.IMPORT),
+        _mean("sold", SOLD, signals.EXPORT),
+        *_total("PV", SOLAR, plant.devices_of(PV), "power_kw"),
+        *_total("heat pump", HEAT, pumps, "power_kw"),
+    ]
+    yield Panel("Electricity", "kW", power)
+    if heat := [
+        *_total("solar heat", SOLAR, plant.devices_of(Collector), "heat_kw"),
+        *_total("heat pump", HEAT, pumps, "heat_kw"),
+        *_total("process", MUTED, plant.devices_of(Process), "heat_kw"),
+    ]:
+        yield Panel("Heat", "kW", heat)
+    prices = [_mean("buy", BOUGHT, signals.BUY), _mean("sell", SOLD, signals.SELL)]
+    yield Panel("Price", "EUR/kWh", prices)
+    yield Panel("Running cost", "EUR", [Series("cost", of("last", "cost_eur"), HEAT, TOTALS)])
+
+
+def health(plant: Plant) -> Iterator[Panel]:
+    for title, unit, select, measurement in (
+        ("Decisions", "", of("count", "fallback"), STEPS),
+        ("Fallbacks", "", of("sum", "fallback"), STEPS),
+        ("Longest solve", "s", of("max", "solve_s"), STEPS),
+        ("Link outages", "", of("last", "outages"), LINK),
+    ):
+        yield Panel(title, unit, [Series(title, select, BOUGHT, measurement)], 6, is_stat=True)
+    light = [
+        _mean("actual", SOLAR, signals.GHI),
+        Series("forecast 1 h ahead", of("mean", "ghi_forecast_1h_w_m2"), BOUGHT, FORECAST),
+        Series("forecast 6 h ahead", of("mean", "ghi_forecast_6h_w_m2"), MUTED, FORECAST),
+        _planned("latest forecast", WASTE, signals.GHI),
+    ]
+    yield Panel("Global irradiance", "W/m²", light)
+    times = [
+        Series("solve time", of("max", "solve_s"), BOUGHT, STEPS),
+        Series("deadline", of("min", "deadline_s"), HEAT, STEPS, dashed=True),
+    ]
+    yield Panel("Solve time", "s", times, logarithmic=True)
+    for name, pump in plant.devices_of(HeatPump).items():
+        heat = [
+            _mean("actual", HEAT, f"{name}.heat_kw"),
+            _planned("plan", MUTED, f"{name}.heat_kw"),
+        ]
+        yield Panel(f"{pump.label or name}: plan", "kW", heat)
+    search = [
+        Series("IPOPT runs", of("mean", "ipopt_runs"), BOUGHT, STEPS),
+        Series("feasible", of("mean", "feasible_runs"), SOLD, STEPS),
+        Series("fallbacks", of("sum", "fallback"), HEAT, STEPS),
+    ]
+    yield Panel("Search and fallbacks", "", search)
+    link = [
+        Series("connected", of("min", "connected"), SOLD, LINK),
+        Series("outages so far", of("max", "outages"), HEAT, LINK),
+        Series("messages skipped", of("max", "skipped"), SOLAR, LINK),
+    ]
+    yield Panel("Link", "", link, 24)
+
+
+def _mean(name: str, colour: str, *fields: str) -> Series:
+    return Series(name, of("mean", *fields), colour, SIGNALS)
+
+
+def _planned(name: str, colour: str, field: str) -> Series:
+    return Series(name, of("mean", field), colour, PLAN, dashed=True)
+
+
+def _total(name: str, colour: str, devices: Iterable[str], quantity: str) -> list[Series]:
+    fields = [f"{device}.{quantity}" for device in devices]
+    return [_mean(name, colour, *fields)] if fields else []

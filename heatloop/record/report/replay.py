@@ -1,0 +1,69 @@
+"""What the diagram shows at each moment, as plain data for the page's script."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from heatloop.plant import signals
+from heatloop.plant.collector import Collector
+from heatloop.plant.heat_pump import HeatPump
+from heatloop.plant.plant import Plant
+from heatloop.plant.process import Process
+from heatloop.plant.pv import PV
+from heatloop.record.report.palette import water_colour
+from heatloop.record.report.recorded import Recorded
+
+_SHOWN = {
+    HeatPump: ("heat_kw", "kW"),
+    Collector: ("heat_kw", "kW"),
+    PV: ("power_kw", "kW"),
+    Process: ("supply_temp_c", "°C"),
+}
+
+
+def replay(run: Recorded) -> dict[str, Any]:
+    """A frame for each period, and one more: the latest row, or of an ended run its means."""
+    plant, frames = run.plant, pd.concat([run.means, _last_frame(run)])
+    captions = [f"{time:%a %Y-%m-%d %H:%M}" for time in run.means.index]
+    if run.summary.get("running") and len(run.latest):
+        captions.append(f"now, {run.latest.index[0]:%a %Y-%m-%d %H:%M}")
+    else:
+        captions.append("means of the run; tanks at its end" if captions else "no values yet")
+    devices = {}
+    for name, device in plant.devices.items():
+        quantity, unit = _SHOWN[type(device)]
+        devices[name] = {"values": _plain(frames[f"{name}.{quantity}"].to_numpy(), 1), "unit": unit}
+    return {
+        "captions": captions,
+        "colours": [water_colour(c) for c in range(int(signals.WATER_RANGE_C[1]) + 1)],
+        "tanks": {name: _layers_c(plant, name, frames) for name in plant.tanks},
+        "devices": devices,
+        "loops": {
+            name: {"route": loop.route, "kg_s": _plain(frames[signals.flow(name)].to_numpy(), 3)}
+            for name, loop in plant.loops.items()
+        },
+        "most_kg_s": max(map(plant.max_flow_kg_s, plant.loops), default=1.0),
+    }
+
+
+def _last_frame(run: Recorded) -> pd.DataFrame:
+    if run.summary.get("running") and len(run.latest):
+        return run.latest
+    frame = run.means.mean().to_frame().T
+    if len(run.latest):
+        layers = [s for name, tank in run.plant.tanks.items() for s in tank.layer_signals(name)]
+        frame[layers] = run.latest[layers].to_numpy()
+    return frame
+
+
+def _layers_c(plant: Plant, tank: str, frames: pd.DataFrame) -> list[list[float | None]]:
+    """Layers without a reading lie between their neighbours."""
+    layers = frames[plant.tanks[tank].layer_signals(tank)]
+    if layers.isna().any(axis=None):
+        layers = layers.interpolate(axis=1, limit_direction="both")
+    return [_plain(layer, 0) for layer in layers.to_numpy().T]
+
+
+def _plain(values: np.ndarray, decimals: int) -> list[float | None]:
+    return [None if v != v else round(v, decimals or None) for v in values.tolist()]
