@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.influx import Influx
 from tests.servers import Mosquitto, find_program
 
 ROOT = Path(__file__).parent.parent
@@ -58,3 +59,19 @@ def spawn():
             return process
 
         yield start
+
+
+@pytest.fixture(scope="module")
+def influx_server(program, tmp_path_factory):
+    with closing(Influx(program, tmp_path_factory.mktemp("influx"))) as server:
+        yield server
+
+
+@pytest.fixture
+def influx(influx_server, tmp_path, monkeypatch):
+    """An empty database, with an environment that has no token and a spool of its own."""
+    for name in [name for name in os.environ if name.startswith("INFLUX")]:
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
+    influx_server.reset()
+    return influx_server

@@ -1,0 +1,48 @@
+"""What Grafana would ask the database, asked without Grafana."""
+
+import json
+
+
+def as_grafana_would(query, **variables):
+    for name, value in variables.items():
+        query = query.replace(f"${{{name}:raw}}", value).replace(f"${name}", value)
+    assert "$" not in query
+    return query
+
+
+def assert_every_panel_has_rows(influx, provisioning):
+    """Each dashboard as it opens: with its default run and its default time range."""
+    boards = [json.loads(path.read_text()) for path in provisioning.glob("dashboards/*/*.json")]
+    assert len(boards) == 3
+    for board in boards:
+        chosen = {}
+        for variable in board["templating"]["list"]:
+            values = influx.query(as_grafana_would(variable["query"], **chosen))
+            chosen[variable["name"]] = values.iloc[0, 0]
+        assert int(chosen["from_ms"]) < int(chosen["to_ms"])
+        period = "time >= '{from}' AND time <= '{to}'".format(**board["time"])
+        for panel in board["panels"]:
+            named = []
+            for target in panel["targets"]:
+                query = as_grafana_would(
+                    target["query"], timeFilter=period, __interval="1m", **chosen
+                )
+                rows = influx.query(query)
+                assert len(rows), query
+                assert rows.notna().any().all(), query
+                named += list(rows)
+            looks = panel["fieldConfig"]["overrides"]
+            assert sorted(named) == sorted(look["matcher"]["options"] for look in looks)
+
+
+def firing(influx, provisioning):
+    """The alerts that Grafana would raise now."""
+    (path,) = provisioning.glob("alerting/*")
+    raised = []
+    for rule in json.loads(path.read_text())["groups"][0]["rules"]:
+        query, _, threshold = (stage["model"] for stage in rule["data"])
+        rows, limit = influx.query(query["query"]), threshold["conditions"][0]["evaluator"]
+        passed = getattr(rows, limit["type"])(*limit["params"]).any(axis=None)
+        if passed if len(rows) else rule["noDataState"] == "Alerting":
+            raised.append(rule["title"].partition(": ")[2])
+    return raised
