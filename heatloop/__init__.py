@@ -4,17 +4,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from heatloop.errors import InputError
+    from heatloop.errors import InputError, RunError
     from heatloop.loop.run import run
     from heatloop.loop.scenario import Scenario, load_scenario
     from heatloop.plant.file import load_plant
 
-__all__ = ["InputError", "Scenario", "load_plant", "load_scenario", "run"]
+__all__ = ["InputError", "RunError", "Scenario", "load_plant", "load_scenario", "run"]
 __version__ = "0.1.0"
 
 # Imported on first use, so that the command line answers at once.
 _MODULES = {
     "InputError": "errors",
+    "RunError": "errors",
     "Scenario": "loop.scenario",
     "load_plant": "plant.file",
     "load_scenario": "loop.scenario",

@@ -1,4 +1,4 @@
-"""The error that users see, and help with wording it."""
+"""The errors that users see, and help with wording them."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -6,6 +6,10 @@ from difflib import get_close_matches
 
 class InputError(ValueError):
     """A file or option cannot be used. The message names the place, the cause and the remedy."""
+
+
+class RunError(RuntimeError):
+    """Something that a run depends on has failed, such as an FMU. The message says what."""
 
 
 def suggest(wrong: str, known: Iterable[str]) -> str:

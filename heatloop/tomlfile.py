@@ -3,7 +3,7 @@
 import json
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -84,6 +84,24 @@ def _quote_line(text: str, error: Exception) -> str:
     place = re.search(r"at line (\d+)", str(error))
     line = text.split("\n")[int(place[1]) - 1].strip(" \t") if place else ""
     return f": {line!r:.120}" if line else ""
+
+
+def undotted(table: Mapping[str, Any], leaf_keys: Collection[str] = ()) -> dict[str, Any]:
+    """TOML reads a dotted name without quotes as tables in tables; this joins it up again.
+
+    With `leaf_keys`, the values are tables themselves: those with such a key, or under a name
+    that has its dot.
+    """
+    flat: dict[str, Any] = {}
+    for name, value in table.items():
+        is_leaf = not (isinstance(value, dict) and value) or (
+            leaf_keys and ("." in name or any(key in leaf_keys for key in value))
+        )
+        if not is_leaf:
+            flat |= undotted({f"{name}.{key}": inner for key, inner in value.items()}, leaf_keys)
+        else:
+            flat[name] = value
+    return flat
 
 
 def toml_text(table: Table, format_version: int) -> str:

@@ -26,7 +26,14 @@ def signal_list(
         name: addresses_for(plant.signals(spot_prices=True), name, mapping) for name in schemes
     }
     described = [
-        (s.name, s.unit, s.direction.value, f"{s.min:.10g}", f"{s.max:.10g}", s.meaning)
+        (
+            s.name,
+            _as_text(s.unit),
+            s.direction.value,
+            f"{s.min:.10g}",
+            f"{s.max:.10g}",
+            _as_text(s.meaning),
+        )
         for s in plant.signals(spot_prices)
     ]
     if scheme:

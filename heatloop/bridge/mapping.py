@@ -4,7 +4,7 @@ import struct
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 from pydantic import Field
 
@@ -12,7 +12,7 @@ from heatloop.bridge import points
 from heatloop.bridge.points import HANDSHAKE, Point
 from heatloop.errors import InputError, suggest
 from heatloop.plant.signals import Direction, Signal
-from heatloop.tomlfile import Table, read_toml, validate
+from heatloop.tomlfile import Table, read_toml, undotted, validate
 
 FORMAT_VERSION = 1
 NAMESPACE = "urn:heatloop"
@@ -77,17 +77,8 @@ def _read(path: Path) -> MappingFile:
     if not data:
         raise InputError(f"{path}: the mapping file sets nothing")
     if isinstance(data.get("signals"), dict):
-        data["signals"] = dict(_dotted(data["signals"]))
+        data["signals"] = undotted(data["signals"], Point.model_fields)
     return validate(MappingFile, data, str(path))
-
-
-def _dotted(table: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-    """TOML reads a signal's name without quotes as a table in a table."""
-    for key, value in table.items():
-        if "." not in key and isinstance(value, dict):
-            yield from ((f"{key}.{quantity}", point) for quantity, point in value.items())
-        else:
-            yield key, value
 
 
 def _own(wired: Mapping[str, Signal], scheme: str) -> Iterator[tuple[str, Point]]:

@@ -8,12 +8,13 @@ from typing import Annotated
 import typer
 
 from heatloop import __version__
+from heatloop.cli import fmu
 from heatloop.cli.monitoring import dashboards, upload, view
 from heatloop.cli.run import run
 from heatloop.cli.sides import control, twin
 from heatloop.cli.signals import signals
 from heatloop.cli.test import test
-from heatloop.errors import InputError
+from heatloop.errors import InputError, RunError
 
 FAILED, BAD_INPUT = 1, 2
 
@@ -26,6 +27,7 @@ app = typer.Typer(
 )
 for command in (run, twin, control, test, signals, view, upload, dashboards):
     app.command()(command)
+app.add_typer(fmu.app, name="fmu")
 
 
 def _print_version(wanted: bool) -> None:
@@ -56,6 +58,6 @@ def main() -> None:
     logging.basicConfig(format="heatloop: %(message)s", handlers=[_StandardError()])
     try:
         app(prog_name="heatloop")
-    except (InputError, OSError) as error:
+    except (InputError, RunError, OSError) as error:
         typer.echo(f"heatloop: {error}", err=True)
         sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)

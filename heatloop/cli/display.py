@@ -9,6 +9,7 @@ from rich.markup import escape
 from rich.table import Table
 
 from heatloop.loop.scenario import Scenario
+from heatloop.plant.file import load_plant
 from heatloop.record import wording
 from heatloop.record.folder import REPORT
 from heatloop.record.junit import Suite
@@ -33,9 +34,8 @@ def progress_bar(
     ) as bar:
         total = scenario.steps if simulated or "days" in scenario.model_fields_set else None
         task = bar.add_task("preparing", total=total)
-        running = escape(doing) + (
-            ", synthetic weather" if simulated and not scenario.weather else ""
-        )
+        synthetic = simulated and not scenario.weather and not load_plant(scenario.plant).is_foreign
+        running = escape(doing) + ", synthetic weather" * synthetic
 
         def advance(done: int) -> None:
             bar.update(task, completed=done, description="finishing" if done == total else running)

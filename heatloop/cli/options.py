@@ -23,7 +23,7 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a run in t
 
 # By key: what stands for the value in the help, or nothing for a flag, and the help.
 STUDY = {
-    "plant": ("NAME|FILE", "A preset or a plant file. Default: herzberg."),
+    "plant": ("NAME|FILE", "A preset, a plant file or an FMU. Default: herzberg."),
     "weather": ("FILE", "A DWD 10-minute file; repeatable. Default: synthetic weather."),
     "location": ("LAT,LON", "Where the weather was measured."),
     "prices": ("FILE", "Day-ahead prices from SMARD. Default: the plant's flat tariff."),

@@ -13,13 +13,11 @@ def signals(context: typer.Context) -> None:
     """Print the signals as CSV, each with its address on every transport, or on --bridge."""
     from heatloop.bridge.listing import signal_list
     from heatloop.bridge.url import parse_url
-    from heatloop.plant.file import load_plant
+    from heatloop.loop.inputs import read_plant
 
     chosen = options.scenario_of(context)
     scheme = parse_url(chosen.bridge).scheme if chosen.bridge else None
-    rows = signal_list(
-        load_plant(chosen.plant), chosen.prices is not None, scheme, chosen.link.mapping
-    )
+    rows = signal_list(read_plant(chosen), chosen.prices is not None, scheme, chosen.link.mapping)
     writer = csv.DictWriter(sys.stdout, list(rows[0]), lineterminator="\n")
     writer.writeheader()
     writer.writerows(rows)

@@ -169,7 +169,7 @@ def _layer_heat_kw(
     tank: Tank, layers: list[Number], streams: TankStreams, width_kg_s: float
 ) -> list[Number]:
     temps_c = list(map(water.temperature_c, layers))
-    inflows = [list(inflow) for inflow in streams.inflows]
+    inflows = streams.inflows
     gains = [tanks.waste_heat_kw(tank, temps_c, WIDTH_K)]
     for stream in streams.diffused:
         # Below its inlet the stream pushes each layer's water down; above, it changes nothing.

@@ -18,7 +18,7 @@ from heatloop.controller.decision import Decision
 from heatloop.errors import InputError
 from heatloop.loop.answering import Answering
 from heatloop.loop.control import build_controller
-from heatloop.loop.inputs import Known, read_inputs, read_known
+from heatloop.loop.inputs import Known, read_inputs, read_known, require_heat_plant
 from heatloop.loop.outputs import claim_folder, close_folder, open_folder, setting_of
 from heatloop.loop.pacing import paced_deadline_s
 from heatloop.loop.scenario import Scenario
@@ -49,6 +49,7 @@ def run_control(
     if scenario.bridge is None:
         raise InputError("--bridge is needed, such as mqtt://127.0.0.1:1883")
     known = read_known(scenario)
+    require_heat_plant(known)
     end = describe_end(parse_url(scenario.bridge), scenario.link, known.plant)
     if MEASUREMENT_TIME not in end.addresses.measured:  # then the plant keeps this machine's time
         known = replace(known, scenario=known.scenario.model_copy(update={"speed": 1.0}))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from heatloop.errors import InputError
 from heatloop.loop.scenario import Scenario
 from heatloop.plant.file import load_plant
 from heatloop.plant.plant import Plant
@@ -72,8 +73,27 @@ def _shows_weather(scenario: Scenario) -> bool:
     return bool(scenario.weather) or scenario.forecast in ("mlr", "perfect")
 
 
-def _read_files(scenario: Scenario) -> Known:
+def read_plant(scenario: Scenario) -> Plant:
     plant = load_plant(scenario.plant)
+    if not plant.is_foreign:
+        return plant
+    if scenario.weather or scenario.prices:
+        raise InputError(f"{scenario.plant}: an FMU without tanks takes no weather and no prices")
+    from heatloop.fmu.foreign import with_own_signals
+
+    return with_own_signals(plant)
+
+
+def require_heat_plant(given: Known | Inputs) -> None:
+    if given.plant.is_foreign:
+        raise InputError(
+            f"{given.scenario.plant}: our controller needs a plant file with tanks; map the FMU "
+            "onto one (see `heatloop fmu inspect`), or serve it with `heatloop twin`"
+        )
+
+
+def _read_files(scenario: Scenario) -> Known:
+    plant = read_plant(scenario)
     weather = read_weather(scenario.weather) if scenario.weather else None
     prices = read_prices(scenario.prices) if scenario.prices else None
     plant, remarks = _located(plant, scenario.location, weather)

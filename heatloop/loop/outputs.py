@@ -1,11 +1,12 @@
 """The beginning and the end of a run folder."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from heatloop import companion
 from heatloop.controller.methods import OUTSIDE, RULES
+from heatloop.errors import InputError, RunError
 from heatloop.loop import scenario as scenarios
 from heatloop.loop.control import build_baseline
 from heatloop.loop.inputs import Inputs, Known
@@ -38,7 +39,7 @@ def claim_folder(scenario: Scenario, name: str, overwrite: bool) -> Path:
 def setting_of(given: Inputs | Known, controller: str, shadow: bool = False) -> Setting:
     scenario, planned = given.scenario, controller not in (RULES, OUTSIDE)
     simulated = given if isinstance(given, Inputs) else None
-    return Setting(
+    setting = Setting(
         controller=controller,
         shadow=shadow,
         forecast=scenario.forecast if planned else None,
@@ -51,6 +52,8 @@ def setting_of(given: Inputs | Known, controller: str, shadow: bool = False) -> 
         prices=given.prices.source if given.prices else "flat tariff",
         remarks=given.remarks,
     )
+    unused = {"weather": None, "synthetic_weather": False, "prices": None}
+    return setting.model_copy(update=unused) if given.plant.is_foreign else setting
 
 
 @contextmanager
@@ -72,15 +75,27 @@ def open_folder(path: Path, known: Known, side: Side, setting: Setting) -> Itera
 
 
 def conclude(
-    path: Path, inputs: Inputs, setting: Setting, truth: PlantRecord, more: Summary
+    path: Path,
+    inputs: Inputs,
+    setting: Setting,
+    plant: Simulation,
+    truth: PlantRecord,
+    more: Summary,
 ) -> Run:
     """Write the summary, with `more` figures than the plant's, and the report."""
+    plant.close()  # an FMU may hold a licence that the baseline needs
     figures = truth.finish() | {"link": None} | more
+    remarks = [*setting.remarks, *plant.remarks, *filter(None, [plant.failure])]
     steps, part = divmod(truth.minutes, ROWS_PER_STEP)
-    baseline = None if setting.controller == RULES or part else baseline_figures(inputs, steps)
-    return close_folder(
-        path, summarise(inputs.plant.name, setting, truth.minutes, figures, baseline)
-    )
+    baseline = None
+    if not (setting.controller == RULES or part or plant.failure or inputs.plant.is_foreign):
+        try:
+            baseline = baseline_figures(inputs, steps)
+        except (RunError, InputError) as error:
+            remarks.append(f"no comparison with the rules, as their run has failed: {error}")
+    setting = setting.model_copy(update={"remarks": remarks})
+    summary = summarise(inputs.plant.name, setting, truth.minutes, figures, baseline)
+    return close_folder(path, summary)
 
 
 def close_folder(path: Path, summary: Summary) -> Run:
@@ -91,8 +106,8 @@ def close_folder(path: Path, summary: Summary) -> Run:
 
 def baseline_figures(inputs: Inputs, steps: int) -> Summary:
     """The key figures of local rules on the same days, with the same faults but the link's."""
-    plant = Simulation(inputs)
-    figures = PlantFigures(inputs.plant, plant.signals)
-    for step in lockstep(plant, build_baseline(inputs.known), steps):
-        figures.add(step.rows)
+    with closing(Simulation(inputs)) as plant:
+        figures = PlantFigures(inputs.plant, plant.signals)
+        for step in lockstep(plant, build_baseline(inputs.known), steps):
+            figures.add(step.rows)
     return figures.result()

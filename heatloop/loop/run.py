@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 from heatloop.controller.problem import Customize
 from heatloop.errors import InputError
 from heatloop.loop.control import build_controller
-from heatloop.loop.inputs import read_inputs
+from heatloop.loop.inputs import read_inputs, require_heat_plant
 from heatloop.loop.lockstep import lockstep
 from heatloop.loop.outputs import claim_folder, conclude, open_folder, setting_of
 from heatloop.loop.scenario import Scenario
@@ -31,7 +31,8 @@ def run(
 
     `customize` gets the controller's Pyomo model before it is compiled. `on_step` hears how many
     steps are done, and the run ends early once `stop` says so. Bad input raises `InputError`
-    before anything is written.
+    before anything is written. If an FMU fails, `RunError` follows a valid folder for the part
+    that ran.
     """
     scenario = scenario or Scenario()
     if scenario.needs_link:
@@ -40,12 +41,13 @@ def run(
         return run_twin(scenario, Partner.OURS, overwrite, on_step, stop)
 
     inputs = read_inputs(scenario)
-    plant = Simulation(inputs)
+    require_heat_plant(inputs)
     path = claim_folder(scenario, inputs.plant.name, overwrite)
     setting = setting_of(inputs, scenario.controller)
     # The solver processes need the cores, and small matrices gain nothing from threads.
     with (
         threadpool_limits(1),
+        closing(Simulation(inputs)) as plant,
         closing(build_controller(inputs.known, customize)) as controller,
         open_folder(path, inputs.known, Side.BOTH, setting),
     ):
@@ -59,5 +61,5 @@ def run(
                 decisions.add(step.measurement, step.decision, step.solve_s)
                 on_step(decisions.steps)
         finally:
-            result = conclude(path, inputs, setting, truth, decisions.finish())
+            result = conclude(path, inputs, setting, plant, truth, decisions.finish())
     return result

@@ -5,36 +5,54 @@ import math
 import numpy as np
 import pandas as pd
 
+from heatloop.errors import RunError
 from heatloop.loop.inputs import Inputs
 from heatloop.loop.seeds import Purpose, generator
 from heatloop.plant.messages import Measurement
+from heatloop.plant.plant import Plant
 from heatloop.plant.signals import AIR_TEMP, GHI, Values
 from heatloop.series.conditions import at_step
 from heatloop.timebase import ROW_S, ROWS_PER_STEP, STEP
 from heatloop.twin.faults import Faults
 from heatloop.twin.sensors import Sensors
-from heatloop.twin.twin import Twin
+from heatloop.twin.twin import BaseTwin, Twin
+
+
+def _open_twin(plant: Plant, conditions: Values, step_s: float) -> BaseTwin:
+    if not plant.fmu and not plant.part_fmus():
+        return Twin(plant, conditions, step_s)
+    from heatloop.fmu.twins import CoupledTwin, WholeTwin
+
+    return (WholeTwin if plant.fmu else CoupledTwin)(plant, conditions, step_s)
 
 
 class Simulation:
+    """It must be closed, as FMUs have processes."""
+
     def __init__(self, inputs: Inputs) -> None:
         scenario = inputs.scenario
         self.faults = Faults(scenario.faults, inputs.plant, scenario.steps * ROWS_PER_STEP)
         self._conditions = inputs.conditions
         first = at_step(inputs.conditions, 0) | self.faults.untripped
-        self._twin = Twin(inputs.plant, first, scenario.twin.step_s)
-        self.signals = self._twin.signals
+        self._twin = _open_twin(inputs.plant, first, scenario.twin.step_s)
+        self.signals, self.remarks = self._twin.signals, self._twin.remarks
         self._column = {signal.name: i for i, signal in enumerate(self.signals)}
         rng = generator(scenario.seed, Purpose.SENSORS)
-        self._sensors = Sensors(self.signals, scenario.twin.noise, rng)
+        noise = 0.0 if inputs.plant.is_foreign else scenario.twin.noise
+        self._sensors = Sensors(self.signals, noise, rng)
         self.time: pd.Timestamp = inputs.start
         self.minute = self._seq = 0
+        self.failure: str | None = None
 
         # A reading tells of the past, so the first one has the weather from before the run.
-        self._row = self._twin.at_rest(first)
+        self._row = self._twin.at_rest()
         for name, column in ((GHI, "ghi_w_m2"), (AIR_TEMP, "air_temp_c")):
-            before = inputs.weather.frame[column].get(self.time - STEP, math.nan)
-            self._row[self._column[name]] = before
+            if name in self._column:
+                before = inputs.weather.frame[column].get(self.time - STEP, math.nan)
+                self._row[self._column[name]] = before
+
+    def close(self) -> None:
+        self._twin.close()
 
     def measure(self) -> Measurement:
         readings = self.faults.on_readings(self._sensors.read(self._row), self.minute)
@@ -43,14 +61,21 @@ class Simulation:
 
     def advance(self, setpoints: Values, minutes: int = ROWS_PER_STEP) -> np.ndarray:
         """Run on, at most to the end of the step. Returns the true signals, a row a minute."""
-        inputs = setpoints | at_step(self._conditions, self.minute // ROWS_PER_STEP)
-        if self.faults.physical:
-            felt = (self.faults.on_inputs(inputs, self.minute + i) for i in range(minutes))
-            rows = np.concatenate([self._twin.advance(values, 1) for values in felt])
-            # The record shows what a failed pump was asked for.
-            rows[:, [self._column[name] for name in setpoints]] = list(setpoints.values())
-        else:
-            rows = self._twin.advance(inputs, minutes)
+        try:
+            rows = self._rows(setpoints, minutes)
+        except RunError as error:
+            self.failure = str(error)
+            raise
         self._row, self.minute = rows[-1], self.minute + minutes
         self.time += pd.Timedelta(seconds=minutes * ROW_S)
+        return rows
+
+    def _rows(self, setpoints: Values, minutes: int) -> np.ndarray:
+        inputs = setpoints | at_step(self._conditions, self.minute // ROWS_PER_STEP)
+        if not self.faults.physical:
+            return self._twin.advance(inputs, minutes)
+        felt = (self.faults.on_inputs(inputs, self.minute + i) for i in range(minutes))
+        rows = np.concatenate([self._twin.advance(values, 1) for values in felt])
+        # The record shows what a failed pump was asked for.
+        rows[:, [self._column[name] for name in setpoints]] = list(setpoints.values())
         return rows

@@ -2,9 +2,10 @@
 
 import time
 from collections.abc import Callable
+from contextlib import closing
 
 from heatloop.errors import InputError
-from heatloop.loop.inputs import read_inputs
+from heatloop.loop.inputs import read_inputs, require_heat_plant
 from heatloop.loop.run import run
 from heatloop.loop.scenario import Scenario
 from heatloop.loop.simulation import Simulation
@@ -30,7 +31,10 @@ def require_testable(scenario: Scenario, outside: bool) -> None:
     if not scenario.checks:
         raise InputError("there is nothing to judge; add a [[checks]] table")
     inputs = read_inputs(scenario)
-    signals = Simulation(inputs).signals
+    if not outside:
+        require_heat_plant(inputs)
+    with closing(Simulation(inputs)) as plant:
+        signals = plant.signals
     figures = [*PlantFigures(inputs.plant, signals).result(), *ControlFigures(0.0).result()]
     figures += ["saving_eur", "saving_co2_kg"]
     if outside or scenario.needs_link:

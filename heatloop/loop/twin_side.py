@@ -16,7 +16,7 @@ from heatloop.errors import InputError
 from heatloop.loop.child import Child
 from heatloop.loop.control import build_rules
 from heatloop.loop.gate import Gate
-from heatloop.loop.inputs import Inputs, read_inputs
+from heatloop.loop.inputs import Inputs, read_inputs, require_heat_plant
 from heatloop.loop.outputs import claim_folder, conclude, open_folder, setting_of
 from heatloop.loop.pacing import Pacer
 from heatloop.loop.scenario import Scenario
@@ -50,11 +50,14 @@ def run_twin(
     patience_s: float = math.inf,
 ) -> Run:
     inputs = read_inputs(scenario)
-    plant, end = Simulation(inputs), _end(inputs, partner)
+    if partner is Partner.OURS:
+        require_heat_plant(inputs)
+    end = _end(inputs, partner)
     path, ours = claim_folder(scenario, inputs.plant.name, overwrite), partner is Partner.OURS
     setting = setting_of(inputs, scenario.controller if ours else OUTSIDE)
     with ExitStack() as written, ExitStack() as stack:
         stack.enter_context(threadpool_limits(1))
+        plant = stack.enter_context(closing(Simulation(inputs)))
         link = stack.enter_context(closing(open_plant_link(end)))
         link.await_contact(scenario.link.timeout_s)
         side = Side.BOTH if ours else Side.TWIN
@@ -87,7 +90,7 @@ def run_twin(
             if station.gave_up:
                 remark = f"no controller answered on {end.url} within {patience_s:g} s"
                 setting = setting.model_copy(update={"remarks": [*setting.remarks, remark]})
-            result = conclude(path, inputs, setting, truth, figures)
+            result = conclude(path, inputs, setting, plant, truth, figures)
     return result
 
 

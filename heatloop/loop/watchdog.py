@@ -17,6 +17,7 @@ HAND_BACK_MINUTES = 3
 
 class Watchdog:
     def __init__(self, plant: Plant, rules: Rules) -> None:
+        self._idle = plant.idle_setpoints() if plant.is_foreign else None
         self._rules, self._estimator, self._hold = rules, Estimator(plant), OutletHold(plant)
         self._names = [s.name for s in plant.signals() if s.direction is Direction.SETPOINT]
         self._outlets = {pump: f"{pump}.outlet_set_c" for pump in plant.devices_of(HeatPump)}
@@ -55,6 +56,9 @@ class Watchdog:
 
     def _ask_rules(self, now: pd.Timestamp, latest: Measurement, outside: Values) -> None:
         self._local_step = now.floor(STEP)
+        if self._idle is not None:  # there are no rules for a plant that we do not know
+            self._local = self._idle
+            return
         given_c = {pump: outside[name] for pump, name in self._outlets.items() if name in outside}
         held_c = self._hold.held_c(self._local_step)
         self._local = self._rules.setpoints(self._estimator.update(latest.values), held_c | given_c)

@@ -6,7 +6,7 @@ from typing import ClassVar, Literal
 from pydantic import Field
 
 from heatloop.plant import water
-from heatloop.plant.component import SunFacing
+from heatloop.plant.component import Replaceable, SunFacing
 from heatloop.plant.maths import TINY, Number, larger, ramp
 from heatloop.plant.signals import PLANE_IRRADIANCE_RANGE_W_M2, Direction, Signal, round_up
 from heatloop.plant.water import Stream
@@ -18,7 +18,7 @@ _SECANT_EXCESS_AT_50_DEG = 0.55
 TEMP_RANGE_C = (-60.0, 300.0)
 
 
-class Collector(SunFacing):
+class Collector(SunFacing, Replaceable):
     ports: ClassVar[tuple[str, ...]] = ("",)
 
     type: Literal["collector"]

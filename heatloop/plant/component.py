@@ -4,6 +4,7 @@ from typing import ClassVar
 
 from pydantic import Field
 
+from heatloop.plant.fmu import Fmu
 from heatloop.plant.signals import Signal
 from heatloop.tomlfile import Table
 
@@ -15,6 +16,11 @@ class Component(Table):
     def signals(self, name: str) -> list[Signal]:
         """Its rows of the signal table, given its name in the plant file."""
         raise NotImplementedError
+
+
+class Replaceable(Component):
+    fmu: Fmu | None = None
+    """Takes its place in the twin. The controller keeps to the other keys."""
 
 
 class Device(Component):

@@ -1,6 +1,8 @@
 """Plant files, and the presets that ship as such files."""
 
+import re
 from pathlib import Path
+from typing import Any
 
 from heatloop.errors import InputError, suggest
 from heatloop.plant.plant import Plant
@@ -11,9 +13,28 @@ PRESETS = {path.stem: path for path in sorted(Path(__file__).with_name("presets"
 
 
 def load_plant(name_or_file: str | Path) -> Plant:
-    """Read a preset, such as `herzberg`, or a plant file."""
+    """Read a preset, such as `herzberg`, a plant file, or an FMU as a plant of its own."""
     path = PRESETS.get(str(name_or_file).lower(), Path(name_or_file))
     if not path.suffix and not path.exists():
         hint = suggest(str(name_or_file), PRESETS)
         raise InputError(f"there is no plant file or preset '{name_or_file}'; {hint}")
-    return validate(Plant, read_toml(path, FORMAT_VERSION), str(path))
+    if path.suffix.lower() == ".fmu":
+        name = re.sub(r"^(?![A-Za-z])", "fmu_", re.sub(r"[^\w-]", "_", path.stem, flags=re.ASCII))
+        data: dict[str, Any] = {"name": name[:40], "fmu": {"file": path.name}}
+    else:
+        data = read_toml(path, FORMAT_VERSION)
+    _anchor_fmus(data, path.absolute().parent)
+    return validate(Plant, data, str(path))
+
+
+def _anchor_fmus(table: dict[str, Any], folder: Path) -> None:
+    """An FMU's path counts from the plant file's folder."""
+    fmu = table.get("fmu")
+    if isinstance(fmu, str):
+        fmu = table["fmu"] = {"file": fmu}
+    if isinstance(fmu, dict) and isinstance(fmu.get("file"), str):
+        fmu["file"] = str(folder / Path(fmu["file"]).expanduser())
+    for section in (table.get("tanks"), table.get("devices")):
+        for part in section.values() if isinstance(section, dict) else ():
+            if isinstance(part, dict):
+                _anchor_fmus(part, folder)

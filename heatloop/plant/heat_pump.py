@@ -11,7 +11,7 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from heatloop.plant.component import Device
+from heatloop.plant.component import Device, Replaceable
 from heatloop.plant.maths import Number, larger
 from heatloop.plant.signals import WATER_RANGE_C, Direction, Signal
 from heatloop.plant.tank import WaterTemp
@@ -29,7 +29,7 @@ MapRow = tuple[
 ]
 
 
-class HeatPump(Device):
+class HeatPump(Device, Replaceable):
     ports: ClassVar[tuple[str, ...]] = ("source", "sink")
 
     type: Literal["heat_pump"]

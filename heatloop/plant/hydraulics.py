@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
-from heatloop.plant.loops import DIFFUSER, TOP, Port
+from heatloop.plant.loops import DIFFUSER, TANK_INLETS, TANK_OUTLETS, TOP, Port
 from heatloop.plant.maths import Number
 from heatloop.plant.plant import Plant
 from heatloop.plant.water import Stream
@@ -15,20 +15,39 @@ Layers: TypeAlias = Mapping[str, Sequence[Number]]
 
 def at_port(layers: Layers, port: Port) -> Number:
     """The water that leaves a tank at its top or bottom."""
-    return layers[port.component][_layer_of(port)]
+    return layers[port.component][_layer_of(port.side)]
 
 
-def _layer_of(port: Port) -> int:
-    return 0 if port.side == TOP else -1
+def _layer_of(side: str) -> int:
+    return 0 if side == TOP else -1
 
 
 class TankStreams(NamedTuple):
-    inflows: list[list[Stream]]
-    """Into each layer."""
-    outflows_kg_s: list[Number]
-    """Out of each layer."""
-    diffused: list[Stream]
-    """Into the diffuser, which picks the layer."""
+    layers: int
+    entering: dict[str, list[Stream]]
+    leaving_kg_s: dict[str, Number]
+    """Both by port."""
+
+    @property
+    def inflows(self) -> list[list[Stream]]:
+        """Into each layer."""
+        inflows: list[list[Stream]] = [[] for _ in range(self.layers)]
+        for side in TANK_OUTLETS:
+            inflows[_layer_of(side)] += self.entering[side]
+        return inflows
+
+    @property
+    def outflows_kg_s(self) -> list[Number]:
+        """Out of each layer."""
+        outflows: list[Number] = [0] * self.layers
+        for side, flow_kg_s in self.leaving_kg_s.items():
+            outflows[_layer_of(side)] = outflows[_layer_of(side)] + flow_kg_s
+        return outflows
+
+    @property
+    def diffused(self) -> list[Stream]:
+        """Into the diffuser, which picks the layer."""
+        return self.entering[DIFFUSER]
 
 
 @dataclass(frozen=True)
@@ -48,17 +67,14 @@ class Hydraulics:
 
     def at_tank(self, tank: str, outlets_kj_kg: Mapping[Port, Number]) -> TankStreams:
         """The water that enters and leaves a tank, given what comes out of each device."""
-        count = len(self.layers_kj_kg[tank])
-        streams = TankStreams([[] for _ in range(count)], [0] * count, [])
+        entering: dict[str, list[Stream]] = {side: [] for side in TANK_INLETS}
+        leaving: dict[str, Number] = dict.fromkeys(TANK_OUTLETS, 0)
         for name, loop in self.plant.loops.items():
             flow_kg_s = self.flows_kg_s[name]
             for origin, via, target in loop.legs:
                 if origin.component == tank:
-                    layer = _layer_of(origin)
-                    streams.outflows_kg_s[layer] = streams.outflows_kg_s[layer] + flow_kg_s
+                    leaving[origin.side] = leaving[origin.side] + flow_kg_s
                 if target.component == tank:
                     arriving = outlets_kj_kg[via] if via else at_port(self.layers_kj_kg, origin)
-                    diffused = target.side == DIFFUSER
-                    inlet = streams.diffused if diffused else streams.inflows[_layer_of(target)]
-                    inlet.append(Stream(flow_kg_s, arriving))
-        return streams
+                    entering[target.side].append(Stream(flow_kg_s, arriving))
+        return TankStreams(len(self.layers_kj_kg[tank]), entering, leaving)

@@ -1,20 +1,21 @@
 """A plant: tanks, devices and the loops between them, and the signal table that follows."""
 
 import re
-from typing import Annotated, Self, TypeVar
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import Field, field_validator, model_validator
 
 from heatloop.errors import suggest
 from heatloop.plant import signals
 from heatloop.plant.collector import Collector
-from heatloop.plant.component import Device
+from heatloop.plant.component import Device, Replaceable
+from heatloop.plant.fmu import Fmu, PlantFmu
 from heatloop.plant.grid import Grid, grid_signals
 from heatloop.plant.heat_pump import HeatPump
 from heatloop.plant.loops import TANK_INLETS, TANK_OUTLETS, Loop, Port
 from heatloop.plant.process import Process
 from heatloop.plant.pv import PV
-from heatloop.plant.signals import Direction, Signal
+from heatloop.plant.signals import Direction, Signal, Values
 from heatloop.plant.site import Site
 from heatloop.plant.tank import Tank
 from heatloop.tomlfile import Table
@@ -33,9 +34,29 @@ class Plant(Table):
     """What reports call the plant."""
     site: Site
     grid: Grid = Grid()
-    tanks: dict[str, Tank] = Field(min_length=1, max_length=50)
+    tanks: dict[str, Tank] = Field(max_length=50)
     devices: dict[str, AnyDevice] = Field(default={}, max_length=50)
     loops: dict[str, Loop] = Field(default={}, max_length=200)
+    fmu: PlantFmu | None = None
+    """Takes the whole plant's place in the twin."""
+
+    @property
+    def is_foreign(self) -> bool:
+        """Whether it is no heat plant, but an FMU with signals of its own."""
+        return not self.tanks
+
+    def replaceable(self) -> dict[str, Replaceable]:
+        parts = {**self.devices, **self.tanks}
+        return {name: part for name, part in parts.items() if isinstance(part, Replaceable)}
+
+    def part_fmus(self) -> dict[str, Fmu]:
+        return {name: part.fmu for name, part in self.replaceable().items() if part.fmu}
+
+    def idle_setpoints(self) -> Values:
+        """Each setpoint as it is before any has been sent."""
+        own = self.fmu.signals if self.fmu else {}
+        setpoints = (s for s in self.signals() if s.direction is Direction.SETPOINT)
+        return {s.name: own[s.name].start if own else s.min for s in setpoints}
 
     def devices_of(self, kind: type[D]) -> dict[str, D]:
         return {name: device for name, device in self.devices.items() if isinstance(device, kind)}
@@ -73,6 +94,8 @@ class Plant(Table):
 
     def signals(self, spot_prices: bool = False) -> list[Signal]:
         """The signal table. `spot_prices` says whether the plant buys on the day-ahead market."""
+        if self.is_foreign and self.fmu:
+            return [own.signal(name) for name, own in self.fmu.signals.items()]
         table = list(signals.WEATHER_SIGNALS)
         for name, component in (*self.tanks.items(), *self.devices.items()):
             table += component.signals(name)
@@ -92,6 +115,12 @@ class Plant(Table):
             spot=spot_prices,
         )
 
+    @model_validator(mode="before")
+    @classmethod
+    def _an_fmu_alone_needs_no_site(cls, data: Any) -> Any:
+        alone = isinstance(data, dict) and "fmu" in data and not data.get("tanks")
+        return {"site": {"latitude": 0, "longitude": 0}, "tanks": {}} | data if alone else data
+
     @field_validator("name")
     @classmethod
     def _plain_name(cls, name: str) -> str:
@@ -102,6 +131,7 @@ class Plant(Table):
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
         self._check_names()
+        self._check_fmus()
         for name, loop in self.loops.items():
             try:
                 self._check_route(loop)
@@ -123,6 +153,15 @@ class Plant(Table):
                 if name in taken:
                     raise ValueError(f"{section}.{name}: the name is taken by {taken[name]}")
                 taken[name] = f"{section}.{name}"
+
+    def _check_fmus(self) -> None:
+        fmu = self.fmu
+        if self.is_foreign and (not fmu or self.devices or self.loops or fmu.variables):
+            raise ValueError("tanks: a heat plant needs at least one")
+        if fmu and (parts := self.part_fmus()):
+            raise ValueError(f"fmu: it is the whole plant, so {min(parts)} cannot have its own")
+        if fmu and not self.is_foreign and (fmu.signals or fmu.time_scale != 1):
+            raise ValueError("fmu: signals and time_scale are for a plant file without tanks")
 
     def _check_route(self, loop: Loop) -> None:
         passages = [str(Port(n, side)) for n, d in self.devices.items() for side in d.ports]

@@ -53,10 +53,16 @@ class Signal:
     direction: Direction = Direction.MEASUREMENT
     heat_sign: int = 0
     """+1 for a power that adds heat to the plant's water, -1 for one that takes heat out."""
+    own_unit: str | None = None
+    """Of an FMU's variable, whose name does not end in it."""
 
     @property
     def unit(self) -> str:
-        return next(unit for suffix, unit in _UNITS.items() if self.name.endswith(suffix))
+        return unit_of(self.name) if self.own_unit is None else self.own_unit
+
+
+def unit_of(name: str) -> str:
+    return next((unit for suffix, unit in _UNITS.items() if name.endswith(suffix)), "1")
 
 
 def round_up(limit: float) -> float:

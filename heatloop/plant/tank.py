@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from heatloop.plant import water
-from heatloop.plant.component import Component
+from heatloop.plant.component import Replaceable
 from heatloop.plant.maths import Number, ramp
 from heatloop.plant.signals import WATER_RANGE_C, Direction, Signal, layer_temp, round_up
 from heatloop.plant.water import Stream
@@ -36,7 +36,7 @@ class WasteHeat(Table):
     below_c: WaterTemp
 
 
-class Tank(Component):
+class Tank(Replaceable):
     volume_m3: float = Field(ge=0.01, le=1e6)
     initial_c: tuple[WaterTemp, ...] = Field(min_length=1)
     """One temperature, or several from top to bottom."""

@@ -49,25 +49,36 @@ class PlantFigures:
         self._heat_signs = np.array([signal.heat_sign for signal in signals])
         self._sums = np.zeros(len(signals))
         self._totals: dict[str, float] = dict.fromkeys(
-            ("rows", "served", "in_band", "deficit_k_h", "starts"), 0.0
+            ("rows", "buy_eur_kwh", "served", "in_band", "deficit_k_h", "starts"), 0.0
         )
         self._trade = trade(plant, lambda _: 0.0)
         self._pending: list[np.ndarray] = []
         self._first = self._last = np.zeros(len(signals))
 
     def add(self, rows: np.ndarray) -> None:
-        self._pending.append(rows)
+        if not self._plant.is_foreign:
+            self._pending.append(rows)
         if len(self._pending) >= _BATCH_STEPS:
             self._gather()
 
     def result(self) -> dict[str, Any]:
+        """None for a figure that does not apply, or whose signals an FMU does not give."""
         self._gather()
+        known = not self._plant.is_foreign
+        return {
+            key: value if known and value is not None and math.isfinite(value) else None
+            for key, value in self._figures().items()
+        }
+
+    def _figures(self) -> dict[str, Any]:
         plant, totals = self._plant, self._totals
         cost_eur = self._trade["cost_eur"]
-        mean_buy_eur_kwh = self._sums[self._column[BUY]] / max(totals["rows"], 1)
+        mean_buy_eur_kwh = totals["buy_eur_kwh"] / max(totals["rows"], 1)
         pumps = plant.devices_of(HeatPump)
         pump_heat_kwh, pump_power_kwh = self._kwh(pumps, "heat"), self._kwh(pumps, "power")
-        served = totals["served"]
+        served = totals["served"] if math.isfinite(totals["deficit_k_h"]) else 0
+        running = [self._column[f"{name}.running_share"] for name in pumps]
+        counted = pumps and math.isfinite(self._sums[running].sum())
         return {
             **self._trade,
             "cost_net_of_storage_eur": cost_eur - mean_buy_eur_kwh * self._gain(stored_worth_kwh),
@@ -76,7 +87,7 @@ class PlantFigures:
             "pv_kwh": self._kwh(plant.devices_of(PV), "power"),
             "heat_pump_heat_kwh": pump_heat_kwh,
             "heat_pump_cop": (pump_heat_kwh or 0) / pump_power_kwh if pump_power_kwh else None,
-            "heat_pump_starts": int(totals["starts"]) if pumps else None,
+            "heat_pump_starts": int(totals["starts"]) if counted else None,
             "supply_in_band_share": totals["in_band"] / served if served else None,
             "supply_deficit_k_h": totals["deficit_k_h"] if served else None,
             "energy_balance_error_share": self._balance_error_share(),
@@ -92,6 +103,7 @@ class PlantFigures:
             return rows[:, self._column[name]]
 
         self._sums += rows.sum(axis=0)
+        totals["buy_eur_kwh"] += column(BUY).sum()
         for key, hourly in trade(self._plant, column).items():
             self._trade[key] += hourly.sum() * ROW_H
         for name, process in self._plant.devices_of(Process).items():
@@ -125,6 +137,7 @@ class PlantFigures:
     def _balance_error_share(self) -> float | None:
         # A row's temperatures are those of its middle, so the end rows count half.
         heat_kwh = self._heat_signs * (self._sums - (self._first + self._last) / 2) * ROW_H
+        heat_kwh = heat_kwh[self._heat_signs != 0]
         turnover_kwh = max(heat_kwh[heat_kwh > 0].sum(), -heat_kwh[heat_kwh < 0].sum())
         error_kwh = heat_kwh.sum() - self._gain(stored_heat_kwh)
         return float(abs(error_kwh) / turnover_kwh) if turnover_kwh else None

@@ -21,6 +21,8 @@ class Running:
     def add(self, rows: pd.DataFrame) -> pd.DataFrame:
         """The totals since the run's start, at each quarter hour that these rows complete."""
         self._follow_supply(rows)
+        if self._plant.is_foreign:
+            return rows.iloc[:0]
         grid = rows.reindex(columns=[IMPORT, EXPORT, BUY, SELL]).fillna(0.0)
         rates = pd.DataFrame(trade(self._plant, grid.__getitem__))
         totals = (rates * (self._row / pd.Timedelta(hours=1))).cumsum() + self._sums

@@ -33,9 +33,9 @@ class Setting(Table):
     start: str | None
     planned_steps: int | None
     """A controller on its own knows neither."""
-    weather: str
+    weather: str | None
     synthetic_weather: bool
-    prices: str
+    prices: str | None
     remarks: list[str]
 
 
@@ -43,7 +43,8 @@ def summarise(
     plant: str, setting: Setting, minutes: int, figures: Summary, baseline: Summary | None
 ) -> Summary:
     def saved(key: str) -> float | None:
-        return baseline[key] - figures[key] if baseline else None
+        known = baseline and None not in (baseline[key], figures[key])
+        return baseline[key] - figures[key] if baseline and known else None
 
     return {
         "format_version": FORMAT_VERSION,

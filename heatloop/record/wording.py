@@ -86,6 +86,8 @@ def period(summary: Summary) -> str:
 
 
 def inputs(summary: Summary) -> str:
+    if summary["weather"] is None:
+        return "The plant is an FMU with signals of its own."
     return f"Weather: {summary['weather']}. Prices: {summary['prices']}."
 
 

@@ -1,7 +1,7 @@
 """The collector, PV and process in the twin, and the choice of a part for each device."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import casadi as ca
@@ -30,7 +30,7 @@ class CollectorPart:
     collector: Collector
     max_flow_kg_s: float
 
-    def initial_state(self, air_temp_c: float) -> dict[str, float]:
+    def initial_state(self, air_temp_c: Number) -> dict[str, Number]:
         return {"outlet_kj_kg": water.enthalpy_kj_kg(air_temp_c)}
 
     def longest_step_s(self) -> float:
@@ -45,7 +45,7 @@ class CollectorPart:
         state: Mapping[str, Number],
         inputs: Mapping[str, Number],
         feeds: Mapping[str, list[Feed]],
-        step_s: float,
+        step_s: Number,
     ) -> Response:
         outlet = state["outlet_kj_kg"]
         inflows = {}
@@ -56,16 +56,28 @@ class CollectorPart:
             inflows[feed.loop] = Stream(flow_kg_s, feed.enthalpy_kj_kg)
         streams = list(inflows.values())
         heat_kw = water.heat_to_reach_kw(streams, outlet)
-        irradiance_w_m2 = inputs[f"{self.name}.irradiance_w_m2"]
-        absorbed_kw = gain_kw(self.collector, streams, outlet, irradiance_w_m2, inputs[AIR_TEMP])
-        warmed = outlet + step_s * (absorbed_kw - heat_kw) / self.collector.mass_kg
+        warmed, more = self.warm(outlet, streams, inputs, step_s)
         outlet_c = _clip(water.temperature_c(outlet), *TEMP_RANGE_C)
         return Response(
-            outputs={"outlet_temp_c": outlet_c, "heat_kw": heat_kw},
-            state={"outlet_kj_kg": _clip(warmed, *map(water.enthalpy_kj_kg, TEMP_RANGE_C))},
+            outputs={"outlet_temp_c": outlet_c, "heat_kw": heat_kw, **more},
+            state={"outlet_kj_kg": warmed},
             flows_kg_s={loop: stream.flow_kg_s for loop, stream in inflows.items()},
             outlets_kj_kg={"": outlet},
         )
+
+    def warm(
+        self,
+        outlet_kj_kg: Number,
+        streams: Sequence[Stream],
+        inputs: Mapping[str, Number],
+        step_s: Number,
+    ) -> tuple[Number, dict[str, Number]]:
+        """The field itself, without its pumps: the outlet after a step, and further outputs."""
+        weather = inputs[f"{self.name}.irradiance_w_m2"], inputs[AIR_TEMP]
+        absorbed_kw = gain_kw(self.collector, streams, outlet_kj_kg, *weather)
+        kept_kw = absorbed_kw - water.heat_to_reach_kw(streams, outlet_kj_kg)
+        warmed = outlet_kj_kg + step_s * kept_kw / self.collector.mass_kg
+        return _clip(warmed, *map(water.enthalpy_kj_kg, TEMP_RANGE_C)), {}
 
 
 def _clip(value: Number, lowest: float, highest: float) -> Number:
@@ -75,7 +87,7 @@ def _clip(value: Number, lowest: float, highest: float) -> Number:
 class _Instant:
     """A part with no state."""
 
-    def initial_state(self, air_temp_c: float) -> dict[str, float]:
+    def initial_state(self, air_temp_c: Number) -> dict[str, Number]:
         return {}
 
     def longest_step_s(self) -> float:
@@ -92,7 +104,7 @@ class PVPart(_Instant):
         state: Mapping[str, Number],
         inputs: Mapping[str, Number],
         feeds: Mapping[str, list[Feed]],
-        step_s: float,
+        step_s: Number,
     ) -> Response:
         sunlit_kw = available_kw(self.pv, inputs[f"{self.name}.irradiance_w_m2"], inputs[AIR_TEMP])
         power_kw = ca.fmin(sunlit_kw, inputs[f"{self.name}.limit_set_kw"])
@@ -109,7 +121,7 @@ class ProcessPart(_Instant):
         state: Mapping[str, Number],
         inputs: Mapping[str, Number],
         feeds: Mapping[str, list[Feed]],
-        step_s: float,
+        step_s: Number,
     ) -> Response:
         (feed,) = feeds[""]
         demand_kw, circuit_kg_s = (

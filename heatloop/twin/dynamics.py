@@ -1,13 +1,13 @@
 """The whole plant's step: a pure function of state, setpoints and conditions."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import casadi as ca
 
 from heatloop.errors import InputError
 from heatloop.plant import signals, water
 from heatloop.plant.collector import Collector
-from heatloop.plant.hydraulics import Hydraulics, Layers, at_port
+from heatloop.plant.hydraulics import Hydraulics, Layers, TankStreams, at_port
 from heatloop.plant.loops import Port
 from heatloop.plant.maths import Number
 from heatloop.plant.plant import Plant
@@ -15,9 +15,7 @@ from heatloop.plant.water import Stream
 from heatloop.twin import tank as tanks
 from heatloop.twin.devices import part_for
 from heatloop.twin.part import Feed
-
-State = dict[str, dict[str, Number]]
-"""Each component's state variables. Those of a tank are its layers' enthalpies from the top."""
+from heatloop.twin.trace import State
 
 SHORTEST_STEP_S = 0.5
 
@@ -27,11 +25,11 @@ class Dynamics:
         self.plant = plant
         self.parts = {name: part_for(plant, name) for name in plant.devices}
 
-    def initial_state(self, air_temp_c: float) -> State:
+    def initial_state(self, air_temp_c: Number, temps_c: Layers | None = None) -> State:
+        """`temps_c` takes the place of the plant file's."""
         state = {name: part.initial_state(air_temp_c) for name, part in self.parts.items()}
         for name, tank in self.plant.tanks.items():
-            layers = tanks.mix_inversions(list(map(water.enthalpy_kj_kg, tank.initial_temps_c())))
-            state[name] = {f"layer{i}_kj_kg": layer for i, layer in enumerate(layers, start=1)}
+            state[name] = tanks.initial_state(temps_c[name] if temps_c else tank.initial_temps_c())
         return state
 
     def longest_step_s(self) -> float:
@@ -49,7 +47,7 @@ class Dynamics:
         return limits[place]
 
     def step(
-        self, state: State, inputs: Mapping[str, Number], step_s: float
+        self, state: State, inputs: Mapping[str, Number], step_s: Number
     ) -> tuple[State, dict[str, Number]]:
         """The next state, and the mean of every signal during the step."""
         plant = self.plant
@@ -76,7 +74,7 @@ class Dynamics:
         hydraulics = Hydraulics(plant, layers, flows)
         for name, tank in plant.tanks.items():
             streams = hydraulics.at_tank(name, outlets)
-            after, heat_flows = tanks.step_tank(tank, layers[name], streams, step_s)
+            after, heat_flows = self.step_tank(name, layers[name], streams, inputs, step_s)
             following[name] = dict(zip(state[name], after, strict=True))
             outputs |= {f"{name}.{key}": value for key, value in heat_flows.items()}
             for signal, old, new in zip(tank.layer_signals(name), layers[name], after, strict=True):
@@ -87,6 +85,16 @@ class Dynamics:
         load_kw += outputs[signals.PUMPS]
         outputs[signals.IMPORT], outputs[signals.EXPORT] = ca.fmax(load_kw, 0), ca.fmax(-load_kw, 0)
         return following, outputs
+
+    def step_tank(
+        self,
+        name: str,
+        layers: Sequence[Number],
+        streams: TankStreams,
+        inputs: Mapping[str, Number],
+        step_s: Number,
+    ) -> tuple[list[Number], dict[str, Number]]:
+        return tanks.step_tank(self.plant.tanks[name], layers, streams, step_s)
 
     def _feeds(self, layers: Layers, inputs: Mapping[str, Number]) -> dict[str, Feed]:
         """Each loop with its setpoint, cut back where a straight leg would overheat a tank."""

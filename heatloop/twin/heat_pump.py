@@ -33,7 +33,7 @@ class HeatPumpPart:
     max_outlet_c: float
     loops: tuple[str, ...]
 
-    def initial_state(self, air_temp_c: float) -> dict[str, float]:
+    def initial_state(self, air_temp_c: Number) -> dict[str, Number]:
         rested = {"running": 0.0, "since_switch_s": self.pump.min_rest_s, "heat_kw": 0.0}
         return rested | {f"held_{loop}_kg_s": 0.0 for loop in self.loops}
 
@@ -45,7 +45,7 @@ class HeatPumpPart:
         state: Mapping[str, Number],
         inputs: Mapping[str, Number],
         feeds: Mapping[str, list[Feed]],
-        step_s: float,
+        step_s: Number,
     ) -> Response:
         pump = self.pump
         set_kj_kg = water.enthalpy_kj_kg(
@@ -58,7 +58,7 @@ class HeatPumpPart:
             loop: ca.if_else(called, flow, state[f"held_{loop}_kg_s"])
             for loop, flow in commanded.items()
         }
-        source, sink = _Side(feeds["source"], held), _Side(feeds["sink"], held)
+        source, sink = Side(feeds["source"], held), Side(feeds["sink"], held)
         source_kg_s = ca.fmax(source.set_kg_s, pump.min_flow_kg_s)
         above_frost_kj_kg = source.inlet_kj_kg - water.enthalpy_kj_kg(pump.min_source_c)
         source_limit_kw = source_kg_s * ca.fmax(above_frost_kj_kg, 0)
@@ -114,7 +114,7 @@ class HeatPumpPart:
         flows_kg_s: Mapping[str, Number],
         set_kj_kg: Number,
     ) -> Number:
-        source, sink = _Side(feeds["source"], flows_kg_s), _Side(feeds["sink"], flows_kg_s)
+        source, sink = Side(feeds["source"], flows_kg_s), Side(feeds["sink"], flows_kg_s)
         asked_kw = sink.set_kg_s * (set_kj_kg - sink.inlet_kj_kg)
         threshold_kw = self.pump.min_heat_kw * ca.if_else(running, STOP_SHARE, START_SHARE)
         return (asked_kw > threshold_kw) * (ca.fmin(source.set_kg_s, sink.set_kg_s) > IDLE_KG_S)
@@ -123,11 +123,11 @@ class HeatPumpPart:
         dwell_s = ca.if_else(state["running"], self.pump.min_run_s, self.pump.min_rest_s)
         return ca.if_else(state["since_switch_s"] >= dwell_s - TINY, called, state["running"])
 
-    def _lag(self, heat_kw: Number, aim_kw: Number, step_s: float) -> tuple[Number, Number]:
+    def _lag(self, heat_kw: Number, aim_kw: Number, step_s: Number) -> tuple[Number, Number]:
         """The mean and the end value of a first-order lag, exact for any step."""
         lags = step_s / max(self.pump.lag_s, TINY)
         gap_kw = heat_kw - aim_kw
-        return aim_kw - gap_kw * math.expm1(-lags) / lags, aim_kw + gap_kw * math.exp(-lags)
+        return aim_kw - gap_kw * ca.expm1(-lags) / lags, aim_kw + gap_kw * ca.exp(-lags)
 
     def _power_share(self, source_c: Number, sink_c: Number) -> Number:
         return ca.fmin(power_per_heat(self.pump, source_c, sink_c), 1.0)
@@ -146,7 +146,7 @@ class HeatPumpPart:
         return heat_kw
 
 
-class _Side:
+class Side:
     """The loops on one side, which keep the proportions of their setpoints."""
 
     def __init__(self, feeds: list[Feed], flows_kg_s: Mapping[str, Number]) -> None:

@@ -59,7 +59,7 @@ class Response:
 class Part(Protocol):
     """A device's dynamics and local control."""
 
-    def initial_state(self, air_temp_c: float) -> dict[str, float]: ...
+    def initial_state(self, air_temp_c: Number) -> dict[str, Number]: ...
 
     def longest_step_s(self) -> float:
         """Beyond this, its explicit step would overshoot."""
@@ -69,6 +69,6 @@ class Part(Protocol):
         state: Mapping[str, Number],
         inputs: Mapping[str, Number],
         feeds: Mapping[str, list[Feed]],
-        step_s: float,
+        step_s: Number,
     ) -> Response:
         """`inputs` has the plant's setpoints and conditions, `feeds` the loops at each passage."""

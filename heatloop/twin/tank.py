@@ -18,6 +18,11 @@ PROTECTION_S = 60.0
 """The protection lets the top layer approach its limit with this time constant."""
 
 
+def initial_state(temps_c: Sequence[Number]) -> dict[str, Number]:
+    layers = mix_inversions(list(map(water.enthalpy_kj_kg, temps_c)))
+    return {f"layer{i}_kj_kg": layer for i, layer in enumerate(layers, start=1)}
+
+
 def headroom(tank: Tank, layers: Sequence[Number], hot_legs: int) -> Headroom:
     """What is left below the limit, shared among the legs that can bring hotter water."""
     limit_kj_kg = water.enthalpy_kj_kg(tank.max_temp_c)
@@ -35,10 +40,10 @@ def longest_step_s(tank: Tank, throughput_kg_s: float) -> float:
 
 
 def step_tank(
-    tank: Tank, layers: Sequence[Number], streams: TankStreams, step_s: float
+    tank: Tank, layers: Sequence[Number], streams: TankStreams, step_s: Number
 ) -> tuple[list[Number], dict[str, Number]]:
     """The layers' enthalpies after one step, and the tank's heat flows during it."""
-    inflows = [list(layer) for layer in streams.inflows]
+    inflows = streams.inflows
     for stream in streams.diffused:
         for inflow, share in zip(
             inflows, nearest_layer(layers, stream.enthalpy_kj_kg), strict=True

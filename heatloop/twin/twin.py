@@ -1,7 +1,8 @@
-"""The twin: the plant's dynamics, traced once with CasADi and then run without Python."""
+"""The twin: a simulated plant that advances by whole minutes."""
 
 import math
-from collections.abc import Mapping, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
 
 import casadi as ca
 import numpy as np
@@ -9,43 +10,28 @@ import numpy as np
 from heatloop.plant.plant import Plant
 from heatloop.plant.signals import AIR_TEMP, SPOT, Direction
 from heatloop.timebase import ROW_S
-from heatloop.twin.dynamics import Dynamics, State
+from heatloop.twin.dynamics import Dynamics
+from heatloop.twin.trace import INSTANT_S, Bound, flatten, trace
 
 DEFAULT_STEP_S = 30.0
 
 
-class Twin:
-    """A simulated plant that advances by whole minutes.
+def steps_a_minute(longest_s: float) -> int:
+    return math.ceil(ROW_S / longest_s)
 
-    `conditions` are the values that the surroundings impose at the start (weather, demand and
-    prices). `step_s` is the longest internal step; a shorter one is used where stability needs it.
-    """
 
-    def __init__(
-        self,
-        plant: Plant,
-        conditions: Mapping[str, float],
-        step_s: float = DEFAULT_STEP_S,
-    ) -> None:
-        dynamics = Dynamics(plant)
+class BaseTwin(ABC):
+    """`conditions` are what the surroundings impose at the start: weather, demand and prices."""
+
+    def __init__(self, plant: Plant, conditions: Mapping[str, float]) -> None:
         self.signals = plant.signals(spot_prices=SPOT in conditions)
+        self.remarks: list[str] = []
         setpoints = [s for s in self.signals if s.direction is Direction.SETPOINT]
         self._inputs = [s.name for s in setpoints] + list(conditions)
         self._lowest = np.array([s.min for s in setpoints] + [-np.inf] * len(conditions))
         self._highest = np.array([s.max for s in setpoints] + [np.inf] * len(conditions))
-
-        steps = math.ceil(ROW_S / min(step_s, dynamics.longest_step_s()))
-        self.step_s = ROW_S / steps
-        initial = dynamics.initial_state(conditions[AIR_TEMP])
-        self._state = np.array(_flatten(initial), dtype=float)
         self._held = np.zeros(len(self._inputs))
-        self._next = np.zeros_like(self._state)
-        self._row = np.zeros(len(self.signals))
-        self._buffer, self._run_minute = self._trace(dynamics, initial, steps).buffer()
-        for slot, array in enumerate((self._state, self._held)):
-            self._buffer.set_arg(slot, array.data)
-        for slot, array in enumerate((self._next, self._row)):
-            self._buffer.set_res(slot, array.data)
+        self._hold(plant.idle_setpoints() | dict(conditions))
 
     def advance(self, inputs: Mapping[str, float], minutes: int) -> np.ndarray:
         """Hold the setpoints and conditions; return each minute's means, a column per signal.
@@ -55,18 +41,18 @@ class Twin:
         self._hold(inputs)
         rows = np.empty((minutes, len(self.signals)))
         for row in rows:
-            self._run_minute()
-            self._state[:] = self._next
-            row[:] = self._row
+            row[:] = self._next_minute()
         return rows
 
-    def at_rest(self, conditions: Mapping[str, float]) -> np.ndarray:
+    @abstractmethod
+    def at_rest(self) -> np.ndarray:
         """The signals as they are before any setpoint has arrived. No time passes."""
-        state = self._state.copy()
-        idle = dict(zip(self._inputs, self._lowest, strict=True))
-        row: np.ndarray = self.advance(idle | dict(conditions), 1)[0]
-        self._state[:] = state
-        return row
+
+    @abstractmethod
+    def _next_minute(self) -> np.ndarray: ...
+
+    def close(self) -> None:  # noqa: B027  (only some twins have something to end)
+        pass
 
     def _hold(self, inputs: Mapping[str, float]) -> None:
         values = np.array([inputs[name] for name in self._inputs])
@@ -74,24 +60,37 @@ class Twin:
             raise ValueError(f"{self._inputs[int(np.argmin(np.isfinite(values)))]} is not finite")
         np.clip(values, self._lowest, self._highest, out=self._held)
 
-    def _trace(self, dynamics: Dynamics, like: State, steps: int) -> ca.Function:
-        """The function from state and inputs to the state a minute later and the minute's means."""
-        state = {name: {key: ca.SX.sym(key) for key in keys} for name, keys in like.items()}
-        inputs = {name: ca.SX.sym(name) for name in self._inputs}
-        following, outputs = dynamics.step(state, inputs, self.step_s)
-        held = ca.vcat(list(inputs.values()))
-        start = ca.vcat(_flatten(state))
-        after = ca.vcat([following[name][key] for name, keys in like.items() for key in keys])
-        row = ca.vcat([outputs[signal.name] for signal in self.signals])
-        step = ca.Function("step", [start, held], [after, ca.densify(row)], {"cse": True})
 
-        start, held = ca.MX.sym("state", start.numel()), ca.MX.sym("inputs", held.numel())
+class Twin(BaseTwin):
+    """Our own dynamics, traced once and then run without Python.
+
+    `step_s` is the longest internal step; a shorter one is used where stability needs it.
+    """
+
+    def __init__(
+        self, plant: Plant, conditions: Mapping[str, float], step_s: float = DEFAULT_STEP_S
+    ) -> None:
+        super().__init__(plant, conditions)
+        dynamics = Dynamics(plant)
+        steps = steps_a_minute(min(step_s, dynamics.longest_step_s()))
+        self.step_s = ROW_S / steps
+        initial = dynamics.initial_state(conditions[AIR_TEMP])
+        self._step = trace(dynamics.step, initial, self._inputs, [s.name for s in self.signals])
+        self._state = np.array(flatten(initial), dtype=float)
+        self._next, self._row = np.zeros_like(self._state), np.zeros(len(self.signals))
+
+        start, held = ca.MX.sym("state", len(self._state)), ca.MX.sym("inputs", len(self._held))
         after, total = start, 0
         for _ in range(steps):
-            after, row = step(after, held)
+            after, row = self._step(after, held, self.step_s)
             total += row
-        return ca.Function("minute", [start, held], [after, total / steps])
+        minute = ca.Function("minute", [start, held], [after, total / steps])
+        self._minute = Bound(minute, [self._state, self._held], [self._next, self._row])
 
+    def at_rest(self) -> np.ndarray:
+        return np.array(self._step(self._state, self._held, INSTANT_S)[1]).ravel()
 
-def _flatten(state: State) -> Sequence[float]:
-    return [value for variables in state.values() for value in variables.values()]
+    def _next_minute(self) -> np.ndarray:
+        self._minute.run()
+        self._state[:] = self._next
+        return self._row

@@ -10,7 +10,6 @@ from tests.plant.samples import dairy, random_plant, solar_wash
 from tests.twin.rig import (
     Rig,
     balance_error_share,
-    conditions,
     out_of_range,
     plant_of,
     random_commands,
@@ -75,7 +74,7 @@ def test_the_traced_step_is_the_python_step():
 
 def test_reading_it_at_rest_takes_no_time():
     first, second = Rig(HERZBERG), Rig(HERZBERG)
-    row = first.twin.at_rest(conditions(HERZBERG))
+    row = first.twin.at_rest()
     values = dict(zip((s.name for s in first.twin.signals), row, strict=True))
     assert values["tes1.layer1_temp_c"] == pytest.approx(40, abs=0.01)
     assert values["hp.power_kw"] == 0

@@ -10,7 +10,17 @@ from heatloop.plant.process import Process
 from heatloop.plant.pv import PV
 from heatloop.record.grafana.panels import Panel, Series, of
 from heatloop.record.influx.points import FORECAST, LINK, PLAN, SIGNALS, STEPS, TOTALS
-from heatloop.record.report.palette import BOUGHT, HEAT, MUTED, SOLAR, SOLD, WASTE, layer_colour
+from heatloop.record.report.groups import in_groups
+from heatloop.record.report.palette import (
+    BOUGHT,
+    HEAT,
+    MUTED,
+    SERIES,
+    SOLAR,
+    SOLD,
+    WASTE,
+    layer_colour,
+)
 
 
 def overview(plant: Plant) -> Iterator[Panel]:
@@ -42,6 +52,12 @@ def overview(plant: Plant) -> Iterator[Panel]:
         outlet = _mean("outlet", SOLAR, f"{name}.outlet_temp_c")
         air = _mean("air", MUTED, signals.AIR_TEMP)
         yield Panel(f"{field.label or name}: temperatures", "°C", [outlet, air])
+
+
+def own_signals(plant: Plant) -> Iterator[Panel]:
+    for direction, unit, names in in_groups(plant.signals()):
+        lines = [_mean(name, colour, name) for name, colour in zip(names, SERIES, strict=False)]
+        yield Panel(f"{direction.capitalize()}s", unit, lines)
 
 
 def energy(plant: Plant) -> Iterator[Panel]:

@@ -16,6 +16,9 @@ _MOST_RUNS = 100
 def dashboards(scope: Scope) -> Iterator[Json]:
     """Where twin and controller are two runs, each dashboard offers the side that knows best."""
     plant, blind = scope.plant, Side.CONTROLLER if scope.period else Side.TWIN
+    if plant.is_foreign:
+        yield _dashboard(scope, "overview", "signals", boards.own_signals(plant), Side.CONTROLLER)
+        return
     yield _dashboard(scope, "overview", "plant", boards.overview(plant), blind)
     yield _dashboard(scope, "energy", "energy and money", boards.energy(plant), blind)
     yield _dashboard(scope, "health", "controller health", boards.health(plant), Side.TWIN)

@@ -77,6 +77,6 @@ class Points:
         """Stamped with the run's creation, so that a list of runs can have the newest first."""
         label, (first, last) = self._label, milliseconds(pd.DatetimeIndex(self._period))
         entry = {"id": label.run, "from_ms": str(first), "to_ms": str(last)}
-        entry |= {"controller": label.setting.controller, "weather": label.setting.weather}
+        entry |= {"controller": label.setting.controller, "weather": label.setting.weather or ""}
         tags = self._tags | {"side": label.side.value}
         return to_lines(RUNS, tags, pd.DataFrame(entry, [pd.Timestamp(label.created)]))

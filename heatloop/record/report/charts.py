@@ -14,10 +14,12 @@ from heatloop.plant.heat_pump import HeatPump
 from heatloop.plant.process import Process
 from heatloop.plant.pv import PV
 from heatloop.record.report import palette
+from heatloop.record.report.groups import in_groups
 from heatloop.record.report.recorded import Recorded
 from heatloop.timebase import ROW_S
 
 Trace = dict[str, Any]
+_CONTROL = "Controller"
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,9 @@ class Chart:
 def charts(run: Recorded) -> list[Chart]:
     if not len(run.means):
         return []
-    return [*_supply(run), *_tanks(run), *_energy(run), *_control(run)]
+    if run.plant.is_foreign:
+        return [*_own_signals(run), _solve_time(run)]
+    return [*_supply(run), *_tanks(run), *_energy(run), _irradiance(run), _solve_time(run)]
 
 
 def _line(values: pd.Series, name: str, colour: str, width: float = 1.6, **more: Any) -> Trace:
@@ -133,16 +137,27 @@ def _energy(run: Recorded) -> Iterator[Chart]:
     yield Chart(section, "Price", "EUR/kWh", prices, 160, {"yaxis": {"rangemode": "tozero"}})
 
 
-def _control(run: Recorded) -> Iterator[Chart]:
-    summary, steps, section = run.summary, run.steps, "Forecast and solver"
+def _own_signals(run: Recorded) -> Iterator[Chart]:
+    for direction, unit, names in in_groups(run.plant.signals()):
+        traces = [
+            _line(run.means[n], n, colour) for n, colour in zip(names, palette.SERIES, strict=False)
+        ]
+        yield Chart("Signals", f"{direction.capitalize()}s", unit, traces)
+
+
+def _irradiance(run: Recorded) -> Chart:
+    summary, steps = run.summary, run.steps
     actual = "synthetic weather" if summary["synthetic_weather"] else "measured"
     light = [_area(run.means[signals.GHI], actual, palette.SOLAR)]
     for lead, colour in (("1h", palette.BOUGHT), ("6h", palette.MUTED)):
         if (forecast := steps[f"ghi_forecast_{lead}_w_m2"]).notna().any():
             name = f"forecast {lead[:-1]} h ahead"
             light.append(_line(forecast, name, colour, 1.3, line={"shape": "hv"}))
-    yield Chart(section, "Global irradiance", "W/m²", light)
+    return Chart(_CONTROL, "Global irradiance", "W/m²", light)
 
+
+def _solve_time(run: Recorded) -> Chart:
+    summary, steps = run.summary, run.steps
     solve_s = steps["solve_s"]
     times = [
         _line(solve_s, "solve time", palette.BOUGHT, 1.2),
@@ -165,4 +180,4 @@ def _control(run: Recorded) -> Iterator[Chart]:
         )
     decade = {"include": [summary["deadline_s"] / 10, summary["deadline_s"]]}  # so it has a tick
     axis = {"type": "log", "dtick": 1, "autorangeoptions": decade}
-    yield Chart(section, "Solve time", "s", times, 190, {"yaxis": axis})
+    return Chart(_CONTROL, "Solve time", "s", times, 190, {"yaxis": axis})

@@ -127,7 +127,7 @@ class Recording:
         if missing := {signal.name for signal in signals} - set(rows):
             raise InputError(f"{self._path / self.label.table}: it has no column '{min(missing)}'")
         self._plant_figures = self._plant_figures or PlantFigures(self._plant, signals)
-        self._plant_figures.add(rows[[signal.name for signal in signals]].fillna(0).to_numpy())
+        self._plant_figures.add(rows[[signal.name for signal in signals]].to_numpy())
 
     def _so_far(self) -> Summary:
         start = self.label.setting.start

@@ -1,0 +1,158 @@
+"""From a block to an FMU file: generated C, the description, and a binary for this machine."""
+
+import hashlib
+import io
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import tempfile
+import uuid
+import zipfile
+from importlib.metadata import version
+from pathlib import Path
+from typing import NamedTuple
+
+import casadi as ca
+import fmpy
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from heatloop.errors import InputError, RunError
+from heatloop.fmu.export.blocks import Block, block_of
+from heatloop.fmu.ports import Port
+from heatloop.fmu.units import UNITS, in_ascii
+from heatloop.plant.plant import Plant
+from heatloop.timebase import ROW_S
+from heatloop.twin.dynamics import Dynamics
+from heatloop.twin.trace import INSTANT_S, column, flatten, trace
+from heatloop.twin.twin import steps_a_minute
+
+_FLAGS = ("-std=c99", "-O2", "-fPIC", "-shared", "-fvisibility=hidden", "-DDISABLE_PREFIX")
+_SAME_ROUNDING = "-ffp-contract=off"
+"""Without fused multiplications, the C gives the very numbers that the Python twin does."""
+_TEMPLATES = Environment(
+    loader=PackageLoader("heatloop.fmu.export", "sources"),
+    autoescape=lambda name: bool(name and name.endswith(".xml")),
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    keep_trailing_newline=True,
+)
+
+
+class _Variable(NamedTuple):
+    name: str
+    causality: str
+    port: Port
+    unit: str
+
+
+def find_compiler() -> list[str] | None:
+    """The command of a C compiler that takes GCC's options."""
+    commands = (
+        [shlex.split(os.environ["CC"])] if os.environ.get("CC") else [["cc"], ["gcc"], ["clang"]]
+    )
+    return next((command for command in commands if command and shutil.which(command[0])), None)
+
+
+def build_fmu(
+    plant: Plant, component: str | None, fmi: int, step_s: float, compiler: list[str] | None
+) -> bytes:
+    """The FMU file's content. Without a `compiler`, it has its sources only."""
+    if plant.is_foreign:
+        raise InputError("--plant: it is an FMU already; there is no model of ours to export")
+    dynamics = Dynamics(plant)
+    block = block_of(dynamics, component)
+    groups = {
+        "parameter": block.parameters,
+        "input": block.ports.inputs,
+        "output": block.ports.outputs,
+    }
+    variables = [
+        _Variable(
+            f"{component}.{name}" if component else name, causality, port, in_ascii(port.unit)
+        )
+        for causality, ports in groups.items()
+        for name, port in ports.items()
+    ]
+    equations, sizes = _equations(block)
+    name = f"{plant.name}_{component}" if component else plant.name
+    facts = {
+        "identifier": re.sub(r"\W", "_", name),
+        "about": f"{'The component ' + component if component else 'The twin'} of the plant "
+        + "".join(filter(str.isprintable, plant.label or plant.name)),
+        "version": version("heatloop"),
+        "fmi": fmi,
+        "variables": variables,
+        "counts": {causality: len(ports) for causality, ports in groups.items()},
+        **sizes,
+        "units": {unit: UNITS[unit] for unit in sorted({"s", *(v.unit for v in variables)})},
+        "step_s": ROW_S / steps_a_minute(min(step_s, dynamics.longest_step_s())),
+        "instant_s": INSTANT_S,
+    }
+    digest = hashlib.sha256(repr((equations, facts)).encode()).digest()
+    facts["token"] = f"{{{uuid.UUID(bytes=digest[:16])}}}"
+
+    templates = {"modelDescription.xml": f"fmi{fmi}.xml"}
+    templates |= {f"sources/{file}": file for file in ("model.h", "instance.h", f"fmi{fmi}.c")}
+    if fmi == 3:
+        templates["sources/buildDescription.xml"] = "buildDescription.xml"
+    files = {
+        path: _TEMPLATES.get_template(t).render(facts).encode() for path, t in templates.items()
+    }
+    files["sources/equations.h"] = equations.encode()
+    if compiler:
+        platform = fmpy.platform if fmi == 2 else fmpy.platform_tuple
+        path = f"binaries/{platform}/{facts['identifier']}{fmpy.sharedLibraryExtension}"
+        files[path] = _compile(compiler, files, f"sources/fmi{fmi}.c")
+    return _zipped(files)
+
+
+def _equations(block: Block) -> tuple[str, dict[str, int]]:
+    """The C of the functions `initial` and `step`, and the sizes of their arrays."""
+    given = {name: ca.SX.sym(name) for name in (*block.parameters, *block.ports.inputs)}
+    first = block.initial(given)
+    generator = ca.CodeGenerator("equations", {"with_export": False, "static_aux": True})
+    initial = ca.Function("initial", [column(given.values())], [column(flatten(first))])
+    step = trace(block.step, first, block.ports.inputs, block.ports.outputs)
+    generator.add(initial)
+    generator.add(step)
+    return generator.dump(), {"states": step.nnz_in(0), "work": max(initial.sz_w(), step.sz_w(), 1)}
+
+
+def _compile(compiler: list[str], files: dict[str, bytes], main: str) -> bytes:
+    headers = Path(fmpy.__file__).with_name("c-code")  # the standard leaves them to who compiles
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "sources").mkdir()
+        for path, content in files.items():
+            Path(folder, path).write_bytes(content)
+        library = Path(folder, f"library{fmpy.sharedLibraryExtension}")
+        command = [
+            *compiler,
+            *_FLAGS,
+            _SAME_ROUNDING,
+            f"-I{headers}",
+            main,
+            "-o",
+            library.name,
+            "-lm",
+        ]
+        done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
+        if done.returncode or not library.exists():
+            said = " ".join(done.stderr.split())[:400]
+            raise RunError(
+                f"the C compiler {compiler[0]} has failed; --source-only needs none: {said}"
+            )
+        return library.read_bytes()
+
+
+def _zipped(files: dict[str, bytes]) -> bytes:
+    """Without dates, so that the same plant gives the same file."""
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        for path, data in files.items():
+            entry = zipfile.ZipInfo(path)
+            entry.external_attr = 0o100644 << 16
+            archive.writestr(entry, data, zipfile.ZIP_DEFLATED)
+    return content.getvalue()

@@ -1,0 +1,73 @@
+"""An FMU that is no heat plant: its inputs and outputs are its signal table."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from heatloop.errors import InputError
+from heatloop.fmu.archive import NOT_NUMBERS, Archive, Element
+from heatloop.plant.fmu import MAX_SIGNALS, UNBOUNDED
+from heatloop.plant.plant import Plant
+from heatloop.tomlfile import validate
+
+_DIRECTIONS = {"output": "measurement", "input": "setpoint"}
+
+
+def with_own_signals(plant: Plant) -> Plant:
+    """The plant with its signals spelt out, so that its run folders open without the FMU."""
+    if not plant.is_foreign or plant.fmu is None or plant.fmu.signals:
+        return plant
+    archive = Archive(plant.fmu.file, plant.fmu.parameters)
+    signals: dict[str, dict[str, Any]] = {}
+    for name, element in _inputs_and_outputs(archive):
+        plain = "fmu." + re.sub(r"[^\w.-]+", "_", name.rstrip("])"), flags=re.ASCII)[:190]
+        own = plain if plain not in signals else f"{plain}_{len(signals)}"
+        signals[own] = _signal(name, element, plant.fmu.parameters.get(name))
+        if len(signals) > MAX_SIGNALS:
+            raise InputError(
+                f"{archive.path}: it has more than {MAX_SIGNALS:,} inputs and outputs; "
+                "choose some under [fmu.signals] in a plant file"
+            )
+    if not any(signal["direction"] == "measurement" for signal in signals.values()):
+        raise InputError(f"{archive.path}: it has no outputs; name variables under [fmu.signals]")
+    table = plant.model_dump()
+    table["fmu"]["signals"] = signals
+    return validate(Plant, table, str(archive.path))
+
+
+def _inputs_and_outputs(archive: Archive) -> Iterator[tuple[str, Element]]:
+    for name, variable in archive.variables.items():
+        if variable.causality in _DIRECTIONS and variable.type not in NOT_NUMBERS:
+            yield from archive.elements(name).items()
+
+
+def _signal(name: str, element: Element, start: Any) -> dict[str, Any]:
+    variable = element.variable
+    low, high = _limits(variable)
+    signal = {
+        "variable": name,
+        "direction": _DIRECTIONS[variable.causality],
+        "unit": element.unit[:80],
+        "min": low,
+        "max": high,
+        "meaning": " ".join((variable.description or "").split())[:200],
+    }
+    if variable.causality == "input":
+        given = float(start) if isinstance(start, int | float) else element.start
+        signal["start"] = min(max(given, low), high)
+    return signal
+
+
+def _limits(variable: Any) -> tuple[float, float]:
+    """Those that it declares, within those of its type."""
+    low, high = -UNBOUNDED, UNBOUNDED
+    if variable.type == "Boolean":
+        low, high = 0.0, 1.0
+    elif whole := re.fullmatch(r"(U?)Int(\d*)(eger)?|Enumeration", variable.type):
+        count = 2.0 ** min(int(whole[2] or 32), 53)
+        low, high = (0.0, count - 1) if whole[1] else (-count / 2, count / 2 - 1)
+    own_low, own_high = (
+        getattr(variable, end) or getattr(variable.declaredType, end, None)
+        for end in ("min", "max")
+    )
+    return max(low, float(own_low or low)), min(high, float(own_high or high))

@@ -1,0 +1,159 @@
+"""The program of an FMU's process: one instance, stepped forward and never back.
+
+Requests and replies are pickled on its standard input and output. All else that it or the FMU
+prints goes to standard error.
+"""
+
+import os
+import pickle
+import signal
+import time
+from collections.abc import Sequence
+from itertools import accumulate
+from threading import Thread
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+
+_FLOATS = ("Real", "Float32", "Float64")
+
+
+class Slot(NamedTuple):
+    """A variable, which in FMI 3 may be an array."""
+
+    type: str
+    reference: int
+    size: int
+    continuous: bool
+
+
+class Setup(NamedTuple):
+    folder: str
+    library: str
+    interface: str
+    tolerance: float
+    start_values: list[tuple[str, Slot, list[Any]]]
+    inputs: list[Slot]
+    outputs: list[Slot]
+
+
+class Access:
+    """Several variables as one vector, with one call for each type."""
+
+    def __init__(self, fmu: Any, slots: Sequence[Slot], version: int) -> None:
+        firsts = [0, *accumulate(slot.size for slot in slots)]
+        self._fmu, self._version, self._size = fmu, version, firsts[-1]
+        self._groups: dict[str, tuple[list[int], list[int]]] = {}
+        for slot, first in zip(slots, firsts, strict=False):
+            kind = slot.type.replace("Enumeration", "Integer" if version == 2 else "Int64")
+            references, places = self._groups.setdefault(kind, ([], []))
+            references.append(slot.reference)
+            places += range(first, first + slot.size)
+        self.is_continuous = np.repeat([s.continuous for s in slots], [s.size for s in slots])
+
+    def get(self) -> np.ndarray:
+        values = np.empty(self._size)
+        for kind, (references, places) in self._groups.items():
+            count = [len(places)] if self._version == 3 else []
+            values[places] = getattr(self._fmu, f"get{kind}")(references, *count)
+        return values
+
+    def set(self, values: Sequence[Any]) -> None:
+        for kind, (references, places) in self._groups.items():
+            own = [values[place] for place in places]
+            if kind == "Boolean":
+                own = [abs(value) >= 0.5 for value in own]
+            elif kind not in (*_FLOATS, "String"):
+                own = list(map(round, own))
+            getattr(self._fmu, f"set{kind}")(references, own)
+
+
+class Instance:
+    def __init__(self, setup: Setup, inputs: list[float]) -> None:
+        import fmpy
+
+        from heatloop.fmu.stepping import CoSimulation, ModelExchange
+
+        description = fmpy.read_model_description(setup.folder, validate=False)
+        version = int(description.fmiVersion[0])
+        kind = CoSimulation if setup.interface == "co-simulation" else ModelExchange
+        fmu = self._fmu = fmpy.instantiate_fmu(
+            setup.folder,
+            description,
+            kind.__name__,
+            library_path=os.path.join(setup.folder, setup.library),  # noqa: PTH118
+            require_functions=False,
+        )
+
+        def set_start_values(structural: bool) -> None:
+            for causality, slot, values in setup.start_values:
+                if (causality == "structuralParameter") == structural:
+                    Access(fmu, [slot], version).set(values)
+
+        if any(causality == "structuralParameter" for causality, _, _ in setup.start_values):
+            fmu.enterConfigurationMode()
+            set_start_values(structural=True)
+            fmu.exitConfigurationMode()
+        set_start_values(structural=False)
+        self._inputs, self._outputs = (
+            Access(fmu, s, version) for s in (setup.inputs, setup.outputs)
+        )
+        if version == 2:
+            fmu.setupExperiment(startTime=0.0)
+        fmu.enterInitializationMode()
+        self._inputs.set(inputs)
+        fmu.exitInitializationMode()
+        self._stepper, self._held = kind(fmu, description, setup.tolerance), inputs
+        self._steps, self.first = 0, self._outputs.get()
+
+    def advance(self, inputs: list[float], step_s: float, count: int, mean: bool) -> np.ndarray:
+        """The outputs at the end, or if `mean`, those that are continuous as means of all steps."""
+        if inputs != self._held:
+            with self._stepper.new_inputs():
+                self._inputs.set(inputs)
+            self._held = inputs
+        total: Any = 0.0
+        for _ in range(count):
+            self._stepper.step(self._steps * step_s, step_s)
+            self._steps += 1
+            outputs = self._outputs.get()
+            total = total + outputs
+        return np.where(self._outputs.is_continuous, total / count, outputs) if mean else outputs
+
+    def close(self) -> None:
+        self._fmu.terminate()
+        self._fmu.freeInstance()
+
+
+def serve(requests: BinaryIO, replies: BinaryIO) -> None:
+    """A reply is a list of outputs, or a text that says what went wrong."""
+
+    def reply(message: list[float] | str) -> None:
+        pickle.dump(message, replies)
+        replies.flush()
+
+    try:
+        instance = Instance(*pickle.load(requests))
+        reply(instance.first.tolist())
+        while request := pickle.load(requests):
+            reply(instance.advance(*request).tolist())
+        instance.close()
+    except (EOFError, BrokenPipeError):
+        pass
+    except Exception as error:  # FMPy raises plain ones
+        reply(str(error) or type(error).__name__)
+
+
+def main() -> None:
+    def end_with_parent(parent: int) -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)  # even if the FMU hangs
+
+    signal.signal(signal.SIGTERM, lambda *_: None)  # the parent finishes its step first
+    Thread(target=end_with_parent, args=[os.getppid()], daemon=True).start()
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    serve(requests, replies)
+    os._exit(0)  # many an FMU crashes while it is unloaded

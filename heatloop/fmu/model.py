@@ -1,0 +1,144 @@
+"""An FMU as a model with our ports and units."""
+
+import math
+import tempfile
+from collections.abc import Iterable
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+import numpy as np
+
+from heatloop.errors import InputError, RunError
+from heatloop.fmu.archive import Archive, Element
+from heatloop.fmu.binding import Binding, Tie, same_names, slot_of, start_values
+from heatloop.fmu.host import Setup, Slot
+from heatloop.fmu.ports import ports_of
+from heatloop.fmu.process import Process
+from heatloop.plant.fmu import Fmu, Variable
+from heatloop.plant.plant import Plant
+
+PLAUSIBLE_C = (-60.0, 350.0)
+MOST_STEPS = 1_000_000
+"""Of the FMU, in one of the twin's."""
+
+
+class Model:
+    """In place of `component`, or of the whole plant. Only `start` runs the FMU's code."""
+
+    def __init__(self, plant: Plant, component: str | None, fmu: Fmu) -> None:
+        section = "tanks" if component in plant.tanks else "devices"
+        self._place = f"{section}.{component}.fmu" if component else "fmu"
+        self._fmu, self._stack, self._time_s = fmu, ExitStack(), 0.0
+        self._archive = archive = Archive(fmu.file, fmu.parameters)
+        ports = ports_of(plant, component)
+        variables = same_names(archive, ports, bool(component)) | fmu.variables
+        if plant.is_foreign and plant.fmu:
+            own = plant.fmu.signals.items()
+            variables = {n: Variable(name=s.variable, unit=s.unit) for n, s in own}
+        try:
+            self._start_values = list(start_values(archive, fmu.parameters))
+            self._binding = binding = Binding(archive, ports, variables)
+        except InputError as error:
+            raise InputError(f"{self._place}.{error}") from None
+        self.inputs, self.outputs = list(binding.inputs), list(binding.outputs)
+        self._checked = not plant.is_foreign
+        self._fed, self._read = (
+            _Vector(archive, binding.inputs.values()),
+            _Vector(archive, binding.sources),
+        )
+        self._weights = np.array(list(binding.outputs.values()))
+        self._is_temp = np.array([ports.outputs[name].unit == "°C" for name in self.outputs], bool)
+
+    @property
+    def remarks(self) -> list[str]:
+        fed = {tie.element.variable.name for tie in self._binding.inputs.values()}
+        inputs = (v.name for v in self._archive.variables.values() if v.causality == "input")
+        unfed = [name for name in inputs if name not in fed and name not in self._fmu.parameters]
+        told = [f"{self._place}: the twin runs {self._fmu.file.name}"]
+        return told + [
+            f"{self._place}: these inputs keep their start values: {', '.join(unfed):.300}"
+        ] * bool(unfed)
+
+    def start(self, inputs: np.ndarray, period_s: float) -> np.ndarray:
+        """Returns the first outputs. Each `advance` will take `period_s` of the FMU's time."""
+        archive, fmu = self._archive, self._fmu
+        interface = fmu.interface or min(archive.interfaces, default="co-simulation")
+        if interface not in archive.interfaces:
+            raise InputError(f"{self._place}: {fmu.file} does not offer {interface}")
+        library = archive.library(interface)
+        own_s = getattr(archive.description.defaultExperiment, "stepSize", None)
+        longest_s = fmu.step_s or (interface == "co-simulation" and float(own_s or 0)) or period_s
+        self._count = max(math.ceil(period_s / longest_s - 1e-9), 1)
+        self._step_s = period_s / self._count
+        if self._count > MOST_STEPS:
+            raise InputError(
+                f"{self._place}: steps of {longest_s:g} s are too many; set step_s or time_scale"
+            )
+
+        made = tempfile.TemporaryDirectory(prefix="heatloop-fmu-", ignore_cleanup_errors=True)
+        folder = Path(self._stack.enter_context(made))
+        self._process = self._stack.enter_context(closing(Process(folder, fmu.timeout_s)))
+        archive.unpack(folder / "fmu")
+        slots = (self._start_values, self._fed.slots, self._read.slots)
+        setup = Setup(str(folder / "fmu"), library, interface, fmu.tolerance, *slots)
+        try:
+            return self._ours(self._process.ask(setup, self._fed.to_fmu(inputs)))
+        except RunError as error:
+            raise InputError(f"{self._place}: {fmu.file} does not start: {error}") from None
+
+    def advance(self, inputs: np.ndarray, mean: bool = False) -> np.ndarray:
+        """The outputs at the period's end, or their means over it."""
+        try:
+            request = (self._fed.to_fmu(inputs), self._step_s, self._count, mean)
+            outputs = self._ours(self._process.ask(*request))
+        except RunError as error:
+            where = f"{self._place}: {self._fmu.file.name}, {self._time_s:,.0f} s into its run"
+            raise RunError(f"{where}: {error}") from None
+        self._time_s += self._count * self._step_s
+        return outputs
+
+    def close(self) -> None:
+        self._stack.close()
+
+    def _ours(self, reply: list[float]) -> np.ndarray:
+        values = self._read.from_fmu(reply)
+        if not self._checked:  # its outputs are its signals, in their order
+            return values
+        if not math.isfinite(values.sum()):
+            name = self._binding.sources[int(np.argmin(np.isfinite(values)))].name
+            raise RunError(f"'{name}' is not a finite number")
+        outputs: np.ndarray = self._weights @ values
+        odd = self._is_temp & ((outputs < PLAUSIBLE_C[0]) | (outputs > PLAUSIBLE_C[1]))
+        if odd.any():
+            i = int(np.argmax(odd))
+            raise RunError(
+                f"it puts {self.outputs[i]} at {outputs[i]:.4g} °C; check its unit and step_s"
+            )
+        return outputs
+
+
+class _Vector:
+    """Some of the FMU's variables in a row, arrays whole, and where our ties lie in it."""
+
+    def __init__(self, archive: Archive, given: Iterable[Tie]) -> None:
+        ties = list(given)
+        self.slots: list[Slot] = []
+        firsts: dict[object, int] = {}
+        starts: list[float] = []
+        for variable in dict.fromkeys(tie.element.variable for tie in ties):
+            self.slots.append(slot := slot_of(archive, variable))
+            firsts[variable] = len(starts)
+            starts += [Element(variable, index).start for index in range(slot.size)]
+        self._values = np.array(starts)
+        self._places = np.array([firsts[t.element.variable] + t.element.place for t in ties], int)
+        self._scale, self._offset = (
+            np.array([t.scale for t in ties]),
+            np.array([t.offset for t in ties]),
+        )
+
+    def to_fmu(self, ours: np.ndarray) -> list[float]:
+        self._values[self._places] = (ours - self._offset) / self._scale
+        return list(self._values.tolist())
+
+    def from_fmu(self, values: list[float]) -> np.ndarray:
+        return np.asarray(np.array(values)[self._places] * self._scale + self._offset)

@@ -1,0 +1,141 @@
+"""Twins that FMUs take part in."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack, closing
+
+import numpy as np
+
+from heatloop.fmu.model import Model
+from heatloop.fmu.standins import CoupledDynamics, answered, told
+from heatloop.plant.plant import Plant
+from heatloop.plant.signals import AIR_TEMP, Direction
+from heatloop.timebase import ROW_S
+from heatloop.twin.dynamics import Dynamics
+from heatloop.twin.trace import INSTANT_S, Bound, flatten, trace
+from heatloop.twin.twin import BaseTwin, steps_a_minute
+
+
+def _places(names: Iterable[str], among: Iterable[str]) -> np.ndarray:
+    place = {name: i for i, name in enumerate(among)}
+    return np.array([place[name] for name in names], int)
+
+
+class WholeTwin(BaseTwin):
+    """One FMU is the plant. A signal that it does not have is missing."""
+
+    def __init__(self, plant: Plant, conditions: Mapping[str, float], step_s: float) -> None:
+        assert plant.fmu is not None
+        model = self._model = Model(plant, None, plant.fmu)
+        # An input such as a trip is among the conditions only if the scenario has such a fault.
+        self._spare = {name: 0.0 for name in model.inputs if name.endswith(".tripped")}
+        super().__init__(plant, self._spare | dict(conditions))
+        names = [signal.name for signal in self.signals]
+        echoed = [name for name in names if name in self._inputs]
+        self._fed, self._given = _places(model.inputs, self._inputs), _places(model.outputs, names)
+        self._echoes = _places(echoed, names), _places(echoed, self._inputs)
+        self.remarks = model.remarks
+        unheard = [name for name in plant.idle_setpoints() if name not in model.inputs]
+        sensed = (s.name for s in self.signals if s.direction is Direction.MEASUREMENT)
+        unknown = [name for name in sensed if name not in (*echoed, *model.outputs)]
+        for what, left in (("ignores the setpoints", unheard), ("does not give", unknown)):
+            self.remarks += [f"fmu: it {what} {', '.join(left):.400}"] * bool(left)
+
+        longest_s = ROW_S if plant.is_foreign else min(step_s, Dynamics(plant).longest_step_s())
+        self._steps = steps_a_minute(longest_s)
+        period_s = ROW_S / self._steps * plant.fmu.time_scale
+        with ExitStack() as stack:
+            stack.enter_context(closing(model))
+            self._first = self._row(model.start(self._held[self._fed], period_s))
+            stack.pop_all()
+
+    def advance(self, inputs: Mapping[str, float], minutes: int) -> np.ndarray:
+        return super().advance(self._spare | dict(inputs), minutes)
+
+    def at_rest(self) -> np.ndarray:
+        return self._first
+
+    def close(self) -> None:
+        self._model.close()
+
+    def _next_minute(self) -> np.ndarray:
+        steps = [self._model.advance(self._held[self._fed], mean=True) for _ in range(self._steps)]
+        return self._row(np.asarray(sum(steps)) / self._steps)
+
+    def _row(self, outputs: np.ndarray) -> np.ndarray:
+        row = np.full(len(self.signals), np.nan)
+        row[self._given], row[self._echoes[0]] = outputs, self._held[self._echoes[1]]
+        row[np.isinf(row)] = np.nan
+        return row
+
+
+class CoupledTwin(BaseTwin):
+    """Our dynamics around FMUs. In each step the devices go first, and then the tanks."""
+
+    def __init__(self, plant: Plant, conditions: Mapping[str, float], step_s: float) -> None:
+        super().__init__(plant, conditions)
+        self._models = models = {n: Model(plant, n, fmu) for n, fmu in plant.part_fmus().items()}
+        self.remarks = [remark for model in models.values() for remark in model.remarks]
+        dynamics = CoupledDynamics(plant, models)
+        self._steps = steps_a_minute(min(step_s, dynamics.longest_step_s()))
+        inputs = self._inputs + [answered(n, port) for n in models for port in models[n].outputs]
+        outputs = [signal.name for signal in self.signals]
+        outputs += [told(name, port) for name in models for port in models[name].inputs]
+        self._told = {n: _places((told(n, p) for p in models[n].inputs), outputs) for n in models}
+        self._answered = {
+            n: _places((answered(n, p) for p in models[n].outputs), inputs) for n in models
+        }
+        stages = ([n for n in models if n in parts] for parts in (plant.devices, plant.tanks))
+        self._stages = list(filter(None, stages))
+
+        initial = dynamics.initial_state(conditions[AIR_TEMP])
+        self._state, self._length_s = np.array(flatten(initial), float), np.array([INSTANT_S])
+        self._next, self._results = np.zeros_like(self._state), np.zeros(len(outputs))
+        self._arguments = np.concatenate([self._held, np.zeros(len(inputs) - len(self._held))])
+        self._step = Bound(
+            trace(dynamics.step, initial, inputs, outputs),
+            [self._state, self._arguments, self._length_s],
+            [self._next, self._results],
+        )
+        self._start(_places_by_part(initial))
+
+    def at_rest(self) -> np.ndarray:
+        return self._first
+
+    def close(self) -> None:
+        for model in self._models.values():
+            model.close()
+
+    def _start(self, states: Mapping[str, slice]) -> None:
+        """An FMU begins at its own temperatures, which an instant's step takes over."""
+        with ExitStack() as stack:
+            stack.callback(self.close)
+            self._step.run()
+            for name, model in self._models.items():
+                first = model.start(self._results[self._told[name]], ROW_S / self._steps)
+                self._arguments[self._answered[name]] = first
+            stack.pop_all()
+        self._step.run()
+        for name in self._models:
+            self._state[states[name]] = self._next[states[name]]
+        self._step.run()
+        self._first = self._results[: len(self.signals)].copy()
+        self._length_s[0] = ROW_S / self._steps
+
+    def _next_minute(self) -> np.ndarray:
+        self._arguments[: len(self._held)] = self._held
+        total = np.zeros(len(self.signals))
+        for _ in range(self._steps):
+            for stage in self._stages:
+                self._step.run()
+                for name in stage:
+                    answers = self._models[name].advance(self._results[self._told[name]])
+                    self._arguments[self._answered[name]] = answers
+            self._step.run()
+            self._state[:] = self._next
+            total += self._results[: len(total)]
+        return total / self._steps
+
+
+def _places_by_part(state: Mapping[str, Mapping[str, float]]) -> dict[str, slice]:
+    ends = np.cumsum([len(variables) for variables in state.values()]).tolist()
+    return {name: slice(end - len(state[name]), end) for name, end in zip(state, ends, strict=True)}

@@ -1,0 +1,51 @@
+"""From a step written in Python to a CasADi function, which runs without Python and becomes C."""
+
+from collections.abc import Callable, Iterable, Mapping
+
+import casadi as ca
+import numpy as np
+
+from heatloop.plant.maths import Number
+
+State = dict[str, dict[str, Number]]
+"""Each component's state variables. Those of a tank are its layers' enthalpies from the top."""
+Step = Callable[[State, Mapping[str, Number], Number], tuple[State, Mapping[str, Number]]]
+"""From the state, the inputs and a length of time to the next state and the outputs."""
+
+INSTANT_S = 1e-6
+"""A step this short shows the outputs of a state as it is."""
+
+
+def flatten(state: State, like: State | None = None) -> list[Number]:
+    """In the order of `like`."""
+    return [state[name][key] for name, keys in (like or state).items() for key in keys]
+
+
+def trace(step: Step, like: State, inputs: Iterable[str], outputs: Iterable[str]) -> ca.Function:
+    """The same step on vectors. `like` is any state, and gives the order of its variables."""
+    state = {name: {key: ca.SX.sym(key) for key in keys} for name, keys in like.items()}
+    given, step_s = {name: ca.SX.sym(name) for name in inputs}, ca.SX.sym("step_s")
+    following, results = step(state, given, step_s)
+    arguments = [flatten(state), list(given.values())]
+    values = [flatten(following, like), [results[name] for name in outputs]]
+    return ca.Function(
+        "step", [*map(column, arguments), step_s], list(map(column, values)), {"cse": True}
+    )
+
+
+def column(values: Iterable[Number]) -> ca.SX:
+    return ca.densify(ca.vcat([ca.SX(0, 1), *values]))
+
+
+class Bound:
+    """A function tied to arrays, which spares each call all conversion."""
+
+    def __init__(
+        self, function: ca.Function, arguments: list[np.ndarray], results: list[np.ndarray]
+    ) -> None:
+        self._buffer, self.run = function.buffer()
+        self._arrays = arguments, results
+        for slot, array in enumerate(arguments):
+            self._buffer.set_arg(slot, array.data)
+        for slot, array in enumerate(results):
+            self._buffer.set_res(slot, array.data)
