@@ -10,10 +10,10 @@ def as_grafana_would(query, **variables):
     return query
 
 
-def assert_every_panel_has_rows(influx, provisioning):
+def assert_every_panel_has_rows(influx, provisioning, dashboards=3):
     """Each dashboard as it opens: with its default run and its default time range."""
     boards = [json.loads(path.read_text()) for path in provisioning.glob("dashboards/*/*.json")]
-    assert len(boards) == 3
+    assert len(boards) == dashboards
     for board in boards:
         chosen = {}
         for variable in board["templating"]["list"]:

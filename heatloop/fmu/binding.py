@@ -25,13 +25,17 @@ class Tie(NamedTuple):
 
 def same_names(archive: Archive, ports: Ports, is_component: bool) -> dict[str, Variable]:
     """The ports that the FMU has by their own name. A component's may follow any prefix."""
+
+    def is_input(name: str) -> bool:
+        return any(e.variable.causality == "input" for e in archive.elements(name).values())
+
     endings: dict[str, list[str]] = {}
     for name in archive.variables if is_component else ():
         endings.setdefault(name.rpartition(".")[2], []).append(name)
     found = {}
     for port in (*ports.inputs, *ports.outputs, *ports.arrays):
         names = [port] if archive.elements(port) else endings.get(port, [])
-        if len(names) == 1:
+        if len(names) == 1 and is_input(names[0]) == (port in ports.inputs):
             found[port] = Variable(name=names[0])
     return found
 

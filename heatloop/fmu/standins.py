@@ -124,10 +124,11 @@ class _HeatPumpStandIn:
 
         trip = inputs.get(tripped(self.name), 0)
         asked_kg_s = {side: sum(feed.set_kg_s for feed in feeds[side]) for side in feeds}
-        enabled = (ca.fmin(*asked_kg_s.values()) > IDLE_KG_S) * (1 - trip)
+        called = ca.fmin(*asked_kg_s.values()) > IDLE_KG_S
+        enabled = called * (1 - trip)
         # A machine that runs on keeps to the loops that it was last given.
         held = {
-            feed.loop: ca.if_else(enabled, feed.set_kg_s, state[feed.loop])
+            feed.loop: ca.if_else(called, feed.set_kg_s, state[feed.loop])
             for side in feeds.values()
             for feed in side
         }

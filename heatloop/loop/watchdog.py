@@ -18,6 +18,8 @@ HAND_BACK_MINUTES = 3
 class Watchdog:
     def __init__(self, plant: Plant, rules: Rules) -> None:
         self._idle = plant.idle_setpoints() if plant.is_foreign else None
+        # An input that we know nothing about may be a switch, which cannot move in parts.
+        self._parts = 1 if plant.is_foreign else HAND_BACK_MINUTES
         self._rules, self._estimator, self._hold = rules, Estimator(plant), OutletHold(plant)
         self._names = [s.name for s in plant.signals() if s.direction is Direction.SETPOINT]
         self._outlets = {pump: f"{pump}.outlet_set_c" for pump in plant.devices_of(HeatPump)}
@@ -47,11 +49,11 @@ class Watchdog:
 
         values = {}
         for name in self._names:
-            parts = max(self._local_parts[name] - 1, 0) if name in outside else HAND_BACK_MINUTES
+            parts = max(self._local_parts[name] - 1, 0) if name in outside else self._parts
             self._local_parts[name] = parts
             values[name] = outside[name] if name in outside else self._local[name]
             if parts:
-                values[name] += (self._local[name] - values[name]) * parts / HAND_BACK_MINUTES
+                values[name] += (self._local[name] - values[name]) * parts / self._parts
         return values
 
     def _ask_rules(self, now: pd.Timestamp, latest: Measurement, outside: Values) -> None:

@@ -112,8 +112,13 @@ def build_fmu(
 def _equations(block: Block) -> tuple[str, dict[str, int]]:
     """The C of the functions `initial` and `step`, and the sizes of their arrays."""
     given = {name: ca.SX.sym(name) for name in (*block.parameters, *block.ports.inputs)}
-    first = block.initial(given)
-    generator = ca.CodeGenerator("equations", {"with_export": False, "static_aux": True})
+    # The Python twin finds its first state with floats, which round without CasADi's shortcuts.
+    ca.GlobalOptions.setSimplificationOnTheFly(False)
+    try:
+        first = block.initial(given)
+    finally:
+        ca.GlobalOptions.setSimplificationOnTheFly(True)
+    generator = ca.CodeGenerator("equations", {"static_aux": True})
     initial = ca.Function("initial", [column(given.values())], [column(flatten(first))])
     step = trace(block.step, first, block.ports.inputs, block.ports.outputs)
     generator.add(initial)

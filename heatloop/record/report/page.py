@@ -60,7 +60,7 @@ def content(run: Recorded, silent: bool = False) -> str:
         simulated=run.label.side is not Side.CONTROLLER,
         silent=silent,
         tiles=_tiles(summary),
-        diagram=draw_plant(run.plant),
+        diagram=None if run.plant.is_foreign else draw_plant(run.plant),
         charts=drawn,
         data={
             "period": [(summary[key] or "").removesuffix("Z") for key in ("start", "end")],

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define CASADI_SYMBOL_EXPORT static
+#define CASADI_SYMBOL_EXPORT static /* or `step` would be the C library's function of that name */
 #include "equations.h"
 
 typedef struct {

@@ -1,0 +1,117 @@
+"""FMUs that other tools build, and plant files that use them."""
+
+import subprocess
+import sys
+import zipfile
+from contextlib import chdir
+from pathlib import Path
+
+import casadi as ca
+import fmpy
+
+from tests.loop.samples import herzberg_with
+
+MODELS, HEADERS = Path(__file__).with_name("models"), Path(fmpy.__file__).with_name("c-code")
+
+UNUSED = """GetTypesPlatform GetVersion SetDebugLogging Reset GetString SetString SetInteger
+GetFMUstate SetFMUstate FreeFMUstate SerializedFMUstateSize SerializeFMUstate
+DeSerializeFMUstate GetDirectionalDerivative"""
+"""Functions that every FMI 2 library must have."""
+
+HEAT_PUMP = """
+[devices.hp.fmu.variables]
+enabled = "on"
+sink_flow_set_kg_s = { name = "m_flow", unit = "kg/s" }
+sink_inlet_temp_c = { name = "T_in", unit = "K" }
+outlet_set_c = { name = "T_set", unit = "K" }
+source_inlet_temp_c = { name = "T_source", unit = "K" }
+heat_kw = { name = "Q_out", unit = "W", negate = true }
+power_kw = { name = "P", unit = "W" }
+"""
+TANK = """
+[tanks.tes3.fmu.variables]
+top_in_kg_s = "m_top"
+top_in_temp_c = "T_top"
+bottom_in_kg_s = "m_bottom"
+bottom_in_temp_c = "T_bottom"
+top_out_kg_s = "m_drawn"
+layers_temp_c = { name = "T", bottom_first = true }
+[tanks.tes3.fmu.parameters]
+T_start = [355.15, 356, 357, 358, 360, 361, 362, 363.15]
+"""
+COLLECTOR = """
+[devices.collector.fmu.variables]
+flow_kg_s = "m"
+inlet_temp_c = "T_in"
+irradiance_w_m2 = "G"
+air_temp_c = "T_air"
+outlet_temp_c = "T_out"
+"""
+
+
+def plant_with(folder, fmus, more="", *replacements):
+    """Herzberg with an FMU for each of these tables; `fmu` is the whole plant's."""
+    path = herzberg_with(folder, *replacements)
+    tables = "".join(f"\n[{table}]\nfile = '{file}'\n" for table, file in fmus.items())
+    path.write_text(path.read_text() + tables + more)
+    return path
+
+
+def zipped(path, files):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    return path
+
+
+def unzipped(path):
+    with zipfile.ZipFile(path) as archive:
+        return {name: archive.read(name) for name in archive.namelist()}
+
+
+def compiled(cc, folder, *arguments, name="library.so"):
+    command = [cc, "-shared", "-fPIC", f"-I{HEADERS}", *arguments, "-o", folder / name, "-lm"]
+    subprocess.run(command, check=True)
+    return (folder / name).read_bytes()
+
+
+def from_python(tool, script, folder):
+    command = [sys.executable, "-m", tool, "build", "-f", MODELS / script, "-d", folder]
+    subprocess.run(command, check=True)
+    return next(folder.glob("*.fmu"))
+
+
+def sawtooth(cc, folder, *flags):
+    (folder / "unused.c").write_text(
+        "".join(f"int fmi2{n}() {{ return 3; }}\n" for n in UNUSED.split())
+    )
+    flags = (folder / "unused.c", *flags)
+    files = {
+        "modelDescription.xml": (MODELS / "sawtooth.xml").read_bytes(),
+        "binaries/linux64/sawtooth.so": compiled(cc, folder, MODELS / "sawtooth.c", *flags),
+    }
+    return zipped(folder / "sawtooth.fmu", files)
+
+
+def casadi_collector(cc, folder):
+    """FMI 3 model exchange: a field of one heat capacity, with linear losses."""
+    dae = ca.DaeBuilder("field")
+    dae.add("t", "independent")
+    units = {"m": "kg/s", "T_in": "K", "G": "W/m2", "T_air": "K"}
+    flow, inlet, light, air = (dae.add(name, "input") for name in units)
+    warmed = dae.add("warmed", "local", {"start": 0.0})
+    outlet = 290 + warmed
+    dae.eq(dae.add("T_out", "output"), outlet)
+    gain_w = 135 * (0.7 * light - 3 * (outlet - air)) - 4200 * flow * (outlet - inlet)
+    dae.eq(dae.der(warmed), gain_w / 1.2e6)
+    for name, unit in (units | {"T_out": "K"}).items():
+        dae.set_unit(name, unit)
+    with chdir(folder):
+        dae.export_fmu({"no_warning": True})
+    files = {
+        "modelDescription.xml": (folder / "modelDescription.xml").read_bytes(),
+        "binaries/x86_64-linux/field.so": compiled(
+            cc, folder, "-DDISABLE_PREFIX", *folder.glob("*.c")
+        ),
+    }
+    return zipped(folder / "field.fmu", files)
