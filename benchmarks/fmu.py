@@ -40,7 +40,7 @@ def year_s(path: Path) -> float:
     sun_w_m2 = 800 * np.maximum(-np.cos(2 * np.pi * steps / STEPS_PER_DAY), 0)
     columns = {"time": STEP_S * steps.astype(float)}
     columns |= dict.fromkeys(("collector.irradiance_w_m2", "pv.irradiance_w_m2"), sun_w_m2)
-    inputs = np.rec.fromarrays(list(columns.values()), names=list(columns))
+    inputs = np.rec.fromarrays(list(columns.values()), [(name, float) for name in columns])
     flows = {f"{loop}.flow_set_kg_s": 0.8 for loop in RUNNING}
     began = time.perf_counter()
     result = fmpy.simulate_fmu(

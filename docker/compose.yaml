@@ -68,11 +68,11 @@ services:
       <<: *checked
       test: [CMD-SHELL, "find /data/twin/timeseries.csv -mmin -2 | grep -q ."]
 
-  controller:
+  controller: # it goes on through all the twin's runs
     <<: *side
     command: >-
       control /stack/scenario.toml --bridge mqtt://mosquitto:1883 --influx http://influxdb:8086
-      --out /data/controller --overwrite
+      --out /data/controller --overwrite --days 3660
     healthcheck:
       <<: *checked
       test: [CMD-SHELL, "find /data/controller/setpoints.csv -mmin -2 | grep -q ."]

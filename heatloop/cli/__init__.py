@@ -56,6 +56,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # CSV is UTF-8 whatever the locale
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     logging.basicConfig(format="heatloop: %(message)s", handlers=[_StandardError()])
+    logging.getLogger("heatloop").setLevel(logging.INFO)
     try:
         app(prog_name="heatloop")
     except (InputError, RunError, OSError) as error:

@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM as a request to stop between steps."""
+"""Ctrl-C, SIGTERM and a closed terminal as a request to stop between steps."""
 
 import signal
 from collections.abc import Iterator
@@ -11,6 +11,8 @@ def polite_stop() -> Iterator[Event]:
     """The first signal sets the event. A second one has its usual effect."""
     stopped = Event()
     usual = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:
+        usual[signal.SIGHUP] = signal.getsignal(signal.SIGHUP)
 
     def restore() -> None:
         for number, handler in usual.items():

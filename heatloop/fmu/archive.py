@@ -33,6 +33,11 @@ class Element(NamedTuple):
         return str(variable.unit or getattr(variable.declaredType, "unit", None) or "")
 
     @property
+    def address(self) -> tuple[str, int, int]:
+        """The same for all aliases of a number."""
+        return self.variable.type, self.variable.valueReference, self.place
+
+    @property
     def start(self) -> float:
         given = str(self.variable.start or "0").split() or ["0"]
         text = given[min(self.place, len(given) - 1)]
@@ -47,7 +52,8 @@ class Archive:
         with self._open() as file:
             self._entries = self._checked(file.infolist())
         try:
-            self.description = fmpy.read_model_description(str(path), validate=False)
+            with path.open("rb") as content:
+                self.description = fmpy.read_model_description(content, validate=False)
         except Exception as error:  # FMPy raises whatever the first odd attribute brings about
             raise InputError(f"{path}: its {DESCRIPTION} cannot be read: {error!s:.200}") from None
         self.version = int(self.description.fmiVersion[0])

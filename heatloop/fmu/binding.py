@@ -1,14 +1,14 @@
 """Tying an FMU's variables to our ports: by name, with units converted and layers spread."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from heatloop.errors import InputError, suggest
 from heatloop.fmu.archive import NOT_NUMBERS, Archive, Element
-from heatloop.fmu.host import Slot
+from heatloop.fmu.host import FLOATS, Slot
 from heatloop.fmu.ports import Port, Ports
 from heatloop.fmu.units import UNITS, conversion, find_unit, in_ascii
 from heatloop.plant.fmu import Variable
@@ -116,9 +116,9 @@ class Binding:
                 f"variables: no variable of the FMU is given for {', '.join(missing)}; "
                 "`heatloop fmu inspect` prints a mapping to start from"
             )
-        fed: dict[str, str] = {}
+        fed: dict[object, str] = {}
         for port in ties.keys() & ports.inputs.keys():
-            if (other := fed.setdefault(ties[port][0].name, port)) != port:
+            if (other := fed.setdefault(ties[port][0].element.address, port)) != port:
                 first, second = sorted((port, other))
                 raise InputError(f"variables: {first} and {second} both set '{ties[port][0].name}'")
 
@@ -160,6 +160,13 @@ def start_values(
             raise InputError(f"parameters.{name}: {error}") from None
 
 
+def first_value(element: Element, given: Iterable[tuple[str, Slot, list[Any]]]) -> float:
+    """What `start_values` has given it, or else its own."""
+    kind, reference, place = element.address
+    own = [values for _, slot, values in given if (slot.type, slot.reference) == (kind, reference)]
+    return float(own[-1][place]) if own else element.start
+
+
 def _start_values(
     archive: Archive, name: str, values: list[Any]
 ) -> Iterator[tuple[str, Slot, list[Any]]]:
@@ -193,6 +200,6 @@ def _fits(value: Any, variable: Any) -> bool:
         return variable.type == "String" and isinstance(value, str)
     if variable.type == "Boolean":
         return value in (0, 1)
-    whole_enough = variable.type in ("Real", "Float32", "Float64") or value == int(value)
+    whole_enough = variable.type in FLOATS or value == int(value)
     low, high = float(variable.min or "-inf"), float(variable.max or "inf")
     return bool(whole_enough and low <= value <= high)

@@ -12,6 +12,7 @@ from heatloop.fmu.archive import NOT_NUMBERS, Archive, Element
 from heatloop.fmu.binding import same_names
 from heatloop.fmu.ports import Port, Ports, ports_of
 from heatloop.fmu.units import find_unit
+from heatloop.plant.file import name_for
 from heatloop.plant.plant import Plant
 
 WHOLE = "plant"
@@ -34,8 +35,9 @@ def facts(archive: Archive) -> dict[str, str]:
 
 
 def warnings(archive: Archive) -> list[str]:
-    """Many an FMU that works has findings, so they refuse nothing."""
-    found = validate_fmu(str(archive.path))[:_MOST_FINDINGS]
+    """What may keep it from running here."""
+    findings = validate_fmu(str(archive.path))[:_MOST_FINDINGS]
+    found = [f"it departs from the standard, and may run all the same: {f}" for f in findings]
     try:
         for interface in list(archive.interfaces)[:1]:
             archive.library(interface)
@@ -81,7 +83,7 @@ def starter(archive: Archive, plant: Plant, role: str | None) -> Iterator[str]:
     if role is None:
         yield "# As it is, the FMU is a plant of its own: heatloop twin --plant FILE --bridge URL"
         yield "# For a mapping onto a heat plant, add --component NAME, or --component plant."
-        yield 'name = "model"\n'
+        yield f'name = "{name_for(archive.path)}"\n'
     else:
         ports = _ports(plant, role)
         if role != WHOLE:

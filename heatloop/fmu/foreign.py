@@ -6,7 +6,9 @@ from typing import Any
 
 from heatloop.errors import InputError
 from heatloop.fmu.archive import NOT_NUMBERS, Archive, Element
-from heatloop.plant.fmu import MAX_SIGNALS, UNBOUNDED
+from heatloop.fmu.binding import first_value, start_values
+from heatloop.fmu.host import FLOATS
+from heatloop.plant.fmu import MAX_SIGNALS, UNBOUNDED, Fmu
 from heatloop.plant.plant import Plant
 from heatloop.tomlfile import validate
 
@@ -15,14 +17,27 @@ _DIRECTIONS = {"output": "measurement", "input": "setpoint"}
 
 def with_own_signals(plant: Plant) -> Plant:
     """The plant with its signals spelt out, so that its run folders open without the FMU."""
-    if not plant.is_foreign or plant.fmu is None or plant.fmu.signals:
+    if not plant.is_foreign or plant.fmu is None:
         return plant
-    archive = Archive(plant.fmu.file, plant.fmu.parameters)
+    archive, table = Archive(plant.fmu.file, plant.fmu.parameters), plant.model_dump()
+    signals = table["fmu"]["signals"] = table["fmu"]["signals"] or _all_signals(archive, plant.fmu)
+    for signal in signals.values():
+        for element in list(archive.elements(signal["variable"]).values())[:1]:
+            signal["unit"] = signal.get("unit") or element.unit[:80]
+            signal["whole"] = element.variable.type not in FLOATS
+    return validate(Plant, table, str(archive.path))
+
+
+def _all_signals(archive: Archive, fmu: Fmu) -> dict[str, dict[str, Any]]:
+    try:
+        given = list(start_values(archive, fmu.parameters))
+    except InputError as error:
+        raise InputError(f"fmu.{error}") from None
     signals: dict[str, dict[str, Any]] = {}
     for name, element in _inputs_and_outputs(archive):
         plain = "fmu." + re.sub(r"[^\w.-]+", "_", name.rstrip("])"), flags=re.ASCII)[:190]
         own = plain if plain not in signals else f"{plain}_{len(signals)}"
-        signals[own] = _signal(name, element, plant.fmu.parameters.get(name))
+        signals[own] = _signal(name, element, first_value(element, given))
         if len(signals) > MAX_SIGNALS:
             raise InputError(
                 f"{archive.path}: it has more than {MAX_SIGNALS:,} inputs and outputs; "
@@ -30,31 +45,28 @@ def with_own_signals(plant: Plant) -> Plant:
             )
     if not any(signal["direction"] == "measurement" for signal in signals.values()):
         raise InputError(f"{archive.path}: it has no outputs; name variables under [fmu.signals]")
-    table = plant.model_dump()
-    table["fmu"]["signals"] = signals
-    return validate(Plant, table, str(archive.path))
+    return signals
 
 
 def _inputs_and_outputs(archive: Archive) -> Iterator[tuple[str, Element]]:
     for name, variable in archive.variables.items():
-        if variable.causality in _DIRECTIONS and variable.type not in NOT_NUMBERS:
+        is_number = variable.type not in NOT_NUMBERS
+        if variable.causality in _DIRECTIONS and is_number and variable.alias is None:
             yield from archive.elements(name).items()
 
 
-def _signal(name: str, element: Element, start: Any) -> dict[str, Any]:
+def _signal(name: str, element: Element, start: float) -> dict[str, Any]:
     variable = element.variable
     low, high = _limits(variable)
     signal = {
         "variable": name,
         "direction": _DIRECTIONS[variable.causality],
-        "unit": element.unit[:80],
         "min": low,
         "max": high,
         "meaning": " ".join((variable.description or "").split())[:200],
     }
     if variable.causality == "input":
-        given = float(start) if isinstance(start, int | float) else element.start
-        signal["start"] = min(max(given, low), high)
+        signal["start"] = min(max(start, low), high)
     return signal
 
 

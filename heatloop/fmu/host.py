@@ -6,16 +6,19 @@ prints goes to standard error.
 
 import os
 import pickle
+import shutil
 import signal
+import sys
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import accumulate
 from threading import Thread
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-_FLOATS = ("Real", "Float32", "Float64")
+FLOATS = ("Real", "Float32", "Float64")
 
 
 class Slot(NamedTuple):
@@ -63,7 +66,7 @@ class Access:
             own = [values[place] for place in places]
             if kind == "Boolean":
                 own = [abs(value) >= 0.5 for value in own]
-            elif kind not in (*_FLOATS, "String"):
+            elif kind not in (*FLOATS, "String"):
                 own = list(map(round, own))
             getattr(self._fmu, f"set{kind}")(references, own)
 
@@ -82,7 +85,6 @@ class Instance:
             description,
             kind.__name__,
             library_path=os.path.join(setup.folder, setup.library),  # noqa: PTH118
-            require_functions=False,
         )
 
         def set_start_values(structural: bool) -> None:
@@ -90,7 +92,7 @@ class Instance:
                 if (causality == "structuralParameter") == structural:
                     Access(fmu, [slot], version).set(values)
 
-        if any(causality == "structuralParameter" for causality, _, _ in setup.start_values):
+        if resized := any(kind == "structuralParameter" for kind, _, _ in setup.start_values):
             fmu.enterConfigurationMode()
             set_start_values(structural=True)
             fmu.exitConfigurationMode()
@@ -103,6 +105,9 @@ class Instance:
         fmu.enterInitializationMode()
         self._inputs.set(inputs)
         fmu.exitInitializationMode()
+        if resized and kind is ModelExchange:
+            description.numberOfContinuousStates = fmu.getNumberOfContinuousStates()
+            description.numberOfEventIndicators = fmu.getNumberOfEventIndicators()
         self._stepper, self._held = kind(fmu, description, setup.tolerance), inputs
         self._steps, self.first = 0, self._outputs.get()
 
@@ -116,9 +121,11 @@ class Instance:
         for _ in range(count):
             self._stepper.step(self._steps * step_s, step_s)
             self._steps += 1
-            outputs = self._outputs.get()
-            total = total + outputs
-        return np.where(self._outputs.is_continuous, total / count, outputs) if mean else outputs
+            if mean:
+                total = total + (outputs := self._outputs.get())
+        if not mean:
+            return self._outputs.get()
+        return np.where(self._outputs.is_continuous, total / count, outputs)
 
     def close(self) -> None:
         self._fmu.terminate()
@@ -139,21 +146,38 @@ def serve(requests: BinaryIO, replies: BinaryIO) -> None:
             reply(instance.advance(*request).tolist())
         instance.close()
     except (EOFError, BrokenPipeError):
-        pass
+        time.sleep(1)  # the parent is dying, and its pipes close before it is gone
     except Exception as error:  # FMPy raises plain ones
         reply(str(error) or type(error).__name__)
 
 
+def kill_group(leader: int) -> None:
+    """With the processes that the FMU has started, which may hold a licence."""
+    with suppress(OSError):
+        os.killpg(leader, signal.SIGKILL) if hasattr(os, "killpg") else os.kill(
+            leader, signal.SIGTERM
+        )
+
+
 def main() -> None:
-    def end_with_parent(parent: int) -> None:
+    parent, folder = os.getppid(), sys.argv[1]
+
+    def end_with_parent() -> None:
         while os.getppid() == parent:
             time.sleep(1)
-        os._exit(1)  # even if the FMU hangs
+        leave()  # even if the FMU hangs
+
+    def leave() -> None:
+        """At once, as many an FMU crashes while it is unloaded. An orphan clears up first."""
+        if os.getppid() != parent:
+            shutil.rmtree(folder, ignore_errors=True)
+            kill_group(os.getpid())
+        os._exit(0)
 
     signal.signal(signal.SIGTERM, lambda *_: None)  # the parent finishes its step first
-    Thread(target=end_with_parent, args=[os.getppid()], daemon=True).start()
+    Thread(target=end_with_parent, daemon=True).start()
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     serve(requests, replies)
-    os._exit(0)  # many an FMU crashes while it is unloaded
+    leave()

@@ -5,21 +5,24 @@ import tempfile
 from collections.abc import Iterable
 from contextlib import ExitStack, closing
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from heatloop.errors import InputError, RunError
 from heatloop.fmu.archive import Archive, Element
-from heatloop.fmu.binding import Binding, Tie, same_names, slot_of, start_values
+from heatloop.fmu.binding import Binding, Tie, first_value, same_names, slot_of, start_values
 from heatloop.fmu.host import Setup, Slot
 from heatloop.fmu.ports import ports_of
 from heatloop.fmu.process import Process
-from heatloop.plant.fmu import Fmu, Variable
+from heatloop.plant.fmu import Fmu, OwnSignal, Variable
 from heatloop.plant.plant import Plant
 
-PLAUSIBLE_C = (-60.0, 350.0)
-MOST_STEPS = 1_000_000
+COLDEST_C, HOTTEST_C, HOTTEST_AT_START_C = -60.0, 350.0, 250.0
+"""Any temperature in kelvin that is taken for °C lies above the last."""
+MANY_STEPS, MOST_STEPS = 1000, 1_000_000
 """Of the FMU, in one of the twin's."""
+_TO_FIT = "choose a twin.step_s, or a time_scale, that they divide"
 
 
 class Model:
@@ -34,7 +37,7 @@ class Model:
         variables = same_names(archive, ports, bool(component)) | fmu.variables
         if plant.is_foreign and plant.fmu:
             own = plant.fmu.signals.items()
-            variables = {n: Variable(name=s.variable, unit=s.unit) for n, s in own}
+            variables = {name: _own_variable(archive, signal) for name, signal in own}
         try:
             self._start_values = list(start_values(archive, fmu.parameters))
             self._binding = binding = Binding(archive, ports, variables)
@@ -43,21 +46,19 @@ class Model:
         self.inputs, self.outputs = list(binding.inputs), list(binding.outputs)
         self._checked = not plant.is_foreign
         self._fed, self._read = (
-            _Vector(archive, binding.inputs.values()),
-            _Vector(archive, binding.sources),
+            _Vector(archive, binding.inputs.values(), self._start_values),
+            _Vector(archive, binding.sources, []),
         )
         self._weights = np.array(list(binding.outputs.values()))
         self._is_temp = np.array([ports.outputs[name].unit == "°C" for name in self.outputs], bool)
-
-    @property
-    def remarks(self) -> list[str]:
-        fed = {tie.element.variable.name for tie in self._binding.inputs.values()}
-        inputs = (v.name for v in self._archive.variables.values() if v.causality == "input")
-        unfed = [name for name in inputs if name not in fed and name not in self._fmu.parameters]
-        told = [f"{self._place}: the twin runs {self._fmu.file.name}"]
-        return told + [
-            f"{self._place}: these inputs keep their start values: {', '.join(unfed):.300}"
-        ] * bool(unfed)
+        self.remarks = [f"{self._place}: the twin runs {fmu.file.name}"]
+        fed = {tie.element.address[:2] for tie in binding.inputs.values()}
+        fed |= {(slot.type, slot.reference) for _, slot, _ in self._start_values}
+        inputs = (v for v in archive.variables.values() if v.causality == "input")
+        if unfed := ", ".join(v.name for v in inputs if Element(v).address[:2] not in fed):
+            self.remarks.append(
+                f"{self._place}: these inputs keep their start values: {unfed:.300}"
+            )
 
     def start(self, inputs: np.ndarray, period_s: float) -> np.ndarray:
         """Returns the first outputs. Each `advance` will take `period_s` of the FMU's time."""
@@ -66,14 +67,8 @@ class Model:
         if interface not in archive.interfaces:
             raise InputError(f"{self._place}: {fmu.file} does not offer {interface}")
         library = archive.library(interface)
-        own_s = getattr(archive.description.defaultExperiment, "stepSize", None)
-        longest_s = fmu.step_s or (interface == "co-simulation" and float(own_s or 0)) or period_s
-        self._count = max(math.ceil(period_s / longest_s - 1e-9), 1)
+        self._count = self._steps_in(period_s, interface)
         self._step_s = period_s / self._count
-        if self._count > MOST_STEPS:
-            raise InputError(
-                f"{self._place}: steps of {longest_s:g} s are too many; set step_s or time_scale"
-            )
 
         made = tempfile.TemporaryDirectory(prefix="heatloop-fmu-", ignore_cleanup_errors=True)
         folder = Path(self._stack.enter_context(made))
@@ -82,7 +77,9 @@ class Model:
         slots = (self._start_values, self._fed.slots, self._read.slots)
         setup = Setup(str(folder / "fmu"), library, interface, fmu.tolerance, *slots)
         try:
-            return self._ours(self._process.ask(setup, self._fed.to_fmu(inputs)))
+            return self._ours(
+                self._process.ask(setup, self._fed.to_fmu(inputs)), HOTTEST_AT_START_C
+            )
         except RunError as error:
             raise InputError(f"{self._place}: {fmu.file} does not start: {error}") from None
 
@@ -100,7 +97,26 @@ class Model:
     def close(self) -> None:
         self._stack.close()
 
-    def _ours(self, reply: list[float]) -> np.ndarray:
+    def _steps_in(self, period_s: float, interface: str) -> int:
+        """An FMU with a fixed-step solver takes only multiples of that step."""
+        archive, own_s = self._archive, 0.0
+        fixed_s = float(getattr(archive.interfaces[interface], "fixedInternalStepSize", 0) or 0)
+        if interface == "co-simulation":
+            own_s = float(getattr(archive.description.defaultExperiment, "stepSize", 0) or 0)
+        longest_s = self._fmu.step_s or fixed_s or own_s or period_s
+        count = max(math.ceil(period_s / longest_s - 1e-9), 1)
+        steps = f"{self._place}: it gets steps of {period_s / count:g} s"
+        if count > MOST_STEPS:
+            raise InputError(f"{steps}, which are too many; set step_s or time_scale")
+        if fixed_s and not _is_whole(period_s / count / fixed_s):
+            raise InputError(f"{steps}, but takes only multiples of {fixed_s:g} s; {_TO_FIT}")
+        if longest_s < period_s and not _is_whole(period_s / longest_s):
+            self.remarks.append(f"{steps}, not {longest_s:g} s; if it needs those, {_TO_FIT}")
+        if count > MANY_STEPS and not self._fmu.step_s:
+            self.remarks.append(f"{steps}, as it asks; a longer step_s may be much faster")
+        return count
+
+    def _ours(self, reply: list[float], hottest_c: float = HOTTEST_C) -> np.ndarray:
         values = self._read.from_fmu(reply)
         if not self._checked:  # its outputs are its signals, in their order
             return values
@@ -108,7 +124,7 @@ class Model:
             name = self._binding.sources[int(np.argmin(np.isfinite(values)))].name
             raise RunError(f"'{name}' is not a finite number")
         outputs: np.ndarray = self._weights @ values
-        odd = self._is_temp & ((outputs < PLAUSIBLE_C[0]) | (outputs > PLAUSIBLE_C[1]))
+        odd = self._is_temp & ((outputs < COLDEST_C) | (outputs > hottest_c))
         if odd.any():
             i = int(np.argmax(odd))
             raise RunError(
@@ -117,18 +133,28 @@ class Model:
         return outputs
 
 
+def _is_whole(ratio: float) -> bool:
+    return math.isclose(ratio, round(ratio), rel_tol=1e-6)
+
+
+def _own_variable(archive: Archive, signal: OwnSignal) -> Variable:
+    """The signal's unit is taken for the variable's only if that declares none."""
+    declared = any(element.unit for element in archive.elements(signal.variable).values())
+    return Variable(name=signal.variable, unit=None if declared else signal.unit)
+
+
 class _Vector:
     """Some of the FMU's variables in a row, arrays whole, and where our ties lie in it."""
 
-    def __init__(self, archive: Archive, given: Iterable[Tie]) -> None:
-        ties = list(given)
+    def __init__(self, archive: Archive, tied: Iterable[Tie], given: list[Any]) -> None:
+        ties = list(tied)
         self.slots: list[Slot] = []
         firsts: dict[object, int] = {}
         starts: list[float] = []
         for variable in dict.fromkeys(tie.element.variable for tie in ties):
             self.slots.append(slot := slot_of(archive, variable))
             firsts[variable] = len(starts)
-            starts += [Element(variable, index).start for index in range(slot.size)]
+            starts += [first_value(Element(variable, index), given) for index in range(slot.size)]
         self._values = np.array(starts)
         self._places = np.array([firsts[t.element.variable] + t.element.place for t in ties], int)
         self._scale, self._offset = (

@@ -14,10 +14,11 @@ from threading import Event, Thread
 from typing import Any
 
 from heatloop.errors import RunError
+from heatloop.fmu.host import kill_group
 
 _PROGRAM = "from heatloop.fmu.host import main; main()"
 _PYTHON_START_S, _LAST_WORDS_S, _LOOK_UP_S = 30.0, 2.0, 0.1
-_QUOTED_BYTES = 400
+_QUOTED_BYTES = 1000
 
 
 class Process:
@@ -27,7 +28,7 @@ class Process:
         self._log, self._timeout_s = folder / "log.txt", timeout_s
         with self._log.open("wb") as log:
             self._process = subprocess.Popen(
-                [sys.executable, "-u", "-P", "-c", _PROGRAM],
+                [sys.executable, "-u", "-P", "-c", _PROGRAM, folder],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,
@@ -55,10 +56,12 @@ class Process:
         return reply
 
     def close(self) -> None:
+        if self._closed.is_set():
+            return
         self._closed.set()
         with suppress(OSError, ValueError, subprocess.TimeoutExpired):
             self._process.communicate(pickle.dumps(()), _LAST_WORDS_S)
-        self._process.kill()
+        kill_group(self._process.pid)
         with suppress(OSError):
             self._process.__exit__(None, None, None)
 
@@ -66,7 +69,7 @@ class Process:
         while not self._closed.wait(_LOOK_UP_S):
             if time.monotonic() > self._due:
                 self._hung = True
-                self._process.kill()
+                kill_group(self._process.pid)
 
     def _cause_of_death(self) -> str:
         status = self._process.wait()
@@ -79,7 +82,8 @@ class Process:
         with self._log.open("rb") as log:
             log.seek(max(self._log.stat().st_size - _QUOTED_BYTES, 0))
             lines = log.read().decode(errors="replace").strip().splitlines()
-        return f"; it last said: {' / '.join(lines[-3:])!r}" if lines else ""
+        lines = [line for line in lines if "[rank 0]" not in line]  # those are CVode's own
+        return f"; it last said: {' / '.join(lines[-3:])[-400:]!r}" if lines else ""
 
 
 def _explained(error: str) -> str:

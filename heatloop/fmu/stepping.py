@@ -1,13 +1,16 @@
 """One communication step through FMPy, for each of the two interfaces."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import SimpleNamespace
 from typing import Any
 
+from fmpy.fmi1 import FMICallException
+from fmpy.sundials import CVodeSolver
+
 _ENDED = "it has ended the simulation by itself"
-_MOST_SOLVER_STEPS = 100_000
+_MOST_SOLVER_STEPS, _DISCARD = 100_000, 2
 
 
 class CoSimulation:
@@ -24,16 +27,46 @@ class CoSimulation:
             raise RuntimeError(_ENDED)
 
 
+class _Solver(CVodeSolver):  # type: ignore[misc]
+    """An exception cannot pass through CVode, so the FMU's failure is kept and raised after it."""
+
+    _failure: Exception | None = None
+
+    def f(self, *arguments: Any) -> int:
+        return self._guarded(super().f, arguments)
+
+    def g(self, *arguments: Any) -> int:
+        return self._guarded(super().g, arguments)
+
+    def ehfun(self, *arguments: Any) -> None:
+        self._failure = self._failure or RuntimeError(f"CVode: {arguments[3].decode()}")
+        super().ehfun(*arguments)
+
+    def step(self, time: float, end: float) -> Any:
+        self._failure = None
+        try:
+            return super().step(time, end)
+        except RuntimeError as error:
+            raise self._failure or error from None
+
+    def _guarded(self, function: Callable[..., int], arguments: Any) -> int:
+        try:
+            return function(*arguments)
+        except FMICallException as error:
+            if error.status == _DISCARD:
+                return 1  # CVode tries a shorter step
+            self._failure = error
+            return -1
+
+
 class ModelExchange:
     """CVode integrates from event to event."""
 
     def __init__(self, fmu: Any, description: Any, tolerance: float) -> None:
-        from fmpy.sundials import CVodeSolver
-
         self._fmu, self._is_fmi3 = fmu, description.fmiVersion.startswith("3")
         self._time = 0.0
         self._settle()
-        self._solver = CVodeSolver(
+        self._solver = _Solver(
             nx=description.numberOfContinuousStates,
             nz=description.numberOfEventIndicators,
             get_x=fmu.getContinuousStates,

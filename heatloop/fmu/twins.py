@@ -26,14 +26,15 @@ class WholeTwin(BaseTwin):
     def __init__(self, plant: Plant, conditions: Mapping[str, float], step_s: float) -> None:
         assert plant.fmu is not None
         model = self._model = Model(plant, None, plant.fmu)
+        own = plant.fmu.signals
         # An input such as a trip is among the conditions only if the scenario has such a fault.
         self._spare = {name: 0.0 for name in model.inputs if name.endswith(".tripped")}
+        self._whole = [name for name in model.inputs if name in own and own[name].whole]
         super().__init__(plant, self._spare | dict(conditions))
         names = [signal.name for signal in self.signals]
         echoed = [name for name in names if name in self._inputs]
         self._fed, self._given = _places(model.inputs, self._inputs), _places(model.outputs, names)
         self._echoes = _places(echoed, names), _places(echoed, self._inputs)
-        self.remarks = model.remarks
         unheard = [name for name in plant.idle_setpoints() if name not in model.inputs]
         sensed = (s.name for s in self.signals if s.direction is Direction.MEASUREMENT)
         unknown = [name for name in sensed if name not in (*echoed, *model.outputs)]
@@ -47,9 +48,11 @@ class WholeTwin(BaseTwin):
             stack.enter_context(closing(model))
             self._first = self._row(model.start(self._held[self._fed], period_s))
             stack.pop_all()
+        self.remarks[:0] = model.remarks
 
     def advance(self, inputs: Mapping[str, float], minutes: int) -> np.ndarray:
-        return super().advance(self._spare | dict(inputs), minutes)
+        rounded = {name: round(inputs[name]) for name in self._whole}
+        return super().advance({**self._spare, **inputs, **rounded}, minutes)
 
     def at_rest(self) -> np.ndarray:
         return self._first
@@ -74,7 +77,6 @@ class CoupledTwin(BaseTwin):
     def __init__(self, plant: Plant, conditions: Mapping[str, float], step_s: float) -> None:
         super().__init__(plant, conditions)
         self._models = models = {n: Model(plant, n, fmu) for n, fmu in plant.part_fmus().items()}
-        self.remarks = [remark for model in models.values() for remark in model.remarks]
         dynamics = CoupledDynamics(plant, models)
         self._steps = steps_a_minute(min(step_s, dynamics.longest_step_s()))
         inputs = self._inputs + [answered(n, port) for n in models for port in models[n].outputs]
@@ -97,6 +99,7 @@ class CoupledTwin(BaseTwin):
             [self._next, self._results],
         )
         self._start(_places_by_part(initial))
+        self.remarks = [remark for model in models.values() for remark in model.remarks]
 
     def at_rest(self) -> np.ndarray:
         return self._first

@@ -1,5 +1,6 @@
 """The beginning and the end of a run folder."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -66,6 +67,8 @@ def open_folder(path: Path, known: Known, side: Side, setting: Setting) -> Itera
     note = "# With no weather files, the weather is synthetic.\n" if synthetic else ""
     folder.create(path, known.plant, note + toml_text(repeat, scenarios.FORMAT_VERSION))
     write_label(path, side, known.plant.name, scenario.speed, setting)
+    link = f", on {scenario.bridge}" if scenario.bridge else ""
+    logging.getLogger(__name__).info("running%s; `heatloop view %s` follows it", link, path)
     if not (target := scenario.target):
         yield
         return

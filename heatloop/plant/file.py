@@ -19,12 +19,17 @@ def load_plant(name_or_file: str | Path) -> Plant:
         hint = suggest(str(name_or_file), PRESETS)
         raise InputError(f"there is no plant file or preset '{name_or_file}'; {hint}")
     if path.suffix.lower() == ".fmu":
-        name = re.sub(r"^(?![A-Za-z])", "fmu_", re.sub(r"[^\w-]", "_", path.stem, flags=re.ASCII))
-        data: dict[str, Any] = {"name": name[:40], "fmu": {"file": path.name}}
+        data: dict[str, Any] = {"name": name_for(path), "fmu": {"file": path.name}}
     else:
         data = read_toml(path, FORMAT_VERSION)
     _anchor_fmus(data, path.absolute().parent)
     return validate(Plant, data, str(path))
+
+
+def name_for(fmu: Path) -> str:
+    """Of the plant that an FMU is by itself."""
+    plain = re.sub(r"[^\w-]", "_", fmu.stem, flags=re.ASCII)
+    return (plain if plain[:1].isalpha() else f"fmu_{plain}")[:40]
 
 
 def _anchor_fmus(table: dict[str, Any], folder: Path) -> None:

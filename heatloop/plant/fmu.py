@@ -83,6 +83,8 @@ class OwnSignal(Table):
     max: float = UNBOUNDED
     start: float = 0.0
     """A setpoint's value while nobody commands it."""
+    whole: bool = False
+    """Whether a setpoint is rounded, as the FMU takes a whole number or a truth value."""
     meaning: str = Field(default="", max_length=200)
 
     @model_validator(mode="after")

@@ -96,7 +96,10 @@ def test_an_interrupt_leaves_a_valid_folder_and_no_process(tmp_path, number):
 
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert process.returncode == 1
-    assert err == f"note: stopped after {summary['steps']} of 2880 steps\n"
+    assert err.splitlines() == [
+        f"heatloop: running; `heatloop view {tmp_path}` follows it",
+        f"note: stopped after {summary['steps']} of 2880 steps",
+    ]
     assert len(pd.read_csv(tmp_path / "timeseries.csv")) == 15 * summary["steps"]
     assert summary["fallback_steps"] == 0
     assert (tmp_path / "report.html").exists()

@@ -171,3 +171,10 @@ def test_the_docs_list_every_port(component):
     ports = ports_of(load_plant("herzberg"), component)
     for name in (*ports.inputs, *ports.outputs):
         assert f"`{name}`" in page("fmu.md")
+
+
+def test_kelvin_taken_for_celsius_is_refused_at_the_start(command, cc, tmp_path):
+    wrong = samples.COLLECTOR.replace('"T_out"', '{ name = "T_out", unit = "degC" }')
+    fmus = {"devices.collector.fmu": samples.casadi_collector(cc, tmp_path)}
+    said = refusal(command, tmp_path, plant_with(tmp_path, fmus, wrong))
+    assert "puts outlet_temp_c at 290 °C; check its unit" in said

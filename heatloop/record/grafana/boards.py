@@ -10,7 +10,7 @@ from heatloop.plant.process import Process
 from heatloop.plant.pv import PV
 from heatloop.record.grafana.panels import Panel, Series, of
 from heatloop.record.influx.points import FORECAST, LINK, PLAN, SIGNALS, STEPS, TOTALS
-from heatloop.record.report.groups import in_groups
+from heatloop.record.report.groups import in_groups, title_of
 from heatloop.record.report.palette import (
     BOUGHT,
     HEAT,
@@ -57,7 +57,7 @@ def overview(plant: Plant) -> Iterator[Panel]:
 def own_signals(plant: Plant) -> Iterator[Panel]:
     for direction, unit, names in in_groups(plant.signals()):
         lines = [_mean(name, colour, name) for name, colour in zip(names, SERIES, strict=False)]
-        yield Panel(f"{direction.capitalize()}s", unit, lines)
+        yield Panel(title_of(direction, names), unit, lines)
 
 
 def energy(plant: Plant) -> Iterator[Panel]:

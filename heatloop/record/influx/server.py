@@ -80,6 +80,8 @@ class Server:
         if status in (401, 403):
             wrong = "the token is refused" if self._token else "it asks for a token"
             return Answer(Outcome.REFUSED, f"{wrong}; check {TOKEN_VARIABLE} ({told})")
+        if status == 404 and "page not found" in said:
+            return Answer(Outcome.REFUSED, "it has no v2 write API; InfluxDB has from 1.8 on")
         if status == 404:
             return Answer(
                 Outcome.REFUSED,

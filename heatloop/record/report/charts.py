@@ -14,7 +14,7 @@ from heatloop.plant.heat_pump import HeatPump
 from heatloop.plant.process import Process
 from heatloop.plant.pv import PV
 from heatloop.record.report import palette
-from heatloop.record.report.groups import in_groups
+from heatloop.record.report.groups import in_groups, title_of
 from heatloop.record.report.recorded import Recorded
 from heatloop.timebase import ROW_S
 
@@ -37,7 +37,7 @@ def charts(run: Recorded) -> list[Chart]:
     if not len(run.means):
         return []
     if run.plant.is_foreign:
-        return [*_own_signals(run), _solve_time(run)]
+        return list(_own_signals(run))
     return [*_supply(run), *_tanks(run), *_energy(run), _irradiance(run), _solve_time(run)]
 
 
@@ -142,7 +142,7 @@ def _own_signals(run: Recorded) -> Iterator[Chart]:
         traces = [
             _line(run.means[n], n, colour) for n, colour in zip(names, palette.SERIES, strict=False)
         ]
-        yield Chart("Signals", f"{direction.capitalize()}s", unit, traces)
+        yield Chart("Signals", title_of(direction, names), unit, traces, 190)
 
 
 def _irradiance(run: Recorded) -> Chart:

@@ -31,7 +31,7 @@ EACH(SetBoolean, const fmi2Boolean, paused = x[n])
 #define ONE(name, type, statement) fmi2Status fmi2##name(fmi2Component c, type x[], size_t n) { statement; return fmi2OK; }
 ONE(GetContinuousStates, fmi2Real, *x = level)
 ONE(SetContinuousStates, const fmi2Real, level = *x)
-ONE(GetDerivatives, fmi2Real, *x = paused ? 0 : rate[0] + rate[1])
+ONE(GetDerivatives, fmi2Real, *x = paused ? 0 : rate[0] + rate[1]; if (*x < 0 && t > 30) return fmi2Error)
 ONE(GetEventIndicators, fmi2Real, *x = level - 10)
 ONE(GetNominalsOfContinuousStates, fmi2Real, *x = 1)
 fmi2Status fmi2SetTime(fmi2Component c, fmi2Real time) { t = time; return fmi2OK; }
