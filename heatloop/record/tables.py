@@ -57,11 +57,15 @@ class SignalTable:
         line = shape % tuple(rows[0, ~moves].tolist())
         moving = zip(times.tolist(), *rows[:, moves].T.tolist(), strict=True)
         text = "".join([line % row for row in moving])
-        self._file.write(text.replace("nan", ""))
-        self._file.flush()
+        self._write(text)
 
     def add_row(self, time: pd.Timestamp, values: Values) -> None:
-        self.add(time, np.array([[values.get(name, math.nan) for name in self.names]]))
+        cells = tuple([values.get(name, math.nan) + 0.0 for name in self.names])
+        self._write(iso(time) + ",%.6g" * len(cells) % cells + "\n")
+
+    def _write(self, text: str) -> None:
+        self._file.write(text.replace("nan", ""))
+        self._file.flush()
 
     def close(self) -> None:
         self._file.close()

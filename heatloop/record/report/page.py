@@ -1,6 +1,5 @@
 """Filling in the report's templates."""
 
-from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
@@ -64,7 +63,7 @@ def content(run: Recorded, silent: bool = False) -> str:
         charts=drawn,
         data={
             "period": [(summary[key] or "").removesuffix("Z") for key in ("start", "end")],
-            "figures": [asdict(chart) for chart in drawn],
+            "figures": [vars(chart) for chart in drawn],
             "replay": replay(run),
         },
         wording=wording,
