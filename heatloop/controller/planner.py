@@ -14,7 +14,7 @@ from heatloop.controller.plan import PLAN_LIFE, Plan
 from heatloop.controller.problem import Customize, HorizonProblem
 from heatloop.optimize.pool import WorkerPool
 from heatloop.optimize.problem import Point
-from heatloop.optimize.search import SearchResult, search
+from heatloop.optimize.search import Conduct, SearchResult, search
 from heatloop.optimize.starts import BayesianStarts, RandomStarts, Starts
 from heatloop.plant.plant import Plant
 from heatloop.series.conditions import Conditions
@@ -93,7 +93,10 @@ class Planner:
         starts: Starts | None = (
             self._starts(space, self._rng) if self._starts and space.size else None
         )
-        result = search(instance, self.pool, starts, first, self._most_runs, deadline, FEASIBLE)
+        conduct = Conduct(eager=self._most_runs == math.inf)
+        result = search(
+            instance, self.pool, starts, first, self._most_runs, deadline, FEASIBLE, conduct
+        )
         if result.best is None:
             return None, result
         self._last = result.best, grid

@@ -8,6 +8,7 @@ class ArrayFunction:
     """A CasADi function whose arguments and results are the arrays of their nonzeros."""
 
     def __init__(self, function: ca.Function) -> None:
+        self.function = function
         self._arguments = [np.zeros(function.nnz_in(i)) for i in range(function.n_in())]
         self._results = [np.zeros(function.nnz_out(i)) for i in range(function.n_out())]
         self._buffer, self._call = function.buffer()

@@ -5,6 +5,7 @@ here: all talk with a process happens on a thread of its own, and callers wait o
 """
 
 import contextlib
+import math
 import os
 import pickle
 import subprocess
@@ -16,6 +17,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from heatloop.errors import InputError
 from heatloop.optimize.problem import Instance, Point, Problem
 
 GRACE_S = 0.25
@@ -76,19 +78,28 @@ class WorkerPool:
     def pids(self) -> list[int]:
         return [worker.process.pid for worker in self._workers]
 
-    def submit(self, instance: Instance, start: Point, deadline: float) -> Future[LocalResult]:
-        """Solve from `start`, on an idle process if there is one. `deadline` is monotonic time."""
-        worker = min(self._workers, key=lambda w: (not w.job.done(), w.submitted))
-        return worker.submit(instance, start, deadline)
+    @property
+    def alive(self) -> int:
+        return sum(not worker.is_dead for worker in self._workers)
 
-    def prepare(self) -> None:
+    def submit(
+        self, instance: Instance, start: Point, deadline: float, most_iterations: float = math.inf
+    ) -> Future[LocalResult]:
+        """Solve from `start`, on an idle process if there is one. `deadline` is monotonic time."""
+        worker = min(self._workers, key=lambda w: (w.is_dead, not w.job.done(), w.submitted))
+        return worker.submit(instance, start, deadline, most_iterations)
+
+    def prepare(self, deadline: float = math.inf) -> None:
         """Replace processes that hang or have died, and wait until all can take work."""
         wait([w.job for w in self._workers if not w.job.done() and w.submitted], timeout=GRACE_S)
         for i, worker in enumerate(self._workers):
-            if worker.process.poll() is not None or (worker.submitted and not worker.job.done()):
+            if worker.is_dead or (worker.submitted and not worker.job.done()):
                 worker.close()
                 self._workers[i] = _Worker(worker.setup)
-        wait([worker.job for worker in self._workers], timeout=START_LIMIT_S)
+        left_s = min(max(deadline - time.monotonic(), 0), START_LIMIT_S)
+        for job in wait([w.job for w in self._workers if not w.submitted], left_s).done:
+            if refusal := (job.result() or {}).get("refusal"):
+                raise InputError(f"IPOPT does not start: {refusal}")
 
     def close(self) -> None:
         for worker in self._workers:
@@ -109,9 +120,15 @@ class _Worker:
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="ipopt")
         self.job: Future[Any] = self._thread.submit(self._ask, setup)
 
-    def submit(self, instance: Instance, start: Point, deadline: float) -> Future[LocalResult]:
+    @property
+    def is_dead(self) -> bool:
+        return self.process.poll() is not None
+
+    def submit(
+        self, instance: Instance, start: Point, deadline: float, most_iterations: float
+    ) -> Future[LocalResult]:
         self.submitted = time.monotonic()
-        self.job = self._thread.submit(self._solve, instance, start, deadline)
+        self.job = self._thread.submit(self._solve, instance, start, deadline, most_iterations)
         return self.job
 
     def close(self) -> None:
@@ -121,12 +138,15 @@ class _Worker:
             self.process.__exit__(None, None, None)
         self.process.wait()
 
-    def _solve(self, instance: Instance, start: Point, deadline: float) -> LocalResult:
+    def _solve(
+        self, instance: Instance, start: Point, deadline: float, most_iterations: float
+    ) -> LocalResult:
         arguments = {name: getattr(instance, name) for name in ("p", "lbx", "ubx", "lbg", "ubg")}
         arguments["x0"] = start.x
         if start.lam_g is not None:
             arguments |= {"lam_x0": start.lam_x, "lam_g0": start.lam_g}
-        reply = self._ask({"arguments": arguments, "seconds": deadline - time.monotonic()})
+        limits = {"seconds": deadline - time.monotonic(), "most_iterations": most_iterations}
+        reply = self._ask({"arguments": arguments, **limits})
         if reply is None:
             return LocalResult(None, "Process_Died")
         point = Point(reply["x"], reply["lam_x"], reply["lam_g"])

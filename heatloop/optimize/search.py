@@ -1,13 +1,18 @@
-"""The search: batches of IPOPT runs from chosen starts, until starts or time are used up."""
+"""The search: IPOPT runs from chosen starts, until starts or time are used up."""
 
 import math
+import statistics
 import time
-from concurrent.futures import Future, wait
+from collections.abc import Callable
+from concurrent.futures import ALL_COMPLETED, FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, field
 
 from heatloop.optimize.pool import LocalResult, WorkerPool
 from heatloop.optimize.problem import Instance, Point
 from heatloop.optimize.starts import Starts
+
+CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
+FIRST_PATIENCE, PATIENCE_FACTOR, LEAST_PATIENCE = 200, 2.0, 30
 
 
 @dataclass(frozen=True)
@@ -18,6 +23,8 @@ class Run:
     iterations: int
     objective: float
     feasible: bool
+    ended: float = field(default=math.nan, compare=False)
+    """In monotonic time."""
 
 
 @dataclass
@@ -30,6 +37,22 @@ class SearchResult:
     """In the order of their submission; the warm start is the first."""
 
 
+@dataclass(frozen=True)
+class Conduct:
+    """How a search goes about its runs."""
+
+    eager: bool = False
+    """A process gets its next start at once. Otherwise all wait for the batch, which is read in
+    the order submitted, so that the result does not depend on timing."""
+    impatient: bool = False
+    """A run that takes far more iterations than the converged ones have is cut short."""
+    target: float = -math.inf
+    """An objective that is good enough."""
+    grace_s: float = 0.0
+    """How long past the deadline the runs that it has stopped are waited for."""
+    on_run: Callable[[Run], None] = lambda run: None
+
+
 def search(
     instance: Instance,
     pool: WorkerPool,
@@ -38,51 +61,61 @@ def search(
     most_runs: float = math.inf,
     deadline: float = math.inf,
     tolerance: float = 1e-6,
+    conduct: Conduct = Conduct(),
 ) -> SearchResult:
     """Return by `deadline` (monotonic time) whatever the solver processes do.
 
-    Batches are as large as the pool and are read in the order submitted, so the result does not
-    depend on timing unless the deadline bites. IPOPT's own verdict is not trusted: a point counts
-    if it is feasible within `tolerance`.
+    IPOPT's own verdict is not trusted: a point counts if it is feasible within `tolerance`.
     """
 
     def in_time() -> bool:
         return time.monotonic() < deadline
 
+    def submit(start: Point, most_iterations: float) -> None:
+        pending[len(result.runs)] = start, pool.submit(instance, start, deadline, most_iterations)
+        result.runs.append(Run("Deadline_Passed", 0, math.inf, False))
+
     result = SearchResult()
-    batch: list[tuple[Point, Future[LocalResult]]] = []
-
-    def submit(start: Point) -> None:
-        batch.append((start, pool.submit(instance, start, deadline)))
-
+    pending: dict[int, tuple[Point, Future[LocalResult]]] = {}
     # The warm start goes out first, so that it is being solved while other starts are chosen.
     if warm_start and in_time():
-        submit(warm_start)
-    while True:
-        room = int(min(pool.size, most_runs - len(result.runs))) - len(batch)
-        for x in starts.propose(room, in_time) if starts and room > 0 else ():
-            submit(Point(x))
-        left_s = max(deadline - time.monotonic(), 0) if deadline < math.inf else None
-        wait([job for _, job in batch], timeout=left_s)
-        outcomes = [(start, _outcome(job)) for start, job in batch]
-        for start, outcome in outcomes:
-            _judge(outcome, instance, tolerance, result)
-            if starts and outcome.point and result.runs[-1].feasible:
-                starts.learn(start.x, outcome.point.x)
-        if not any(outcome.point for _, outcome in outcomes):  # no start or no process is left
-            return result
-        batch.clear()
+        submit(warm_start, math.inf)
+    while result.objective > conduct.target:
+        room = int(min(pool.alive - len(pending), most_runs - len(result.runs)))
+        for start in starts.propose(room, in_time) if starts and room > 0 else ():
+            submit(start, _patience(result.runs) if conduct.impatient else math.inf)
+        left_s = deadline + conduct.grace_s - time.monotonic()
+        done, _ = wait(
+            [job for _, job in pending.values()],
+            max(left_s, 0) if left_s < math.inf else None,
+            FIRST_COMPLETED if conduct.eager else ALL_COMPLETED,
+        )
+        if not done:  # no start, no process or no time is left
+            break
+        for number in [number for number, (_, job) in pending.items() if job in done]:
+            start, job = pending.pop(number)
+            run = _judge(job.result(), number, instance, tolerance, result)
+            if starts and run.feasible and (optimum := job.result().point):
+                starts.learn(start, optimum)
+            conduct.on_run(run)
+    return result
 
 
-def _outcome(job: Future[LocalResult]) -> LocalResult:
-    return job.result() if job.done() else LocalResult(None, "Deadline_Passed")
+def _patience(runs: list[Run]) -> float:
+    """In iterations. While no run has converged, it grows."""
+    needed = [run.iterations for run in runs[-50:] if run.status in CONVERGED]
+    if not needed:
+        return max([FIRST_PATIENCE, *(PATIENCE_FACTOR * run.iterations for run in runs)])
+    return max(PATIENCE_FACTOR * statistics.median(needed), LEAST_PATIENCE)
 
 
 def _judge(
-    outcome: LocalResult, instance: Instance, tolerance: float, result: SearchResult
-) -> None:
+    outcome: LocalResult, number: int, instance: Instance, tolerance: float, result: SearchResult
+) -> Run:
     objective, violation = instance.check(outcome.point.x) if outcome.point else (math.inf,) * 2
     feasible = violation <= tolerance
     if feasible and objective < result.objective:
-        result.best, result.objective, result.best_run = outcome.point, objective, len(result.runs)
-    result.runs.append(Run(outcome.status, outcome.iterations, objective, feasible))
+        result.best, result.objective, result.best_run = outcome.point, objective, number
+    run = Run(outcome.status, outcome.iterations, objective, feasible, time.monotonic())
+    result.runs[number] = run
+    return run

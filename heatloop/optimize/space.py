@@ -1,6 +1,6 @@
 """Where to look for starting points: the unit cube of a model's real decisions."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -60,7 +60,7 @@ class SearchSpace:
     instance: Instance
     base: np.ndarray
     groups: Sequence[np.ndarray]
-    simulate: Simulator | None = None
+    simulate: Callable[[Instance, np.ndarray], np.ndarray] | None = None
 
     @property
     def size(self) -> int:

@@ -7,19 +7,22 @@ from typing import Protocol
 import numpy as np
 
 from heatloop.optimize.lagrangian import AugmentedLagrangian
+from heatloop.optimize.problem import Point
 from heatloop.optimize.space import SearchSpace
 from heatloop.optimize.surrogate import Surrogate
 
 InTime = Callable[[], bool]
 
+INITIAL_POINTS, CANDIDATES, EXPLORATION, NOISE = 10, 1000, 0.01, 0.1
+"""N0, Nc, ξ and α, as published."""
 STALL = 1e-6
 
 
 class Starts(Protocol):
-    def propose(self, count: int, in_time: InTime) -> list[np.ndarray]:
+    def propose(self, count: int, in_time: InTime) -> list[Point]:
         """Up to `count` starting points; fewer if time runs out."""
 
-    def learn(self, start: np.ndarray, optimum: np.ndarray) -> None:
+    def learn(self, start: Point, optimum: Point) -> None:
         """Take note of a feasible local optimum, and of the start that led to it."""
 
 
@@ -30,23 +33,19 @@ class RandomStarts:
     space: SearchSpace
     rng: np.random.Generator
 
-    def propose(self, count: int, in_time: InTime) -> list[np.ndarray]:
-        return [self.space.lift(z) for z in self.rng.random((count, self.space.size)) if in_time()]
+    def propose(self, count: int, in_time: InTime) -> list[Point]:
+        return [
+            Point(self.space.lift(z))
+            for z in self.rng.random((count, self.space.size))
+            if in_time()
+        ]
 
-    def learn(self, start: np.ndarray, optimum: np.ndarray) -> None:
+    def learn(self, start: Point, optimum: Point) -> None:
         pass
 
 
 @dataclass(frozen=True)
 class BayesianSettings:
-    initial_points: int = 10
-    """N0, as published."""
-    candidates: int = 1000
-    """Nc, as published."""
-    exploration: float = 0.01
-    """ξ, as published."""
-    noise: float = 0.1
-    """α, as published."""
     local_share: float = 0.8
     """The share of points that redraw some coordinates of the best one; the rest are uniform."""
     redrawn: float = 4.0
@@ -72,11 +71,11 @@ class BayesianStarts:
         self._least_f: float | None = None
         self._merit: AugmentedLagrangian | None = None
 
-    def propose(self, count: int, in_time: InTime) -> list[np.ndarray]:
+    def propose(self, count: int, in_time: InTime) -> list[Point]:
         settings = self._settings
         if self._merit is None:
             centre = self._space.project(self._space.base)
-            for z in (centre, *self._sample(centre, settings.initial_points - 1)):
+            for z in (centre, *self._sample(centre, INITIAL_POINTS - 1)):
                 if in_time():
                     self._note(z, self._space.lift(z))
         if not (self._z and in_time()):
@@ -93,9 +92,9 @@ class BayesianStarts:
         z = np.array(self._z)
         # The spread of the sample sets the length scale, so nothing has to be fitted.
         length_scale = float(np.median(np.linalg.norm(z - z[0], axis=1))) or 1.0
-        surrogate = Surrogate(z, merits[kept], length_scale, settings.noise)
-        candidates = self._sample(z[0], settings.candidates)
-        promise = surrogate.expected_improvement(candidates, settings.exploration)
+        candidates = self._sample(z[0], CANDIDATES)
+        surrogate = Surrogate(z, merits[kept], length_scale, NOISE)
+        promise = surrogate.expected_improvement(candidates, EXPLORATION)
         best = np.argsort(-promise, kind="stable")[:count]
         # If the last starts brought nothing better, the surrogate may be misled: try one without.
         if self._least_f is not None and not self._f[0] < self._least_f - STALL * abs(
@@ -103,12 +102,12 @@ class BayesianStarts:
         ):
             best[-1] = self._rng.integers(len(candidates))
         self._least_f = self._f[0]
-        return [self._space.lift(candidates[i]) for i in best if in_time()]
+        return [Point(self._space.lift(candidates[i])) for i in best if in_time()]
 
-    def learn(self, start: np.ndarray, optimum: np.ndarray) -> None:
+    def learn(self, start: Point, optimum: Point) -> None:
         # A start is as good as where it leads. Knowing that keeps it from being tried again.
-        for x in (optimum, start):
-            self._note(self._space.project(x), optimum)
+        for x in (optimum.x, start.x):
+            self._note(self._space.project(x), optimum.x)
 
     def _note(self, z: np.ndarray, valued_as: np.ndarray) -> None:
         f, g = self._space.instance.values(valued_as)

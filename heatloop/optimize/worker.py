@@ -21,11 +21,11 @@ _DERIVATIVES = {"grad_f": "nlp_grad_f", "jac_g": "nlp_jac_g", "hess_lag": "nlp_h
 
 
 class Stopwatch(ca.Callback):  # type: ignore[misc]
-    """Stops IPOPT between iterations. Its own time limit cannot be changed from solve to solve."""
+    """Stops IPOPT between iterations. Its own limits cannot be changed from solve to solve."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.deadline = float("inf")
+        self.deadline = self.iterations_left = float("inf")
         self.construct("stopwatch", {})
 
     def get_n_in(self) -> int:
@@ -35,7 +35,8 @@ class Stopwatch(ca.Callback):  # type: ignore[misc]
         return ca.Sparsity(0, 0)
 
     def eval(self, _arguments: Any) -> list[int]:
-        return [int(time.monotonic() > self.deadline)]
+        self.iterations_left -= 1
+        return [int(time.monotonic() > self.deadline or self.iterations_left < 0)]
 
 
 class Solver:
@@ -69,8 +70,11 @@ class Solver:
             )
             shared |= {option: solver.get_function(name) for option, name in _DERIVATIVES.items()}
 
-    def solve(self, arguments: dict[str, Any], seconds: float) -> dict[str, Any]:
+    def solve(
+        self, arguments: dict[str, Any], seconds: float, most_iterations: float
+    ) -> dict[str, Any]:
         self._stopwatch.deadline = time.monotonic() + seconds
+        self._stopwatch.iterations_left = most_iterations
         result = self._run(arguments, 0.0)
         if result["status"] != "Maximum_Iterations_Exceeded" or not self._settling_weight:
             return result
@@ -97,7 +101,19 @@ def serve(requests: BinaryIO, replies: BinaryIO) -> None:
         pickle.dump(message, replies)
         replies.flush()
 
-    solver = Solver(**pickle.load(requests))
+    try:
+        solver = Solver(**pickle.load(requests))
+    except RuntimeError as error:  # such as an option that IPOPT does not know
+        reply(
+            {
+                "refusal": str(error)
+                .strip()
+                .splitlines()[-1]
+                .rpartition(".cpp:")[2]
+                .partition(" ")[2]
+            }
+        )
+        return
     reply({})
     while True:
         reply(solver.solve(**pickle.load(requests)))

@@ -1,0 +1,1 @@
+"""The Pyomo solver beside its peers."""

@@ -1,0 +1,69 @@
+"""What a search has found, in Pyomo's terms."""
+
+from collections import Counter
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
+
+from heatloop.optimize.problem import Point, Problem
+from heatloop.optimize.search import CONVERGED, SearchResult
+
+
+def results_of(
+    name: str, problem: Problem, found: SearchResult, contradiction: str, seconds: float
+) -> SolverResults:
+    results = SolverResults()
+    solver, facts = results.solver, results.problem
+    solver.name, solver.wallclock_time = name, seconds
+    solver.termination_condition, solver.message = _verdict(found, contradiction)
+    solver.termination_message = solver.message
+    usable = (TerminationCondition.locallyOptimal, TerminationCondition.feasible)
+    solver.status = (
+        SolverStatus.ok if solver.termination_condition in usable else SolverStatus.warning
+    )
+    facts.sense = pyo.minimize if problem.sign > 0 else pyo.maximize
+    facts.number_of_variables = len(problem.variables)
+    facts.number_of_constraints = len(problem.constraints)
+    if found.best:
+        # A feasible point bounds the optimum from one side. Nothing is known of the other.
+        setattr(
+            facts,
+            "upper_bound" if problem.sign > 0 else "lower_bound",
+            problem.sign * found.objective,
+        )
+        solution = Solution()
+        solution.status, solution._cuid = SolutionStatus.bestSoFar, False
+        for variable, value in zip(problem.variables, found.best.x / problem.scale, strict=True):
+            solution.variable[variable.name] = {"Value": float(value)}
+        results.solution.insert(solution)
+    return results
+
+
+def load_point(model: Any, problem: Problem, point: Point) -> None:
+    """With the constraints' duals, if the model has a suffix that asks for them."""
+    problem.load(point.x)
+    duals = model.component("dual")
+    if isinstance(duals, pyo.Suffix) and duals.import_enabled() and point.lam_g is not None:
+        values = -problem.sign * point.lam_g * problem.row_scale
+        duals.update(zip(problem.constraints, values.tolist(), strict=True))
+
+
+def _verdict(found: SearchResult, contradiction: str) -> tuple[TerminationCondition, str]:
+    runs = f"{len(found.runs)} runs of IPOPT"
+    if contradiction:
+        return TerminationCondition.infeasible, f"there is no feasible point: {contradiction}"
+    if found.best_run is None:
+        ends = Counter(run.status.replace("_", " ").lower() for run in found.runs).most_common(3)
+        why = (
+            ", ".join(f"{count} {status}" for status, count in ends) or "the time limit came first"
+        )
+        message = f"no feasible point was found in {runs} ({why}); there may be one all the same"
+        return TerminationCondition.noSolution, message
+    status = found.runs[found.best_run].status
+    if status == "Diverging_Iterates":
+        return TerminationCondition.unbounded, "the objective seems to have no bound"
+    if status in CONVERGED:
+        message = f"the best local optimum of {runs}; it is not proven to be global"
+        return TerminationCondition.locallyOptimal, message
+    return TerminationCondition.feasible, f"the best feasible point of {runs}; not proven optimal"

@@ -1,0 +1,31 @@
+"""The options of the Pyomo solver. docs/solver.md explains them."""
+
+import os
+from collections.abc import Mapping
+from typing import Any, Literal
+
+from pydantic import Field
+
+from heatloop.tomlfile import Table, validate
+
+Method = Literal["default", "no-surrogate", "penalty", "lagrangian", "bowls", "multistart"]
+USUAL_STARTS, MOST_USUAL_WORKERS = 50, 4
+
+
+class Settings(Table):
+    timelimit: float | None = Field(default=None, gt=0)
+    starts: int | None = Field(default=None, ge=1)
+    """IPOPT runs. By default as many as fit the time limit, and without one `USUAL_STARTS`."""
+    seed: int = Field(default=0, ge=0)
+    method: Method = "default"
+    workers: int = Field(default=min(os.cpu_count() or 1, MOST_USUAL_WORKERS), ge=1, le=256)
+    tolerance: float = Field(default=1e-6, gt=0)
+    target: float | None = None
+    ipopt: dict[str, float | int | str] = Field(default={})
+    decisions: tuple[Any, ...] = ()
+
+
+def read_settings(options: Mapping[str, Any]) -> Settings:
+    decisions = options.get("decisions", ())
+    several = decisions if isinstance(decisions, list | tuple) else [decisions]
+    return validate(Settings, {**options, "decisions": tuple(several)}, "options")
