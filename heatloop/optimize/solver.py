@@ -5,6 +5,7 @@ import math
 import re
 import time
 from dataclasses import replace
+from importlib import metadata
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -12,7 +13,6 @@ from pyomo.common.collections import Bunch
 from pyomo.opt import SolverFactory, SolverResults
 from threadpoolctl import threadpool_limits
 
-from heatloop import __version__
 from heatloop.errors import InputError
 from heatloop.optimize.methods import OURS, method_for
 from heatloop.optimize.outcome import load_point, results_of
@@ -65,7 +65,7 @@ class BoIpopt:
         return True
 
     def version(self) -> tuple[int, ...]:
-        return tuple(map(int, re.findall(r"\d+", __version__)))
+        return tuple(map(int, re.findall(r"\d+", metadata.version("heatloop"))))
 
     def __enter__(self) -> Self:
         self._keeps_pool = True
