@@ -30,7 +30,7 @@ class Table(BaseModel):
         for key, value in data.items():
             if key not in cls.model_fields:
                 raise ValueError(f"unknown key '{key}'; {suggest(key, cls.model_fields)}")
-            if _has_bool(value) and cls.model_fields[key].annotation is not bool:
+            if _has_bool(value) and cls.model_fields[key].annotation not in (bool, bool | None):
                 raise ValueError(f"{key} cannot be true or false")
         return data
 

@@ -1,5 +1,7 @@
 """Calling CasADi functions on NumPy arrays, without the cost of converting to CasADi's matrices."""
 
+import threading
+
 import casadi as ca
 import numpy as np
 
@@ -9,6 +11,7 @@ class ArrayFunction:
 
     def __init__(self, function: ca.Function) -> None:
         self.function = function
+        self._lock = threading.Lock()  # the threads of a pool share the arrays with the search
         self._arguments = [np.zeros(function.nnz_in(i)) for i in range(function.n_in())]
         self._results = [np.zeros(function.nnz_out(i)) for i in range(function.n_out())]
         self._buffer, self._call = function.buffer()
@@ -18,7 +21,8 @@ class ArrayFunction:
             self._buffer.set_res(slot, array.data)
 
     def __call__(self, *arguments: np.ndarray) -> list[np.ndarray]:
-        for array, argument in zip(self._arguments, arguments, strict=True):
-            array[:] = argument
-        self._call()
-        return [array.copy() for array in self._results]
+        with self._lock:
+            for array, argument in zip(self._arguments, arguments, strict=True):
+                array[:] = argument
+            self._call()
+            return [array.copy() for array in self._results]

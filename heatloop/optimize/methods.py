@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from heatloop.errors import InputError
+from heatloop.optimize.efforts import Efforts
+from heatloop.optimize.elastic import Elastic
 from heatloop.optimize.mixed import MixedStarts
 from heatloop.optimize.problem import Instance, Problem
 from heatloop.optimize.published import PublishedStarts, Variation
@@ -35,7 +37,10 @@ def method_for(
     # The published loop has batches; random starts have nothing to wait for.
     eager = settings.starts is None and settings.timelimit is not None and method not in _PUBLISHED
     target = -math.inf if settings.target is None else problem.sign * settings.target
-    conduct = Conduct(eager, method in OURS, target)
+    is_elastic = method in OURS if settings.elastic is None else settings.elastic
+    elastic = Elastic(instance, space.instance) if is_elastic else None
+    efforts = Efforts(np.random.default_rng([settings.seed, 1]), method in OURS, elastic)
+    conduct = Conduct(eager, others=efforts, target=target)
     if not space.size:
         return None, conduct
     if method in _PUBLISHED:

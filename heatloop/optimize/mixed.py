@@ -12,12 +12,12 @@ from heatloop.optimize.surrogate import AdditiveSurrogate
 
 FIRST_UNIFORM = 6
 CANDIDATES, MOST_POINTS = 200, 200
-REDRAWN = 4.0
-"""How many coordinates a candidate redraws, on average."""
+REDRAWN, REDRAWN_SHARE = 4.0, 0.075
+"""How many coordinates a candidate redraws on average: so many, or this share if that is more."""
 MEMORY = 0.9
 """What is left of a move's record each time that it is made."""
 MOST_BLENDED = 8
-SHAKE = 0.03, 0.3
+SHAKE = 0.05, 0.5
 """The least and the most that a shake moves each coordinate, as a share of its range."""
 PRIOR = {"across": 0.1, "redraw": 0.4, "blend": 0.2, "shake": 0.15, "probe": 0.15}
 _NEAR = ("redraw", "probe")
@@ -79,7 +79,7 @@ class MixedStarts:
         """The best point with a few new coordinates: of many such, the most promising."""
         rng, centre = self._rng, self._centre
         shape = (CANDIDATES if self._has_surrogate else 1, len(centre))
-        redrawn = rng.random(shape) < min(REDRAWN / len(centre), 0.5)
+        redrawn = rng.random(shape) < np.clip(REDRAWN / len(centre), REDRAWN_SHARE, 0.5)
         redrawn[np.arange(shape[0]), rng.integers(len(centre), size=shape[0])] = True
         candidates = np.where(redrawn, rng.random(shape), centre)
         if not self._has_surrogate:

@@ -7,7 +7,8 @@ import pyomo.environ as pyo
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
 from heatloop.optimize.problem import Point, Problem
-from heatloop.optimize.search import CONVERGED, SearchResult
+from heatloop.optimize.process import CONVERGED
+from heatloop.optimize.search import SearchResult
 
 
 def results_of(

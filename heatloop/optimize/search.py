@@ -1,18 +1,15 @@
 """The search: IPOPT runs from chosen starts, until starts or time are used up."""
 
 import math
-import statistics
 import time
 from collections.abc import Callable
 from concurrent.futures import ALL_COMPLETED, FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, field
 
-from heatloop.optimize.pool import LocalResult, WorkerPool
+from heatloop.optimize.pool import WorkerPool
 from heatloop.optimize.problem import Instance, Point
+from heatloop.optimize.process import CONVERGED, CUT_SHORT, Effort, LocalResult
 from heatloop.optimize.starts import Starts
-
-CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
-FIRST_PATIENCE, PATIENCE_FACTOR, LEAST_PATIENCE = 200, 2.0, 30
 
 
 @dataclass(frozen=True)
@@ -25,6 +22,11 @@ class Run:
     feasible: bool
     ended: float = field(default=math.nan, compare=False)
     """In monotonic time."""
+    elastic: bool = False
+
+    @property
+    def has_ended(self) -> bool:
+        return not math.isnan(self.ended)
 
 
 @dataclass
@@ -35,6 +37,8 @@ class SearchResult:
     best_run: int | None = None
     runs: list[Run] = field(default_factory=list)
     """In the order of their submission; the warm start is the first."""
+    unfinished: dict[int, Point] = field(default_factory=dict)
+    """By run, where those stand that were cut short and not settled."""
 
 
 @dataclass(frozen=True)
@@ -44,8 +48,11 @@ class Conduct:
     eager: bool = False
     """A process gets its next start at once. Otherwise all wait for the batch, which is read in
     the order submitted, so that the result does not depend on timing."""
-    impatient: bool = False
-    """A run that takes far more iterations than the converged ones have is cut short."""
+    first: Effort = field(default_factory=Effort)
+    others: Callable[[list[Run]], Effort] = lambda runs: Effort()
+    """For the warm start; and for a proposed start, from the runs so far."""
+    refine: bool = False
+    """A run that brings a new best point goes on as a warm start, until that converges."""
     target: float = -math.inf
     """An objective that is good enough."""
     grace_s: float = 0.0
@@ -62,28 +69,30 @@ def search(
     deadline: float = math.inf,
     tolerance: float = 1e-6,
     conduct: Conduct = Conduct(),
+    so_far: SearchResult | None = None,
 ) -> SearchResult:
     """Return by `deadline` (monotonic time) whatever the solver processes do.
 
     IPOPT's own verdict is not trusted: a point counts if it is feasible within `tolerance`.
+    An earlier search of the same instance, `so_far`, is added to.
     """
 
     def in_time() -> bool:
         return time.monotonic() < deadline
 
-    def submit(start: Point, most_iterations: float) -> None:
-        pending[len(result.runs)] = start, pool.submit(instance, start, deadline, most_iterations)
-        result.runs.append(Run("Deadline_Passed", 0, math.inf, False))
+    def submit(start: Point, effort: Effort) -> None:
+        pending[len(result.runs)] = start, pool.submit(instance, start, deadline, effort)
+        result.runs.append(Run("Deadline_Passed", 0, math.inf, False, elastic=bool(effort.elastic)))
 
-    result = SearchResult()
+    result = so_far or SearchResult()
     pending: dict[int, tuple[Point, Future[LocalResult]]] = {}
     # The warm start goes out first, so that it is being solved while other starts are chosen.
     if warm_start and in_time():
-        submit(warm_start, math.inf)
+        submit(warm_start, conduct.first)
     while result.objective > conduct.target:
         room = int(min(pool.alive - len(pending), most_runs - len(result.runs)))
         for start in starts.propose(room, in_time) if starts and room > 0 else ():
-            submit(start, _patience(result.runs) if conduct.impatient else math.inf)
+            submit(start, conduct.others(result.runs))
         left_s = deadline + conduct.grace_s - time.monotonic()
         done, _ = wait(
             [job for _, job in pending.values()],
@@ -98,15 +107,11 @@ def search(
             if starts and run.feasible and (optimum := job.result().point):
                 starts.learn(start, optimum)
             conduct.on_run(run)
+            is_final = start.lam_g is not None and run.status in CONVERGED
+            if conduct.refine and result.best_run == number and not is_final and in_time():
+                assert result.best is not None
+                submit(result.best, conduct.first)
     return result
-
-
-def _patience(runs: list[Run]) -> float:
-    """In iterations. While no run has converged, it grows."""
-    needed = [run.iterations for run in runs[-50:] if run.status in CONVERGED]
-    if not needed:
-        return max([FIRST_PATIENCE, *(PATIENCE_FACTOR * run.iterations for run in runs)])
-    return max(PATIENCE_FACTOR * statistics.median(needed), LEAST_PATIENCE)
 
 
 def _judge(
@@ -116,6 +121,9 @@ def _judge(
     feasible = violation <= tolerance
     if feasible and objective < result.objective:
         result.best, result.objective, result.best_run = outcome.point, objective, number
-    run = Run(outcome.status, outcome.iterations, objective, feasible, time.monotonic())
+    if outcome.point and outcome.status in CUT_SHORT:
+        result.unfinished[number] = outcome.point
+    facts = outcome.status, outcome.iterations, objective, feasible, time.monotonic()
+    run = Run(*facts, elastic=result.runs[number].elastic)
     result.runs[number] = run
     return run

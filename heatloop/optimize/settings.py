@@ -18,6 +18,7 @@ class Settings(Table):
     """IPOPT runs. By default as many as fit the time limit, and without one `USUAL_STARTS`."""
     seed: int = Field(default=0, ge=0)
     method: Method = "default"
+    elastic: bool | None = None
     workers: int = Field(default=min(os.cpu_count() or 1, MOST_USUAL_WORKERS), ge=1, le=256)
     tolerance: float = Field(default=1e-6, gt=0)
     target: float | None = None

@@ -45,6 +45,21 @@ class RandomStarts:
 
 
 @dataclass(frozen=True)
+class QueuedStarts:
+    """Given points first, and `then` what another way chooses."""
+
+    queue: list[Point]
+    then: Starts
+
+    def propose(self, count: int, in_time: InTime) -> list[Point]:
+        given = [self.queue.pop(0) for _ in self.queue[:count]] if in_time() else []
+        return given if given else self.then.propose(count, in_time)
+
+    def learn(self, start: Point, optimum: Point) -> None:
+        self.then.learn(start, optimum)
+
+
+@dataclass(frozen=True)
 class BayesianSettings:
     local_share: float = 0.8
     """The share of points that redraw some coordinates of the best one; the rest are uniform."""

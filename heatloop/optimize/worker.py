@@ -1,10 +1,12 @@
 """The program of a solver process: IPOPT on one problem, for as many starts as it is sent.
 
 It runs as a script and imports nothing from heatloop, so it starts in a fraction of a second and
-stays small. Requests and replies are pickled dictionaries on its standard input and output. It
-ends when its input closes, and so cannot outlive its parent by more than one solve.
+stays small. Requests and replies are pickled on its standard input and output; a request sets up a
+form of the problem, or solves one. It ends when its input closes, and so cannot outlive its parent
+by more than one solve.
 """
 
+import math
 import os
 import pickle
 import sys
@@ -17,6 +19,11 @@ import numpy as np
 _NICENESS = 5
 """Whatever keeps time on this machine, such as a paced twin, goes before the search."""
 _RESULTS = ("x", "lam_x", "lam_g")
+_OUT_OF_ITERATIONS, _OUT_OF_TIME = "Maximum_Iterations_Exceeded", "Maximum_WallTime_Exceeded"
+_SETTLED = "Settled"
+_SETTLING_ITERATIONS, _SPARED_ITERATIONS = 40, 14
+"""The most that settling may take, and what is kept for it before a deadline."""
+_MOST_ROUNDS, _NEAR = 4, 0.01
 _DERIVATIVES = {"grad_f": "nlp_grad_f", "jac_g": "nlp_jac_g", "hess_lag": "nlp_hess_l"}
 
 
@@ -25,8 +32,14 @@ class Stopwatch(ca.Callback):  # type: ignore[misc]
 
     def __init__(self) -> None:
         super().__init__()
-        self.deadline = self.iterations_left = float("inf")
+        self.start(math.inf, math.inf, 0)
         self.construct("stopwatch", {})
+
+    def start(self, deadline: float, most_iterations: float, spared: int) -> None:
+        """It stops so long before the deadline as `spared` iterations take."""
+        self._deadline, self._most, self._spared = deadline, most_iterations, spared
+        self._began, self._calls = time.monotonic(), 0
+        self.reason = ""
 
     def get_n_in(self) -> int:
         return int(ca.nlpsol_n_out())
@@ -35,20 +48,26 @@ class Stopwatch(ca.Callback):  # type: ignore[misc]
         return ca.Sparsity(0, 0)
 
     def eval(self, _arguments: Any) -> list[int]:
-        self.iterations_left -= 1
-        return [int(time.monotonic() > self.deadline or self.iterations_left < 0)]
+        now, self._calls = time.monotonic(), self._calls + 1
+        if self._calls > self._most:
+            self.reason = _OUT_OF_ITERATIONS
+        elif now + self._spared * (now - self._began) / self._calls > self._deadline:
+            self.reason = _OUT_OF_TIME
+        return [int(bool(self.reason))]
 
 
 class Solver:
     """IPOPT with `options` for "cold" and for "warm" starts.
 
     On a flat, nonconvex problem IPOPT can wander for long, close to an optimum but never quite
-    feasible. With a `settling_weight`, a run that uses up its iterations is followed by one that
-    also pays for the squared distance from where the first ended, which converges in a few.
+    feasible. So a run that is cut short can be settled: it is followed by one that also pays
+    `settling_weight` for the squared distance from where it ended, which converges in a few
+    iterations. If that still changes the objective much, no optimum was near, and the run goes on.
     """
 
     def __init__(self, nlp: str, options: dict[str, Any], settling_weight: float) -> None:
         self._settling_weight, self._stopwatch = settling_weight, Stopwatch()
+        self._deadline, self._iterations = math.inf, 0
         function = ca.Function.deserialize(nlp)
         x, p = function.sx_in()
         f, g = function(x, p)
@@ -71,29 +90,45 @@ class Solver:
             shared |= {option: solver.get_function(name) for option, name in _DERIVATIVES.items()}
 
     def solve(
-        self, arguments: dict[str, Any], seconds: float, most_iterations: float
+        self, arguments: dict[str, Any], seconds: float, most_iterations: float, settle: bool
     ) -> dict[str, Any]:
-        self._stopwatch.deadline = time.monotonic() + seconds
-        self._stopwatch.iterations_left = most_iterations
-        result = self._run(arguments, 0.0)
-        if result["status"] != "Maximum_Iterations_Exceeded" or not self._settling_weight:
-            return result
-        iterations = result["iterations"]
-        bounds = {key: value for key, value in arguments.items() if not key.endswith("0")}
-        for kept in (_RESULTS, ("x",)):  # if the multipliers lead nowhere, once more without
-            ended = {f"{key}0": result[key] for key in kept}
-            result = self._run(bounds | ended, self._settling_weight)
-            iterations += result["iterations"]
-            if result["status"] == "Solve_Succeeded":
-                return result | {"status": "Settled", "iterations": iterations}
-        return result | {"iterations": iterations}
+        self._deadline, self._iterations = time.monotonic() + seconds, 0
+        for _ in range(_MOST_ROUNDS):
+            result = cut = self._run(arguments, 0.0, most_iterations, _SPARED_ITERATIONS * settle)
+            if not settle or cut["status"] not in (_OUT_OF_ITERATIONS, _OUT_OF_TIME):
+                break
+            result = self._settle(arguments, cut)
+            is_near = abs(result["f"] - cut["f"]) < _NEAR * self._settling_weight
+            if is_near or result["status"] != _SETTLED or cut["status"] == _OUT_OF_TIME:
+                break
+            arguments = _going_on(arguments, result, _RESULTS)
+        return result | {"iterations": self._iterations}
 
-    def _run(self, arguments: dict[str, Any], weight: float) -> dict[str, Any]:
+    def _settle(self, arguments: dict[str, Any], result: dict[str, Any]) -> dict[str, Any]:
+        for kept in (_RESULTS, ("x",)):  # if the multipliers lead nowhere, once more without
+            going_on = _going_on(arguments, result, kept)
+            result = self._run(going_on, self._settling_weight, _SETTLING_ITERATIONS, 0)
+            if result["status"] == "Solve_Succeeded":
+                return result | {"status": _SETTLED}
+        return result
+
+    def _run(
+        self, arguments: dict[str, Any], weight: float, most_iterations: float, spared: int
+    ) -> dict[str, Any]:
         solver = self._solvers["warm" if "lam_g0" in arguments else "cold"]
         p = np.concatenate([arguments["p"], [weight], arguments["x0"]])
+        self._stopwatch.start(self._deadline, most_iterations, spared)
         result, stats = solver(**arguments | {"p": p}), solver.stats()
-        outcome = {"status": stats["return_status"], "iterations": stats["iter_count"]}
-        return {key: result[key].full().ravel() for key in _RESULTS} | outcome
+        self._iterations += stats["iter_count"]
+        outcome = {"status": self._stopwatch.reason or stats["return_status"]}
+        return {key: result[key].full().ravel() for key in (*_RESULTS, "f")} | outcome
+
+
+def _going_on(
+    arguments: dict[str, Any], result: dict[str, Any], kept: tuple[str, ...]
+) -> dict[str, Any]:
+    problem = {key: value for key, value in arguments.items() if not key.endswith("0")}
+    return problem | {f"{key}0": result[key] for key in kept}
 
 
 def serve(requests: BinaryIO, replies: BinaryIO) -> None:
@@ -101,22 +136,19 @@ def serve(requests: BinaryIO, replies: BinaryIO) -> None:
         pickle.dump(message, replies)
         replies.flush()
 
-    try:
-        solver = Solver(**pickle.load(requests))
-    except RuntimeError as error:  # such as an option that IPOPT does not know
-        reply(
-            {
-                "refusal": str(error)
-                .strip()
-                .splitlines()[-1]
-                .rpartition(".cpp:")[2]
-                .partition(" ")[2]
-            }
-        )
-        return
-    reply({})
+    solvers: dict[str, Solver] = {}
     while True:
-        reply(solver.solve(**pickle.load(requests)))
+        form, request = pickle.load(requests)
+        if "nlp" not in request:
+            reply(solvers[form].solve(**request))
+            continue
+        try:
+            solvers[form] = Solver(**request)
+        except RuntimeError as error:  # such as an option that IPOPT does not know
+            after_source_file = str(error).strip().splitlines()[-1].rpartition(".cpp:")[2]
+            reply({"refusal": after_source_file.partition(" ")[2]})
+            return
+        reply({})
 
 
 if __name__ == "__main__":

@@ -9,7 +9,8 @@ import pytest
 
 from heatloop.optimize.pool import WorkerPool
 from heatloop.optimize.problem import Point, Problem
-from heatloop.optimize.search import search
+from heatloop.optimize.process import Effort
+from heatloop.optimize.search import Conduct, search
 from heatloop.optimize.starts import BayesianStarts, RandomStarts
 from tests.optimize.samples import hock_schittkowski_71, rastrigin, styblinski_tang, whole_space
 
@@ -80,13 +81,16 @@ def test_an_infeasible_result_is_discarded(solving):
 
 
 def test_a_run_cut_short_is_settled_to_a_feasible_point():
-    problem, few = Problem(hock_schittkowski_71()), {"max_iter": 2}
-    with closing(WorkerPool(problem, 1, few, {"max_iter": 30})) as pool:
-        assert solve_once(problem, pool).best is None
-    with closing(WorkerPool(problem, 1, few, {"max_iter": 30}, settling_weight=10)) as pool:
-        result = solve_once(problem, pool)
-    assert result.runs[0].status == "Settled"
-    assert 17.014 < result.objective < 17.5
+    problem = Problem(hock_schittkowski_71())
+    with closing(WorkerPool(problem, 1, settling_weight=10)) as pool:
+        cut, settled = (
+            solve_once(problem, pool, conduct=Conduct(first=Effort(2, settle)))
+            for settle in (False, True)
+        )
+    assert cut.best is None
+    assert list(cut.unfinished) == [0]
+    assert settled.runs[0].status == "Settled"
+    assert 17.014 < settled.objective < 17.5
 
 
 def test_the_solve_after_a_nan_is_normal(solving):

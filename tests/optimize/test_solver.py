@@ -5,15 +5,18 @@ import subprocess
 import sys
 import time
 
+import nbformat
 import psutil
 import pyomo.environ as pyo
 import pytest
+from nbclient import NotebookClient
 from pyomo import dae
 from pyomo.opt import TerminationCondition as Ended
 
 from heatloop import InputError
 from heatloop.optimize import BoIpopt, solver
 from tests.optimize.samples import hock_schittkowski_71, styblinski_tang
+from tests.test_docs import example
 
 
 def solve(model, **options):
@@ -222,8 +225,16 @@ def test_a_time_limit_or_a_target_ends_an_endless_search_and_no_process_stays():
 
 
 def test_the_docs_example_runs_as_a_plain_script(tmp_path):
-    from tests.test_docs import example
-
     (tmp_path / "script.py").write_text(example("solver.md", "python"))
     printed = subprocess.check_output([sys.executable, tmp_path / "script.py"], text=True)
     assert printed.splitlines()[-1].startswith("locallyOptimal -78.332")
+
+
+def test_it_runs_in_a_notebook_and_leaves_no_process_there(tmp_path, monkeypatch):
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
+    sources = [example("solver.md", "python"), "import psutil; print(psutil.Process().children())"]
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(s) for s in sources])
+    NotebookClient(notebook, timeout=120).execute()
+    result, children = ("".join(o.text for o in cell.outputs) for cell in notebook.cells)
+    assert result.startswith("locallyOptimal -78.332")
+    assert children == "[]\n"
