@@ -2,15 +2,17 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import pandas as pd
 
 from heatloop.controller.plan import Plan
-from heatloop.optimize.search import SearchResult
 from heatloop.plant.messages import VALID_FOR, Measurement, Setpoints
 from heatloop.plant.signals import Values
 from heatloop.series.conditions import Conditions
+
+if TYPE_CHECKING:  # who only reads decisions is spared the solver's imports
+    from heatloop.optimize.search import SearchResult
 
 
 class Source(StrEnum):
@@ -34,7 +36,7 @@ class Decision:
     """What was missing or went wrong, and what was done instead."""
     forecast: Conditions = field(default_factory=dict)
     plan: Plan | None = None
-    search: SearchResult | None = None
+    search: "SearchResult | None" = None
 
 
 class Controller(Protocol):

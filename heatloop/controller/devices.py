@@ -4,10 +4,12 @@ Every equation has a unique solution at zero flow, and no measured state is infe
 """
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import pyomo.environ as pyo
 
 from heatloop.controller.scales import Scales
+from heatloop.controller.sums import shorten
 from heatloop.plant import collector, water
 from heatloop.plant.heat_pump import HeatPump, power_per_heat
 from heatloop.plant.hydraulics import Hydraulics, at_port
@@ -91,10 +93,13 @@ class DeviceModels:
         inflows = self.hydraulics.into_device(name)
         part.outlet_kj_kg = self.scales.enthalpy(_water(*collector.TEMP_RANGE_C))
         part.heat_kw = pyo.Expression(expr=water.heat_to_reach_kw(inflows, part.outlet_kj_kg))
-        gain_kw = collector.gain_kw(
-            field, inflows, part.outlet_kj_kg, given[f"{name}.irradiance_w_m2"], given[AIR_TEMP]
-        )
-        part.balance = self.scales.power(pyo.Constraint(expr=part.heat_kw == gain_kw))
+        plant, shorter = self.hydraulics.plant, partial(shorten, self.block, self.scales)
+        most_kg_s = max(map(plant.max_flow_kg_s, plant.loops_through(name)))
+        flow_kg_s = shorter(most_kg_s, water.total_flow_kg_s(inflows))
+        heat_kw = shorter(self.scales.power_kw, part.heat_kw)
+        weather = given[f"{name}.irradiance_w_m2"], given[AIR_TEMP]
+        gain_kw = collector.gain_kw(field, flow_kg_s, heat_kw, part.outlet_kj_kg, *weather)
+        part.balance = self.scales.power(pyo.Constraint(expr=heat_kw == gain_kw))
         self.effects.outlets_kj_kg[Port(name)] = part.outlet_kj_kg
 
     def add_process(self, name: str, process: Process, following: pyo.Block) -> None:

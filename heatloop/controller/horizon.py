@@ -10,6 +10,7 @@ from heatloop.timebase import STEP, STEPS_PER_HOUR
 
 LONGEST_UNIFORM_STEPS = 6 * STEPS_PER_HOUR
 GRADED_FINE_STEPS = 2 * STEPS_PER_HOUR
+GRADED_SINGLE_HOURS = 6
 
 
 @dataclass(frozen=True)
@@ -30,9 +31,10 @@ class Grid:
         return np.diff(self.edges) / STEPS_PER_HOUR
 
     @property
-    def clock_hours(self) -> np.ndarray:
-        """The clock hour that each interval lies in; 0 is the present one."""
-        return np.asarray((self.edges[:-1] + steps_into_hour(self.start)) // STEPS_PER_HOUR)
+    def holds(self) -> np.ndarray:
+        """For each interval, a number that those of one clock hour share; 0 is the present one."""
+        clock_hours = (self.edges[:-1] + steps_into_hour(self.start)) // STEPS_PER_HOUR
+        return np.unique(clock_hours, return_inverse=True)[1]
 
     def means(self, values: np.ndarray) -> np.ndarray:
         """One value an interval, from one a control step."""
@@ -50,8 +52,9 @@ class Grid:
 class Horizon:
     """How far a plan looks ahead.
 
-    Up to six hours the grid is uniform. A longer one has two hours of control steps and then
-    clock hours, so its end lies up to three steps short of `steps`.
+    Up to six hours the grid is uniform. A longer one has two hours of control steps, six clock
+    hours, and then pairs of them. Keeping to the clock lets one plan start the next, and puts the
+    end up to seven steps short of `steps`.
     """
 
     steps: int
@@ -63,18 +66,25 @@ class Horizon:
 
     @property
     def intervals(self) -> int:
-        return self.fine + math.ceil((self.steps - self.fine) / STEPS_PER_HOUR)
+        return self.fine + len(self._coarse_ends_h(0))
 
     def grid(self, start: pd.Timestamp) -> Grid:
-        hours = np.arange(1, self.intervals - self.fine + 1)
+        hours = self._coarse_ends_h(start.hour)
         coarse = self.fine + hours * STEPS_PER_HOUR - steps_into_hour(start)
         return Grid(start, np.concatenate([np.arange(self.fine + 1), coarse]))
 
-    def possible_hours(self, interval: int) -> list[int]:
-        """The clock hours that an interval can lie in, whenever the plan starts."""
+    def possible_holds(self, interval: int) -> list[int]:
+        """What `Grid.holds` can be for an interval, whenever the plan starts."""
         if interval >= self.fine:
             return [self.fine // STEPS_PER_HOUR + interval - self.fine]
         return sorted({interval // STEPS_PER_HOUR, math.ceil(interval / STEPS_PER_HOUR)})
+
+    def _coarse_ends_h(self, clock_hour: int) -> np.ndarray:
+        """In hours after the fine intervals, for a plan that starts at this full hour."""
+        hours = math.ceil((self.steps - self.fine) / STEPS_PER_HOUR)
+        singles = min(hours, GRADED_SINGLE_HOURS + hours % 2)
+        pairs = np.arange(singles + 2, hours + 1, 2) - (clock_hour + singles) % 2
+        return np.concatenate([np.arange(1, singles + 1), pairs])
 
 
 def steps_into_hour(time: pd.Timestamp) -> int:

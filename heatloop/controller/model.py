@@ -4,6 +4,8 @@
 Euler), a block for each `device`, and as mutable parameters its length and what is `given`.
 """
 
+from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
 
 import pyomo.environ as pyo
@@ -11,6 +13,7 @@ import pyomo.environ as pyo
 from heatloop.controller.devices import DeviceModels, Effects, guard_inflow, lowest_supply_c
 from heatloop.controller.horizon import Horizon
 from heatloop.controller.scales import Scales
+from heatloop.controller.sums import declare_sums, shorten
 from heatloop.plant import tank as tanks
 from heatloop.plant import water
 from heatloop.plant.collector import Collector
@@ -66,16 +69,16 @@ def build_model(plant: Plant, horizon: Horizon) -> pyo.ConcreteModel:
     layers = [(name, i) for name, tank in plant.tanks.items() for i in range(model_layers(tank))]
     model.start_kj_kg = _parameter(layers)
     model.storage_price = _parameter()
-    hours = range(horizon.possible_hours(horizon.intervals - 1)[-1] + 1)
+    holds = range(horizon.possible_holds(horizon.intervals - 1)[-1] + 1)
     model.outlet_c = pyo.Var(
-        list(plant.devices_of(HeatPump)), hours, bounds=lambda _, n, _h: outlet_range_c(plant, n)
+        list(plant.devices_of(HeatPump)), holds, bounds=lambda _, n, _h: outlet_range_c(plant, n)
     )
     scales.sized(model.outlet_c, 10.0)
 
     model.interval = pyo.Block(range(horizon.intervals))
     blocks = list(model.interval.values())
     for k, block in enumerate(blocks):
-        _declare(block, plant, layers, horizon.possible_hours(k), scales)
+        _declare(block, plant, layers, horizon.possible_holds(k), scales)
     starts = [model.start_kj_kg, *(block.layer_kj_kg for block in blocks)]
     for block, before, following in zip(blocks, starts, [*blocks[1:], blocks[-1]], strict=False):
         effects = _add_devices(block, following, plant, scales)
@@ -83,13 +86,15 @@ def build_model(plant: Plant, horizon: Horizon) -> pyo.ConcreteModel:
         _add_cost(block, plant, effects, scales)
 
     final = _layers(blocks[-1], plant)
-    stored_kwh = sum(
-        tanks.stored_worth_kwh(tank, list(map(water.temperature_c, final[name])), WIDTH_K)
-        for name, tank in plant.tanks.items()
+    model.stored_kwh = pyo.Expression(
+        expr=sum(
+            tanks.stored_worth_kwh(tank, list(map(water.temperature_c, final[name])), WIDTH_K)
+            for name, tank in plant.tanks.items()
+        )
     )
     spent_kwh = sum(block.hours * block.cost_kw for block in blocks)
     model.objective = pyo.Objective(
-        expr=(spent_kwh - model.storage_price * stored_kwh) / scales.power_kw
+        expr=(spent_kwh - model.storage_price * model.stored_kwh) / scales.power_kw
     )
     return model
 
@@ -99,14 +104,14 @@ def _parameter(*index: object) -> pyo.Param:
 
 
 def _declare(
-    block: pyo.Block, plant: Plant, layers: list[tuple[str, int]], hours: list[int], scales: Scales
+    block: pyo.Block, plant: Plant, layers: list[tuple[str, int]], holds: list[int], scales: Scales
 ) -> None:
     given = [AIR_TEMP, *(f"{name}.irradiance_w_m2" for name in plant.devices_of(Collector))]
     given += [f"{n}.{q}" for n in plant.devices_of(Process) for q in ("demand_kw", "circuit_kg_s")]
     block.given = _parameter(given)
     block.hours, block.generation_kw = _parameter(), _parameter()
     block.buy_price, block.sell_price = _parameter(), _parameter()
-    block.in_hour = _parameter(hours)
+    block.in_hold = _parameter(holds)
 
     most_kg_s = plant.commanded_loops()
     block.flow_kg_s = pyo.Var(list(most_kg_s), bounds=lambda _, n: (0, most_kg_s[n]), initialize=0)
@@ -115,6 +120,7 @@ def _declare(
     bounds = tuple(map(water.enthalpy_kj_kg, LAYER_RANGE_C))
     block.layer_kj_kg = scales.enthalpy(pyo.Var(layers, bounds=bounds))
     block.device = pyo.Block(list(plant.devices))
+    declare_sums(block)
 
 
 def _layers(block: pyo.Block, plant: Plant) -> dict[str, list[Number]]:
@@ -131,7 +137,7 @@ def _add_devices(block: pyo.Block, following: pyo.Block, plant: Plant, scales: S
         match device:
             case HeatPump():
                 # The setpoint is held for the clock hour, wherever in the grid that falls.
-                outlet_c = sum(share * outlets_c[name, h] for h, share in block.in_hour.items())
+                outlet_c = sum(share * outlets_c[name, h] for h, share in block.in_hold.items())
                 devices.add_heat_pump(name, device, outlet_c)
             case Collector():
                 devices.add_collector(name, device)
@@ -147,11 +153,12 @@ def _add_tanks(
     hydraulics = Hydraulics(plant, layers, dict(block.flow_kg_s.items()) | effects.valve_flows_kg_s)
     block.balance = scales.power(pyo.Constraint(list(block.layer_kj_kg)))
     for name, tank in plant.tanks.items():
-        flows_kg_s = [plant.max_flow_kg_s(loop) for loop in plant.loops_into(name)]
-        width_kg_s = UPWIND_WIDTH_SHARE * max(flows_kg_s, default=0.0)
+        most_kg_s = max(map(plant.max_flow_kg_s, plant.loops_into(name)), default=0.0)
+        shorter = partial(shorten, block, scales, most_kg_s)
         streams = hydraulics.at_tank(name, effects.outlets_kj_kg)
         layer_kg_s = tank.mass_kg / len(layers[name]) / (3600 * block.hours)
-        for i, heat_kw in enumerate(_layer_heat_kw(tank, layers[name], streams, width_kg_s)):
+        heats_kw = _layer_heat_kw(tank, layers[name], streams, most_kg_s, shorter)
+        for i, heat_kw in enumerate(heats_kw):
             block.balance[name, i] = layer_kg_s * (layers[name][i] - before[name, i]) == heat_kw
         too_hot_k = ramp(water.temperature_c(layers[name][0]) - tank.max_temp_c, WIDTH_K)
         effects.penalty_kw += OVERHEAT_SHARE_PER_K2 * scales.power_kw * too_hot_k**2
@@ -166,7 +173,11 @@ def _add_tanks(
 
 
 def _layer_heat_kw(
-    tank: Tank, layers: list[Number], streams: TankStreams, width_kg_s: float
+    tank: Tank,
+    layers: list[Number],
+    streams: TankStreams,
+    most_kg_s: float,
+    shorter: Callable[[Number], Number],
 ) -> list[Number]:
     temps_c = list(map(water.temperature_c, layers))
     inflows = streams.inflows
@@ -177,7 +188,8 @@ def _layer_heat_kw(
         cascade = pairwise([stream.enthalpy_kj_kg, *cooled])
         gains.append([stream.flow_kg_s * (above - below) for above, below in cascade])
         inflows[-1].append(Stream(stream.flow_kg_s, cooled[-1]))
-    gains.append(tanks.advection_kw(layers, inflows, streams.outflows_kg_s, width_kg_s))
+    width_kg_s = UPWIND_WIDTH_SHARE * most_kg_s
+    gains.append(tanks.advection_kw(layers, inflows, streams.outflows_kg_s, width_kg_s, shorter))
 
     overturn_kg_s = BUOYANCY_PER_S_KJ_KG * tank.mass_kg / len(layers)
     inversions = [lower - upper for upper, lower in pairwise(layers)]
@@ -194,7 +206,8 @@ def _add_cost(block: pyo.Block, plant: Plant, effects: Effects, scales: Scales) 
 
     # Import is a function of the net load, not a variable of its own. So buying and selling at
     # once cannot become a source of profit when buying is the cheaper.
-    import_kw = larger(block.net_kw, 0, EXPORT_WIDTH_SHARE * scales.power_kw)
+    net_kw = shorten(block, scales, scales.power_kw, block.net_kw)
+    import_kw = larger(net_kw, 0, EXPORT_WIDTH_SHARE * scales.power_kw)
     block.cost_kw = pyo.Expression(
         expr=block.sell_price * block.net_kw
         + (block.buy_price - block.sell_price) * import_kw

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,8 +14,9 @@ from heatloop.controller.plan import PLAN_LIFE, Plan
 from heatloop.controller.problem import Customize, HorizonProblem
 from heatloop.optimize.pool import WorkerPool
 from heatloop.optimize.problem import Point
+from heatloop.optimize.process import Effort
 from heatloop.optimize.search import Conduct, SearchResult, search
-from heatloop.optimize.starts import BayesianStarts, RandomStarts, Starts
+from heatloop.optimize.starts import BayesianStarts, QueuedStarts, RandomStarts
 from heatloop.plant.plant import Plant
 from heatloop.series.conditions import Conditions
 
@@ -24,7 +25,6 @@ FEASIBLE = 1e-3
 
 IPOPT_OPTIONS: dict[str, Any] = {
     "tol": 1e-4,
-    "max_iter": 50,
     # Starts are simulated, so nearly feasible: a large barrier would only push them away.
     "mu_init": 3e-3,
     "bound_push": 3e-3,
@@ -32,12 +32,20 @@ IPOPT_OPTIONS: dict[str, Any] = {
     "bound_mult_init_method": "mu-based",
     "nlp_scaling_method": "none",
     # On these banded systems, MUMPS spends more on choosing an order and a scaling than it gains.
-    "mumps_pivot_order": 0,
+    "mumps_pivot_order": 2,
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
+    "min_refinement_steps": 0,
 }
-WARM_IPOPT_OPTIONS: dict[str, Any] = {"max_iter": 40}
+REFINING_OPTIONS: dict[str, Any] = {"tol": 1e-6}
 SETTLING_WEIGHT = 10.0
+
+COUNTED = Conduct(first=Effort(40, settle=True), others=lambda runs: Effort(30))
+"""With a number of starts. A new start needs about 80 iterations and the warm one about 15, so
+a step that saw both to the end would mostly wait. Instead the next steps go on with the new one."""
+LONGEST_STEPS = 5
+TIMED = replace(COUNTED, eager=True, others=lambda runs: Effort(120, settle=True), refine=True)
+"""With as many starts as fit."""
 
 _STARTS: Mapping[str, type[BayesianStarts | RandomStarts]] = {
     "bo-ipopt": BayesianStarts,
@@ -59,17 +67,26 @@ class Planning:
     customize: Customize | None = None
 
 
+class Memory(NamedTuple):
+    """What one step's search leaves to the next."""
+
+    grid: Grid
+    best: Point
+    unfinished: list[tuple[Point, int]]
+    """Each with the number of steps that it has been worked on."""
+
+
 class Planner:
     def __init__(self, plant: Plant, planning: Planning, rng: np.random.Generator) -> None:
         self.horizon = planning.horizon
+        self.memory: Memory | None = None
         self._starts, self._rng = _STARTS.get(planning.method), rng
         self._most_runs = planning.starts if self._starts else 1
+        self._is_timed = self._most_runs == math.inf
         self._problem = HorizonProblem(plant, self.horizon, planning.co2_weight, planning.customize)
         size = int(min(planning.workers, self._most_runs))
-        self.pool = WorkerPool(
-            self._problem.compiled, size, IPOPT_OPTIONS, WARM_IPOPT_OPTIONS, SETTLING_WEIGHT
-        )
-        self._last: tuple[Point, Grid] | None = None
+        warm = REFINING_OPTIONS if self._is_timed else {}
+        self.pool = WorkerPool(self._problem.compiled, size, IPOPT_OPTIONS, warm, SETTLING_WEIGHT)
 
     def plan(
         self,
@@ -83,21 +100,33 @@ class Planner:
 
         The first start is the last plan, shifted, unless that is too old.
         """
-        problem, grid = self._problem, self.horizon.grid(now)
+        problem, grid, memory = self._problem, self.horizon.grid(now), self.memory
         instance = problem.pose(grid, layers_c, conditions, held_outlets_c)
-        if self._last and timedelta(0) <= now - self._last[1].start <= PLAN_LIFE:
-            first = problem.shift(instance, *self._last, grid)
+        queue, ages = [], []
+        if memory and timedelta(0) <= now - memory.grid.start <= PLAN_LIFE:
+            first = problem.shift(instance, memory.best, memory.grid, grid)
+            queue = [problem.shift(instance, p, memory.grid, grid) for p, _ in memory.unfinished]
+            ages = [age for _, age in memory.unfinished]
+            queue += [problem.guess(instance)] if self._is_timed else []
         else:
             first = problem.guess(instance)
-        space = problem.space(instance, first)
-        starts: Starts | None = (
-            self._starts(space, self._rng) if self._starts and space.size else None
-        )
-        conduct = Conduct(eager=self._most_runs == math.inf)
+        space, starts = problem.space(instance, first), None
+        if self._starts and space.size:
+            starts = QueuedStarts(queue, self._starts(space, self._rng))
+        conduct = TIMED if self._is_timed else COUNTED
         result = search(
             instance, self.pool, starts, first, self._most_runs, deadline, FEASIBLE, conduct
         )
+        if result.best is None and first.lam_g is not None:  # the last plan has misled IPOPT
+            afresh = problem.guess(instance)
+            search(instance, self.pool, None, afresh, 1, deadline, FEASIBLE, conduct, result)
         if result.best is None:
             return None, result
-        self._last = result.best, grid
+        age_of = dict(enumerate(ages, start=1))  # the queue's runs follow the warm start
+        unfinished = [
+            (point, age)
+            for run, point in result.unfinished.items()
+            if run not in (0, result.best_run) and (age := age_of.get(run, 0) + 1) < LONGEST_STEPS
+        ]
+        self.memory = Memory(grid, result.best, [] if self._is_timed else unfinished)
         return problem.plan(grid, result.best), result

@@ -29,8 +29,8 @@ LEAST_USUAL_PRICE = 0.01
 SEARCH_BLOCKS = 5
 """The search moves each decision in this many blocks of time."""
 
-_STATES = {"layer_kj_kg", "heat_kw", "source_kj_kg", "outlet_kj_kg"}
-_EQUATIONS = {"balance", "heating", "cooling"}
+_STATES = {"layer_kj_kg", "heat_kw", "source_kj_kg", "outlet_kj_kg", "total"}
+_EQUATIONS = {"balance", "heating", "cooling", "summing"}
 
 
 class HorizonProblem:
@@ -84,12 +84,10 @@ class HorizonProblem:
             layers = regroup(list(map(water.enthalpy_kj_kg, layers_c[name])), model_layers(tank))
             for i, layer in enumerate(layers):
                 model.start_kj_kg[name, i] = layer
-        for block, hours, clock_hour in zip(
-            self._blocks, grid.hours, grid.clock_hours, strict=True
-        ):
+        for block, hours, hold in zip(self._blocks, grid.hours, grid.holds, strict=True):
             block.hours = hours
-            for hour in block.in_hour:
-                block.in_hour[hour] = float(hour == clock_hour)
+            for possible in block.in_hold:
+                block.in_hold[possible] = float(possible == hold)
         for name in self._blocks[0].given:
             for block, mean in zip(self._blocks, grid.means(conditions[name]), strict=True):
                 block.given[name] = mean
@@ -97,9 +95,9 @@ class HorizonProblem:
 
         for irradiance, flow, most_kg_s in self._solar_flows:
             flow.setub(most_kg_s if irradiance.value > DARK_W_M2 else 0.0)
-        for (name, hour), bounds in self._outlet_bounds.items():
-            held_c = held_outlets_c.get(name) if hour == 0 else None
-            model.outlet_c[name, hour].bounds = bounds if held_c is None else (held_c, held_c)
+        for (name, hold), bounds in self._outlet_bounds.items():
+            held_c = held_outlets_c.get(name) if hold == 0 else None
+            model.outlet_c[name, hold].bounds = bounds if held_c is None else (held_c, held_c)
         return self.compiled.instance()
 
     def guess(self, instance: Instance) -> Point:
@@ -125,10 +123,9 @@ class HorizonProblem:
         x[self._variables] = x[self._variables[source]]
         lam_x[self._variables] = lam_x[self._variables[source]] * longer
         lam_g[self._constraints] = lam_g[self._constraints[source]] * longer
-        hours_passed = old.clock_hours[source[0]]
         for outlets in self._outlets:
-            later = outlets[np.minimum(np.arange(len(outlets)) + hours_passed, len(outlets) - 1)]
-            x[outlets], lam_x[outlets] = x[later], lam_x[later]
+            now, then = outlets[new.holds], outlets[old.holds[source]]
+            x[now], lam_x[now] = x[then], lam_x[then]
         x = np.clip(x, instance.lbx, instance.ubx)
         return Point(self._simulate(instance, x), lam_x, lam_g)
 

@@ -49,7 +49,7 @@ def read_plan(plant: Plant, model: pyo.ConcreteModel, grid: Grid, curtailed: np.
         for side in pump.ports:
             for loop in plant.loops_through(name, side):
                 flows[loop] *= expected[f"{name}.heat_kw"] / np.maximum(heat_kw, TINY)
-        outlets_c = [model.outlet_c[name, hour].value for hour in grid.clock_hours]
+        outlets_c = [model.outlet_c[name, hold].value for hold in grid.holds]
         setpoints[f"{name}.outlet_set_c"] = np.array(outlets_c)
     for loop, most_kg_s in plant.commanded_loops().items():
         flowing = flows[loop] > TRICKLE_SHARE * most_kg_s

@@ -1,6 +1,5 @@
 """A solar thermal collector field: Kyriakidis et al. (2025), Eqs. 1-3."""
 
-from collections.abc import Sequence
 from typing import ClassVar, Literal
 
 from pydantic import Field
@@ -9,7 +8,6 @@ from heatloop.plant import water
 from heatloop.plant.component import Replaceable, SunFacing
 from heatloop.plant.maths import TINY, Number, larger, ramp
 from heatloop.plant.signals import PLANE_IRRADIANCE_RANGE_W_M2, Direction, Signal, round_up
-from heatloop.plant.water import Stream
 from heatloop.timebase import ROW_S
 
 DIFFUSE_COS_INCIDENCE = 0.5
@@ -75,21 +73,20 @@ def effective_irradiance_w_m2(
 
 def gain_kw(
     collector: Collector,
-    inflows: Sequence[Stream],
+    flow_kg_s: Number,
+    heat_kw: Number,
     outlet_kj_kg: Number,
     irradiance_w_m2: Number,
     air_temp_c: Number,
 ) -> Number:
-    """The heat that the field absorbs, less its losses.
+    """The heat that the field absorbs, less its losses, while this flow carries this heat away.
 
     Eq. 3 takes the losses at the mean of inlet and outlet. The true profile is exponential, so
     its mean lies closer to the outlet the slower the water flows. With that first correction the
     balance tends to stagnation at zero flow, where Eq. 3 would depend on an inlet without water.
     """
     loss_kg_s = collector.area_m2 * collector.loss_w_m2_k / 1000 / water.TYPICAL_KJ_KG_K
-    below_outlet_kj_kg = water.heat_to_reach_kw(inflows, outlet_kj_kg) / (
-        2 * water.total_flow_kg_s(inflows) + loss_kg_s / 3
-    )
+    below_outlet_kj_kg = heat_kw / (2 * flow_kg_s + loss_kg_s / 3)
     above_air_k = water.temperature_c(outlet_kj_kg - below_outlet_kj_kg) - air_temp_c
     loss_w_m2 = collector.loss_w_m2 + above_air_k * (
         collector.loss_w_m2_k + collector.loss_w_m2_k2 * above_air_k

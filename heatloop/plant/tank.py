@@ -5,7 +5,7 @@ that what one loses another gains exactly, and there may be any number of them.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import Annotated, Any, Self
 
@@ -118,11 +118,12 @@ def advection_kw(
     inflows: Sequence[Sequence[Stream]],
     outflows_kg_s: Sequence[Number],
     width_kg_s: float = 0.0,
+    shorten: Callable[[Number], Number] = lambda terms: terms,
 ) -> list[Number]:
     """The heat that moving water brings to each layer.
 
     Between two layers flows whatever the ports above them leave over, up or down, and it carries
-    the enthalpy of the layer that it leaves.
+    the enthalpy of the layer that it leaves. `shorten` may put a symbol in the place of that sum.
     """
     heat = [
         sum(s.flow_kg_s * s.enthalpy_kj_kg for s in streams) - outflow * layer
@@ -130,7 +131,7 @@ def advection_kw(
     ]
     down_kg_s: Number = 0
     for i, (upper, lower) in enumerate(pairwise(layers)):
-        down_kg_s = down_kg_s + water.total_flow_kg_s(inflows[i]) - outflows_kg_s[i]
+        down_kg_s = shorten(down_kg_s + water.total_flow_kg_s(inflows[i]) - outflows_kg_s[i])
         carried = down_kg_s * lower + ramp(down_kg_s, width_kg_s) * (upper - lower)
         heat[i] = heat[i] - carried
         heat[i + 1] = heat[i + 1] + carried

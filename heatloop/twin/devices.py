@@ -74,8 +74,10 @@ class CollectorPart:
     ) -> tuple[Number, dict[str, Number]]:
         """The field itself, without its pumps: the outlet after a step, and further outputs."""
         weather = inputs[f"{self.name}.irradiance_w_m2"], inputs[AIR_TEMP]
-        absorbed_kw = gain_kw(self.collector, streams, outlet_kj_kg, *weather)
-        kept_kw = absorbed_kw - water.heat_to_reach_kw(streams, outlet_kj_kg)
+        flow_kg_s = water.total_flow_kg_s(streams)
+        carried_kw = water.heat_to_reach_kw(streams, outlet_kj_kg)
+        absorbed_kw = gain_kw(self.collector, flow_kg_s, carried_kw, outlet_kj_kg, *weather)
+        kept_kw = absorbed_kw - carried_kw
         warmed = outlet_kj_kg + step_s * kept_kw / self.collector.mass_kg
         return _clip(warmed, *map(water.enthalpy_kj_kg, TEMP_RANGE_C)), {}
 

@@ -13,8 +13,8 @@ import pytest
 from heatloop.controller.decision import Source
 from heatloop.loop.control import build_controller
 from heatloop.loop.simulation import Simulation
-from heatloop.optimize.pool import LocalResult, _Worker
 from heatloop.optimize.problem import Point
+from heatloop.optimize.process import LocalResult, SolverProcess
 from heatloop.plant.signals import GHI, SPOT, Direction
 from tests.loop.samples import inputs_for
 from tests.series.samples import write_smard
@@ -83,15 +83,16 @@ def test_one_hanging_process_does_not_cost_the_other_its_plan(rig):
 
 
 def test_nan_results_lead_to_the_previous_plan_and_after_an_hour_to_the_rules(rig, monkeypatch):
-    def nan(_self, _instance, start, _deadline):
+    def nan(_self, _instance, start, *_limits):
         return LocalResult(Point(start.x * np.nan), "Solve_Succeeded")
 
     with monkeypatch.context() as patch:
-        patch.setattr(_Worker, "_solve", nan)
-        assert rig.step().source is Source.RULES  # there is no plan yet
+        patch.setattr(SolverProcess, "_solve", nan)
+        first = rig.step()  # there is no plan yet
+    assert (first.source, first.flags) == (Source.RULES, ["no feasible plan: solve succeeded"])
     assert rig.step().source is Source.PLAN
     with monkeypatch.context() as patch:
-        patch.setattr(_Worker, "_solve", nan)
+        patch.setattr(SolverProcess, "_solve", nan)
         sources = [rig.step().source for _ in range(6)]
     assert sources == 4 * [Source.PREVIOUS_PLAN] + 2 * [Source.RULES]
     assert rig.step().source is Source.PLAN

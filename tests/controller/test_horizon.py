@@ -4,17 +4,18 @@ import pytest
 
 from heatloop.controller.horizon import Horizon
 
-QUARTERS = pd.date_range("2023-03-26 00:00", periods=4, freq="15min", tz="UTC")
+QUARTERS = pd.date_range("2023-03-26 00:00", periods=8, freq="15min", tz="UTC")
 
 
 @pytest.mark.parametrize("start", QUARTERS)
-def test_a_day_is_two_fine_hours_and_then_clock_hours(start):
+def test_a_day_is_two_fine_hours_and_then_clock_hours_and_pairs_of_them(start):
     grid = Horizon(96).grid(start)
     ends = start + pd.to_timedelta(15 * grid.edges[1:], unit="min")
-    assert len(grid.hours) == 30
+    assert len(grid.hours) == 22
     assert (grid.hours[:8] == 0.25).all()
     assert (ends[8:].minute == 0).all()
-    assert 23.25 <= grid.hours.sum() <= 24
+    assert (ends[14:].hour % 2 == 0).all()
+    assert 22.25 <= grid.hours.sum() <= 24
 
 
 @pytest.mark.parametrize("steps", [1, 8, 9, 24])
@@ -26,8 +27,11 @@ def test_up_to_six_hours_the_grid_is_uniform(steps):
 def test_the_model_has_a_setpoint_for_every_clock_hour_that_can_occur(steps):
     horizon = Horizon(steps)
     for start in QUARTERS:
-        for interval, hour in enumerate(horizon.grid(start).clock_hours):
-            assert hour in horizon.possible_hours(interval)
+        grid = horizon.grid(start)
+        assert len(grid.holds) == horizon.intervals
+        assert steps - 7 <= grid.steps <= steps + 3
+        for interval, hold in enumerate(grid.holds):
+            assert hold in horizon.possible_holds(interval)
 
 
 def test_means_conserve_energy():
@@ -37,4 +41,4 @@ def test_means_conserve_energy():
 
 def test_a_shift_keeps_the_time_of_day():
     old, new = (Horizon(96).grid(start) for start in QUARTERS[:2])
-    assert new.intervals_in(old).tolist() == [*range(1, 9), *range(8, 30)]
+    assert new.intervals_in(old).tolist() == [*range(1, 9), *range(8, 22)]

@@ -19,7 +19,8 @@ def steady_outlet_c(flow_kg_s, inlet_c):
     streams = [water.Stream(flow_kg_s, water.enthalpy_kj_kg(inlet_c))]
 
     def surplus_kw(outlet):
-        return gain_kw(FIELD, streams, outlet, 800, 20) - water.heat_to_reach_kw(streams, outlet)
+        heat_kw = water.heat_to_reach_kw(streams, outlet)
+        return gain_kw(FIELD, flow_kg_s, heat_kw, outlet, 800, 20) - heat_kw
 
     return water.temperature_c(brentq(surplus_kw, 0, 1200))
 
@@ -39,7 +40,8 @@ def test_diffuse_light_counts_as_a_beam_at_60_degrees():
 
 def test_at_full_flow_the_losses_are_those_at_the_mean_temperature():
     streams = [water.Stream(1.6, water.enthalpy_kj_kg(50))]
-    gained_kw = gain_kw(FIELD, streams, water.enthalpy_kj_kg(60), 800, 20)
+    outlet = water.enthalpy_kj_kg(60)
+    gained_kw = gain_kw(FIELD, 1.6, water.heat_to_reach_kw(streams, outlet), outlet, 800, 20)
     assert gained_kw == pytest.approx(0.135 * net_w_m2(55), rel=1e-3)
 
 
