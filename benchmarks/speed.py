@@ -1,6 +1,6 @@
 """Wall time and memory of `heatloop run` with default settings, start-up included.
 
-Takes about fifteen minutes; run nothing else meanwhile. Name cases to run only those.
+Takes about eight minutes; run nothing else meanwhile. Name cases to run only those.
 """
 
 import subprocess
@@ -15,9 +15,9 @@ from benchmarks import bremen
 
 SUMMER = bremen.REFERENCE_WEEKS["summer"]
 CASES = {
-    "demo": ([], 90),
-    "day": (bremen.arguments(SUMMER, 1), 90),
-    "week": (bremen.arguments(SUMMER, 7), 600),
+    "demo": ([], 60),
+    "day": (bremen.arguments(SUMMER, 1), 60),
+    "week": (bremen.arguments(SUMMER, 7), 300),
     "week-2h": ([*bremen.arguments(SUMMER, 7), "--horizon", "2h"], 120),
     "year-rules": (
         [*bremen.arguments("2023-01-01", 365), "--controller", "rules", "--fill-gaps"],

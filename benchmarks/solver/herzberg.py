@@ -1,10 +1,8 @@
 """The controller's search on 40 horizon problems, beside the way of the Herzberg paper.
 
-The problems come from closed loops on a day of each season. With one seed it takes about fifteen
-minutes; run nothing else meanwhile.
+The problems come from closed loops of the default controller on a day of each season.
 """
 
-import argparse
 import math
 import time
 from contextlib import closing
@@ -12,12 +10,12 @@ from copy import deepcopy
 from typing import Any, NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 import heatloop
 from benchmarks import bremen
+from benchmarks.solver import views
 from heatloop.controller.horizon import Horizon
-from heatloop.controller.planner import FEASIBLE, Planner, Planning
+from heatloop.controller.planner import FEASIBLE, Memory, Planner, Planning
 from heatloop.controller.predictive import PredictiveController
 from heatloop.controller.problem import HorizonProblem
 from heatloop.loop.control import build_baseline, build_controller
@@ -33,23 +31,33 @@ from heatloop.record.figures import ROW_H
 from heatloop.timebase import STEPS_PER_DAY
 
 DAYS = ("2023-02-13", "2023-04-24", "2023-07-10", "2023-10-09")
-TAKEN = range(8, 90, 9)
-"""The steps of each day whose problems are kept."""
-SHORT_S, LONG_S, PAPERS_S, PAPERS_EVERY, CORES = 1.0, 5.0, 50.0, 4, 2
+CORES, PAPERS_EVERY = 2, 4
 AS_GOOD = 1e-4
 """Gaps that differ by less are rounding."""
 PLANT, HORIZON, CO2_WEIGHT = heatloop.load_plant("herzberg"), Horizon(STEPS_PER_DAY), 0.5
+WARM, COLD, PAPERS = "Ours from the last plan, 1 s", "Ours from nothing, 1 s", "The paper's way"
+
+
+class Size(NamedTuple):
+    steps: range
+    """Of each day, whose problems are kept."""
+    seeds: int
+    long_s: float
+    papers_s: float
+
+
+FULL, QUICK = Size(range(8, 90, 9), 3, 5.0, 50.0), Size(range(1, 2), 1, 1.0, 1.0)
 
 
 class Posed(NamedTuple):
     arguments: tuple[Any, ...]
-    last_plan: Any
+    memory: Memory | None
     rules_kwh: float
     """What the rules buy over the same horizon."""
 
 
-def problems_of(day: str) -> list[Posed]:
-    inputs = read_inputs(heatloop.load_scenario(controller="ipopt", **bremen.options(day, 2, True)))
+def problems_of(options: dict[str, Any], steps: range) -> list[Posed]:
+    inputs = read_inputs(heatloop.load_scenario(**options))
     plant, met = Simulation(inputs), []
     column = [signal.name for signal in plant.signals].index(IMPORT)
     ruled = lockstep(plant, build_baseline(inputs.known), 2 * STEPS_PER_DAY)
@@ -60,73 +68,67 @@ def problems_of(day: str) -> list[Posed]:
         plan = planner.plan
 
         def note_and_plan(*arguments: Any) -> Any:
-            met.append((deepcopy(arguments[:-1]), planner._last))
+            met.append((deepcopy(arguments[:-1]), planner.memory))
             return plan(*arguments)
 
         planner.plan = note_and_plan
-        list(lockstep(Simulation(inputs), controller, TAKEN[-1] + 1))
-    return [Posed(*met[i], sum(bought_kwh[i : i + STEPS_PER_DAY])) for i in TAKEN]
+        list(lockstep(Simulation(inputs), controller, steps[-1] + 1))
+    return [Posed(*met[i], sum(bought_kwh[i : i + STEPS_PER_DAY])) for i in steps]
 
 
 def ours(planner: Planner, posed: Posed, seconds: float, warm: bool) -> float:
     planner.pool.prepare()
-    planner._last = posed.last_plan if warm else None
+    planner.memory = posed.memory if warm else None
     arguments: Any = (*posed.arguments, time.monotonic() + seconds)
     return planner.plan(*arguments)[1].objective
 
 
-def papers(problem: HorizonProblem, pool: WorkerPool, posed: Posed, seed: int) -> float:
-    """Every variable uniform within its bounds, and IPOPT's default options."""
+def papers(
+    problem: HorizonProblem, pool: WorkerPool, posed: Posed, seed: int, seconds: float
+) -> float:
+    """Every bounded variable uniform within its bounds, and IPOPT's default options."""
     pool.prepare()
     now, *rest = posed.arguments
     instance = problem.pose(HORIZON.grid(now), *rest)
-    free = np.flatnonzero(instance.lbx < instance.ubx)
-    space = SearchSpace(instance, instance.lbx, list(free[:, None]))
-    starts, deadline = RandomStarts(space, np.random.default_rng(seed)), time.monotonic() + PAPERS_S
+    free = np.flatnonzero((instance.lbx < instance.ubx) & np.isfinite(instance.ubx))
+    space = SearchSpace(instance, np.clip(0, instance.lbx, instance.ubx), list(free[:, None]))
+    starts, deadline = RandomStarts(space, np.random.default_rng(seed)), time.monotonic() + seconds
     eager = Conduct(eager=True)
     return search(instance, pool, starts, None, math.inf, deadline, FEASIBLE, eager).objective
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=1)
-    seeds = range(parser.parse_args().seeds)
+def measure(quick: bool) -> None:
+    size = QUICK if quick else FULL
+    days = [{"days": 2}] if quick else [bremen.options(day, 2, True) for day in DAYS]
+    problems = [posed for options in days for posed in problems_of(options, size.steps)]
     problem = HorizonProblem(PLANT, HORIZON, CO2_WEIGHT)
     kwh = 1 / problem.model.scaling_factor[problem.model.interval[0].balance]  # of the objective
     planning = Planning("bo-ipopt", HORIZON, CO2_WEIGHT, math.inf, CORES)
     planner = Planner(PLANT, planning, np.random.default_rng(0))
-    gaps: dict[str, dict[tuple[int, int], float]] = {}
-    with (
-        threadpool_limits(1),
-        closing(planner.pool),
-        closing(WorkerPool(problem.compiled, CORES)) as pool,
-    ):
-        for i, posed in enumerate([posed for day in DAYS for posed in problems_of(day)]):
+    gaps: dict[str, dict[tuple[int, int], float]] = {WARM: {}, COLD: {}, PAPERS: {}}
+    with closing(planner.pool), closing(WorkerPool(problem.compiled, CORES)) as pool:
+        for i, posed in enumerate(problems):
             found = {}
-            for seed in seeds:
-                found["ours from the last plan, 1 s", seed] = ours(planner, posed, SHORT_S, True)
-                found["ours from nothing, 1 s", seed] = ours(planner, posed, SHORT_S, False)
+            for seed in range(size.seeds):
+                found[WARM, seed] = ours(planner, posed, 1.0, warm=True)
+                found[COLD, seed] = ours(planner, posed, 1.0, warm=False)
                 if i % PAPERS_EVERY == 0:
-                    found["the paper's way, 50 s", seed] = papers(problem, pool, posed, seed)
-            best = min(ours(planner, posed, LONG_S, True), *found.values())
+                    found[PAPERS, seed] = papers(problem, pool, posed, seed, size.papers_s)
+            best = min(ours(planner, posed, size.long_s, warm=True), *found.values())
             for (way, seed), objective in found.items():
-                gaps.setdefault(way, {})[i, seed] = (objective - best) * kwh / posed.rules_kwh
+                gaps[way][i, seed] = (objective - best) * kwh / posed.rules_kwh
 
-    theirs = gaps["the paper's way, 50 s"]
-    print("| Search | Runs | No plan | Median gap | Largest gap | As good as the paper's |")
-    print("|---|--:|--:|--:|--:|--:|")
+    columns = ["Search", "Runs", "No plan", "Median gap", "Median on the paper's problems"]
+    views.print_head([*columns, "Largest gap", "As good as the paper's way"])
     for way, own in gaps.items():
-        found_gaps = [gap for gap in own.values() if math.isfinite(gap)]
-        wins = sum(
-            math.isfinite(own[key]) and own[key] <= gap + AS_GOOD for key, gap in theirs.items()
+        pairs = np.array([(own[key], theirs) for key, theirs in gaps[PAPERS].items()])
+        wins = np.sum(np.isfinite(pairs[:, 0]) & (pairs[:, 0] <= pairs[:, 1] + AS_GOOD))
+        finite = [gap for gap in own.values() if math.isfinite(gap)]
+        shares = np.median([*own.values()]), np.median(pairs[:, 0]), max(finite, default=math.inf)
+        views.print_row(
+            way,
+            len(own),
+            len(own) - len(finite),
+            *(f"{share:.2%}" for share in shares),
+            "" if way == PAPERS else f"{wins} of {len(pairs)}",
         )
-        cells = [len(own), len(own) - len(found_gaps), f"{np.median(list(own.values())):.2%}"]
-        cells += [
-            f"{max(found_gaps, default=math.inf):.2%}",
-            "" if own is theirs else f"{wins} of {len(theirs)}",
-        ]
-        print(f"| {way} | {' | '.join(map(str, cells))} |")
-
-
-if __name__ == "__main__":
-    main()

@@ -1,7 +1,7 @@
 """The benchmark's tables and its convergence plot."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -79,3 +79,11 @@ def convergence(results: Mapping[str, Result]) -> Figure:
 
 def _spell(value: float, shape: str, unit: str = "") -> str:
     return f"{value:{shape}}{unit}" if math.isfinite(value) else "–"
+
+
+def print_head(columns: Sequence[str]) -> None:
+    print(f"\n| {' | '.join(columns)} |\n|---|{'--:|' * (len(columns) - 1)}")
+
+
+def print_row(*cells: object) -> None:
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)

@@ -31,16 +31,10 @@ def test_the_steam_plant_stores_cheap_heat_for_dear_hours(tmp_path):
     assert "discharge" in (tmp_path / "plot.html").read_text("utf-8")
 
 
-def test_the_benchmark_runs(tmp_path):
-    command = [
-        sys.executable,
-        "-m",
-        "benchmarks.solver",
-        "g13",
-        "--quick",
-        "--plot",
-        tmp_path / "p.html",
-    ]
-    rows = subprocess.check_output(command, cwd=ROOT, text=True).strip().splitlines()[4:]
-    assert [row.split("|")[1].strip() for row in rows][::7] == ["default", "pso"]
+def test_every_part_of_the_benchmark_runs(tmp_path):
+    options = ["--quick", "--cases", "g13", "--plot", tmp_path / "p.html"]
+    command = [sys.executable, "-m", "benchmarks.solver", *options]
+    printed = subprocess.check_output(command, cwd=ROOT, text=True)
+    cells = {cell.strip() for cell in printed.split("|")}
+    assert {"default", "pso", "The paper's way", "do-mpc", "2 h"} <= cells
     assert (tmp_path / "p.html").exists()

@@ -1,0 +1,86 @@
+"""What one step's search leaves to the next, and the same problem in other forms."""
+
+import math
+from contextlib import closing
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from benchmarks.solver.dompc import DoMpcPlanner
+from heatloop.controller import planner, sums
+from heatloop.controller.horizon import Horizon
+from heatloop.controller.planner import FEASIBLE, Planner, Planning
+from heatloop.loop.control import build_controller
+from heatloop.loop.simulation import Simulation
+from heatloop.optimize.process import Effort
+from heatloop.timebase import STEP
+from tests.loop.samples import inputs_for
+
+HORIZON = Horizon(8)
+
+
+@pytest.fixture(scope="module")
+def posed():
+    """The plant, and a planner's arguments on a sunny morning."""
+    inputs = inputs_for(1, start="2025-06-02T08:00", controller="ipopt")
+    twin, met = Simulation(inputs), []
+    with closing(build_controller(inputs.known)) as controller:
+        plan = controller.planner.plan
+        controller.planner.plan = lambda *given: met.append(given[:-1]) or plan(*given)
+        controller.prepare(twin.time)
+        controller.decide(twin.measure(), math.inf)
+    return inputs.plant, met[0]
+
+
+def planner_of(plant, method="ipopt"):
+    return Planner(plant, Planning(method, HORIZON, 0.5, 2, 2), np.random.default_rng(0))
+
+
+def test_a_new_start_is_carried_over_some_steps_and_then_given_up(posed, monkeypatch):
+    slow = planner.Conduct(first=planner.COUNTED.first, others=lambda runs: Effort(1))
+    monkeypatch.setattr(planner, "COUNTED", slow)
+    plant, (now, *rest) = posed
+    ours, ages = planner_of(plant, "bo-ipopt"), []
+    with closing(ours.pool):
+        for time in pd.date_range(now, periods=6, freq=STEP):
+            ours.plan(time, *rest)
+            ages.append([age for _, age in ours.memory.unfinished])
+    assert ages == [[1], [2], [3], [4], [], [1]]
+
+
+def test_a_last_plan_that_misleads_ipopt_is_followed_by_a_fresh_start(posed):
+    plant, arguments = posed
+    ours = planner_of(plant)
+    with closing(ours.pool):
+        ours.plan(*arguments)
+        ours.memory.best.lam_g[:] = np.nan
+        plan, search = ours.plan(*arguments)
+    assert plan is not None
+    assert [run.feasible for run in search.runs] == [False, True]
+
+
+def test_variables_for_long_sums_leave_the_optimum_as_it_is(posed, monkeypatch):
+    plant, arguments = posed
+
+    def solved():
+        ours = planner_of(plant)
+        with closing(ours.pool):
+            return [ours.plan(*arguments)[1] for _ in range(3)][-1]
+
+    usual = solved()
+    monkeypatch.setattr(sums, "LONG", 1)
+    shortened = solved()
+    assert len(shortened.best.x) > len(usual.best.x)
+    assert shortened.objective == pytest.approx(usual.objective, abs=0.01)
+
+
+def test_the_benchmarks_do_mpc_solves_our_problem(posed):
+    plant, arguments = posed
+    peer, ours = DoMpcPlanner(plant, HORIZON, 0.5, {}), planner_of(plant)
+    peer.plan(*arguments, math.inf)
+    compiled = peer._problem.compiled
+    objective, violation = compiled.instance().check(compiled.model_point().x)
+    with closing(ours.pool):
+        assert objective == pytest.approx(ours.plan(*arguments)[1].objective, abs=0.02)
+    assert violation < FEASIBLE
