@@ -1,9 +1,11 @@
-"""The default controller beside the rules in both reference weeks, with both tariffs.
+"""The default controller, the same without its global search, and the rules, in both
+reference weeks and with both tariffs.
 
-Takes about twenty-five minutes, and leaves its run folders in runs/reference.
+Takes about fifteen minutes, and leaves its run folders in runs/reference.
 """
 
 import sys
+from itertools import product
 from pathlib import Path
 
 import heatloop
@@ -19,19 +21,23 @@ COLUMNS = (
     "Deadlines missed",
     "Fallback steps",
 )
+CONTROLLERS = ("bo-ipopt", "ipopt")
 LEAST_IN_BAND, MOST_FALLBACKS = 0.99, 0.01
 
 
 def main() -> None:
     print(f"| Week | Controller | {' | '.join(COLUMNS)} |\n|---|---|{'--:|' * len(COLUMNS)}")
     met = True
-    for week, start in bremen.REFERENCE_WEEKS.items():
-        for tariff in ("flat", "spot"):
-            out = Path("runs", "reference", f"{week}-{tariff}")
-            scenario = heatloop.load_scenario(**bremen.options(start, 7, tariff == "spot"), out=out)
+    for (week, start), tariff in product(bremen.REFERENCE_WEEKS.items(), ("flat", "spot")):
+        options = bremen.options(start, 7, tariff == "spot")
+        for name in CONTROLLERS:
+            out = Path("runs", "reference", f"{week}-{tariff}-{name}")
+            scenario = heatloop.load_scenario(**options, controller=name, out=out)
             summary = heatloop.run(scenario, overwrite=True).summary
             cells = {line.label: line.cells for line in wording.lines(summary)}
-            for i, controller in enumerate(wording.columns(summary)):
+            # Each run has the rules as its second column. Once is enough.
+            shown = wording.columns(summary)[: 2 if name == CONTROLLERS[-1] else 1]
+            for i, controller in enumerate(shown):
                 figures = " | ".join(cells[label][i] for label in COLUMNS)
                 print(f"| {week}, {tariff} | {controller} | {figures} |", flush=True)
             met &= summary["supply_in_band_share"] >= LEAST_IN_BAND

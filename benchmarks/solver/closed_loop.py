@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-import heatloop
 from benchmarks import bremen
 from benchmarks.solver import views
 from benchmarks.solver.dompc import DoMpcPlanner
+from benchmarks.solver.inputs import inputs_of
 from heatloop.controller.planner import IPOPT_OPTIONS
 from heatloop.controller.predictive import PredictiveController
 from heatloop.loop.control import build_controller
-from heatloop.loop.inputs import Inputs, read_inputs
+from heatloop.loop.inputs import Inputs
 from heatloop.loop.lockstep import lockstep
 from heatloop.loop.simulation import Simulation
 from heatloop.optimize.pool import WARM_OPTIONS
@@ -51,7 +51,7 @@ def measure(quick: bool) -> None:
     columns = ["Day", "Controller", "Median step", "Mean step", "Cost, net of stored heat"]
     views.print_head([*columns, "Supply in band"])
     for period, options in ({"made up": {"days": 2 / 96}} if quick else periods).items():
-        inputs = read_inputs(heatloop.load_scenario(controller="ipopt", **options))
+        inputs = inputs_of(controller="ipopt", **options)
         for name, ipopt in CONTROLLERS.items():
             (_, *warm_s), figures = control(inputs, ipopt)
             views.print_row(

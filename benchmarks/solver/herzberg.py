@@ -14,12 +14,12 @@ import numpy as np
 import heatloop
 from benchmarks import bremen
 from benchmarks.solver import views
+from benchmarks.solver.inputs import inputs_of
 from heatloop.controller.horizon import Horizon
 from heatloop.controller.planner import FEASIBLE, Memory, Planner, Planning
 from heatloop.controller.predictive import PredictiveController
 from heatloop.controller.problem import HorizonProblem
 from heatloop.loop.control import build_baseline, build_controller
-from heatloop.loop.inputs import read_inputs
 from heatloop.loop.lockstep import lockstep
 from heatloop.loop.simulation import Simulation
 from heatloop.optimize.pool import WorkerPool
@@ -57,7 +57,7 @@ class Posed(NamedTuple):
 
 
 def problems_of(options: dict[str, Any], steps: range) -> list[Posed]:
-    inputs = read_inputs(heatloop.load_scenario(**options))
+    inputs = inputs_of(**options)
     plant, met = Simulation(inputs), []
     column = [signal.name for signal in plant.signals].index(IMPORT)
     ruled = lockstep(plant, build_baseline(inputs.known), 2 * STEPS_PER_DAY)

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import tomli_w
 
-import heatloop
 from benchmarks.solver import views
+from benchmarks.solver.inputs import scenario_of
 from heatloop.controller.horizon import Horizon
 from heatloop.loop.control import build_controller
 from heatloop.loop.inputs import read_inputs
@@ -42,7 +42,7 @@ def measure(quick: bool) -> None:
     for hours, tanks in [(2, 5)] if quick else SIZES:
         with tempfile.TemporaryDirectory() as folder:
             (path := Path(folder, "plant.toml")).write_text(herzberg_with(tanks), "utf-8")
-            usual = heatloop.load_scenario(plant=path, controller="ipopt", deadline=NO_DEADLINE_S)
+            usual = scenario_of(plant=path, controller="ipopt", deadline=NO_DEADLINE_S)
             # Past the longest horizon that a scenario may ask for.
             inputs = read_inputs(usual.model_copy(update={"horizon": f"{hours}h"}))
         began = time.perf_counter()
