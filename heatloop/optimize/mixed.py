@@ -19,6 +19,9 @@ MEMORY = 0.9
 MOST_BLENDED = 8
 SHAKE = 0.05, 0.5
 """The least and the most that a shake moves each coordinate, as a share of its range."""
+BOLDER, MEEKER, BOLDEST = 1.5, 0.85, 8.0
+"""Redraws and shakes grow when one leads back to the best point, and shrink when it does not."""
+SAME_SHARE = 1e-4
 PRIOR = {"across": 0.1, "redraw": 0.4, "blend": 0.2, "shake": 0.15, "probe": 0.15}
 _NEAR = ("redraw", "probe")
 
@@ -36,6 +39,7 @@ class MixedStarts:
         """Optima, and starts with the values that they led to. Both lists have the best first."""
         self._best = Point(space.base)
         self._proposed, self._probes = 0, Probes(space)
+        self._boldness = 1.0
 
     def propose(self, count: int, in_time: InTime) -> list[Point]:
         starts: list[Point] = []
@@ -57,6 +61,9 @@ class MixedStarts:
             self._best, self._space = optimum, replace(space, base=optimum.x)
         if move and self._optima and f < best - STALL * abs(best):
             self._gains[move] += 1
+        if move in ("redraw", "shake"):
+            factor = BOLDER if abs(f - best) <= SAME_SHARE * abs(best) else MEEKER
+            self._boldness = float(np.clip(self._boldness * factor, 1, BOLDEST))
         if not any(np.abs(z - known).max() < 1e-4 for _, known in self._optima[:MOST_BLENDED]):
             self._optima = _ranked([*self._optima, (f, z)])
         self._seen = _ranked([*self._seen, (f, z), (f, space.project(start.x))])
@@ -79,7 +86,8 @@ class MixedStarts:
         """The best point with a few new coordinates: of many such, the most promising."""
         rng, centre = self._rng, self._centre
         shape = (CANDIDATES if self._has_surrogate else 1, len(centre))
-        redrawn = rng.random(shape) < np.clip(REDRAWN / len(centre), REDRAWN_SHARE, 0.5)
+        share = self._boldness * max(REDRAWN / len(centre), REDRAWN_SHARE)
+        redrawn = rng.random(shape) < min(share, 0.5)
         redrawn[np.arange(shape[0]), rng.integers(len(centre), size=shape[0])] = True
         candidates = np.where(redrawn, rng.random(shape), centre)
         if not self._has_surrogate:
@@ -101,7 +109,7 @@ class MixedStarts:
         return self._redraw() if found is None else self._space.project(found)
 
     def _shake(self) -> np.ndarray:
-        reach = np.exp(self._rng.uniform(*np.log(SHAKE)))
+        reach = min(self._boldness * np.exp(self._rng.uniform(*np.log(SHAKE))), 1)
         steps = self._rng.uniform(-reach, reach, self._space.size)
         return np.asarray(np.clip(self._centre + steps, 0, 1))
 

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
+from heatloop.optimize import mixed
 from heatloop.optimize.lagrangian import AugmentedLagrangian
-from heatloop.optimize.problem import Problem
+from heatloop.optimize.problem import Point, Problem
 from heatloop.optimize.starts import BayesianStarts, RandomStarts
 from heatloop.optimize.surrogate import Surrogate, expected_improvement
 from tests.optimize.samples import hock_schittkowski_71, styblinski_tang, whole_space
@@ -39,3 +40,15 @@ def test_the_lagrangian_comes_to_prefer_the_feasible_point():
 def test_nothing_is_proposed_once_time_is_up(kind):
     starts = kind(whole_space(Problem(styblinski_tang(2))), np.random.default_rng(0))
     assert starts.propose(2, lambda: False) == []
+
+
+def test_redraws_grow_while_they_lead_back_to_the_best_point(monkeypatch):
+    monkeypatch.setattr(mixed, "PRIOR", {"redraw": 1.0})
+    space = whole_space(Problem(styblinski_tang(60)))
+    starts = mixed.MixedStarts(space, np.random.default_rng(0), surrogate=False)
+    best, moved = Point(np.full(60, -2.9)), []
+    for _ in range(20):
+        (start,) = starts.propose(1, lambda: True)
+        starts.learn(start, best)
+        moved.append(np.sum(np.abs(start.x - best.x) > 1e-9))
+    assert moved[mixed.FIRST_UNIFORM] < 12 < 20 < moved[-1]
