@@ -43,7 +43,7 @@ def test_nothing_is_proposed_once_time_is_up(kind):
 
 
 def test_redraws_grow_while_they_lead_back_to_the_best_point(monkeypatch):
-    monkeypatch.setattr(mixed, "PRIOR", {"redraw": 1.0})
+    monkeypatch.setattr(mixed, "PRIOR", {"across": 0.0, "redraw": 1.0})
     space = whole_space(Problem(styblinski_tang(60)))
     starts = mixed.MixedStarts(space, np.random.default_rng(0), surrogate=False)
     best, moved = Point(np.full(60, -2.9)), []
