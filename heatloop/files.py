@@ -1,6 +1,7 @@
-"""Reading users' files: size limits and text encodings, in one place."""
+"""Users' files: size limits, text encodings and safe writing, in one place."""
 
 import codecs
+import os
 from pathlib import Path
 
 from heatloop.errors import InputError
@@ -29,6 +30,13 @@ def read_bytes(path: Path, limit_mb: int) -> bytes:
     if len(content) > limit:
         raise too_large
     return content
+
+
+def write_whole(path: Path, content: str | bytes) -> None:
+    """A reader finds the old file or the new one, never a part."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+    draft.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
+    draft.replace(path)
 
 
 def decode(content: bytes, name: str) -> str:

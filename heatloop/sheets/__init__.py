@@ -1,0 +1,1 @@
+"""Tables as services publish them and as people save them again."""

@@ -1,0 +1,132 @@
+"""What people call their columns, in English and German, and the units that they write."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+
+class Unit(NamedTuple):
+    """The way to our unit: times `factor`, plus `offset`."""
+
+    factor: float
+    offset: float = 0.0
+    is_sum: bool = False
+    """Over a row's interval, so that it is divided by the interval's seconds too."""
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A kind of column."""
+
+    label: str
+    names: str
+    """A pattern for a whole name, folded and without its unit."""
+    keywords: str = "$^"
+    """A pattern for a part of it, which counts if no whole name fits."""
+    units: Mapping[str, Unit] = field(default_factory=dict)
+    """The first is assumed where a file names none."""
+
+    def unit_called(self, text: str) -> str | None:
+        """The usual spelling of one of its units."""
+        wanted = _UNIT_ALIASES.get(fold(text), fold(text))
+        return next((unit for unit in self.units if fold(unit) == wanted), None)
+
+
+def fold(text: str) -> str:
+    """Letters and digits alone, so that `W/m²`, `w_m2` and `W m-2` are the same."""
+    spelt = unicodedata.normalize("NFKD", text.casefold())
+    for sign, word in (("€", "eur"), ("%", "percent"), ("^", "")):
+        spelt = spelt.replace(sign, word)
+    return re.sub(r"[^a-z0-9]", "", spelt)
+
+
+_UNIT_ALIASES = {
+    **dict.fromkeys(("degc", "gradc", "celsius", "gradcelsius", "oc", "ac"), "c"),
+    **dict.fromkeys(("degf", "fahrenheit"), "f"),
+    **dict.fromkeys(("wqm", "wm", "wma2", "wattm2"), "wm2"),
+    **dict.fromkeys(("centkwh", "ckwh", "eurctkwh"), "ctkwh"),
+    **{"kelvin": "k", "euromwh": "eurmwh", "eurokwh": "eurkwh", "mbar": "hpa", "ms1": "ms"},
+    **{"kwth": "kw", "kwel": "kw", "mwth": "mw", "kt": "kn", "std": "h"},
+    **{"whqm": "whm2", "kwhqm": "kwhm2", "kwqm": "kwm2"},
+}
+_SAME = Unit(1.0)
+_IRRADIANCE = {
+    "W/m²": _SAME,
+    "kW/m²": Unit(1e3),
+    "Wh/m²": Unit(3600, is_sum=True),
+    "kWh/m²": Unit(3.6e6, is_sum=True),
+    "J/cm²": Unit(1e4, is_sum=True),
+    "J/m²": Unit(1, is_sum=True),
+    "kJ/m²": Unit(1e3, is_sum=True),
+    "MJ/m²": Unit(1e6, is_sum=True),
+}
+_TEMPERATURE = {"°C": _SAME, "K": Unit(1, -273.15), "°F": Unit(5 / 9, -160 / 9)}
+_POWER = {"kW": _SAME, "W": Unit(1e-3), "MW": Unit(1e3)}
+_ENERGY = {unit + "h": Unit(3600 * factor, is_sum=True) for unit, (factor, *_) in _POWER.items()}
+_TEMP = "(temp(eratur|erature)?|t)"
+
+KINDS = {
+    "time": Kind(
+        "time",
+        "(start|local|utc)?(date|datum)?(and|und)?(time|zeit|uhrzeit)?(stamp|stempel|punkt|raum)?"
+        "(von|start|from|utc|gmt|local)?|(period|interval)start|beginn?|anfang|ts|mtu",
+    ),
+    "ghi": Kind(
+        "irradiance",
+        "(weather)?ghi|g|gh|global|(solar)?(irradiance|irradiation|radiation)|solar"
+        "|(global|sonnen|solar)?(ein)?strahlung",
+        "ghi|globalstr|globalhor|globalrad|globalirr|shortwaveradiation(?!.*instant)",
+        _IRRADIANCE,
+    ),
+    "dhi": Kind("diffuse irradiance", "(weather)?dhi|gdh", "dhi|diffus(?!.*instant)", _IRRADIANCE),
+    "temperature": Kind(
+        "air temperature",
+        f"(weather)?(air|luft)?{_TEMP}(air|luft|amb|a|out|2m)?",
+        f"(air|luft|ambient|outdoor|outside|aussen|umgebungs)temp|drybulb|{_TEMP}(2m|aussen)",
+        _TEMPERATURE,
+    ),
+    "pressure": Kind(
+        "air pressure",
+        "(weather)?(pressure|druck)",
+        "luftdruck|(air|surface|station|atmospheric)pressure",
+        {"hPa": _SAME, "Pa": Unit(0.01), "kPa": Unit(10), "bar": Unit(1e3)},
+    ),
+    "sunshine": Kind(
+        "sunshine duration",
+        "(weather)?sunshine",
+        "sunshine|sonnenschein",
+        {
+            "share": _SAME,
+            "%": Unit(0.01),
+            "h": Unit(3600, is_sum=True),
+            "min": Unit(60, is_sum=True),
+            "s": Unit(1, is_sum=True),
+        },
+    ),
+    "wind": Kind(
+        "wind speed",
+        "(weather)?wind|windspeed10m",
+        "windspeed|windgeschw",
+        {"m/s": _SAME, "km/h": Unit(1 / 3.6), "mph": Unit(0.44704), "kn": Unit(1852 / 3600)},
+    ),
+    "price": Kind(
+        "spot price",
+        "(price|preis)?(spot)?(price|preis)|(price)?spot|strompreis",
+        "price|preis|dayahead",
+        {"EUR/MWh": _SAME, "ct/kWh": Unit(10), "EUR/kWh": Unit(1e3)},
+    ),
+    "demand": Kind(
+        "demand",
+        "(heat|wa?e?rme)?(demand|load|duty|bedarf|last|leistung|verbrauch)|heat|wa?e?rme",
+        "demand|bedarf|heatload|rmelast|lastgang",
+        _POWER | _ENERGY,
+    ),
+    "source": Kind("source temperature", "source", "source|quell|evapor|verdampf", _TEMPERATURE),
+    "sink": Kind("sink temperature", "sink", "sink|senke|vorlauf|supply|[ck]ondens", _TEMPERATURE),
+    "cop": Kind("COP", "cop|leistungszahl", "cop|leistungszahl"),
+    "heat": Kind("heat output", "heat|q", "heat|heizleist|rmeleist|capacity", _POWER),
+    "power": Kind("electric power", "p|pel", "power|aufnahme|ele[ck]tr", _POWER),
+}
+"""By the key that `--column` and `--unit` take."""
