@@ -3,9 +3,11 @@
 import json
 import re
 import tomllib
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from types import UnionType
+from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 
 import tomli_w
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
@@ -43,14 +45,57 @@ def _has_bool(value: Any) -> bool:
     return any(map(_has_bool, value)) if isinstance(value, list) else isinstance(value, bool)
 
 
-def read_toml(path: Path, format_version: int) -> dict[str, Any]:
-    """The content of a TOML file, unless it declares a format newer than `format_version`."""
+def read_toml(path: Path, format_version: int, model: type[Table] = Table) -> dict[str, Any]:
+    """The content of a TOML file, unless it declares a format newer than `format_version`.
+
+    The keys and fixed words of `model` may be written in any letter case.
+    """
     text = decode(read_bytes(path, LIMIT_MB), str(path))
     try:
         data = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}{_quote_line(text, error)}") from None
-    return _without_version(data, format_version, path)
+    data = _lowered(data, {"format_version"})
+    return _without_version(_respelt(data, model), format_version, path)
+
+
+def _respelt(value: Any, annotation: Any) -> Any:
+    """Names that the user has made up keep their case."""
+    kinds = list(_alternatives(annotation))
+    inner = [get_args(kind) for kind in kinds if get_origin(kind) in (tuple, list, dict)]
+    if isinstance(value, str):
+        words = [word for kind in kinds if get_origin(kind) is Literal for word in get_args(kind)]
+        return value.lower() if value not in words and value.lower() in words else value
+    if isinstance(value, list):
+        return [_respelt(item, [arguments[0] for arguments in inner]) for item in value]
+    if not isinstance(value, dict):
+        return value
+    fields: dict[str, list[Any]] = {}
+    for table in (kind for kind in kinds if isinstance(kind, type) and issubclass(kind, Table)):
+        for name, field in table.model_fields.items():
+            fields.setdefault(name, []).append(field.annotation)
+    others = [arguments[-1] for arguments in inner]
+    return {k: _respelt(v, fields.get(k, others)) for k, v in _lowered(value, fields).items()}
+
+
+def _lowered(table: dict[str, Any], known: Collection[str]) -> dict[str, Any]:
+    """A key that is there in two spellings stays as it is, and is refused later."""
+    counts = Counter(key.lower() for key in table)
+    return {
+        key.lower() if key.lower() in known and counts[key.lower()] == 1 else key: value
+        for key, value in table.items()
+    }
+
+
+def _alternatives(annotation: Any) -> Iterator[Any]:
+    origin = get_origin(annotation)
+    if isinstance(annotation, list) or origin in (Union, UnionType):
+        for kind in get_args(annotation) or annotation:
+            yield from _alternatives(kind)
+    elif origin is Annotated:
+        yield from _alternatives(get_args(annotation)[0])
+    else:
+        yield annotation
 
 
 def read_json(path: Path, format_version: int) -> dict[str, Any]:

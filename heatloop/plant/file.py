@@ -21,8 +21,9 @@ def load_plant(name_or_file: str | Path) -> Plant:
     if path.suffix.lower() == ".fmu":
         data: dict[str, Any] = {"name": name_for(path), "fmu": {"file": path.name}}
     else:
-        data = read_toml(path, FORMAT_VERSION)
+        data = read_toml(path, FORMAT_VERSION, Plant)
     _anchor_fmus(data, path.absolute().parent)
+    _read_cop_tables(data, path)
     return validate(Plant, data, str(path))
 
 
@@ -30,6 +31,18 @@ def name_for(fmu: Path) -> str:
     """Of the plant that an FMU is by itself."""
     plain = re.sub(r"[^\w-]", "_", fmu.stem, flags=re.ASCII)
     return (plain if plain[:1].isalpha() else f"fmu_{plain}")[:40]
+
+
+def _read_cop_tables(data: dict[str, Any], path: Path) -> None:
+    """The rows take the place of their file, so that a run folder's plant stands alone."""
+    devices = data.get("devices")
+    for name, device in devices.items() if isinstance(devices, dict) else ():
+        if isinstance(device, dict) and isinstance(given := device.get("cop_table"), str | dict):
+            from heatloop.plant.cop_file import CopFile, read_cop_file
+
+            table = {"file": given} if isinstance(given, str) else given
+            file = validate(CopFile, table, f"{path}: devices.{name}.cop_table")
+            device["cop_table"] = read_cop_file(path.parent / file.file.expanduser(), file)
 
 
 def _anchor_fmus(table: dict[str, Any], folder: Path) -> None:

@@ -48,7 +48,7 @@ class HeatPump(Device, Replaceable):
     """The time constant of its heat output."""
     max_cop: float = Field(default=8.0, gt=1, le=30)
     cop_table: tuple[MapRow, ...] | None = Field(default=None, min_length=1)
-    """Rows of source inlet °C, sink outlet °C and COP, as on a data sheet."""
+    """Rows of source inlet °C, sink outlet °C and COP, as on a data sheet, or a file of them."""
     table_source_drop_k: float = Field(default=5.0, ge=0, le=30)
     """How much the source water cools at the table's rating points."""
 

@@ -70,8 +70,7 @@ class Process(Device):
                 f"supply_band_c must be [low, high], both above min_return_c ({self.min_return_c})"
             )
         for shift, (duty_kw, flow_kg_s) in enumerate(self.demands()):
-            most_kw = flow_kg_s * (self.target_kj_kg - water.enthalpy_kj_kg(self.min_return_c))
-            if duty_kw > most_kw:
+            if duty_kw > (most_kw := self._carried_kw(flow_kg_s)):
                 place = f" in shift {shift}" if shift else ""
                 raise ValueError(
                     f"a duty of {duty_kw:g} kW{place} needs more flow: cooled to min_return_c, "
@@ -91,6 +90,19 @@ class Process(Device):
     def max_flow_kg_s(self) -> float:
         return max(flow_kg_s for _, flow_kg_s in self.demands())
 
+    @property
+    def most_demand_kw(self) -> float:
+        """What its circuit can carry, and its signals can show."""
+        return min(self._carried_kw(self.max_flow_kg_s), self._plausible_kw)
+
+    @property
+    def _plausible_kw(self) -> float:
+        """Twice the largest planned demand, so that a surge is still a plausible reading."""
+        return 2 * max(self.demands())[0]
+
+    def _carried_kw(self, flow_kg_s: float) -> float:
+        return float(flow_kg_s * (self.target_kj_kg - water.enthalpy_kj_kg(self.min_return_c)))
+
     def demands(self) -> list[tuple[float, float]]:
         """Duty in kW and circuit flow in kg/s: outside the shifts, then in each shift."""
         kg_s_per_l_h = water.density_kg_m3(self.target_c) / 3.6e6
@@ -99,9 +111,7 @@ class Process(Device):
         return [(duty_kw, l_h * kg_s_per_l_h if duty_kw else 0.0) for duty_kw, l_h in periods]
 
     def signals(self, name: str) -> list[Signal]:
-        # Twice the largest planned demand, so that a surge is still a plausible reading.
-        most_kw = 2 * max(duty_kw for duty_kw, _ in self.demands())
-        most_kg_s = round_up(2 * self.max_flow_kg_s)
+        most_kw, most_kg_s = self._plausible_kw, round_up(2 * self.max_flow_kg_s)
         return [
             Signal(f"{name}.demand_kw", 0, most_kw, "heat asked for", Direction.STATE),
             Signal(f"{name}.circuit_kg_s", 0, most_kg_s, "flow behind the mixing valve"),

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from heatloop.errors import InputError
+from heatloop.files import write_whole
 from heatloop.plant import file as plant_file
 from heatloop.plant.plant import Plant
 from heatloop.tomlfile import toml_text
@@ -71,10 +72,3 @@ def write_json(path: Path, content: dict[str, Any]) -> dict[str, Any]:
     write_whole(path, text + "\n")
     plain: dict[str, Any] = json.loads(text)
     return plain
-
-
-def write_whole(path: Path, content: str | bytes) -> None:
-    """A reader finds the old file or the new one, never a part."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
-    draft.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
-    draft.replace(path)

@@ -10,8 +10,8 @@ import pandas as pd
 
 from heatloop.controller.decision import Decision
 from heatloop.controller.plan import Plan
+from heatloop.files import write_whole
 from heatloop.plant.signals import GHI, Values
-from heatloop.record.folder import write_whole
 from heatloop.series.conditions import Conditions
 from heatloop.timebase import ROW_S, STEPS_PER_HOUR, iso, step_index
 

@@ -6,8 +6,9 @@ The figures are fitted to the north German lowlands and scaled with latitude and
 import numpy as np
 import pandas as pd
 
+from heatloop.arrays import Floats
 from heatloop.plant.site import Site
-from heatloop.series.steps import Floats, step_number
+from heatloop.series.steps import step_number
 from heatloop.timebase import STEPS_PER_DAY
 
 TYPICAL_CLEAR_SKY_INDEX = 0.65

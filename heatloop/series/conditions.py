@@ -3,6 +3,7 @@
 The twin gets these from the true weather, and the controller from its forecast.
 """
 
+from collections.abc import Mapping
 from datetime import time
 
 import numpy as np
@@ -50,11 +51,24 @@ def price_conditions(plant: Plant, steps: int, spot_eur_mwh: np.ndarray | None) 
     return conditions if spot_eur_mwh is None else conditions | {signals.SPOT: spot_eur_mwh}
 
 
-def demand_conditions(plant: Plant, start: pd.Timestamp, steps: int) -> Conditions:
+def demand_conditions(
+    plant: Plant, start: pd.Timestamp, steps: int, filed_kw: Mapping[str, pd.Series] | None = None
+) -> Conditions:
+    """By each process's schedule, except where a file has its demand."""
     conditions = {}
     for name, process in plant.devices_of(Process).items():
-        demands = np.array(process.demands())[_shift_at(process, plant.site.timezone, start, steps)]
-        conditions[f"{name}.demand_kw"], conditions[f"{name}.circuit_kg_s"] = demands.T
+        shifts = _shift_at(process, plant.site.timezone, start, steps)
+        demand_kw, circuit_kg_s = np.array(process.demands())[shifts].T
+        if filed_kw and name in filed_kw:
+            own_kw = filed_kw[name].reindex(step_index(start, steps)).to_numpy()
+            circuit_kg_s = np.where(
+                np.isnan(own_kw), circuit_kg_s, process.max_flow_kg_s * (own_kw > 0)
+            )
+            demand_kw = np.where(np.isnan(own_kw), demand_kw, own_kw)
+        conditions[f"{name}.demand_kw"], conditions[f"{name}.circuit_kg_s"] = (
+            demand_kw,
+            circuit_kg_s,
+        )
     return conditions
 
 

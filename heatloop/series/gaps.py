@@ -1,12 +1,12 @@
-"""Gaps in weather and prices: which ones a run may cross, and how they are bridged."""
+"""Gaps in weather, prices and demand: which ones a run may cross, and how they are bridged."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from heatloop.arrays import Floats, Mask
 from heatloop.errors import InputError
-from heatloop.series.steps import Floats, Mask
 from heatloop.timebase import STEP, STEPS_PER_DAY, STEPS_PER_HOUR, iso, step_index
 
 SHORT_GAP_H = 4
@@ -49,6 +49,26 @@ class Window:
                 f"the run from {iso(self.start)} to {iso(self.end)} is not within the {what}, "
                 f"which cover {iso(first)} to {iso(end)}; change --start or --days"
             )
+
+    def with_last_hour(self, known: pd.DataFrame) -> pd.DataFrame:
+        """Hourly files of whole days lack a part of the first or last hour. That is a gap."""
+        hour = STEPS_PER_HOUR * STEP
+        first, end = known.index[0], known.index[-1] + STEP
+        if first - hour <= self.start and self.end <= end + hour:
+            first, end = min(first, self.start), max(end, self.end)
+        return known.reindex(step_index(first, (end - first) // STEP))
+
+    def along_usual_day(
+        self, known: pd.Series, quantity: str, files: str, fill_gaps: bool
+    ) -> tuple[pd.Series, list[str]]:
+        """The run's steps, with gaps filled along the mean day around it, and what was filled."""
+        self.require_within(known.index, files)
+        remarks = self.review_gaps(known, quantity, fill_gaps)
+        wide = known.reindex(self.wide)
+        time_of_day = np.arange(len(wide)) % STEPS_PER_DAY
+        usual = wide.groupby(time_of_day).transform("mean").interpolate(limit_direction="both")
+        filled = bridge_along(wide.to_numpy(), usual.fillna(known.mean()).to_numpy())
+        return pd.Series(filled, wide.index, name=known.name).iloc[self.run], remarks
 
     def review_gaps(
         self, series: pd.Series, quantity: str, fill_gaps: bool, matters: Mask | None = None

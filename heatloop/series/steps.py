@@ -1,15 +1,17 @@
 """Numbered control steps, and means of other intervals moved onto them."""
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from heatloop.timebase import STEP, STEP_S, step_index
+from heatloop.arrays import Floats, Ints
+from heatloop.timebase import STEP_S
 
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
+LONGEST_ROW_S = 5400
+"""An hour, and what a late stamp adds to it."""
+LONGEST_WAIT_STEPS = LONGEST_ROW_S // STEP_S
+_FAINT = 20.0  # of a shape: so little says nothing about the ratio of a value to it
 
 
 def step_number(time: pd.Timestamp) -> int:
@@ -22,24 +24,54 @@ def step_time(number: int) -> pd.Timestamp:
     return pd.Timestamp(number * STEP_S, unit="s", tz="UTC")
 
 
-def resample(means: pd.DataFrame, interval: pd.Timedelta) -> pd.DataFrame:
-    """Means over control steps, from means over the `interval` that starts at each stamp.
+def epoch_s(stamps: pd.Index) -> Ints:
+    return pd.DatetimeIndex(stamps).tz_convert(None).as_unit("s").to_numpy().astype(np.int64)
 
-    Each value holds for its whole interval, so energy is conserved. The result has a row for
-    every step that the input touches; a step of which any part is unknown is NaN.
+
+class Resampled(NamedTuple):
+    """By step. A row that ends after a step does is part of its mean, and a glimpse of the
+    future to a forecast made in between."""
+
+    mean: Floats
+    """NaN if any part of the step is unknown."""
+    latest: Floats
+    """What stands in for it: the last row that has ended with the step or before."""
+    wait: Floats
+    """For how many steps after its end."""
+
+
+def resample(
+    values: Floats, starts_s: Ints, ends_s: Ints, steps: range, shape: Floats | None = None
+) -> Resampled:
+    """From means over rows, which are in order and lie within `steps`. Energy is conserved.
+
+    A value holds for its whole row, or is spread in proportion to the `shape` of the steps.
     """
-    stamps = pd.DatetimeIndex(means.index)
-    start = stamps.min().floor(STEP)
-    steps = math.ceil((stamps.max() + interval - start) / STEP)
-    slice_s = math.gcd(int(interval.total_seconds()), STEP_S)
-    slice_length = pd.Timedelta(seconds=slice_s)
-    first_slices = np.asarray((stamps - start) // slice_length)
-    covered = first_slices[:, None] + np.arange(interval // slice_length)
+    ends_s = np.append(np.minimum(ends_s[:-1], starts_s[1:]), ends_s[-1])
+    edges_s = STEP_S * np.arange(steps.start, steps.stop + 1)
+    # Pieces that each lie in one step and at most one row. Some have no length.
+    cuts_s = np.sort(np.concatenate([edges_s, starts_s, ends_s]), kind="stable")
+    real = np.diff(cuts_s) > 0
+    at_s, piece_s = cuts_s[:-1][real], np.diff(cuts_s)[real]
+    row, step = np.searchsorted(starts_s, at_s, "right") - 1, at_s // STEP_S - steps.start
+    inside = (row >= 0) & (at_s < ends_s[row])
+    amounts = np.where(inside, values[row] * piece_s, np.nan)
 
-    def step_means(values: Floats) -> Floats:
-        slices = np.full(steps * STEP_S // slice_s, np.nan)
-        slices[covered] = values[:, None]
-        return np.asarray(slices.reshape(steps, -1).mean(axis=1))
+    last = np.searchsorted(ends_s, edges_s[1:], "right") - 1
+    age_s, length_s = edges_s[1:] - ends_s[last], (ends_s - starts_s)[last]
+    is_fresh = (last >= 0) & (age_s < length_s)
+    latest = np.where(is_fresh, values[last], np.nan)
+    if shape is not None:
+        exposure = np.bincount(row[inside], (shape[step] * piece_s)[inside], len(values))
+        row_shape = exposure / (ends_s - starts_s)
+        amounts *= np.divide(
+            shape[step], row_shape[row], out=np.ones(len(row)), where=row_shape[row] > 0
+        )
+        latest *= shape / np.maximum(row_shape[last], _FAINT)
 
-    columns = {name: step_means(means[name].to_numpy(float)) for name in means}
-    return pd.DataFrame(columns, index=step_index(start, steps))
+    # Whether a row is under way must not depend on that row: a file may end before it.
+    expected_s = np.where(is_fresh & (age_s > 0), length_s - age_s, 0)
+    begun = np.searchsorted(starts_s, edges_s[1:], "left") - 1
+    actual_s = np.where(begun >= 0, ends_s[begun] - edges_s[1:], 0)
+    wait = np.ceil(np.maximum(expected_s, actual_s) / STEP_S)
+    return Resampled(np.bincount(step, amounts, len(steps)) / STEP_S, latest, wait)

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from pvlib import atmosphere, clearsky, irradiance, solarposition
 
+from heatloop.arrays import Floats, Mask
 from heatloop.plant.site import Site
-from heatloop.series.steps import Floats, Mask, step_number, step_time
+from heatloop.series.steps import step_number, step_time
 from heatloop.timebase import STEP, STEPS_PER_DAY
 
 HORIZON_DEG = 90.0

@@ -9,9 +9,10 @@ import pandas as pd
 from pvlib import atmosphere
 from scipy.special import expit, log_ndtr
 
+from heatloop.arrays import Floats
 from heatloop.series import climate
 from heatloop.series.readings import QUANTITIES
-from heatloop.series.steps import Floats, step_number
+from heatloop.series.steps import step_number
 from heatloop.series.sun import Sun, diffuse_part
 from heatloop.series.weather import Weather
 from heatloop.timebase import STEP, STEPS_PER_DAY, STEPS_PER_HOUR, step_index

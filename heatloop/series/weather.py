@@ -2,26 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
-from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from heatloop.arrays import Floats
 from heatloop.errors import InputError
 from heatloop.plant.site import Site
-from heatloop.series.archive import texts_in
+from heatloop.series import merge
 from heatloop.series.climate import TYPICAL_CLEAR_SKY_INDEX, typical_air_temp_c
-from heatloop.series.dwd import INTERVAL, read_dwd
+from heatloop.series.daylight import review_daylight
 from heatloop.series.gaps import Window, bridge, bridge_along
-from heatloop.series.readings import QUANTITIES, Readings, StationPosition
-from heatloop.series.steps import Floats, resample
+from heatloop.series.readings import QUANTITIES, Finding, Readings, StationPosition
+from heatloop.series.recognise import findings, of_type, require_only
 from heatloop.series.sun import Sun, SunPath
-from heatloop.series.table import MAX_SPAN, MAX_SPAN_YEARS
-from heatloop.timebase import iso
+from heatloop.series.typical import Period, laid, own_year
+from heatloop.sheets.hints import NO_HINTS, Hints
 
-_MAX_NIGHT_SHARE = 0.02  # twilight gives far less
+Location = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -33,87 +32,89 @@ class Weather:
     source: str
     """A short label for reports."""
     synthetic: bool = False
-    location: tuple[float, float] | None = None
+    location: Location | None = None
     """Latitude and longitude, if the files tell."""
     remarks: tuple[str, ...] = ()
+    early: tuple[pd.DataFrame, pd.DataFrame] | None = None
+    """What a forecast may know of it, as `Resampled.latest` and `Resampled.wait`."""
+    is_coarse: bool = False
+    """Whether a file's rows are longer than a step."""
+    own_year: int | None = None
+    """Of a typical year that is free to be laid on any other."""
 
 
-def read_weather(paths: Sequence[Path]) -> Weather:
-    """Merge weather files, given in any order. Gaps stay as they are."""
-    found = [item for path in dict.fromkeys(paths) for item in _read_file(path)]
-    parts = [item for item in found if isinstance(item, Readings)]
-    if not parts:
+def read_weather(
+    paths: Sequence[Path],
+    hints: Hints = NO_HINTS,
+    site: Site | None = None,
+    location: Location | None = None,
+    period: Period | None = None,
+) -> Weather:
+    """Merge weather files, given in any order. Gaps stay as they are.
+
+    The sun is that of the `location`, else of the files, else of the `site`. A typical year is
+    laid on the `period`.
+    """
+    found = findings(paths, hints, ["weather"])
+    require_only(found, (Readings, StationPosition), "weather")
+    if not of_type(Readings, found):
         raise InputError(
-            f"{', '.join(map(str, paths)) or '--weather'}: no measurements; "
-            "add a DWD 10-minute solar file (10minutenwerte_SOLAR_...)"
+            f"{', '.join(map(str, paths)) or '--weather'}: no measurements; add a file that has "
+            "irradiance, such as DWD's 10minutenwerte_SOLAR_..."
         )
-    parts.sort(key=lambda part: (part.quality, part.frame.index[-1], part.name), reverse=True)
-    _check_span(parts)
-    remarks = [remark for part in parts for remark in part.remarks]
-    for better, worse in combinations(parts, 2):
-        remarks += _review_overlap(better, worse)
+    return weather_of(found, hints, site, location, period)
+
+
+def weather_of(
+    found: Sequence[Finding],
+    hints: Hints,
+    site: Site | None = None,
+    location: Location | None = None,
+    period: Period | None = None,
+) -> Weather:
+    parts = merge.ranked([laid(part, hints.year, period) for part in of_type(Readings, found)])
+    remarks = [remark for part in parts for remark in part.remarks] + merge.review_overlaps(parts)
 
     # The station that measured the irradiance comes first: it is the one to locate.
     by_role = sorted(parts, key=lambda part: "ghi_w_m2" not in part.frame)
     stations = list(dict.fromkeys(part.station for part in by_role))
     if len(stations) > 1:
         remarks.append(f"the weather files are from different places: {', '.join(stations)}")
-    positions = {item.station: item for item in found if isinstance(item, StationPosition)}
-    located = next((positions[station] for station in stations if station in positions), None)
+    positions = {p.station: (p.latitude, p.longitude) for p in of_type(StationPosition, found)}
+    stated = next((positions[station] for station in stations if station in positions), None)
     remarks += [
         f"the metadata of {station} is ignored: no measurements are from there"
         for station in positions
         if station not in stations
     ]
+
+    site = moved(site, location or stated)
+    sun = Sun(site) if site else None
+    frame, latest, wait = merge.merged(parts, sun)
+    if sun:
+        remarks += review_daylight(frame["ghi_w_m2"], sun)
+    if any(merge.is_coarse(part) and "ghi_w_m2" in part.frame for part in parts):
+        remarks.append(
+            "irradiance is refined to quarter hours along the clear sky"
+            if sun
+            else "irradiance holds for its whole row; with --location it follows the clear sky"
+        )
     return Weather(
-        _merge(parts),
+        frame,
         source=", ".join(stations),
-        location=(located.latitude, located.longitude) if located else None,
-        remarks=tuple(remarks),
+        location=stated,
+        remarks=tuple(dict.fromkeys(remarks)),
+        early=(latest, wait),
+        is_coarse=any(map(merge.is_coarse, parts)),
+        own_year=None if hints.year else own_year(parts),
     )
 
 
-def _read_file(path: Path) -> list[Readings | StationPosition]:
-    found = [item for name, text in texts_in(path) if (item := read_dwd(name, text))]
-    if not found:
-        raise InputError(
-            f"{path}: not a weather file that heatloop knows; give a DWD 10-minute file, zip or "
-            "text, with its header (STATIONS_ID;MESS_DATUM;...)"
-        )
-    return found
-
-
-def _check_span(parts: list[Readings]) -> None:
-    first = min(parts, key=lambda part: part.frame.index[0])
-    last = max(parts, key=lambda part: part.frame.index[-1])
-    if last.frame.index[-1] - first.frame.index[0] > MAX_SPAN:
-        raise InputError(
-            f"{first.name} and {last.name} span more than the limit of {MAX_SPAN_YEARS} years; "
-            "leave one out"
-        )
-
-
-def _review_overlap(better: Readings, worse: Readings) -> list[str]:
-    """Remark on two files of a station that disagree; refuse two stations that compete."""
-    if better.frame.columns.intersection(worse.frame.columns).empty:
-        return []
-    ours, theirs = better.frame.align(worse.frame, join="inner")
-    both = ours.notna() & theirs.notna()
-    if better.station != worse.station and both.any(axis=None):
-        raise InputError(
-            f"{better.name} is from {better.station} and {worse.name} from {worse.station}, and "
-            f"both give {QUANTITIES[str(both.any().idxmax())].label} for "
-            f"{iso(both.index[both.any(axis=1)][0])}; leave one out"
-        )
-    if count := (both & (ours != theirs)).any(axis=1).sum():
-        return [f"{better.name} is used where {worse.name} differs from it (rows: {count})"]
-    return []
-
-
-def _merge(parts: list[Readings]) -> pd.DataFrame:
-    """Join files before resampling them, so that a step that straddles two is whole."""
-    frame = reduce(pd.DataFrame.combine_first, (part.frame for part in parts))
-    return resample(frame, INTERVAL).reindex(columns=list(QUANTITIES))
+def moved(site: Site | None, location: Location | None) -> Site | None:
+    if not location:
+        return site
+    there = Site(latitude=location[0], longitude=location[1])
+    return site.model_copy(update=there.model_dump(exclude_unset=True)) if site else there
 
 
 def complete_weather(
@@ -124,8 +125,10 @@ def complete_weather(
     if known["ghi_w_m2"].isna().all():
         raise InputError(
             f"the weather from {weather.source} has no irradiance; "
-            "add a DWD 10-minute solar file (10minutenwerte_SOLAR_...) with --weather"
+            "add a file that has it with --weather, or name its column with --column ghi=NAME"
         )
+    if weather.is_coarse:
+        known = window.with_last_hour(known)
     window.require_within(known.index, "weather files")
     frame = known.reindex(window.wide)
     path = sun.path(frame.index[0], len(frame))
@@ -135,7 +138,6 @@ def complete_weather(
         return window.review_gaps(known[column], QUANTITIES[column].label, fill_gaps, matters)
 
     remarks = review("ghi_w_m2", daylight_only=True)
-    remarks += _review_site(frame["ghi_w_m2"].to_numpy(), path, sun.site)
     if known["air_temp_c"].isna().all():
         remarks.append("air temperature: not in the files, so a typical one for the site is used")
     else:
@@ -144,17 +146,6 @@ def complete_weather(
     typical_c = typical_air_temp_c(sun.site, frame.index[0], len(frame))
     frame["air_temp_c"] = bridge_along(frame["air_temp_c"].to_numpy(), typical_c)
     return frame.iloc[window.run], remarks
-
-
-def _review_site(ghi_w_m2: Floats, path: SunPath, site: Site) -> list[str]:
-    """Light at night shows that the site or the file's clock is wrong."""
-    total, at_night = np.nansum(ghi_w_m2), np.nansum(ghi_w_m2[~path.daylight])
-    if at_night <= _MAX_NIGHT_SHARE * total:
-        return []
-    return [
-        f"{at_night / total:.0%} of the irradiance arrives while the sun is down at "
-        f"{site.latitude:g},{site.longitude:g}; check --location"
-    ]
 
 
 def _along_clear_sky(ghi_w_m2: Floats, path: SunPath) -> Floats:

@@ -3,9 +3,10 @@ import pandas as pd
 import pytest
 
 from heatloop.errors import InputError
-from heatloop.series.archive import texts_in
-from heatloop.series.dwd import read_dwd
+from heatloop.series.formats import dwd
 from heatloop.series.weather import read_weather
+from heatloop.sheets.archive import texts_in
+from heatloop.sheets.hints import Hints
 from tests.series.samples import utc, write_dwd_solar
 
 TEXT = (
@@ -15,6 +16,10 @@ TEXT = (
     "         44;202306011230;    3;   0.0;   0.0;   0.000;-999;eor\n"
 )
 HEADER, *ROWS = TEXT.splitlines(keepends=True)
+
+
+def read_dwd(name, text):
+    return dwd.read(name, text, Hints())[0]
 
 
 def read(tmp_path, text, encoding="utf-8"):
@@ -73,7 +78,7 @@ def test_the_encoding_does_not_matter(tmp_path, encoding):
 
 
 BAD = {
-    "not a weather file": "time,ghi\n2023-06-01,5\n",
+    "not a weather file": "name,age\nAda,5\n",
     "no rows below the header": HEADER,
     "line 4: the header has 8 fields and this has 4": TEXT[:-30],
     r"line 2: '2.02306E\+11' is not a time.*spreadsheet": TEXT.replace(
@@ -85,10 +90,10 @@ BAD = {
     "line 5: '45' is a second station": TEXT + ROWS[0].replace("44", "45"),
     "line 5: the same time appears earlier": TEXT + ROWS[0].replace("18.0", "19.0"),
     "line 2: with the year 1923": TEXT.replace("2023", "1923", 1),
-    "line 2: '300.0' is impossible for GS_10.*units": TEXT.replace("18.0", "300.0").replace(
+    "most values of irradiance are impossible.*units": TEXT.replace("18.0", "300.0").replace(
         "37.5", "625.0"
     ),
-    "none of the columns.*10-minute": "STATIONS_ID;MESS_DATUM;TT_TU\n44;2023060112;15.0\n",
+    "none of the columns.*10-minute": "STATIONS_ID;MESS_DATUM;R1\n44;2023060112;15.0\n",
 }
 
 
@@ -101,7 +106,7 @@ def test_a_bad_file_is_refused_with_its_place_and_cause(tmp_path, message):
 def test_a_single_impossible_value_becomes_a_reported_gap():
     readings = read_dwd("solar.txt", TEXT.replace("37.5", "999.9"))
     np.testing.assert_allclose(readings.frame["ghi_w_m2"], [300, np.nan, 0])
-    assert "line 3: impossible irradiance" in readings.remarks[0]
+    assert "impossible irradiance taken as missing (1 in" in readings.remarks[0]
 
 
 def test_bremen_sums_to_its_known_yearly_totals(data_dir):

@@ -65,8 +65,8 @@ def test_times_and_numbers_are_read_however_they_are_spelled(tmp_path, row):
 
 
 BAD = {
-    "not a price file": "STATIONS_ID;MESS_DATUM\n",
-    "no column 'Germany/Luxembourg": "Datum von;Biomasse [MWh]\n16.01.2023 13:00;5\n",
+    "not a price file, but DWD": "STATIONS_ID;MESS_DATUM;TT_10\n1;202301010000;5\n",
+    "not a price file.*'biomasse": "Datum von;Biomasse [MWh]\n16.01.2023 13:00;5\n",
     "no prices for Germany/Luxembourg": HEADER + "16.01.2017 13:00;-\n",
     "line 2: '1.022' could have a decimal or a thousands": HEADER + "16.01.2023 13:00;1.022\n",
     "line 2: .* could have the day or the month first": HEADER + "01/02/2023 13:00;5\n",

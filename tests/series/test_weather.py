@@ -4,8 +4,6 @@ import pytest
 from pvlib.solarposition import spa_python
 
 from heatloop.errors import InputError
-from heatloop.plant.site import Site
-from heatloop.series.sun import Sun
 from heatloop.series.weather import complete_weather, read_weather
 from tests.series.bremen import BREMEN
 from tests.series.samples import (
@@ -164,9 +162,10 @@ def test_a_run_that_does_not_fit_the_files_is_refused(tmp_path, bremen_sun, star
 
 
 def test_swapped_coordinates_are_noticed(tmp_path):
-    swapped = Sun(Site(latitude=BREMEN.longitude, longitude=BREMEN.latitude))
-    _, (remark,) = complete_weather(sunny(tmp_path), swapped, START, 96, False)
-    assert "while the sun is down at 8.8,53.05; check --location" in remark
+    path = write_dwd_solar(tmp_path / "solar.txt", START, clear_sky_w_m2(START, DAYS))
+    (remark,) = read_weather([path], location=(BREMEN.longitude, BREMEN.latitude)).remarks
+    assert "solar noon at 8.8,53.05" in remark
+    assert "--location" in remark
 
 
 @pytest.mark.parametrize(("start", "kwh_m2"), [("2023-01-16", 5.0), ("2023-08-07", 34.6)])

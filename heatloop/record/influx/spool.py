@@ -13,7 +13,7 @@ from pathlib import Path
 
 from platformdirs import user_state_path
 
-from heatloop.files import MEGABYTE
+from heatloop.files import MEGABYTE, write_whole
 from heatloop.record import folder
 from heatloop.record.influx.target import Target
 from heatloop.tomlfile import read_json
@@ -50,13 +50,13 @@ class Spool:
 
     def add(self, lines: list[str]) -> None:
         name = f"{time.time_ns():020}-{os.getpid()}-{len(lines)}.lp.gz"
-        folder.write_whole(self.path / name, gzip.compress("\n".join(lines).encode(), 1))
+        write_whole(self.path / name, gzip.compress("\n".join(lines).encode(), 1))
 
     def set_aside(self, batch: Path, why: str) -> None:
         self.rejected.mkdir(exist_ok=True)
         with suppress(FileNotFoundError):
             batch.replace(self.rejected / batch.name)
-            folder.write_whole(self.rejected / f"{batch.name}.txt", why + "\n")
+            write_whole(self.rejected / f"{batch.name}.txt", why + "\n")
 
     def trim(self) -> int:
         """Keep to the limit, and say how many points were dropped that still had a chance."""

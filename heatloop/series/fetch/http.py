@@ -1,0 +1,111 @@
+"""Downloads with time-outs, retries and a limit of size."""
+
+import time
+from collections.abc import Callable
+from email.utils import formatdate, parsedate_to_datetime
+from typing import NamedTuple
+from urllib.parse import urlsplit
+
+import requests
+
+from heatloop.errors import RunError
+from heatloop.files import MEGABYTE
+from heatloop.sheets.archive import LIMIT_MB
+
+Progress = Callable[[str, int, int | None], None]
+"""Is told what is under way, how much of it is done, and how much there is."""
+
+TIMEOUT_S = 30.0
+"""Of silence."""
+LONGEST_S = 900.0
+"""For one attempt, however steadily it trickles."""
+PAUSES_S = (1.0, 3.0, 9.0)
+"""Before each further attempt."""
+
+_PASSING = (408, 425, 429, 500, 502, 503, 504)
+_BLOCK = 1 << 16
+
+
+class NotThereError(RunError):
+    """The server has no such file."""
+
+
+class Reply(NamedTuple):
+    content: bytes
+    modified: float | None
+    """In seconds since 1970, if the server tells."""
+
+
+def shown(url: str) -> str:
+    """Without a query or a password, which may be secret."""
+    parts = urlsplit(url)
+    return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
+
+
+def get(url: str, progress: Progress | None = None) -> Reply:
+    reply = get_if_newer(url, None, progress)
+    if reply is None:
+        raise RunError(f"{shown(url)}: the server answers 'not modified' unasked")
+    return reply
+
+
+def get_if_newer(url: str, than: float | None, progress: Progress | None = None) -> Reply | None:
+    for pause_s in (*PAUSES_S, None):
+        try:
+            return _attempt(url, than, progress)
+        except requests.RequestException as error:
+            if pause_s is None:
+                raise RunError(
+                    f"{shown(url)}: {_cause(error)}, in {len(PAUSES_S) + 1} attempts; "
+                    "check the network, or try again later"
+                ) from None
+            time.sleep(pause_s)
+    raise AssertionError
+
+
+def _attempt(url: str, than: float | None, progress: Progress | None) -> Reply | None:
+    headers = {"User-Agent": "heatloop"}
+    if than:
+        headers["If-Modified-Since"] = formatdate(than, usegmt=True)
+    with requests.get(url, headers=headers, timeout=TIMEOUT_S, stream=True) as response:
+        status = response.status_code
+        if status == requests.codes.not_modified:
+            return None
+        if status in _PASSING:
+            response.raise_for_status()
+        if not response.ok:
+            kind = NotThereError if status == requests.codes.not_found else RunError
+            raise kind(f"{shown(url)}: the server answers {status} {response.reason:.80}")
+        return Reply(_body(url, response, progress), _modified(response))
+
+
+def _body(url: str, response: requests.Response, progress: Progress | None) -> bytes:
+    stated = response.headers.get("Content-Length", "")
+    total, content = int(stated) if stated.isdigit() else None, bytearray()
+    ends_at = time.monotonic() + LONGEST_S
+    for block in response.iter_content(_BLOCK):
+        content += block
+        if max(len(content), total or 0) > LIMIT_MB * MEGABYTE:
+            raise RunError(f"{shown(url)}: larger than the limit of {LIMIT_MB} MB")
+        if time.monotonic() > ends_at:
+            raise requests.Timeout
+        if progress:
+            progress(urlsplit(url).path.rpartition("/")[2], len(content), total)
+    return bytes(content)
+
+
+def _modified(response: requests.Response) -> float | None:
+    try:
+        return parsedate_to_datetime(response.headers["Last-Modified"]).timestamp()
+    except (KeyError, ValueError):
+        return None
+
+
+def _cause(error: requests.RequestException) -> str:
+    if isinstance(error, requests.HTTPError) and error.response is not None:
+        return f"the server answers {error.response.status_code}"
+    if isinstance(error, requests.Timeout) or "timed out" in str(error):
+        return "no answer in time"
+    if isinstance(error, requests.exceptions.SSLError):
+        return "its certificate is not trusted"
+    return "no connection" if isinstance(error, requests.ConnectionError) else "broken off"

@@ -1,0 +1,221 @@
+"""A user's own table of weather, prices or demand, with columns known by name or by a hint."""
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from datetime import tzinfo
+
+import numpy as np
+import pandas as pd
+
+from heatloop.arrays import Floats
+from heatloop.errors import InputError
+from heatloop.series.formats.weather_table import readings_of, screened
+from heatloop.series.market import MARKET_CLOCK, MAX_PRICE_EUR_MWH, on_steps
+from heatloop.series.readings import QUANTITIES, Demand, Finding, Quotes, Readings
+from heatloop.series.rows import LENGTH, spacing, step_means, with_lengths
+from heatloop.sheets.clock import read_stamps
+from heatloop.sheets.columns import Column, candidates, find_columns
+from heatloop.sheets.header import Header, head_rows
+from heatloop.sheets.hints import Hints, Stamps, clock_called
+from heatloop.sheets.table import TextTable
+from heatloop.sheets.vocabulary import fold
+from heatloop.timebase import STEP_S
+
+STATION = "own weather table"
+WEATHER = {quantity.kind: ours for ours, quantity in QUANTITIES.items()}
+PRICE, DEMAND = "price", "demand"
+
+_DATED = re.compile(r"\d[./-] ?\d+[./-] ?\d|\d:\d\d|\d{9}|[a-z]{3}\W+\d+\W+\d|\d\W+[a-z]{3,}\W+\d")
+_END_NAME = re.compile(
+    r"(period|interval|date|datum|time|zeit(stempel)?)?(ende?|bis|to)(date|time)?"
+)
+_MISSING = (-999, -9999, -999.9)
+_ENOUGH_ROWS = 12  # to judge a unit by
+_BRIGHTEST_KW_M2 = 1.6
+_USUAL_EUR_MWH, _USUAL_EUR_KWH = 40.0, 1.0
+"""Below these, prices might as well be in the next larger unit."""
+
+
+def read(name: str, text: str, hints: Hints, kinds: Collection[str]) -> list[Finding]:
+    if not (header := _header(text, hints, kinds)):
+        return []
+    found: list[Finding] = []
+    if any(candidates(header.names, kind, hints) for kind in WEATHER if kind in kinds):
+        found.append(weather_of(name, text, header, hints, STATION))
+    for kind, reader in ((PRICE, _prices_of), (DEMAND, _demand_of)):
+        if kind in kinds and candidates(header.names, kind, hints):
+            found.append(reader(name, text, header, hints))
+    return found
+
+
+def columns_in(text: str) -> list[str]:
+    """The names above the first dated row, for a message."""
+    above: list[str] = []
+    for row in head_rows(text):
+        if _DATED.search(" ".join(row.names[:3])) and above:
+            break
+        above = row.names
+    return above
+
+
+def _header(text: str, hints: Hints, kinds: Collection[str]) -> Header | None:
+    """A row of names with a known one among them, right above a dated row or a row of units."""
+    rows = list(head_rows(text))
+    for header in rows:
+        if not any(candidates(header.names, kind, hints) for kind in kinds):
+            continue
+        below = [r for r in rows if r.delimiter == header.delimiter and r.line > header.line][:2]
+        dated = [any(map(_DATED.search, row.names)) for row in below]
+        if dated[:1] == [True] and not any(map(_DATED.match, header.names)):
+            return header
+        if dated == [False, True] and not any(candidates(below[0].names, k, hints) for k in kinds):
+            units = [unit.strip("[]()") for unit in below[0].names] + [""] * len(header.names)
+            names = [f"{n} [{u}]" if u else n for n, u in zip(header.names, units, strict=False)]
+            return replace(below[0], names=names)
+    return None
+
+
+def weather_of(name: str, text: str, header: Header, hints: Hints, station: str) -> Readings:
+    table, columns, rows = _rows(name, text, header, hints, WEATHER)
+    frame = rows[[LENGTH]].copy()
+    for kind, column in columns.items():
+        if kind == "sunshine" and column.is_assumed:
+            table.remarks.append(f"{name}: '{column.name}' is left out; see --unit sunshine=min")
+            continue
+        values = _converted(column, rows)
+        peak = np.nan_to_num(values).max()
+        is_long = rows[LENGTH].sum() >= 12 * 3600
+        if kind == "ghi" and is_long and 0 < peak < _BRIGHTEST_KW_M2 and "ghi" not in hints.unit:
+            raise column.doubt(name, f"never exceeds {rows[kind].max():g}")
+        doubt = column.doubt(name, f"has values like {rows[kind].abs().quantile(0.9):g}")
+        frame[WEATHER[kind]] = screened(table, WEATHER[kind], values, doubt)
+    readings = readings_of(table, station, station, frame)
+    return replace(readings, understood=_understood(station, rows, columns))
+
+
+def _prices_of(name: str, text: str, header: Header, hints: Hints) -> Quotes:
+    table, columns, rows = _rows(name, text, header, hints, [PRICE])
+    column = columns[PRICE]
+    rows[PRICE] = _converted(column, rows)
+    sizes = np.abs(rows[PRICE].dropna().to_numpy())
+    if not len(sizes):
+        raise InputError(f"{name}: the column '{column.name}' holds no prices")
+    usual, factor = np.median(sizes), column.kind.units[column.unit].factor
+    too_small = len(sizes) >= _ENOUGH_ROWS and 0 < sizes.max() < _USUAL_EUR_KWH
+    if usual > MAX_PRICE_EUR_MWH / 10 and factor > 1 and PRICE not in hints.unit:
+        raise column.doubt(name, f"has values like {usual / factor:g}")
+    if (too_small and PRICE not in hints.unit) or (column.is_assumed and usual < _USUAL_EUR_MWH):
+        raise column.doubt(name, f"has values like {usual / factor:g}")
+    if sizes.max() > MAX_PRICE_EUR_MWH:
+        raise column.doubt(name, f"reaches {sizes.max() / factor:g}")
+    by_step = rows[LENGTH].eq(STEP_S).all() and not (rows.index.minute % 15).any()  # type: ignore[attr-defined]
+    spot_eur_mwh = (
+        on_steps(table, pd.DatetimeIndex(rows.index), rows[PRICE].to_numpy(), "any zone")
+        if by_step
+        else step_means(rows, PRICE)
+    )
+    return Quotes(
+        name=name,
+        understood=_understood("own price table", rows, columns),
+        remarks=tuple(table.remarks),
+        source="own price table",
+        spot_eur_mwh=spot_eur_mwh,
+    )
+
+
+def _demand_of(name: str, text: str, header: Header, hints: Hints) -> Demand:
+    table, columns, rows = _rows(name, text, header, hints, [DEMAND])
+    if (rows[DEMAND] < 0).any():
+        raise InputError(
+            f"{name}: the column '{columns[DEMAND].name}' has the negative demand "
+            f"{rows[DEMAND].min():g}; correct it, or leave the cell empty"
+        )
+    rows[DEMAND] = _converted(columns[DEMAND], rows)
+    return Demand(
+        name=name,
+        understood=_understood("own demand table", rows, columns),
+        remarks=tuple(table.remarks),
+        demand_kw=step_means(rows, DEMAND),
+    )
+
+
+def _rows(
+    name: str, text: str, header: Header, hints: Hints, kinds: Collection[str]
+) -> tuple[TextTable, dict[str, Column], pd.DataFrame]:
+    """The values of each kind that has a column, as the file gives them, with their intervals."""
+    times = _time_columns(name, header, hints)
+    columns = find_columns(name, [n for n in header.names if n not in times], kinds, hints)
+    if not columns:
+        raise InputError(f"{name}: no column of values beside '{times[0]}'; see --column")
+    table = TextTable(name, text, header, [*times, *(c.name for c in columns.values())], hints)
+    if len(times) > 1 and _has_times(table, times[0]) and not _has_times(table, times[1]):
+        times.reverse()
+    if len(times) > 1 and _has_times(table, times[0]):
+        times = times[:1]
+    stamps = read_stamps(table, times, _clock(times, hints))
+    values = {kind: table.numbers(column.name) for kind, column in columns.items()}
+    frame = pd.DataFrame(values, stamps).replace(list(_MISSING), np.nan)
+    for kind in kinds:
+        if kind in columns and columns[kind].is_assumed and kind != "sunshine":
+            table.remarks.append(f"{name}: names no unit, so it has {columns[kind]}; see --unit")
+        elif kind not in columns and hints.column.get(kind):
+            table.remarks.append(f"{name}: has no column '{hints.column[kind]}' for --column")
+    return table, columns, with_lengths(frame, table, _marks(table, times, columns))
+
+
+def _time_columns(name: str, header: Header, hints: Hints) -> list[str]:
+    """One, or a date's and a time's. If no name tells, the first."""
+    if wanted := hints.column.get("time"):
+        parts = [hints.model_copy(update={"column": {"time": p}}) for p in wanted.split("+")]
+        found = [column for part in parts for column in candidates(header.names, "time", part)]
+        if len(found) != len(parts):
+            raise InputError(f"{name}: has no column '{wanted}' for --column time")
+        return found
+    named = candidates(header.names, "time", hints)
+    ends = [column for column in header.names if _END_NAME.fullmatch(fold(column))]
+    if len(named) == 1 and fold(named[0]) in ("date", "datum") and ends:
+        return [*named, ends[0]] if fold(ends[0]) in ("bis", "ende", "end", "to") else named
+    return named[:2] or ends[:1] or header.names[:1]
+
+
+def _has_times(table: TextTable, column: str) -> bool:
+    """Other than the midnight that a spreadsheet adds to a date."""
+    return any(
+        re.search(r"[1-9]\d?:\d\d|:0?[1-9]|\d{9}", cell) for cell in table.cells(column)[:200]
+    )
+
+
+def _clock(times: list[str], hints: Hints) -> tzinfo | None:
+    """The one that the name of a time's column gives, else that of the hints."""
+    title = " ".join(times)
+    if re.search(r"cet ?/ ?cest|mez ?/ ?mesz", title):
+        return MARKET_CLOCK
+    named = re.search(r"(?<![a-z])(?:utc|gmt)(?: ?[+-] ?[\d:]+)?|[a-z]+/[a-z_]+", title)
+    return (named and clock_called(named[0])) or hints.clock
+
+
+def _marks(table: TextTable, times: list[str], columns: Mapping[str, Column]) -> Stamps:
+    """Which moment of its interval a stamp marks."""
+    time = fold(times[-1])
+    if _END_NAME.fullmatch(time):
+        return "end"
+    if re.search("start|von|from|begin|anfang", time) or " - " in table.cells(times[-1])[0]:
+        return "start"
+    if table.hints.stamps:
+        return table.hints.stamps
+    ends_at_24 = any(re.search(r"(?<![\d:])24:00", cell) for cell in table.cells(times[-1])[:1500])
+    from_open_meteo = "ghi" in columns and columns["ghi"].name.startswith("shortwave_radiation")
+    marks: Stamps = "end" if ends_at_24 or from_open_meteo else "start"
+    table.remarks.append(
+        f"{table.name}: each stamp is taken as the {marks} of its interval; see --stamps"
+    )
+    return marks
+
+
+def _converted(column: Column, rows: pd.DataFrame) -> Floats:
+    return column.converted(rows[column.key].to_numpy(float), rows[LENGTH].to_numpy(float))
+
+
+def _understood(what: str, rows: pd.DataFrame, columns: Mapping[str, Column]) -> str:
+    return f"{what}, {spacing(rows)} with {', '.join(map(str, columns.values()))}"

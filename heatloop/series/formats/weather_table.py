@@ -1,0 +1,71 @@
+"""What the readers of weather share: the way from a table's columns to readings."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from heatloop.arrays import Floats
+from heatloop.errors import InputError
+from heatloop.series.readings import QUANTITIES, Readings, StationPosition, Typical
+from heatloop.series.rows import spacing
+from heatloop.sheets.table import TextTable
+
+
+def screened(
+    table: TextTable, ours: str, values: Floats, doubt: InputError | None = None
+) -> Floats:
+    """Values in our unit, without what no instrument can have measured.
+
+    If that is most of them, the unit must be wrong.
+    """
+    quantity = QUANTITIES[ours]
+    impossible = quantity.impossible(values)
+    if impossible.sum() > np.count_nonzero(np.nan_to_num(values)) / 2:
+        raise doubt or InputError(
+            f"{table.name}: most values of {quantity.label} are impossible; keep the file's units"
+        )
+    if impossible.any():
+        table.remarks.append(
+            f"{table.name}: impossible {quantity.label} taken as missing "
+            f"({impossible.sum()} in the file, such as {values[impossible][0]:.5g})"
+        )
+    return quantity.screen(values)
+
+
+def frame_of(
+    table: TextTable, stamps: pd.DatetimeIndex, columns: Mapping[str, Floats]
+) -> pd.DataFrame:
+    return pd.DataFrame({k: screened(table, k, values) for k, values in columns.items()}, stamps)
+
+
+def readings_of(
+    table: TextTable,
+    what: str,
+    station: str,
+    rows: pd.DataFrame,
+    quality: float = 0.0,
+    typical: Typical | None = None,
+) -> Readings:
+    labels = [quantity.label for ours, quantity in QUANTITIES.items() if ours in rows]
+    return Readings(
+        name=table.name,
+        understood=f"{what}, {spacing(rows)} with {', '.join(labels)}",
+        remarks=tuple(table.remarks),
+        station=station,
+        frame=rows,
+        quality=quality,
+        typical=typical,
+    )
+
+
+def position_of(name: str, station: str, latitude: float, longitude: float) -> StationPosition:
+    if not (abs(latitude) <= 90 and abs(longitude) <= 180):
+        raise InputError(f"{name}: has no latitude and longitude where they belong; correct them")
+    return StationPosition(
+        name=name,
+        understood=f"{station} lies at {latitude:g},{longitude:g}",
+        station=station,
+        latitude=latitude,
+        longitude=longitude,
+    )

@@ -1,0 +1,79 @@
+"""What a file holds, told by its content alone."""
+
+from collections.abc import Collection, Iterable, Sequence
+from pathlib import Path
+from typing import TypeVar
+
+from heatloop.errors import InputError
+from heatloop.series.formats import dwd, dwd_try, entsoe, epw, open_meteo, own, pvgis, smard
+from heatloop.series.readings import Finding
+from heatloop.sheets.archive import files_in, texts_in
+from heatloop.sheets.hints import Hints
+from heatloop.sheets.table import json_in
+
+F = TypeVar("F", bound=Finding)
+
+_TEXT_READERS = (
+    dwd.read,
+    epw.read,
+    pvgis.read_csv,
+    open_meteo.read_csv,
+    dwd_try.read,
+    smard.read_export,
+    entsoe.read,
+)
+_JSON_READERS = (open_meteo.read_json, pvgis.read_json, smard.read_reply)
+_FORMATS = {
+    "weather": (tuple(own.WEATHER), "a file of DWD, PVGIS or Open-Meteo, an EPW file"),
+    "price": ((own.PRICE,), "an export of SMARD or ENTSO-E"),
+    "demand": ((own.DEMAND,), ""),
+}
+"""By subject: its kinds of column, and its published formats."""
+
+
+def findings(paths: Iterable[Path], hints: Hints, subjects: Sequence[str] = ()) -> list[Finding]:
+    """Of files and folders. In a user's own table only the `subjects` count, by default all."""
+    subjects = subjects or list(_FORMATS)
+    kinds = [kind for subject in subjects for kind in _FORMATS[subject][0]]
+    files = dict.fromkeys(file for path in paths for file in files_in(path))
+    return [finding for file in files for finding in _in_file(file, hints, subjects, kinds)]
+
+
+def of_type(kind: type[F], found: Iterable[Finding]) -> list[F]:
+    return [finding for finding in found if isinstance(finding, kind)]
+
+
+def require_only(found: Iterable[Finding], kinds: tuple[type[Finding], ...], subject: str) -> None:
+    for finding in found:
+        if not isinstance(finding, kinds):
+            raise InputError(f"{finding.name}: not a {subject} file, but {finding.understood}")
+
+
+def _in_file(
+    path: Path, hints: Hints, subjects: Sequence[str], kinds: Collection[str]
+) -> list[Finding]:
+    texts = list(texts_in(path, hints.sheet))
+    # What else an archive of a published format holds describes it, and is no table of a user's.
+    found = [finding for text in texts for finding in _published(*text, hints)] or [
+        finding for text in texts for finding in own.read(*text, hints, kinds)
+    ]
+    if found:
+        return found
+    columns = next(filter(None, (own.columns_in(text) for _, text in texts)), [])
+    formats = "".join(f"{_FORMATS[s][1]}, " for s in subjects if _FORMATS[s][1])
+    seen = f", as none of {', '.join(map(repr, columns[:12])):.300} is known" if columns else ""
+    raise InputError(
+        f"{path}: not a {' or '.join(subjects)} file that heatloop knows; give {formats}"
+        f"{'or ' * bool(formats)}a table with a header and a column of times, and name its "
+        f'columns like --column "{next(iter(kinds))}=NAME"{seen}'
+    )
+
+
+def _published(name: str, text: str, hints: Hints) -> list[Finding]:
+    content = json_in(name, text)
+    attempts = (
+        (read(name, text, hints) for read in _TEXT_READERS)
+        if content is None
+        else (read(name, content, hints) for read in _JSON_READERS)
+    )
+    return next(filter(None, attempts), [])

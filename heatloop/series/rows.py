@@ -1,0 +1,136 @@
+"""Stamped rows: put in order, and each given the interval that it stands for."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from heatloop.arrays import Ints
+from heatloop.errors import InputError
+from heatloop.series.steps import LONGEST_ROW_S, epoch_s, resample, step_time
+from heatloop.sheets.hints import Stamps
+from heatloop.sheets.table import TextTable
+from heatloop.timebase import STEP, STEP_S, iso, step_index
+
+MAX_SPAN_YEARS = 40
+MAX_SPAN = pd.Timedelta(days=365.25 * MAX_SPAN_YEARS)
+HOUR_S = 3600
+LENGTH = "length_s"
+"""The column that says how long each row lasts."""
+
+_NEIGHBOURS = 9
+_JITTER_S = 5
+
+
+def in_time_order(values: pd.DataFrame, table: TextTable) -> pd.DataFrame:
+    """The rows of `table`, indexed by time, sorted and each once.
+
+    Refuses rows that contradict each other, and a span of time too long to hold in memory.
+    """
+    stamps = pd.DatetimeIndex(values.index)
+    if stamps.max() - stamps.min() > MAX_SPAN:
+        wildest = int(np.abs(stamps - stamps.sort_values()[len(stamps) // 2]).argmax())
+        raise InputError(
+            f"{table.place(wildest)}: with the year {stamps[wildest].year} the file spans more "
+            f"than the limit of {MAX_SPAN_YEARS} years; correct the date or split the file"
+        )
+    if stamps.is_monotonic_increasing and stamps.is_unique:
+        return values
+    repeated = stamps.duplicated()
+    contradicts = repeated & ~values.reset_index().duplicated().to_numpy()
+    if contradicts.any():
+        raise InputError(
+            f"{table.place(int(contradicts.argmax()))}: the same time appears earlier with other "
+            "values; remove one of the two, or see --timezone if the clock went back there"
+        )
+    if repeated.any():
+        table.remarks.append(f"{table.name}: repeated rows are left out ({repeated.sum()})")
+    if not stamps[~repeated].is_monotonic_increasing:
+        table.remarks.append(f"{table.name}: the rows are put in the order of time")
+    return values[~repeated].sort_index()
+
+
+def with_lengths(
+    values: pd.DataFrame, table: TextTable, stamps: Stamps, length_s: int | None = None
+) -> pd.DataFrame:
+    """The rows of `table` in order, indexed by their starts, and with the column `LENGTH`.
+
+    Unless their length is known, each lasts to its neighbour, but not across a gap.
+    """
+    frame = in_time_order(values, table)
+    at_s = epoch_s(frame.index)
+    if length_s:
+        lengths_s = np.full(len(frame), length_s)
+    elif stamps == "end":
+        at_s = _steadied(at_s)
+        lengths_s = _lengths_s(-at_s[::-1], table)[::-1]
+    else:
+        at_s = _steadied(at_s)
+        lengths_s = _lengths_s(at_s, table)
+    starts_s = at_s - {"start": 0, "middle": 1, "end": 2}[stamps] * lengths_s // 2
+    if (np.diff(starts_s) <= 0).any():
+        raise InputError(f"{table.name}: the rows are too uneven for --stamps {stamps}")
+    starts = pd.DatetimeIndex(starts_s.astype("datetime64[s]"), tz="UTC")
+    return frame.set_axis(starts).assign(**{LENGTH: lengths_s})
+
+
+def _steadied(at_s: Ints) -> Ints:
+    """Full minutes, where a logger or a spreadsheet has missed all of them by a few seconds."""
+    minutes_s = (at_s + 30) // 60 * 60
+    near = np.abs(at_s - minutes_s).max() <= _JITTER_S
+    return minutes_s if near and np.diff(minutes_s).all() else at_s
+
+
+def _lengths_s(at_s: Ints, table: TextTable) -> Ints:
+    if len(at_s) < 2:
+        raise InputError(f"{table.name}: a single row, which does not show how long it lasts")
+    apart_s = np.diff(at_s)
+    if np.median(apart_s) > HOUR_S:
+        raise InputError(
+            f"{table.name}: rows are more than an hour apart; export hours or shorter intervals"
+        )
+    near = pd.Series(apart_s).rolling(_NEIGHBOURS, center=True, min_periods=1)
+    usual_s = np.minimum(near.quantile(0.5, interpolation="lower").to_numpy(np.int64), HOUR_S)
+    lengths_s = np.where(apart_s <= usual_s * LONGEST_ROW_S / HOUR_S, apart_s, usual_s)
+    return np.append(lengths_s, usual_s[-1])
+
+
+def bounds_s(rows: pd.DataFrame) -> tuple[Ints, Ints]:
+    """When each row starts and ends, in seconds since 1970."""
+    starts_s = epoch_s(rows.index)
+    return starts_s, starts_s + rows[LENGTH].to_numpy(np.int64)
+
+
+def steps_touched(rows: pd.DataFrame) -> range:
+    starts_s, ends_s = bounds_s(rows)
+    return range(starts_s[0] // STEP_S, -(-ends_s.max() // STEP_S))
+
+
+def step_means(rows: pd.DataFrame, column: str) -> pd.Series:
+    steps = steps_touched(rows)
+    means = resample(rows[column].to_numpy(float), *bounds_s(rows), steps).mean
+    return pd.Series(means, step_index(step_time(steps.start), len(steps)))
+
+
+def spacing(rows: pd.DataFrame) -> str:
+    """In words."""
+    usual_s = rows[LENGTH].median()
+    every = f"{usual_s / 60:.3g} min" if usual_s >= 60 else f"{usual_s:g} s"
+    return f"{len(rows):,} rows of {every}"
+
+
+def joined(parts: Sequence[tuple[str, pd.Series]], what: str) -> pd.Series:
+    """Named series of control steps as one. They may overlap where they agree."""
+    first, last = min(s.index[0] for _, s in parts), max(s.index[-1] for _, s in parts)
+    if last - first > MAX_SPAN:
+        raise InputError(f"{parts[0][0]}: the {what} span more than {MAX_SPAN_YEARS} years")
+    whole = pd.Series(np.nan, step_index(first, (last - first) // STEP + 1))
+    for name, series in parts:
+        differs = (whole.reindex(series.index) - series).abs() > 1e-6
+        if differs.any():
+            raise InputError(
+                f"{name}: has other {what} for {iso(series.index[differs][0])} than a file or "
+                "sheet before it; leave one out, or see --sheet"
+            )
+        whole = whole.fillna(series)
+    return whole

@@ -1,0 +1,101 @@
+"""Any data files as one table of control steps, with what was understood of each."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from heatloop.errors import InputError
+from heatloop.plant.cop_file import cop_tables_in, read_cop_file
+from heatloop.plant.signals import SPOT
+from heatloop.plant.site import Site
+from heatloop.series.prices import prices_of
+from heatloop.series.readings import Demand, Finding, Quotes, Readings
+from heatloop.series.recognise import findings, of_type
+from heatloop.series.rows import MAX_SPAN, MAX_SPAN_YEARS, joined
+from heatloop.series.typical import Period
+from heatloop.series.weather import Location, weather_of
+from heatloop.sheets.hints import Hints
+from heatloop.timebase import STEP, STEPS_PER_HOUR, iso, step_index
+
+DEMAND = "process.demand_kw"
+
+
+class Survey(NamedTuple):
+    table: pd.DataFrame
+    """By time, with signals' names; or a heat pump's points."""
+    understood: list[str]
+    remarks: list[str]
+
+
+def survey(
+    paths: Sequence[Path],
+    hints: Hints,
+    site: Site | None,
+    location: Location | None,
+    period: Period | None,
+) -> Survey:
+    try:
+        found = findings(paths, hints)
+    except InputError:
+        if len(paths) > 1 or paths[0].is_dir() or not cop_tables_in(paths[0], hints):
+            raise
+        table = pd.DataFrame(read_cop_file(paths[0], hints), columns=["source_c", "sink_c", "cop"])
+        return Survey(table, [f"{paths[0]}: a heat pump table of {len(table)} points"], [])
+    columns, remarks = _columns(found, hints, site, location, period)
+    table = _on_one_index({name: c for name, c in columns.items() if c.notna().any()})
+    if period and len(table):
+        wanted = table.loc[period[0] : period[1] - STEP]
+        if wanted.empty:
+            raise InputError(f"the files cover {_span(table.index)}; change --start")
+        table = wanted
+    understood = [f"{finding.name}: {finding.understood}" for finding in found]
+    return Survey(table, [*understood, *_coverage(table)], list(dict.fromkeys(remarks)))
+
+
+def _columns(
+    found: Sequence[Finding],
+    hints: Hints,
+    site: Site | None,
+    location: Location | None,
+    period: Period | None,
+) -> tuple[dict[str, pd.Series], list[str]]:
+    columns: dict[str, pd.Series] = {}
+    remarks: list[str] = []
+    if of_type(Readings, found):
+        weather = weather_of(found, hints, site, location, period)
+        columns |= {f"weather.{name}": values for name, values in weather.frame.items()}
+        remarks += weather.remarks
+    if quotes := of_type(Quotes, found):
+        prices = prices_of(quotes)
+        columns[SPOT] = prices.spot_eur_mwh
+        remarks += prices.remarks
+    if demands := of_type(Demand, found):
+        columns[DEMAND] = joined([(part.name, part.demand_kw) for part in demands], "demands")
+        remarks += [remark for part in demands for remark in part.remarks]
+    return columns, remarks
+
+
+def _on_one_index(columns: dict[str, pd.Series]) -> pd.DataFrame:
+    if not columns:
+        return pd.DataFrame(index=pd.DatetimeIndex([], tz="UTC", name="time"))
+    first = min(values.dropna().index[0] for values in columns.values())
+    last = max(values.dropna().index[-1] for values in columns.values())
+    if last - first > MAX_SPAN:
+        raise InputError(f"the files span more than {MAX_SPAN_YEARS} years; show them one by one")
+    return pd.DataFrame(columns, step_index(first, (last - first) // STEP + 1))
+
+
+def _coverage(table: pd.DataFrame) -> Iterator[str]:
+    for name, values in table.items():
+        if len(known := values.dropna()):
+            gaps_h = ((known.index[-1] - known.index[0]) // STEP + 1 - len(known)) / STEPS_PER_HOUR
+            yield (
+                f"{name}: {_span(known.index)}, {f'{gaps_h:,g} h missing' if gaps_h else 'no gaps'}"
+                f"; from {known.min():.5g} to {known.max():.5g}, mean {known.mean():.5g}"
+            )
+
+
+def _span(stamps: pd.Index) -> str:
+    return f"{iso(stamps[0])} to {iso(stamps[-1] + STEP)}"
