@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from tests.influx import Influx
+from tests.series.services import services  # noqa: F401
 from tests.servers import Mosquitto, find_program
 
 ROOT = Path(__file__).parent.parent

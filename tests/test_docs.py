@@ -12,6 +12,9 @@ from heatloop.bridge.settings import LinkSettings
 from heatloop.controller.tuning import Tuning
 from heatloop.loop.trial import require_testable
 from heatloop.record.checks import Check
+from heatloop.series.formats.own import DEMAND, PRICE, WEATHER
+from heatloop.series.survey import survey
+from heatloop.sheets.vocabulary import KINDS
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -54,6 +57,17 @@ def test_the_fault_example_can_be_judged_and_every_key_of_a_check_is_listed(tmp_
     require_testable(load_scenario(tmp_path / "s.toml"), outside=False)
     for key in Check.model_fields:
         assert f"`{key}`" in page("testing.md")
+
+
+def test_the_examples_of_a_table_and_its_hints_read_and_every_unit_is_listed(tmp_path):
+    (tmp_path / "own.csv").write_text(example("data.md", "csv"), encoding="utf-8")
+    (tmp_path / "s.toml").write_text(example("data.md", "toml"))
+    hints = load_scenario(tmp_path / "s.toml").files
+    table = survey([tmp_path / "own.csv"], hints, None, None, None).table
+    assert table.iloc[0].tolist() == [612.5, 19.4, 31]
+    for kind in (*WEATHER, PRICE, DEMAND):
+        row = re.search(rf"^\| .*`{kind}`.*", page("data.md"), re.MULTILINE)[0]
+        assert all(unit in row for unit in KINDS[kind].units)
 
 
 def test_the_rules_defaults_are_listed():

@@ -8,7 +8,8 @@ from typing import Annotated
 import typer
 
 from heatloop import __version__
-from heatloop.cli import fmu
+from heatloop.cli import data, fmu
+from heatloop.cli.forecast import forecast
 from heatloop.cli.monitoring import dashboards, upload, view
 from heatloop.cli.run import run
 from heatloop.cli.sides import control, twin
@@ -25,8 +26,9 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run, twin, control, test, signals, view, upload, dashboards):
+for command in (run, twin, control, test, signals, view, forecast, upload, dashboards):
     app.command()(command)
+app.add_typer(data.app, name="data")
 app.add_typer(fmu.app, name="fmu")
 
 

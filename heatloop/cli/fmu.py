@@ -61,9 +61,10 @@ def export(
     overwrite: Replace = False,
 ) -> None:
     """Write the twin as a co-simulation FMU that needs no Python."""
+    from heatloop.files import write_whole
     from heatloop.fmu.export.package import build_fmu, find_compiler
     from heatloop.plant.file import load_plant
-    from heatloop.record.folder import require_writable, write_whole
+    from heatloop.record.folder import require_writable
 
     chosen = options.scenario_of(context)
     plant, compiler = load_plant(chosen.plant), None if source_only else find_compiler()

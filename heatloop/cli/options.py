@@ -24,14 +24,16 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a run in t
 # By key: what stands for the value in the help, or nothing for a flag, and the help.
 STUDY = {
     "plant": ("NAME|FILE", "A preset, a plant file or an FMU. Default: herzberg."),
-    "weather": ("FILE", "A DWD 10-minute file; repeatable. Default: synthetic weather."),
+    "weather": ("FILE", "DWD, EPW, PVGIS, Open-Meteo or your own; repeatable. Default: synthetic."),
     "location": ("LAT,LON", "Where the weather was measured."),
-    "prices": ("FILE", "Day-ahead prices from SMARD. Default: the plant's flat tariff."),
-    "fill_gaps": ("", "Fill long gaps in weather and prices too."),
+    "prices": ("FILE", "From SMARD, ENTSO-E or your own. Default: the plant's flat tariff."),
+    "demand": ("FILE", "Heat demand over time. Default: the plant's schedule."),
+    "weather_forecast": ("FILE|URL", "A weather service's forecast, to be blended in."),
+    "fill_gaps": ("", "Fill long gaps in the files too."),
     "start": ("DATE", "In UTC. Default: the files' first whole day."),
     "days": ("N", "May be fractional. Default: 1."),
     "controller": ("NAME", f"{', '.join(CONTROLLERS)}. Default: the first."),
-    "forecast": ("NAME", f"{', '.join(MODELS)}. Default: persistence."),
+    "forecast": ("NAME", f"{', '.join(MODELS)}. Default: the first."),
     "horizon": ("LENGTH", "Such as 2h; uniform up to 6h. Default: 24h."),
     "deadline": ("SECONDS", "For each step's setpoints. Default: 50."),
     "starts": ("N", "IPOPT runs a step. Default: 2, or with --speed as many as fit."),
@@ -39,6 +41,19 @@ STUDY = {
     "co2_weight": ("X", "From 0 (cost only) to 1 (CO2 only). Default: 0.5."),
     "out": ("DIR", "The run folder. Default: a new one under runs/."),
 }
+FILES = {
+    "timezone": ("ZONE", "Of stamps that name none: Europe/Berlin, UTC, UTC+1."),
+    "stamps": ("WHERE", "start, middle or end of a row's interval. Default: start."),
+    "date_order": ("ORDER", "dmy or mdy, for dates like 01/02/2023."),
+    "decimal": ("MARK", "point or comma, for numbers like 1.022."),
+    "column": ("KIND=NAME", "Which column is which, like ghi=G_h; repeatable."),
+    "unit": ("KIND=UNIT", "A column's unit, like price=ct/kWh; repeatable."),
+    "sheet": ("NAME", "Of a workbook. Default: all that are visible."),
+    "zone": ("ZONE", "The bidding zone, like AT or DK1. Default: DE-LU."),
+    "year": ("YEAR", "On which a typical year is laid. Default: that of --start."),
+}
+STUDY |= FILES
+LIVE = {"refresh": ("", "Keep the folders of `heatloop data fetch` current.")}
 LINK = {
     "bridge": ("URL", "mqtt://, mqtts://, opc.tcp:// or modbus://HOST:PORT; or the scheme alone."),
     "speed": ("X", "Plant time runs at X times the clock. Default: lock-step."),
@@ -57,7 +72,8 @@ INFLUX = {
     "bucket": ("NAME", "Its bucket or database. Default: heatloop."),
     "spool": ("DIR", "Where points wait while it is down. Default: in your state folder."),
 }
-_ALL = STUDY | LINK | SERVER | INFLUX
+_REPEATABLE = ("weather", "column", "unit")
+_ALL = STUDY | LIVE | LINK | SERVER | INFLUX
 
 
 def takes(*keys: str, scenario_file: bool = True) -> Callable[[Command], Command]:
@@ -97,6 +113,6 @@ def scenario_of(context: typer.Context, file: Path | None = None) -> "Scenario":
 def _option(key: str) -> Any:
     metavar, meaning = _ALL[key]
     option = typer.Option(f"--{key.replace('_', '-')}", metavar=metavar or None, help=meaning)
-    if key == "weather":
+    if key in _REPEATABLE:
         return Annotated[list[str] | None, option]
     return Annotated[str | None, option] if metavar else Annotated[bool | None, option]

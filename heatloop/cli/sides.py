@@ -25,7 +25,7 @@ def twin(context: typer.Context, overwrite: options.Overwrite = False) -> None:
         raise typer.Exit(1)
 
 
-@options.takes(*options.STUDY, *options.LINK, *options.INFLUX)
+@options.takes(*options.STUDY, *options.LIVE, *options.LINK, *options.INFLUX)
 def control(
     context: typer.Context, shadow: Shadow = False, overwrite: options.Overwrite = False
 ) -> None:

@@ -1,48 +1,63 @@
-"""The controller's own weather and price files, which may be refreshed while it runs."""
+"""The controller's own data files, which may be replaced while it runs."""
 
 import logging
+import math
+import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Generic, TypeVar
+from typing import NamedTuple
 
 from heatloop.errors import InputError
-
-T = TypeVar("T")
+from heatloop.sheets.archive import files_in
 
 _log = logging.getLogger(__name__)
 
 
-class Feed(Generic[T]):
-    """Files that have been read once, and how to read them again."""
+class _Stamp(NamedTuple):
+    modified: float
+    size: int
+    inode: int
 
-    def __init__(self, kind: str, paths: Sequence[Path], read: Callable[[], T]) -> None:
-        self._kind, self._paths, self._read = kind, paths, read
-        self._stamps = self._stat()
-        self.flags: list[str] = []
 
-    def news(self) -> T | None:
-        """The content, if the files have changed. One that is half written or broken changes
-        nothing, and is flagged until it reads."""
+class Feed:
+    """Files and folders that have been read once, and how to read them again."""
+
+    def __init__(
+        self,
+        kind: str,
+        paths: Sequence[Path],
+        reread: Callable[[], None],
+        fresh_for_h: float = math.inf,
+    ) -> None:
+        self._kind, self._paths, self._reread, self._fresh_for_h = kind, paths, reread, fresh_for_h
+        self._stamps, self._is_readable = self._stat(), True
+
+    @property
+    def flags(self) -> list[str]:
+        if not self._is_readable:
+            return [f"{self._kind} file unreadable: keeping the last good one"]
+        age_s = time.time() - max((stamp.modified for stamp in self._stamps), default=0.0)
+        if age_s > 3600 * self._fresh_for_h:
+            return [f"{self._kind} download stale: nothing new for {self._fresh_for_h:g} h"]
+        return []
+
+    def poll(self) -> None:
+        """Read what has changed. A file that is half written or broken changes nothing."""
         stamps = self._stat()
         if stamps == self._stamps:
-            return None
+            return
         self._stamps = stamps
         try:
-            content = self._read()
+            self._reread()
         except InputError as error:
             _log.warning("%s; keeping the %s read before", error, self._kind)
-            self.flags = [f"{self._kind} file unreadable: keeping the last good one"]
-            return None
-        self.flags = []
-        return content
+            self._is_readable = False
+        else:
+            self._is_readable = True
 
-    def _stat(self) -> list[tuple[int, int, int] | None]:
-        return [_stamp(path) for path in self._paths]
-
-
-def _stamp(path: Path) -> tuple[int, int, int] | None:
-    try:
-        status = path.stat()
-    except OSError:
-        return None
-    return status.st_mtime_ns, status.st_size, status.st_ino
+    def _stat(self) -> list[_Stamp]:
+        try:
+            found = [file.stat() for path in self._paths for file in files_in(path)]
+        except (OSError, InputError):
+            return []
+        return [_Stamp(status.st_mtime, status.st_size, status.st_ino) for status in found]

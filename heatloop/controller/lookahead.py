@@ -1,6 +1,6 @@
 """The conditions that the controller expects: forecast weather, known prices, planned demand."""
 
-from itertools import chain
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -15,45 +15,46 @@ from heatloop.series.conditions import (
     price_conditions,
     weather_conditions,
 )
-from heatloop.series.prices import Prices
+from heatloop.series.demand import Demands
 from heatloop.series.sun import Sun
-from heatloop.series.weather import Weather
 from heatloop.timebase import STEP
 
+NO_DEMAND = "the demand file lacks the coming step: using the plant's schedule"
 
+
+@dataclass
 class Lookahead:
-    """`weather` is history for the forecast; only the `perfect` one reads its future."""
-
-    def __init__(
-        self, plant: Plant, sun: Sun, forecast: str, weather: Weather | None, prices: Prices | None
-    ) -> None:
-        self._plant, self._sun = plant, sun
-        self._weather = WeatherOutlook(forecast, sun, weather)
-        self._prices = PriceOutlook(prices, perfect=forecast == "perfect")
-        self.weather_feed: Feed[Weather] | None = None
-        self.price_feed: Feed[Prices] | None = None
+    plant: Plant
+    sun: Sun
+    weather: WeatherOutlook
+    prices: PriceOutlook
+    demands: Demands | None
+    feeds: list[Feed] = field(default_factory=list)
 
     def prepare(self, now: pd.Timestamp) -> None:
-        if self.weather_feed and (weather := self.weather_feed.news()):
-            self._weather.refile(weather)
-        if self.price_feed and (prices := self.price_feed.news()):
-            self._prices.refile(prices)
-        self._weather.prepare(now)
+        for feed in self.feeds:
+            feed.poll()
+        self.weather.prepare(now)
 
     def observe(self, now: pd.Timestamp, readings: Values) -> None:
         """Readings at `now` tell of the step that has just ended."""
-        self._weather.observe(now - STEP, readings.get(GHI), readings.get(AIR_TEMP))
-        self._prices.observe(now - STEP, readings.get(SPOT))
+        self.weather.observe(now - STEP, readings.get(GHI), readings.get(AIR_TEMP))
+        self.prices.observe(now - STEP, readings.get(SPOT))
 
     def ahead(self, now: pd.Timestamp, steps: int) -> tuple[Conditions, list[str]]:
         """The conditions of the coming steps, and the fallbacks that they needed."""
-        plant = self._plant
-        weather = self._weather.ahead(now, steps)
-        spot_eur_mwh, price_flags = self._prices.ahead(now, steps)
+        plant, filed_kw = self.plant, self.demands.demand_kw if self.demands else {}
+        weather = self.weather.ahead(now, steps)
+        spot_eur_mwh, price_flags = self.prices.ahead(now, steps)
         conditions = (
-            weather_conditions(plant, self._sun, now, weather.ghi_w_m2, weather.air_temp_c)
+            weather_conditions(plant, self.sun, now, weather.ghi_w_m2, weather.air_temp_c)
             | price_conditions(plant, steps, spot_eur_mwh)
-            | demand_conditions(plant, now, steps)
+            | demand_conditions(plant, now, steps, filed_kw)
         )
-        feeds = (feed.flags for feed in (self.weather_feed, self.price_feed) if feed)
-        return conditions, [*weather.flags, *price_flags, *chain(*feeds)]
+        flags = [*weather.flags, *price_flags, *(f for feed in self.feeds for f in feed.flags)]
+        if any(pd.isna(demand_kw.get(now)) for demand_kw in filed_kw.values()):
+            flags.append(NO_DEMAND)
+        return conditions, flags
+
+    def close(self) -> None:
+        self.weather.close()

@@ -72,6 +72,7 @@ class PredictiveController:
 
     def close(self) -> None:
         self.planner.pool.close()
+        self._lookahead.close()
 
     def _from_plan(self, now: pd.Timestamp) -> Values | None:
         if self._plan and now - self._plan.grid.start <= PLAN_LIFE:

@@ -1,10 +1,33 @@
-"""What a forecast model is, and what it returns."""
+"""What a model of irradiance is, and what it returns."""
 
 from dataclasses import dataclass
 from typing import Protocol
 
-from heatloop.forecast.history import Past
-from heatloop.series.steps import Floats
+from heatloop.arrays import Floats
+from heatloop.forecast.past import Past
+
+QUANTILES = (0.1, 0.9)
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """A row for each origin, and a column for each step from it. Always finite."""
+
+    ghi_w_m2: Floats
+    band_w_m2: tuple[Floats, Floats] | None = None
+    """The `QUANTILES`, from a model that has them."""
+    flags: tuple[str, ...] = ()
+    """The fallbacks that were needed, in fixed words so that they can be counted."""
+
+
+class Model(Protocol):
+    """A way to forecast, ready to be asked. It can be pickled."""
+
+    @property
+    def used(self) -> str:
+        """What it has learnt from, in words."""
+
+    def predict(self, past: Past, steps: int) -> Forecast: ...
 
 
 @dataclass(frozen=True)
@@ -14,14 +37,5 @@ class Outlook:
     ghi_w_m2: Floats
     air_temp_c: Floats
     flags: list[str]
-    """The fallbacks that were needed, in fixed words so that they can be counted."""
-
-
-class Model(Protocol):
-    """A way to forecast the weather."""
-
-    def train(self, past: Past) -> None:
-        """Do any slow work. Called between all control steps, so return at once if none is due."""
-
-    def predict(self, past: Past, steps: int) -> Outlook:
-        """Forecast `steps` steps from `past.now`, quickly, whether trained or not."""
+    used: str
+    band_w_m2: tuple[Floats, Floats] | None = None

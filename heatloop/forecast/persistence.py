@@ -1,10 +1,12 @@
 """Clear-sky-index persistence: the clouds stay as they are while the sun moves on."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from heatloop.forecast.history import Past
-from heatloop.forecast.model import Outlook
-from heatloop.forecast.temperature import forecast_air_temp_c
+from heatloop.arrays import Floats
+from heatloop.forecast.model import Forecast
+from heatloop.forecast.past import GHI, Past
 from heatloop.series.climate import TYPICAL_CLEAR_SKY_INDEX
 from heatloop.timebase import STEPS_PER_DAY
 
@@ -14,32 +16,33 @@ UNKNOWN = "weather stale: assuming a typical sky"
 _LOOK_BACK_DAYS = (1, 2, 7)
 
 
+@dataclass(frozen=True)
 class Persistence:
     """Hold the latest index until sunset. At night, at low sun and after it, use the day's."""
 
-    def train(self, past: Past) -> None:
-        """There is nothing to learn."""
+    flags: tuple[str, ...] = ()
+    """Why it stands in for another model."""
+    used: str = "the latest clear-sky index, and that of the last day"
 
-    def predict(self, past: Past, steps: int) -> Outlook:
-        path = past.sun.path(past.now, steps)
-        daily = _daily_index(past)
-        index = np.full(steps, TYPICAL_CLEAR_SKY_INDEX if daily is None else daily)
-        latest_w_m2 = past.last("ghi_w_m2", 1)
-        (latest,) = past.last_sun(1).clear_sky_index(latest_w_m2)
-        if np.isfinite(latest):
-            index[np.logical_and.accumulate(path.daylight)] = latest
-
-        air_temp_c, flags = forecast_air_temp_c(past, steps)
-        if np.isnan(latest_w_m2[0]):
-            flags.insert(0, UNKNOWN if daily is None else STALE)
-        return Outlook(index * path.clear_ghi_w_m2, air_temp_c, flags)
+    def predict(self, past: Past, steps: int) -> Forecast:
+        path, daily = past.sun_at(np.arange(steps)), daily_index(past)
+        latest = past.sun_at([-1]).clear_sky_index(past.back(GHI, [1]))
+        holds = np.logical_and.accumulate(path.daylight, axis=1) & np.isfinite(latest)
+        index = np.where(holds, latest, np.nan_to_num(daily, nan=TYPICAL_CLEAR_SKY_INDEX)[:, None])
+        return Forecast(index * path.clear_ghi_w_m2, flags=(*staleness(past, daily), *self.flags))
 
 
-def _daily_index(past: Past) -> float | None:
+def daily_index(past: Past) -> Floats:
     """The clear-sky index of the last day, or of the last days if that one has no readings."""
+    index = np.full(len(past.origins), np.nan)
     for days in _LOOK_BACK_DAYS:
-        steps = days * STEPS_PER_DAY
-        index = past.last_sun(steps).mean_clear_sky_index(past.last("ghi_w_m2", steps))
-        if index is not None:
-            return index
-    return None
+        if np.isnan(index).any():
+            index = np.where(np.isnan(index), past.sky_index(days * STEPS_PER_DAY), index)
+    return index
+
+
+def staleness(past: Past, daily: Floats) -> tuple[str, ...]:
+    """The flag of the last forecast, if it lacks the step that has just ended."""
+    if np.isfinite(past.last(GHI, 1)[0]):
+        return ()
+    return (UNKNOWN if np.isnan(daily[-1]) else STALE,)

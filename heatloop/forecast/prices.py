@@ -1,15 +1,15 @@
 """The spot prices ahead, as far as they have been published, and estimates beyond."""
 
 from datetime import datetime, time, timedelta
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
+from heatloop.arrays import Floats
 from heatloop.forecast.history import History
+from heatloop.series.market import MARKET_CLOCK, MAX_PRICE_EUR_MWH
 from heatloop.series.prices import Prices
-from heatloop.series.smard import MARKET_CLOCK, MAX_PRICE_EUR_MWH
-from heatloop.series.steps import Floats, step_number
+from heatloop.series.steps import step_number
 from heatloop.timebase import STEPS_PER_DAY
 
 PUBLICATION_HOUR = 13
@@ -65,4 +65,4 @@ def _published_until(now: pd.Timestamp) -> pd.Timestamp:
     """The midnight at which the prices that are public at `now` end."""
     local = now.tz_convert(MARKET_CLOCK)
     date = local.date() + timedelta(days=2 if local.hour >= PUBLICATION_HOUR else 1)
-    return pd.Timestamp(datetime.combine(date, time.min, ZoneInfo(MARKET_CLOCK)))
+    return pd.Timestamp(datetime.combine(date, time.min, MARKET_CLOCK))

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from heatloop.forecast.history import Past
+from heatloop.arrays import Floats
+from heatloop.forecast.past import Past
 from heatloop.series.climate import typical_air_temp_c
 from heatloop.series.gaps import bridge_along
-from heatloop.series.steps import Floats
 from heatloop.timebase import STEP, STEPS_PER_DAY, STEPS_PER_HOUR
 
 STALE = "weather stale: air temperature follows the last readings"

@@ -33,7 +33,7 @@ class Answering:
         self, expected: pd.Timestamp, stop: Callable[[], bool]
     ) -> Generator[tuple[Measurement, Decision, float], None, None]:
         """Each decision with its solve time. The controller is prepared for the step `expected`."""
-        heard_at = math.inf
+        heard_at, prepared_at = math.inf, 0.0
         with short_pauses():
             while not stop():
                 arrivals = self._link.receive(_LOOK_UP_S)
@@ -51,13 +51,19 @@ class Answering:
 
                 step = measurement.time.floor(STEP)
                 if step != expected:
-                    self._controller.prepare(step)
+                    prepared_at = self._prepare(step)
+                if self._silent_after_s == math.inf:  # in lock-step, the plant has waited for that
+                    heard_at = max(heard_at, prepared_at)
                 told = Measurement(step, measurement.seq, self._with_mean_light(measurement))
                 decision = self._controller.decide(told, heard_at)
                 self._send(replace(decision.setpoints, time=measurement.time))
                 yield told, decision, self._sent_at - heard_at
                 expected = step + STEP
-                self._controller.prepare(expected)
+                prepared_at = self._prepare(expected)
+
+    def _prepare(self, step: pd.Timestamp) -> float:
+        self._controller.prepare(step)
+        return time.monotonic()
 
     def _needs_decision(self, measurement: Measurement) -> bool:
         """Time that has gone back means a plant that has restarted."""

@@ -1,6 +1,7 @@
 """The controller that a scenario asks for."""
 
 import math
+from collections.abc import Iterator
 
 from heatloop.controller.decision import Controller
 from heatloop.controller.feeds import Feed
@@ -11,13 +12,18 @@ from heatloop.controller.planner import Planner, Planning
 from heatloop.controller.predictive import PredictiveController
 from heatloop.controller.problem import Customize
 from heatloop.controller.rules import Rules, RulesController
-from heatloop.loop.inputs import Known
+from heatloop.forecast.names import PERFECT
+from heatloop.forecast.outlook import WeatherOutlook
+from heatloop.forecast.prices import PriceOutlook
+from heatloop.loop import sources
+from heatloop.loop.inputs import Known, present_start
 from heatloop.loop.pacing import paced_deadline_s
+from heatloop.loop.scenario import is_url
 from heatloop.loop.seeds import Purpose, generator
-from heatloop.series.prices import read_prices
-from heatloop.series.weather import read_weather
 
 LOCK_STEP_STARTS = 2
+FRESH_FOR_H = {"weather": 3, "prices": 36, "weather forecast": 12}
+"""A download that has brought nothing new for longer is stale."""
 
 
 def build_controller(
@@ -26,11 +32,12 @@ def build_controller(
     scenario, plant = known.scenario, known.plant
     if scenario.controller == RULES:
         return build_baseline(known)
-    lookahead = Lookahead(plant, known.sun, scenario.forecast, known.weather, known.prices)
-    if watch_files and (files := scenario.weather):
-        lookahead.weather_feed = Feed("weather", files, lambda: read_weather(files))
-    if watch_files and (file := scenario.prices):
-        lookahead.price_feed = Feed("prices", [file], lambda: read_prices(file))
+    weather = WeatherOutlook(scenario.forecast, known.sun, known.weather, bool(scenario.speed))
+    weather.service = known.service
+    prices = PriceOutlook(known.prices, perfect=scenario.forecast == PERFECT)
+    lookahead = Lookahead(plant, known.sun, weather, prices, known.demands)
+    if watch_files:
+        lookahead.feeds += _feeds(known, lookahead)
     planning = Planning(
         scenario.controller,
         Horizon(scenario.horizon_steps),
@@ -42,6 +49,33 @@ def build_controller(
     planner = Planner(plant, planning, generator(scenario.seed, Purpose.SEARCH))
     deadline_s = paced_deadline_s(scenario.deadline, scenario.speed)
     return PredictiveController(plant, planner, lookahead, build_rules(known), deadline_s)
+
+
+def _feeds(known: Known, lookahead: Lookahead) -> Iterator[Feed]:
+    scenario, site, fetched = known.scenario, known.plant.site, sources.fetched(known.scenario)
+
+    def weather() -> None:
+        lookahead.weather.refile(sources.weather_in(scenario, site, present_start(scenario)))
+
+    def prices() -> None:
+        lookahead.prices.refile(sources.prices_in(scenario))
+
+    def demand() -> None:
+        lookahead.demands = sources.demands_in(scenario, known.plant)
+
+    def service() -> None:
+        lookahead.weather.service = sources.service_in(scenario, site)
+
+    service_file = sources.service_file(scenario)
+    downloads = {*fetched, service_file if is_url(scenario.weather_forecast or "") else None}
+    for kind, given, reread in (
+        ("weather", scenario.weather, weather),
+        ("prices", [scenario.prices], prices),
+        ("demand", [scenario.demand], demand),
+        ("weather forecast", [service_file], service),
+    ):
+        if paths := [path for path in given if path]:
+            yield Feed(kind, paths, reread, FRESH_FOR_H[kind] if downloads & {*paths} else math.inf)
 
 
 def build_baseline(known: Known) -> Controller:

@@ -6,7 +6,6 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from heatloop.bridge.end import End
@@ -18,10 +17,11 @@ from heatloop.controller.decision import Decision
 from heatloop.errors import InputError
 from heatloop.loop.answering import Answering
 from heatloop.loop.control import build_controller
-from heatloop.loop.inputs import Known, read_inputs, read_known, require_heat_plant
+from heatloop.loop.inputs import Known, present_start, read_inputs, read_known, require_heat_plant
 from heatloop.loop.outputs import claim_folder, close_folder, open_folder, setting_of
 from heatloop.loop.pacing import paced_deadline_s
 from heatloop.loop.scenario import Scenario
+from heatloop.loop.sources import refreshing
 from heatloop.plant.messages import Measurement
 from heatloop.record import folder
 from heatloop.record.label import Side
@@ -59,6 +59,7 @@ def run_control(
 
     with (
         _session(known, end, shadow, stop) as session,
+        refreshing(known.scenario),
         open_folder(path, known, Side.CONTROLLER, setting),
         closing(SignalTable(path / folder.LINK, LINK_COLUMNS)) as health,
     ):
@@ -115,7 +116,7 @@ def _session(
 ) -> Iterator[_Session]:
     """The link opens only once the controller can answer."""
     scenario = known.scenario
-    expected = pd.Timestamp(scenario.start or pd.Timestamp.now("UTC").floor(STEP))
+    expected = present_start(scenario)
     silent_after_s = scenario.link.stale_after_s / scenario.speed if scenario.speed else math.inf
     with threadpool_limits(1), closing(build_controller(known, watch_files=True)) as controller:
         controller.prepare(expected)

@@ -5,7 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from heatloop.controller.methods import RULES
 from heatloop.errors import InputError
+from heatloop.forecast.names import PERFECT, PUBLISHED, require_model
+from heatloop.loop import sources
 from heatloop.loop.scenario import Scenario
 from heatloop.plant.file import load_plant
 from heatloop.plant.plant import Plant
@@ -15,10 +18,12 @@ from heatloop.series.conditions import (
     price_conditions,
     weather_conditions,
 )
-from heatloop.series.prices import Prices, complete_prices, read_prices
+from heatloop.series.demand import Demands, complete_demands
+from heatloop.series.prices import Prices, complete_prices
 from heatloop.series.sun import Sun
 from heatloop.series.synthetic import synthetic_weather
-from heatloop.series.weather import Weather, complete_weather, read_weather
+from heatloop.series.weather import Weather, complete_weather, moved
+from heatloop.timebase import STEP
 
 DEMO_START = pd.Timestamp("2025-06-02", tz="UTC")
 
@@ -33,6 +38,9 @@ class Known:
     sun: Sun
     weather: Weather | None
     prices: Prices | None
+    demands: Demands | None
+    service: Weather | None
+    """A weather service's forecast."""
     remarks: list[str]
 
 
@@ -46,6 +54,8 @@ class Inputs:
     sun: Sun
     weather: Weather
     prices: Prices | None
+    demands: Demands | None
+    service: Weather | None
     conditions: Conditions
     """The true ones, for every step of the run."""
     remarks: list[str]
@@ -58,27 +68,35 @@ class Inputs:
     @property
     def known(self) -> Known:
         weather = self.weather if _shows_weather(self.scenario) else None
-        return Known(self.scenario, self.plant, self.sun, weather, self.prices, self.remarks)
+        files = weather, self.prices, self.demands, self.service
+        return Known(self.scenario, self.plant, self.sun, *files, self.remarks)
 
 
 def read_known(scenario: Scenario) -> Known:
     """For a controller on its own. It needs no files, and they need not cover any period."""
     if scenario.start and not scenario.weather and _shows_weather(scenario):
         return read_inputs(scenario).known
-    return _read_files(scenario)
+    return _read_files(scenario, present_start(scenario))
+
+
+def present_start(scenario: Scenario) -> pd.Timestamp:
+    """Of a controller on its own."""
+    return pd.Timestamp(scenario.start or pd.Timestamp.now("UTC").floor(STEP))
 
 
 def _shows_weather(scenario: Scenario) -> bool:
     """Synthetic weather is shown only to the forecasts that cannot do without a file."""
-    return bool(scenario.weather) or scenario.forecast in ("mlr", "perfect")
+    return bool(scenario.weather) or scenario.forecast in (*PUBLISHED, PERFECT)
 
 
 def read_plant(scenario: Scenario) -> Plant:
     plant = load_plant(scenario.plant)
     if not plant.is_foreign:
         return plant
-    if scenario.weather or scenario.prices:
-        raise InputError(f"{scenario.plant}: an FMU without tanks takes no weather and no prices")
+    if scenario.weather or scenario.prices or scenario.demand or scenario.weather_forecast:
+        raise InputError(
+            f"{scenario.plant}: an FMU without tanks takes no weather, no prices and no demand"
+        )
     from heatloop.fmu.foreign import with_own_signals
 
     return with_own_signals(plant)
@@ -92,49 +110,61 @@ def require_heat_plant(given: Known | Inputs) -> None:
         )
 
 
-def _read_files(scenario: Scenario) -> Known:
+def _read_files(scenario: Scenario, start: pd.Timestamp | None) -> Known:
+    if scenario.controller != RULES:
+        require_model(scenario.forecast)
     plant = read_plant(scenario)
-    weather = read_weather(scenario.weather) if scenario.weather else None
-    prices = read_prices(scenario.prices) if scenario.prices else None
-    plant, remarks = _located(plant, scenario.location, weather)
-    remarks += [*(weather.remarks if weather else ()), *(prices.remarks if prices else ())]
+    weather = sources.weather_in(scenario, plant.site, start) if scenario.weather else None
+    plant, remarks = located(plant, scenario.location, weather)
+    prices = sources.prices_in(scenario) if scenario.prices else None
+    demands = sources.demands_in(scenario, plant) if scenario.demand else None
+    service = sources.service_in(scenario, plant.site, True) if scenario.weather_forecast else None
+    files = weather, prices, demands, service
+    remarks += dict.fromkeys(remark for read in files if read for remark in read.remarks)
     location = plant.site.latitude, plant.site.longitude
     resolved = scenario.with_absolute_paths().model_copy(update={"location": location})
-    return Known(resolved, plant, Sun(plant.site), weather, prices, remarks)
+    return Known(resolved, plant, Sun(plant.site), *files, remarks)
 
 
 def read_inputs(scenario: Scenario) -> Inputs:
-    known, steps = _read_files(scenario), scenario.steps
+    known = _read_files(scenario, pd.Timestamp(scenario.start) if scenario.start else None)
+    start, steps = start_of(known), scenario.steps
+    if known.weather and known.weather.own_year and not scenario.start:
+        known = _read_files(scenario, start)
     plant, sun, prices, remarks = known.plant, known.sun, known.prices, known.remarks
-    start = start_of(known)
 
     weather = known.weather or synthetic_weather(sun, start, steps, scenario.seed)
     frame, filled = complete_weather(weather, sun, start, steps, scenario.fill_gaps)
     remarks += filled
-    if scenario.forecast == "perfect":  # it foresees what the twin gets, filled gaps included
+    if scenario.forecast == PERFECT:  # it foresees what the twin gets, filled gaps included
         weather = replace(weather, frame=frame.combine_first(weather.frame))
     spot_eur_mwh: np.ndarray | None = None
     if prices:
         spot, filled = complete_prices(prices, start, steps, scenario.fill_gaps)
         spot_eur_mwh = spot.to_numpy()
         remarks += filled
+    if demands := known.demands:
+        demands, filled = complete_demands(demands, start, steps, scenario.fill_gaps)
+        remarks += filled
 
     ghi, air, dhi = (frame[name].to_numpy() for name in ("ghi_w_m2", "air_temp_c", "dhi_w_m2"))
     conditions = (
         weather_conditions(plant, sun, start, ghi, air, dhi)
         | price_conditions(plant, steps, spot_eur_mwh)
-        | demand_conditions(plant, start, steps)
+        | demand_conditions(plant, start, steps, demands.demand_kw if demands else None)
     )
     resolved = known.scenario.model_copy(update={"start": start.to_pydatetime()})
-    return Inputs(resolved, plant, sun, weather, prices, conditions, remarks)
+    return Inputs(
+        resolved, plant, sun, weather, prices, demands, known.service, conditions, remarks
+    )
 
 
 def start_of(known: Known) -> pd.Timestamp:
     """Of a simulation."""
-    return pd.Timestamp(known.scenario.start or _first_whole_day(known.weather, known.prices))
+    return pd.Timestamp(known.scenario.start or _first_whole_day(known))
 
 
-def _located(
+def located(
     plant: Plant, location: tuple[float, float] | None, weather: Weather | None
 ) -> tuple[Plant, list[str]]:
     """The sun must stand where the weather was measured, or beam light falls at wrong angles."""
@@ -147,14 +177,15 @@ def _located(
             else "the weather files do not say where they were measured, so the sun is that of "
             f"the plant's site, {plant.site.latitude},{plant.site.longitude}; see --location"
         )
-    if location:
-        site = plant.site.model_copy(update={"latitude": location[0], "longitude": location[1]})
-        plant = plant.model_copy(update={"site": site})
-    return plant, remarks
+    return plant.model_copy(update={"site": moved(plant.site, location)}), remarks
 
 
-def _first_whole_day(weather: Weather | None, prices: Prices | None) -> pd.Timestamp:
-    known = [weather.frame["ghi_w_m2"]] if weather else []
-    known += [prices.spot_eur_mwh] if prices else []
-    firsts = [values.dropna().index[0] for values in known if values.notna().any()]
-    return pd.Timestamp(max(firsts, default=DEMO_START)).ceil("D")
+def _first_whole_day(known: Known) -> pd.Timestamp:
+    """A typical year goes wherever the other files are."""
+    own_year = known.weather and known.weather.own_year
+    dated = [known.weather.frame["ghi_w_m2"]] if known.weather and not own_year else []
+    dated += [known.prices.spot_eur_mwh] if known.prices else []
+    dated += known.demands.demand_kw.values() if known.demands else []
+    firsts = [values.dropna().index[0] for values in dated if values.notna().any()]
+    otherwise = pd.Timestamp(own_year, 1, 1, tz="UTC") if own_year else DEMO_START
+    return pd.Timestamp(max(firsts, default=otherwise)).ceil("D")

@@ -15,6 +15,7 @@ from heatloop.loop.lockstep import lockstep
 from heatloop.loop.pacing import paced_deadline_s
 from heatloop.loop.scenario import Scenario
 from heatloop.loop.simulation import Simulation
+from heatloop.loop.sources import service_file
 from heatloop.record import folder
 from heatloop.record.figures import PlantFigures
 from heatloop.record.label import Side, write_label
@@ -62,7 +63,11 @@ def open_folder(path: Path, known: Known, side: Side, setting: Setting) -> Itera
     """Start the folder. While it is open, a process of its own follows it into InfluxDB, so the
     loop never waits for that server."""
     scenario = known.scenario
-    repeat = scenario.model_copy(update={"plant": folder.PLANT, "out": None, "influx": None})
+    service = service_file(scenario)  # a URL may hold a key
+    repeat = scenario.model_copy(
+        update={"plant": folder.PLANT, "out": None, "influx": None}
+        | {"weather_forecast": service and str(service)}
+    )
     synthetic = setting.synthetic_weather
     note = "# With no weather files, the weather is synthetic.\n" if synthetic else ""
     folder.create(path, known.plant, note + toml_text(repeat, scenarios.FORMAT_VERSION))

@@ -1,6 +1,7 @@
 """A scenario: everything that is needed to repeat a run."""
 
 import math
+import re
 from collections.abc import Mapping
 from datetime import UTC, date, datetime, time
 from pathlib import Path
@@ -14,10 +15,11 @@ from heatloop.controller.methods import CONTROLLERS
 from heatloop.controller.tuning import Tuning
 from heatloop.duration import minutes
 from heatloop.errors import InputError, suggest
-from heatloop.forecast.names import MODELS
+from heatloop.forecast.names import DEFAULT, MODELS
 from heatloop.plant.file import PRESETS
 from heatloop.record.checks import Check
 from heatloop.record.influx.target import BUCKET, SPOOL_MB, Target, server_url
+from heatloop.sheets.hints import FileHints, Hints
 from heatloop.timebase import ROWS_PER_STEP, STEP_S, STEPS_PER_DAY, YEARS
 from heatloop.tomlfile import Table, read_toml, validate
 from heatloop.twin.faults import Fault, LinkDelay, LinkLoss
@@ -46,13 +48,20 @@ class Scenario(Table):
     """Latitude and longitude in place of the plant's."""
     prices: Path | None = None
     """Without a file, the plant's flat tariff applies."""
+    demand: Path | None = None
+    """Without a file, the processes follow their schedules."""
+    weather_forecast: str | None = Field(default=None, min_length=1, max_length=4000)
+    """A file or URL with a weather service's forecast."""
+    files: FileHints = FileHints()
+    refresh: bool = False
+    """Whether a controller on its own keeps its downloads current."""
     fill_gaps: bool = False
     """Whether long gaps in the files may be filled."""
     start: datetime | None = None
     """In UTC. By default the first whole day in the files."""
     days: float = Field(default=1.0, gt=0, le=MAX_DAYS)
     controller: str = "bo-ipopt"
-    forecast: str = "persistence"
+    forecast: str = DEFAULT
     horizon: str = "24h"
     deadline: float = Field(default=50.0, gt=0, le=STEP_S)
     """Seconds from a measurement to its setpoints."""
@@ -105,12 +114,14 @@ class Scenario(Table):
         paths = {
             "weather": tuple(map(Path.absolute, self.weather)),
             "prices": self.prices and self.prices.absolute(),
+            "demand": self.demand and self.demand.absolute(),
+            "weather_forecast": _anchor(self.weather_forecast, Path.cwd()),
             "spool": self.spool and self.spool.absolute(),
             "link": self.link.model_copy(update=link),
         }
         return self.model_copy(update=paths)
 
-    @field_validator("plant", mode="before")
+    @field_validator("plant", "weather_forecast", mode="before")
     @classmethod
     def _name_or_path(cls, value: Any) -> Any:
         return str(value) if isinstance(value, Path) else value
@@ -133,7 +144,7 @@ class Scenario(Table):
     def _on_a_step(cls, value: Any) -> datetime | None:
         if value is None:
             return None
-        start = _utc(value)
+        start = in_utc(value)
         if start.timestamp() % STEP_S:
             raise ValueError(f"a run starts on a quarter hour, not at {start:%H:%M:%S}")
         return start
@@ -171,37 +182,46 @@ class Scenario(Table):
 
 def load_scenario(path: str | Path | None = None, **options: Any) -> Scenario:
     """Read a scenario file, if there is one. `options` override it, as on the command line."""
-    data = _anchored(read_toml(Path(path), FORMAT_VERSION), Path(path).parent) if path else {}
+    data = {}
+    if path:
+        data = _anchored(read_toml(Path(path), FORMAT_VERSION, Scenario), Path(path).parent)
     if path and not data:
         raise InputError(f"{path}: the scenario file sets nothing")
     flags = {key: f"--{key.replace('_', '-')}" for key in options}
-    link = {key: options.pop(key) for key in flags if key in LinkSettings.model_fields}
-    if link and isinstance(data.get("link", {}), dict):
-        validate(LinkSettings, link, "", flags)
-        data["link"] = data.get("link", {}) | link
+    for table, model in (("link", LinkSettings), ("files", Hints)):
+        inner = {key: options.pop(key) for key in flags if key in model.model_fields}
+        if inner and isinstance(data.get(table, {}), dict):
+            validate(model, inner, "", flags)
+            data[table] = data.get(table, {}) | inner
     return validate(Scenario, data | options, str(path or "scenario"), flags)
 
 
 def _anchored(data: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Paths in a scenario file count from its folder."""
-
-    def anchor(value: Any) -> Any:
-        if isinstance(value, list):
-            return [anchor(item) for item in value]
-        return str(folder / Path(value).expanduser()) if value and isinstance(value, str) else value
-
-    keys = {"weather", "prices", "out", "spool", *LINK_PATHS}
+    keys = {"weather", "prices", "demand", "weather_forecast", "out", "spool", *LINK_PATHS}
     if str(data.get("plant")).lower() not in PRESETS:
         keys.add("plant")
-    anchored = {key: anchor(value) if key in keys else value for key, value in data.items()}
+    anchored = {k: _anchor(value, folder) if k in keys else value for k, value in data.items()}
     if isinstance(data.get("link"), dict):
         anchored["link"] = _anchored(data["link"], folder)
     return anchored
 
 
-def _utc(value: Any) -> datetime:
+def _anchor(value: Any, folder: Path) -> Any:
+    if isinstance(value, list):
+        return [_anchor(item, folder) for item in value]
+    is_path = value and isinstance(value, str) and not is_url(value)
+    return str(folder / Path(value).expanduser()) if is_path else value
+
+
+def is_url(text: str) -> bool:
+    return text.lower().startswith(("http://", "https://"))
+
+
+def in_utc(value: Any) -> datetime:
+    """From a date or a time, also spelt by ISO 8601 or like 16.01.2023 06:00."""
     try:
-        moment = datetime.fromisoformat(value.strip()) if isinstance(value, str) else value
+        moment = datetime.fromisoformat(_in_iso(value)) if isinstance(value, str) else value
     except ValueError:
         moment = None
     if not isinstance(moment, date):
@@ -211,3 +231,8 @@ def _utc(value: Any) -> datetime:
     if not isinstance(moment, datetime):
         return datetime.combine(moment, time(0), UTC)
     return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+
+def _in_iso(text: str) -> str:
+    german = r"^(\d\d?)\.(\d\d?)\.(\d{4})\b,?"
+    return re.sub(german, lambda m: f"{m[3]}-{m[2]:0>2}-{m[1]:0>2}", text.strip().upper())

@@ -1,17 +1,21 @@
 """A controller on its own, with files that change or with none."""
 
+import os
 import time
 from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
-from heatloop import load_scenario
+from heatloop import InputError, load_scenario
 from heatloop.controller.decision import Source
 from heatloop.loop.control import build_controller
 from heatloop.loop.inputs import read_known
 from heatloop.loop.simulation import Simulation
+from heatloop.loop.sources import refreshing
 from heatloop.plant.signals import GHI, SPOT
+from heatloop.series.fetch import current, smard
 from tests.loop.samples import inputs_for
 from tests.series.samples import clear_sky_w_m2, write_dwd_solar, write_smard
 
@@ -20,8 +24,8 @@ class Alone:
     """At a plant that reports no irradiance."""
 
     def __init__(self, **files):
-        known = read_known(load_scenario(controller="ipopt", horizon="1h", **files))
-        self._controller = build_controller(known, watch_files=True)
+        self.scenario = load_scenario(controller="ipopt", horizon="1h", **files)
+        self._controller = build_controller(read_known(self.scenario), watch_files=True)
         self._plant = Simulation(inputs_for(96, start="2025-06-02T09:00"))
 
     def step(self):
@@ -64,3 +68,36 @@ def test_refreshed_weather_is_picked_up(tmp_path):
         write_dwd_solar(path, "2025-06-01", np.append(clear[:198], 0.1 * clear[198:200]))
         dull = alone.step().forecast[GHI][0]
     assert dull < 0.2 * fair
+
+
+def test_downloads_are_kept_current_and_an_old_one_is_called_stale(services, monkeypatch):
+    monkeypatch.setattr(current, "EVERY_S", 0.05)
+    services.prices("2025-05-25 22:00", np.full(7 * 96, 50.0))
+    path = smard.fetch_prices(None, 2025) / "prices.csv"
+    os.utime(path, (time.time() - 40 * 3600,) * 2)
+    with closing(Alone(prices=path.parent, refresh=True)) as alone, refreshing(alone.scenario):
+        stale, size = alone.step(), path.stat().st_size
+        services.prices("2025-05-25 22:00", np.repeat([50.0, 200.0], [7 * 96, 96]))
+        give_up_at = time.monotonic() + 60
+        while path.stat().st_size == size and time.monotonic() < give_up_at:
+            time.sleep(0.05)
+        fresh = alone.step()
+
+    flag = "prices download stale: nothing new for 36 h"
+    assert (stale.forecast[SPOT][0], flag in stale.flags) == (50, True)
+    assert (fresh.forecast[SPOT][0], flag in fresh.flags) == (200, False)
+
+
+def test_refreshing_needs_a_download(tmp_path):
+    with pytest.raises(InputError, match="heatloop data fetch"):
+        Alone(prices=write_smard(tmp_path / "p.csv", "2025-06-01", [1, 2]), refresh=True)
+
+
+@pytest.mark.parametrize("model", ["mpr", "arima"])
+def test_a_published_model_drives_the_controller(tmp_path, model):
+    clear = 0.8 * clear_sky_w_m2("2025-05-23", 10.375, 51.69, 13.23)
+    path = write_dwd_solar(tmp_path / "sun", "2025-05-23", clear)
+    with closing(Alone(weather=path, forecast=model)) as alone:
+        decision = alone.step()
+    assert not [flag for flag in decision.flags if "persistence" in flag]
+    assert decision.forecast[GHI][0] == pytest.approx(clear[-1], rel=0.1)

@@ -3,15 +3,19 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from sklearn.linear_model import LinearRegression
+from statsmodels.tsa.arima.model import ARIMA
 
-from heatloop.forecast import mlr
+from heatloop.forecast import recursive, selection
+from heatloop.forecast.arima import Arima
+from heatloop.forecast.names import PUBLISHED
 from heatloop.forecast.outlook import WeatherOutlook
+from heatloop.forecast.score import Trial
+from heatloop.series.steps import step_number
 from heatloop.series.synthetic import synthetic_weather
 from heatloop.timebase import STEP
 from tests.series.samples import utc
 
 NOW = utc("2023-06-01 09:00")
-LEADS = {"15 min": 0, "1 h": 3, "2 h": 7, "6 h": 23}
 
 
 def test_persistence_holds_the_clouds_while_the_sun_moves(bremen_sun):
@@ -29,7 +33,8 @@ def test_a_daily_course_of_temperature_is_continued(bremen_sun):
     np.testing.assert_allclose(outlook.ahead(NOW, 192).air_temp_c, course_c[288:])
 
 
-def test_the_regression_agrees_with_scikit_learn_fed_its_own_forecasts(bremen_sun):
+def test_the_regression_agrees_with_scikit_learn_fed_its_own_forecasts(bremen_sun, monkeypatch):
+    monkeypatch.setattr(selection, "SIGNIFICANCE", 1.1)  # keep every feature
     weather = synthetic_weather(bremen_sun, NOW, 8, 0)
     frame = weather.frame.copy()
     frame.loc[NOW:] = np.nan
@@ -49,7 +54,7 @@ def test_the_regression_agrees_with_scikit_learn_fed_its_own_forecasts(bremen_su
     np.testing.assert_allclose(outlook.ahead(NOW, 8).ghi_w_m2, frame["ghi_w_m2"].iloc[first:][:8])
 
 
-@pytest.mark.parametrize(("days", "flags"), [(6, [mlr.UNTRAINED]), (8, [])])
+@pytest.mark.parametrize(("days", "flags"), [(6, [recursive.UNTRAINED]), (8, [])])
 def test_the_regression_needs_a_week_of_irradiance_and_nothing_else(bremen_sun, days, flags):
     weather = synthetic_weather(bremen_sun, NOW, 96, 0)
     frame = weather.frame.loc[NOW - days * 96 * STEP :]
@@ -61,17 +66,23 @@ def test_the_regression_needs_a_week_of_irradiance_and_nothing_else(bremen_sun, 
     assert 100 < ahead.ghi_w_m2.max() < 1200
 
 
-def errors_w_m2(model, weather, sun):
-    """Mean absolute errors over the daylight of 2022, from a forecast at every 11th step."""
-    start, steps, horizon = utc("2022-01-01"), 365 * 96, 24
-    truth_w_m2 = weather.frame["ghi_w_m2"].loc[start:].to_numpy()[: steps + horizon]
-    truth_w_m2 = np.where(sun.path(start, steps + horizon).daylight, truth_w_m2, np.nan)
-    outlook, misses = WeatherOutlook(model, sun, weather), []
-    for step in range(0, steps, 11):
-        now = start + step * STEP
-        outlook.prepare(now)
-        misses.append(outlook.ahead(now, horizon).ghi_w_m2 - truth_w_m2[step : step + horizon])
-    return np.nanmean(np.abs(misses), axis=0)[list(LEADS.values())]
+def test_the_arima_forecast_agrees_with_statsmodels(bremen_sun):
+    weather = synthetic_weather(bremen_sun, NOW, 8, 0)
+    past = WeatherOutlook("persistence", bremen_sun, weather).past(np.array([step_number(NOW)]))
+    known_w_m2 = weather.frame["ghi_w_m2"].loc[: NOW - STEP].to_numpy()[-500:]
+    theirs = ARIMA(known_w_m2, order=(0, 2, 2)).filter([-0.9, 0.1, 1e3]).forecast(4)
+    ours = Arima(-0.9, 0.1, days=5).predict(past, 4).ghi_w_m2[0]
+    np.testing.assert_allclose(ours, theirs, rtol=1e-6)
+
+
+@pytest.mark.parametrize("model", PUBLISHED)
+def test_each_published_model_learns_something(bremen_sun, model):
+    weather = synthetic_weather(bremen_sun, NOW, 5 * 96, 0)
+    weather = replace(weather, frame=weather.frame.loc[NOW - 14 * 96 * STEP :])
+    trial = Trial(weather, bremen_sun, NOW, 5 * 96, every=5)
+    score = trial.score(model)
+    assert "persistence" not in score.used
+    assert score.error_w_m2[0] < 0.3 * trial.mean_w_m2
 
 
 @pytest.mark.parametrize(
@@ -85,7 +96,8 @@ def errors_w_m2(model, weather, sun):
 def test_errors_in_bremen_are_near_those_of_an_independent_implementation(
     bremen, bremen_sun, model, reference_w_m2, floor_share
 ):
-    errors = errors_w_m2(model, bremen, bremen_sun)
-    print(model, dict(zip(LEADS, errors.round(1).tolist(), strict=True)))  # for docs/data.md
+    # The reference knows each quarter hour as it ends, also the row that reaches beyond it.
+    trial = Trial(replace(bremen, early=None), bremen_sun, utc("2022-01-01"), 365 * 96, every=5)
+    errors = trial.score(model).error_w_m2[[0, 3, 7, 23]]
     np.testing.assert_array_less(errors / reference_w_m2, 1.05)
     np.testing.assert_array_less(floor_share, errors / reference_w_m2)  # too good: a leak

@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 
 from heatloop.errors import InputError
-from heatloop.forecast import mlr, perfect, persistence, temperature
-from heatloop.forecast.names import MODELS
+from heatloop.forecast import perfect, persistence, recursive, temperature
 from heatloop.forecast.outlook import WeatherOutlook
 from heatloop.series.synthetic import synthetic_weather
 from heatloop.timebase import STEP
 from tests.series.samples import utc
 
 NOW = utc("2023-06-01 09:00")
-HONEST = [model for model in MODELS if model != "perfect"]
+HONEST = ["direct", "persistence", "mlr"]
+MODELS = [*HONEST, "perfect"]
 
 
 @pytest.fixture(scope="module")
@@ -50,7 +50,7 @@ def test_the_step_just_ended_counts(model, bremen_sun, weather):
 def test_a_regression_trained_later_is_not_used(bremen_sun, weather):
     outlook = WeatherOutlook("mlr", bremen_sun, weather)
     outlook.prepare(NOW + 96 * STEP)
-    assert outlook.ahead(NOW, 96).flags == [mlr.UNTRAINED]
+    assert outlook.ahead(NOW, 96).flags == [recursive.UNTRAINED]
 
 
 def test_the_perfect_forecast_is_the_weather_as_far_as_it_is_known(bremen_sun, weather):
@@ -97,7 +97,7 @@ def test_weather_that_stops_arriving_is_flagged_and_recovers(model, lost, bremen
     assert after(range(4), working=True).flags == []
     stale = after(range(4, 8), working=False)
     assert {persistence.STALE, temperature.STALE} <= set(stale.flags)
-    assert (mlr.INTERRUPTED in stale.flags) == (model == "mlr")
+    assert (recursive.INTERRUPTED in stale.flags) == (model == "mlr")
     assert 50 < stale.ghi_w_m2[0] < 1100
     assert 0 < stale.air_temp_c[0] < 35
     assert after(range(8, 12), working=True).flags == []

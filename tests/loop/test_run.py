@@ -11,6 +11,7 @@ from heatloop import InputError, Scenario
 from heatloop.loop.inputs import read_inputs
 from heatloop.plant.signals import GHI
 from tests.loop.samples import herzberg_with, simulate
+from tests.series.published import dwd_try, fair_hours
 from tests.series.samples import clear_sky_w_m2, write_dwd_metadata, write_dwd_solar, write_smard
 
 
@@ -73,12 +74,12 @@ def test_the_controller_is_told_nothing_of_the_future(tmp_path):
         ghi = np.array(clear_sky_w_m2("2023-06-01", 12))
         ghi[10 * 144 + 72 :] *= afternoon
         weather = write_dwd_solar(tmp_path / f"{name}.txt", "2023-06-01", ghi)
-        for forecast in ("mlr", "persistence", "perfect"):
+        for forecast in ("direct", "mlr", "persistence", "perfect"):
             options = {"weather": weather, "location": "53.05,8.8", "forecast": forecast}
             _, steps = simulate(2, controller="ipopt", start="2023-06-11T11:45", **options)
             setpoints.append([step.decision.setpoints for step in steps])
-    assert setpoints[:2] == setpoints[3:5]
-    assert setpoints[2] != setpoints[5]
+    assert setpoints[:3] == setpoints[4:7]
+    assert setpoints[3] != setpoints[7]
 
 
 def test_files_decide_the_start_and_the_place_unless_told(tmp_path):
@@ -93,6 +94,29 @@ def test_files_decide_the_start_and_the_place_unless_told(tmp_path):
     assert located.start == pd.Timestamp("2023-06-02", tz="UTC")
     assert located.scenario.location == (53.05, 8.8)
     assert any("--location" in remark for remark in unlocated.remarks)
+
+
+def test_a_demand_file_reaches_the_twin_and_the_plan_and_the_run_repeats(tmp_path):
+    rows = (f"02.06.2025 {hour}:00;{10 + hour},5\n" for hour in range(8))
+    (tmp_path / "load.csv").write_text("Zeit;Wärmebedarf (kW)\n" + "".join(rows), "utf-8")
+    options = {"demand": tmp_path / "load.csv", "timezone": "Europe/Berlin", "start": "2025-06-02"}
+    options |= {"controller": "ipopt", "horizon": "2h", "days": 8 / 96}
+
+    run = heatloop.run(heatloop.load_scenario(**options, out=tmp_path / "a"))
+    again = heatloop.run(heatloop.load_scenario(run.folder / "scenario.toml", out=tmp_path / "b"))
+
+    assert table(run)["process.demand_kw"].tolist() == [12.5] * 60 + [13.5] * 60
+    assert table(again).equals(table(run))
+    planned_kw = simulate(1, **options)[1][0].decision.forecast["process.demand_kw"]
+    assert list(planned_kw[3:5]) == [12.5, 13.5]
+
+
+def test_a_typical_year_goes_where_the_prices_are(tmp_path):
+    (tmp_path / "try").write_text(dwd_try(fair_hours("2023-05-25", 14)))
+    prices = write_smard(tmp_path / "p.csv", "2021-06-01", np.full(48, 50.0))
+    inputs = read_inputs(Scenario(weather=tmp_path / "try", prices=prices))
+    assert inputs.start == pd.Timestamp("2021-06-01", tz="UTC")
+    assert inputs.conditions[GHI].max() > 500
 
 
 def test_a_perfect_forecast_knows_the_filled_gaps_too(tmp_path):

@@ -13,10 +13,20 @@ def test_options_override_the_file_and_paths_count_from_its_folder(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "start", ["2023-01-16", "2023-01-16T00:00Z", "2023-01-16 01:00+01:00", "20230116"]
+    "start", ["2023-01-16", "2023-01-16T00:00Z", "2023-01-16 01:00+01:00", "20230116", "16.1.2023"]
 )
 def test_a_start_is_utc(start):
     assert Scenario(start=start).start == datetime(2023, 1, 16, tzinfo=UTC)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_keys_may_have_any_case_and_hints_may_differ_by_file(tmp_path, encoding):
+    text = '# Süd\nDays = 2\n[Files]\nTimezone = "UTC"\nStamps = "END"\nprices.timezone = "UTC+1"'
+    (tmp_path / "s.toml").write_text(text, encoding)
+    scenario = load_scenario(tmp_path / "s.toml")
+    weather, prices = scenario.files.of("weather"), scenario.files.of("prices")
+    assert (scenario.days, prices.stamps) == (2, "end")
+    assert (weather.timezone, prices.timezone) == ("UTC", "UTC+1")
 
 
 def test_toml_dates_are_starts_too(tmp_path):

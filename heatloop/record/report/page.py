@@ -8,6 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
+from heatloop.files import write_whole
 from heatloop.record import folder, wording
 from heatloop.record.label import Side
 from heatloop.record.report import palette
@@ -17,14 +18,14 @@ from heatloop.record.report.recorded import Recorded, Recording
 from heatloop.record.report.replay import replay
 from heatloop.record.summary import Summary
 
-_TEMPLATES = Environment(
+TEMPLATES = Environment(
     loader=PackageLoader("heatloop.record.report", "templates"),
     autoescape=True,
     undefined=StrictUndefined,
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
 
 
 class Tile(NamedTuple):
@@ -35,12 +36,12 @@ class Tile(NamedTuple):
 
 def write_report(path: Path) -> None:
     run = Recording(path).read()
-    folder.write_whole(path / folder.REPORT, page(run, content(run)))
+    write_whole(path / folder.REPORT, page(run, content(run)))
 
 
 def page(run: Recorded, filling: str, follows: bool = False) -> str:
     """The whole page around a `content`. If it `follows`, it asks its server for newer content."""
-    return _TEMPLATES.get_template("report.html").render(
+    return TEMPLATES.get_template("report.html").render(
         run=run,
         content=Markup(filling),
         follows=follows,
@@ -53,7 +54,7 @@ def page(run: Recorded, filling: str, follows: bool = False) -> str:
 def content(run: Recorded, silent: bool = False) -> str:
     """All that changes as a run goes. `silent` says that it should have written more by now."""
     summary, drawn = run.summary, charts(run)
-    return _TEMPLATES.get_template("content.html").render(
+    return TEMPLATES.get_template("content.html").render(
         run=run,
         summary=summary,
         simulated=run.label.side is not Side.CONTROLLER,

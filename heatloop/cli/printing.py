@@ -1,0 +1,31 @@
+"""Tables on stdout, and what is said about them on stderr."""
+
+import os
+import sys
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import typer
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def print_csv(table: "pd.DataFrame") -> None:
+    """With a column of times if it has them."""
+    is_timed = table.index.name == "time"
+    if is_timed:
+        table = table.tz_convert(None)
+        table.index = table.index.to_numpy("M8[s]").astype(str) + "Z"
+    try:
+        (table + 0.0).to_csv(
+            sys.stdout, index=is_timed, index_label="time", float_format="%.7g", lineterminator="\n"
+        )
+        sys.stdout.flush()
+    except BrokenPipeError:  # a reader like `head` has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def print_notes(remarks: Iterable[str]) -> None:
+    for remark in remarks:
+        typer.echo(remark if remark.startswith("warning") else f"note: {remark}", err=True)

@@ -1,0 +1,58 @@
+"""From a model's name to the model, here or in a companion process."""
+
+import pickle
+import sys
+from pathlib import Path
+from threading import Event, Thread
+
+from threadpoolctl import threadpool_limits
+
+from heatloop.files import write_whole
+from heatloop.forecast import direct, recursive
+from heatloop.forecast.model import Model
+from heatloop.forecast.names import DEFAULT, PUBLISHED
+from heatloop.forecast.past import Past
+from heatloop.forecast.persistence import Persistence
+from heatloop.timebase import STEPS_PER_DAY
+
+LEAST_DAYS = recursive.LEAST_STEPS / STEPS_PER_DAY
+"""With less history no model is trained, so that `learn` returns at once."""
+
+
+def untrained(name: str) -> Model:
+    if name == DEFAULT:
+        return direct.Direct()
+    return recursive.STAND_IN if name in PUBLISHED else Persistence()
+
+
+def learn(name: str, past: Past) -> Model:
+    """From all that is known at `past.now`. The same past gives the same model."""
+    if name not in (DEFAULT, *PUBLISHED):
+        return untrained(name)
+    import sklearn.ensemble  # noqa: F401  (threads can only be limited in what is loaded)
+
+    if name == "cnn-lstm":
+        import torch  # noqa: F401
+
+    with threadpool_limits(1):
+        if name == "arima":
+            from heatloop.forecast import arima
+
+            return arima.learn(past)
+        return direct.learn(past) if name == DEFAULT else recursive.learn(name, past)
+
+
+def main(ended: Event) -> None:
+    """Replace a pickled name and past by their model. If that fails, the file is gone."""
+
+    def work() -> None:
+        try:
+            job = pickle.loads(path.read_bytes())
+            path.unlink()
+            write_whole(path, pickle.dumps(learn(*job)))
+        finally:
+            ended.set()
+
+    path = Path(sys.argv[1])
+    Thread(target=work, daemon=True).start()
+    ended.wait()
