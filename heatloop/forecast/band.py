@@ -60,7 +60,7 @@ class LearntBand:
 
 
 def _features(leads: Ints, signs: Floats) -> Floats:
-    return np.nan_to_num(np.column_stack([leads, signs]), nan=-1)
+    return np.asarray(np.nan_to_num(np.column_stack([leads, signs]), nan=-1))
 
 
 def _group(leads: Ints) -> Ints:

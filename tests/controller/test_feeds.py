@@ -63,7 +63,7 @@ def test_refreshed_prices_are_picked_up_and_a_broken_file_changes_nothing(tmp_pa
 def test_refreshed_weather_is_picked_up(tmp_path):
     clear = np.array(clear_sky_w_m2("2025-06-01", 1.5, 51.69, 13.23))
     path = write_dwd_solar(tmp_path / "now.txt", "2025-06-01", clear[:198])
-    with closing(Alone(weather=path)) as alone:
+    with closing(Alone(weather=path, forecast="persistence")) as alone:
         fair = alone.step().forecast[GHI][0]
         write_dwd_solar(path, "2025-06-01", np.append(clear[:198], 0.1 * clear[198:200]))
         dull = alone.step().forecast[GHI][0]

@@ -100,9 +100,9 @@ def test_a_demand_file_reaches_the_twin_and_the_plan_and_the_run_repeats(tmp_pat
     rows = (f"02.06.2025 {hour}:00;{10 + hour},5\n" for hour in range(8))
     (tmp_path / "load.csv").write_text("Zeit;Wärmebedarf (kW)\n" + "".join(rows), "utf-8")
     options = {"demand": tmp_path / "load.csv", "timezone": "Europe/Berlin", "start": "2025-06-02"}
-    options |= {"controller": "ipopt", "horizon": "2h", "days": 8 / 96}
+    options |= {"controller": "ipopt", "horizon": "2h"}
 
-    run = heatloop.run(heatloop.load_scenario(**options, out=tmp_path / "a"))
+    run = heatloop.run(heatloop.load_scenario(**options, days=8 / 96, out=tmp_path / "a"))
     again = heatloop.run(heatloop.load_scenario(run.folder / "scenario.toml", out=tmp_path / "b"))
 
     assert table(run)["process.demand_kw"].tolist() == [12.5] * 60 + [13.5] * 60
