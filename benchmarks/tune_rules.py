@@ -8,8 +8,9 @@ from statistics import fmean
 
 from benchmarks import bremen
 from heatloop.controller.tuning import Tuning
+from heatloop.loop.control import build_baseline
 from heatloop.loop.inputs import Inputs, read_inputs
-from heatloop.loop.outputs import baseline_figures
+from heatloop.loop.outputs import figures_under
 from heatloop.loop.scenario import load_scenario
 
 PERIODS = ("2023-02-20", "2023-04-03", "2023-05-22", "2023-07-03", "2023-10-09", "2023-12-04")
@@ -36,7 +37,8 @@ def score(cases: list[Inputs], tuning: Tuning) -> float:
     scores = []
     for case in cases:
         scenario = case.scenario.model_copy(update={"rules": tuning})
-        figures = baseline_figures(replace(case, scenario=scenario), scenario.steps)
+        tuned = replace(case, scenario=scenario)
+        figures = figures_under(build_baseline(tuned.known), tuned, scenario.steps)
         scores.append(
             (1 - scenario.co2_weight) * figures["cost_net_of_storage_eur"]
             + scenario.co2_weight * figures["co2_kg"]

@@ -5,18 +5,36 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from heatloop.errors import InputError, RunError
+    from heatloop.loop.by_hand import Twin
     from heatloop.loop.run import run
     from heatloop.loop.scenario import Scenario, load_scenario
     from heatloop.plant.file import load_plant
+    from heatloop.plant.heater import Boiler, Heater
+    from heatloop.plant.messages import Measurement
 
-__all__ = ["InputError", "RunError", "Scenario", "load_plant", "load_scenario", "run"]
+__all__ = [
+    "Boiler",
+    "Heater",
+    "InputError",
+    "Measurement",
+    "RunError",
+    "Scenario",
+    "Twin",
+    "load_plant",
+    "load_scenario",
+    "run",
+]
 __version__ = "0.1.0"
 
 # Imported on first use, so that the command line answers at once.
 _MODULES = {
+    "Boiler": "plant.heater",
+    "Heater": "plant.heater",
     "InputError": "errors",
+    "Measurement": "plant.messages",
     "RunError": "errors",
     "Scenario": "loop.scenario",
+    "Twin": "loop.by_hand",
     "load_plant": "plant.file",
     "load_scenario": "loop.scenario",
     "run": "loop.run",

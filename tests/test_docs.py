@@ -12,7 +12,7 @@ from heatloop.bridge.settings import LinkSettings
 from heatloop.controller.tuning import Tuning
 from heatloop.loop.trial import require_testable
 from heatloop.record.checks import Check
-from heatloop.series.formats.own import DEMAND, PRICE, WEATHER
+from heatloop.series.formats.own import CO2, DEMAND, PRICE, WEATHER
 from heatloop.series.survey import survey
 from heatloop.sheets.vocabulary import KINDS
 
@@ -31,7 +31,7 @@ def example(name, language):
 def test_the_python_example_runs_and_every_key_figure_is_defined(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
-    exec(example("running.md", "python"), names)
+    exec(example("python.md", "python"), names)
     figures = list(names["result"].summary)
     for key in figures[figures.index("steps") :]:
         assert f"`{key}`" in page("results.md")
@@ -65,7 +65,7 @@ def test_the_examples_of_a_table_and_its_hints_read_and_every_unit_is_listed(tmp
     hints = load_scenario(tmp_path / "s.toml").files
     table = survey([tmp_path / "own.csv"], hints, None, None, None).table
     assert table.iloc[0].tolist() == [612.5, 19.4, 31]
-    for kind in (*WEATHER, PRICE, DEMAND):
+    for kind in (*WEATHER, PRICE, DEMAND, CO2):
         row = re.search(rf"^\| .*`{kind}`.*", page("data.md"), re.MULTILINE)[0]
         assert all(unit in row for unit in KINDS[kind].units)
 

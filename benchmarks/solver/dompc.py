@@ -19,6 +19,7 @@ import pyomo.environ as pyo
 from heatloop.controller.horizon import Grid, Horizon
 from heatloop.controller.plan import Plan
 from heatloop.controller.problem import HorizonProblem
+from heatloop.controller.state import State
 from heatloop.optimize.expressions import Translator
 from heatloop.optimize.search import SearchResult
 from heatloop.plant.plant import Plant
@@ -49,13 +50,13 @@ class DoMpcPlanner:
     def plan(
         self,
         now: pd.Timestamp,
-        layers_c: Mapping[str, list[float]],
+        start: State,
         conditions: Conditions,
         held_outlets_c: Mapping[str, float],
         _deadline: float,
     ) -> tuple[Plan, SearchResult]:
         problem, model, mpc, grid = self._problem, self._model, self._mpc, self.horizon.grid(now)
-        instance = problem.pose(grid, layers_c, conditions, held_outlets_c)
+        instance = problem.pose(grid, start, conditions, held_outlets_c)
         self._given = self._given_on(grid, PUMP in held_outlets_c)
         state = np.array([*_values([*model.start_kj_kg.values()]), model.outlet_c[PUMP, 0].lb])
         if not self.seconds:
@@ -91,6 +92,7 @@ class DoMpcPlanner:
     def _parameters(self, k: int) -> list[Any]:
         block, following = self._blocks[k], self._blocks[min(k + 1, len(self._blocks) - 1)]
         scalars = [block.hours, block.generation_kw, block.buy_price, block.sell_price]
+        scalars += [block.elapsing, self._model.power_factor[PUMP]]
         givens = [*block.given.values(), *following.given.values()]
         return [*givens, *scalars, self._model.storage_price]
 

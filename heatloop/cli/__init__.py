@@ -9,7 +9,9 @@ import typer
 
 from heatloop import __version__
 from heatloop.cli import data, fmu
+from heatloop.cli.calibrate import calibrate
 from heatloop.cli.forecast import forecast
+from heatloop.cli.init import init
 from heatloop.cli.monitoring import dashboards, upload, view
 from heatloop.cli.run import run
 from heatloop.cli.sides import control, twin
@@ -26,7 +28,19 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run, twin, control, test, signals, view, forecast, upload, dashboards):
+for command in (
+    run,
+    init,
+    twin,
+    control,
+    test,
+    signals,
+    view,
+    forecast,
+    calibrate,
+    upload,
+    dashboards,
+):
     app.command()(command)
 app.add_typer(data.app, name="data")
 app.add_typer(fmu.app, name="fmu")

@@ -31,7 +31,8 @@ def progress_bar(
         running = escape(doing) + ", synthetic weather" * synthetic
 
         def advance(done: int) -> None:
-            bar.update(task, completed=done, description="finishing" if done == total else running)
+            last = "planning with hindsight" if scenario.hindsight else "finishing"
+            bar.update(task, completed=done, description=last if done == total else running)
 
         yield advance
 
@@ -48,7 +49,7 @@ def download_bar() -> Iterator[Callable[[str, int, int | None], None]]:
                     bar.remove_task(task)
                 tasks[name] = bar.add_task(escape(name), total=total)
                 if bar.disable:
-                    _console(stderr=True).print(f"fetching {name}", soft_wrap=True)
+                    console(stderr=True).print(f"fetching {name}", soft_wrap=True)
             if tasks[name] in bar.task_ids:
                 bar.update(tasks[name], completed=done)
 
@@ -69,31 +70,31 @@ def scoring_bar(forecasts: int) -> Iterator[Callable[[str], Callable[[int], None
 
 
 def _bar(count: progress.ProgressColumn) -> progress.Progress:
-    console = Console(stderr=True)
+    out = Console(stderr=True)
     return progress.Progress(
         progress.TextColumn("{task.description}"),
         progress.BarColumn(),
         count,
         progress.TimeRemainingColumn(),
-        console=console,
+        console=out,
         transient=True,
         refresh_per_second=4,
-        disable=not console.is_terminal,
+        disable=not out.is_terminal,
     )
 
 
 def print_scores(trial: Trial, scores: Sequence[Score], page: Path) -> None:
-    console = _console()
-    console.print(f"{heading(trial)}.\n", soft_wrap=True)
+    out = console()
+    out.print(f"{heading(trial)}.\n", soft_wrap=True)
     for grid in grids(scores):
         table = Table("", box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
         for name in grid.columns:
             table.add_column(name, justify="right")
         for row in grid.rows:
             table.add_row(*row)
-        console.print(grid.title, style="bold")
-        console.print(table)
-    console.print(f"Plots: {page}", soft_wrap=True)
+        out.print(grid.title, style="bold")
+        out.print(table)
+    out.print(f"Plots: {page}", soft_wrap=True)
 
 
 def print_result(run: Run) -> None:
@@ -101,7 +102,7 @@ def print_result(run: Run) -> None:
     _print_figures(
         summary, f"{summary['plant']}: {wording.period(summary)}", wording.inputs(summary)
     )
-    _console().print(f"Report: {run.folder / REPORT}", soft_wrap=True)
+    console().print(f"Report: {run.folder / REPORT}", soft_wrap=True)
 
 
 def print_control(run: Run) -> None:
@@ -109,33 +110,40 @@ def print_control(run: Run) -> None:
     sent = "none was sent" if summary["shadow"] else "sent"
     detail = f"{summary['steps']} sets of setpoints on {summary['link']['url']}, {sent}."
     _print_figures(summary, f"{summary['plant']}: {wording.period(summary)}", detail)
-    _console().print(f"Report: {run.folder / REPORT}", soft_wrap=True)
+    console().print(f"Report: {run.folder / REPORT}", soft_wrap=True)
 
 
 def print_verdicts(suite: Suite, synthetic: bool) -> None:
-    console, weather = _console(), ", synthetic weather" if synthetic else ""
-    console.print(f"{suite.name} ({suite.folder}{weather})", style="bold", soft_wrap=True)
+    out, weather = console(), ", synthetic weather" if synthetic else ""
+    out.print(f"{suite.name} ({suite.folder}{weather})", style="bold", soft_wrap=True)
     for verdict in suite.verdicts:
         word, style = ("pass", "green") if verdict.passed else ("FAIL", "bold red")
-        console.print(f"  {word}", style=style, end="")
-        console.print(f"  {verdict.title}: {verdict.evidence}", soft_wrap=True)
+        out.print(f"  {word}", style=style, end="")
+        out.print(f"  {verdict.title}: {verdict.evidence}", soft_wrap=True)
 
 
 def _print_figures(summary: Summary, title: str, detail: str) -> None:
     for note in wording.notes(summary):
-        _console(stderr=True).print(f"note: {note}", soft_wrap=True)
-    table = Table("", box=box.SIMPLE_HEAD, pad_edge=False)
-    for name in wording.columns(summary):
-        table.add_column(name, justify="right")
+        console(stderr=True).print(f"note: {note}", soft_wrap=True)
+    table = plain_table("", *wording.columns(summary))
     for line in wording.lines(summary):
         if line.headline:
             table.add_row(line.label, *line.cells)
-    console = _console()
-    console.print(title, style="bold", soft_wrap=True)
-    console.print(detail, soft_wrap=True)
-    console.print(table)
+    out = console()
+    out.print(title, style="bold", soft_wrap=True)
+    out.print(detail, soft_wrap=True)
+    out.print(table)
+    if verdict := wording.verdict(summary):
+        out.print(verdict, soft_wrap=True)
 
 
-def _console(stderr: bool = False) -> Console:
+def plain_table(first: str, *numbers: str) -> Table:
+    table = Table(first, box=box.SIMPLE_HEAD, pad_edge=False)
+    for name in numbers:
+        table.add_column(name, justify="right")
+    return table
+
+
+def console(stderr: bool = False) -> Console:
     """One that leaves users' text as it is."""
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False)

@@ -51,7 +51,7 @@ def inspect(
 
 
 @app.command()
-@options.takes("plant")
+@options.takes("plant", "set")
 def export(
     context: typer.Context,
     into: Out,
@@ -63,11 +63,11 @@ def export(
     """Write the twin as a co-simulation FMU that needs no Python."""
     from heatloop.files import write_whole
     from heatloop.fmu.export.package import build_fmu, find_compiler
-    from heatloop.plant.file import load_plant
+    from heatloop.loop.inputs import plant_of
     from heatloop.record.folder import require_writable
 
     chosen = options.scenario_of(context)
-    plant, compiler = load_plant(chosen.plant), None if source_only else find_compiler()
+    plant, compiler = plant_of(chosen), None if source_only else find_compiler()
     require_writable(into.parent, "--out")
     if into.is_dir() or (into.exists() and not overwrite):
         remedy = "name a file" if into.is_dir() else "choose another name, or add --overwrite"

@@ -24,10 +24,12 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a run in t
 # By key: what stands for the value in the help, or nothing for a flag, and the help.
 STUDY = {
     "plant": ("NAME|FILE", "A preset, a plant file or an FMU. Default: herzberg."),
+    "set": ("KEY=VALUE", "Change the plant file, like tes1.volume_m3=4; repeatable."),
     "weather": ("FILE", "DWD, EPW, PVGIS, Open-Meteo or your own; repeatable. Default: synthetic."),
     "location": ("LAT,LON", "Where the weather was measured."),
     "prices": ("FILE", "From SMARD, ENTSO-E or your own. Default: the plant's flat tariff."),
     "demand": ("FILE", "Heat demand over time. Default: the plant's schedule."),
+    "co2": ("FILE", "The grid's CO2 intensity over time. Default: the plant's factor."),
     "weather_forecast": ("FILE|URL", "A weather service's forecast, to be blended in."),
     "fill_gaps": ("", "Fill long gaps in the files too."),
     "start": ("DATE", "In UTC. Default: the files' first whole day."),
@@ -53,6 +55,10 @@ FILES = {
     "year": ("YEAR", "On which a typical year is laid. Default: that of --start."),
 }
 STUDY |= FILES
+SIMULATION = {
+    "twin_set": ("KEY=VALUE", "As --set, but only the twin changes, and no controller is told."),
+    "hindsight": ("", "Also work out what perfect knowledge would have allowed."),
+}
 LIVE = {"refresh": ("", "Keep the folders of `heatloop data fetch` current.")}
 LINK = {
     "bridge": ("URL", "mqtt://, mqtts://, opc.tcp:// or modbus://HOST:PORT; or the scheme alone."),
@@ -72,8 +78,8 @@ INFLUX = {
     "bucket": ("NAME", "Its bucket or database. Default: heatloop."),
     "spool": ("DIR", "Where points wait while it is down. Default: in your state folder."),
 }
-_REPEATABLE = ("weather", "column", "unit")
-_ALL = STUDY | LIVE | LINK | SERVER | INFLUX
+_REPEATABLE = ("weather", "column", "unit", "set", "twin_set")
+_ALL = STUDY | SIMULATION | LIVE | LINK | SERVER | INFLUX
 
 
 def takes(*keys: str, scenario_file: bool = True) -> Callable[[Command], Command]:

@@ -6,7 +6,7 @@ from heatloop.cli import options
 from heatloop.cli.interrupt import polite_stop
 
 
-@options.takes(*options.STUDY, *options.LINK, *options.SERVER, *options.INFLUX)
+@options.takes(*options.STUDY, *options.SIMULATION, *options.LINK, *options.SERVER, *options.INFLUX)
 def run(context: typer.Context, overwrite: options.Overwrite = False) -> None:
     """Run the closed loop; with no arguments, one demo day."""
     chosen = options.scenario_of(context)

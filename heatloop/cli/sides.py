@@ -10,7 +10,7 @@ from heatloop.cli.interrupt import polite_stop
 Shadow = Annotated[bool, typer.Option("--shadow", help="Compute and record, but never write.")]
 
 
-@options.takes(*options.STUDY, *options.LINK, *options.SERVER, *options.INFLUX)
+@options.takes(*options.STUDY, *options.SIMULATION, *options.LINK, *options.SERVER, *options.INFLUX)
 def twin(context: typer.Context, overwrite: options.Overwrite = False) -> None:
     """Run the plant alone, for a controller behind --bridge."""
     chosen = options.scenario_of(context)

@@ -26,7 +26,14 @@ Junit = Annotated[
 ]
 
 
-@options.takes(*options.STUDY, *options.LINK, *options.SERVER, *options.INFLUX, scenario_file=False)
+@options.takes(
+    *options.STUDY,
+    *options.SIMULATION,
+    *options.LINK,
+    *options.SERVER,
+    *options.INFLUX,
+    scenario_file=False,
+)
 def test(
     context: typer.Context,
     files: Files,

@@ -11,7 +11,10 @@ import pyomo.environ as pyo
 from heatloop.controller.scales import Scales
 from heatloop.controller.sums import shorten
 from heatloop.plant import collector, water
-from heatloop.plant.heat_pump import HeatPump, power_per_heat
+from heatloop.plant.battery import Battery, storing_kw
+from heatloop.plant.generator import HeatGenerator
+from heatloop.plant.heat_pump import COP_WIDTH, HeatPump, power_per_heat
+from heatloop.plant.heater import Boiler, Heater
 from heatloop.plant.hydraulics import Hydraulics, at_port
 from heatloop.plant.loops import Port
 from heatloop.plant.maths import Number, larger
@@ -26,7 +29,10 @@ SHORTFALL_KWH_PER_KWH_K = 0.5
 REFERENCE_FLOW_SHARE, REFERENCE_ABOVE_FROST_K = 0.01, 10.0
 """A trickle of cool water, as a share of the least flow, fixes an idle source's temperature."""
 INFLOW_SLACK_K = 0.4
-COP_WIDTH = 0.02
+LEAST_LOAD_SHARE = 0.05
+STORE_WIDTH_SHARE = 0.05
+STORE_USE_SHARE = 0.005
+"""The penalty on a store at full power, as a share of that: it rests where nothing is gained."""
 SLACK = 0.02
 """Limits that would all meet at zero flow, where IPOPT cannot tell them apart, give this much."""
 VALVE_WIDTH_KJ_KG = 1.0
@@ -39,8 +45,10 @@ class Effects:
     outlets_kj_kg: dict[Port, Number] = field(default_factory=dict)
     valve_flows_kg_s: dict[str, Number] = field(default_factory=dict)
     load_kw: Number = 0.0
+    storing_kw: dict[str, Number] = field(default_factory=dict)
+    fuel_kw: Number = 0.0
     penalty_kw: Number = 0.0
-    """In electricity at the usual price."""
+    """These two in electricity at the usual price."""
 
 
 @dataclass(frozen=True)
@@ -53,39 +61,63 @@ class DeviceModels:
     effects: Effects = field(default_factory=Effects)
 
     def add_heat_pump(self, name: str, pump: HeatPump, outlet_c: Number) -> None:
-        """The sink flows and the outlet setpoint give the heat, and the map the electricity."""
-        part, scales = self.block.device[name], self.scales
-        source, sink = (self.hydraulics.into_device(name, side) for side in pump.ports)
-        outlet_kj_kg = water.enthalpy_kj_kg(outlet_c)
-        part.heat_kw = scales.power(
-            pyo.Var(bounds=(-SLACK * pump.max_heat_kw, pump.max_heat_kw), initialize=0)
-        )
-        part.heating = scales.power(
-            pyo.Constraint(expr=part.heat_kw == water.heat_to_reach_kw(sink, outlet_kj_kg))
-        )
-
+        """Its map gives the electricity, and the source the rest of the heat."""
+        part, scales = self._add_generator(name, pump, outlet_c), self.scales
         part.source_kj_kg = scales.enthalpy(_water(pump.min_source_c, WATER_RANGE_C[1]))
         source_c = water.temperature_c(part.source_kj_kg)
-        part.power_kw = pyo.Expression(
-            expr=part.heat_kw * power_per_heat(pump, source_c, outlet_c, COP_WIDTH)
+        share = self.block.model().power_factor[name] * power_per_heat(
+            pump, source_c, outlet_c, COP_WIDTH
         )
+        part.power_kw = pyo.Expression(expr=part.heat_kw * share)
         trickle = Stream(
             REFERENCE_FLOW_SHARE * pump.min_flow_kg_s,
             water.enthalpy_kj_kg(pump.min_source_c + REFERENCE_ABOVE_FROST_K),
         )
+        source = self.hydraulics.into_device(name, "source")
         warming_kw = water.heat_to_reach_kw([*source, trickle], part.source_kj_kg)
         part.cooling = scales.power(pyo.Constraint(expr=warming_kw == part.power_kw - part.heat_kw))
 
-        # Its pumps stop with the compressor, so it cannot serve as a mere pipe.
-        plant = self.hydraulics.plant
-        most_kg_s = max(map(plant.max_flow_kg_s, plant.loops_through(name, "sink")))
-        least_kw = pump.min_heat_kw * water.total_flow_kg_s(sink) / most_kg_s
-        part.least_heat = scales.power(
-            pyo.Constraint(expr=part.heat_kw >= least_kw - SLACK * pump.min_heat_kw)
-        )
         self.effects.outlets_kj_kg[Port(name, "source")] = part.source_kj_kg
-        self.effects.outlets_kj_kg[Port(name, "sink")] = outlet_kj_kg
         self.effects.load_kw += part.power_kw
+
+    def add_heater(self, name: str, heater: Heater, outlet_c: Number) -> None:
+        part, model = self._add_generator(name, heater, outlet_c), self.block.model()
+        power_kw = heater.power_kw(part.heat_kw, outlet_c, self.block.given[AIR_TEMP])
+        part.power_kw = pyo.Expression(expr=model.power_factor[name] * power_kw)
+        self.effects.load_kw += part.power_kw
+        if isinstance(heater, Boiler):
+            self.effects.fuel_kw += model.fuel_price[name] * heater.fuel_kw(part.heat_kw)
+
+    def _add_generator(self, name: str, unit: HeatGenerator, outlet_c: Number) -> pyo.Block:
+        """The sink flows and the outlet setpoint give the heat."""
+        part, scales, plant = self.block.device[name], self.scales, self.hydraulics.plant
+        sink, outlet_kj_kg = (
+            self.hydraulics.into_device(name, unit.sink),
+            water.enthalpy_kj_kg(outlet_c),
+        )
+        part.heat_kw = scales.power(
+            pyo.Var(bounds=(-SLACK * unit.max_heat_kw, unit.max_heat_kw), initialize=0)
+        )
+        part.heating = scales.power(
+            pyo.Constraint(expr=part.heat_kw == water.heat_to_reach_kw(sink, outlet_kj_kg))
+        )
+        # Its pumps stop with it, so it cannot serve as a mere pipe.
+        floor_kw = max(unit.min_heat_kw, LEAST_LOAD_SHARE * unit.max_heat_kw)
+        most_kg_s = max(map(plant.max_flow_kg_s, plant.sink_loops(name)))
+        least_kw = floor_kw * water.total_flow_kg_s(sink) / most_kg_s
+        part.least_heat = scales.power(
+            pyo.Constraint(expr=part.heat_kw >= least_kw - SLACK * floor_kw)
+        )
+        self.effects.outlets_kj_kg[Port(name, unit.sink)] = outlet_kj_kg
+        return part
+
+    def add_battery(self, name: str, battery: Battery) -> None:
+        """One variable for both ways, so that it cannot burn power when that pays."""
+        power_kw, width_kw = self.block.store_kw[name], STORE_WIDTH_SHARE * battery.max_kw
+        resting_kw = storing_kw(battery, 0.0, width_kw)
+        self.effects.storing_kw[name] = storing_kw(battery, power_kw, width_kw) - resting_kw
+        self.effects.load_kw += power_kw
+        self.effects.penalty_kw += STORE_USE_SHARE * power_kw**2 / battery.max_kw
 
     def add_collector(self, name: str, field: collector.Collector) -> None:
         """A steady balance, which tends to stagnation as the flow stops."""
@@ -107,8 +139,13 @@ class DeviceModels:
         plant, part, given = self.hydraulics.plant, self.block.device[name], self.block.given
         tank_kj_kg = at_port(self.hydraulics.layers_kj_kg, plant.supply_port(name))
         demand = f"{name}.demand_kw"
+        taken_kw = given[demand]
+        if process.movable_kw:
+            extra_kw = self.effects.storing_kw[name] = self.block.store_kw[name]
+            taken_kw = taken_kw + extra_kw
+            self.effects.penalty_kw += STORE_USE_SHARE * extra_kw**2 / process.movable_kw
         served = draw(
-            process, tank_kj_kg, given[demand], given[f"{name}.circuit_kg_s"], VALVE_WIDTH_KJ_KG
+            process, tank_kj_kg, taken_kw, given[f"{name}.circuit_kg_s"], VALVE_WIDTH_KJ_KG
         )
         (loop,) = plant.loops_through(name)
         self.effects.valve_flows_kg_s[loop] = served.flow_kg_s

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from heatloop.plant.collector import Collector
+from heatloop.plant.generator import HeatGenerator
 from heatloop.plant.heat_pump import HeatPump
 from heatloop.plant.plant import Plant
 from heatloop.plant.process import Process
@@ -11,7 +12,7 @@ SOLAR_SHARE, SOURCE_SHARE = 0.5, 0.7
 
 
 def steady_flows_kg_s(plant: Plant, given: Mapping[str, float]) -> dict[str, float]:
-    """Heat pumps replace what the processes draw, from waste heat where there is some."""
+    """Heat generators replace what the processes draw, from waste heat where there is some."""
     most_kg_s = plant.commanded_loops()
     flows = dict.fromkeys(most_kg_s, 0.0)
     for name in plant.devices_of(Collector):
@@ -20,14 +21,16 @@ def steady_flows_kg_s(plant: Plant, given: Mapping[str, float]) -> dict[str, flo
     drawn_kg_s = dict.fromkeys(plant.tanks, 0.0)
     for name in plant.devices_of(Process):
         drawn_kg_s[plant.supply_port(name).component] += given[f"{name}.circuit_kg_s"]
-    for name in plant.devices_of(HeatPump):
-        sinks, sources = (plant.loops_through(name, side) for side in ("sink", "source"))
+    for name, unit in plant.devices_of(HeatGenerator).items():
+        sinks = plant.sink_loops(name)
         sink = min(sinks, key=lambda loop: len(sinks[loop].legs))
         heated = sinks[sink].main_leg.target.component
         flows[sink] = min(drawn_kg_s[heated], most_kg_s[sink])
         drawn_kg_s[heated] -= flows[sink]
-        origins = {loop: route.main_leg.origin.component for loop, route in sources.items()}
-        renewed = [loop for loop, tank in origins.items() if plant.tanks[tank].waste_heat]
-        others = [loop for loop, tank in origins.items() if tank != heated]
-        flows |= {loop: SOURCE_SHARE * most_kg_s[loop] for loop in renewed or others or sources}
+        if isinstance(unit, HeatPump):
+            sources = plant.loops_through(name, "source")
+            origins = {loop: route.main_leg.origin.component for loop, route in sources.items()}
+            renewed = [loop for loop, tank in origins.items() if plant.tanks[tank].waste_heat]
+            others = [loop for loop, tank in origins.items() if tank != heated]
+            flows |= {loop: SOURCE_SHARE * most_kg_s[loop] for loop in renewed or others or sources}
     return flows

@@ -1,9 +1,9 @@
-"""The hourly hold on heat pump setpoints, whoever chose them."""
+"""The hourly hold on heat generator setpoints, whoever chose them."""
 
 import pandas as pd
 
 from heatloop.controller.horizon import steps_into_hour
-from heatloop.plant.heat_pump import HeatPump
+from heatloop.plant.generator import HeatGenerator
 from heatloop.plant.plant import Plant
 from heatloop.plant.signals import Values
 
@@ -12,12 +12,12 @@ class OutletHold:
     """An outlet setpoint changes on the full hour only."""
 
     def __init__(self, plant: Plant) -> None:
-        self._pumps = list(plant.devices_of(HeatPump))
+        self._units = list(plant.devices_of(HeatGenerator))
         self._sent_c: dict[str, float] = {}
 
     def held_c(self, now: pd.Timestamp) -> dict[str, float]:
-        """By heat pump, the setpoints that must stay as they are."""
+        """By heat generator, the setpoints that must stay as they are."""
         return self._sent_c if steps_into_hour(now) else {}
 
     def note(self, setpoints: Values) -> None:
-        self._sent_c = {name: setpoints[f"{name}.outlet_set_c"] for name in self._pumps}
+        self._sent_c = {name: setpoints[f"{name}.outlet_set_c"] for name in self._units}

@@ -11,6 +11,7 @@ from heatloop.timebase import STEP, STEPS_PER_HOUR
 LONGEST_UNIFORM_STEPS = 6 * STEPS_PER_HOUR
 GRADED_FINE_STEPS = 2 * STEPS_PER_HOUR
 GRADED_SINGLE_HOURS = 6
+LONGEST_PAIRED_HOURS, PAIRED_HOURS, BLOCK_HOURS = 48, 30, 6
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ class Horizon:
 
     Up to six hours the grid is uniform. A longer one has two hours of control steps, six clock
     hours, and then pairs of them. Keeping to the clock lets one plan start the next, and puts the
-    end up to seven steps short of `steps`.
+    end up to seven steps short of `steps`. Beyond two days, it goes on in blocks of six hours.
     """
 
     steps: int
@@ -67,6 +68,11 @@ class Horizon:
     @property
     def intervals(self) -> int:
         return self.fine + len(self._coarse_ends_h(0))
+
+    @property
+    def reach(self) -> int:
+        """In steps, what no grid goes beyond."""
+        return self.fine + STEPS_PER_HOUR * int(max([0, *self._coarse_ends_h(0)]) + 1)
 
     def grid(self, start: pd.Timestamp) -> Grid:
         hours = self._coarse_ends_h(start.hour)
@@ -82,6 +88,10 @@ class Horizon:
     def _coarse_ends_h(self, clock_hour: int) -> np.ndarray:
         """In hours after the fine intervals, for a plan that starts at this full hour."""
         hours = math.ceil((self.steps - self.fine) / STEPS_PER_HOUR)
+        if hours > LONGEST_PAIRED_HOURS:
+            near = Horizon(self.fine + PAIRED_HOURS * STEPS_PER_HOUR)._coarse_ends_h(clock_hour)
+            blocks = np.arange(PAIRED_HOURS, hours, BLOCK_HOURS) + BLOCK_HOURS
+            return np.concatenate([near, blocks - clock_hour % BLOCK_HOURS])
         singles = min(hours, GRADED_SINGLE_HOURS + hours % 2)
         pairs = np.arange(singles + 2, hours + 1, 2) - (clock_hour + singles) % 2
         return np.concatenate([np.arange(1, singles + 1), pairs])

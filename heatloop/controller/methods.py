@@ -4,3 +4,5 @@ RULES = "rules"
 OUTSIDE = "outside"
 """What a twin on its own calls whoever answers."""
 CONTROLLERS = ("bo-ipopt", "ms-ipopt", "ipopt", RULES)
+OWN = "own"
+"""A user's function."""

@@ -4,28 +4,35 @@
 Euler), a block for each `device`, and as mutable parameters its length and what is `given`.
 """
 
-from collections.abc import Callable
 from functools import partial
-from itertools import pairwise
 
 import pyomo.environ as pyo
 
-from heatloop.controller.devices import DeviceModels, Effects, guard_inflow, lowest_supply_c
+from heatloop.controller.devices import (
+    STORE_WIDTH_SHARE,
+    DeviceModels,
+    Effects,
+    guard_inflow,
+    lowest_supply_c,
+)
 from heatloop.controller.horizon import Horizon
+from heatloop.controller.layers import layer_heat_kw, model_layers
 from heatloop.controller.scales import Scales
+from heatloop.controller.state import stores
 from heatloop.controller.sums import declare_sums, shorten
 from heatloop.plant import tank as tanks
 from heatloop.plant import water
+from heatloop.plant.battery import Battery
 from heatloop.plant.collector import Collector
+from heatloop.plant.generator import HeatGenerator
 from heatloop.plant.heat_pump import HeatPump
-from heatloop.plant.hydraulics import Hydraulics, TankStreams
+from heatloop.plant.heater import Boiler, Heater
+from heatloop.plant.hydraulics import Hydraulics
 from heatloop.plant.loops import TOP
-from heatloop.plant.maths import Number, larger, ramp, smaller
+from heatloop.plant.maths import Number, larger, ramp
 from heatloop.plant.plant import Plant
 from heatloop.plant.process import Process
 from heatloop.plant.signals import AIR_TEMP
-from heatloop.plant.tank import Tank
-from heatloop.plant.water import Stream
 
 LAYER_RANGE_C = (-20.0, 160.0)
 """Far beyond any real state: these bounds only keep IPOPT where the polynomials hold."""
@@ -33,8 +40,6 @@ UPWIND_WIDTH_SHARE = 0.02
 """Of the largest flow through a tank."""
 WIDTH_K = 1.0
 WIDTH_KJ_KG = WIDTH_K * water.TYPICAL_KJ_KG_K
-BUOYANCY_PER_S_KJ_KG = 2e-5
-"""The share of a layer that an inversion of 1 kJ/kg overturns in a second."""
 OVERHEAT_SHARE_PER_K2 = 0.2
 IDLE_FLOW_SHARE = 0.002
 """Penalties, as shares of the plant's typical power: on a tank 1 K too hot, and on a loop at full
@@ -43,22 +48,20 @@ SCALDING_SHARE = 0.3
 """The penalty on heat that a diffuser brings in above a tank's limit. It would trip the
 protection of the thin top layer, and the collector behind it would stagnate."""
 EXPORT_WIDTH_SHARE = 0.15
+OWED_KWH_PER_KWH = 1.0
+"""Demand that is still put off at the end counts as if an electric heater had to make it up."""
 
 
-def model_layers(tank: Tank) -> int:
-    return min(tank.model_layers, tank.layers)
-
-
-def outlet_range_c(plant: Plant, heat_pump: str) -> tuple[float, float]:
-    """A heat pump that feeds a process's tank is never set colder than that process needs."""
-    highest_c = plant.max_outlet_c(heat_pump)
-    fed = {loop.main_leg.target for loop in plant.loops_through(heat_pump, "sink").values()}
+def outlet_range_c(plant: Plant, generator: str) -> tuple[float, float]:
+    """A heat generator that feeds a process's tank is never set colder than that process needs."""
+    highest_c = plant.max_outlet_c(generator)
+    fed = {loop.main_leg.target for loop in plant.sink_loops(generator).values()}
     needed_c = [
         lowest_supply_c(process)
         for name, process in plant.devices_of(Process).items()
         if fed == {plant.supply_port(name)}
     ]
-    lowest_c = max([plant.devices_of(HeatPump)[heat_pump].min_outlet_c, *needed_c])
+    lowest_c = max([plant.devices_of(HeatGenerator)[generator].min_outlet_c, *needed_c])
     return min(lowest_c, highest_c), highest_c
 
 
@@ -68,10 +71,17 @@ def build_model(plant: Plant, horizon: Horizon) -> pyo.ConcreteModel:
     scales = Scales(plant, model)
     layers = [(name, i) for name, tank in plant.tanks.items() for i in range(model_layers(tank))]
     model.start_kj_kg = _parameter(layers)
-    model.storage_price = _parameter()
+    model.start_kwh = _parameter(list(stores(plant)))
+    model.power_factor = _parameter(list(plant.devices_of(HeatGenerator)))
+    model.fuel_price = _parameter(list(plant.devices_of(Boiler)))
+    model.storage_price, model.peak_price = _parameter(), _parameter()
+    if plant.grid.peak_eur_kw:
+        model.peak_kw = scales.power(pyo.Var(bounds=(0, None), initialize=0))
     holds = range(horizon.possible_holds(horizon.intervals - 1)[-1] + 1)
     model.outlet_c = pyo.Var(
-        list(plant.devices_of(HeatPump)), holds, bounds=lambda _, n, _h: outlet_range_c(plant, n)
+        list(plant.devices_of(HeatGenerator)),
+        holds,
+        bounds=lambda _, n, _h: outlet_range_c(plant, n),
     )
     scales.sized(model.outlet_c, 10.0)
 
@@ -80,23 +90,38 @@ def build_model(plant: Plant, horizon: Horizon) -> pyo.ConcreteModel:
     for k, block in enumerate(blocks):
         _declare(block, plant, layers, horizon.possible_holds(k), scales)
     starts = [model.start_kj_kg, *(block.layer_kj_kg for block in blocks)]
-    for block, before, following in zip(blocks, starts, [*blocks[1:], blocks[-1]], strict=False):
-        effects = _add_devices(block, following, plant, scales)
-        _add_tanks(block, before, plant, effects, scales)
+    levels = [model.start_kwh, *(block.level_kwh for block in blocks)]
+    for k, block in enumerate(blocks):
+        effects = _add_devices(block, blocks[min(k + 1, len(blocks) - 1)], plant, scales)
+        _add_tanks(block, starts[k], plant, effects, scales)
+        _add_stores(block, levels[k], effects, scales)
         _add_cost(block, plant, effects, scales)
 
-    final = _layers(blocks[-1], plant)
-    model.stored_kwh = pyo.Expression(
-        expr=sum(
-            tanks.stored_worth_kwh(tank, list(map(water.temperature_c, final[name])), WIDTH_K)
-            for name, tank in plant.tanks.items()
-        )
-    )
+    model.stored_kwh = pyo.Expression(expr=_stored_kwh(blocks[-1], plant))
     spent_kwh = sum(block.hours * block.cost_kw for block in blocks)
+    if plant.grid.peak_eur_kw:
+        spent_kwh += model.peak_price * model.peak_kw
     model.objective = pyo.Objective(
         expr=(spent_kwh - model.storage_price * model.stored_kwh) / scales.power_kw
     )
     return model
+
+
+def _stored_kwh(last: pyo.Block, plant: Plant) -> Number:
+    """The electricity that all which is left at the end is worth."""
+    final = _layers(last, plant)
+    worth_kwh = sum(
+        tanks.stored_worth_kwh(tank, list(map(water.temperature_c, final[name])), WIDTH_K)
+        for name, tank in plant.tanks.items()
+    )
+    for name, level_kwh in last.level_kwh.items():
+        match plant.devices[name]:
+            case Battery() as battery:
+                worth_kwh += battery.one_way_share * level_kwh
+            case Process() as process:
+                width_kwh = STORE_WIDTH_SHARE * process.most_ahead_kwh
+                worth_kwh -= OWED_KWH_PER_KWH * ramp(-level_kwh, width_kwh)
+    return worth_kwh
 
 
 def _parameter(*index: object) -> pyo.Param:
@@ -110,6 +135,7 @@ def _declare(
     given += [f"{n}.{q}" for n in plant.devices_of(Process) for q in ("demand_kw", "circuit_kg_s")]
     block.given = _parameter(given)
     block.hours, block.generation_kw = _parameter(), _parameter()
+    block.elapsing = _parameter()  # the share of its time that passes: 1, but after a known end
     block.buy_price, block.sell_price = _parameter(), _parameter()
     block.in_hold = _parameter(holds)
 
@@ -119,6 +145,13 @@ def _declare(
         scales.sized(flow, most_kg_s[name])
     bounds = tuple(map(water.enthalpy_kj_kg, LAYER_RANGE_C))
     block.layer_kj_kg = scales.enthalpy(pyo.Var(layers, bounds=bounds))
+    kept = stores(plant)
+    block.store_kw = scales.power(
+        pyo.Var(list(kept), bounds=lambda _, n: (-kept[n].most_kw, kept[n].most_kw), initialize=0)
+    )
+    block.level_kwh = scales.power(
+        pyo.Var(list(kept), bounds=lambda _, n: kept[n].range_kwh, initialize=0)
+    )
     block.device = pyo.Block(list(plant.devices))
     declare_sums(block)
 
@@ -133,12 +166,19 @@ def _layers(block: pyo.Block, plant: Plant) -> dict[str, list[Number]]:
 def _add_devices(block: pyo.Block, following: pyo.Block, plant: Plant, scales: Scales) -> Effects:
     hydraulics = Hydraulics(plant, _layers(block, plant), dict(block.flow_kg_s.items()))
     devices, outlets_c = DeviceModels(block, hydraulics, scales), block.model().outlet_c
+
+    def held_c(name: str) -> Number:
+        """The setpoint is held for the clock hour, wherever in the grid that falls."""
+        return sum(share * outlets_c[name, hold] for hold, share in block.in_hold.items())
+
     for name, device in plant.devices.items():
         match device:
             case HeatPump():
-                # The setpoint is held for the clock hour, wherever in the grid that falls.
-                outlet_c = sum(share * outlets_c[name, h] for h, share in block.in_hold.items())
-                devices.add_heat_pump(name, device, outlet_c)
+                devices.add_heat_pump(name, device, held_c(name))
+            case Heater():
+                devices.add_heater(name, device, held_c(name))
+            case Battery():
+                devices.add_battery(name, device)
             case Collector():
                 devices.add_collector(name, device)
             case Process():
@@ -157,9 +197,11 @@ def _add_tanks(
         shorter = partial(shorten, block, scales, most_kg_s)
         streams = hydraulics.at_tank(name, effects.outlets_kj_kg)
         layer_kg_s = tank.mass_kg / len(layers[name]) / (3600 * block.hours)
-        heats_kw = _layer_heat_kw(tank, layers[name], streams, most_kg_s, shorter)
+        width_kg_s = UPWIND_WIDTH_SHARE * most_kg_s
+        heats_kw = layer_heat_kw(tank, layers[name], streams, WIDTH_K, width_kg_s, shorter)
         for i, heat_kw in enumerate(heats_kw):
-            block.balance[name, i] = layer_kg_s * (layers[name][i] - before[name, i]) == heat_kw
+            kept_kw = layer_kg_s * (layers[name][i] - before[name, i])
+            block.balance[name, i] = kept_kw == block.elapsing * heat_kw
         too_hot_k = ramp(water.temperature_c(layers[name][0]) - tank.max_temp_c, WIDTH_K)
         effects.penalty_kw += OVERHEAT_SHARE_PER_K2 * scales.power_kw * too_hot_k**2
         for stream in streams.diffused:
@@ -172,30 +214,13 @@ def _add_tanks(
                 guard_inflow(block.device[user], process, streams.inflows[0])
 
 
-def _layer_heat_kw(
-    tank: Tank,
-    layers: list[Number],
-    streams: TankStreams,
-    most_kg_s: float,
-    shorter: Callable[[Number], Number],
-) -> list[Number]:
-    temps_c = list(map(water.temperature_c, layers))
-    inflows = streams.inflows
-    gains = [tanks.waste_heat_kw(tank, temps_c, WIDTH_K)]
-    for stream in streams.diffused:
-        # Below its inlet the stream pushes each layer's water down; above, it changes nothing.
-        cooled = [smaller(stream.enthalpy_kj_kg, layer, WIDTH_KJ_KG) for layer in layers]
-        cascade = pairwise([stream.enthalpy_kj_kg, *cooled])
-        gains.append([stream.flow_kg_s * (above - below) for above, below in cascade])
-        inflows[-1].append(Stream(stream.flow_kg_s, cooled[-1]))
-    width_kg_s = UPWIND_WIDTH_SHARE * most_kg_s
-    gains.append(tanks.advection_kw(layers, inflows, streams.outflows_kg_s, width_kg_s, shorter))
-
-    overturn_kg_s = BUOYANCY_PER_S_KJ_KG * tank.mass_kg / len(layers)
-    inversions = [lower - upper for upper, lower in pairwise(layers)]
-    gains.append(tanks.exchange_kw([-overturn_kg_s * x * ramp(x, WIDTH_KJ_KG) for x in inversions]))
-    losses = tanks.loss_kw(tank, temps_c)
-    return [sum(heats) - loss for *heats, loss in zip(*gains, losses, strict=True)]
+def _add_stores(
+    block: pyo.Block, before: pyo.Var | pyo.Param, effects: Effects, scales: Scales
+) -> None:
+    block.filling = scales.power(pyo.Constraint(list(block.level_kwh)))
+    for name, level_kwh in block.level_kwh.items():
+        kept_kw = (level_kwh - before[name]) / block.hours
+        block.filling[name] = kept_kw == block.elapsing * effects.storing_kw[name]
 
 
 def _add_cost(block: pyo.Block, plant: Plant, effects: Effects, scales: Scales) -> None:
@@ -208,9 +233,12 @@ def _add_cost(block: pyo.Block, plant: Plant, effects: Effects, scales: Scales) 
     # once cannot become a source of profit when buying is the cheaper.
     net_kw = shorten(block, scales, scales.power_kw, block.net_kw)
     import_kw = larger(net_kw, 0, EXPORT_WIDTH_SHARE * scales.power_kw)
+    if plant.grid.peak_eur_kw:
+        block.below_peak = scales.power(pyo.Constraint(expr=net_kw <= block.model().peak_kw))
     block.cost_kw = pyo.Expression(
         expr=block.sell_price * block.net_kw
         + (block.buy_price - block.sell_price) * import_kw
+        + effects.fuel_kw
         + effects.penalty_kw
         + IDLE_FLOW_SHARE * scales.power_kw * in_use
     )

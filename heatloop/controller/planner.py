@@ -11,7 +11,8 @@ import pandas as pd
 
 from heatloop.controller.horizon import Grid, Horizon
 from heatloop.controller.plan import PLAN_LIFE, Plan
-from heatloop.controller.problem import Customize, HorizonProblem
+from heatloop.controller.problem import Customize, Ending, HorizonProblem
+from heatloop.controller.state import State
 from heatloop.optimize.pool import WorkerPool
 from heatloop.optimize.problem import Point
 from heatloop.optimize.process import Effort
@@ -65,6 +66,7 @@ class Planning:
     """IPOPT runs a step; infinite for as many as fit before the deadline."""
     workers: int
     customize: Customize | None = None
+    ending: Ending | None = None
 
 
 class Memory(NamedTuple):
@@ -83,7 +85,9 @@ class Planner:
         self._starts, self._rng = _STARTS.get(planning.method), rng
         self._most_runs = planning.starts if self._starts else 1
         self._is_timed = self._most_runs == math.inf
-        self._problem = HorizonProblem(plant, self.horizon, planning.co2_weight, planning.customize)
+        self._problem = HorizonProblem(
+            plant, self.horizon, planning.co2_weight, planning.customize, planning.ending
+        )
         size = int(min(planning.workers, self._most_runs))
         warm = REFINING_OPTIONS if self._is_timed else {}
         self.pool = WorkerPool(self._problem.compiled, size, IPOPT_OPTIONS, warm, SETTLING_WEIGHT)
@@ -91,7 +95,7 @@ class Planner:
     def plan(
         self,
         now: pd.Timestamp,
-        layers_c: Mapping[str, list[float]],
+        state: State,
         conditions: Conditions,
         held_outlets_c: Mapping[str, float],
         deadline: float = math.inf,
@@ -101,7 +105,7 @@ class Planner:
         The first start is the last plan, shifted, unless that is too old.
         """
         problem, grid, memory = self._problem, self.horizon.grid(now), self.memory
-        instance = problem.pose(grid, layers_c, conditions, held_outlets_c)
+        instance = problem.pose(grid, state, conditions, held_outlets_c)
         queue, ages = [], []
         if memory and timedelta(0) <= now - memory.grid.start <= PLAN_LIFE:
             first = problem.shift(instance, memory.best, memory.grid, grid)

@@ -1,23 +1,24 @@
 """The predictive controller: estimate, forecast, plan, and an answer by the deadline."""
 
 import logging
+from dataclasses import replace
 
 import pandas as pd
 
 from heatloop.controller.decision import Decision, Source, answer
 from heatloop.controller.estimate import Estimator
 from heatloop.controller.hold import OutletHold
-from heatloop.controller.lookahead import Lookahead
+from heatloop.controller.lookahead import Foresight
 from heatloop.controller.plan import PLAN_LIFE, Plan
 from heatloop.controller.planner import Planner
-from heatloop.controller.readout import keep_heat_pumps_in_range
+from heatloop.controller.readout import keep_generators_in_range
 from heatloop.controller.rules import Rules
 from heatloop.optimize.search import SearchResult
 from heatloop.plant.messages import Measurement
 from heatloop.plant.plant import Plant
 from heatloop.plant.signals import Values
 from heatloop.series.conditions import Conditions
-from heatloop.timebase import STEPS_PER_DAY, STEPS_PER_HOUR
+from heatloop.timebase import STEPS_PER_DAY
 
 RESERVE_S, RESERVE_SHARE = 0.15, 0.02
 """The part of the deadline that is kept for reading out the plan and sending it."""
@@ -29,14 +30,14 @@ class PredictiveController:
     """Sends the best plan checked as feasible, else the previous plan shifted, else the rules."""
 
     def __init__(
-        self, plant: Plant, planner: Planner, lookahead: Lookahead, rules: Rules, deadline_s: float
+        self, plant: Plant, planner: Planner, lookahead: Foresight, rules: Rules, deadline_s: float
     ) -> None:
         self._plant, self.planner = plant, planner
         self._lookahead, self._rules = lookahead, rules
         self._estimator, self._hold = Estimator(plant), OutletHold(plant)
         self._budget_s = deadline_s - min(RESERVE_S + RESERVE_SHARE * deadline_s, deadline_s / 4)
         # At least a day, whose mean price values the heat left at the end of a short horizon.
-        self._steps = max(planner.horizon.steps + STEPS_PER_HOUR, STEPS_PER_DAY)
+        self._steps = max(planner.horizon.reach, STEPS_PER_DAY)
         self._plan: Plan | None = None
 
     def prepare(self, now: pd.Timestamp) -> None:
@@ -45,7 +46,7 @@ class PredictiveController:
 
     def decide(self, measurement: Measurement, received: float) -> Decision:
         deadline, now = received + self._budget_s, measurement.time
-        estimate, held_c = self._estimator.update(measurement.values), self._hold.held_c(now)
+        estimate, held_c = self._estimator.update(now, measurement.values), self._hold.held_c(now)
         by_rules = self._rules.setpoints(estimate, held_c)
         flags, plan, search = list(estimate.flags), None, None
         forecast: Conditions = {}
@@ -53,7 +54,8 @@ class PredictiveController:
             self._lookahead.observe(now, estimate.readings)
             forecast, stale = self._lookahead.ahead(now, self._steps)
             flags += stale
-            plan, search = self.planner.plan(now, estimate.layers_c, forecast, held_c, deadline)
+            state = replace(estimate.state, power_factors=self._lookahead.power_factors)
+            plan, search = self.planner.plan(now, state, forecast, held_c, deadline)
             if plan is None:
                 flags.append(_why_no_plan(search))
         except Exception as error:  # the plant gets its setpoints, whatever broke
@@ -62,11 +64,12 @@ class PredictiveController:
 
         self._plan = plan or self._plan
         if values := self._from_plan(now):
-            values = keep_heat_pumps_in_range(self._plant, values, estimate.layers_c)
+            values = keep_generators_in_range(self._plant, values, estimate.layers_c)
             source = Source.PLAN if plan else Source.PREVIOUS_PLAN
         else:
             values, source = by_rules, Source.RULES
         self._hold.note(values)
+        self._estimator.note(values)
         setpoints = answer(measurement, values)
         return Decision(setpoints, source, plan is None, flags, forecast, plan, search)
 

@@ -1,45 +1,64 @@
 """The compiled horizon problem: data in, starting points, and plans out."""
 
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 
-from heatloop.controller.estimate import regroup
 from heatloop.controller.guess import steady_flows_kg_s
 from heatloop.controller.horizon import Grid, Horizon
-from heatloop.controller.model import build_model, model_layers
+from heatloop.controller.layers import model_layers, regroup
+from heatloop.controller.model import build_model
 from heatloop.controller.plan import Plan
 from heatloop.controller.readout import read_plan
-from heatloop.controller.tariff import curtails_pv, weighted_prices
+from heatloop.controller.state import State
+from heatloop.controller.tariff import curtails_pv, fuel_price, weighted_prices
 from heatloop.optimize.problem import Instance, Point, Problem
 from heatloop.optimize.space import SearchSpace, Simulator
 from heatloop.plant import signals, water
 from heatloop.plant.collector import Collector
+from heatloop.plant.heater import Boiler, Heater
 from heatloop.plant.plant import Plant
+from heatloop.plant.process import Process
 from heatloop.plant.pv import PV, available_kw
 from heatloop.series.conditions import Conditions
+from heatloop.timebase import STEP
 
 Customize = Callable[[pyo.ConcreteModel], None]
 
 DARK_W_M2 = 20.0
 """Below this a collector's pumps are off, which spares IPOPT their variables."""
 LEAST_USUAL_PRICE = 0.01
+AFTER_END_H = 0.1
 SEARCH_BLOCKS = 5
 """The search moves each decision in this many blocks of time."""
 
-_STATES = {"layer_kj_kg", "heat_kw", "source_kj_kg", "outlet_kj_kg", "total"}
-_EQUATIONS = {"balance", "heating", "cooling", "summing"}
+_STATES = {"layer_kj_kg", "heat_kw", "source_kj_kg", "outlet_kj_kg", "total", "level_kwh"}
+_EQUATIONS = {"balance", "heating", "cooling", "summing", "filling"}
+
+
+class Ending(NamedTuple):
+    """Of a run that is known beforehand. What is left then is valued as its key figures do."""
+
+    time: pd.Timestamp
+    conditions: Conditions
+    """Of the whole run."""
 
 
 class HorizonProblem:
     """`customize` may add to the Pyomo model, such as constraints, before it is compiled."""
 
     def __init__(
-        self, plant: Plant, horizon: Horizon, co2_weight: float, customize: Customize | None = None
+        self,
+        plant: Plant,
+        horizon: Horizon,
+        co2_weight: float,
+        customize: Customize | None = None,
+        ending: Ending | None = None,
     ) -> None:
-        self._plant, self._co2_weight = plant, co2_weight
+        self._plant, self._co2_weight, self._ending = plant, co2_weight, ending
         self.model = build_model(plant, horizon)
         self._blocks = list(self.model.interval.values())
         variables = [list(block.component_data_objects(pyo.Var)) for block in self._blocks]
@@ -53,7 +72,7 @@ class HorizonProblem:
             for block in self._blocks
             for flow in (block.flow_kg_s[loop] for loop in plant.loops_through(name))
         ]
-        self._curtailed = np.zeros(horizon.intervals, dtype=bool)
+        self._curtailed, self._state = np.zeros(horizon.intervals, dtype=bool), State({})
 
         self.compiled = Problem(self.model)
         self._variables, self._constraints = self._in_time(variables), self._in_time(constraints)
@@ -74,27 +93,30 @@ class HorizonProblem:
     def pose(
         self,
         grid: Grid,
-        layers_c: Mapping[str, list[float]],
+        state: State,
         conditions: Conditions,
         held_outlets_c: Mapping[str, float],
     ) -> Instance:
         """The problem from this state on. `held_outlets_c` last until the next full hour."""
         model = self.model
         for name, tank in self._plant.tanks.items():
-            layers = regroup(list(map(water.enthalpy_kj_kg, layers_c[name])), model_layers(tank))
-            for i, layer in enumerate(layers):
+            layers = list(map(water.enthalpy_kj_kg, state.layers_c[name]))
+            for i, layer in enumerate(regroup(layers, model_layers(tank))):
                 model.start_kj_kg[name, i] = layer
-        for block, hours, hold in zip(self._blocks, grid.hours, grid.holds, strict=True):
-            block.hours = hours
-            for possible in block.in_hold:
-                block.in_hold[possible] = float(possible == hold)
+        for name in model.start_kwh:
+            model.start_kwh[name] = state.stores_kwh.get(name, 0.0)
+        for name in model.power_factor:
+            model.power_factor[name] = state.power_factors.get(name, 1.0)
+        if self._plant.grid.peak_eur_kw:
+            model.peak_kw.setlb(max(state.peak_kw, self._plant.grid.paid_peak_kw))
+        self._state = state
+        self._set_time(grid)
         for name in self._blocks[0].given:
             for block, mean in zip(self._blocks, grid.means(conditions[name]), strict=True):
                 block.given[name] = mean
-        self._set_electricity(grid, conditions)
+        self._set_prices(grid, conditions)
+        self._set_limits()
 
-        for irradiance, flow, most_kg_s in self._solar_flows:
-            flow.setub(most_kg_s if irradiance.value > DARK_W_M2 else 0.0)
         for (name, hold), bounds in self._outlet_bounds.items():
             held_c = held_outlets_c.get(name) if hold == 0 else None
             model.outlet_c[name, hold].bounds = bounds if held_c is None else (held_c, held_c)
@@ -107,6 +129,8 @@ class HorizonProblem:
                 block.flow_kg_s[loop].set_value(flow, skip_validation=True)
             for index, layer in block.layer_kj_kg.items():
                 layer.set_value(self.model.start_kj_kg[index].value, skip_validation=True)
+            for power in block.store_kw.values():
+                power.set_value(0)
         for outlet in self.model.outlet_c.values():
             outlet.set_value(outlet.lb + (outlet.ub - outlet.lb) / 4)
         x = np.clip(self.compiled.model_point().x, instance.lbx, instance.ubx)
@@ -136,15 +160,47 @@ class HorizonProblem:
 
     def plan(self, grid: Grid, point: Point) -> Plan:
         self.compiled.load(point.x)
-        return read_plan(self._plant, self.model, grid, self._curtailed)
+        return read_plan(self._plant, self.model, grid, self._curtailed, self._state.running)
 
-    def _set_electricity(self, grid: Grid, conditions: Conditions) -> None:
-        plant = self._plant
-        buy, sell = weighted_prices(
-            plant.grid, self._co2_weight, conditions[signals.BUY], conditions[signals.SELL]
-        )
-        usual = max(np.abs(buy).mean(), LEAST_USUAL_PRICE)
-        self.model.storage_price = max(buy.mean(), 0.0) / usual
+    def _set_time(self, grid: Grid) -> None:
+        left = (self._ending.time - grid.start) / STEP if self._ending else np.inf
+        shares = np.clip((left - grid.edges[:-1]) / np.diff(grid.edges), 0, 1)
+        for block, hours, share, hold in zip(
+            self._blocks, grid.hours, shares, grid.holds, strict=True
+        ):
+            # After the end nothing changes. Costs still count there, so that nothing runs.
+            block.hours, block.elapsing = (hours * share, 1.0) if share else (AFTER_END_H, 0.0)
+            for possible in block.in_hold:
+                block.in_hold[possible] = float(possible == hold)
+
+    def _set_limits(self) -> None:
+        """Those that the weather and the demand set."""
+        for irradiance, flow, most_kg_s in self._solar_flows:
+            flow.setub(most_kg_s if irradiance.value > DARK_W_M2 else 0.0)
+        for name, device in self._plant.devices.items():
+            for block in self._blocks:
+                if isinstance(device, Heater):
+                    most_kw = float(device.most_heat_kw(block.given[signals.AIR_TEMP].value))
+                    block.device[name].heat_kw.setub(min(most_kw, device.max_heat_kw))
+                if isinstance(device, Process) and device.movable_kw:
+                    most_kw = min(device.movable_kw, block.given[f"{name}.demand_kw"].value)
+                    block.store_kw[name].bounds = -most_kw, most_kw
+
+    def _weighted_prices(self, conditions: Conditions) -> tuple[np.ndarray, np.ndarray]:
+        tariff = (conditions[name] for name in (signals.BUY, signals.SELL, signals.CO2))
+        return weighted_prices(self._co2_weight, *tariff)
+
+    def _set_prices(self, grid: Grid, conditions: Conditions) -> None:
+        plant, model = self._plant, self.model
+        buy, sell = self._weighted_prices(conditions)
+        throughout = self._weighted_prices(self._ending.conditions)[0] if self._ending else buy
+        fuels = {n: fuel_price(self._co2_weight, b) for n, b in plant.devices_of(Boiler).items()}
+        # Never far below a fuel's price, or a cold supply would be cheaper than the boiler.
+        usual = max(np.abs(throughout).mean(), LEAST_USUAL_PRICE, *fuels.values())
+        model.storage_price = max(throughout.mean(), 0.0) / usual
+        model.peak_price = (1 - self._co2_weight) * plant.grid.peak_eur_kw / usual
+        for name, price in fuels.items():
+            model.fuel_price[name] = price / usual
         generation_kw = np.zeros_like(buy)
         for name, pv in plant.devices_of(PV).items():
             irradiance_w_m2 = conditions[f"{name}.irradiance_w_m2"]

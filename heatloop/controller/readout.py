@@ -1,13 +1,16 @@
 """From a solved model to setpoints that the plant can follow."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pyomo.environ as pyo
 
 from heatloop.controller.devices import lowest_supply_c
 from heatloop.controller.horizon import Grid
 from heatloop.controller.plan import Plan
+from heatloop.controller.state import stores
 from heatloop.plant import signals, water
-from heatloop.plant.heat_pump import HeatPump
+from heatloop.plant.generator import HeatGenerator
 from heatloop.plant.hydraulics import Layers, at_port
 from heatloop.plant.maths import TINY
 from heatloop.plant.plant import Plant
@@ -20,9 +23,17 @@ TRICKLE_SHARE = 0.005
 TIGHT_K = 0.5
 """With less than this to spare in the supply, planned heat is never rounded down to off."""
 NO_HEAT_SHARE = 0.01
+START_SHARE, STOP_SHARE = 0.5, 0.5
+"""Of the minimum load: a smaller planned output does not start a generator, or stops it."""
 
 
-def read_plan(plant: Plant, model: pyo.ConcreteModel, grid: Grid, curtailed: np.ndarray) -> Plan:
+def read_plan(
+    plant: Plant,
+    model: pyo.ConcreteModel,
+    grid: Grid,
+    curtailed: np.ndarray,
+    running: Collection[str],
+) -> Plan:
     blocks = list(model.interval.values())
     flows = {
         loop: np.array([block.flow_kg_s[loop].value for block in blocks])
@@ -43,29 +54,33 @@ def read_plan(plant: Plant, model: pyo.ConcreteModel, grid: Grid, curtailed: np.
         f"{name}.limit_set_kw": np.where(curtailed, 0.0, pv.max_kw)
         for name, pv in plant.devices_of(PV).items()
     }
-    for name, pump in plant.devices_of(HeatPump).items():
+    for name, unit in plant.devices_of(HeatGenerator).items():
         heat_kw = np.array([block.device[name].heat_kw.value for block in blocks])
-        expected[f"{name}.heat_kw"] = _within_load_range(pump, heat_kw, tight)
-        for side in pump.ports:
+        expected[f"{name}.heat_kw"] = _within_load_range(unit, heat_kw, tight, name in running)
+        for side in unit.ports:
             for loop in plant.loops_through(name, side):
                 flows[loop] *= expected[f"{name}.heat_kw"] / np.maximum(heat_kw, TINY)
         outlets_c = [model.outlet_c[name, hold].value for hold in grid.holds]
         setpoints[f"{name}.outlet_set_c"] = np.array(outlets_c)
+    for name, store in stores(plant).items():
+        power_kw = np.array([block.store_kw[name].value for block in blocks])
+        setpoints[store.setpoint] = power_kw * (np.abs(power_kw) > TRICKLE_SHARE * store.most_kw)
+        expected[store.level] = np.array([block.level_kwh[name].value for block in blocks])
     for loop, most_kg_s in plant.commanded_loops().items():
         flowing = flows[loop] > TRICKLE_SHARE * most_kg_s
         setpoints[signals.flow_set(loop)] = np.minimum(flows[loop], most_kg_s) * flowing
     return Plan(grid, setpoints, expected)
 
 
-def keep_heat_pumps_in_range(plant: Plant, setpoints: Values, layers_c: Layers) -> Values:
-    """Make up the least flow and the least load of each heat pump that is meant to run.
+def keep_generators_in_range(plant: Plant, setpoints: Values, layers_c: Layers) -> Values:
+    """Make up the least flow and the least load of each heat generator that is meant to run.
 
     The model has neither, as they would cut its feasible set in two. And the water at a tank's
     port can be warmer than the model's thick layer, which leaves a heat pump less to do.
     """
     setpoints = dict(setpoints)
-    for name, pump in plant.devices_of(HeatPump).items():
-        loops = plant.loops_through(name, "sink")
+    for name, unit in plant.devices_of(HeatGenerator).items():
+        loops = plant.sink_loops(name)
         flows = {loop: setpoints[signals.flow_set(loop)] for loop in loops}
         if not any(flows.values()):
             continue
@@ -77,17 +92,21 @@ def keep_heat_pumps_in_range(plant: Plant, setpoints: Values, layers_c: Layers) 
             if flows[loop] or len(route.legs) == 1
         }
         warmest, coldest = (pick(lifts, key=lifts.__getitem__) for pick in (min, max))
-        flows[warmest] += max(pump.min_flow_kg_s - sum(flows.values()), 0)
-        lacking_kw = pump.min_heat_kw - sum(flows[loop] * lift for loop, lift in lifts.items())
+        flows[warmest] += max(unit.min_flow_kg_s - sum(flows.values()), 0)
+        lacking_kw = unit.min_heat_kw - sum(flows[loop] * lift for loop, lift in lifts.items())
         if lacking_kw > 0 and lifts[coldest] > 0:
             flows[coldest] += lacking_kw / lifts[coldest]
         setpoints |= {signals.flow_set(n): min(f, plant.max_flow_kg_s(n)) for n, f in flows.items()}
     return setpoints
 
 
-def _within_load_range(pump: HeatPump, heat_kw: np.ndarray, tight: np.ndarray) -> np.ndarray:
+def _within_load_range(
+    unit: HeatGenerator, heat_kw: np.ndarray, tight: np.ndarray, is_running: bool
+) -> np.ndarray:
     """The model knows no minimum load, so a smaller output becomes that load or nothing."""
-    least_kw = np.maximum(
-        NO_HEAT_SHARE * pump.max_heat_kw, np.where(tight, 0, pump.min_heat_kw / 2)
-    )
-    return np.where(heat_kw > least_kw, np.maximum(heat_kw, pump.min_heat_kw), 0.0)
+    rounded_kw = np.zeros_like(heat_kw)
+    for k, planned_kw in enumerate(heat_kw):
+        share = 0.0 if tight[k] else STOP_SHARE if is_running else START_SHARE
+        is_running = planned_kw > max(NO_HEAT_SHARE * unit.max_heat_kw, share * unit.min_heat_kw)
+        rounded_kw[k] = max(planned_kw, unit.min_heat_kw) * is_running
+    return rounded_kw

@@ -10,15 +10,17 @@ from statistics import fmean
 
 import pandas as pd
 
-from heatloop.controller.charging import Charging
+from heatloop.controller.charging import Charging, Prices
 from heatloop.controller.decision import Decision, Source, answer
 from heatloop.controller.estimate import Estimate, Estimator
 from heatloop.controller.hold import OutletHold
+from heatloop.controller.state import stores
 from heatloop.controller.tariff import curtails_pv, weighted_prices
 from heatloop.controller.tuning import Tuning
 from heatloop.plant import signals, water
+from heatloop.plant.battery import Battery
 from heatloop.plant.collector import Collector
-from heatloop.plant.heat_pump import HeatPump
+from heatloop.plant.generator import HeatGenerator
 from heatloop.plant.hydraulics import at_port
 from heatloop.plant.loops import Leg
 from heatloop.plant.messages import Measurement
@@ -26,7 +28,7 @@ from heatloop.plant.plant import Plant
 from heatloop.plant.process import Process
 from heatloop.plant.pv import PV
 from heatloop.plant.signals import Values
-from heatloop.timebase import STEPS_PER_DAY
+from heatloop.timebase import STEPS_PER_DAY, STEPS_PER_HOUR
 
 TRANSFER_K = 5.0
 """A transfer runs while its origin is this much warmer than the mean of its target."""
@@ -48,8 +50,9 @@ class Rules:
         served: dict[str, dict[str, Process]] = {}
         for name, process in plant.devices_of(Process).items():
             served.setdefault(plant.supply_port(name).component, {})[name] = process
+        served |= _stores_before(plant, served)
         self._charging = [
-            Charging(plant, tank, users, self._tuning) for tank, users in served.items()
+            Charging(plant, tank, users, self._tuning, co2_weight) for tank, users in served.items()
         ]
         self._fields = [
             _Field(collector, {loop: self._most_kg_s[loop] for loop in plant.loops_through(name)})
@@ -60,44 +63,61 @@ class Rules:
             for name, loop in plant.loops.items()
             if not loop.main_leg.via and loop.main_leg.target.component not in served
         }
-        self._idle_outlets_c = {n: p.min_outlet_c for n, p in plant.devices_of(HeatPump).items()}
-        self._pvs = plant.devices_of(PV)
+        self._idle_outlets_c = {
+            n: p.min_outlet_c for n, p in plant.devices_of(HeatGenerator).items()
+        }
+        self._pvs, self._kept = plant.devices_of(PV), stores(plant)
         self._usual_price: float | None = None
 
     def setpoints(self, estimate: Estimate, held_outlets_c: Mapping[str, float]) -> Values:
         """Call it once a step, as it keeps a running mean of the price."""
-        buy, cheapness = self._price(estimate.readings)
+        prices = self._prices(estimate.readings)
         flows = (
             dict.fromkeys(self._most_kg_s, 0.0) | self._solar(estimate) | self._overflow(estimate)
         )
         outlets_c = dict(self._idle_outlets_c)
         busy: set[str] = set()
         for charging in self._charging:
-            charging.charge(estimate, cheapness, held_outlets_c, flows, outlets_c, busy)
+            charging.charge(estimate, prices, held_outlets_c, flows, outlets_c, busy)
         return (
             {signals.flow_set(n): min(flow, self._most_kg_s[n]) for n, flow in flows.items()}
             | {f"{n}.outlet_set_c": held_outlets_c.get(n, c) for n, c in outlets_c.items()}
             | {
-                f"{n}.limit_set_kw": 0.0 if curtails_pv(buy) else p.max_kw
+                f"{n}.limit_set_kw": 0.0 if curtails_pv(prices.buy) else p.max_kw
                 for n, p in self._pvs.items()
             }
+            | self._stores(estimate, prices)
         )
 
-    def _price(self, readings: Values) -> tuple[float, float]:
-        """The buying price, and by what share one more kWh is cheaper than in the last day."""
+    def _prices(self, readings: Values) -> Prices:
         grid = self._plant.grid
         buy, sell = weighted_prices(
-            grid,
             self._co2_weight,
             readings.get(signals.BUY, grid.buy_eur_kwh),
             readings.get(signals.SELL, grid.sell_eur_kwh),
+            grid.co2_kg_kwh,
         )
         marginal = (
             sell if readings.get(signals.EXPORT, 0) > readings.get(signals.IMPORT, 0) else buy
         )
         usual = marginal if self._usual_price is None else self._usual_price
         self._usual_price = usual + (marginal - usual) / STEPS_PER_DAY
-        return buy, (usual - marginal) / abs(usual) if usual else 0.0
+        return Prices(buy, marginal, (usual - marginal) / abs(usual) if usual else 0.0)
+
+    def _stores(self, estimate: Estimate, prices: Prices) -> Values:
+        """Batteries keep the meter at zero, or fill while buying pays. Moved demand is made up."""
+        readings, setpoints = estimate.readings, {}
+        batteries = self._plant.devices_of(Battery)
+        spare_kw = readings.get(signals.EXPORT, 0) - readings.get(signals.IMPORT, 0)
+        spare_kw += sum(readings.get(f"{name}.power_kw", 0) for name in batteries)
+        for name, store in self._kept.items():
+            if name in batteries:
+                wanted_kw = store.most_kw if prices.buy < 0 else spare_kw
+            else:
+                wanted_kw = -estimate.state.stores_kwh[name] * STEPS_PER_HOUR
+            setpoints[store.setpoint] = min(max(wanted_kw, -store.most_kw), store.most_kw)
+            spare_kw -= setpoints[store.setpoint] * (name in batteries)
+        return setpoints
 
     def _solar(self, estimate: Estimate) -> dict[str, float]:
         """Matched flow: in proportion to the light, for a steady rise in temperature."""
@@ -121,6 +141,24 @@ class Rules:
         }
 
 
+def _stores_before(
+    plant: Plant, served: Mapping[str, dict[str, Process]]
+) -> dict[str, dict[str, Process]]:
+    """Where no generator heats a supply tank, the tanks that feed it are charged in its place."""
+    legs = [loop.main_leg for loop in plant.loops.values()]
+    heated = {
+        loop.main_leg.target.component
+        for name in plant.devices_of(HeatGenerator)
+        for loop in plant.sink_loops(name).values()
+    }
+    found = dict(served)
+    for _ in plant.tanks:
+        for origin, via, target in legs:
+            if not via and target.component in found.keys() - heated:
+                found.setdefault(origin.component, found[target.component])
+    return found
+
+
 class RulesController:
     """The rules as a controller of their own."""
 
@@ -131,9 +169,10 @@ class RulesController:
         pass
 
     def decide(self, measurement: Measurement, received: float) -> Decision:
-        estimate = self._estimator.update(measurement.values)
+        estimate = self._estimator.update(measurement.time, measurement.values)
         values = self._rules.setpoints(estimate, self._hold.held_c(measurement.time))
         self._hold.note(values)
+        self._estimator.note(values)
         return Decision(answer(measurement, values), Source.RULES, flags=estimate.flags)
 
     def close(self) -> None:

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 import pyomo.environ as pyo
 
 from heatloop.plant.collector import Collector
-from heatloop.plant.heat_pump import HeatPump
+from heatloop.plant.generator import HeatGenerator
 from heatloop.plant.plant import Plant
 from heatloop.plant.process import Process
 
@@ -22,8 +22,8 @@ class Scales:
 
     def __init__(self, plant: Plant, model: pyo.ConcreteModel) -> None:
         sizes_kw = [
-            *(pump.max_heat_kw for pump in plant.devices_of(HeatPump).values()),
-            *(duty for p in plant.devices_of(Process).values() for duty, _ in p.demands()),
+            *(pump.max_heat_kw for pump in plant.devices_of(HeatGenerator).values()),
+            *(process.peak_kw for process in plant.devices_of(Process).values()),
             *(TYPICAL_SOLAR_KW_M2 * c.area_m2 for c in plant.devices_of(Collector).values()),
         ]
         self.power_kw = TYPICAL_LOAD_SHARE * max([*sizes_kw, 1.0])

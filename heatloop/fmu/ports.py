@@ -6,6 +6,7 @@ from heatloop.errors import InputError, suggest
 from heatloop.plant import signals
 from heatloop.plant.collector import Collector
 from heatloop.plant.component import SunFacing
+from heatloop.plant.generator import HeatGenerator
 from heatloop.plant.heat_pump import HeatPump
 from heatloop.plant.loops import TANK_INLETS, TANK_OUTLETS
 from heatloop.plant.plant import Plant
@@ -62,18 +63,20 @@ def _plant(plant: Plant) -> Ports:
     starts = plant.idle_setpoints()
     if not plant.is_foreign:
         starts |= {
-            f"{name}.outlet_set_c": plant.max_outlet_c(name) for name in plant.devices_of(HeatPump)
+            f"{name}.outlet_set_c": plant.max_outlet_c(name)
+            for name in plant.devices_of(HeatGenerator)
         }
         starts |= {s.name: s.max for s in table if s.name.endswith(".limit_set_kw")}
         starts |= {signals.GHI: 0.0, signals.AIR_TEMP: MILD_AIR_C}
         starts |= {signals.BUY: plant.grid.buy_eur_kwh, signals.SELL: plant.grid.sell_eur_kwh}
+        starts[signals.CO2] = plant.grid.co2_kg_kwh
     for name in plant.devices_of(SunFacing):
         starts[f"{name}.irradiance_w_m2"] = 0.0
     for name, process in plant.devices_of(Process).items():
         starts[f"{name}.demand_kw"], starts[f"{name}.circuit_kg_s"] = process.demands()[0]
     ports = {s.name: Port(s.meaning, s.unit, starts.get(s.name, 0.0)) for s in table}
     inputs = {name: port for name, port in ports.items() if name in starts}
-    for name in plant.devices_of(HeatPump):
+    for name in plant.devices_of(HeatGenerator):
         inputs[tripped(name)] = Port("1 stops it at once", "1")
     return Ports(
         inputs,

@@ -22,7 +22,7 @@ from heatloop.plant.water import Stream
 from heatloop.twin.devices import CollectorPart
 from heatloop.twin.dynamics import Dynamics
 from heatloop.twin.faults import tripped
-from heatloop.twin.heat_pump import IDLE_KG_S, Side
+from heatloop.twin.generator import IDLE_KG_S, Side
 from heatloop.twin.part import Feed, Response
 
 

@@ -7,6 +7,7 @@ from heatloop.plant.heat_pump import KELVIN_AT_0_C
 
 _BASES = ("kg", "m", "s", "A", "K", "mol", "cd", "rad")
 _POWER, _FLOW = (("kg", 1), ("m", 2), ("s", -3)), (("kg", 1), ("s", -1))
+_ENERGY = (("kg", 1), ("m", 2), ("s", -2))
 _TEMP, _IRRADIANCE = (("K", 1),), (("kg", 1), ("s", -3))
 
 
@@ -26,6 +27,8 @@ UNITS = {
     "kW": Unit(_POWER, 1e3),
     "MW": Unit(_POWER, 1e6),
     "kJ/h": Unit(_POWER, 1 / 3.6),
+    "kWh": Unit(_ENERGY, 3.6e6),
+    "J": Unit(_ENERGY),
     "kg/s": Unit(_FLOW),
     "kg/h": Unit(_FLOW, 1 / 3600),
     "t/h": Unit(_FLOW, 1 / 3.6),

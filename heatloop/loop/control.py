@@ -35,7 +35,7 @@ def build_controller(
     weather = WeatherOutlook(scenario.forecast, known.sun, known.weather, bool(scenario.speed))
     weather.service = known.service
     prices = PriceOutlook(known.prices, perfect=scenario.forecast == PERFECT)
-    lookahead = Lookahead(plant, known.sun, weather, prices, known.demands)
+    lookahead = Lookahead(plant, known.sun, weather, prices, known.demands, known.emissions)
     if watch_files:
         lookahead.feeds += _feeds(known, lookahead)
     planning = Planning(
@@ -63,6 +63,9 @@ def _feeds(known: Known, lookahead: Lookahead) -> Iterator[Feed]:
     def demand() -> None:
         lookahead.demands = sources.demands_in(scenario, known.plant)
 
+    def co2() -> None:
+        lookahead.emissions = sources.emissions_in(scenario)
+
     def service() -> None:
         lookahead.weather.service = sources.service_in(scenario, site)
 
@@ -72,13 +75,14 @@ def _feeds(known: Known, lookahead: Lookahead) -> Iterator[Feed]:
         ("weather", scenario.weather, weather),
         ("prices", [scenario.prices], prices),
         ("demand", [scenario.demand], demand),
+        ("CO2", [scenario.co2], co2),
         ("weather forecast", [service_file], service),
     ):
         if paths := [path for path in given if path]:
             yield Feed(kind, paths, reread, FRESH_FOR_H[kind] if downloads & {*paths} else math.inf)
 
 
-def build_baseline(known: Known) -> Controller:
+def build_baseline(known: Known) -> RulesController:
     return RulesController(known.plant, build_rules(known))
 
 

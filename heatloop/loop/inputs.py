@@ -10,16 +10,21 @@ from heatloop.errors import InputError
 from heatloop.forecast.names import PERFECT, PUBLISHED, require_model
 from heatloop.loop import sources
 from heatloop.loop.scenario import Scenario
+from heatloop.plant.changes import changed
 from heatloop.plant.file import load_plant
 from heatloop.plant.plant import Plant
+from heatloop.plant.supply import unsupplied
 from heatloop.series.conditions import (
     Conditions,
+    co2_conditions,
     demand_conditions,
     price_conditions,
     weather_conditions,
 )
 from heatloop.series.demand import Demands, complete_demands
+from heatloop.series.emissions import complete_emissions
 from heatloop.series.prices import Prices, complete_prices
+from heatloop.series.readings import Emissions
 from heatloop.series.sun import Sun
 from heatloop.series.synthetic import synthetic_weather
 from heatloop.series.weather import Weather, complete_weather, moved
@@ -39,6 +44,7 @@ class Known:
     weather: Weather | None
     prices: Prices | None
     demands: Demands | None
+    emissions: Emissions | None
     service: Weather | None
     """A weather service's forecast."""
     remarks: list[str]
@@ -51,10 +57,13 @@ class Inputs:
     scenario: Scenario
     """With its start decided too."""
     plant: Plant
+    real: Plant
+    """The twin's, which may differ from the one that controllers know."""
     sun: Sun
     weather: Weather
     prices: Prices | None
     demands: Demands | None
+    emissions: Emissions | None
     service: Weather | None
     conditions: Conditions
     """The true ones, for every step of the run."""
@@ -68,7 +77,7 @@ class Inputs:
     @property
     def known(self) -> Known:
         weather = self.weather if _shows_weather(self.scenario) else None
-        files = weather, self.prices, self.demands, self.service
+        files = weather, self.prices, self.demands, self.emissions, self.service
         return Known(self.scenario, self.plant, self.sun, *files, self.remarks)
 
 
@@ -89,11 +98,18 @@ def _shows_weather(scenario: Scenario) -> bool:
     return bool(scenario.weather) or scenario.forecast in (*PUBLISHED, PERFECT)
 
 
+def plant_of(scenario: Scenario) -> Plant:
+    return changed(load_plant(scenario.plant), scenario.set, "--set")
+
+
 def read_plant(scenario: Scenario) -> Plant:
-    plant = load_plant(scenario.plant)
+    plant = plant_of(scenario)
     if not plant.is_foreign:
+        if why := unsupplied(plant):
+            raise InputError(f"{scenario.plant}: {why}")
         return plant
-    if scenario.weather or scenario.prices or scenario.demand or scenario.weather_forecast:
+    files = scenario.weather, scenario.prices, scenario.demand, scenario.co2
+    if any(files) or scenario.weather_forecast:
         raise InputError(
             f"{scenario.plant}: an FMU without tanks takes no weather, no prices and no demand"
         )
@@ -119,7 +135,8 @@ def _read_files(scenario: Scenario, start: pd.Timestamp | None) -> Known:
     prices = sources.prices_in(scenario) if scenario.prices else None
     demands = sources.demands_in(scenario, plant) if scenario.demand else None
     service = sources.service_in(scenario, plant.site, True) if scenario.weather_forecast else None
-    files = weather, prices, demands, service
+    emissions = sources.emissions_in(scenario) if scenario.co2 else None
+    files = weather, prices, demands, emissions, service
     remarks += dict.fromkeys(remark for read in files if read for remark in read.remarks)
     location = plant.site.latitude, plant.site.longitude
     resolved = scenario.with_absolute_paths().model_copy(update={"location": location})
@@ -146,17 +163,33 @@ def read_inputs(scenario: Scenario) -> Inputs:
     if demands := known.demands:
         demands, filled = complete_demands(demands, start, steps, scenario.fill_gaps)
         remarks += filled
+    if emissions := known.emissions:
+        emissions, filled = complete_emissions(emissions, start, steps, scenario.fill_gaps)
+        remarks += filled
 
+    real = _real_plant(scenario, plant)
+    if scenario.twin.set:
+        differences = ", ".join(f"{name} = {value}" for name, value in scenario.twin.set.items())
+        remarks.append(f"the twin differs from what its controller knows: {differences:.400}")
     ghi, air, dhi = (frame[name].to_numpy() for name in ("ghi_w_m2", "air_temp_c", "dhi_w_m2"))
     conditions = (
-        weather_conditions(plant, sun, start, ghi, air, dhi)
-        | price_conditions(plant, steps, spot_eur_mwh)
-        | demand_conditions(plant, start, steps, demands.demand_kw if demands else None)
+        weather_conditions(real, sun, start, ghi, air, dhi)
+        | co2_conditions(real, start, steps, emissions.co2_kg_kwh if emissions else None)
+        | price_conditions(real, steps, spot_eur_mwh)
+        | demand_conditions(real, start, air, demands.demand_kw if demands else None)
     )
     resolved = known.scenario.model_copy(update={"start": start.to_pydatetime()})
-    return Inputs(
-        resolved, plant, sun, weather, prices, demands, known.service, conditions, remarks
-    )
+    files = weather, prices, demands, emissions, known.service
+    return Inputs(resolved, plant, real, sun, *files, conditions, remarks)
+
+
+def _real_plant(scenario: Scenario, plant: Plant) -> Plant:
+    real = changed(plant, scenario.twin.set, "twin.set")
+    known, true = ({(s.name, s.direction) for s in p.signals()} for p in (plant, real))
+    if known != true or real.site != plant.site:
+        what = f"the signal {min(known ^ true)[0]}" if known != true else "the site"
+        raise InputError(f"twin.set: it changes {what}, which both sides must share; use --set")
+    return real
 
 
 def start_of(known: Known) -> pd.Timestamp:
@@ -186,6 +219,7 @@ def _first_whole_day(known: Known) -> pd.Timestamp:
     dated = [known.weather.frame["ghi_w_m2"]] if known.weather and not own_year else []
     dated += [known.prices.spot_eur_mwh] if known.prices else []
     dated += known.demands.demand_kw.values() if known.demands else []
+    dated += [known.emissions.co2_kg_kwh] if known.emissions else []
     firsts = [values.dropna().index[0] for values in dated if values.notna().any()]
     otherwise = pd.Timestamp(own_year, 1, 1, tz="UTC") if own_year else DEMO_START
     return pd.Timestamp(max(firsts, default=otherwise)).ceil("D")

@@ -6,10 +6,12 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from heatloop import companion
-from heatloop.controller.methods import OUTSIDE, RULES
+from heatloop.controller.decision import Controller
+from heatloop.controller.methods import OUTSIDE, OWN, RULES
 from heatloop.errors import InputError, RunError
 from heatloop.loop import scenario as scenarios
 from heatloop.loop.control import build_baseline
+from heatloop.loop.hindsight import all_knowing, build_hindsight
 from heatloop.loop.inputs import Inputs, Known
 from heatloop.loop.lockstep import lockstep
 from heatloop.loop.pacing import paced_deadline_s
@@ -39,7 +41,7 @@ def claim_folder(scenario: Scenario, name: str, overwrite: bool) -> Path:
 
 
 def setting_of(given: Inputs | Known, controller: str, shadow: bool = False) -> Setting:
-    scenario, planned = given.scenario, controller not in (RULES, OUTSIDE)
+    scenario, planned = given.scenario, controller not in (RULES, OUTSIDE, OWN)
     simulated = given if isinstance(given, Inputs) else None
     setting = Setting(
         controller=controller,
@@ -65,7 +67,7 @@ def open_folder(path: Path, known: Known, side: Side, setting: Setting) -> Itera
     scenario = known.scenario
     service = service_file(scenario)  # a URL may hold a key
     repeat = scenario.model_copy(
-        update={"plant": folder.PLANT, "out": None, "influx": None}
+        update={"plant": folder.PLANT, "set": {}, "out": None, "influx": None}
         | {"weather_forecast": service and str(service)}
     )
     synthetic = setting.synthetic_weather
@@ -95,14 +97,19 @@ def conclude(
     figures = truth.finish() | {"link": None} | more
     remarks = [*setting.remarks, *plant.remarks, *filter(None, [plant.failure])]
     steps, part = divmod(truth.minutes, ROWS_PER_STEP)
-    baseline = None
-    if not (setting.controller == RULES or part or plant.failure or inputs.plant.is_foreign):
+    baseline = hindsight = None
+    if not (part or plant.failure or inputs.plant.is_foreign):
         try:
-            baseline = baseline_figures(inputs, steps)
+            if setting.controller != RULES:
+                baseline = figures_under(build_baseline(inputs.known), inputs, steps)
+            if inputs.scenario.hindsight and steps == inputs.scenario.steps:
+                known = all_knowing(inputs)
+                hindsight = figures_under(build_hindsight(known, steps), known, steps)
         except (RunError, InputError) as error:
-            remarks.append(f"no comparison with the rules, as their run has failed: {error}")
+            peer = "hindsight" if baseline or setting.controller == RULES else "the rules"
+            remarks.append(f"no comparison with {peer}, as that run has failed: {error}")
     setting = setting.model_copy(update={"remarks": remarks})
-    summary = summarise(inputs.plant.name, setting, truth.minutes, figures, baseline)
+    summary = summarise(inputs.plant.name, setting, truth.minutes, figures, baseline, hindsight)
     return close_folder(path, summary)
 
 
@@ -112,10 +119,10 @@ def close_folder(path: Path, summary: Summary) -> Run:
     return result
 
 
-def baseline_figures(inputs: Inputs, steps: int) -> Summary:
-    """The key figures of local rules on the same days, with the same faults but the link's."""
-    with closing(Simulation(inputs)) as plant:
-        figures = PlantFigures(inputs.plant, plant.signals)
-        for step in lockstep(plant, build_baseline(inputs.known), steps):
+def figures_under(controller: Controller, inputs: Inputs, steps: int) -> Summary:
+    """Of a local controller on the same days, with the same faults but the link's."""
+    with closing(controller), closing(Simulation(inputs)) as plant:
+        figures = PlantFigures(inputs.real, plant.signals)
+        for step in lockstep(plant, controller, steps):
             figures.add(step.rows)
     return figures.result()

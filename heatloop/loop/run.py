@@ -5,9 +5,11 @@ from contextlib import closing
 
 from threadpoolctl import threadpool_limits
 
+from heatloop.controller.methods import OWN
+from heatloop.controller.own import Control, OwnController
 from heatloop.controller.problem import Customize
 from heatloop.errors import InputError
-from heatloop.loop.control import build_controller
+from heatloop.loop.control import build_baseline, build_controller
 from heatloop.loop.inputs import read_inputs, require_heat_plant
 from heatloop.loop.lockstep import lockstep
 from heatloop.loop.outputs import claim_folder, conclude, open_folder, setting_of
@@ -24,34 +26,42 @@ def run(
     *,
     overwrite: bool = False,
     customize: Customize | None = None,
+    control: Control | None = None,
     on_step: Callable[[int], None] = lambda done: None,
     stop: Callable[[], bool] = lambda: False,
 ) -> Run:
     """Run the closed loop and write its run folder.
 
-    `customize` gets the controller's Pyomo model before it is compiled. `on_step` hears how many
-    steps are done, and the run ends early once `stop` says so. Bad input raises `InputError`
-    before anything is written. If an FMU fails, `RunError` follows a valid folder for the part
-    that ran.
+    `customize` gets the controller's Pyomo model before it is compiled, or `control` takes the
+    controller's place. `on_step` hears how many steps are done, and the run ends early once `stop`
+    says so. Bad input raises `InputError` before anything is written. If an FMU fails, `RunError`
+    follows a valid folder for the part that ran.
     """
     scenario = scenario or Scenario()
+    if control and customize:
+        raise InputError("customize changes our controller, which control replaces")
     if scenario.needs_link:
-        if customize:
-            raise InputError("customize cannot reach a controller in another process")
+        if customize or control:
+            given = "customize" if customize else "control"
+            raise InputError(f"{given} cannot reach a controller in another process")
         return run_twin(scenario, Partner.OURS, overwrite, on_step, stop)
 
     inputs = read_inputs(scenario)
     require_heat_plant(inputs)
     path = claim_folder(scenario, inputs.plant.name, overwrite)
-    setting = setting_of(inputs, scenario.controller)
+    setting = setting_of(inputs, OWN if control else scenario.controller)
     # The solver processes need the cores, and small matrices gain nothing from threads.
     with (
         threadpool_limits(1),
         closing(Simulation(inputs)) as plant,
-        closing(build_controller(inputs.known, customize)) as controller,
+        closing(
+            OwnController(control, build_baseline(inputs.known))
+            if control
+            else build_controller(inputs.known, customize)
+        ) as controller,
         open_folder(path, inputs.known, Side.BOTH, setting),
     ):
-        truth = PlantRecord(path, inputs.plant, plant.signals)
+        truth = PlantRecord(path, inputs.real, plant.signals)
         decisions = ControlRecord(path, plant.signals, scenario.deadline)
         try:
             on_step(0)

@@ -16,6 +16,7 @@ from heatloop.controller.tuning import Tuning
 from heatloop.duration import minutes
 from heatloop.errors import InputError, suggest
 from heatloop.forecast.names import DEFAULT, MODELS
+from heatloop.plant.changes import Changes
 from heatloop.plant.file import PRESETS
 from heatloop.record.checks import Check
 from heatloop.record.influx.target import BUCKET, SPOOL_MB, Target, server_url
@@ -34,11 +35,17 @@ class TwinSettings(Table):
     """The twin's longest internal step."""
     noise: float = Field(default=1.0, ge=0, le=100)
     """A factor on all sensor noise."""
+    bias_k: float = Field(default=0.0, ge=0, le=10)
+    """The standard deviation of each tank sensor's lasting offset."""
+    set: Changes = Field(default_factory=dict)
+    """How the twin differs from the plant that the controller knows."""
 
 
 class Scenario(Table):
     plant: str = Field(default="herzberg", min_length=1)
     """A preset's name or a plant file."""
+    set: Changes = Field(default_factory=dict)
+    """Changes to that plant."""
     weather: tuple[Path, ...] = Field(default=(), max_length=200)
     """Without files, the weather is synthetic."""
     location: (
@@ -50,6 +57,8 @@ class Scenario(Table):
     """Without a file, the plant's flat tariff applies."""
     demand: Path | None = None
     """Without a file, the processes follow their schedules."""
+    co2: Path | None = None
+    """Without a file, the plant's factor applies."""
     weather_forecast: str | None = Field(default=None, min_length=1, max_length=4000)
     """A file or URL with a weather service's forecast."""
     files: FileHints = FileHints()
@@ -71,6 +80,8 @@ class Scenario(Table):
     """Solver processes. It sets the size of the search's batches, so results depend on it."""
     co2_weight: float = Field(default=0.5, ge=0, le=1)
     """Kilograms of CO2 count with this weight, and euros with the rest."""
+    hindsight: bool = False
+    """Whether to work out what perfect knowledge would have allowed."""
     seed: int = Field(default=0, ge=0, lt=2**63)
     out: Path | None = None
     """The run folder; by default a new one under `runs/`."""
@@ -115,6 +126,7 @@ class Scenario(Table):
             "weather": tuple(map(Path.absolute, self.weather)),
             "prices": self.prices and self.prices.absolute(),
             "demand": self.demand and self.demand.absolute(),
+            "co2": self.co2 and self.co2.absolute(),
             "weather_forecast": _anchor(self.weather_forecast, Path.cwd()),
             "spool": self.spool and self.spool.absolute(),
             "link": self.link.model_copy(update=link),
@@ -193,12 +205,22 @@ def load_scenario(path: str | Path | None = None, **options: Any) -> Scenario:
         if inner and isinstance(data.get(table, {}), dict):
             validate(model, inner, "", flags)
             data[table] = data.get(table, {}) | inner
+    if "set" in options:
+        options["set"] = _with_changes(data, options["set"], "--set", path)
+    if "twin_set" in options and isinstance(twin := data.setdefault("twin", {}), dict):
+        twin["set"] = _with_changes(twin, options.pop("twin_set"), "--twin-set", path)
     return validate(Scenario, data | options, str(path or "scenario"), flags)
+
+
+def _with_changes(table: Mapping[str, Any], more: Any, flag: str, path: object) -> dict[str, Any]:
+    """Those of an option come after those of the file."""
+    filed = validate(TwinSettings, {"set": table.get("set", {})}, str(path))
+    return filed.set | validate(TwinSettings, {"set": more}, "", {"set": flag}).set
 
 
 def _anchored(data: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Paths in a scenario file count from its folder."""
-    keys = {"weather", "prices", "demand", "weather_forecast", "out", "spool", *LINK_PATHS}
+    keys = {"weather", "prices", "demand", "co2", "weather_forecast", "out", "spool", *LINK_PATHS}
     if str(data.get("plant")).lower() not in PRESETS:
         keys.add("plant")
     anchored = {k: _anchor(value, folder) if k in keys else value for k, value in data.items()}

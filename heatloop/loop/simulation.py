@@ -31,15 +31,15 @@ class Simulation:
 
     def __init__(self, inputs: Inputs) -> None:
         scenario = inputs.scenario
-        self.faults = Faults(scenario.faults, inputs.plant, scenario.steps * ROWS_PER_STEP)
+        self.faults = Faults(scenario.faults, inputs.real, scenario.steps * ROWS_PER_STEP)
         self._conditions = inputs.conditions
         first = at_step(inputs.conditions, 0) | self.faults.untripped
-        self._twin = _open_twin(inputs.plant, first, scenario.twin.step_s)
+        self._twin = _open_twin(inputs.real, first, scenario.twin.step_s)
         self.signals, self.remarks = self._twin.signals, self._twin.remarks
         self._column = {signal.name: i for i, signal in enumerate(self.signals)}
         rng = generator(scenario.seed, Purpose.SENSORS)
         noise = 0.0 if inputs.plant.is_foreign else scenario.twin.noise
-        self._sensors = Sensors(self.signals, noise, rng)
+        self._sensors = Sensors(self.signals, noise, rng, scenario.twin.bias_k)
         self.time: pd.Timestamp = inputs.start
         self.minute = self._seq = 0
         self.failure: str | None = None

@@ -13,7 +13,9 @@ from heatloop.loop.scenario import Scenario, is_url
 from heatloop.plant.plant import Plant
 from heatloop.plant.site import Site
 from heatloop.series.demand import Demands, read_demands
+from heatloop.series.emissions import read_emissions
 from heatloop.series.prices import Prices, read_prices
+from heatloop.series.readings import Emissions
 from heatloop.series.weather import Weather, moved, read_weather
 from heatloop.timebase import STEP
 
@@ -33,6 +35,11 @@ def prices_in(scenario: Scenario) -> Prices:
 def demands_in(scenario: Scenario, plant: Plant) -> Demands:
     assert scenario.demand
     return read_demands(scenario.demand, plant, scenario.files.of("demand"))
+
+
+def emissions_in(scenario: Scenario) -> Emissions:
+    assert scenario.co2
+    return read_emissions(scenario.co2, scenario.files.of("co2"))
 
 
 def service_file(scenario: Scenario) -> Path | None:

@@ -36,7 +36,12 @@ def require_testable(scenario: Scenario, outside: bool) -> None:
     with closing(Simulation(inputs)) as plant:
         signals = plant.signals
     figures = [*PlantFigures(inputs.plant, signals).result(), *ControlFigures(0.0).result()]
-    figures += ["saving_eur", "saving_co2_kg"]
+    figures += [
+        "saving_eur",
+        "saving_share",
+        "saving_co2_kg",
+        *["hindsight_gap_share"] * scenario.hindsight,
+    ]
     if outside or scenario.needs_link:
         figures += [
             f"link.{key}" for key in LINK_FIGURES + (PACE_FIGURES if scenario.speed else ())

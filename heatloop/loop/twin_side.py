@@ -63,7 +63,7 @@ def run_twin(
         side = Side.BOTH if ours else Side.TWIN
         written.enter_context(open_folder(path, inputs.known, side, setting))
         health = stack.enter_context(closing(SignalTable(path / folder.LINK, LINK_COLUMNS)))
-        truth = PlantRecord(path, inputs.plant, plant.signals)
+        truth = PlantRecord(path, inputs.real, plant.signals)
         gate = Gate(plant.signals, scenario.link.stale_after_s)
         watchdog = Watchdog(inputs.plant, build_rules(inputs.known))
         pacer = Pacer(scenario.speed) if scenario.speed else None

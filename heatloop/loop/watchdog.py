@@ -5,7 +5,7 @@ import pandas as pd
 from heatloop.controller.estimate import Estimator
 from heatloop.controller.hold import OutletHold
 from heatloop.controller.rules import Rules
-from heatloop.plant.heat_pump import HeatPump
+from heatloop.plant.generator import HeatGenerator
 from heatloop.plant.messages import Measurement, Setpoints
 from heatloop.plant.plant import Plant
 from heatloop.plant.signals import Direction, Values
@@ -22,7 +22,7 @@ class Watchdog:
         self._parts = 1 if plant.is_foreign else HAND_BACK_MINUTES
         self._rules, self._estimator, self._hold = rules, Estimator(plant), OutletHold(plant)
         self._names = [s.name for s in plant.signals() if s.direction is Direction.SETPOINT]
-        self._outlets = {pump: f"{pump}.outlet_set_c" for pump in plant.devices_of(HeatPump)}
+        self._outlets = {pump: f"{pump}.outlet_set_c" for pump in plant.devices_of(HeatGenerator)}
         self._outside: dict[str, tuple[float, pd.Timestamp]] = {}
         self._local: Values = {}
         self._local_step: pd.Timestamp | None = None
@@ -62,7 +62,9 @@ class Watchdog:
             self._local = self._idle
             return
         given_c = {pump: outside[name] for pump, name in self._outlets.items() if name in outside}
+        estimate = self._estimator.update(latest.time, latest.values)
         held_c = self._hold.held_c(self._local_step)
-        self._local = self._rules.setpoints(self._estimator.update(latest.values), held_c | given_c)
+        self._local = self._rules.setpoints(estimate, held_c | given_c)
+        self._estimator.note(self._local | outside)
         if not given_c:  # a failed controller's outlet is not one to hold on to
             self._hold.note(self._local)

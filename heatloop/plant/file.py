@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from heatloop.errors import InputError, suggest
+from heatloop.plant.devices import stand_in
 from heatloop.plant.plant import Plant
 from heatloop.tomlfile import read_toml, validate
 
@@ -24,6 +25,14 @@ def load_plant(name_or_file: str | Path) -> Plant:
         data = read_toml(path, FORMAT_VERSION, Plant)
     _anchor_fmus(data, path.absolute().parent)
     _read_cop_tables(data, path)
+    return validate(Plant, data, str(path))
+
+
+def load_recorded_plant(path: Path) -> Plant:
+    """A run folder's, which must open without the classes of a user's own devices."""
+    data = read_toml(path, FORMAT_VERSION, Plant)
+    if isinstance(devices := data.get("devices"), dict):
+        data["devices"] = {name: stand_in(device) for name, device in devices.items()}
     return validate(Plant, data, str(path))
 
 

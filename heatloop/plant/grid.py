@@ -3,11 +3,26 @@
 from pydantic import Field
 
 from heatloop.plant.maths import Number, ramp
-from heatloop.plant.signals import BUY, EXPORT, IMPORT, PUMPS, SELL, SPOT, Signal, round_up
+from heatloop.plant.signals import (
+    BUY,
+    CO2,
+    EXPORT,
+    IMPORT,
+    PUMPS,
+    SELL,
+    SPOT,
+    Direction,
+    Signal,
+    round_up,
+)
+from heatloop.timebase import STEPS_PER_DAY
 from heatloop.tomlfile import Table
 
 SPOT_LIMIT_EUR_MWH = 10_000.0
 PRICE_LIMIT_EUR_KWH = 10.0
+CO2_LIMIT_KG_KWH = 2.0
+BILLING_STEPS = 30 * STEPS_PER_DAY
+"""A peak is charged for periods of this length, counted from the start."""
 
 
 class Grid(Table):
@@ -15,7 +30,11 @@ class Grid(Table):
     sell_eur_kwh: float = Field(default=0.16, ge=0, le=PRICE_LIMIT_EUR_KWH)
     spot_surcharge_eur_kwh: float = Field(default=0.09, ge=0, le=PRICE_LIMIT_EUR_KWH)
     """With a price file, buying costs the spot price plus this."""
-    co2_kg_kwh: float = Field(default=0.0557, ge=0, le=2)
+    co2_kg_kwh: float = Field(default=0.0557, ge=0, le=CO2_LIMIT_KG_KWH)
+    peak_eur_kw: float = Field(default=0.0, ge=0, le=1000)
+    """For the highest quarter hour of import in each 30 days."""
+    paid_peak_kw: float = Field(default=0.0, ge=0, le=1e7)
+    """A peak that is charged in any case, such as a contract's."""
 
     def prices_eur_kwh(self, spot_eur_mwh: Number | None) -> tuple[Number, Number]:
         """To buy and to sell. On the spot market, selling earns the price but never costs."""
@@ -33,6 +52,7 @@ def grid_signals(load_kw: float, generation_kw: float, pumps_kw: float, spot: bo
         Signal(EXPORT, 0, generation_kw, "electricity sold"),
         Signal(BUY, -most_eur_kwh, most_eur_kwh, "buying price"),
         Signal(SELL, 0, most_eur_kwh, "selling price"),
+        Signal(CO2, 0, CO2_LIMIT_KG_KWH, "emissions of bought electricity", Direction.STATE),
     ]
     if spot:
         signals.append(Signal(SPOT, -SPOT_LIMIT_EUR_MWH, SPOT_LIMIT_EUR_MWH, "day-ahead price"))

@@ -1,4 +1,4 @@
-"""A water-to-water heat pump with a polynomial map fitted to a table.
+"""Heat pumps on water and on air, with a polynomial map fitted to a table.
 
 Heat output is a decision, and the map gives the electricity that it takes. The polynomial is of
 second order in the two leaving temperatures and describes 1/COP, which is nearly linear in the
@@ -11,9 +11,11 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from heatloop.plant.component import Device, Replaceable
-from heatloop.plant.maths import Number, larger
-from heatloop.plant.signals import WATER_RANGE_C, Direction, Signal
+from heatloop.plant.component import Replaceable
+from heatloop.plant.generator import HeatGenerator
+from heatloop.plant.heater import Heater
+from heatloop.plant.maths import Number, larger, ramp, smaller
+from heatloop.plant.signals import WATER_RANGE_C, Signal
 from heatloop.plant.tank import WaterTemp
 
 KELVIN_AT_0_C = 273.15
@@ -21,6 +23,10 @@ CARNOT_SHARE, APPROACH_K = 0.5, 4.0
 """The default table: half of Carnot, with the refrigerant 4 K beyond each leaving temperature."""
 WORST_FIT_SHARE = 0.2
 """A table that the polynomial misses by more than this has a typing error in it."""
+PIVOT_LIFT_K = 50.0
+COP_WIDTH = 0.02
+"""Rounds off the cap on the COP, where an optimiser needs that."""
+RATED_AIR_C, FROSTIEST_AIR_C, FROST_RANGE_K = 7.0, 1.0, 5.0
 
 MapRow = tuple[
     Annotated[float, Field(ge=-30, le=WATER_RANGE_C[1])],
@@ -29,33 +35,21 @@ MapRow = tuple[
 ]
 
 
-class HeatPump(Device, Replaceable):
-    ports: ClassVar[tuple[str, ...]] = ("source", "sink")
+class Compressor(HeatGenerator):
+    """A heat generator with a COP map."""
 
-    type: Literal["heat_pump"]
-    max_heat_kw: float = Field(gt=0, le=1e6)
-    max_outlet_c: WaterTemp = 92.0
-    min_outlet_c: WaterTemp = 50.0
-    """The lowest outlet setpoint."""
-    min_source_c: WaterTemp = 5.0
-    """Frost protection: the source water leaves no colder."""
-    min_flow_kg_s: float = Field(default=0.2, gt=0)
-    """On both sides, while it runs."""
-    min_load_share: float = Field(default=0.25, ge=0, le=1)
-    min_run_s: float = Field(default=900.0, ge=0)
-    min_rest_s: float = Field(default=900.0, ge=0)
-    lag_s: float = Field(default=120.0, ge=0)
-    """The time constant of its heat output."""
     max_cop: float = Field(default=8.0, gt=1, le=30)
     cop_table: tuple[MapRow, ...] | None = Field(default=None, min_length=1)
     """Rows of source inlet °C, sink outlet °C and COP, as on a data sheet, or a file of them."""
     table_source_drop_k: float = Field(default=5.0, ge=0, le=30)
-    """How much the source water cools at the table's rating points."""
+    """How much the source cools at the table's rating points."""
+    cop_factor: float = Field(default=1.0, ge=0.2, le=3)
+    lift_share_per_k: float = Field(default=0.0, ge=-0.015, le=0.015)
+    """These correct the map to a real machine: its COP at a lift of 50 K, and how much more
+    electricity it draws with each further kelvin."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.min_outlet_c >= self.max_outlet_c:
-            raise ValueError(f"min_outlet_c ({self.min_outlet_c:g}) must be below max_outlet_c")
         if self.cop_table:
             self._check_table(self.cop_table)
         return self
@@ -68,7 +62,8 @@ class HeatPump(Device, Replaceable):
                 raise ValueError(f"{place} lifts no heat; write [source °C, sink °C, COP]")
             if row_cop * (outlet_c - inlet_c) > outlet_c + KELVIN_AT_0_C:
                 raise ValueError(f"{place} has a COP above Carnot's; check it")
-        misses = np.abs(1 / power_per_heat(self, source_c, sink_c) / cop.clip(max=self.max_cop) - 1)
+        fitted = np.maximum(_fitted(self, source_c, sink_c), 1 / self.max_cop)
+        misses = np.abs(1 / fitted / cop.clip(max=self.max_cop) - 1)
         if misses.max() > WORST_FIT_SHARE:
             raise ValueError(
                 f"{places[misses.argmax()]} lies {misses.max():.0%} off the smooth map through "
@@ -76,24 +71,46 @@ class HeatPump(Device, Replaceable):
             )
 
     @property
-    def min_heat_kw(self) -> float:
-        return self.min_load_share * self.max_heat_kw
-
-    @property
     def coefficients(self) -> tuple[float, ...]:
         """Of `_terms`. A table with few distinct temperatures determines only the lower orders."""
         return _fit(self.cop_table, self.table_source_drop_k)
 
+
+class HeatPump(Compressor, Replaceable):
+    """Water to water."""
+
+    ports: ClassVar[tuple[str, ...]] = ("source", "sink")
+    sink: ClassVar[str] = "sink"
+
+    type: Literal["heat_pump"]
+    min_source_c: WaterTemp = 5.0
+    """Frost protection: the source water leaves no colder."""
+
     def signals(self, name: str) -> list[Signal]:
-        outlet_range_c = self.min_outlet_c, self.max_outlet_c
-        return [
-            Signal(f"{name}.heat_kw", 0, self.max_heat_kw, "heat delivered"),
+        return self._signals(
+            name,
             Signal(f"{name}.power_kw", 0, self.max_heat_kw, "electricity drawn", heat_sign=1),
-            Signal(f"{name}.outlet_temp_c", *WATER_RANGE_C, "sink outlet temperature"),
             Signal(f"{name}.source_outlet_temp_c", *WATER_RANGE_C, "source outlet temperature"),
-            Signal(f"{name}.running_share", 0, 1, "share of the time that the compressor ran"),
-            Signal(f"{name}.outlet_set_c", *outlet_range_c, "sink outlet", Direction.SETPOINT),
-        ]
+        )
+
+
+class AirHeatPump(Compressor, Heater):
+    type: Literal["air_heat_pump"]
+    max_outlet_c: WaterTemp = 70.0
+    min_outlet_c: WaterTemp = 30.0
+    derating_share_per_k: float = Field(default=0.02, ge=0, le=0.1)
+    """Of `max_heat_kw`, lost for each kelvin that the air is below 7 °C."""
+    defrost_share: float = Field(default=0.1, ge=0, le=1)
+    """The electricity that defrosting adds at worst, near 1 °C."""
+
+    def power_kw(self, heat_kw: Number, outlet_c: Number, air_temp_c: Number) -> Number:
+        frost = 1 / (1 + ((air_temp_c - FROSTIEST_AIR_C) / FROST_RANGE_K) ** 4)
+        share = power_per_heat(self, air_temp_c - self.table_source_drop_k, outlet_c, COP_WIDTH)
+        return heat_kw * smaller(share * (1 + self.defrost_share * frost), 1.0, COP_WIDTH)
+
+    def most_heat_kw(self, air_temp_c: Number) -> Number:
+        lost = self.derating_share_per_k * ramp(RATED_AIR_C - air_temp_c)
+        return self.max_heat_kw * ramp(1 - lost)
 
 
 def carnot_cop(source_c: Number, sink_c: Number) -> Number:
@@ -102,10 +119,18 @@ def carnot_cop(source_c: Number, sink_c: Number) -> Number:
     return CARNOT_SHARE * condensing_k / (sink_c - source_c + 2 * APPROACH_K)
 
 
-def power_per_heat(pump: HeatPump, source_c: Number, sink_c: Number, width: float = 0.0) -> Number:
+def power_per_heat(
+    pump: Compressor, source_c: Number, sink_c: Number, width: float = 0.0
+) -> Number:
     """1/COP, from the leaving temperatures."""
-    fitted = sum(c * t for c, t in zip(pump.coefficients, _terms(source_c, sink_c), strict=True))
-    return larger(fitted, 1 / pump.max_cop, width)
+    share = _fitted(pump, source_c, sink_c) / pump.cop_factor
+    if pump.lift_share_per_k:
+        share = share * (1 + pump.lift_share_per_k * (sink_c - source_c - PIVOT_LIFT_K))
+    return larger(share, 1 / pump.max_cop, width)
+
+
+def _fitted(pump: Compressor, source_c: Number, sink_c: Number) -> Number:
+    return sum(c * t for c, t in zip(pump.coefficients, _terms(source_c, sink_c), strict=True))
 
 
 @lru_cache(maxsize=256)

@@ -1,17 +1,20 @@
 """A plant: tanks, devices and the loops between them, and the signal table that follows."""
 
 import re
-from typing import Annotated, Any, Self, TypeVar
+from typing import Any, Self, TypeVar
 
 from pydantic import Field, field_validator, model_validator
 
 from heatloop.errors import suggest
 from heatloop.plant import signals
-from heatloop.plant.collector import Collector
+from heatloop.plant.battery import Battery
 from heatloop.plant.component import Device, Replaceable
+from heatloop.plant.devices import AnyDevice
 from heatloop.plant.fmu import Fmu, PlantFmu
+from heatloop.plant.generator import HeatGenerator
 from heatloop.plant.grid import Grid, grid_signals
 from heatloop.plant.heat_pump import HeatPump
+from heatloop.plant.heater import Heater
 from heatloop.plant.loops import TANK_INLETS, TANK_OUTLETS, Loop, Port
 from heatloop.plant.process import Process
 from heatloop.plant.pv import PV
@@ -21,7 +24,6 @@ from heatloop.plant.tank import Tank
 from heatloop.tomlfile import Table
 
 D = TypeVar("D", bound=Device)
-AnyDevice = Annotated[HeatPump | Collector | PV | Process, Field(discriminator="type")]
 
 _NAME = re.compile("[A-Za-z][A-Za-z0-9_-]{0,39}")
 _NAME_RULE = "use up to 40 letters a-z, digits, _ and -, starting with a letter"
@@ -56,7 +58,7 @@ class Plant(Table):
         """Each setpoint as it is before any has been sent."""
         own = self.fmu.signals if self.fmu else {}
         setpoints = (s for s in self.signals() if s.direction is Direction.SETPOINT)
-        return {s.name: own[s.name].start if own else s.min for s in setpoints}
+        return {s.name: own[s.name].start if own else max(s.min, 0.0) for s in setpoints}
 
     def devices_of(self, kind: type[D]) -> dict[str, D]:
         return {name: device for name, device in self.devices.items() if isinstance(device, kind)}
@@ -64,6 +66,9 @@ class Plant(Table):
     def loops_through(self, device: str, side: str = "") -> dict[str, Loop]:
         port = Port(device, side)
         return {name: loop for name, loop in self.loops.items() if loop.main_leg.via == port}
+
+    def sink_loops(self, generator: str) -> dict[str, Loop]:
+        return self.loops_through(generator, self.devices_of(HeatGenerator)[generator].sink)
 
     def loops_into(self, tank: str) -> list[str]:
         """The loops that fill a tank, each once for every leg that ends there."""
@@ -86,11 +91,11 @@ class Plant(Table):
         (loop,) = self.loops_through(process).values()
         return loop.main_leg.origin
 
-    def max_outlet_c(self, heat_pump: str) -> float:
-        """The hottest water that a heat pump can make and all its tanks can take."""
-        loops = self.loops_through(heat_pump, "sink").values()
+    def max_outlet_c(self, generator: str) -> float:
+        """The hottest water that a heat generator can make and all its tanks can take."""
+        loops = self.sink_loops(generator).values()
         tanks_c = (self.tanks[loop.main_leg.target.component].max_temp_c for loop in loops)
-        return min(self.devices_of(HeatPump)[heat_pump].max_outlet_c, *tanks_c)
+        return min(self.devices_of(HeatGenerator)[generator].max_outlet_c, *tanks_c)
 
     def signals(self, spot_prices: bool = False) -> list[Signal]:
         """The signal table. `spot_prices` says whether the plant buys on the day-ahead market."""
@@ -108,9 +113,15 @@ class Plant(Table):
             else:
                 most_kg_s = signals.round_up(2 * self.max_flow_kg_s(name))
                 table.append(Signal(signals.flow(name), 0, most_kg_s, "flow from the tank"))
+        ranges_kw = [
+            *((0, pump.max_heat_kw) for pump in self.devices_of(HeatPump).values()),
+            *(heater.power_range_kw for heater in self.devices_of(Heater).values()),
+            *((-cell.max_kw, cell.max_kw) for cell in self.devices_of(Battery).values()),
+            *((-pv.max_kw, 0) for pv in self.devices_of(PV).values()),
+        ]
         return table + grid_signals(
-            load_kw=sum(pump.max_heat_kw for pump in self.devices_of(HeatPump).values()),
-            generation_kw=sum(pv.max_kw for pv in self.devices_of(PV).values()),
+            load_kw=sum(most_kw for _, most_kw in ranges_kw),
+            generation_kw=sum(-least_kw for least_kw, _ in ranges_kw),
             pumps_kw=sum(loop.pump_kw(self.max_flow_kg_s(n)) for n, loop in self.loops.items()),
             spot=spot_prices,
         )
@@ -190,21 +201,21 @@ class Plant(Table):
                 raise ValueError(f"no loop passes through '{Port(name, side)}'")
             if isinstance(device, Process) and len(loops) > 1:
                 raise ValueError(f"a process has one loop, but this has {', '.join(loops)}")
-        if isinstance(device, HeatPump):
-            self._check_heat_pump(name, device)
+        if isinstance(device, HeatGenerator):
+            self._check_generator(name, device)
         if isinstance(device, Process):
             tank = self.supply_port(name).component
             if self.tanks[tank].max_temp_c <= device.supply_band_c[0]:
                 raise ValueError(f"supply_band_c lies above max_temp_c of tanks.{tank}")
 
-    def _check_heat_pump(self, name: str, pump: HeatPump) -> None:
-        for loop in self.loops_through(name, "source") | self.loops_through(name, "sink"):
-            if self.max_flow_kg_s(loop) < pump.min_flow_kg_s:
+    def _check_generator(self, name: str, unit: HeatGenerator) -> None:
+        for loop in (loop for side in unit.ports for loop in self.loops_through(name, side)):
+            if self.max_flow_kg_s(loop) < unit.min_flow_kg_s:
                 raise ValueError(
-                    f"min_flow_kg_s ({pump.min_flow_kg_s:g}) is more than loops.{loop} can carry"
+                    f"min_flow_kg_s ({unit.min_flow_kg_s:g}) is more than loops.{loop} can carry"
                 )
-        if self.max_outlet_c(name) <= pump.min_outlet_c:
+        if self.max_outlet_c(name) <= unit.min_outlet_c:
             raise ValueError(
-                f"min_outlet_c ({pump.min_outlet_c:g}) must be below max_temp_c of the tanks that "
+                f"min_outlet_c ({unit.min_outlet_c:g}) must be below max_temp_c of the tanks that "
                 "it heats"
             )

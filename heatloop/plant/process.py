@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from heatloop.plant import water
 from heatloop.plant.component import Device
-from heatloop.plant.maths import TINY, Number, ramp, smaller
+from heatloop.plant.maths import TINY, Number, larger, ramp, smaller
 from heatloop.plant.signals import WATER_RANGE_C, Direction, Signal, round_up
 from heatloop.plant.tank import WaterTemp
 from heatloop.tomlfile import Table
@@ -48,6 +48,19 @@ class Shift(Table):
         return time(int(clock[1] or 0), int(clock[2] or 0))
 
 
+class Heating(Table):
+    """Space heating: demand that grows as the air gets colder, and brings its own flow."""
+
+    kw_per_k: float = Field(gt=0, le=1e5)
+    return_c: WaterTemp
+    below_c: float = Field(default=15.0, ge=-20, le=40)
+    design_air_c: float = Field(default=-12.0, ge=-60, le=20)
+    """It grows no further in colder air."""
+
+    def demand_kw(self, air_temp_c: Number) -> Number:
+        return self.kw_per_k * ramp(self.below_c - larger(air_temp_c, self.design_air_c))
+
+
 class Process(Device):
     ports: ClassVar[tuple[str, ...]] = ("",)
 
@@ -61,6 +74,10 @@ class Process(Device):
     """The process cools its water no further, so a cold supply delivers less than the duty."""
     shifts: tuple[Shift, ...] = ()
     """Where they overlap, the later one counts."""
+    heating: Heating | None = None
+    movable_kw: float = Field(default=0.0, ge=0, le=1e6)
+    """So much of its demand may be met earlier or later, by up to `window_h`."""
+    window_h: float = Field(default=2.0, ge=0.25, le=48)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -69,9 +86,13 @@ class Process(Device):
             raise ValueError(
                 f"supply_band_c must be [low, high], both above min_return_c ({self.min_return_c})"
             )
+        if self.heating and not self.min_return_c <= self.heating.return_c < low_c:
+            raise ValueError("heating.return_c must lie between min_return_c and supply_band_c")
         for shift, (duty_kw, flow_kg_s) in enumerate(self.demands()):
-            if duty_kw > (most_kw := self._carried_kw(flow_kg_s)):
-                place = f" in shift {shift}" if shift else ""
+            if duty_kw + min(self.movable_kw, duty_kw) > (most_kw := self._carried_kw(flow_kg_s)):
+                place = f" in shift {shift}" * bool(shift) + " with movable_kw" * bool(
+                    self.movable_kw
+                )
                 raise ValueError(
                     f"a duty of {duty_kw:g} kW{place} needs more flow: cooled to min_return_c, "
                     f"flow_l_h gives at most {most_kw:.4g} kW"
@@ -88,7 +109,26 @@ class Process(Device):
 
     @property
     def max_flow_kg_s(self) -> float:
-        return max(flow_kg_s for _, flow_kg_s in self.demands())
+        scheduled_kg_s = max(flow_kg_s for _, flow_kg_s in self.demands())
+        return float(scheduled_kg_s + self.heating_kg_s(self._design_heating_kw))
+
+    @property
+    def peak_kw(self) -> float:
+        return max(self.demands())[0] + self._design_heating_kw
+
+    @property
+    def most_ahead_kwh(self) -> float:
+        return self.movable_kw * self.window_h
+
+    @property
+    def _design_heating_kw(self) -> float:
+        return float(self.heating.demand_kw(self.heating.design_air_c)) if self.heating else 0.0
+
+    def heating_kg_s(self, heat_kw: Number) -> Number:
+        """The flow that carries so much space heating."""
+        if not self.heating:
+            return 0.0
+        return heat_kw / (self.target_kj_kg - water.enthalpy_kj_kg(self.heating.return_c))
 
     @property
     def most_demand_kw(self) -> float:
@@ -98,7 +138,7 @@ class Process(Device):
     @property
     def _plausible_kw(self) -> float:
         """Twice the largest planned demand, so that a surge is still a plausible reading."""
-        return 2 * max(self.demands())[0]
+        return 2 * self.peak_kw
 
     def _carried_kw(self, flow_kg_s: float) -> float:
         return float(flow_kg_s * (self.target_kj_kg - water.enthalpy_kj_kg(self.min_return_c)))
@@ -112,12 +152,26 @@ class Process(Device):
 
     def signals(self, name: str) -> list[Signal]:
         most_kw, most_kg_s = self._plausible_kw, round_up(2 * self.max_flow_kg_s)
-        return [
+        own = [
             Signal(f"{name}.demand_kw", 0, most_kw, "heat asked for", Direction.STATE),
             Signal(f"{name}.circuit_kg_s", 0, most_kg_s, "flow behind the mixing valve"),
             Signal(f"{name}.heat_kw", 0, most_kw, "heat taken", heat_sign=-1),
             Signal(f"{name}.supply_temp_c", *WATER_RANGE_C, "supply behind the mixing valve"),
             Signal(f"{name}.return_temp_c", *WATER_RANGE_C, "return temperature"),
+        ]
+        if not self.movable_kw:
+            return own
+        extra_kw, ahead_kwh = self.movable_kw, self.most_ahead_kwh
+        return [
+            *own,
+            Signal(f"{name}.ahead_kwh", -ahead_kwh, ahead_kwh, "heat taken before it is due"),
+            Signal(
+                f"{name}.extra_set_kw",
+                -extra_kw,
+                extra_kw,
+                "heat to take beyond the demand",
+                Direction.SETPOINT,
+            ),
         ]
 
 

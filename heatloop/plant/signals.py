@@ -9,6 +9,7 @@ AIR_TEMP = "weather.air_temp_c"
 SPOT = "price.spot_eur_mwh"
 BUY = "grid.buy_eur_kwh"
 SELL = "grid.sell_eur_kwh"
+CO2 = "grid.co2_kg_kwh"
 IMPORT = "grid.import_kw"
 EXPORT = "grid.export_kw"
 PUMPS = "pumps.power_kw"
@@ -17,6 +18,7 @@ SHARED_COMPONENTS = ("weather", "price", "grid", "pumps")
 """Every plant has these, so no tank, device or loop may take their names."""
 
 WATER_RANGE_C = (0.0, 120.0)
+AIR_RANGE_C = (-60.0, 60.0)
 IRRADIANCE_RANGE_W_M2 = (0.0, 1600.0)
 PLANE_IRRADIANCE_RANGE_W_M2 = (0.0, 2500.0)
 """A plane that faces the sun gets more than the ground does."""
@@ -28,6 +30,8 @@ _UNITS = {
     "_w_m2": "W/m²",
     "_eur_kwh": "EUR/kWh",
     "_eur_mwh": "EUR/MWh",
+    "_kg_kwh": "kg/kWh",
+    "_kwh": "kWh",
     "_share": "1",
 }
 
@@ -85,5 +89,5 @@ def flow_set(loop: str) -> str:
 
 WEATHER_SIGNALS = (
     Signal(GHI, *IRRADIANCE_RANGE_W_M2, "global horizontal irradiance"),
-    Signal(AIR_TEMP, -60.0, 60.0, "air temperature"),
+    Signal(AIR_TEMP, *AIR_RANGE_C, "air temperature"),
 )

@@ -24,6 +24,7 @@ FILLING_TEMP_C = 60.0
 
 WORTHLESS_C, VALUED_C, VALUED_SHARE = 40.0, 90.0, 1 / 3
 """A kWh stored at 90 °C is worth a third of a kWh of electricity, and nothing at 40 °C."""
+_WORTH_PER_K = VALUED_SHARE / (VALUED_C - WORTHLESS_C)
 
 WaterTemp = Annotated[float, Field(ge=WATER_RANGE_C[0], le=WATER_RANGE_C[1])]
 
@@ -174,9 +175,15 @@ def stored_heat_kwh(tank: Tank, temps_c: Sequence[Number]) -> Number:
     return tank.mass_kg / len(temps_c) * sum(map(water.enthalpy_kj_kg, temps_c)) / 3600
 
 
+def heat_worth_share(temp_c: float) -> float:
+    """The electricity that a kWh at this temperature is worth."""
+    return _WORTH_PER_K * max(temp_c - WORTHLESS_C, 0.0)
+
+
 def stored_worth_kwh(tank: Tank, temps_c: Sequence[Number], width_k: float = 0.0) -> Number:
     """The electricity that the stored heat is worth: each layer's worth per kWh, integrated over
     its temperature."""
     layer_kwh_k = tank.mass_kg / len(temps_c) * water.TYPICAL_KJ_KG_K / 3600
-    slope_per_k = VALUED_SHARE / (VALUED_C - WORTHLESS_C)
-    return layer_kwh_k * slope_per_k / 2 * sum(ramp(t - WORTHLESS_C, width_k) ** 2 for t in temps_c)
+    return (
+        layer_kwh_k * _WORTH_PER_K / 2 * sum(ramp(t - WORTHLESS_C, width_k) ** 2 for t in temps_c)
+    )

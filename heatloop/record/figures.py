@@ -3,19 +3,23 @@
 import math
 from array import array
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
+from heatloop.plant.battery import Battery
 from heatloop.plant.collector import Collector
-from heatloop.plant.heat_pump import HeatPump
+from heatloop.plant.generator import HeatGenerator
+from heatloop.plant.heat_pump import Compressor
+from heatloop.plant.heater import Boiler, Heater
 from heatloop.plant.maths import Number
 from heatloop.plant.plant import Plant
 from heatloop.plant.process import Process
 from heatloop.plant.pv import PV
-from heatloop.plant.signals import BUY, EXPORT, IMPORT, SELL, Signal
-from heatloop.plant.tank import stored_heat_kwh, stored_worth_kwh
+from heatloop.plant.signals import BUY, CO2, EXPORT, IMPORT, SELL, Signal
+from heatloop.plant.tank import heat_worth_share, stored_heat_kwh, stored_worth_kwh
+from heatloop.record.peak import Peak
 from heatloop.timebase import ROW_S
 
 BAND_TOLERANCE_K = 0.1
@@ -24,12 +28,15 @@ _BATCH_STEPS = 16
 
 
 def trade(plant: Plant, column: Callable[[str], Number]) -> dict[str, Number]:
-    """What an hour adds to each figure of the grid, given the signals by name."""
+    """What an hour adds to each figure of the grid and the fuel, given the signals by name."""
     bought_eur = column(IMPORT) * column(BUY)
-    return {
-        "cost_eur": bought_eur - column(EXPORT) * column(SELL),
+    fuels = [(b, column(f"{name}.fuel_kw")) for name, b in plant.devices_of(Boiler).items()]
+    fuel_eur = sum(boiler.fuel_eur_kwh * fuel_kw for boiler, fuel_kw in fuels)
+    fuel_kg = sum(boiler.fuel_co2_kg_kwh * fuel_kw for boiler, fuel_kw in fuels)
+    return ({"fuel_eur": fuel_eur} if fuels else {}) | {
+        "cost_eur": bought_eur - column(EXPORT) * column(SELL) + fuel_eur,
         "bought_eur": bought_eur,
-        "co2_kg": column(IMPORT) * plant.grid.co2_kg_kwh,
+        "co2_kg": column(IMPORT) * column(CO2) + fuel_kg,
         "grid_import_kwh": column(IMPORT),
         "grid_export_kwh": column(EXPORT),
     }
@@ -49,9 +56,13 @@ class PlantFigures:
         self._heat_signs = np.array([signal.heat_sign for signal in signals])
         self._sums = np.zeros(len(signals))
         self._totals: dict[str, float] = dict.fromkeys(
-            ("rows", "buy_eur_kwh", "served", "in_band", "deficit_k_h", "starts"), 0.0
+            ("rows", "buy_eur_kwh", "served", "in_band", "deficit_k_h"), 0.0
         )
         self._trade = trade(plant, lambda _: 0.0)
+        self._peak, self._starts = (
+            Peak(plant.grid),
+            dict.fromkeys(plant.devices_of(HeatGenerator), 0.0),
+        )
         self._pending: list[np.ndarray] = []
         self._first = self._last = np.zeros(len(signals))
 
@@ -72,22 +83,29 @@ class PlantFigures:
 
     def _figures(self) -> dict[str, Any]:
         plant, totals = self._plant, self._totals
-        cost_eur = self._trade["cost_eur"]
+        cost_eur = self._trade["cost_eur"] + self._peak.eur
         mean_buy_eur_kwh = totals["buy_eur_kwh"] / max(totals["rows"], 1)
-        pumps = plant.devices_of(HeatPump)
+        pumps, boilers = plant.devices_of(Compressor), plant.devices_of(Boiler)
+        heaters = [name for name in plant.devices_of(Heater) if name not in pumps | boilers]
         pump_heat_kwh, pump_power_kwh = self._kwh(pumps, "heat"), self._kwh(pumps, "power")
         served = totals["served"] if math.isfinite(totals["deficit_k_h"]) else 0
-        running = [self._column[f"{name}.running_share"] for name in pumps]
-        counted = pumps and math.isfinite(self._sums[running].sum())
         return {
             **self._trade,
-            "cost_net_of_storage_eur": cost_eur - mean_buy_eur_kwh * self._gain(stored_worth_kwh),
+            "cost_eur": cost_eur,
+            "cost_net_of_storage_eur": cost_eur - mean_buy_eur_kwh * self._worth_gained_kwh(),
+            "fuel_eur": self._trade.get("fuel_eur"),
+            "fuel_kwh": self._kwh(boilers, "fuel"),
+            "peak_import_kw": self._peak.kw,
+            "peak_eur": self._peak.eur if plant.grid.peak_eur_kw else None,
             "process_heat_kwh": self._kwh(plant.devices_of(Process), "heat"),
             "solar_heat_kwh": self._kwh(plant.devices_of(Collector), "heat"),
             "pv_kwh": self._kwh(plant.devices_of(PV), "power"),
             "heat_pump_heat_kwh": pump_heat_kwh,
             "heat_pump_cop": (pump_heat_kwh or 0) / pump_power_kwh if pump_power_kwh else None,
-            "heat_pump_starts": int(totals["starts"]) if counted else None,
+            "heat_pump_starts": self._starts_of(pumps),
+            "boiler_heat_kwh": self._kwh(boilers, "heat"),
+            "boiler_starts": self._starts_of(boilers),
+            "heater_heat_kwh": self._kwh(heaters, "heat"),
             "supply_in_band_share": totals["in_band"] / served if served else None,
             "supply_deficit_k_h": totals["deficit_k_h"] if served else None,
             "energy_balance_error_share": self._balance_error_share(),
@@ -113,10 +131,11 @@ class PlantFigures:
             totals["served"] += len(supply_c)
             totals["in_band"] += np.count_nonzero(outside_k <= BAND_TOLERANCE_K)
             totals["deficit_k_h"] += np.maximum(low_c - supply_c, 0).sum() * ROW_H
-        for name in self._plant.devices_of(HeatPump):
+        self._peak.add(column(IMPORT))
+        for name in self._starts:
             running = f"{name}.running_share"
             ran = np.append(self._last[self._column[running]], column(running)) > 0
-            totals["starts"] += np.count_nonzero(ran[1:] & ~ran[:-1])
+            self._starts[name] += np.count_nonzero(ran[1:] & ~ran[:-1])
         if not totals["rows"]:
             self._first = rows[0].copy()
         self._last = rows[-1].copy()
@@ -125,6 +144,25 @@ class PlantFigures:
     def _kwh(self, devices: Iterable[str], quantity: str) -> float | None:
         columns = [self._column[f"{name}.{quantity}_kw"] for name in devices]
         return float(self._sums[columns].sum() * ROW_H) if columns else None
+
+    def _starts_of(self, units: Collection[str]) -> int | None:
+        running = [self._column[f"{name}.running_share"] for name in units]
+        counted = units and math.isfinite(self._sums[running].sum())
+        return int(sum(self._starts[name] for name in units)) if counted else None
+
+    def _worth_gained_kwh(self) -> float:
+        """In electricity: that of the tanks, the batteries, and demand met ahead of its time."""
+        shares = {
+            f"{name}.stored_kwh": battery.one_way_share
+            for name, battery in self._plant.devices_of(Battery).items()
+        } | {
+            f"{name}.ahead_kwh": heat_worth_share(process.target_c)
+            for name, process in self._plant.devices_of(Process).items()
+            if process.movable_kw
+        }
+        gained = self._last - self._first
+        kept_kwh = sum(share * gained[self._column[name]] for name, share in shares.items())
+        return float(self._gain(stored_worth_kwh) + kept_kwh)
 
     def _gain(self, content: Any) -> float:
         """How much more of some content the tanks hold in the last row than in the first."""

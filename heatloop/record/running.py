@@ -5,7 +5,7 @@ import pandas as pd
 
 from heatloop.plant.plant import Plant
 from heatloop.plant.process import Process
-from heatloop.plant.signals import BUY, EXPORT, IMPORT, SELL
+from heatloop.plant.signals import CO2
 from heatloop.record.figures import BAND_TOLERANCE_K, outside_band_k, trade
 from heatloop.timebase import STEP
 
@@ -23,8 +23,12 @@ class Running:
         self._follow_supply(rows)
         if self._plant.is_foreign:
             return rows.iloc[:0]
-        grid = rows.reindex(columns=[IMPORT, EXPORT, BUY, SELL]).fillna(0.0)
-        rates = pd.DataFrame(trade(self._plant, grid.__getitem__))
+
+        def column(name: str) -> pd.Series:
+            usual = self._plant.grid.co2_kg_kwh if name == CO2 else 0.0
+            return rows[name].fillna(usual) if name in rows else pd.Series(usual, rows.index)
+
+        rates = pd.DataFrame(trade(self._plant, column))
         totals = (rates * (self._row / pd.Timedelta(hours=1))).cumsum() + self._sums
         self._sums = totals.iloc[-1]
         ends = pd.DatetimeIndex(rows.index) + self._row

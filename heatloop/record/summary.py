@@ -40,11 +40,27 @@ class Setting(Table):
 
 
 def summarise(
-    plant: str, setting: Setting, minutes: int, figures: Summary, baseline: Summary | None
+    plant: str,
+    setting: Setting,
+    minutes: int,
+    figures: Summary,
+    baseline: Summary | None,
+    hindsight: Summary | None = None,
 ) -> Summary:
     def saved(key: str) -> float | None:
         known = baseline and None not in (baseline[key], figures[key])
         return baseline[key] - figures[key] if baseline and known else None
+
+    def share_above(own: Summary | None, other: Summary | None) -> float | None:
+        """Of what the rules pay for energy. Sales would make a share of the cost meaningless."""
+        rules, key = baseline or figures, "cost_net_of_storage_eur"
+        if not (own and other and rules.get("bought_eur") is not None) or None in (
+            own[key],
+            other[key],
+        ):
+            return None
+        paid_eur = rules["bought_eur"] + (rules["fuel_eur"] or 0)
+        return (own[key] - other[key]) / paid_eur if paid_eur > 0 else None
 
     return {
         "format_version": FORMAT_VERSION,
@@ -56,5 +72,8 @@ def summarise(
         **figures,
         "saving_eur": saved("cost_net_of_storage_eur"),
         "saving_co2_kg": saved("co2_kg"),
-        "rules": baseline,
+        "saving_share": share_above(baseline, figures),
+        "hindsight_gap_share": share_above(figures, hindsight),
+        "rules": baseline and baseline | {"hindsight_gap_share": share_above(baseline, hindsight)},
+        "hindsight": hindsight,
     }

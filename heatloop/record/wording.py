@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from heatloop.record.summary import Summary
+from heatloop.timebase import STEPS_PER_DAY
 
 
 class Line(NamedTuple):
@@ -28,14 +29,26 @@ def seconds(value: float) -> str:
     return f"{value:.2f} s" if value >= 0.1 else f"{value * 1000:.1f} ms"
 
 
+def percent(value: float) -> str:
+    return amount("%", 1)(100 * value)
+
+
+PAYING_SHARE = 0.01
+"""A smaller saving is within what another week or another seed would change."""
+LEAST_IN_BAND = 0.99
+
 euros, kwh, count = amount("EUR", 2), amount("kWh", 0), amount("", 0)
 
 _FIGURES: list[tuple[str, str, Callable[[float], str], bool]] = [
     ("cost_eur", "Cost", euros, True),
     ("cost_net_of_storage_eur", "Cost, net of stored heat", euros, True),
     ("saving_eur", "Saving against rules", euros, True),
+    ("hindsight_gap_share", "Distance from hindsight", percent, True),
     ("co2_kg", "CO2", amount("kg", 1), True),
     ("grid_import_kwh", "Electricity bought", kwh, True),
+    ("fuel_kwh", "Fuel burnt", kwh, True),
+    ("peak_eur", "Peak charge", euros, True),
+    ("peak_import_kw", "Peak import", amount("kW", 1), False),
     ("grid_export_kwh", "Electricity sold", kwh, False),
     ("pv_kwh", "PV yield", kwh, False),
     ("process_heat_kwh", "Heat to the process", kwh, False),
@@ -43,6 +56,9 @@ _FIGURES: list[tuple[str, str, Callable[[float], str], bool]] = [
     ("heat_pump_heat_kwh", "Heat pump output", kwh, False),
     ("heat_pump_cop", "Heat pump COP", amount("", 2), False),
     ("heat_pump_starts", "Heat pump starts", count, False),
+    ("boiler_heat_kwh", "Boiler output", kwh, False),
+    ("boiler_starts", "Boiler starts", count, False),
+    ("heater_heat_kwh", "Heater output", kwh, False),
     ("supply_in_band_share", "Supply in band", share, True),
     ("supply_deficit_k_h", "Supply deficit", amount("K·h", 2), False),
     ("energy_balance_error_share", "Energy balance error", lambda v: f"{v * 100:.4f} %", False),
@@ -64,18 +80,40 @@ _LINK_FIGURES: list[tuple[str, str, Callable[[Any], str], bool]] = [
 
 
 def columns(summary: Summary) -> list[str]:
-    return [summary["controller"], *(["rules"] if summary.get("rules") else [])]
+    return [summary["controller"], *(peer for peer in ("rules", "hindsight") if summary.get(peer))]
 
 
 def lines(summary: Summary) -> list[Line]:
-    """The figures that apply, each beside that of the rules."""
+    """The figures that apply, each beside those of its peers."""
     own = summary | (summary["link"] or {})
-    sides = [own, *([summary["rules"]] if summary.get("rules") else [])]
+    sides = [own, *(summary[peer] for peer in columns(summary)[1:])]
     return [
         Line(label, ["" if side.get(key) is None else spell(side[key]) for side in sides], headline)
         for key, label, spell, headline in (*_FIGURES, *_LINK_FIGURES)
         if own.get(key) is not None
     ]
+
+
+def verdict(summary: Summary) -> str:
+    """Whether the controller was worth having, or nothing if there is no comparison."""
+    if (saved := summary.get("saving_share")) is None:
+        return ""
+    who = "Optimisation" if summary["horizon"] else "This controller"
+    own, rules = (side["supply_in_band_share"] for side in (summary, summary["rules"]))
+    size = f"{euros(abs(summary['saving_eur']))}, {percent(abs(saved))} of what they pay for energy"
+    if None not in (own, rules) and abs(own - rules) > 1 - LEAST_IN_BAND:
+        return (
+            f"The costs cannot be compared: the supply was in its band {share(own)} of the time, "
+            f"and under the rules {share(rules)}."
+        )
+    if saved >= PAYING_SHARE:
+        text = f"{who} pays here: against the rules it saves {size}."
+    elif saved > -PAYING_SHARE:
+        text = f"{who} does not pay here: it ends within {PAYING_SHARE * 100:g} % of the rules."
+    else:
+        text = f"{who} does not pay here: against the rules it loses {size}."
+    is_short = summary["steps"] < 7 * STEPS_PER_DAY
+    return f"{text} Less than a week says little." if is_short else text
 
 
 def period(summary: Summary) -> str:
@@ -97,7 +135,7 @@ def notes(summary: Summary) -> list[str]:
     if not summary["complete"] and summary["planned_steps"] and not summary.get("running"):
         found.insert(0, f"stopped after {steps} of {summary['planned_steps']} steps")
     in_band = summary.get("supply_in_band_share")
-    if in_band is not None and in_band < 0.99:
+    if in_band is not None and in_band < LEAST_IN_BAND:
         found.append(
             f"the supply was in its band only {share(in_band)} of the time, and "
             f"{summary['supply_deficit_k_h']:,.1f} K·h short; costs are lower for it"

@@ -15,7 +15,7 @@ from heatloop.plant.component import SunFacing
 from heatloop.plant.plant import Plant
 from heatloop.plant.process import WEEKDAYS, Process
 from heatloop.series.sun import Sun, on_plane
-from heatloop.timebase import STEP, step_index
+from heatloop.timebase import STEP, STEPS_PER_DAY, step_index
 
 Conditions = dict[str, np.ndarray]
 """Signals by name, one value a control step."""
@@ -51,19 +51,41 @@ def price_conditions(plant: Plant, steps: int, spot_eur_mwh: np.ndarray | None) 
     return conditions if spot_eur_mwh is None else conditions | {signals.SPOT: spot_eur_mwh}
 
 
-def demand_conditions(
-    plant: Plant, start: pd.Timestamp, steps: int, filed_kw: Mapping[str, pd.Series] | None = None
+def co2_conditions(
+    plant: Plant, start: pd.Timestamp, steps: int, filed_kg_kwh: pd.Series | None
 ) -> Conditions:
-    """By each process's schedule, except where a file has its demand."""
-    conditions = {}
+    """Where a file lacks a step, that of the day before stands in, or else the plant's factor."""
+    if filed_kg_kwh is None:
+        return {signals.CO2: np.full(steps, plant.grid.co2_kg_kwh)}
+    own, before = (
+        filed_kg_kwh.reindex(step_index(start - days * STEPS_PER_DAY * STEP, steps)).to_numpy()
+        for days in (0, 1)
+    )
+    known = np.where(np.isnan(own), before, own)
+    return {signals.CO2: np.nan_to_num(known, nan=plant.grid.co2_kg_kwh)}
+
+
+def demand_conditions(
+    plant: Plant,
+    start: pd.Timestamp,
+    air_temp_c: np.ndarray,
+    filed_kw: Mapping[str, pd.Series] | None = None,
+) -> Conditions:
+    """By each process's schedule and the air, except where a file has its demand."""
+    conditions, steps = {}, len(air_temp_c)
     for name, process in plant.devices_of(Process).items():
         shifts = _shift_at(process, plant.site.timezone, start, steps)
         demand_kw, circuit_kg_s = np.array(process.demands())[shifts].T
+        if process.heating:
+            heating_kw = process.heating.demand_kw(air_temp_c)
+            demand_kw = demand_kw + heating_kw
+            circuit_kg_s = circuit_kg_s + process.heating_kg_s(heating_kw)
         if filed_kw and name in filed_kw:
             own_kw = filed_kw[name].reindex(step_index(start, steps)).to_numpy()
-            circuit_kg_s = np.where(
-                np.isnan(own_kw), circuit_kg_s, process.max_flow_kg_s * (own_kw > 0)
-            )
+            own_kg_s = process.max_flow_kg_s * (own_kw > 0)
+            if process.heating:
+                own_kg_s = np.minimum(own_kg_s, process.heating_kg_s(own_kw))
+            circuit_kg_s = np.where(np.isnan(own_kw), circuit_kg_s, own_kg_s)
             demand_kw = np.where(np.isnan(own_kw), demand_kw, own_kw)
         conditions[f"{name}.demand_kw"], conditions[f"{name}.circuit_kg_s"] = (
             demand_kw,

@@ -57,7 +57,7 @@ def read_demands(path: Path, plant: Plant, hints: Hints) -> Demands:
 def _review(path: Path, name: str, process: Process, demand_kw: pd.Series) -> list[str]:
     if demand_kw.isna().all():
         raise InputError(f"{path}: has no demand for any whole quarter hour")
-    peak_kw, planned_kw = demand_kw.max(), max(process.demands())[0]
+    peak_kw, planned_kw = demand_kw.max(), process.peak_kw
     if peak_kw > process.most_demand_kw:
         when = iso(demand_kw.index[int(demand_kw.argmax())])
         raise InputError(

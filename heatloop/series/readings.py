@@ -99,3 +99,9 @@ class Quotes(Finding):
 class Demand(Finding):
     demand_kw: pd.Series
     """By control step; NaN in gaps."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Emissions(Finding):
+    co2_kg_kwh: pd.Series
+    """Of bought electricity, by control step; NaN in gaps."""

@@ -27,6 +27,7 @@ _FORMATS = {
     "weather": (tuple(own.WEATHER), "a file of DWD, PVGIS or Open-Meteo, an EPW file"),
     "price": ((own.PRICE,), "an export of SMARD or ENTSO-E"),
     "demand": ((own.DEMAND,), ""),
+    "CO2": ((own.CO2,), ""),
 }
 """By subject: its kinds of column, and its published formats."""
 

@@ -8,10 +8,11 @@ import pandas as pd
 
 from heatloop.errors import InputError
 from heatloop.plant.cop_file import cop_tables_in, read_cop_file
-from heatloop.plant.signals import SPOT
+from heatloop.plant.signals import CO2, SPOT
 from heatloop.plant.site import Site
+from heatloop.series.emissions import emissions_of
 from heatloop.series.prices import prices_of
-from heatloop.series.readings import Demand, Finding, Quotes, Readings
+from heatloop.series.readings import Demand, Emissions, Finding, Quotes, Readings
 from heatloop.series.recognise import findings, of_type
 from heatloop.series.rows import MAX_SPAN, MAX_SPAN_YEARS, joined
 from heatloop.series.typical import Period
@@ -74,6 +75,10 @@ def _columns(
     if demands := of_type(Demand, found):
         columns[DEMAND] = joined([(part.name, part.demand_kw) for part in demands], "demands")
         remarks += [remark for part in demands for remark in part.remarks]
+    if parts := of_type(Emissions, found):
+        emissions = emissions_of(parts)
+        columns[CO2] = emissions.co2_kg_kwh
+        remarks += emissions.remarks
     return columns, remarks
 
 

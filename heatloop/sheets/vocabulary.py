@@ -49,6 +49,7 @@ _UNIT_ALIASES = {
     **dict.fromkeys(("centkwh", "ckwh", "eurctkwh"), "ctkwh"),
     **{"kelvin": "k", "euromwh": "eurmwh", "eurokwh": "eurkwh", "mbar": "hpa", "ms1": "ms"},
     **{"kwth": "kw", "kwel": "kw", "mwth": "mw", "kt": "kn", "std": "h"},
+    **dict.fromkeys(("gco2kwh", "gco2ekwh", "gco2eqkwh"), "gkwh"),
     **{"whqm": "whm2", "kwhqm": "kwhm2", "kwqm": "kwm2"},
 }
 _SAME = Unit(1.0)
@@ -122,6 +123,12 @@ KINDS = {
         "(heat|wa?e?rme)?(demand|load|duty|bedarf|last|leistung|verbrauch)|heat|wa?e?rme",
         "demand|bedarf|heatload|rmelast|lastgang",
         _POWER | _ENERGY,
+    ),
+    "co2": Kind(
+        "CO2 intensity",
+        "(grid)?(co2|carbon)(intensity|intensita?e?t|factor|faktor)?|emissions?(factor|faktor)?",
+        "co2(eq?)?(intens|fa[ck]tor|emission)|carbonintensity(?!.*(lca|lifecycle))",
+        {"g/kWh": Unit(1e-3), "kg/kWh": _SAME, "kg/MWh": Unit(1e-3), "t/MWh": _SAME},
     ),
     "source": Kind("source temperature", "source", "source|quell|evapor|verdampf", _TEMPERATURE),
     "sink": Kind("sink temperature", "sink", "sink|senke|vorlauf|supply|[ck]ondens", _TEMPERATURE),

@@ -1,4 +1,4 @@
-"""The collector, PV and process in the twin, and the choice of a part for each device."""
+"""The collector, PV, battery and process in the twin, and the choice of a part for each device."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -7,14 +7,17 @@ from dataclasses import dataclass
 import casadi as ca
 
 from heatloop.plant import water
+from heatloop.plant.battery import Battery, storing_kw
 from heatloop.plant.collector import TEMP_RANGE_C, Collector, gain_kw
 from heatloop.plant.heat_pump import HeatPump
+from heatloop.plant.heater import Heater
 from heatloop.plant.maths import Number
 from heatloop.plant.plant import Plant
 from heatloop.plant.process import Process, draw
 from heatloop.plant.pv import PV, available_kw
 from heatloop.plant.signals import AIR_TEMP
 from heatloop.plant.water import Stream
+from heatloop.twin.generator import HeaterPart
 from heatloop.twin.heat_pump import HeatPumpPart
 from heatloop.twin.part import Feed, Part, Response
 
@@ -82,12 +85,12 @@ class CollectorPart:
         return _clip(warmed, *map(water.enthalpy_kj_kg, TEMP_RANGE_C)), {}
 
 
-def _clip(value: Number, lowest: float, highest: float) -> Number:
+def _clip(value: Number, lowest: Number, highest: Number) -> Number:
     return ca.fmin(ca.fmax(value, lowest), highest)
 
 
 class _Instant:
-    """A part with no state."""
+    """A part that is stable at any step."""
 
     def initial_state(self, air_temp_c: Number) -> dict[str, Number]:
         return {}
@@ -114,9 +117,42 @@ class PVPart(_Instant):
 
 
 @dataclass(frozen=True)
+class BatteryPart(_Instant):
+    """It follows its setpoint until it is full or empty."""
+
+    name: str
+    battery: Battery
+
+    def initial_state(self, air_temp_c: Number) -> dict[str, Number]:
+        return {"stored_kwh": self.battery.initial_share * self.battery.capacity_kwh}
+
+    def step(
+        self,
+        state: Mapping[str, Number],
+        inputs: Mapping[str, Number],
+        feeds: Mapping[str, list[Feed]],
+        step_s: Number,
+    ) -> Response:
+        battery, stored_kwh, hours = self.battery, state["stored_kwh"], step_s / 3600
+        power_kw = _clip(
+            inputs[f"{self.name}.power_set_kw"],
+            -stored_kwh * battery.one_way_share / hours,
+            (battery.capacity_kwh - stored_kwh) / battery.one_way_share / hours,
+        )
+        after_kwh = _clip(
+            stored_kwh + hours * storing_kw(battery, power_kw), 0, battery.capacity_kwh
+        )
+        outputs = {"power_kw": power_kw, "stored_kwh": (stored_kwh + after_kwh) / 2}
+        return Response(outputs, {"stored_kwh": after_kwh}, load_kw=power_kw)
+
+
+@dataclass(frozen=True)
 class ProcessPart(_Instant):
     name: str
     process: Process
+
+    def initial_state(self, air_temp_c: Number) -> dict[str, Number]:
+        return {"ahead_kwh": 0.0} if self.process.movable_kw else {}
 
     def step(
         self,
@@ -129,9 +165,21 @@ class ProcessPart(_Instant):
         demand_kw, circuit_kg_s = (
             inputs[f"{self.name}.{q}"] for q in ("demand_kw", "circuit_kg_s")
         )
+        moved = {}
+        if self.process.movable_kw:
+            ahead_kwh, most_kwh, hours = (
+                state["ahead_kwh"],
+                self.process.most_ahead_kwh,
+                step_s / 3600,
+            )
+            extra_kw = _clip(inputs[f"{self.name}.extra_set_kw"], -demand_kw, demand_kw)
+            moved["ahead_kwh"] = _clip(ahead_kwh + hours * extra_kw, -most_kwh, most_kwh)
+            demand_kw = demand_kw + (moved["ahead_kwh"] - ahead_kwh) / hours
         served = draw(self.process, feed.enthalpy_kj_kg, demand_kw, circuit_kg_s)
         return Response(
+            state=moved,
             outputs={
+                **moved,
                 "heat_kw": served.flow_kg_s * (feed.enthalpy_kj_kg - served.return_kj_kg),
                 "supply_temp_c": water.temperature_c(served.supply_kj_kg),
                 "return_temp_c": water.temperature_c(served.return_kj_kg),
@@ -147,6 +195,10 @@ def part_for(plant: Plant, name: str) -> Part:
     match device:
         case HeatPump():
             return HeatPumpPart(name, device, plant.max_outlet_c(name), loops)
+        case Heater():
+            return HeaterPart(name, device, plant.max_outlet_c(name), loops)
+        case Battery():
+            return BatteryPart(name, device)
         case Collector():
             return CollectorPart(name, device, sum(map(plant.max_flow_kg_s, loops)))
         case PV():

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from heatloop.duration import Duration, minutes
 from heatloop.errors import InputError, suggest
-from heatloop.plant.heat_pump import HeatPump
+from heatloop.plant.generator import HeatGenerator
 from heatloop.plant.plant import Plant
 from heatloop.plant.process import Process
 from heatloop.plant.signals import Direction, Values, flow_set
@@ -69,9 +69,9 @@ Fault = Annotated[
 ]
 
 
-def tripped(heat_pump: str) -> str:
-    """The twin's input that stops a heat pump at once."""
-    return f"{heat_pump}.tripped"
+def tripped(generator: str) -> str:
+    """The twin's input that stops a heat generator at once."""
+    return f"{generator}.tripped"
 
 
 class Faults:
@@ -92,7 +92,9 @@ class Faults:
                 raise InputError(f"faults.{number}: {error}") from None
         self.physical = any(isinstance(f, PumpFailure | HeatPumpTrip | DemandStep) for f in faults)
         self.untripped = (
-            dict.fromkeys(map(tripped, plant.devices_of(HeatPump)), 0.0) if self.physical else {}
+            dict.fromkeys(map(tripped, plant.devices_of(HeatGenerator)), 0.0)
+            if self.physical
+            else {}
         )
 
     def on_inputs(self, inputs: Values, minute: int) -> Values:
@@ -147,7 +149,11 @@ class Faults:
             case PumpFailure():
                 _require(fault.loop, self._plant.commanded_loops(), "loop with a pump of its own")
             case HeatPumpTrip():
-                _require(fault.device, self._plant.devices_of(HeatPump), "heat pump")
+                _require(
+                    fault.device,
+                    self._plant.devices_of(HeatGenerator),
+                    "heat pump, heater or boiler",
+                )
             case DemandStep():
                 _require(fault.device, self._plant.devices_of(Process), "process")
                 if fault.duty_kw > (most_kw := self._most[f"{fault.device}.demand_kw"]):

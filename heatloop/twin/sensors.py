@@ -15,9 +15,12 @@ class Sensors:
     """Gaussian noise on the measured signals, `noise` times the usual standard deviation.
 
     A meter's noise is a share of its reading, so a true zero reads zero. Prices are exact.
+    Each tank sensor also has an offset for good, drawn with the standard deviation `bias_k`.
     """
 
-    def __init__(self, signals: Sequence[Signal], noise: float, rng: np.random.Generator) -> None:
+    def __init__(
+        self, signals: Sequence[Signal], noise: float, rng: np.random.Generator, bias_k: float = 0.0
+    ) -> None:
         self._columns = [i for i, s in enumerate(signals) if s.direction is Direction.MEASUREMENT]
         sensed = [signals[column] for column in self._columns]
         self.names = [s.name for s in sensed]
@@ -27,9 +30,12 @@ class Sensors:
         )
         self._range = np.array([s.min for s in sensed]), np.array([s.max for s in sensed])
         self._rng = rng
+        in_tank = np.array([".layer" in name for name in self.names])
+        self._bias = bias_k * in_tank * rng.spawn(1)[0].standard_normal(len(sensed))
 
     def read(self, row: np.ndarray) -> Values:
         true = row[self._columns]
         spread = self._fixed + self._share * true
-        readings = np.clip(true + spread * self._rng.standard_normal(len(true)), *self._range)
+        errors = self._bias + spread * self._rng.standard_normal(len(true))
+        readings = np.clip(true + errors, *self._range)
         return dict(zip(self.names, readings.tolist(), strict=True))

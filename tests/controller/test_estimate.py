@@ -1,12 +1,15 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from heatloop.controller.estimate import Estimator, regroup
+from heatloop.controller.estimate import Estimator
+from heatloop.controller.layers import regroup
 from heatloop.plant.file import load_plant
+from heatloop.timebase import STEP
 
-PLANT = load_plant("herzberg")
+PLANT, NOW = load_plant("herzberg"), pd.Timestamp("2025-06-02", tz="UTC")
 SLOPE = {
     name: 80.0 - 2 * i
     for tank_name, tank in PLANT.tanks.items()
@@ -16,13 +19,13 @@ SLOPE = {
 
 @pytest.mark.parametrize("bad", [math.nan, math.inf, -math.inf, None, -999.0, 850.0])
 def test_a_bad_reading_is_interpolated_and_flagged(bad):
-    estimate = Estimator(PLANT).update(SLOPE | {"tes1.layer3_temp_c": bad})
-    assert estimate.layers_c["tes1"][2] == 76
-    assert estimate.flags == ["tes1 lacks readings: interpolating"]
+    estimate = Estimator(PLANT).update(NOW, SLOPE | {"tes1.layer3_temp_c": bad})
+    assert estimate.layers_c["tes1"][2] == pytest.approx(76, abs=1e-3)
+    assert estimate.flags == ["tes1 lacks readings: estimating them"]
 
 
 def test_zero_is_a_reading():
-    estimate = Estimator(PLANT).update(SLOPE | {"tes1.layer12_temp_c": 0.0, "hp.heat_kw": 0.0})
+    estimate = Estimator(PLANT).update(NOW, SLOPE | {"tes1.layer12_temp_c": 0.0, "hp.heat_kw": 0.0})
     assert estimate.layers_c["tes1"][-1] == 0
     assert estimate.readings["hp.heat_kw"] == 0
     assert estimate.flags == []
@@ -30,10 +33,10 @@ def test_zero_is_a_reading():
 
 def test_with_no_readings_the_last_belief_stands():
     estimator = Estimator(PLANT)
-    before = estimator.update(SLOPE)
-    after = estimator.update({})
-    assert after.layers_c == before.layers_c
-    assert "tes3 lacks readings: keeping the last temperatures" in after.flags
+    before = estimator.update(NOW, SLOPE)
+    after = estimator.update(NOW + 8 * STEP, {})
+    assert after.layers_c == {n: pytest.approx(c, abs=1e-3) for n, c in before.layers_c.items()}
+    assert "tes3 lacks readings: estimating them" in after.flags
 
 
 @pytest.mark.parametrize(("fine", "coarse"), [(12, 4), (13, 4), (5, 5), (7, 1)])
@@ -48,9 +51,10 @@ def test_regrouping_conserves_heat_and_order(fine, coarse):
 def watch(steps, change):
     """The last estimate while all tanks cool by 1 K a step, as `change` alters the readings."""
     estimator = Estimator(PLANT)
-    return [estimator.update(change({n: t - k for n, t in SLOPE.items()})) for k in range(steps)][
-        -1
-    ]
+    return [
+        estimator.update(NOW + k * STEP, change({n: t - k for n, t in SLOPE.items()}))
+        for k in range(steps)
+    ][-1]
 
 
 @pytest.mark.parametrize("layer", [5, 12])

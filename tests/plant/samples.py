@@ -105,15 +105,18 @@ def random_plant(seed):
         devices[f"hp{i}"] = _heat_pump(rng)
         for side in np.repeat(["source", "sink"], rng.integers(1, 3, 2)):
             add_loop(f"hp{i}.{side}")
-    for i in range(rng.integers(3)):
-        devices[f"field{i}"] = _collector(rng)
-        for _ in range(rng.integers(1, 3)):
-            add_loop(f"field{i}")
+    for kind, make in (("field", _collector), ("heater", _heater)):
+        for i in range(rng.integers(3)):
+            devices[f"{kind}{i}"] = make(rng)
+            for _ in range(rng.integers(1, 3)):
+                add_loop(f"{kind}{i}")
     for i in range(rng.integers(3)):
         devices[f"process{i}"] = _process(rng)
         add_loop(f"process{i}", commanded=False)
-    for i in range(rng.integers(3)):
-        devices[f"pv{i}"] = {"type": "pv", "peak_kw": rng.uniform(1, 100)}
+    devices |= {f"battery{i}": _battery(rng) for i in range(rng.integers(2))}
+    devices |= {
+        f"pv{i}": {"type": "pv", "peak_kw": rng.uniform(1, 100)} for i in range(rng.integers(3))
+    }
     for _ in range(rng.integers(3)):
         add_loop(None)
     site = {"latitude": rng.uniform(-60, 60), "longitude": rng.uniform(-180, 180)}
@@ -147,6 +150,21 @@ def _heat_pump(rng):
     }
 
 
+def _heater(rng):
+    kind = str(rng.choice(["air_heat_pump", "electric_heater", "boiler"]))
+    return {key: v for key, v in _heat_pump(rng).items() if key != "min_source_c"} | {"type": kind}
+
+
+def _battery(rng):
+    return {
+        "type": "battery",
+        "capacity_kwh": rng.uniform(1, 200),
+        "max_kw": rng.uniform(1, 100),
+        "round_trip_share": float(rng.choice([0.7, 1])),
+        "initial_share": float(rng.choice([0, 0.4, 1])),
+    }
+
+
 def _collector(rng):
     return {
         "type": "collector",
@@ -165,4 +183,5 @@ def _process(rng):
         "flow_l_h": flow_l_h,
         "supply_band_c": [low_c, low_c + rng.uniform(1, 5)],
         "min_return_c": rng.uniform(10, 30),
+        "movable_kw": flow_l_h / 1000 * float(rng.choice([0, 0, 2])),
     }

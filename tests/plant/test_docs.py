@@ -6,13 +6,16 @@ from pathlib import Path
 
 import pytest
 
+from heatloop.plant.battery import Battery
+from heatloop.plant.changes import changed
 from heatloop.plant.collector import Collector
 from heatloop.plant.file import FORMAT_VERSION, load_plant
 from heatloop.plant.grid import Grid
-from heatloop.plant.heat_pump import HeatPump
+from heatloop.plant.heat_pump import AirHeatPump, HeatPump
+from heatloop.plant.heater import Boiler, ElectricHeater
 from heatloop.plant.loops import Loop
 from heatloop.plant.plant import Plant
-from heatloop.plant.process import Process, Shift
+from heatloop.plant.process import Heating, Process, Shift
 from heatloop.plant.pv import PV
 from heatloop.plant.site import Site
 from heatloop.plant.tank import Tank, WasteHeat
@@ -26,6 +29,11 @@ MODELS = {
     "`[tanks.NAME]`": Tank,
     "`[tanks.NAME.waste_heat]`": WasteHeat,
     "`[devices.NAME]`: heat pump": HeatPump,
+    "`[devices.NAME]`: air heat pump": AirHeatPump,
+    "`[devices.NAME]`: electric heater": ElectricHeater,
+    "`[devices.NAME]`: boiler": Boiler,
+    "`[devices.NAME]`: battery": Battery,
+    "`[devices.NAME.heating]`": Heating,
     "`[devices.NAME]`: solar collector": Collector,
     "`[devices.NAME]`: PV": PV,
     "`[devices.NAME]`: process": Process,
@@ -55,6 +63,11 @@ def bounds_of(cell):
 @pytest.mark.parametrize(("heading", "model"), MODELS.items())
 def test_keys_defaults_and_ranges(heading, model):
     rows = {key.strip("`"): cells for key, *cells in table_under(heading)}
+    if model in (AirHeatPump, ElectricHeater, Boiler):  # their tables list only what differs
+        shared = {
+            key.strip("`"): cells for key, *cells in table_under("`[devices.NAME]`: heat pump")
+        }
+        rows = {key: cells for key, cells in shared.items() if key in model.model_fields} | rows
     if model is Plant:
         assert value_of(rows.pop("format_version")[1]) == FORMAT_VERSION
     assert rows.keys() == model.model_fields.keys()
@@ -88,17 +101,17 @@ def test_the_example_keeps_its_process_supplied(tmp_path):
 
 
 def test_the_list_of_signals():
-    plant = load_plant("herzberg")
-    kinds = dict.fromkeys(plant.tanks, "each tank") | dict.fromkeys(plant.loops, "each loop")
-    kinds |= {"hp": "each heat pump", "pv": "each PV"}
-    kinds |= {name: f"each {name}" for name in ("collector", "process")}
     actual = set()
-    for signal in plant.signals(spot_prices=True):
-        component, quantity = signal.name.split(".")
-        quantity = re.sub(r"layer\d+", "layer<i>", quantity)
-        actual.add((kinds.get(component, component), signal.direction, quantity))
+    for preset in ("herzberg", "network"):
+        plant = changed(load_plant(preset), {"process.movable_kw": 5}, "")
+        kinds = dict.fromkeys(plant.tanks, "each tank") | dict.fromkeys(plant.loops, "each loop")
+        kinds |= {name: f"each {d.type.replace('_', ' ')}" for name, d in plant.devices.items()}
+        for signal in plant.signals(spot_prices=True):
+            component, quantity = signal.name.split(".")
+            quantity = re.sub(r"layer\d+", "layer<i>", quantity)
+            actual.add((kinds.get(component, component), signal.direction, quantity))
     assert actual == {
-        (component.split(",")[0].strip("`"), direction, quantity)
+        (component.split(",")[0].strip("`").lower(), direction, quantity)
         for component, *cells in table_under("Signals")
         for direction, cell in zip(("measurement", "setpoint", "state"), cells, strict=True)
         for quantity in re.findall("`(.+?)`", cell)

@@ -21,6 +21,7 @@ def plant_of(tanks, devices=(), loops=()):
 
 def conditions(plant, sun_w_m2=0.0, air_c=20.0, working=True):
     values = {signals.GHI: sun_w_m2, signals.AIR_TEMP: air_c, signals.BUY: 0.2, signals.SELL: 0.1}
+    values[signals.CO2] = 0.3
     values |= {f"{name}.irradiance_w_m2": sun_w_m2 for name in plant.devices_of(SunFacing)}
     for name, process in plant.devices_of(Process).items():
         demand = max(process.demands()) if working else (0.0, 0.0)
@@ -33,7 +34,7 @@ class Rig:
 
     def __init__(self, plant, step_s=30.0, **weather):
         self.twin = Twin(plant, conditions(plant, **weather), step_s)
-        self.inputs = {s.name: s.min for s in _setpoints(plant)} | conditions(plant, **weather)
+        self.inputs = plant.idle_setpoints() | conditions(plant, **weather)
 
     def run(self, minutes, changes=()):
         return self.replay([dict(changes)], minutes)

@@ -22,7 +22,7 @@ from heatloop.twin.part import Feed, Headroom
 from heatloop.twin.trace import State, Step
 
 Given = Mapping[str, Number]
-_NO_EFFECT = (signals.GHI, signals.BUY, signals.SELL)
+_NO_EFFECT = (signals.GHI, signals.BUY, signals.SELL, signals.CO2)
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,7 @@ def _collector(part: CollectorPart, ports: Ports) -> Block:
 
 def _heat_pump(in_plant: HeatPumpPart, ports: Ports) -> Block:
     """With one loop on each side."""
-    part = replace(in_plant, loops=in_plant.pump.ports)
+    part = replace(in_plant, loops=in_plant.unit.ports)
 
     def step(state: State, inputs: Given, step_s: Number) -> tuple[State, Given]:
         feeds = {

@@ -1,19 +1,22 @@
 """What each dashboard shows, for any plant."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
+from heatloop.controller.state import stores
 from heatloop.plant import signals
 from heatloop.plant.collector import Collector
+from heatloop.plant.generator import HeatGenerator
 from heatloop.plant.heat_pump import HeatPump
 from heatloop.plant.plant import Plant
 from heatloop.plant.process import Process
-from heatloop.plant.pv import PV
 from heatloop.record.grafana.panels import Panel, Series, of
 from heatloop.record.influx.points import FORECAST, LINK, PLAN, SIGNALS, STEPS, TOTALS
+from heatloop.record.report.flows import Flow, heat_flows, power_flows
 from heatloop.record.report.groups import in_groups, title_of
 from heatloop.record.report.palette import (
     BOUGHT,
     HEAT,
+    INK,
     MUTED,
     SERIES,
     SOLAR,
@@ -35,7 +38,7 @@ def overview(plant: Plant) -> Iterator[Panel]:
             for i, signal in enumerate(tank.layer_signals(name))
         ]
         yield Panel(tank.label or name, "°C", layers)
-    for name, pump in plant.devices_of(HeatPump).items():
+    for name, pump in plant.devices_of(HeatGenerator).items():
         output = [
             _mean("heat", HEAT, f"{name}.heat_kw"),
             _mean("electricity", BOUGHT, f"{name}.power_kw"),
@@ -44,9 +47,16 @@ def overview(plant: Plant) -> Iterator[Panel]:
         temps = [
             _mean("outlet", HEAT, f"{name}.outlet_temp_c"),
             _mean("setpoint", MUTED, f"{name}.outlet_set_c")._replace(dashed=True),
-            _mean("source outlet", BOUGHT, f"{name}.source_outlet_temp_c"),
         ]
+        if isinstance(pump, HeatPump):
+            temps.append(_mean("source outlet", BOUGHT, f"{name}.source_outlet_temp_c"))
         yield Panel(f"{pump.label or name}: temperatures", "°C", temps)
+    for name, store in stores(plant).items():
+        yield Panel(
+            f"{plant.devices[name].label or name}: level",
+            "kWh",
+            [_mean("level", WASTE, store.level)],
+        )
     for name, field in plant.devices_of(Collector).items():
         yield Panel(field.label or name, "kW", [_mean("heat", SOLAR, f"{name}.heat_kw")])
         outlet = _mean("outlet", SOLAR, f"{name}.outlet_temp_c")
@@ -70,19 +80,13 @@ def energy(plant: Plant) -> Iterator[Panel]:
         yield Panel(
             title, unit, [Series(field, of("last", field), colour, TOTALS)], 6, is_stat=True
         )
-    pumps = plant.devices_of(HeatPump)
     power = [
         _mean("bought", BOUGHT, signals.IMPORT),
         _mean("sold", SOLD, signals.EXPORT),
-        *_total("PV", SOLAR, plant.devices_of(PV), "power_kw"),
-        *_total("heat pump", HEAT, pumps, "power_kw"),
+        *map(_total, power_flows(plant)),
     ]
     yield Panel("Electricity", "kW", power)
-    if heat := [
-        *_total("solar heat", SOLAR, plant.devices_of(Collector), "heat_kw"),
-        *_total("heat pump", HEAT, pumps, "heat_kw"),
-        *_total("process", MUTED, plant.devices_of(Process), "heat_kw"),
-    ]:
+    if heat := list(map(_total, heat_flows(plant))):
         yield Panel("Heat", "kW", heat)
     prices = [_mean("buy", BOUGHT, signals.BUY), _mean("sell", SOLD, signals.SELL)]
     yield Panel("Price", "EUR/kWh", prices)
@@ -109,7 +113,7 @@ def health(plant: Plant) -> Iterator[Panel]:
         Series("deadline", of("min", "deadline_s"), HEAT, STEPS, dashed=True),
     ]
     yield Panel("Solve time", "s", times, logarithmic=True)
-    for name, pump in plant.devices_of(HeatPump).items():
+    for name, pump in plant.devices_of(HeatGenerator).items():
         heat = [
             _mean("actual", HEAT, f"{name}.heat_kw"),
             _planned("plan", MUTED, f"{name}.heat_kw"),
@@ -137,6 +141,6 @@ def _planned(name: str, colour: str, field: str) -> Series:
     return Series(name, of("mean", field), colour, PLAN, dashed=True)
 
 
-def _total(name: str, colour: str, devices: Iterable[str], quantity: str) -> list[Series]:
-    fields = [f"{device}.{quantity}" for device in devices]
-    return [_mean(name, colour, *fields)] if fields else []
+def _total(flow: Flow) -> Series:
+    """A dashboard may be dark, where ink does not show."""
+    return _mean(flow.label, MUTED if flow.colour == INK else flow.colour, *flow.signals)

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from heatloop.controller.decision import Source
-from heatloop.plant.file import load_plant
+from heatloop.plant.file import load_recorded_plant
 from heatloop.record import folder
 from heatloop.record.influx.lines import milliseconds, to_lines
 from heatloop.record.label import read_label
@@ -27,7 +27,7 @@ class Points:
     def __init__(self, path: Path) -> None:
         self._path, self._label = path, read_label(path)
         self._tags = {"plant": self._label.plant, "run": self._label.run}
-        self._running = Running(load_plant(path / folder.PLANT), self._label.row_s)
+        self._running = Running(load_recorded_plant(path / folder.PLANT), self._label.row_s)
         self._signals, self._setpoints, self._steps, self._link = (
             Tail(path / name, _BLOCK_BYTES)
             for name in (self._label.table, folder.SETPOINTS, folder.STEPS, folder.LINK)

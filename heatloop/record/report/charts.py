@@ -3,17 +3,17 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from html import escape
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from heatloop.controller.state import stores
 from heatloop.plant import signals
-from heatloop.plant.collector import Collector
-from heatloop.plant.heat_pump import HeatPump
 from heatloop.plant.process import Process
-from heatloop.plant.pv import PV
 from heatloop.record.report import palette
+from heatloop.record.report.flows import Flow, heat_flows, power_flows
 from heatloop.record.report.groups import in_groups, title_of
 from heatloop.record.report.recorded import Recorded
 from heatloop.timebase import ROW_S
@@ -97,25 +97,14 @@ def _tanks(run: Recorded) -> Iterator[Chart]:
 def _energy(run: Recorded) -> Iterator[Chart]:
     plant, means, section = run.plant, run.means, "Heat, power and price"
 
-    def totals(*wanted: tuple[Any, str, str, str]) -> list[Trace]:
+    def totals(flows: list[Flow]) -> list[Trace]:
         return [
-            _line(parts.sum(axis=1, min_count=1), label, colour)
-            for names, quantity, label, colour in wanted
-            if (parts := means[[f"{n}.{quantity}_kw" for n in names]]).notna().any(axis=None)
+            _line(means[flow.signals].sum(axis=1, min_count=1), flow.label, flow.colour)
+            for flow in flows
+            if means[flow.signals].notna().any(axis=None)
         ]
 
-    pumps = plant.devices_of(HeatPump)
-    heat = totals(
-        (plant.devices_of(Collector), "heat", "solar heat", palette.SOLAR),
-        (
-            [n for n, t in plant.tanks.items() if t.waste_heat],
-            "waste_heat",
-            "waste heat",
-            palette.WASTE,
-        ),
-        (pumps, "heat", "heat pump", palette.HEAT),
-        (plant.devices_of(Process), "heat", "process", palette.INK),
-    )
+    heat = totals(heat_flows(plant))
     if heat:
         # Flushing a stagnant collector gives a minute of ten times the power; it may run off.
         usual_kw = (np.nanquantile(np.array(trace["y"], float), 0.98) for trace in heat)
@@ -124,17 +113,23 @@ def _energy(run: Recorded) -> Iterator[Chart]:
     power = [
         _area(means[signals.IMPORT], "bought", palette.BOUGHT),
         _area(-means[signals.EXPORT], "sold", palette.SOLD),
-        *totals(
-            (plant.devices_of(PV), "power", "PV", palette.SOLAR),
-            (pumps, "power", "heat pump", palette.HEAT),
-        ),
+        *totals(power_flows(plant)),
     ]
     yield Chart(section, "Electricity", "kW", power)
+    if kept := stores(plant):
+        levels = [
+            _line(means[store.level], plant.devices[name].label or name, colour, showlegend=True)
+            for (name, store), colour in zip(kept.items(), cycle(palette.SERIES[::-1][1:]))
+        ]
+        yield Chart(section, "Held in a battery, or taken ahead of the demand", "kWh", levels, 160)
     prices = [
         _line(means[signals.BUY], "buy", palette.BOUGHT, line={"shape": "hv"}),
         _line(means[signals.SELL], "sell", palette.SOLD, line={"shape": "hv"}),
     ]
     yield Chart(section, "Price", "EUR/kWh", prices, 160, {"yaxis": {"rangemode": "tozero"}})
+    if means[signals.CO2].round(6).nunique() > 1:
+        intensity = [_line(1000 * means[signals.CO2], "CO2", palette.MUTED, line={"shape": "hv"})]
+        yield Chart(section, "CO2 of bought electricity", "g/kWh", intensity, 160)
 
 
 def _own_signals(run: Recorded) -> Iterator[Chart]:

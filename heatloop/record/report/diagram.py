@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from itertools import pairwise
 
+from heatloop.plant.battery import Battery
 from heatloop.plant.collector import Collector
 from heatloop.plant.component import Component
-from heatloop.plant.heat_pump import HeatPump
+from heatloop.plant.generator import HeatGenerator
 from heatloop.plant.loops import Loop
 from heatloop.plant.plant import Plant
 from heatloop.plant.process import Process
@@ -71,16 +72,19 @@ def draw_plant(plant: Plant) -> Diagram:
 
 
 def _precedence(plant: Plant, loop: Loop) -> int:
-    """A heat pump's output sets the direction of the drawing; its sources follow."""
-    via = loop.main_leg.via
-    return (0 if len(loop.legs) == 1 else 1) if via and via.side == "sink" else 2
+    """A generator's output sets the direction of the drawing; its sources follow."""
+    return (0 if len(loop.legs) == 1 else 1) if _is_sink(plant, loop) else 2
+
+
+def _is_sink(plant: Plant, loop: Loop) -> bool:
+    return any(loop.main_leg.via == (n, g.sink) for n, g in plant.devices_of(HeatGenerator).items())
 
 
 def _ways(plant: Plant, loop: Loop) -> list[Edge]:
     origin, via, target = (port.component if port else "" for port in loop.main_leg)
     if not via:
         return [(origin, target)] if origin != target else []
-    heats = isinstance(plant.devices[via], Collector) or loop.main_leg.via == (via, "sink")
+    heats = isinstance(plant.devices[via], Collector) or _is_sink(plant, loop)
     if origin != target:
         return [(via, target), (origin, via)]
     return [(via, target)] if heats else [(origin, via)]
@@ -90,15 +94,17 @@ def _box(name: str, part: Component, centre: Point) -> Box:
     match part:
         case Tank():
             kind, detail = "tank", f"{part.volume_m3:g} m³" + ", waste heat" * bool(part.waste_heat)
-        case HeatPump():
-            kind, detail = "heat_pump", f"{part.max_heat_kw:g} kW"
+        case Battery():
+            kind, detail = "battery", f"{part.capacity_kwh:g} kWh, {part.max_kw:g} kW"
+        case HeatGenerator():
+            kind, detail = "generator", f"{part.max_heat_kw:g} kW"
         case Collector():
             kind, detail = "collector", f"{part.area_m2:g} m²"
         case PV():
             kind, detail = "pv", f"{part.peak_kw:g} kWp"
         case Process():
             low_c, high_c = part.supply_band_c
-            kind, detail = "process", f"{max(part.demands())[0]:g} kW, {low_c:g}–{high_c:g} °C"
+            kind, detail = "process", f"{part.peak_kw:g} kW, {low_c:g}–{high_c:g} °C"
     size, layers = (TANK_SIZE, part.layers) if isinstance(part, Tank) else (DEVICE_SIZE, 0)
     return Box(name, kind, part.label or name, detail, *centre, *size, layers)
 

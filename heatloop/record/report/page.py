@@ -78,13 +78,15 @@ def _tiles(summary: Summary) -> list[Tile]:
     def tile(label: str, detail: str = "") -> list[Tile]:
         if label not in cells:
             return []
-        value, *rules = cells[label]
-        return [Tile(label, value, detail or "".join(f"rules: {cell}" for cell in rules))]
+        value, *others = cells[label]
+        peers = zip(wording.columns(summary)[1:], others, strict=True)
+        return [Tile(label, value, detail or next((f"{n}: {c}" for n, c in peers if c), ""))]
 
     fallbacks = f"{summary['fallback_steps']} fallbacks in {summary['steps']:,} steps"
     return [
         *tile("Cost"),
         *tile("Saving against rules", "net of stored heat"),
+        *tile("Distance from hindsight"),
         *tile("CO2"),
         *tile("Supply in band"),
         *tile("Deadlines missed", fallbacks),

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from heatloop.errors import InputError
-from heatloop.plant.file import load_plant
+from heatloop.plant.file import load_recorded_plant
 from heatloop.plant.plant import Plant
 from heatloop.plant.process import Process
 from heatloop.plant.signals import SPOT
@@ -47,7 +47,7 @@ class Recording:
 
     def __init__(self, path: Path) -> None:
         self._path, self.label = path, read_label(path)
-        self._plant = load_plant(path / folder.PLANT)
+        self._plant = load_recorded_plant(path / folder.PLANT)
         self._names = [signal.name for signal in self._plant.signals(spot_prices=True)]
         self._signals, self._steps = Tail(path / self.label.table), Tail(path / folder.STEPS)
         self._row = pd.Timedelta(seconds=self.label.row_s)

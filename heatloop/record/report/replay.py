@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from heatloop.plant import signals
+from heatloop.plant.battery import Battery
 from heatloop.plant.collector import Collector
-from heatloop.plant.heat_pump import HeatPump
+from heatloop.plant.generator import HeatGenerator
 from heatloop.plant.plant import Plant
 from heatloop.plant.process import Process
 from heatloop.plant.pv import PV
@@ -15,7 +16,8 @@ from heatloop.record.report.palette import water_colour
 from heatloop.record.report.recorded import Recorded
 
 _SHOWN = {
-    HeatPump: ("heat_kw", "kW"),
+    HeatGenerator: ("heat_kw", "kW"),
+    Battery: ("stored_kwh", "kWh"),
     Collector: ("heat_kw", "kW"),
     PV: ("power_kw", "kW"),
     Process: ("supply_temp_c", "°C"),
@@ -32,7 +34,7 @@ def replay(run: Recorded) -> dict[str, Any]:
         captions.append("means of the run; tanks at its end" if captions else "no values yet")
     devices = {}
     for name, device in plant.devices.items():
-        quantity, unit = _SHOWN[type(device)]
+        quantity, unit = next(shown for kind, shown in _SHOWN.items() if isinstance(device, kind))
         devices[name] = {"values": _plain(frames[f"{name}.{quantity}"].to_numpy(), 1), "unit": unit}
     return {
         "captions": captions,

@@ -1,4 +1,4 @@
-"""A user's own table of weather, prices or demand, with columns known by name or by a hint."""
+"""A user's own table of weather, prices, demand or CO2, with columns known by name or a hint."""
 
 import re
 from collections.abc import Collection, Mapping
@@ -10,9 +10,10 @@ import pandas as pd
 
 from heatloop.arrays import Floats
 from heatloop.errors import InputError
+from heatloop.plant.grid import CO2_LIMIT_KG_KWH
 from heatloop.series.formats.weather_table import readings_of, screened
 from heatloop.series.market import MARKET_CLOCK, MAX_PRICE_EUR_MWH, on_steps
-from heatloop.series.readings import QUANTITIES, Demand, Finding, Quotes, Readings
+from heatloop.series.readings import QUANTITIES, Demand, Emissions, Finding, Quotes, Readings
 from heatloop.series.rows import LENGTH, spacing, step_means, with_lengths
 from heatloop.sheets.clock import read_stamps
 from heatloop.sheets.columns import Column, candidates, find_columns
@@ -24,7 +25,7 @@ from heatloop.timebase import STEP_S
 
 STATION = "own weather table"
 WEATHER = {quantity.kind: ours for ours, quantity in QUANTITIES.items()}
-PRICE, DEMAND = "price", "demand"
+PRICE, DEMAND, CO2 = "price", "demand", "co2"
 
 _DATED = re.compile(r"\d[./-] ?\d+[./-] ?\d|\d:\d\d|\d{9}|[a-z]{3}\W+\d+\W+\d|\d\W+[a-z]{3,}\W+\d")
 _END_NAME = re.compile(
@@ -43,7 +44,7 @@ def read(name: str, text: str, hints: Hints, kinds: Collection[str]) -> list[Fin
     found: list[Finding] = []
     if any(candidates(header.names, kind, hints) for kind in WEATHER if kind in kinds):
         found.append(weather_of(name, text, header, hints, STATION))
-    for kind, reader in ((PRICE, _prices_of), (DEMAND, _demand_of)):
+    for kind, reader in ((PRICE, _prices_of), (DEMAND, _demand_of), (CO2, _emissions_of)):
         if kind in kinds and candidates(header.names, kind, hints):
             found.append(reader(name, text, header, hints))
     return found
@@ -140,6 +141,23 @@ def _demand_of(name: str, text: str, header: Header, hints: Hints) -> Demand:
     )
 
 
+def _emissions_of(name: str, text: str, header: Header, hints: Hints) -> Emissions:
+    table, columns, rows = _rows(name, text, header, hints, [CO2])
+    column, given = columns[CO2], rows[CO2].dropna()
+    if given.empty or given.min() < 0:
+        raise InputError(f"{name}: the column '{column.name}' needs values, and no negative ones")
+    rows[CO2] = _converted(column, rows)
+    too_small = 0 < rows[CO2].max() < CO2_LIMIT_KG_KWH / 1000 and CO2 not in hints.unit
+    if too_small or rows[CO2].max() > CO2_LIMIT_KG_KWH:
+        raise column.doubt(name, f"reaches {given.max():g}")
+    return Emissions(
+        name=name,
+        understood=_understood("own CO2 table", rows, columns),
+        remarks=tuple(table.remarks),
+        co2_kg_kwh=step_means(rows, CO2),
+    )
+
+
 def _rows(
     name: str, text: str, header: Header, hints: Hints, kinds: Collection[str]
 ) -> tuple[TextTable, dict[str, Column], pd.DataFrame]:
@@ -148,12 +166,7 @@ def _rows(
     columns = find_columns(name, [n for n in header.names if n not in times], kinds, hints)
     if not columns:
         raise InputError(f"{name}: no column of values beside '{times[0]}'; see --column")
-    table = TextTable(name, text, header, [*times, *(c.name for c in columns.values())], hints)
-    if len(times) > 1 and _has_times(table, times[0]) and not _has_times(table, times[1]):
-        times.reverse()
-    if len(times) > 1 and _has_times(table, times[0]):
-        times = times[:1]
-    stamps = read_stamps(table, times, _clock(times, hints))
+    table, times, stamps = stamped(name, text, header, hints, [c.name for c in columns.values()])
     values = {kind: table.numbers(column.name) for kind, column in columns.items()}
     frame = pd.DataFrame(values, stamps).replace(list(_MISSING), np.nan)
     for kind in kinds:
@@ -162,6 +175,19 @@ def _rows(
         elif kind not in columns and hints.column.get(kind):
             table.remarks.append(f"{name}: has no column '{hints.column[kind]}' for --column")
     return table, columns, with_lengths(frame, table, _marks(table, times, columns))
+
+
+def stamped(
+    name: str, text: str, header: Header, hints: Hints, columns: list[str]
+) -> tuple[TextTable, list[str], pd.DatetimeIndex]:
+    """The table of these columns, the columns that tell the time, and each row's stamp."""
+    times = _time_columns(name, header, hints)
+    table = TextTable(name, text, header, [*times, *columns], hints)
+    if len(times) > 1 and _has_times(table, times[0]) and not _has_times(table, times[1]):
+        times.reverse()
+    if len(times) > 1 and _has_times(table, times[0]):
+        times = times[:1]
+    return table, times, read_stamps(table, times, _clock(times, hints))
 
 
 def _time_columns(name: str, header: Header, hints: Hints) -> list[str]:

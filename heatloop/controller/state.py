@@ -1,0 +1,45 @@
+"""Where a plan starts from."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+
+from heatloop.plant.battery import Battery
+from heatloop.plant.plant import Plant
+from heatloop.plant.process import Process
+
+
+@dataclass(frozen=True)
+class State:
+    layers_c: Mapping[str, list[float]]
+    """Every layer of every tank, from the top."""
+    stores_kwh: Mapping[str, float] = field(default_factory=dict)
+    """By device of `stores`; zero if it is left out."""
+    running: Collection[str] = ()
+    """The heat generators that are on."""
+    peak_kw: float = 0.0
+    """The highest import of this billing period."""
+    power_factors: Mapping[str, float] = field(default_factory=dict)
+    """By heat generator, its electricity over what the plant file says."""
+
+
+@dataclass(frozen=True)
+class Store:
+    """A battery, or the demand that a process may move: a power to set, and a level it fills."""
+
+    level: str
+    setpoint: str
+    """Both are signals."""
+    most_kw: float
+    range_kwh: tuple[float, float]
+
+
+def stores(plant: Plant) -> dict[str, Store]:
+    found = {
+        name: Store(f"{name}.stored_kwh", f"{name}.power_set_kw", b.max_kw, (0, b.capacity_kwh))
+        for name, b in plant.devices_of(Battery).items()
+    }
+    for name, process in plant.devices_of(Process).items():
+        if most_kwh := process.most_ahead_kwh:
+            signals = f"{name}.ahead_kwh", f"{name}.extra_set_kw"
+            found[name] = Store(*signals, process.movable_kw, (-most_kwh, most_kwh))
+    return found

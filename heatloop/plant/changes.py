@@ -1,0 +1,78 @@
+"""A plant with some of its keys changed, each named like `tes1.volume_m3`."""
+
+import tomllib
+from collections.abc import Mapping
+from contextlib import suppress
+from fnmatch import fnmatchcase
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator
+
+from heatloop.errors import InputError, suggest
+from heatloop.plant.plant import Plant
+from heatloop.tomlfile import Table, undotted, validate
+
+Place = tuple[str, ...]
+"""The keys that lead to a value in the plant file."""
+
+
+def _by_name(given: Any) -> Any:
+    if not isinstance(given, list | tuple):
+        return undotted(given) if isinstance(given, Mapping) else given
+    changes = {}
+    for item in map(str, given):  # as the command line gives them
+        name, equals, text = (part.strip() for part in item.partition("="))
+        if not equals:
+            raise ValueError(f"write it like tes1.volume_m3=4, not {item!r:.60}")
+        changes[name] = text
+        with suppress(tomllib.TOMLDecodeError):
+            changes[name] = tomllib.loads(f"value = {text}")["value"]
+    return undotted(changes)
+
+
+Changes = Annotated[dict[str, Any], BeforeValidator(_by_name)]
+
+
+def places(plant: Plant, name: str, source: str) -> list[Place]:
+    """All that a name stands for. Its first part is a component, in which `*` is anything."""
+    parts: dict[str, tuple[Place, Table]] = {
+        "site": (("site",), plant.site),
+        "grid": (("grid",), plant.grid),
+    }
+    for section in ("tanks", "devices", "loops"):
+        parts |= {n: ((section, n), part) for n, part in getattr(plant, section).items()}
+        name = name.removeprefix(f"{section}.")
+    pattern, *keys = name.split(".")
+    matches = [part for n, part in parts.items() if fnmatchcase(n, pattern)]
+    if not matches:
+        raise InputError(f"{source}: the plant has no '{pattern}'; {suggest(pattern, parts)}")
+    key = keys[0] if keys else ""
+    found = [(*place, *keys) for place, part in matches if key in type(part).model_fields]
+    if not found:
+        known = {key: None for _, part in matches for key in type(part).model_fields}
+        raise InputError(f"{source}: '{pattern}' has no key '{key}'; {suggest(key, known)}")
+    return found
+
+
+def value_at(plant: Plant, place: Place) -> Any:
+    """None where the plant has none."""
+    value: Any = plant
+    for key in place:
+        value = value.get(key) if isinstance(value, dict) else getattr(value, key, None)
+    return value
+
+
+def changed(plant: Plant, changes: Mapping[str, Any], source: str) -> Plant:
+    """Checked as a plant file is; `source` names the changes in a message."""
+    if not changes:
+        return plant
+    data = plant.model_dump(exclude_none=True)
+    for name, value in changes.items():
+        for *path, key in places(plant, name, source):
+            table = data
+            for step in path:
+                table = table.setdefault(step, {})
+                if not isinstance(table, dict):
+                    raise InputError(f"{source}: {name}: '{step}' is a value, and has no keys")
+            table[key] = value
+    return validate(Plant, data, source)

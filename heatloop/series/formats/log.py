@@ -1,0 +1,36 @@
+"""A plant's logged table: a column of times, and others that are signals."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from heatloop.errors import InputError
+from heatloop.series.formats.own import columns_in, stamped
+from heatloop.sheets.archive import texts_in
+from heatloop.sheets.header import head_rows
+from heatloop.sheets.hints import Hints
+from heatloop.sheets.vocabulary import fold
+
+
+def read_log(
+    path: Path, columns: Mapping[str, str], hints: Hints
+) -> tuple[pd.DataFrame, list[str]]:
+    """The signals whose `columns` it has, by time and in order; and what was assumed."""
+    texts = list(texts_in(path, hints.sheet))
+    for name, text in texts:
+        for header in head_rows(text):
+            own = {fold(column): column for column in header.names}
+            if found := {signal: own[fold(c)] for signal, c in columns.items() if fold(c) in own}:
+                table, _, stamps = stamped(
+                    name, text, header, hints, [*dict.fromkeys(found.values())]
+                )
+                frame = pd.DataFrame({s: table.numbers(c) for s, c in found.items()}, stamps)
+                return frame.groupby(level=0).mean(), list(table.remarks)
+    seen = next(filter(None, (columns_in(text) for _, text in texts)), [])
+    raise InputError(
+        f"{path}: no column has the name of a signal (see `heatloop signals`); name them like "
+        f'--signal "hp.power_kw=NAME"'
+        + f"; it has {', '.join(map(repr, seen[:12])):.300}"
+        * bool(seen)
+    )

@@ -1,0 +1,177 @@
+"""The local control of a heat generator in the twin.
+
+The sink flows and the outlet setpoint together ask for a heat output. The machine follows that
+with a lag, within its load range and its minimum run and rest times. The sink pumps then trim
+their flow to hold the outlet at its setpoint. All its pumps stand still while it does.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Generic, NamedTuple, TypeVar
+
+import casadi as ca
+
+from heatloop.plant import water
+from heatloop.plant.generator import HeatGenerator
+from heatloop.plant.heater import Boiler, Heater
+from heatloop.plant.maths import TINY, Number
+from heatloop.plant.signals import AIR_TEMP
+from heatloop.plant.water import Stream
+from heatloop.twin.faults import tripped
+from heatloop.twin.part import Feed, Response
+
+G = TypeVar("G", bound=HeatGenerator)
+
+START_SHARE, STOP_SHARE = 0.5, 0.25
+"""It starts when asked for half its minimum load, and stops when asked for less than a quarter."""
+IDLE_KG_S = 1e-3
+"""A smaller flow setpoint means off."""
+
+
+class Side:
+    """The loops on one side, which keep the proportions of their setpoints."""
+
+    def __init__(self, feeds: list[Feed], flows_kg_s: Mapping[str, Number]) -> None:
+        # With every pump off, the sensors see the plain mean of the loops.
+        idle_kg_s = TINY * (sum(flows_kg_s[feed.loop] for feed in feeds) < TINY)
+        streams = [Stream(flows_kg_s[feed.loop] + idle_kg_s, feed.enthalpy_kj_kg) for feed in feeds]
+        self.set_kg_s = water.total_flow_kg_s(streams)
+        self._shares = {
+            feed.loop: stream.flow_kg_s / self.set_kg_s
+            for feed, stream in zip(feeds, streams, strict=True)
+        }
+        self.inlet_kj_kg = sum(self._shares[feed.loop] * feed.enthalpy_kj_kg for feed in feeds)
+        self.max_kg_s = math.inf
+        for feed in feeds:
+            self.max_kg_s = ca.fmin(
+                self.max_kg_s, feed.max_kg_s / ca.fmax(self._shares[feed.loop], TINY)
+            )
+
+    def split(self, total_kg_s: Number) -> dict[str, Number]:
+        return {loop: share * total_kg_s for loop, share in self._shares.items()}
+
+
+class Call(NamedTuple):
+    """What a heat generator is asked for."""
+
+    is_on: Number
+    set_kj_kg: Number
+    held_kg_s: dict[str, Number]
+    """By loop. During its minimum run time it keeps to those that it was last given."""
+    sink: Side
+
+
+class Answer(NamedTuple):
+    running: Number
+    heat_kw: Number
+    outlet_kj_kg: Number
+    flows_kg_s: dict[str, Number]
+    """Of its sink loops."""
+    state: dict[str, Number]
+
+    @property
+    def outputs(self) -> dict[str, Number]:
+        return {
+            "heat_kw": self.heat_kw,
+            "outlet_temp_c": water.temperature_c(self.outlet_kj_kg),
+            "running_share": self.running,
+        }
+
+
+@dataclass(frozen=True)
+class GeneratorPart(Generic[G]):
+    name: str
+    unit: G
+    max_outlet_c: float
+    loops: tuple[str, ...]
+
+    def initial_state(self, air_temp_c: Number) -> dict[str, Number]:
+        rested = {"running": 0.0, "since_switch_s": self.unit.min_rest_s, "heat_kw": 0.0}
+        return rested | {f"held_{loop}_kg_s": 0.0 for loop in self.loops}
+
+    def longest_step_s(self) -> float:
+        return math.inf
+
+    def call(
+        self,
+        state: Mapping[str, Number],
+        inputs: Mapping[str, Number],
+        feeds: Mapping[str, list[Feed]],
+    ) -> Call:
+        unit, set_c = self.unit, ca.fmin(inputs[f"{self.name}.outlet_set_c"], self.max_outlet_c)
+        set_kj_kg = water.enthalpy_kj_kg(set_c)
+        commanded = {feed.loop: feed.set_kg_s for side in feeds.values() for feed in side}
+        sides = {side: Side(feeds[side], commanded) for side in feeds}
+        asked_kw = sides[unit.sink].set_kg_s * (set_kj_kg - sides[unit.sink].inlet_kj_kg)
+        is_on = asked_kw > unit.min_heat_kw * ca.if_else(state["running"], STOP_SHARE, START_SHARE)
+        for side in sides.values():
+            is_on *= side.set_kg_s > IDLE_KG_S
+        held = {
+            loop: ca.if_else(is_on, flow, state[f"held_{loop}_kg_s"])
+            for loop, flow in commanded.items()
+        }
+        return Call(is_on, set_kj_kg, held, Side(feeds[unit.sink], held))
+
+    def answer(
+        self,
+        state: Mapping[str, Number],
+        inputs: Mapping[str, Number],
+        call: Call,
+        most_kw: Number,
+        step_s: Number,
+    ) -> Answer:
+        """`most_kw` is what its source allows."""
+        unit, sink = self.unit, call.sink
+        below_limit_kj_kg = water.enthalpy_kj_kg(self.max_outlet_c) - sink.inlet_kj_kg
+        safe_kw = ca.fmin(sink.max_kg_s * ca.fmax(below_limit_kj_kg, 0), most_kw)
+        running = self._switch(state, call.is_on) * (safe_kw > max(unit.min_heat_kw, TINY))
+        running *= 1 - inputs.get(tripped(self.name), 0)
+
+        lift_kj_kg = call.set_kj_kg - sink.inlet_kj_kg
+        asked_kw = call.is_on * sink.set_kg_s * lift_kj_kg
+        aim_kw = ca.fmin(ca.fmax(asked_kw, unit.min_heat_kw), unit.max_heat_kw)
+        mean_kw, final_kw = self._lag(state["heat_kw"], aim_kw, step_s)
+        heat_kw = running * ca.fmin(mean_kw, safe_kw)
+
+        holding_kg_s = heat_kw / ca.fmax(lift_kj_kg, TINY)
+        sink_kg_s = ca.fmax(ca.fmin(holding_kg_s, sink.max_kg_s), unit.min_flow_kg_s)
+        since_switch_s = ca.if_else(running == state["running"], state["since_switch_s"], 0)
+        following = {
+            "running": running,
+            "since_switch_s": since_switch_s + step_s,
+            "heat_kw": running * ca.fmin(final_kw, safe_kw),
+        } | {f"held_{loop}_kg_s": flow for loop, flow in call.held_kg_s.items()}
+        outlet_kj_kg = sink.inlet_kj_kg + heat_kw / sink_kg_s
+        return Answer(running, heat_kw, outlet_kj_kg, sink.split(running * sink_kg_s), following)
+
+    def _switch(self, state: Mapping[str, Number], called: Number) -> Number:
+        dwell_s = ca.if_else(state["running"], self.unit.min_run_s, self.unit.min_rest_s)
+        return ca.if_else(state["since_switch_s"] >= dwell_s - TINY, called, state["running"])
+
+    def _lag(self, heat_kw: Number, aim_kw: Number, step_s: Number) -> tuple[Number, Number]:
+        """The mean and the end value of a first-order lag, exact for any step."""
+        lags = step_s / max(self.unit.lag_s, TINY)
+        gap_kw = heat_kw - aim_kw
+        return aim_kw - gap_kw * ca.expm1(-lags) / lags, aim_kw + gap_kw * ca.exp(-lags)
+
+
+class HeaterPart(GeneratorPart[Heater]):
+    def step(
+        self,
+        state: Mapping[str, Number],
+        inputs: Mapping[str, Number],
+        feeds: Mapping[str, list[Feed]],
+        step_s: Number,
+    ) -> Response:
+        heater, air_temp_c = self.unit, inputs[AIR_TEMP]
+        call = self.call(state, inputs, feeds)
+        made = self.answer(state, inputs, call, heater.most_heat_kw(air_temp_c), step_s)
+        outputs = made.outputs
+        power_kw = made.running * heater.power_kw(
+            made.heat_kw, outputs["outlet_temp_c"], air_temp_c
+        )
+        outputs["power_kw"] = power_kw
+        if isinstance(heater, Boiler):
+            outputs["fuel_kw"] = made.running * heater.fuel_kw(made.heat_kw)
+        return Response(outputs, made.state, made.flows_kg_s, {"": made.outlet_kj_kg}, power_kw)
