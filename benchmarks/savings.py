@@ -17,7 +17,7 @@ from heatloop.record.wording import euros, percent, share
 SEASONS = {
     "February": "2023-02-13",
     "April": "2023-04-17",
-    "July": "2023-07-03",
+    "July": "2023-07-17",
     "October": "2023-10-16",
 }
 SPARSE = {"*.sensor_layers": [1, 6, 12]}

@@ -1,31 +1,36 @@
 """Tune the rules for what the predictive controller minimises, away from the reference weeks.
 
-Prints the `[rules]` table of a scenario file. Takes about ten minutes.
+Prints the `[rules]` table of a plant file, for the preset or file given as its argument, by default
+Herzberg. Takes about ten minutes.
 """
 
+import sys
 from dataclasses import replace
 from statistics import fmean
 
 from benchmarks import bremen
-from heatloop.controller.tuning import Tuning
 from heatloop.loop.control import build_baseline
 from heatloop.loop.inputs import Inputs, read_inputs
 from heatloop.loop.outputs import figures_under
 from heatloop.loop.scenario import load_scenario
+from heatloop.plant.collector import Collector
+from heatloop.plant.tuning import Tuning
 
 PERIODS = ("2023-02-20", "2023-04-03", "2023-05-22", "2023-07-03", "2023-10-09", "2023-12-04")
 DAYS = 4
-CHOICES = {
+SOURCES = {
     "store_turnover_h": (1, 2, 4, 6, 9, 13, 20),
     "solar_rise_k": (3, 6, 10, 15, 20, 30, 45),
     "source_drop_k": (2, 3, 4, 5, 7),
     "preheat_k": (0.5, 1.5, 3, 6, 100),
     "overflow_c": (45, 55, 65, 75, 85, 120),
-    "outlet_above_band_k": (0.15, 0.3, 0.5, 0.8, 1.5),
-    "charge_share": (0.3, 0.5, 0.7, 0.9),
-    "charge_per_cheapness": (0, 1, 2, 4, 8),
+}
+CHARGING = {
+    "outlet_above_band_k": (0.15, 0.3, 0.5, 0.8, 1.5, 3),
+    "charge_share": (0.15, 0.3, 0.5, 0.7, 0.9),
+    "charge_per_cheapness": (0, 0.5, 1, 2, 4, 8),
     "boost_cheapness": (0.05, 0.1, 0.2, 0.5, 10),
-    "charge_time_h": (0.3, 0.5, 0.75, 1.5, 3),
+    "charge_time_h": (0.3, 0.5, 0.75, 1.5, 3, 6, 12),
 }
 ROUNDS = 2
 OUT_OF_BAND_PENALTY = 1000.0
@@ -36,8 +41,8 @@ def score(cases: list[Inputs], tuning: Tuning) -> float:
     """The mean of weighted cost and CO2 over the cases."""
     scores = []
     for case in cases:
-        scenario = case.scenario.model_copy(update={"rules": tuning})
-        tuned = replace(case, scenario=scenario)
+        scenario = case.scenario
+        tuned = replace(case, plant=case.plant.model_copy(update={"rules": tuning}))
         figures = figures_under(build_baseline(tuned.known), tuned, scenario.steps)
         scores.append(
             (1 - scenario.co2_weight) * figures["cost_net_of_storage_eur"]
@@ -48,16 +53,19 @@ def score(cases: list[Inputs], tuning: Tuning) -> float:
 
 
 def main() -> None:
+    plant = sys.argv[1] if sys.argv[1:] else "herzberg"
     cases = [
-        read_inputs(load_scenario(**bremen.options(start, DAYS, spot), fill_gaps=True))
+        read_inputs(load_scenario(**bremen.options(start, DAYS, spot), plant=plant, fill_gaps=True))
         for start in PERIODS
         for spot in (False, True)
     ]
-    best = Tuning()
+    best, is_simple = cases[0].plant.rules, len(cases[0].plant.tanks) == 1
+    sunlit = cases[0].plant.devices_of(Collector)
+    choices = CHARGING if is_simple and not sunlit else SOURCES | CHARGING
     scores = {best: score(cases, best)}
-    print(f"# the present defaults score {scores[best]:.3f}", flush=True)
+    print(f"# the present settings score {scores[best]:.3f}", flush=True)
     for _ in range(ROUNDS):
-        for key, values in CHOICES.items():
+        for key, values in choices.items():
             trials = [best.model_copy(update={key: float(value)}) for value in values]
             scores |= {trial: score(cases, trial) for trial in trials if trial not in scores}
             best = min(scores, key=scores.__getitem__)

@@ -9,8 +9,8 @@ from heatloop import Scenario, load_plant, load_scenario
 from heatloop.bridge.mapping import addresses_for
 from heatloop.bridge.points import Point
 from heatloop.bridge.settings import LinkSettings
-from heatloop.controller.tuning import Tuning
 from heatloop.loop.trial import require_testable
+from heatloop.plant.tuning import Tuning
 from heatloop.record.checks import Check
 from heatloop.series.formats.own import CO2, DEMAND, PRICE, WEATHER
 from heatloop.series.survey import survey

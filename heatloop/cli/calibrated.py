@@ -45,7 +45,10 @@ def _cells(fitted: Fitted) -> tuple[str, str]:
     known = math.isfinite(error) and error < 100 * max(
         fitted.parameter.start, fitted.parameter.size
     )
-    return "undetermined" if fitted.value is None else f"{fitted.value:.4g}", f"{error:.2g}" * known
+    return (
+        "undetermined" if fitted.value is None else f"{fitted.value:.4g}",
+        f"{error:.2g}" if known else "",
+    )
 
 
 def _notes(outcome: Outcome) -> list[str]:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 from heatloop.controller.estimate import Estimate
 from heatloop.controller.tariff import fuel_price
-from heatloop.controller.tuning import Tuning
 from heatloop.plant.generator import HeatGenerator
 from heatloop.plant.heat_pump import HeatPump, power_per_heat
 from heatloop.plant.heater import Boiler, Heater
@@ -16,6 +15,7 @@ from heatloop.plant.maths import TINY
 from heatloop.plant.plant import Plant
 from heatloop.plant.process import Process
 from heatloop.plant.signals import AIR_TEMP
+from heatloop.plant.tuning import Tuning
 from heatloop.plant.water import TYPICAL_KJ_KG_K as CP
 from heatloop.timebase import STEP_S
 
@@ -41,8 +41,14 @@ class Prices(NamedTuple):
     buy: float
     marginal: float
     """Of one more kWh: while the plant sells, what that earns."""
-    cheapness: float
-    """The share by which that is less than in the last day."""
+    usual: float
+    """That, over the last day."""
+    spare_kw: float
+    """What the plant would sell without its generators and batteries."""
+
+    def cheapness(self, price: float) -> float:
+        """The share by which a price is less than usual."""
+        return (self.usual - price) / abs(self.usual) if self.usual else 0.0
 
 
 @dataclass(frozen=True)
@@ -127,25 +133,33 @@ class Charging:
         busy: set[str],
     ) -> None:
         """Set its loops in `flows` and its generators in `outlets_c`, unless they are `busy`."""
-        layers_c, tuning, cheapness = estimate.layers_c, self._tuning, prices.cheapness
+        layers_c, tuning = estimate.layers_c, self._tuning
+        cheapness = prices.cheapness(prices.marginal)
         air_c = estimate.readings.get(AIR_TEMP, UNKNOWN_AIR_C)
         usual_c = self._lowest_c + tuning.outlet_above_band_k
         demand_kw = sum(
             estimate.readings.get(f"{name}.heat_kw", kw) for name, kw in self._design_kw.items()
         )
-        share = tuning.charge_share + tuning.charge_per_cheapness * cheapness
-        recharge_kw = self._recharge_kw(layers_c[self._name], share, usual_c)
-        wanted_kw = demand_kw + recharge_kw
 
-        wanted_kw = self._feed_directly(layers_c, usual_c, wanted_kw, flows)
+        def recharge_kw(share: float) -> float:
+            return self._recharge_kw(layers_c[self._name], share, usual_c)
+
+        aimed_kw, bought_kw = (
+            recharge_kw(tuning.charge_share + tuning.charge_per_cheapness * prices.cheapness(price))
+            for price in (prices.marginal, prices.buy)
+        )
+        wanted_kw = self._feed_directly(layers_c, usual_c, demand_kw + aimed_kw, flows)
+        unmet_kw = wanted_kw - aimed_kw
 
         free = [unit for unit in self._units if unit.name not in busy]
         if len(free) > 1:
             free.sort(key=lambda unit: self._heat_price(unit, layers_c, usual_c, air_c, prices))
         for unit in free:
-            if unit in free[1:2]:
-                least = BACKUP_LAYERS / self._tank.layers
-                wanted_kw += self._recharge_kw(layers_c[self._name], least, usual_c) - recharge_kw
+            if unit is not free[0]:
+                wanted_kw = unmet_kw + recharge_kw(BACKUP_LAYERS / self._tank.layers)
+            elif aimed_kw > bought_kw:  # what it charges for the sun's sake, the sun must cover
+                share = max(self._power_per_heat(unit, layers_c, usual_c, air_c), TINY)
+                wanted_kw = min(wanted_kw, max(prices.spare_kw / share, unmet_kw + bought_kw))
             aim_c = unit.max_outlet_c if cheapness > tuning.boost_cheapness else usual_c
             if demand_kw < unit.device.min_heat_kw:  # it will rest, and the tank cool meanwhile
                 aim_c = max(aim_c, self._standby_c)
@@ -162,7 +176,7 @@ class Charging:
                 heat_kw, delivered_kw = self._set_sink(unit, layers_c, *asked, flows)
                 if isinstance(unit.device, HeatPump):
                     flows |= self._source_flows(unit, unit.device, layers_c, outlet_c, heat_kw)
-                wanted_kw -= delivered_kw
+                unmet_kw -= delivered_kw
 
     def _feed_directly(
         self, layers_c: Layers, usual_c: float, wanted_kw: float, flows: dict[str, float]
@@ -180,20 +194,26 @@ class Charging:
         self, unit: _Unit, layers_c: Layers, outlet_c: float, air_c: float, prices: Prices
     ) -> float:
         """Of a kWh at full load. A generator that cannot reach the band comes last."""
-        device, heat_kw = unit.device, unit.device.max_heat_kw
         if unit.max_outlet_c < self._lowest_c:
             return float("inf")
-        if isinstance(device, HeatPump):
-            source_c = max(at_port(layers_c, line.origin) for line in unit.sources)
-            source_c -= self._tuning.source_drop_k
-            return float(prices.marginal * power_per_heat(device, source_c, outlet_c))
-        assert isinstance(device, Heater)
-        # What is being sold would not cover a generator that draws as much as it heats.
-        power_kw = device.power_kw(heat_kw, outlet_c, air_c)
-        hourly = power_kw * (prices.marginal if power_kw < heat_kw else prices.buy)
+        device, share = unit.device, self._power_per_heat(unit, layers_c, outlet_c, air_c)
+        price = share * (
+            prices.marginal if share * device.max_heat_kw < prices.spare_kw else prices.buy
+        )
         if isinstance(device, Boiler):
-            hourly += fuel_price(self._co2_weight, device) * device.fuel_kw(heat_kw)
-        return float(hourly / heat_kw)
+            fuel_share = device.fuel_kw(device.max_heat_kw) / device.max_heat_kw
+            price += fuel_price(self._co2_weight, device) * fuel_share
+        return price
+
+    def _power_per_heat(
+        self, unit: _Unit, layers_c: Layers, outlet_c: float, air_c: float
+    ) -> float:
+        device = unit.device
+        if isinstance(device, Heater):
+            return float(device.power_kw(device.max_heat_kw, outlet_c, air_c) / device.max_heat_kw)
+        assert isinstance(device, HeatPump)
+        source_c = max(at_port(layers_c, line.origin) for line in unit.sources)
+        return float(power_per_heat(device, source_c - self._tuning.source_drop_k, outlet_c))
 
     def _recharge_kw(self, layers_c: list[float], share: float, outlet_c: float) -> float:
         """The tank's loss, and what brings its hot part to this share."""

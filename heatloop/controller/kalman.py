@@ -19,6 +19,7 @@ STRAY_K, BLIND_K = 0.01, 2.0
 """How far a step takes a tank from its forecast: at rest, and if its flows are not measured."""
 CHANGE_SHARE, FLUSHED_K = 0.2, 0.3
 """Likewise: a share of the change foreseen, and so much in water that has been replaced."""
+INVERSION_K, LOST_K = 0.05, 3.0
 ALIKE_SHARE = 0.25
 """Errors are alike over this part of a tank's height."""
 
@@ -42,7 +43,8 @@ class TankFilter:
         heights = np.arange(count) / count
         self._alike = np.exp(-np.abs(heights[:, None] - heights) / ALIKE_SHARE)
         self._mean = np.zeros(count + len(sensed))
-        self._covariance = np.eye(len(self._mean)) * (_CP * OFFSET_K) ** 2
+        self._unit = np.eye(len(self._mean))
+        self._covariance = self._unit * (_CP * OFFSET_K) ** 2
         self.restart(temps_c)
 
     @property
@@ -83,16 +85,33 @@ class TankFilter:
         self, sensed_c: Mapping[int, float], drawn_c: Mapping[int, float]
     ) -> dict[int, Surprise]:
         """Both by layer. `drawn_c` is measured in a pipe from it, and taken to have no offset."""
+        unit = self._unit
         for layer, temp_c in drawn_c.items():
-            self._observe([layer], temp_c)
-        surprises = {i: self._observe([i, self._offset_of[i]], c) for i, c in sensed_c.items()}
+            self._observe(unit[layer], water.enthalpy_kj_kg(temp_c))
+        surprises = {
+            layer: self._observe(
+                unit[layer] + unit[self._offset_of[layer]], water.enthalpy_kj_kg(c)
+            )
+            for layer, c in sensed_c.items()
+        }
+        # An inversion is evidence too. Merely mixing it away would spread a guess about an unseen
+        # layer over the measured ones, which the next correction would amplify.
+        for _ in range(self._count - 1):
+            inversions = np.diff(self.layers_kj_kg)
+            if inversions.max() < _CP * INVERSION_K:
+                break
+            self._observe(unit[inversions.argmax()] - unit[inversions.argmax() + 1], 0.0)
         self._mean[: self._count] = _stable(self.layers_kj_kg)
         return surprises
 
-    def _observe(self, summed: list[int], temp_c: float) -> Surprise:
-        error = water.enthalpy_kj_kg(temp_c) - self._mean[summed].sum()
-        shared = self._covariance[:, summed].sum(axis=1)
-        variance = shared[summed].sum() + (_CP * NOISE_K) ** 2
+    def is_lost(self, sensed_c: Mapping[int, float]) -> bool:
+        """Whether it is further from a reading than any offset could explain."""
+        temps_c = self.temps_c
+        return any(not abs(temps_c[layer] - c) < LOST_K for layer, c in sensed_c.items())
+
+    def _observe(self, weights: Floats, seen_kj_kg: float) -> Surprise:
+        error, shared = seen_kj_kg - weights @ self._mean, self._covariance @ weights
+        variance = weights @ shared + (_CP * NOISE_K) ** 2
         self._mean += shared * error / variance
         self._covariance -= np.outer(shared, shared) / variance
         return Surprise(error / _CP, error / variance**0.5)

@@ -48,6 +48,8 @@ SCALDING_SHARE = 0.3
 """The penalty on heat that a diffuser brings in above a tank's limit. It would trip the
 protection of the thin top layer, and the collector behind it would stagnate."""
 EXPORT_WIDTH_SHARE = 0.15
+KEPT_SHARE = 0.95
+"""Where using a battery and keeping it full pay alike, using it leaves room for the unforeseen."""
 OWED_KWH_PER_KWH = 1.0
 """Demand that is still put off at the end counts as if an electric heater had to make it up."""
 
@@ -117,7 +119,7 @@ def _stored_kwh(last: pyo.Block, plant: Plant) -> Number:
     for name, level_kwh in last.level_kwh.items():
         match plant.devices[name]:
             case Battery() as battery:
-                worth_kwh += battery.one_way_share * level_kwh
+                worth_kwh += KEPT_SHARE * battery.one_way_share * level_kwh
             case Process() as process:
                 width_kwh = STORE_WIDTH_SHARE * process.most_ahead_kwh
                 worth_kwh -= OWED_KWH_PER_KWH * ramp(-level_kwh, width_kwh)

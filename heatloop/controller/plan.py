@@ -22,10 +22,14 @@ class Plan:
     expected: Mapping[str, np.ndarray]
     """Likewise. Temperatures are those at the interval's end."""
 
-    def setpoints_at(self, time: pd.Timestamp) -> Values | None:
-        """None outside the plan."""
+    def at(self, time: pd.Timestamp) -> tuple[Values, Values] | None:
+        """The setpoints and what is expected of them; None outside the plan."""
         step = (time - self.grid.start) // STEP
         if not 0 <= step < self.grid.steps:
             return None
-        interval = np.searchsorted(self.grid.edges, step, side="right") - 1
-        return {name: float(values[interval]) for name, values in self.setpoints.items()}
+        k = np.searchsorted(self.grid.edges, step, side="right") - 1
+        setpoints, expected = (
+            {name: float(values[k]) for name, values in series.items()}
+            for series in (self.setpoints, self.expected)
+        )
+        return setpoints, expected

@@ -47,6 +47,7 @@ a step that saw both to the end would mostly wait. Instead the next steps go on 
 LONGEST_STEPS = 5
 TIMED = replace(COUNTED, eager=True, others=lambda runs: Effort(120, settle=True), refine=True)
 """With as many starts as fit."""
+PATIENT = replace(COUNTED, first=Effort(300, settle=True))
 
 _STARTS: Mapping[str, type[BayesianStarts | RandomStarts]] = {
     "bo-ipopt": BayesianStarts,
@@ -121,9 +122,9 @@ class Planner:
         result = search(
             instance, self.pool, starts, first, self._most_runs, deadline, FEASIBLE, conduct
         )
-        if result.best is None and first.lam_g is not None:  # the last plan has misled IPOPT
+        if result.best is None:  # the last plan has misled IPOPT, or the problem is a hard one
             afresh = problem.guess(instance)
-            search(instance, self.pool, None, afresh, 1, deadline, FEASIBLE, conduct, result)
+            search(instance, self.pool, None, afresh, 1, deadline, FEASIBLE, PATIENT, result)
         if result.best is None:
             return None, result
         age_of = dict(enumerate(ages, start=1))  # the queue's runs follow the warm start

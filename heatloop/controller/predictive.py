@@ -63,8 +63,8 @@ class PredictiveController:
             flags.append(f"planning failed: {type(error).__name__}")
 
         self._plan = plan or self._plan
-        if values := self._from_plan(now):
-            values = keep_generators_in_range(self._plant, values, estimate.layers_c)
+        if planned := self._from_plan(now):
+            values = keep_generators_in_range(self._plant, *planned, estimate.layers_c)
             source = Source.PLAN if plan else Source.PREVIOUS_PLAN
         else:
             values, source = by_rules, Source.RULES
@@ -77,9 +77,9 @@ class PredictiveController:
         self.planner.pool.close()
         self._lookahead.close()
 
-    def _from_plan(self, now: pd.Timestamp) -> Values | None:
+    def _from_plan(self, now: pd.Timestamp) -> tuple[Values, Values] | None:
         if self._plan and now - self._plan.grid.start <= PLAN_LIFE:
-            return self._plan.setpoints_at(now)
+            return self._plan.at(now)
         return None
 
 

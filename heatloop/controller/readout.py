@@ -23,7 +23,7 @@ TRICKLE_SHARE = 0.005
 TIGHT_K = 0.5
 """With less than this to spare in the supply, planned heat is never rounded down to off."""
 NO_HEAT_SHARE = 0.01
-START_SHARE, STOP_SHARE = 0.5, 0.5
+START_SHARE, STOP_SHARE = 0.9, 0.15
 """Of the minimum load: a smaller planned output does not start a generator, or stops it."""
 
 
@@ -72,11 +72,14 @@ def read_plan(
     return Plan(grid, setpoints, expected)
 
 
-def keep_generators_in_range(plant: Plant, setpoints: Values, layers_c: Layers) -> Values:
+def keep_generators_in_range(
+    plant: Plant, setpoints: Values, expected: Values, layers_c: Layers
+) -> Values:
     """Make up the least flow and the least load of each heat generator that is meant to run.
 
     The model has neither, as they would cut its feasible set in two. And the water at a tank's
-    port can be warmer than the model's thick layer, which leaves a heat pump less to do.
+    port can be warmer than the model's thick layer, which leaves a generator less to do; or
+    colder, and then its flow is cut to the planned heat.
     """
     setpoints = dict(setpoints)
     for name, unit in plant.devices_of(HeatGenerator).items():
@@ -91,6 +94,9 @@ def keep_generators_in_range(plant: Plant, setpoints: Values, layers_c: Layers) 
             for loop, route in loops.items()
             if flows[loop] or len(route.legs) == 1
         }
+        asked_kw = sum(flows[loop] * lift for loop, lift in lifts.items())
+        if asked_kw > expected[f"{name}.heat_kw"]:
+            flows = {n: flow * expected[f"{name}.heat_kw"] / asked_kw for n, flow in flows.items()}
         warmest, coldest = (pick(lifts, key=lifts.__getitem__) for pick in (min, max))
         flows[warmest] += max(unit.min_flow_kg_s - sum(flows.values()), 0)
         lacking_kw = unit.min_heat_kw - sum(flows[loop] * lift for loop, lift in lifts.items())

@@ -4,6 +4,7 @@ These are the sequences that a controls engineer would commission, derived from 
 They use present readings only. `benchmarks/tune_rules.py` tunes their settings.
 """
 
+from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
 from statistics import fmean
@@ -16,7 +17,6 @@ from heatloop.controller.estimate import Estimate, Estimator
 from heatloop.controller.hold import OutletHold
 from heatloop.controller.state import stores
 from heatloop.controller.tariff import curtails_pv, weighted_prices
-from heatloop.controller.tuning import Tuning
 from heatloop.plant import signals, water
 from heatloop.plant.battery import Battery
 from heatloop.plant.collector import Collector
@@ -35,6 +35,7 @@ TRANSFER_K = 5.0
 LEAST_SOLAR_SHARE = 0.05
 """Solar pumps stay enabled at this share of their range; their own thermostat starts them."""
 UNKNOWN_GHI_W_M2 = 400.0
+DRAW_STEPS = 6 * STEPS_PER_HOUR
 
 
 @dataclass(frozen=True)
@@ -44,8 +45,8 @@ class _Field:
 
 
 class Rules:
-    def __init__(self, plant: Plant, co2_weight: float, tuning: Tuning | None = None) -> None:
-        self._plant, self._co2_weight, self._tuning = plant, co2_weight, tuning or Tuning()
+    def __init__(self, plant: Plant, co2_weight: float) -> None:
+        self._plant, self._co2_weight, self._tuning = plant, co2_weight, plant.rules
         self._most_kg_s = plant.commanded_loops()
         served: dict[str, dict[str, Process]] = {}
         for name, process in plant.devices_of(Process).items():
@@ -67,10 +68,12 @@ class Rules:
             n: p.min_outlet_c for n, p in plant.devices_of(HeatGenerator).items()
         }
         self._pvs, self._kept = plant.devices_of(PV), stores(plant)
+        self._batteries = plant.devices_of(Battery)
         self._usual_price: float | None = None
+        self._drawn_kw: deque[float] = deque(maxlen=DRAW_STEPS)
 
     def setpoints(self, estimate: Estimate, held_outlets_c: Mapping[str, float]) -> Values:
-        """Call it once a step, as it keeps a running mean of the price."""
+        """Call it once a step, as it keeps running means."""
         prices = self._prices(estimate.readings)
         flows = (
             dict.fromkeys(self._most_kg_s, 0.0) | self._solar(estimate) | self._overflow(estimate)
@@ -97,19 +100,22 @@ class Rules:
             readings.get(signals.SELL, grid.sell_eur_kwh),
             grid.co2_kg_kwh,
         )
-        marginal = (
-            sell if readings.get(signals.EXPORT, 0) > readings.get(signals.IMPORT, 0) else buy
-        )
+        # Against the mean of what the generators draw, or they would switch themselves on and off.
+        self._drawn_kw.append(sum(readings.get(f"{n}.power_kw", 0) for n in self._idle_outlets_c))
+        spare_kw = self._spare_kw(readings) + self._drawn_kw[-1]
+        marginal = sell if spare_kw > max(fmean(self._drawn_kw), 0) else buy
         usual = marginal if self._usual_price is None else self._usual_price
         self._usual_price = usual + (marginal - usual) / STEPS_PER_DAY
-        return Prices(buy, marginal, (usual - marginal) / abs(usual) if usual else 0.0)
+        return Prices(buy, marginal, usual, spare_kw)
+
+    def _spare_kw(self, readings: Values) -> float:
+        """What the plant would sell if its batteries rested."""
+        charging_kw = sum(readings.get(f"{name}.power_kw", 0) for name in self._batteries)
+        return readings.get(signals.EXPORT, 0) - readings.get(signals.IMPORT, 0) + charging_kw
 
     def _stores(self, estimate: Estimate, prices: Prices) -> Values:
         """Batteries keep the meter at zero, or fill while buying pays. Moved demand is made up."""
-        readings, setpoints = estimate.readings, {}
-        batteries = self._plant.devices_of(Battery)
-        spare_kw = readings.get(signals.EXPORT, 0) - readings.get(signals.IMPORT, 0)
-        spare_kw += sum(readings.get(f"{name}.power_kw", 0) for name in batteries)
+        spare_kw, batteries, setpoints = self._spare_kw(estimate.readings), self._batteries, {}
         for name, store in self._kept.items():
             if name in batteries:
                 wanted_kw = store.most_kw if prices.buy < 0 else spare_kw

@@ -58,9 +58,12 @@ class TankEstimator:
             self._predict(filtered, readings, seconds, before, sent)
         surprises: dict[str, Surprise] = {}
         for tank in filtered:
-            if seconds is None:
+            if seconds is None or tank in self._as_read:  # its last reading may have been frozen
                 self._filters[tank].restart(self._interpolated_c(tank, known[tank]))
             found = self._filters[tank].correct(known[tank], self._drawn_c(tank, readings))
+            if self._filters[tank].is_lost(known[tank]):
+                afresh_c = self._interpolated_c(tank, known[tank])
+                self._filters[tank] = TankFilter(afresh_c, list(self.sensors[tank]))
             surprises |= {self.sensors[tank][layer]: s for layer, s in found.items()}
             self.layers_c[tank] = self._filters[tank].temps_c
         self.layers_c |= {tank: list(known[tank].values()) for tank in whole}

@@ -87,4 +87,4 @@ def build_baseline(known: Known) -> RulesController:
 
 
 def build_rules(known: Known) -> Rules:
-    return Rules(known.plant, known.scenario.co2_weight, known.scenario.rules)
+    return Rules(known.plant, known.scenario.co2_weight)

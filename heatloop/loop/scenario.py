@@ -12,7 +12,6 @@ from pydantic import Field, ValidationInfo, field_validator
 from heatloop.bridge.settings import LINK_PATHS, LinkSettings
 from heatloop.bridge.url import parse_url
 from heatloop.controller.methods import CONTROLLERS
-from heatloop.controller.tuning import Tuning
 from heatloop.duration import minutes
 from heatloop.errors import InputError, suggest
 from heatloop.forecast.names import DEFAULT, MODELS
@@ -99,7 +98,6 @@ class Scenario(Table):
     faults: tuple[Fault, ...] = Field(default=(), max_length=200)
     checks: tuple[Check, ...] = Field(default=(), max_length=200)
     twin: TwinSettings = TwinSettings()
-    rules: Tuning = Tuning()
 
     @property
     def steps(self) -> int:

@@ -38,6 +38,7 @@ def places(plant: Plant, name: str, source: str) -> list[Place]:
     parts: dict[str, tuple[Place, Table]] = {
         "site": (("site",), plant.site),
         "grid": (("grid",), plant.grid),
+        "rules": (("rules",), plant.rules),
     }
     for section in ("tanks", "devices", "loops"):
         parts |= {n: ((section, n), part) for n, part in getattr(plant, section).items()}

@@ -21,6 +21,7 @@ from heatloop.plant.pv import PV
 from heatloop.plant.signals import Direction, Signal, Values
 from heatloop.plant.site import Site
 from heatloop.plant.tank import Tank
+from heatloop.plant.tuning import Tuning
 from heatloop.tomlfile import Table
 
 D = TypeVar("D", bound=Device)
@@ -39,6 +40,7 @@ class Plant(Table):
     tanks: dict[str, Tank] = Field(max_length=50)
     devices: dict[str, AnyDevice] = Field(default={}, max_length=50)
     loops: dict[str, Loop] = Field(default={}, max_length=200)
+    rules: Tuning = Tuning()
     fmu: PlantFmu | None = None
     """Takes the whole plant's place in the twin."""
 

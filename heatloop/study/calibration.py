@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from heatloop.arrays import Floats
 from heatloop.controller.transport import drive_of
@@ -74,12 +75,13 @@ class _Group:
 
 
 def calibrate(plant: Plant, log: Log, names: Sequence[str] = ()) -> Calibration:
-    """Fit the keys of these `names`, by default all that can be, to the first part of the log."""
+    """Fit the keys of these `names`, by default all that are promising, to the first part of the log."""
     steps = log.steps.unique()
     held_out_from = steps[round(len(steps) * (1 - HELD_OUT_SHARE))]
     outcomes, calibrated = [], plant
     for group in _groups(plant, names or list(_all_names(plant))):
-        outcome = _fit_group(plant, log, group, held_out_from)
+        with threadpool_limits(1):  # small matrices lose by threads
+            outcome = _fit_group(plant, log, group, held_out_from)
         values = {f.parameter.name: f.value for f in outcome.fitted if f.value is not None}
         calibrated = group.applied(calibrated, {n: float(f"{v:.4g}") for n, v in values.items()})
         outcomes.append(outcome)
@@ -140,9 +142,11 @@ def _keys_of(plant: Plant, place: Place) -> dict[str, tuple[float, float, float]
 
 
 def _all_names(plant: Plant) -> Iterator[str]:
-    for section in ("devices", TANKS):
-        for name in getattr(plant, section):
-            yield from (f"{name}.{key}" for key in _keys_of(plant, (section, name)))
+    """But the loss of a tank with waste heat, which is lost beside that far larger flow."""
+    for name in plant.devices:
+        yield from (f"{name}.{key}" for key in _keys_of(plant, ("devices", name)))
+    for name, tank in plant.tanks.items():
+        yield f"{name}.{'waste_heat.kw_per_k' if tank.waste_heat else 'loss_w_m2_k'}"
 
 
 def _groups(plant: Plant, names: Sequence[str]) -> list[_Group]:

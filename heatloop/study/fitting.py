@@ -8,7 +8,7 @@ from scipy.optimize import least_squares
 
 from heatloop.arrays import Floats, Ints
 
-DETERMINED_SHARE = 0.1
+DETERMINED_SHARE = 0.05
 """A parameter is determined if its standard error is at most this share of its size."""
 OUTLIER_DEVIATIONS = 2.0
 LEAST_NOISE = 0.5
@@ -24,6 +24,11 @@ class Parameter:
     """Its order of magnitude, where it may be zero."""
     bounds: tuple[float, float]
 
+    def doubt(self, value: float, standard_error: float) -> float:
+        """As a share of its size. A value at a bound is no fit."""
+        at_bound = np.isclose(value, self.bounds, 0, 1e-3 * self.size).any()
+        return np.inf if at_bound else standard_error / max(abs(value), self.size)
+
 
 @dataclass(frozen=True)
 class Fitted:
@@ -37,54 +42,58 @@ def fit(
     deviations: Callable[[dict[str, float]], Floats], blocks: Ints, parameters: Sequence[Parameter]
 ) -> list[Fitted]:
     """Errors in one of the `blocks` may hang together. The least determined parameter stays as it
-    was, and the others are fitted again, until all that are left are determined."""
+    was, and then the next, until all that are left are determined. Those are fitted again."""
     free = {p: p.start for p in parameters}
-    results: dict[Parameter, Fitted] = {}
+    errors = dict.fromkeys(parameters, np.inf)
     while free and len(np.unique(blocks)) >= LEAST_BLOCKS:
-        values, errors = _fit_all(deviations, blocks, free)
-        shares = errors / np.maximum(np.abs(values), [p.size for p in free])
-        at_bound = [
-            np.isclose(v, p.bounds, 0, 1e-3 * p.size).any()
-            for p, v in zip(free, values, strict=True)
-        ]
-        shares[at_bound] = np.inf
-        free = dict(zip(free, values.tolist(), strict=True))
-        if shares.max() <= DETERMINED_SHARE:
-            results |= {p: Fitted(p, v, e) for (p, v), e in zip(free.items(), errors, strict=True)}
-            break
-        worst = list(free)[shares.argmax()]
-        results[worst] = Fitted(worst, None, errors[shares.argmax()])
-        del free[worst]
-    return [results.get(p, Fitted(p, None, np.inf)) for p in parameters]
+        free, residuals, slopes = _least_squares(deviations, free)
+        count = len(free)
+        while free:
+            jacobian = np.column_stack([slopes[p] for p in free])
+            errors |= zip(free, _standard_errors(residuals, jacobian, blocks), strict=True)
+            worst = max(free, key=lambda p: p.doubt(free[p], errors[p]))
+            if worst.doubt(free[worst], errors[worst]) <= DETERMINED_SHARE:
+                break
+            del free[worst]
+        if len(free) == count:
+            return [Fitted(p, free.get(p), errors[p]) for p in parameters]
+    return [Fitted(p, None, errors[p]) for p in parameters]
 
 
-def _fit_all(
-    deviations: Callable[[dict[str, float]], Floats], blocks: Ints, starts: dict[Parameter, float]
-) -> tuple[Floats, Floats]:
-    """The values and their standard errors."""
+def _least_squares(
+    deviations: Callable[[dict[str, float]], Floats], starts: dict[Parameter, float]
+) -> tuple[dict[Parameter, float], Floats, dict[Parameter, Floats]]:
+    """The values, the residuals there, and their slope along each parameter."""
+    first = np.array(list(starts.values()))
     sizes = np.array([max(abs(p.start), p.size) for p in starts])
 
-    # The solver sees each parameter near 1, so that its relative steps suit all of them.
-    def values_at(x: Floats) -> Floats:
-        return np.asarray(first + (x - 1) * sizes)
+    def values_at(x: Floats) -> dict[Parameter, float]:
+        """The solver sees each parameter near 1, so that its relative steps suit all of them."""
+        return dict(zip(starts, (first + (x - 1) * sizes).tolist(), strict=True))
 
     def residuals(x: Floats) -> Floats:
-        given = dict(zip((p.name for p in starts), values_at(x).tolist(), strict=True))
-        return np.asarray(OUTLIER_DEVIATIONS * np.arcsinh(deviations(given) / OUTLIER_DEVIATIONS))
+        plain = deviations({p.name: float(np.clip(v, *p.bounds)) for p, v in values_at(x).items()})
+        return np.asarray(OUTLIER_DEVIATIONS * np.arcsinh(plain / OUTLIER_DEVIATIONS))
 
-    first = np.array(list(starts.values()))
     bounds = 1 + (np.array([p.bounds for p in starts]).T - first) / sizes
     found = least_squares(
         residuals,
         np.ones(len(starts)),
         bounds=bounds,
-        diff_step=1e-2,
+        diff_step=5e-3,
         xtol=2e-3,
-        ftol=1e-6,
+        ftol=1e-4,
         max_nfev=20,
     )
-    inverse = np.linalg.inv(found.jac.T @ found.jac + 1e-9 * np.eye(len(starts)))
-    pulls = np.array([found.fun[blocks == b] @ found.jac[blocks == b] for b in np.unique(blocks)])
+    return values_at(found.x), found.fun, dict(zip(starts, (found.jac / sizes).T, strict=True))
+
+
+def _standard_errors(residuals: Floats, jacobian: Floats, blocks: Ints) -> list[float]:
+    """From how far the blocks pull apart."""
+    lengths = np.linalg.norm(jacobian, axis=0) + 1e-12
+    unit = jacobian / lengths
+    inverse = np.linalg.inv(unit.T @ unit + 1e-12 * np.eye(len(lengths)))
+    pulls = np.array([residuals[blocks == b] @ unit[blocks == b] for b in np.unique(blocks)])
     scattered = np.diag(inverse @ pulls.T @ pulls @ inverse) * len(pulls) / (len(pulls) - 1)
     variances = np.maximum(scattered, LEAST_NOISE**2 * np.diag(inverse))
-    return values_at(found.x), np.sqrt(variances) * sizes
+    return list((np.sqrt(variances) / lengths).tolist())

@@ -10,7 +10,7 @@ import pandas as pd
 from heatloop.errors import InputError, suggest
 from heatloop.plant.collector import Collector
 from heatloop.plant.plant import Plant
-from heatloop.plant.signals import AIR_TEMP, GHI, Direction
+from heatloop.plant.signals import AIR_TEMP, GHI, Direction, Signal
 from heatloop.record import folder
 from heatloop.series.conditions import weather_conditions
 from heatloop.series.formats.log import read_log
@@ -56,7 +56,7 @@ def load_log(source: Path, plant: Plant, renamed: Mapping[str, str], hints: Hint
     for name in renamed:
         if name not in signals:
             raise InputError(f"--signal: the plant has no '{name}'; {suggest(name, signals)}")
-    wanted = [name for name, s in signals.items() if s.direction is not Direction.SETPOINT]
+    wanted = [name for name, s in signals.items() if _is_measurable(s)]
     rows, remarks = read_log(file, {name: renamed.get(name, name) for name in wanted}, hints)
     for name, column in renamed.items():
         if name in wanted and name not in rows:
@@ -82,6 +82,11 @@ def load_log(source: Path, plant: Plant, renamed: Mapping[str, str], hints: Hint
     if steps[-1] - steps[0] > MOST_DAYS * STEPS_PER_DAY * STEP:
         raise InputError(f"{file}: it spans more than {MOST_DAYS} days; give a part of it")
     return Log(file, _with_light(rows, steps, plant), steps, remarks)
+
+
+def _is_measurable(signal: Signal) -> bool:
+    """Not a truth that only a twin has, such as the very loss that is to be fitted."""
+    return signal.direction is Direction.MEASUREMENT or signal.unit in ("°C", "W/m²")
 
 
 def _table_in(source: Path) -> Path:

@@ -65,9 +65,7 @@ def test_after_a_hang_or_crash_the_previous_plan_goes_out_and_the_next_solve_is_
 
     assert (failed.source, failed.fallback) == (Source.PREVIOUS_PLAN, True)
     assert failed.flags == [f"no feasible plan: {why}"]
-    assert failed.setpoints.values == pytest.approx(
-        plan.setpoints_at(failed.setpoints.time), abs=0.05
-    )
+    assert failed.setpoints.values == pytest.approx(plan.at(failed.setpoints.time)[0], abs=0.05)
     following = rig.step()
     assert (following.source, following.fallback) == (Source.PLAN, False)
     assert len(following.search.runs) == 2
@@ -117,18 +115,20 @@ def test_commands_stay_finite_when_every_reading_is_bad(rig, bad):
     rig.step()
     decision = rig.step(readings=lambda values: dict.fromkeys(values, bad))
     assert decision.source is Source.PLAN
-    assert "tes3 lacks readings: keeping the last temperatures" in decision.flags
+    assert "tes3 lacks readings: estimating them" in decision.flags
 
 
-def test_lost_irradiance_is_flagged_and_not_taken_for_darkness(rig):
-    rig.step()
-    lost = rig.step(readings=lambda values: values | {GHI: math.nan})
-    dark = rig.step(readings=lambda values: values | {GHI: 0.0})
+def test_lost_irradiance_is_flagged_and_not_taken_for_darkness():
+    with closing(Rig(forecast="persistence")) as rig:
+        rig.step()
+        lost = rig.step(readings=lambda values: values | {GHI: math.nan})
+        dark = rig.step(readings=lambda values: values | {GHI: 0.0})
+        after = rig.step()
 
     assert any(flag.startswith("weather stale") for flag in lost.flags)
     assert lost.forecast[GHI][0] > 100
     assert (dark.flags, dark.forecast[GHI][0]) == ([], 0)
-    assert rig.step().flags == []
+    assert after.flags == []
 
 
 def test_prices_that_end_are_flagged_and_not_taken_for_zero(tmp_path):

@@ -21,7 +21,7 @@ loops.heat = { max_kg_s = 1, route = "tank.bottom -> rod -> tank.top" }
 loops.supply = { route = "tank.top -> user -> tank.bottom" }
 """
 BOILER = """
-devices.boiler = { type = "boiler", max_heat_kw = 40, fuel_eur_kwh = 0.2 }
+devices.boiler = { type = "boiler", max_heat_kw = 40, min_flow_kg_s = 0.03, fuel_eur_kwh = 0.2 }
 loops.burn = { max_kg_s = 1, route = "tank.bottom -> boiler -> tank.top" }
 """
 CHEAP, DEAR = slice(0, 120), slice(120, 240)
@@ -83,7 +83,7 @@ def test_heat_is_made_when_the_grid_is_clean(run, tmp_path):
     pd.DataFrame({"CO2 (g/kWh)": [50] * 2 + [600] * 46}, hours).to_csv(tmp_path / "co2.csv")
     rows = run(prices=False, co2=tmp_path / "co2.csv", co2_weight=1)
     assert rows["grid.co2_kg_kwh"].iloc[[0, -1]].tolist() == pytest.approx([0.05, 0.6])
-    assert rows["rod.heat_kw"].iloc[CHEAP].mean() > 3 * rows["rod.heat_kw"].iloc[DEAR].mean()
+    assert rows["rod.heat_kw"].iloc[CHEAP].mean() > 30 > 15 > rows["rod.heat_kw"].iloc[DEAR].mean()
 
 
 def test_each_billing_period_pays_for_its_own_peak():

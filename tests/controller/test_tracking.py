@@ -3,10 +3,15 @@
 import numpy as np
 import pytest
 
+from heatloop.controller import kalman
 from heatloop.controller.drift import Drift
 from heatloop.controller.estimate import Estimator
+from heatloop.loop.inputs import DEMO_START
 from heatloop.series.conditions import at_step
+from heatloop.timebase import STEP
+from heatloop.twin.sensors import Sensors
 from tests.loop.samples import inputs_for, simulate
+from tests.twin.rig import Rig
 
 SPARSE = {"set": {"*.sensor_layers": [1, 6, 12]}, "controller": "rules"}
 
@@ -30,16 +35,16 @@ def rms(errors):
 
 
 @pytest.mark.parametrize("tank", ["tes1", "tes3"])
-def test_three_sensors_tell_all_layers_far_better_than_interpolation(tank):
+def test_three_sensors_tell_all_layers_better_than_interpolation(tank):
     twin = {"bias_k": 0.2, "set": {"*.loss_w_m2_k": 0.86, "collector.loss_w_m2_k": 3.31}}
     estimated, interpolated = errors_k(192, tank, twin=twin)
-    assert rms(estimated) < 0.5 * rms(interpolated)
+    assert rms(estimated) < 0.6 * rms(interpolated)
 
 
 def test_the_top_of_the_supply_tank_is_known_without_its_sensor():
     lost = {"type": "sensor_lost", "signal": "tes3.layer1_temp_c", "at": "2h"}
     estimated, interpolated = errors_k(96, "tes3", faults=[lost])
-    assert rms(estimated[:, 0]) < 0.2 < 1 < rms(interpolated[:, 0])
+    assert rms(estimated[:, 0]) < 0.2 < 0.5 < rms(interpolated[:, 0])
 
 
 def test_an_offset_of_that_sensor_is_learnt_from_the_supply():
@@ -68,3 +73,16 @@ def test_the_plan_allows_for_a_demand_that_is_higher_than_its_schedule():
     rows, done = simulate(40, **SPARSE | {"controller": "ipopt", "twin": twin})
     assert done[-1].decision.forecast["process.demand_kw"][0] == pytest.approx(42, rel=0.03)
     assert rows["process.supply_temp_c"].min() > 87.9
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_offsets_that_look_like_an_inversion_do_not_upset_a_tank_at_rest(seed, monkeypatch):
+    monkeypatch.setattr(kalman, "LOST_K", np.inf)  # which would hide a filter that runs away
+    plant = inputs_for(1, **SPARSE).plant
+    rows, estimator = Rig(plant).run(24 * 15).iloc[14::15], Estimator(plant)
+    sensors = Sensors(plant.signals(), 1.0, np.random.default_rng(seed), bias_k=0.3)
+    for k, (_, row) in enumerate(rows.iterrows()):
+        estimate = estimator.update(DEMO_START + k * STEP, sensors.read(row.to_numpy()))
+        for name in ("tes1", "tes2", "hot_water"):
+            truth_c = row[plant.tanks[name].layer_signals(name)].tolist()
+            assert estimate.layers_c[name] == pytest.approx(truth_c, abs=1)

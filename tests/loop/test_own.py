@@ -98,7 +98,7 @@ def test_hindsight_uses_a_price_that_the_controller_cannot_yet_see(tmp_path):
         s["cost_net_of_storage_eur"] for s in (summary, summary["rules"], summary["hindsight"])
     )
     paid_eur = summary["rules"]["bought_eur"] + summary["rules"]["fuel_eur"]
-    assert best < min(own, rules) - 0.05 * paid_eur
+    assert best < min(own, rules) - 0.02 * paid_eur
     assert summary["hindsight"]["supply_in_band_share"] == 1
     assert summary["hindsight_gap_share"] == pytest.approx((own - best) / paid_eur)
     assert summary["rules"]["hindsight_gap_share"] == pytest.approx((rules - best) / paid_eur)

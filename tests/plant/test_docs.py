@@ -79,8 +79,8 @@ def test_keys_defaults_and_ranges(heading, model):
             written = value_of(default)
             if model is Shift and written:
                 written = getattr(Shift(duty_kw=0, **{key: written}), key)
-            elif key == "grid":
-                written = Grid(**written)
+            elif key in ("grid", "rules"):
+                written = field.annotation(**written)
             assert (tuple(written) if isinstance(written, list) else written) == field.default, key
         limits = {
             kind: getattr(limit, kind)

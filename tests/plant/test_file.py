@@ -83,7 +83,7 @@ def test_a_mistake_is_reported_at_its_place(tmp_path, right, wrong, message):
 
 
 def test_presets_load_by_name_in_any_case():
-    assert [load_plant(name.upper()).name for name in PRESETS] == ["herzberg"]
+    assert [load_plant(name.upper()).name for name in PRESETS] == ["herzberg", "network"]
     with pytest.raises(InputError, match="did you mean 'herzberg'"):
         load_plant("herzburg")
 

@@ -54,7 +54,7 @@ def test_a_demand_step():
             "did you mean 'tes3.layer1_temp_c'",
         ),
         ({"type": "pump_failure", "loop": "supply"}, "no loop with a pump of its own 'supply'"),
-        ({"type": "heat_pump_trip", "device": "pv"}, "no heat pump 'pv'"),
+        ({"type": "heat_pump_trip", "device": "pv"}, "no heat pump, heater or boiler 'pv'"),
         ({"type": "demand_step", "device": "process", "duty_kw": 500}, "range of 66 kW"),
         ({"type": "link_loss", "at": "2h"}, "the run is over"),
         ({"type": "link_loss", "at": 30}, "write it like 2h or 90min"),

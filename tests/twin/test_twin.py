@@ -57,7 +57,9 @@ def test_random_plants(seed):
         return rows.filter(regex=pattern).sum(axis=1).to_numpy()
 
     supplied_kw = total_kw(r"grid\.import|pv\d\.power")
-    assert supplied_kw == pytest.approx(total_kw(r"grid\.export|(hp\d|pumps)\.power"), abs=1e-9)
+    assert supplied_kw == pytest.approx(
+        total_kw(r"grid\.export|(hp\d|heater\d|battery\d|pumps)\.power_kw"), abs=1e-9
+    )
 
 
 def test_the_traced_step_is_the_python_step():
