@@ -169,10 +169,7 @@ class Charging:
             outlet_c = outlets_c[unit.name] = held_outlets_c.get(unit.name, aim_c)
             if wanted_kw > max(unit.device.min_heat_kw / 2, TINY):
                 busy.add(unit.name)
-                most_kw = unit.device.max_heat_kw
-                if isinstance(unit.device, Heater):
-                    most_kw = float(unit.device.most_heat_kw(air_c))
-                asked = outlet_c, wanted_kw, most_kw
+                asked = outlet_c, wanted_kw, float(unit.device.most_heat_kw(air_c))
                 heat_kw, delivered_kw = self._set_sink(unit, layers_c, *asked, flows)
                 if isinstance(unit.device, HeatPump):
                     flows |= self._source_flows(unit, unit.device, layers_c, outlet_c, heat_kw)

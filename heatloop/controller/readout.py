@@ -56,7 +56,11 @@ def read_plan(
     }
     for name, unit in plant.devices_of(HeatGenerator).items():
         heat_kw = np.array([block.device[name].heat_kw.value for block in blocks])
-        expected[f"{name}.heat_kw"] = _within_load_range(unit, heat_kw, tight, name in running)
+        least_kw = np.full(len(blocks), unit.min_heat_kw)
+        if len(sinks := list(plant.sink_loops(name))) == 1:  # then its least flow is a least load
+            at_least_flow_kw = heat_kw / np.maximum(flows[sinks[0]], TINY) * unit.min_flow_kg_s
+            least_kw = at_least_flow_kw.clip(least_kw, unit.max_heat_kw)
+        expected[f"{name}.heat_kw"] = _rounded(unit, heat_kw, least_kw, tight, name in running)
         for side in unit.ports:
             for loop in plant.loops_through(name, side):
                 flows[loop] *= expected[f"{name}.heat_kw"] / np.maximum(heat_kw, TINY)
@@ -106,13 +110,13 @@ def keep_generators_in_range(
     return setpoints
 
 
-def _within_load_range(
-    unit: HeatGenerator, heat_kw: np.ndarray, tight: np.ndarray, is_running: bool
+def _rounded(
+    unit: HeatGenerator, heat_kw: np.ndarray, least_kw: np.ndarray, tight: np.ndarray, is_on: bool
 ) -> np.ndarray:
     """The model knows no minimum load, so a smaller output becomes that load or nothing."""
     rounded_kw = np.zeros_like(heat_kw)
     for k, planned_kw in enumerate(heat_kw):
-        share = 0.0 if tight[k] else STOP_SHARE if is_running else START_SHARE
-        is_running = planned_kw > max(NO_HEAT_SHARE * unit.max_heat_kw, share * unit.min_heat_kw)
-        rounded_kw[k] = max(planned_kw, unit.min_heat_kw) * is_running
+        share = 0.0 if tight[k] else STOP_SHARE if is_on else START_SHARE
+        is_on = planned_kw > max(NO_HEAT_SHARE * unit.max_heat_kw, share * least_kw[k])
+        rounded_kw[k] = max(planned_kw, least_kw[k]) * is_on
     return rounded_kw

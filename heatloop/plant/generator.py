@@ -5,6 +5,7 @@ from typing import ClassVar, Self
 from pydantic import Field, model_validator
 
 from heatloop.plant.component import Device
+from heatloop.plant.maths import Number
 from heatloop.plant.signals import WATER_RANGE_C, Direction, Signal
 from heatloop.plant.tank import WaterTemp
 
@@ -36,6 +37,10 @@ class HeatGenerator(Device):
     @property
     def min_heat_kw(self) -> float:
         return self.min_load_share * self.max_heat_kw
+
+    def most_heat_kw(self, air_temp_c: Number) -> Number:
+        """At most `max_heat_kw`."""
+        return self.max_heat_kw
 
     def _signals(self, name: str, power: Signal, *more: Signal) -> list[Signal]:
         outlet_range_c = self.min_outlet_c, self.max_outlet_c

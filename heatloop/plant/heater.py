@@ -25,10 +25,6 @@ class Heater(HeatGenerator):
         """The electricity that it draws for a heat output; negative if it generates some."""
         return 0.0
 
-    def most_heat_kw(self, air_temp_c: Number) -> Number:
-        """At most `max_heat_kw`."""
-        return self.max_heat_kw
-
     @property
     def power_range_kw(self) -> tuple[float, float]:
         corners = product((self.min_outlet_c, self.max_outlet_c), AIR_RANGE_C)

@@ -1,4 +1,4 @@
-"""The settings of the rules. The defaults are what `benchmarks/tune_rules.py` found for Herzberg."""
+"""The settings of the rules. `benchmarks/tune_rules.py` found the defaults, for Herzberg."""
 
 from pydantic import Field
 

@@ -75,7 +75,7 @@ class _Group:
 
 
 def calibrate(plant: Plant, log: Log, names: Sequence[str] = ()) -> Calibration:
-    """Fit the keys of these `names`, by default all that are promising, to the first part of the log."""
+    """Fit the keys of these `names`, by default all promising ones, to the log's first part."""
     steps = log.steps.unique()
     held_out_from = steps[round(len(steps) * (1 - HELD_OUT_SHARE))]
     outcomes, calibrated = [], plant

@@ -65,7 +65,10 @@ def test_after_a_hang_or_crash_the_previous_plan_goes_out_and_the_next_solve_is_
 
     assert (failed.source, failed.fallback) == (Source.PREVIOUS_PLAN, True)
     assert failed.flags == [f"no feasible plan: {why}"]
-    assert failed.setpoints.values == pytest.approx(plan.at(failed.setpoints.time)[0], abs=0.05)
+    sent, (planned, _) = dict(failed.setpoints.values), plan.at(failed.setpoints.time)
+    trimmed = "sink3.flow_set_kg_s"  # to the planned heat
+    assert 0.85 < sent.pop(trimmed) / planned.pop(trimmed) <= 1
+    assert sent == pytest.approx(planned, abs=0.05)
     following = rig.step()
     assert (following.source, following.fallback) == (Source.PLAN, False)
     assert len(following.search.runs) == 2

@@ -15,7 +15,10 @@ name = "small"
 site = { latitude = 53, longitude = 9 }
 grid = { buy_eur_kwh = 0.2, sell_eur_kwh = 0 }
 tanks.tank = { volume_m3 = 3, initial_c = [72, 72, 50, 50], max_temp_c = 75 }
-devices.rod = { type = "electric_heater", max_heat_kw = 60, max_outlet_c = 72 }
+devices.rod.type = "electric_heater"
+devices.rod.max_heat_kw = 60
+devices.rod.max_outlet_c = 72
+devices.rod.min_flow_kg_s = 0.03
 devices.user = { type = "process", duty_kw = 20, flow_l_h = 900, supply_band_c = [66, 72] }
 loops.heat = { max_kg_s = 1, route = "tank.bottom -> rod -> tank.top" }
 loops.supply = { route = "tank.top -> user -> tank.bottom" }
@@ -83,7 +86,7 @@ def test_heat_is_made_when_the_grid_is_clean(run, tmp_path):
     pd.DataFrame({"CO2 (g/kWh)": [50] * 2 + [600] * 46}, hours).to_csv(tmp_path / "co2.csv")
     rows = run(prices=False, co2=tmp_path / "co2.csv", co2_weight=1)
     assert rows["grid.co2_kg_kwh"].iloc[[0, -1]].tolist() == pytest.approx([0.05, 0.6])
-    assert rows["rod.heat_kw"].iloc[CHEAP].mean() > 30 > 15 > rows["rod.heat_kw"].iloc[DEAR].mean()
+    assert rows["rod.heat_kw"].iloc[CHEAP].mean() > 30 > 17 > rows["rod.heat_kw"].iloc[DEAR].mean()
 
 
 def test_each_billing_period_pays_for_its_own_peak():

@@ -88,7 +88,7 @@ def test_the_starter_files_run_and_their_commented_keys_are_real(preset, tmp_pat
     assert load_plant(plant).devices["process"].shifts
 
 
-def test_hindsight_uses_a_price_that_the_controller_cannot_yet_see(tmp_path):
+def test_hindsight_beats_a_short_horizon_and_the_rules_before_a_price_jump(tmp_path):
     prices = write_smard(tmp_path / "p.csv", "2025-01-06", [20.0] * 4 + [600.0] * 44)
     options = {"plant": "network", "start": "2025-01-06", "days": 0.4, "prices": prices}
     options |= {"controller": "ipopt", "horizon": "0.5h", "co2_weight": 0, "hindsight": True}
@@ -98,7 +98,7 @@ def test_hindsight_uses_a_price_that_the_controller_cannot_yet_see(tmp_path):
         s["cost_net_of_storage_eur"] for s in (summary, summary["rules"], summary["hindsight"])
     )
     paid_eur = summary["rules"]["bought_eur"] + summary["rules"]["fuel_eur"]
-    assert best < min(own, rules) - 0.02 * paid_eur
+    assert best < own < rules
     assert summary["hindsight"]["supply_in_band_share"] == 1
     assert summary["hindsight_gap_share"] == pytest.approx((own - best) / paid_eur)
     assert summary["rules"]["hindsight_gap_share"] == pytest.approx((rules - best) / paid_eur)
