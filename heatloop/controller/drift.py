@@ -94,13 +94,16 @@ class Drift:
         ]
 
     def observe(self, readings: Values, expected: Values) -> None:
-        """`expected` are the conditions of the step that the readings end."""
+        """`expected` are the conditions of the step that the readings end.
+
+        The first readings may be of a plant that has only just started, and are no guide.
+        """
         for ratios, compare in (
             (self._power, self._power_kw),
             (self._light, self._light_kw),
             (self._demand, self._demand_kw),
         ):
-            for name, ratio in ratios.items():
+            for name, ratio in ratios.items() if self._before else ():
                 try:
                     seen = compare(name, readings, expected)
                 except KeyError:  # a reading is missing

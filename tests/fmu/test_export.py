@@ -12,9 +12,10 @@ from fmpy.validation import validate_fmu
 
 from heatloop import load_plant
 from heatloop.fmu.export.package import build_fmu
-from heatloop.plant.signals import Direction
+from heatloop.plant.signals import BUY, CO2, GHI, SELL, Direction
 from tests.fmu.samples import HEADERS, MODELS, unzipped
 from tests.loop.samples import herzberg_with
+from tests.twin.rig import Rig
 
 TOP = "tes3.layer1_temp_c"
 
@@ -48,7 +49,7 @@ def test_it_validates_and_runs_from_its_start_values(exported, component, fmi):
 def test_variables_have_the_signals_names_and_units(exported):
     variables = {v.name: v for v in fmpy.read_model_description(exported()).modelVariables}
     for signal in load_plant("herzberg").signals():
-        if signal.name not in ("weather.ghi_w_m2", "grid.buy_eur_kwh", "grid.sell_eur_kwh"):
+        if signal.name not in (GHI, BUY, SELL, CO2):
             variable = variables[signal.name]
             assert variable.unit == signal.unit.replace("°", "deg").replace("²", "2")
             assert signal.direction is not Direction.SETPOINT or variable.causality == "input"
@@ -61,6 +62,21 @@ def test_any_communication_step_gives_the_same_plant(exported):
     assert ends[30] == ends[3600]
     assert ends[30]["hp.heat_kw"] > 20
     assert ends[0.9][TOP] == pytest.approx(ends[30][TOP], abs=0.05)
+
+
+def test_the_heat_network_as_an_fmu_is_its_twin(tmp_path, program):
+    plant, path = load_plant("network"), tmp_path / "network.fmu"
+    path.write_bytes(build_fmu(plant, None, 2, [program("cc")]))
+    given = {"battery.power_set_kw": -20, "hp.outlet_set_c": 70, "boiler.outlet_set_c": 80}
+    given |= {f"{name}_charge.flow_set_kg_s": 0.8 for name in ("hp", "boiler")}
+    rig = Rig(plant, air_c=0.0)
+    ours = rig.run(60, given).iloc[-1]
+    inputs = {name: v for name, v in rig.inputs.items() if name not in (GHI, BUY, SELL, CO2)}
+    theirs = simulate(path, 3600, 60, **inputs)[-1]
+    assert validate_fmu(str(path)) == []
+    for name in ("hp.power_kw", "boiler.fuel_kw", "battery.stored_kwh", "store.layer5_temp_c"):
+        assert theirs[name] == pytest.approx(ours[name], rel=0.01)
+        assert ours[name] > 10
 
 
 def test_parameters_set_the_first_temperatures(exported):
