@@ -66,7 +66,7 @@ def test_any_communication_step_gives_the_same_plant(exported):
 
 def test_the_heat_network_as_an_fmu_is_its_twin(tmp_path, program):
     plant, path = load_plant("network"), tmp_path / "network.fmu"
-    path.write_bytes(build_fmu(plant, None, 2, [program("cc")]))
+    path.write_bytes(build_fmu(plant, None, 2, 30.0, [program("cc")]))
     given = {"battery.power_set_kw": -20, "hp.outlet_set_c": 70, "boiler.outlet_set_c": 80}
     given |= {f"{name}_charge.flow_set_kg_s": 0.8 for name in ("hp", "boiler")}
     rig = Rig(plant, air_c=0.0)
