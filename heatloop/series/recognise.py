@@ -32,6 +32,10 @@ _FORMATS = {
 """By subject: its kinds of column, and its published formats."""
 
 
+class UnknownFileError(InputError):
+    """No reader has taken the file for one of its own."""
+
+
 def findings(paths: Iterable[Path], hints: Hints, subjects: Sequence[str] = ()) -> list[Finding]:
     """Of files and folders. In a user's own table only the `subjects` count, by default all."""
     subjects = subjects or list(_FORMATS)
@@ -63,7 +67,7 @@ def _in_file(
     columns = next(filter(None, (own.columns_in(text) for _, text in texts)), [])
     formats = "".join(f"{_FORMATS[s][1]}, " for s in subjects if _FORMATS[s][1])
     seen = f", as none of {', '.join(map(repr, columns[:12])):.300} is known" if columns else ""
-    raise InputError(
+    raise UnknownFileError(
         f"{path}: not a {' or '.join(subjects)} file that heatloop knows; give {formats}"
         f"{'or ' * bool(formats)}a table with a header and a column of times, and name its "
         f'columns like --column "{next(iter(kinds))}=NAME"{seen}'

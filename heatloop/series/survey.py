@@ -13,7 +13,7 @@ from heatloop.plant.site import Site
 from heatloop.series.emissions import emissions_of
 from heatloop.series.prices import prices_of
 from heatloop.series.readings import Demand, Emissions, Finding, Quotes, Readings
-from heatloop.series.recognise import findings, of_type
+from heatloop.series.recognise import UnknownFileError, findings, of_type
 from heatloop.series.rows import MAX_SPAN, MAX_SPAN_YEARS, joined
 from heatloop.series.typical import Period
 from heatloop.series.weather import Location, weather_of
@@ -39,7 +39,7 @@ def survey(
 ) -> Survey:
     try:
         found = findings(paths, hints)
-    except InputError:
+    except UnknownFileError:
         if len(paths) > 1 or paths[0].is_dir() or not cop_tables_in(paths[0], hints):
             raise
         table = pd.DataFrame(read_cop_file(paths[0], hints), columns=["source_c", "sink_c", "cop"])

@@ -81,3 +81,10 @@ def test_the_real_files_are_all_understood(heatloop, data_dir):
         status, out, err = heatloop("data", "show", path)
         assert (status, path.name in err, "warning" in err) == (0, True, False)
         assert len(table(out)) > 0 or "lies at 52.1344,7.6969" in err
+
+
+def test_show_gives_the_reason_of_the_format_that_refuses_a_file(heatloop, tmp_path):
+    text = published.pvgis_series(published.fair_hours(), slope_deg=30)
+    (tmp_path / "p.csv").write_text(text.replace("Slope", "Elevation (m):\t250\n\nSlope"))
+    status, _, err = heatloop("data", "show", "p.csv")
+    assert (status, "a fixed slope of 0" in err) == (2, True)

@@ -150,3 +150,13 @@ def test_a_folder_of_prices_is_joined_unless_its_files_disagree(tmp_path):
     write_smard(tmp_path / "c.csv", "2023-06-01 02:00", [9, 9])
     with pytest.raises(InputError, match=r"c\.csv: has other prices for 2023-06-01T02:00"):
         read_prices(tmp_path)
+
+
+def test_open_meteo_keeps_its_offset_when_its_header_is_spelt_in_words(tmp_path):
+    text = published.open_meteo_csv(published.fair_hours())
+    (tmp_path / "a.csv").write_text(text, "utf-8")
+    (tmp_path / "b.csv").write_text(
+        text.replace("utc_offset_seconds", "UTC Offset Seconds"), "utf-8"
+    )
+    plain, spelt = (read_weather([tmp_path / name]).frame for name in ("a.csv", "b.csv"))
+    assert spelt.equals(plain)

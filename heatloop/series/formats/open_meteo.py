@@ -11,6 +11,7 @@ from heatloop.sheets.cells import number
 from heatloop.sheets.header import Header, find_header, head_rows
 from heatloop.sheets.hints import Hints
 from heatloop.sheets.table import as_text
+from heatloop.sheets.vocabulary import fold
 
 _STATION = "Open-Meteo"
 _PLACE = ("latitude", "longitude", "utc_offset_seconds")
@@ -28,7 +29,7 @@ _CLOCKED = re.compile(r"(?m)^[^,;\t\n]*(?:\d:\d\d|\d{9})")
 
 
 def read_csv(name: str, text: str, hints: Hints) -> list[Finding]:
-    about = find_header(text, lambda names: set(_PLACE) <= set(names))
+    about = find_header(text, lambda names: {*map(fold, _PLACE)} <= {*map(fold, names)})
     if not about:
         return []
     if "location_id" in about.names:
@@ -36,7 +37,7 @@ def read_csv(name: str, text: str, hints: Hints) -> list[Finding]:
     below = (
         r.names for r in head_rows(text) if r.delimiter == about.delimiter and r.line > about.line
     )
-    values = dict(zip(about.names, next(below, []), strict=False))
+    values = dict(zip(map(fold, about.names), next(below, []), strict=False))
     before, *parts = _BLOCK_START.split(text)
     blocks, lines = [], before.count("\n")
     for part in parts:
@@ -46,7 +47,7 @@ def read_csv(name: str, text: str, hints: Hints) -> list[Finding]:
         if header and len(_CLOCKED.findall(part)) > 1:  # neither the present nor whole days
             line = padded.count("\n") - part.count("\n") + 1
             blocks.append((padded, Header(header.names, header.delimiter, line)))
-    return _read(name, blocks, [number(values.get(key, "")) for key in _PLACE], hints)
+    return _read(name, blocks, [number(values.get(fold(key), "")) for key in _PLACE], hints)
 
 
 def read_json(name: str, content: dict[str, Any], hints: Hints) -> list[Finding]:

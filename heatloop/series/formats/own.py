@@ -70,11 +70,17 @@ def _header(text: str, hints: Hints, kinds: Collection[str]) -> Header | None:
         dated = [any(map(_DATED.search, row.names)) for row in below]
         if dated[:1] == [True] and not any(map(_DATED.match, header.names)):
             return header
-        if dated == [False, True] and not any(candidates(below[0].names, k, hints) for k in kinds):
-            units = [unit.strip("[]()") for unit in below[0].names] + [""] * len(header.names)
+        if dated == [False, True] and _has_units(below[0], hints, kinds):
+            units = [unit.strip("[]()-–") for unit in below[0].names] + [""] * len(header.names)
             names = [f"{n} [{u}]" if u else n for n, u in zip(header.names, units, strict=False)]
             return replace(below[0], names=names)
     return None
+
+
+def _has_units(row: Header, hints: Hints, kinds: Collection[str]) -> bool:
+    """Neither names nor values."""
+    has_values = any(re.fullmatch(r"-?\d+[.,]\d+", cell) for cell in row.names)
+    return not has_values and not any(candidates(row.names, kind, hints) for kind in kinds)
 
 
 def weather_of(name: str, text: str, header: Header, hints: Hints, station: str) -> Readings:
