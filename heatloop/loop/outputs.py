@@ -1,7 +1,7 @@
 """The beginning and the end of a run folder."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
@@ -91,6 +91,7 @@ def conclude(
     plant: Simulation,
     truth: PlantRecord,
     more: Summary,
+    stop: Callable[[], bool],
 ) -> Run:
     """Write the summary, with `more` figures than the plant's, and the report."""
     plant.close()  # an FMU may hold a licence that the baseline needs
@@ -104,10 +105,10 @@ def conclude(
                 baseline = figures_under(build_baseline(inputs.known), inputs, steps)
             if inputs.scenario.hindsight and steps == inputs.scenario.steps:
                 known = all_knowing(inputs)
-                hindsight = figures_under(build_hindsight(known, steps), known, steps)
+                hindsight = figures_under(build_hindsight(known, steps), known, steps, stop)
         except (RunError, InputError) as error:
             peer = "hindsight" if baseline or setting.controller == RULES else "the rules"
-            remarks.append(f"no comparison with {peer}, as that run has failed: {error}")
+            remarks.append(f"no comparison with {peer}, as that run did not finish: {error}")
     setting = setting.model_copy(update={"remarks": remarks})
     summary = summarise(inputs.plant.name, setting, truth.minutes, figures, baseline, hindsight)
     return close_folder(path, summary)
@@ -119,10 +120,14 @@ def close_folder(path: Path, summary: Summary) -> Run:
     return result
 
 
-def figures_under(controller: Controller, inputs: Inputs, steps: int) -> Summary:
+def figures_under(
+    controller: Controller, inputs: Inputs, steps: int, stop: Callable[[], bool] = lambda: False
+) -> Summary:
     """Of a local controller on the same days, with the same faults but the link's."""
     with closing(controller), closing(Simulation(inputs)) as plant:
         figures = PlantFigures(inputs.real, plant.signals)
         for step in lockstep(plant, controller, steps):
+            if stop():
+                raise RunError("it was stopped")
             figures.add(step.rows)
     return figures.result()

@@ -10,12 +10,13 @@ from heatloop.controller.own import Control, OwnController
 from heatloop.controller.problem import Customize
 from heatloop.errors import InputError
 from heatloop.loop.control import build_baseline, build_controller
-from heatloop.loop.inputs import read_inputs, require_heat_plant
+from heatloop.loop.inputs import plant_of, read_inputs, require_heat_plant
 from heatloop.loop.lockstep import lockstep
 from heatloop.loop.outputs import claim_folder, conclude, open_folder, setting_of
 from heatloop.loop.scenario import Scenario
 from heatloop.loop.simulation import Simulation
 from heatloop.loop.twin_side import Partner, run_twin
+from heatloop.plant.devices import own_types
 from heatloop.record.label import Side
 from heatloop.record.recorders import ControlRecord, PlantRecord
 from heatloop.record.summary import Run
@@ -44,6 +45,8 @@ def run(
         if customize or control:
             given = "customize" if customize else "control"
             raise InputError(f"{given} cannot reach a controller in another process")
+        if own := [n for n, d in plant_of(scenario).devices.items() if d.type in own_types()]:
+            raise InputError(f"the class of {own[0]} cannot reach a controller in another process")
         return run_twin(scenario, Partner.OURS, overwrite, on_step, stop)
 
     inputs = read_inputs(scenario)
@@ -71,5 +74,5 @@ def run(
                 decisions.add(step.measurement, step.decision, step.solve_s)
                 on_step(decisions.steps)
         finally:
-            result = conclude(path, inputs, setting, plant, truth, decisions.finish())
+            result = conclude(path, inputs, setting, plant, truth, decisions.finish(), stop)
     return result

@@ -90,7 +90,7 @@ def run_twin(
             if station.gave_up:
                 remark = f"no controller answered on {end.url} within {patience_s:g} s"
                 setting = setting.model_copy(update={"remarks": [*setting.remarks, remark]})
-            result = conclude(path, inputs, setting, plant, truth, figures)
+            result = conclude(path, inputs, setting, plant, truth, figures, stop)
     return result
 
 

@@ -54,6 +54,9 @@ def test_an_own_device_is_planned_for_and_its_run_opens_without_its_class():
     assert summary["grid_export_kwh"] > 50
     assert load_plant(result.folder / "plant.toml").devices["engine"].power_per_heat == 0.62
 
+    with pytest.raises(InputError, match="the class of engine cannot reach"):
+        heatloop.run(load_scenario(plant=EXAMPLES / "engine.toml", bridge="mqtt"))
+
     (result.folder / "report.html").unlink()
     again = "from heatloop.record.report import write_report; import pathlib, sys; "
     again += "write_report(pathlib.Path(sys.argv[1]))"
@@ -103,6 +106,23 @@ def test_hindsight_beats_a_short_horizon_and_the_rules_before_a_price_jump(tmp_p
     assert summary["hindsight_gap_share"] == pytest.approx((own - best) / paid_eur)
     assert summary["rules"]["hindsight_gap_share"] == pytest.approx((rules - best) / paid_eur)
     assert wording.columns(summary) == ["ipopt", "rules", "hindsight"]
+
+
+def test_a_stop_during_hindsight_leaves_the_run_whole():
+    steps = []
+    scenario = load_scenario(plant="network", controller="rules", days=2 / 96, hindsight=True)
+    summary = heatloop.run(scenario, on_step=steps.append, stop=lambda: steps[-1] == 2).summary
+    assert (summary["complete"], summary["hindsight"]) == (True, None)
+    assert "no comparison with hindsight" in summary["remarks"][-1]
+
+
+def test_the_heat_network_runs_over_a_bridge_as_in_one_process():
+    options = {"plant": "network", "controller": "rules", "start": "2025-06-02T09:00", "days": 0.05}
+    near, far = (
+        heatloop.run(load_scenario(**options, bridge=url)).summary for url in (None, "mqtt")
+    )
+    assert far["link"]["minutes_in_charge"]["watchdog"] == 0
+    assert far["cost_net_of_storage_eur"] == pytest.approx(near["cost_net_of_storage_eur"])
 
 
 @pytest.mark.parametrize(
