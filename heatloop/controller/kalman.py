@@ -114,7 +114,7 @@ class TankFilter:
         variance = weights @ shared + (_CP * NOISE_K) ** 2
         self._mean += shared * error / variance
         self._covariance -= np.outer(shared, shared) / variance
-        return Surprise(error / _CP, error / variance**0.5)
+        return Surprise(float(error / _CP), float(error / variance**0.5))
 
 
 def _stable(layers_kj_kg: Floats) -> Floats:

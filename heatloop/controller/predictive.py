@@ -11,8 +11,8 @@ from heatloop.controller.hold import OutletHold
 from heatloop.controller.lookahead import Foresight
 from heatloop.controller.plan import PLAN_LIFE, Plan
 from heatloop.controller.planner import Planner
-from heatloop.controller.readout import keep_generators_in_range
 from heatloop.controller.rules import Rules
+from heatloop.controller.trim import keep_generators_in_range
 from heatloop.optimize.search import SearchResult
 from heatloop.plant.messages import Measurement
 from heatloop.plant.plant import Plant

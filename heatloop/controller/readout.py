@@ -10,13 +10,12 @@ from heatloop.controller.horizon import Grid
 from heatloop.controller.plan import Plan
 from heatloop.controller.state import stores
 from heatloop.plant import signals, water
+from heatloop.plant.collector import Collector
 from heatloop.plant.generator import HeatGenerator
-from heatloop.plant.hydraulics import Layers, at_port
 from heatloop.plant.maths import TINY
 from heatloop.plant.plant import Plant
 from heatloop.plant.process import Process
 from heatloop.plant.pv import PV
-from heatloop.plant.signals import Values
 
 TRICKLE_SHARE = 0.005
 """An interior-point solver never quite reaches zero; less of a loop's range means off."""
@@ -45,6 +44,9 @@ def read_plan(
         )
         for name in plant.tanks
     }
+    for name in plant.devices_of(Collector):
+        outlet_kj_kg = np.array([block.device[name].outlet_kj_kg.value for block in blocks])
+        expected[f"{name}.outlet_temp_c"] = water.temperature_c(outlet_kj_kg)
     tight = np.zeros(len(blocks), dtype=bool)
     for name, process in plant.devices_of(Process).items():
         top_c = expected[signals.layer_temp(plant.supply_port(name).component, 1)]
@@ -74,40 +76,6 @@ def read_plan(
         flowing = flows[loop] > TRICKLE_SHARE * most_kg_s
         setpoints[signals.flow_set(loop)] = np.minimum(flows[loop], most_kg_s) * flowing
     return Plan(grid, setpoints, expected)
-
-
-def keep_generators_in_range(
-    plant: Plant, setpoints: Values, expected: Values, layers_c: Layers
-) -> Values:
-    """Make up the least flow and the least load of each heat generator that is meant to run.
-
-    The model has neither, as they would cut its feasible set in two. And the water at a tank's
-    port can be warmer than the model's thick layer, which leaves a generator less to do; or
-    colder, and then its flow is cut to the planned heat.
-    """
-    setpoints = dict(setpoints)
-    for name, unit in plant.devices_of(HeatGenerator).items():
-        loops = plant.sink_loops(name)
-        flows = {loop: setpoints[signals.flow_set(loop)] for loop in loops}
-        if not any(flows.values()):
-            continue
-        outlet_kj_kg = water.enthalpy_kj_kg(setpoints[f"{name}.outlet_set_c"])
-        # A loop that returns to its own tank can always join in.
-        lifts = {
-            loop: outlet_kj_kg - water.enthalpy_kj_kg(at_port(layers_c, route.main_leg.origin))
-            for loop, route in loops.items()
-            if flows[loop] or len(route.legs) == 1
-        }
-        asked_kw = sum(flows[loop] * lift for loop, lift in lifts.items())
-        if asked_kw > expected[f"{name}.heat_kw"]:
-            flows = {n: flow * expected[f"{name}.heat_kw"] / asked_kw for n, flow in flows.items()}
-        warmest, coldest = (pick(lifts, key=lifts.__getitem__) for pick in (min, max))
-        flows[warmest] += max(unit.min_flow_kg_s - sum(flows.values()), 0)
-        lacking_kw = unit.min_heat_kw - sum(flows[loop] * lift for loop, lift in lifts.items())
-        if lacking_kw > 0 and lifts[coldest] > 0:
-            flows[coldest] += lacking_kw / lifts[coldest]
-        setpoints |= {signals.flow_set(n): min(f, plant.max_flow_kg_s(n)) for n, f in flows.items()}
-    return setpoints
 
 
 def _rounded(
