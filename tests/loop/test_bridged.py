@@ -4,6 +4,8 @@ import json
 import signal
 import subprocess
 import sys
+from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ import pytest
 
 import heatloop
 from heatloop import InputError, load_scenario
+from heatloop.loop.simulation import Simulation
 from tests.bridge.samples import GATEWAY, local, secured
 from tests.series.samples import write_smard
 from tests.servers import PASSWORD, until
@@ -36,6 +39,23 @@ def in_process(tmp_path_factory):
     return heatloop.run(load_scenario(**SHORT, prices=prices, out=folder)), prices
 
 
+def in_32_bits(prices, out):
+    """The run in one process, but with the precision of Modbus registers both ways."""
+
+    def rounded(values):
+        return {name: value and float(np.float32(value)) for name, value in values.items()}
+
+    def measure(plant, exact=Simulation.measure):
+        measurement = exact(plant)
+        return replace(measurement, values=rounded(measurement.values))
+
+    def advance(plant, setpoints, exact=Simulation.advance):
+        return exact(plant, rounded(setpoints))
+
+    with patch.multiple(Simulation, measure=measure, advance=advance):
+        return heatloop.run(load_scenario(**SHORT, prices=prices, out=out))
+
+
 @pytest.mark.parametrize(
     "kind", ["embedded", "mosquitto", "secure_mosquitto", "opc.tcp", "encrypted", "modbus"]
 )
@@ -46,13 +66,13 @@ def test_lock_step_over_a_bridge_is_the_in_process_run(in_process, kind, request
         link = {"bridge": broker.url, **broker.link}
     elif kind == "encrypted":
         link = {"bridge": "opc.tcp", **secured(tmp_path)}
+    elif kind == "modbus":
+        reference = in_32_bits(prices, tmp_path / "reference")
 
     run = heatloop.run(load_scenario(**SHORT, **link, prices=prices, out=tmp_path / "run"))
 
     got, expected = rows_of(run.folder), rows_of(reference.folder)
-    pd.testing.assert_frame_equal(
-        got, expected, check_exact=kind != "modbus", check_dtype=False, atol=5e-3
-    )
+    pd.testing.assert_frame_equal(got, expected, check_exact=True, check_dtype=False)
     assert rows_of(run.folder, "steps.csv")["source"].tolist() == ["plan"] * 8
     assert (run.summary["link"]["accepted"], run.summary["link"]["rejected"]) == (8, {})
     assert run.summary["saving_eur"] == pytest.approx(reference.summary["saving_eur"], abs=1e-4)
