@@ -1,8 +1,10 @@
-"""Global search with IPOPT for continuous Pyomo models. It knows nothing about heat.
+"""Global search for continuous Pyomo models and for black boxes. It knows nothing about heat.
 
 Importing it registers `SolverFactory("bo-ipopt")`.
 """
 
+from heatloop.optimize.blackbox.methods import Minimum, minimize, optimizer
+from heatloop.optimize.blackbox.optimizer import Optimizer, Query, Trial
 from heatloop.optimize.solver import BoIpopt
 
-__all__ = ["BoIpopt"]
+__all__ = ["BoIpopt", "Minimum", "Optimizer", "Query", "Trial", "minimize", "optimizer"]

@@ -1,0 +1,41 @@
+"""BSP-EGO (Gobert et al., 2020): one model, and a search in each part of a changing partition."""
+
+import numpy as np
+
+from heatloop.arrays import Floats
+from heatloop.optimize.blackbox.criteria import improvement, most_promising
+from heatloop.optimize.blackbox.optimizer import Optimizer, Query
+
+PARTS_PER_POINT = 2
+
+Part = tuple[int, ...]
+"""Which half it lies in at each cut. Cuts go through the dimensions in turn."""
+
+
+class BspEgo(Optimizer):
+    """The best part is halved after each batch, and the worst two that are siblings are merged."""
+
+    _parts: tuple[Part, ...] = ((),)
+
+    def _choose(self, count: int) -> list[Query]:
+        while len(self._parts) < PARTS_PER_POINT * max(count, 2):
+            self._halve(min(self._parts, key=len))
+        process = self._process()
+        promise = improvement(process)
+        found = {p: most_promising(promise, process, self._rng, self._box(p)) for p in self._parts}
+        ranked = sorted(found, key=lambda part: -found[part][1])
+        # A pair is as good as its better half, so the last to appear in the ranking is the worst.
+        parents = [p[:-1] for p in ranked if {(*p[:-1], 0), (*p[:-1], 1)} <= found.keys()]
+        if mergeable := [p for p in dict.fromkeys(parents) if p != ranked[0][:-1]]:
+            self._parts = (*(p for p in self._parts if p[:-1] != mergeable[-1]), mergeable[-1])
+            self._halve(ranked[0])
+        return [self._query(found[part][0]) for part in ranked[:count]]
+
+    def _halve(self, part: Part) -> None:
+        self._parts = (*(p for p in self._parts if p != part), (*part, 0), (*part, 1))
+
+    def _box(self, part: Part) -> Floats:
+        box = np.outer([0.0, 1.0], np.ones(self.dimensions))
+        for cut, half in enumerate(part):
+            box[1 - half, cut % self.dimensions] = box[:, cut % self.dimensions].mean()
+        return box

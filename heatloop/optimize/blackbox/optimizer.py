@@ -1,0 +1,124 @@
+"""Ask and tell: what all black-box methods share."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from scipy.stats import qmc
+
+from heatloop.arrays import Floats
+from heatloop.errors import InputError
+from heatloop.optimize.blackbox.gaussian import GaussianProcess, Kernel, fit_kernel
+
+
+@dataclass(frozen=True, eq=False)
+class Query:
+    """A point to evaluate."""
+
+    x: Floats
+    fidelity: int
+    """A position in the optimiser's `costs`."""
+
+
+class Trial(NamedTuple):
+    x: Floats
+    fidelity: int
+    value: float
+    """NaN if the evaluation failed."""
+
+
+@dataclass
+class Optimizer:
+    """Minimises within `bounds`. By itself it is random search."""
+
+    uses_fidelities: ClassVar[bool] = False
+
+    bounds: Sequence[tuple[float, float]]
+    seed: int = 0
+    initial: int | None = None
+    """The cost of the points that are spread evenly before any model; by default dimensions + 1."""
+    costs: Sequence[float] = (1.0,)
+    """Of each fidelity, rising to that of the function itself."""
+    trials: list[Trial] = field(default_factory=list, init=False)
+
+    def __post_init__(self) -> None:
+        box = np.array(self.bounds, dtype=float)
+        if box.shape[1:] != (2,) or not (np.isfinite(box).all() and (np.diff(box) > 0).all()):
+            raise InputError("bounds: give each dimension a finite (lower, upper), lower first")
+        if not self.costs or not all(0 <= a < b < math.inf for a, b in pairwise([0, *self.costs])):
+            raise InputError("costs: they must be positive, and rise from fidelity to fidelity")
+        self._lower, self._span = box[:, 0], box[:, 1] - box[:, 0]
+        self.dimensions, self.top = len(box), len(self.costs) - 1
+        self._rng = np.random.default_rng(self.seed)
+        self._pending: list[Query] = []
+        self._kernels: dict[int, Kernel] = {}
+        self._queue = self._design(self.initial or self.dimensions + 1)
+
+    @property
+    def best(self) -> Trial | None:
+        """At the top fidelity."""
+        known = [t for t in self.trials if t.fidelity == self.top and not math.isnan(t.value)]
+        return min(known, key=lambda trial: trial.value, default=None)
+
+    @property
+    def queued(self) -> int:
+        """How many points are waiting that depend on no result."""
+        return len(self._queue)
+
+    def ask(self, count: int = 1) -> list[Query]:
+        """Points that differ from each other, and from those not yet told."""
+        asked, self._queue = self._queue[:count], self._queue[count:]
+        self._pending += asked
+        if lacking := count - len(asked):
+            is_blind = sum(not math.isnan(trial.value) for trial in self.trials) < 2
+            chosen = (Optimizer._choose if is_blind else type(self)._choose)(self, lacking)
+            self._pending += chosen
+            asked += chosen
+        return asked
+
+    def tell(self, query: Query, value: float) -> None:
+        """A value that is not finite marks a failure, which counts as the worst value seen."""
+        self.withdraw(query)
+        self.trials.append(
+            Trial(query.x, query.fidelity, value if math.isfinite(value) else np.nan)
+        )
+
+    def withdraw(self, query: Query) -> None:
+        """It will not be evaluated."""
+        if query in self._pending:
+            self._pending.remove(query)
+
+    def _choose(self, count: int) -> list[Query]:
+        return [self._query(z) for z in self._rng.random((count, self.dimensions))]
+
+    def _design(self, count: int) -> list[Query]:
+        return [self._query(z) for z in self._spread(count)]
+
+    def _spread(self, count: int) -> Floats:
+        return np.asarray(qmc.LatinHypercube(self.dimensions, seed=self._rng).random(count))
+
+    def _query(self, z: Floats, fidelity: int | None = None) -> Query:
+        return Query(self._lower + z * self._span, self.top if fidelity is None else fidelity)
+
+    def _scaled(self, points: Sequence[Query | Trial], fidelity: int) -> Floats:
+        """Those of one fidelity, in the unit cube."""
+        x = np.array([point.x for point in points if point.fidelity == fidelity])
+        return np.asarray((x.reshape(-1, self.dimensions) - self._lower) / self._span)
+
+    def _data(self, fidelity: int, first: int = 0) -> tuple[Floats, Floats]:
+        trials, worst = self.trials[first:], np.nanmax([trial.value for trial in self.trials])
+        values = np.array([trial.value for trial in trials if trial.fidelity == fidelity])
+        return self._scaled(trials, fidelity), np.nan_to_num(values, nan=worst)
+
+    def _fitted(self, fidelity: int, first: int = 0) -> Kernel:
+        kernel = fit_kernel(*self._data(fidelity, first), self._kernels.get(fidelity))
+        self._kernels[fidelity] = kernel
+        return kernel
+
+    def _process(self, first: int = 0) -> GaussianProcess:
+        """Of the top fidelity's trials from the `first`, and the points not yet told."""
+        process = GaussianProcess(*self._data(self.top, first), self._fitted(self.top, first))
+        return process.believing(self._scaled(self._pending, self.top))
