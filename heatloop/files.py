@@ -39,6 +39,11 @@ def write_whole(path: Path, content: str | bytes) -> None:
     draft.replace(path)
 
 
+def as_text(cell: str) -> str:
+    """For CSV: a spreadsheet would take a user's text such as `=A1+B2` for a formula."""
+    return f"'{cell}" if cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+
+
 def decode(content: bytes, name: str) -> str:
     """Text with Unix line ends, from UTF-8, UTF-16, UTF-32 or, failing those, Windows-1252."""
     for encoding in _likely_encodings(content):

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.browser import browser  # noqa: F401
+from tests.command import heatloop  # noqa: F401
 from tests.influx import Influx
 from tests.series.services import services  # noqa: F401
 from tests.servers import Mosquitto, find_program

@@ -10,11 +10,16 @@ from heatloop.bridge.mapping import addresses_for
 from heatloop.bridge.points import Point
 from heatloop.bridge.settings import LinkSettings
 from heatloop.loop.trial import require_testable
+from heatloop.optimize.blackbox.methods import METHODS
 from heatloop.plant.tuning import Tuning
 from heatloop.record.checks import Check
 from heatloop.series.formats.own import CO2, DEMAND, PRICE, WEATHER
 from heatloop.series.survey import survey
 from heatloop.sheets.vocabulary import KINDS
+from heatloop.study.grid.file import StudyFile, load_study
+from heatloop.study.grid.run import jobs_of
+from heatloop.study.sizing import file as sizing
+from heatloop.study.sizing.problem import read_sizing
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -68,6 +73,24 @@ def test_the_examples_of_a_table_and_its_hints_read_and_every_unit_is_listed(tmp
     for kind in (*WEATHER, PRICE, DEMAND, CO2):
         row = re.search(rf"^\| .*`{kind}`.*", page("data.md"), re.MULTILINE)[0]
         assert all(unit in row for unit in KINDS[kind].units)
+
+
+def test_the_examples_of_a_study_and_a_sizing_read_and_every_key_is_listed(tmp_path):
+    (tmp_path / "a.toml").write_text(example("studies.md", "toml"))
+    assert len(jobs_of(load_study(tmp_path / "a.toml"))) == 24
+    (tmp_path / "b.toml").write_text(example("sizing.md", "toml"))
+    assert read_sizing(tmp_path / "b.toml").designs.present == (3, 55, 0.15)
+    for key in StudyFile.model_fields:
+        assert f"`{key}`" in page("studies.md")
+    for table in (sizing.Choice, sizing.Economics, sizing.Search, sizing.Fidelity):
+        assert all(re.search(rf"[`.]{key}`", page("sizing.md")) for key in table.model_fields)
+
+
+def test_the_black_box_example_finds_its_optimum_and_every_method_is_listed():
+    names = {}
+    exec(example("blackbox.md", "python"), names)
+    assert names["found"].best.x == pytest.approx([1, 2], abs=0.1)
+    assert all(f"| `{method}` |" in page("blackbox.md") for method in METHODS)
 
 
 def test_the_rules_defaults_are_listed():

@@ -6,6 +6,7 @@ from heatloop.bridge.mapping import Addresses, addresses_for
 from heatloop.bridge.mqtt.topics import own_topic
 from heatloop.bridge.points import HANDSHAKE, TIMES
 from heatloop.errors import InputError
+from heatloop.files import as_text
 from heatloop.plant.plant import Plant
 
 _COLUMNS = {
@@ -28,11 +29,11 @@ def signal_list(
     described = [
         (
             s.name,
-            _as_text(s.unit),
+            as_text(s.unit),
             s.direction.value,
             f"{s.min:.10g}",
             f"{s.max:.10g}",
-            _as_text(s.meaning),
+            as_text(s.meaning),
         )
         for s in plant.signals(spot_prices)
     ]
@@ -70,13 +71,8 @@ def _address(
     else:
         cells = point.topic, point.field
     texts = [
-        *(_as_text("" if c is None else str(c)) for c in cells),
+        *(as_text("" if c is None else str(c)) for c in cells),
         f"{point.scale:g}",
         f"{point.offset:g}",
     ]
     return dict(zip(columns, texts, strict=False))
-
-
-def _as_text(cell: str) -> str:
-    """A spreadsheet would take a gateway's topic such as `=A1+B2` for a formula."""
-    return f"'{cell}" if cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell

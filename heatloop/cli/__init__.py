@@ -16,6 +16,7 @@ from heatloop.cli.monitoring import dashboards, upload, view
 from heatloop.cli.run import run
 from heatloop.cli.sides import control, twin
 from heatloop.cli.signals import signals
+from heatloop.cli.studies import size, study
 from heatloop.cli.test import test
 from heatloop.errors import InputError, RunError
 
@@ -38,6 +39,8 @@ for command in (
     view,
     forecast,
     calibrate,
+    study,
+    size,
     upload,
     dashboards,
 ):

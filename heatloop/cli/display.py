@@ -24,7 +24,7 @@ def progress_bar(
     scenario: Scenario, doing: str, simulated: bool = True
 ) -> Iterator[Callable[[int], None]]:
     """Yields the function to call with the number of steps done."""
-    with _bar(progress.MofNCompleteColumn()) as bar:
+    with bar_with(progress.MofNCompleteColumn()) as bar:
         total = scenario.steps if simulated or "days" in scenario.model_fields_set else None
         task = bar.add_task("preparing", total=total)
         synthetic = simulated and not scenario.weather and not load_plant(scenario.plant).is_foreign
@@ -40,7 +40,7 @@ def progress_bar(
 @contextmanager
 def download_bar() -> Iterator[Callable[[str, int, int | None], None]]:
     """Without a terminal, each download gets a line."""
-    with _bar(progress.TaskProgressColumn()) as bar:
+    with bar_with(progress.TaskProgressColumn()) as bar:
         tasks: dict[str, progress.TaskID] = {}
 
         def advance(name: str, done: int, total: int | None) -> None:
@@ -59,7 +59,7 @@ def download_bar() -> Iterator[Callable[[str, int, int | None], None]]:
 @contextmanager
 def scoring_bar(forecasts: int) -> Iterator[Callable[[str], Callable[[int], None]]]:
     """Yields what gives each model its function to call with the number of forecasts made."""
-    with _bar(progress.MofNCompleteColumn()) as bar:
+    with bar_with(progress.MofNCompleteColumn()) as bar:
         task = bar.add_task("", total=forecasts)
 
         def of_model(name: str) -> Callable[[int], None]:
@@ -69,7 +69,7 @@ def scoring_bar(forecasts: int) -> Iterator[Callable[[str], Callable[[int], None
         yield of_model
 
 
-def _bar(count: progress.ProgressColumn) -> progress.Progress:
+def bar_with(count: progress.ProgressColumn) -> progress.Progress:
     out = Console(stderr=True)
     return progress.Progress(
         progress.TextColumn("{task.description}"),

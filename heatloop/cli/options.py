@@ -89,8 +89,8 @@ def takes(*keys: str, scenario_file: bool = True) -> Callable[[Command], Command
         own = signature(command).parameters
 
         @wraps(command)
-        def with_options(**given: Any) -> None:
-            command(**{name: given[name] for name in own})
+        def with_options(**values: Any) -> None:
+            command(**{name: values[name] for name in own})
 
         kinds = {key: _option(key) for key in keys}
         if scenario_file:
@@ -112,8 +112,11 @@ def scenario_of(context: typer.Context, file: Path | None = None) -> "Scenario":
     """The scenario that a command's file and options describe."""
     from heatloop.loop.scenario import load_scenario
 
-    given = {k: v for k, v in context.params.items() if k in _ALL and v not in (None, (), [])}
-    return load_scenario(file or context.params.get("scenario"), **given)
+    return load_scenario(file or context.params.get("scenario"), **given(context))
+
+
+def given(context: typer.Context) -> dict[str, Any]:
+    return {k: v for k, v in context.params.items() if k in _ALL and v not in (None, (), [])}
 
 
 def _option(key: str) -> Any:

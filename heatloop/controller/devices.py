@@ -22,8 +22,6 @@ from heatloop.plant.process import Process, draw
 from heatloop.plant.signals import AIR_TEMP, WATER_RANGE_C
 from heatloop.plant.water import Stream
 
-SUPPLY_MARGIN_K = 0.15
-"""Plans keep the supply this far inside its band, for sensor noise and the model's error."""
 SHORTFALL_KWH_PER_KWH_K = 0.5
 """The penalty on a kWh supplied 1 K too cold, in kWh of electricity: far more than it can save."""
 REFERENCE_FLOW_SHARE, REFERENCE_ABOVE_FROST_K = 0.01, 10.0
@@ -172,7 +170,7 @@ def guard_inflow(part: pyo.Block, process: Process, inflows: list[Stream]) -> No
 
 
 def lowest_supply_c(process: Process) -> float:
-    return min(process.supply_band_c[0] + SUPPLY_MARGIN_K, process.target_c)
+    return min(process.supply_band_c[0] + process.margin_k, process.target_c)
 
 
 def _water(lowest_c: float, highest_c: float) -> pyo.Var:

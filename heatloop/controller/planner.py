@@ -93,6 +93,11 @@ class Planner:
         warm = REFINING_OPTIONS if self._is_timed else {}
         self.pool = WorkerPool(self._problem.compiled, size, IPOPT_OPTIONS, warm, SETTLING_WEIGHT)
 
+    def restart(self, rng: np.random.Generator) -> None:
+        """As if new, but without compiling again."""
+        self.memory, self._rng = None, rng
+        self._problem.forget()
+
     def plan(
         self,
         now: pd.Timestamp,

@@ -75,6 +75,7 @@ class HorizonProblem:
         self._curtailed, self._state = np.zeros(horizon.intervals, dtype=bool), State({})
 
         self.compiled = Problem(self.model)
+        self._first_values = [(v, v.value) for v in self.model.component_data_objects(pyo.Var)]
         self._variables, self._constraints = self._in_time(variables), self._in_time(constraints)
         self._outlets = [
             self.compiled.positions(self.model.outlet_c[name, :])
@@ -89,6 +90,11 @@ class HorizonProblem:
             for series in (*flows.T, *self._outlets)
             for group in np.array_split(series, min(SEARCH_BLOCKS, len(series)))
         ]
+
+    def forget(self) -> None:
+        """The last solution, from which a guess would start."""
+        for variable, value in self._first_values:
+            variable.set_value(value, skip_validation=True)
 
     def pose(
         self,

@@ -29,15 +29,13 @@ FRESH_FOR_H = {"weather": 3, "prices": 36, "weather forecast": 12}
 def build_controller(
     known: Known, customize: Customize | None = None, watch_files: bool = False
 ) -> Controller:
-    scenario, plant = known.scenario, known.plant
-    if scenario.controller == RULES:
+    if known.scenario.controller == RULES:
         return build_baseline(known)
-    weather = WeatherOutlook(scenario.forecast, known.sun, known.weather, bool(scenario.speed))
-    weather.service = known.service
-    prices = PriceOutlook(known.prices, perfect=scenario.forecast == PERFECT)
-    lookahead = Lookahead(plant, known.sun, weather, prices, known.demands, known.emissions)
-    if watch_files:
-        lookahead.feeds += _feeds(known, lookahead)
+    return planning_controller(known, build_planner(known, customize), watch_files)
+
+
+def build_planner(known: Known, customize: Customize | None = None) -> Planner:
+    scenario = known.scenario
     planning = Planning(
         scenario.controller,
         Horizon(scenario.horizon_steps),
@@ -46,7 +44,17 @@ def build_controller(
         scenario.workers,
         customize,
     )
-    planner = Planner(plant, planning, generator(scenario.seed, Purpose.SEARCH))
+    return Planner(known.plant, planning, generator(scenario.seed, Purpose.SEARCH))
+
+
+def planning_controller(known: Known, planner: Planner, watch_files: bool = False) -> Controller:
+    scenario, plant = known.scenario, known.plant
+    weather = WeatherOutlook(scenario.forecast, known.sun, known.weather, bool(scenario.speed))
+    weather.service = known.service
+    prices = PriceOutlook(known.prices, perfect=scenario.forecast == PERFECT)
+    lookahead = Lookahead(plant, known.sun, weather, prices, known.demands, known.emissions)
+    if watch_files:
+        lookahead.feeds += _feeds(known, lookahead)
     deadline_s = paced_deadline_s(scenario.deadline, scenario.speed)
     return PredictiveController(plant, planner, lookahead, build_rules(known), deadline_s)
 

@@ -194,9 +194,14 @@ def load_scenario(path: str | Path | None = None, **options: Any) -> Scenario:
     """Read a scenario file, if there is one. `options` override it, as on the command line."""
     data = {}
     if path:
-        data = _anchored(read_toml(Path(path), FORMAT_VERSION, Scenario), Path(path).parent)
+        data = anchored(read_toml(Path(path), FORMAT_VERSION, Scenario), Path(path).parent)
     if path and not data:
         raise InputError(f"{path}: the scenario file sets nothing")
+    return scenario_from(data, str(path or "scenario"), **options)
+
+
+def scenario_from(data: dict[str, Any], path: str, /, **options: Any) -> Scenario:
+    """From the keys of the file at `path`, and options."""
     flags = {key: f"--{key.replace('_', '-')}" for key in options}
     for table, model in (("link", LinkSettings), ("files", Hints)):
         inner = {key: options.pop(key) for key in flags if key in model.model_fields}
@@ -207,24 +212,24 @@ def load_scenario(path: str | Path | None = None, **options: Any) -> Scenario:
         options["set"] = _with_changes(data, options["set"], "--set", path)
     if "twin_set" in options and isinstance(twin := data.setdefault("twin", {}), dict):
         twin["set"] = _with_changes(twin, options.pop("twin_set"), "--twin-set", path)
-    return validate(Scenario, data | options, str(path or "scenario"), flags)
+    return validate(Scenario, data | options, path, flags)
 
 
-def _with_changes(table: Mapping[str, Any], more: Any, flag: str, path: object) -> dict[str, Any]:
+def _with_changes(table: Mapping[str, Any], more: Any, flag: str, path: str) -> dict[str, Any]:
     """Those of an option come after those of the file."""
-    filed = validate(TwinSettings, {"set": table.get("set", {})}, str(path))
+    filed = validate(TwinSettings, {"set": table.get("set", {})}, path)
     return filed.set | validate(TwinSettings, {"set": more}, "", {"set": flag}).set
 
 
-def _anchored(data: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+def anchored(data: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Paths in a scenario file count from its folder."""
     keys = {"weather", "prices", "demand", "co2", "weather_forecast", "out", "spool", *LINK_PATHS}
     if str(data.get("plant")).lower() not in PRESETS:
         keys.add("plant")
-    anchored = {k: _anchor(value, folder) if k in keys else value for k, value in data.items()}
+    placed = {k: _anchor(value, folder) if k in keys else value for k, value in data.items()}
     if isinstance(data.get("link"), dict):
-        anchored["link"] = _anchored(data["link"], folder)
-    return anchored
+        placed["link"] = anchored(data["link"], folder)
+    return placed
 
 
 def _anchor(value: Any, folder: Path) -> Any:

@@ -70,6 +70,8 @@ class Process(Device):
     flow_l_h: float = Field(gt=0, le=1e8)
     supply_band_c: tuple[WaterTemp, WaterTemp]
     """The mixing valve aims at its middle."""
+    margin_k: float = Field(default=0.15, ge=0, le=50)
+    """Plans keep the supply so far above the band's lower end, for noise and the model's error."""
     min_return_c: WaterTemp = 40.0
     """The process cools its water no further, so a cold supply delivers less than the duty."""
     shifts: tuple[Shift, ...] = ()

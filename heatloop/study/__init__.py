@@ -1,1 +1,1 @@
-"""Work on many runs or long records."""
+"""What takes many runs or a whole log: studies, sizing and calibration."""

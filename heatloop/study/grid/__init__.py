@@ -1,0 +1,1 @@
+"""`heatloop study`: a grid of scenarios, with repeats."""

@@ -1,0 +1,52 @@
+"""A study's report: for each grid, box plots over the repeats and a table."""
+
+from collections.abc import Sequence
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from heatloop.record.report import palette
+from heatloop.study.grid.file import Study
+from heatloop.study.grid.results import FIGURES, Figure, Row, by_grid, medians, notes, varied
+from heatloop.study.sheet import Plot, Section, write_sheets
+from heatloop.study.table import spell
+
+_HINT = (
+    "A dot is a run, and the table has medians. Costs are net of stored heat. The saving is that "
+    "against the rules on the same days, as a share of what they pay for energy."
+)
+
+
+def write_page(path: Path, study: Study, rows: Sequence[Row]) -> None:
+    sections = [
+        Section(
+            title, _HINT, [p for f in FIGURES if (p := _boxes(grid, f)).traces], [medians(grid)]
+        )
+        for title, grid in by_grid(study, rows)
+    ]
+    done = sum(row.status == "done" for row in rows)
+    write_sheets(path, study.title, f"{done} of {len(rows)} runs are done.", notes(rows), sections)
+
+
+def _boxes(rows: Sequence[Row], figure: Figure) -> Plot:
+    """What is varied last runs along the axis, and the rest gives the colours."""
+    *others, along = varied(rows) or [""]
+
+    def label(row: Row, names: list[str]) -> str:
+        # Plotly reads tags in its text.
+        return escape(", ".join(spell(row.case.labels.get(n, "")) for n in names), quote=False)
+
+    traces: dict[str, dict[str, Any]] = {}
+    for row in rows:
+        colour = palette.SERIES[len(traces) % len(palette.SERIES)]
+        box = {"type": "box", "boxpoints": "all", "pointpos": 0, "x": [], "y": []}
+        box |= {"name": label(row, others), "marker": {"color": colour}, "line": {"width": 1.5}}
+        trace = traces.setdefault(label(row, others), box)
+        if (value := row.figure(figure.key)) is not None:
+            trace["x"].append(label(row, [along]))
+            trace["y"].append(value * (100 if figure.unit == "%" else 1))
+    order = list(dict.fromkeys(label(row, [along]) for row in rows))
+    xaxis = {"type": "category", "categoryarray": order, "title": {"text": escape(along)}}
+    shown = [trace for trace in traces.values() if trace["y"]]
+    yaxis = {"maxallowed": 100.05} if figure.key == "supply_in_band_share" else {}
+    return Plot(figure.label, figure.unit, shown, xaxis, yaxis)

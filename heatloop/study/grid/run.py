@@ -1,0 +1,101 @@
+"""A whole study: from its cases to its folder."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from heatloop.errors import InputError
+from heatloop.files import write_whole
+from heatloop.loop.run import run
+from heatloop.loop.scenario import FORMAT_VERSION, Scenario
+from heatloop.plant import file as plant_file
+from heatloop.record import folder
+from heatloop.study.grid.file import Case, Study
+from heatloop.study.grid.page import write_page
+from heatloop.study.grid.results import Row, write_results
+from heatloop.study.jobs.job import Job, Outcome, Packer
+from heatloop.study.jobs.pool import Pool, outcomes
+from heatloop.study.ledger import RESULTS, Ledger
+from heatloop.tomlfile import toml_text
+
+
+@dataclass(frozen=True)
+class Progress:
+    done: int
+    total: int
+    """Runs that several grids share count once."""
+    row: Row | None = None
+    """That has just ended; at first none, and `done` counts those of an earlier go."""
+
+
+def jobs_of(study: Study) -> list[Job]:
+    """One for each case. What can be refused without running is refused here."""
+    packer = Packer()
+
+    def job(case: Case) -> Job:
+        try:
+            return packer.job(closed_loop, case.scenario, study.keep_runs)
+        except InputError as error:
+            raise InputError(str(error).replace("--set: ", f"{study.title}: ", 1)) from None
+
+    return list(map(job, study.cases))
+
+
+def run_study(
+    study: Study,
+    jobs: list[Job],
+    ledger: Ledger,
+    pool: Pool,
+    on_progress: Callable[[Progress], None] = lambda _: None,
+    stop: Callable[[], bool] = lambda: False,
+) -> list[Row]:
+    """Runs that the ledger has are not repeated, and failed ones are tried again."""
+    ids = [job.id for job in jobs]
+    ended = {id_: Outcome(summary) for id_ in ids if (summary := ledger.recall(id_))}
+    first = {id_: ids.index(id_) for id_ in dict.fromkeys(ids)}
+    open_ = [position for id_, position in first.items() if id_ not in ended]
+    open_.sort(key=lambda position: -_effort(jobs[position].scenario))
+
+    def rows() -> list[Row]:
+        return [Row(i, case, ended.get(i)) for i, case in zip(ids, study.cases, strict=True)]
+
+    ledger.open()
+    on_progress(Progress(len(ended), len(first)))
+    try:
+        for number, outcome in outcomes(pool, [jobs[position] for position in open_], stop):
+            position = open_[number]
+            id_ = ids[position]
+            ended[id_] = _kept(ledger, id_, jobs[position], outcome)
+            on_progress(Progress(len(ended), len(first), Row(id_, study.cases[position], outcome)))
+    finally:
+        write_results(ledger.path / RESULTS, rows())
+        write_page(ledger.path / folder.REPORT, study, rows())
+    return rows()
+
+
+def closed_loop(scenario: Scenario, keep: bool) -> dict[str, Any]:
+    """A worker's part."""
+    with TemporaryDirectory() as out:
+        summary = run(scenario.model_copy(update={"out": Path(out)})).summary
+        kept = [Path(out, name) for name in folder.FILES if keep and name != folder.SUMMARY]
+        return {"summary": summary, "files": {f.name: f.read_bytes() for f in kept if f.exists()}}
+
+
+def _kept(ledger: Ledger, id_: str, job: Job, outcome: Outcome) -> Outcome:
+    """Even a failed run gets the files that repeat it, with this machine's paths."""
+    path = ledger.folder_of(id_)
+    for name, content in outcome.result["files"].items() if outcome.result else ():
+        if name in folder.FILES:
+            write_whole(path / name, content)
+    repeat = job.scenario.model_copy(update={"plant": folder.PLANT, "set": {}})
+    write_whole(path / folder.SCENARIO, toml_text(repeat, FORMAT_VERSION))
+    write_whole(path / folder.PLANT, toml_text(job.plant, plant_file.FORMAT_VERSION))
+    return Outcome(ledger.keep(id_, outcome.result["summary"])) if outcome.result else outcome
+
+
+def _effort(scenario: Scenario) -> float:
+    """Long runs go first, so that the cores end together."""
+    planning = {"rules": 0, "ipopt": 1}.get(scenario.controller, scenario.starts or 2)
+    return scenario.steps * (1 + planning * scenario.horizon_steps) * (1 + 3 * scenario.hindsight)

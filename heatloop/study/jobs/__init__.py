@@ -1,0 +1,1 @@
+"""Closed loops as jobs, on this machine or a cluster."""

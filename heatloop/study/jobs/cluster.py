@@ -1,0 +1,86 @@
+"""Jobs on the workers of a Dask scheduler, which runs those of a lost worker again."""
+
+import contextlib
+import logging
+import warnings
+from concurrent.futures import Future
+from dataclasses import replace
+from pathlib import Path
+from threading import Lock
+from typing import Any
+from uuid import uuid4
+
+import distributed
+
+from heatloop import __version__
+from heatloop.errors import InputError, RunError
+from heatloop.study.jobs.job import Job, Outcome
+from heatloop.study.jobs.machine import Machine
+from heatloop.study.jobs.parcel import Parcel
+
+CONNECT_S = 10
+
+_machines: dict[tuple[str, str], Machine] = {}
+"""On a worker: by study and worker, as one process may hold several of each."""
+_lock = Lock()
+
+
+class ClusterPool:
+    def __init__(self, address: str) -> None:
+        try:
+            self._client: Any = distributed.Client(address, timeout=CONNECT_S, set_as_default=False)
+        except ValueError:
+            raise InputError(f"--cluster: write it like tcp://HOST:8786, not {address}") from None
+        except OSError:
+            raise RunError(f"--cluster: no Dask scheduler answers at {address}") from None
+        self._study = uuid4().hex
+        self._parcels: dict[Parcel, Any] = {}
+        self._executor = self._client.get_executor(pure=False)
+        if not self._client.nthreads():
+            logging.getLogger(__name__).info("waiting for a worker to join %s", address)
+
+    @property
+    def cores(self) -> int:
+        return max(sum(self._client.nthreads().values()), 1)
+
+    def submit(self, job: Job) -> Future[Outcome]:
+        parcels = [self._shipped(parcel) for parcel in job.files.values()]
+        arguments = self._study, __version__, replace(job, files={}), tuple(job.files), *parcels
+        future: Future[Outcome] = self._executor.submit(_perform, *arguments)
+        return future
+
+    def close(self) -> None:
+        with contextlib.suppress(OSError, RuntimeError):  # the scheduler may have gone
+            self._executor.shutdown(wait=False)
+            if self._client.status == "running":
+                self._client.run(_leave, self._study, on_error="ignore")
+        self._client.close()
+
+    def _shipped(self, parcel: Parcel) -> Any:
+        """As a task, and not scattered: so the scheduler still has it when a worker is lost."""
+        if parcel not in self._parcels:
+            with warnings.catch_warnings(action="ignore", category=UserWarning):  # of its size
+                self._parcels[parcel] = self._client.submit(
+                    Parcel, parcel.name, parcel.digest, parcel.contents, pure=False
+                )
+        return self._parcels[parcel]
+
+
+def _perform(
+    study: str, wanted: str, job: Job, paths: tuple[Path, ...], *parcels: Parcel
+) -> Outcome:
+    worker = distributed.get_worker()
+    if __version__ != wanted:
+        return Outcome(None, f"{worker.address} has heatloop {__version__}, and not {wanted}")
+    with _lock:
+        if (study, worker.id) not in _machines:
+            _machines[study, worker.id] = Machine(worker.state.nthreads, worker.local_directory)
+        machine = _machines[study, worker.id]
+    return machine.perform(replace(job, files=dict(zip(paths, parcels, strict=True))))
+
+
+def _leave(study: str) -> None:
+    with _lock:
+        machines = [_machines.pop(key) for key in list(_machines) if key[0] == study]
+    for machine in machines:
+        machine.close()

@@ -1,0 +1,67 @@
+"""Where jobs go, and their outcomes as they come."""
+
+import os
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from importlib.util import find_spec
+from typing import Protocol
+
+from heatloop.errors import InputError
+from heatloop.study.jobs.job import Job, Outcome
+from heatloop.study.jobs.machine import Machine
+
+POLL_S = 0.05
+
+
+class Pool(Protocol):
+    @property
+    def cores(self) -> int: ...
+
+    def submit(self, job: Job) -> Future[Outcome]: ...
+
+    def close(self) -> None: ...
+
+
+class LocalPool:
+    def __init__(self, cores: int | None = None) -> None:
+        allowed = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ()
+        self.cores = cores or len(allowed) or os.cpu_count() or 1
+        self._machine, self._threads = Machine(self.cores), ThreadPoolExecutor(self.cores)
+
+    def submit(self, job: Job) -> Future[Outcome]:
+        return self._threads.submit(self._machine.perform, job)
+
+    def close(self) -> None:
+        self._threads.shutdown(wait=False, cancel_futures=True)
+        self._machine.close()
+        self._threads.shutdown()
+
+
+def open_pool(cluster: str | None = None, cores: int | None = None) -> Pool:
+    if not cluster:
+        return LocalPool(cores)
+    if cores:
+        raise InputError("--cores: a cluster has one for each thread of its workers")
+    if not find_spec("distributed"):
+        raise InputError("--cluster needs Dask: pip install 'heatloop[cluster]'")
+    from heatloop.study.jobs.cluster import ClusterPool
+
+    return ClusterPool(cluster)
+
+
+def outcomes(
+    pool: Pool, jobs: Sequence[Job], stop: Callable[[], bool]
+) -> Iterator[tuple[int, Outcome]]:
+    """Each with its job's position, until all are done or `stop` says so."""
+    waiting = dict(enumerate(map(pool.submit, jobs)))
+    while waiting:
+        for position in [position for position, future in waiting.items() if future.done()]:
+            try:
+                outcome = waiting.pop(position).result()
+            except Exception as error:  # of the machine or the cluster, not of the job
+                outcome = Outcome(None, f"{type(error).__name__}: {error}".strip(": "))
+            yield position, outcome
+        if stop():
+            return
+        time.sleep(POLL_S)

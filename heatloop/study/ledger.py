@@ -1,0 +1,50 @@
+"""The folder of a study or a sizing. It keeps each finished job, so that none is done twice."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from heatloop.errors import InputError
+from heatloop.record import folder
+from heatloop.tomlfile import read_json
+
+FORMAT_VERSION = 1
+MARK, RUNS, RESULTS = "study.json", "runs", "results.csv"
+
+
+class Ledger:
+    """Nothing is written before `open`."""
+
+    def __init__(self, path: Path, command: str, overwrite: bool) -> None:
+        self.path, self._command, self._forgets = path, command, overwrite
+        folder.require_writable(path, "--out")
+        if (path / MARK).exists():
+            owner = read_json(path / MARK, FORMAT_VERSION).get("command")
+            held = f"the results of `heatloop {owner}`" if owner != command else None
+        else:
+            held = next((n for n in (RESULTS, *folder.FILES) if os.path.lexists(path / n)), None)
+        if held and not overwrite:
+            raise InputError(
+                f"--out: {path} already holds {held}; choose another folder, or add --overwrite"
+            )
+
+    def open(self) -> None:
+        self.path.mkdir(parents=True, exist_ok=True)
+        mark = {"format_version": FORMAT_VERSION, "command": self._command}
+        folder.write_json(self.path / MARK, mark)
+
+    def folder_of(self, job: str) -> Path:
+        (path := self.path / RUNS / job).mkdir(parents=True, exist_ok=True)
+        return path
+
+    def recall(self, job: str) -> dict[str, Any] | None:
+        if not self._forgets:
+            with suppress(InputError):  # a missing or broken file is made again
+                known = read_json(self.path / RUNS / job / folder.SUMMARY, FORMAT_VERSION)
+                return {"format_version": FORMAT_VERSION} | known
+        return None
+
+    def keep(self, job: str, result: dict[str, Any]) -> dict[str, Any]:
+        content = {"format_version": FORMAT_VERSION} | result
+        return folder.write_json(self.folder_of(job) / folder.SUMMARY, content)

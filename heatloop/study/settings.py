@@ -1,0 +1,78 @@
+"""Scenarios from a base and settings, each named like `horizon` or `tes1.volume_m3`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from heatloop.errors import InputError, suggest
+from heatloop.loop.scenario import FORMAT_VERSION, Scenario, anchored, scenario_from
+from heatloop.tomlfile import read_toml, undotted
+
+Settings = dict[str, Any]
+
+ALONE = ("out", "bridge", "influx", "spool", "refresh")
+"""Keys for which runs side by side would compete."""
+
+
+@dataclass(frozen=True)
+class Base:
+    """What all runs of a file share."""
+
+    file: Path
+    settings: Settings
+    options: Mapping[str, Any]
+    """Of the command line."""
+
+    @classmethod
+    def of(cls, file: Path, given: str | Settings, options: Mapping[str, Any]) -> "Base":
+        """`given` is a table of scenario keys, or names a scenario file, whose `out` is unused."""
+        if isinstance(given, str):
+            path = file.absolute().parent / Path(given).expanduser()
+            given = anchored(read_toml(path, FORMAT_VERSION, Scenario), path.parent)
+            given.pop("out", None)
+        return cls(file, spelt(given), options)
+
+    def gives(self, key: str) -> bool:
+        return key in self.settings or key in self.options
+
+    def scenario(self, settings: Settings) -> Scenario:
+        """Each run has one solver process unless it is told otherwise, and so takes one core."""
+        data: Settings = {"workers": 1}
+        for name, value in (self.settings | spelt(settings)).items():
+            self._put(data, name, value)
+        if taken := [key for key in ALONE if key in data]:
+            raise InputError(f"{self.file}: runs that go side by side cannot have '{taken[0]}'")
+        # Options override the base, but not what is varied.
+        options = {key: value for key, value in self.options.items() if key not in settings}
+        folder = self.file.absolute().parent
+        return scenario_from(anchored(data, folder), str(self.file), **options)
+
+    def _put(self, data: Settings, name: str, value: Any) -> None:
+        first, *rest = name.split(".")
+        if first not in Scenario.model_fields:
+            hint = f"{suggest(first, Scenario.model_fields)} A plant's is like 'tes1.volume_m3'"
+            raise InputError(f"{self.file}: unknown key '{name}'; {hint}")
+        keys = [first, *rest]
+        if "set" in keys[:-1]:
+            cut = keys.index("set") + 1
+            keys = [*keys[:cut], ".".join(keys[cut:])]
+        for key in keys[:-1]:
+            data = data.setdefault(key, {})
+            if not isinstance(data, dict):
+                raise InputError(f"{self.file}: {name}: '{key}' is a value, and has no keys")
+        data[keys[-1]] = value
+
+
+def spelt(given: Mapping[str, Any]) -> Settings:
+    """Flat, with a scenario's keys in lower case, and a plant's under `set`."""
+    settings = {}
+    for name, value in undotted(given).items():
+        first, dot, rest = name.partition(".")
+        if first.lower() in Scenario.model_fields or not dot:
+            settings[first.lower() + dot + (rest if "set" in name.lower() else rest.lower())] = (
+                value
+            )
+        else:
+            settings[f"set.{name}"] = value
+    return settings

@@ -1,0 +1,54 @@
+"""What the page of a study or a sizing is made of."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from plotly.offline import get_plotlyjs
+
+from heatloop.files import write_whole
+from heatloop.record.report import palette
+from heatloop.record.report.page import TEMPLATES, Tile
+
+
+class Sheet(NamedTuple):
+    """A table, for the page and the terminal alike."""
+
+    columns: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+class Plot(NamedTuple):
+    title: str
+    unit: str
+    traces: list[dict[str, Any]]
+    xaxis: dict[str, Any]
+    yaxis: dict[str, Any]
+
+
+class Section(NamedTuple):
+    title: str
+    hint: str
+    plots: Sequence[Plot] = ()
+    sheets: Sequence[Sheet] = ()
+
+
+def write_sheets(
+    path: Path,
+    title: str,
+    heading: str,
+    notes: Sequence[str],
+    sections: Sequence[Section],
+    tiles: Sequence[Tile] = (),
+) -> None:
+    page = TEMPLATES.get_template("study.html").render(
+        title=title,
+        heading=heading,
+        notes=notes,
+        tiles=tiles,
+        sections=sections,
+        plots=[plot._asdict() for section in sections for plot in section.plots],
+        palette=palette,
+        plotly=get_plotlyjs(),
+    )
+    write_whole(path, page)

@@ -1,0 +1,1 @@
+"""`heatloop size`: equipment and tuning for the least cost a year."""

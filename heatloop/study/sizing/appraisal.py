@@ -1,0 +1,72 @@
+"""Running designs on a pool, each only once."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from heatloop.controller.methods import RULES
+from heatloop.errors import InputError, RunError
+from heatloop.study.jobs.job import Job, Outcome, Packer
+from heatloop.study.jobs.pool import Pool, outcomes
+from heatloop.study.ledger import Ledger
+from heatloop.study.sizing.costs import Costs, costs_of
+from heatloop.study.sizing.designs import Design
+from heatloop.study.sizing.operation import operate
+from heatloop.study.sizing.problem import Level, Sizing
+
+
+@dataclass
+class Appraiser:
+    sizing: Sizing
+    ledger: Ledger
+    pool: Pool
+    stop: Callable[[], bool]
+    _packer: Packer = field(default_factory=Packer)
+    _known: dict[str, Outcome] = field(default_factory=dict)
+
+    def __call__(self, asked: Sequence[tuple[Design, Level]]) -> list[Costs]:
+        jobs = [self._job(design, level) for design, level in asked]
+        self._run({job.id: job for job in jobs if isinstance(job, Job)})
+        found = []
+        for (design, level), job in zip(asked, jobs, strict=True):
+            result, error = self._known[job.id] if isinstance(job, Job) else job
+            runs = list(zip(level.stretches, result["stretches"], strict=True)) if result else error
+            found.append(costs_of(self.sizing.designs, design, self.sizing.file.economics, runs))
+        return found
+
+    def _job(self, design: Design, level: Level) -> Job | Outcome:
+        changes = level.scenario.set | self.sizing.designs.changes(design)
+        scenario = level.scenario.model_copy(update={"set": changes})
+        try:
+            return self._packer.job(operate, scenario, [(s.first, s.days) for s in level.stretches])
+        except InputError as error:  # each value is allowed, but not these together
+            return Outcome(None, str(error).removeprefix("--set: "))
+
+    def _run(self, jobs: dict[str, Job]) -> None:
+        for id_ in jobs.keys() - self._known.keys():
+            if kept := self.ledger.recall(id_):
+                self._known[id_] = Outcome(kept)
+        fresh = {id_: job for id_, job in jobs.items() if id_ not in self._known}
+        parts = [(id_, part) for id_, job in fresh.items() for part in self._parts(job, len(fresh))]
+        parts.sort(key=lambda part: part[1].scenario.controller == RULES)
+        ended: dict[int, Outcome] = {}
+        for position, outcome in outcomes(self.pool, [job for _, job in parts], self.stop):
+            ended[position], id_ = outcome, parts[position][0]
+            siblings = [i for i, part in enumerate(parts) if part[0] == id_]
+            if ended.keys() >= set(siblings):
+                self._known[id_] = self._joined(id_, [ended[i] for i in siblings])
+        if len(ended) < len(parts):
+            raise RunError("stopped; the same command resumes")
+
+    def _parts(self, job: Job, among: int) -> list[Job]:
+        """The days of a long job are shared out, so that no core waits for it."""
+        (stretches,), cores = job.arguments, max(self.pool.cores // job.cores, 1)
+        count = math.ceil(cores / among) if job.scenario.controller == RULES else cores
+        size = math.ceil(len(stretches) / count)
+        return [job.with_arguments(stretches[i : i + size]) for i in range(0, len(stretches), size)]
+
+    def _joined(self, id_: str, parts: list[Outcome]) -> Outcome:
+        if failed := next((part for part in parts if not part.result), None):
+            return failed
+        stretches = [s for part in parts if part.result for s in part.result["stretches"]]
+        return Outcome(self.ledger.keep(id_, {"stretches": stretches}))

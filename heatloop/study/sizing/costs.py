@@ -1,0 +1,69 @@
+"""What a design costs in a year."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from heatloop.record.summary import Summary
+from heatloop.study.sizing.days import YEAR_DAYS, Stretch
+from heatloop.study.sizing.designs import Design, Designs
+from heatloop.study.sizing.file import Economics
+
+
+@dataclass(frozen=True)
+class Costs:
+    """All but the capital are for a year. If its run has failed, most are NaN."""
+
+    design: Design
+    capital_eur: float
+    annuity_eur: float
+    energy_eur: float = math.nan
+    """Bought less sold, with fuel, the peak charge and any price on CO2."""
+    missed_eur: float = math.nan
+    bought_eur: float = math.nan
+    co2_kg: float = math.nan
+    error: str = ""
+
+    @property
+    def running_eur(self) -> float:
+        return self.energy_eur + self.missed_eur
+
+    @property
+    def total_eur(self) -> float:
+        return self.annuity_eur + self.running_eur
+
+    def payback_years(self, present: "Costs") -> float:
+        """Without interest. Zero if it takes no more capital, and infinite if it saves nothing."""
+        more_eur, saved_eur = (
+            self.capital_eur - present.capital_eur,
+            present.running_eur - self.running_eur,
+        )
+        return 0.0 if more_eur <= 0 else more_eur / saved_eur if saved_eur > 0 else math.inf
+
+
+def costs_of(
+    designs: Designs,
+    design: Design,
+    economics: Economics,
+    runs: Sequence[tuple[Stretch, Summary]] | str,
+) -> Costs:
+    """`runs` are stretches with their key figures, or the reason why there are none."""
+    capital = design, sum(designs.capital_eur(design)), designs.annuity_eur(design)
+    if isinstance(runs, str):
+        return Costs(*capital, error=runs)
+    if any(figures["cost_net_of_storage_eur"] is None for _, figures in runs):
+        return Costs(*capital, error="its run gives no cost")
+
+    def yearly(key: str) -> float:
+        return YEAR_DAYS * sum(s.share * (figures[key] or 0.0) / s.days for s, figures in runs)
+
+    # A month's peak is that of its worst day, so the highest one counts for all months.
+    peak_eur = YEAR_DAYS * max((figures["peak_eur"] or 0.0) / s.days for s, figures in runs)
+    energy_eur = yearly("cost_net_of_storage_eur") - yearly("peak_eur") + peak_eur
+    return Costs(
+        *capital,
+        energy_eur + economics.co2_eur_kg * yearly("co2_kg"),
+        economics.missed_eur_k_h * yearly("supply_deficit_k_h"),
+        yearly("bought_eur") + yearly("fuel_eur"),
+        yearly("co2_kg"),
+    )

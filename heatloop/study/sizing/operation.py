@@ -1,0 +1,55 @@
+"""A worker's part of a sizing: one design in closed loop, on stretches of its period."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from typing import Any
+
+from heatloop.controller.methods import RULES
+from heatloop.controller.planner import Planner
+from heatloop.loop.control import build_baseline, build_planner, planning_controller
+from heatloop.loop.inputs import Inputs, read_inputs
+from heatloop.loop.lockstep import lockstep
+from heatloop.loop.scenario import Scenario
+from heatloop.loop.seeds import Purpose, generator
+from heatloop.loop.simulation import Simulation
+from heatloop.record.figures import PlantFigures
+from heatloop.record.summary import Summary
+from heatloop.study.sizing.days import WARM_UP_DAYS
+from heatloop.timebase import STEP, STEPS_PER_DAY
+
+
+def operate(scenario: Scenario, stretches: Sequence[tuple[int, int]]) -> dict[str, Any]:
+    """The key figures of each, given by its first day and its length. None depends on another."""
+    inputs = read_inputs(scenario)
+    with ExitStack() as stack:
+        planner = None if scenario.controller == RULES else build_planner(inputs.known)
+        if planner:  # compiling it takes half as long as a day does
+            stack.enter_context(closing(planner.pool))
+        return {"stretches": [_figures(inputs, planner, *stretch) for stretch in stretches]}
+
+
+def _figures(inputs: Inputs, planner: Planner | None, first: int, days: int) -> Summary:
+    warming = min(first, WARM_UP_DAYS)
+    inputs = _from_day(inputs, first - warming, warming + days)
+    known = replace(inputs.known, weather=inputs.weather)  # a forecast sees only its past
+    with ExitStack() as stack:
+        plant, controller = stack.enter_context(closing(Simulation(inputs))), build_baseline(known)
+        for _ in lockstep(plant, controller, warming * STEPS_PER_DAY):
+            pass
+        if planner:
+            planner.restart(generator(inputs.scenario.seed, Purpose.SEARCH))
+        figures = PlantFigures(inputs.real, plant.signals)
+        chosen = planning_controller(known, planner) if planner else controller
+        for step in lockstep(plant, chosen, days * STEPS_PER_DAY):
+            figures.add(step.rows)
+    return figures.result()
+
+
+def _from_day(inputs: Inputs, first: int, days: int) -> Inputs:
+    steps = slice(first * STEPS_PER_DAY, (first + days) * STEPS_PER_DAY)
+    period = {"start": (inputs.start + steps.start * STEP).to_pydatetime(), "days": days}
+    conditions = {name: values[steps] for name, values in inputs.conditions.items()}
+    return replace(
+        inputs, scenario=inputs.scenario.model_copy(update=period), conditions=conditions
+    )

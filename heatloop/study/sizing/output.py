@@ -1,0 +1,123 @@
+"""A sizing's folder: the best plant, every design that was run, and the report."""
+
+import math
+from collections.abc import Sequence
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from heatloop.files import write_whole
+from heatloop.loop.inputs import plant_of
+from heatloop.plant.changes import changed
+from heatloop.plant.file import FORMAT_VERSION
+from heatloop.record import folder
+from heatloop.record.report import palette
+from heatloop.record.report.page import Tile
+from heatloop.record.wording import percent
+from heatloop.study import ledger
+from heatloop.study.sheet import Plot, Section, Sheet, write_sheets
+from heatloop.study.sizing import wording
+from heatloop.study.sizing.costs import Costs
+from heatloop.study.sizing.problem import Sizing
+from heatloop.study.sizing.search import Answer
+from heatloop.study.table import write_table
+from heatloop.tomlfile import toml_text
+
+_AMOUNTS = ("capital_eur", "annuity_eur", "energy_eur", "missed_eur", "total_eur", "co2_kg")
+_SHOWN_SHARE = 0.3
+"""Of the present costs: how far above the present total a plot reaches."""
+
+
+def write_answer(path: Path, sizing: Sizing, answer: Answer) -> None:
+    best = changed(plant_of(sizing.inputs.scenario), sizing.designs.changes(answer.best.design), "")
+    write_whole(path / folder.PLANT, toml_text(best, FORMAT_VERSION))
+    rows = [{"fidelity": level + 1} | _record(sizing, costs) for level, costs in answer.tried]
+    write_table(path / ledger.RESULTS, rows)
+    years = answer.best.payback_years(answer.present)
+    summary = {
+        "format_version": ledger.FORMAT_VERSION,
+        **_pair(sizing, answer.present, answer.best),
+        "payback_years": None if math.isinf(years) else years,
+        "confirmed": answer.confirmed and _pair(sizing, *answer.confirmed),
+    }
+    folder.write_json(path / folder.SUMMARY, summary)
+    _write_page(path / folder.REPORT, sizing, answer)
+
+
+def _pair(sizing: Sizing, present: Costs, best: Costs) -> dict[str, Any]:
+    return {"present": _record(sizing, present), "best": _record(sizing, best)}
+
+
+def _record(sizing: Sizing, costs: Costs) -> dict[str, Any]:
+    amounts = {key: getattr(costs, key) for key in _AMOUNTS}
+    return {
+        **dict(zip(sizing.designs.choices, costs.design, strict=True)),
+        **{key: None if math.isnan(value) else round(value, 2) for key, value in amounts.items()},
+        "error": costs.error or None,
+    }
+
+
+def _write_page(path: Path, sizing: Sizing, answer: Answer) -> None:
+    present, best, euros = answer.present, answer.best, wording.euros
+    tiles = [
+        Tile("Total cost a year", euros(best.total_eur), f"present: {euros(present.total_eur)}"),
+        Tile("Saving a year", euros(present.total_eur - best.total_eur), "with capital"),
+        Tile("Added capital", euros(best.capital_eur - present.capital_eur), "against the present"),
+        Tile("Payback", wording.payback(answer), "without interest"),
+    ]
+    sheets = [wording.design_sheet(sizing, answer), *wording.cost_sheets(sizing, answer)]
+    plots = [_along(sizing, answer, i, name) for i, name in enumerate(sizing.designs.choices)]
+    along = (
+        f"A line varies one choice of the best design, on {sizing.fidelities[0].name}. The "
+        "dots are the designs of the search, in which the other choices vary too. Far dearer "
+        "ones are cut off."
+    )
+    sections = [
+        Section("The best design", f"{folder.PLANT} has it.", sheets=sheets),
+        Section("Cost against each size", along, plots),
+        Section("The days", "A day stands for its share of the year.", sheets=[_days(sizing)]),
+    ]
+    title, notes = sizing.file.title, wording.notes(sizing, answer)
+    write_sheets(path, title, wording.verdict(sizing, answer), notes, sections, tiles)
+
+
+def _along(sizing: Sizing, answer: Answer, position: int, name: str) -> Plot:
+    def trace(label: str, found: Sequence[Costs], mode: str, **marker: Any) -> dict[str, Any]:
+        x = [costs.design[position] for costs in found if not costs.error]
+        y = [round(costs.total_eur) for costs in found if not costs.error]
+        return {"name": label, "x": x, "y": y, "mode": mode, "marker": marker}
+
+    top = len(sizing.fidelities) - 1
+    cheap = [costs for level, costs in answer.tried if level < top]
+    counted = [costs for level, costs in answer.tried if level == top]
+    traces = [
+        trace("cheap", cheap, "markers", color="#c9d0d7", size=5),
+        trace(
+            "varied", answer.sweeps[position] if answer.sweeps else [], "lines", color=palette.MUTED
+        ),
+        trace("full", counted, "markers", color=palette.BOUGHT, size=6),
+        trace("present", [answer.present], "markers", color=palette.INK, size=10, symbol="x"),
+        trace("best", [answer.best], "markers", color=palette.HEAT, size=12, symbol="star"),
+    ]
+    traces = [trace for trace in traces if trace["x"]]
+    totals, present = [y for trace in traces for y in trace["y"]], answer.present
+    reach_eur = present.total_eur + _SHOWN_SHARE * (present.annuity_eur + abs(present.bought_eur))
+    low, high = min(totals), min(max(totals), reach_eur)
+    margin = 0.06 * (high - low) + 1
+    yaxis = {"range": [low - margin, high + margin], "tickformat": ",.0f"}
+    return Plot(name, "total, EUR a year", traces, {"title": {"text": escape(name)}}, yaxis)
+
+
+def _days(sizing: Sizing) -> Sheet:
+    levels = [*sizing.fidelities, *filter(None, [sizing.weeks])]
+    shares = [{s.first: percent(s.share) for s in level.stretches} for level in levels]
+    rows = [
+        [
+            f"{sizing.inputs.start + pd.Timedelta(days=day):%Y-%m-%d}",
+            *(s.get(day, "") for s in shares),
+        ]
+        for day in sorted(set().union(*shares))
+    ]
+    return Sheet(["From", *(level.name for level in levels)], rows)

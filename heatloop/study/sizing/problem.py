@@ -1,0 +1,111 @@
+"""A sizing, read and checked: its designs, and the ways to run one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from heatloop.controller.horizon import Horizon
+from heatloop.controller.methods import RULES
+from heatloop.errors import InputError
+from heatloop.forecast.names import PERSISTENCE
+from heatloop.loop.inputs import Inputs, read_inputs, require_heat_plant
+from heatloop.loop.scenario import Scenario
+from heatloop.plant.plant import Plant
+from heatloop.study.settings import Base
+from heatloop.study.sizing.days import (
+    WARM_UP_DAYS,
+    YEAR_DAYS,
+    Stretch,
+    representative_days,
+    unused_weeks,
+)
+from heatloop.study.sizing.designs import Designs
+from heatloop.study.sizing.file import Fidelity, SizingFile, load_sizing
+
+DEFAULTS = {"days": YEAR_DAYS, "controller": "ipopt", "forecast": PERSISTENCE}
+"""The global search and a trained forecast would take most of the time, and change no size."""
+UNUSED = ("speed", "faults", "checks", "hindsight")
+SETUP_EFFORT, LAYER_EFFORT, INTERVAL_EFFORT = 8.0, 1 / 24, 2.0
+"""In days under the rules: reading the files, a layer in each tank, and planning an interval."""
+
+
+@dataclass(frozen=True)
+class Level:
+    """A way to run a design."""
+
+    name: str
+    scenario: Scenario
+    stretches: Sequence[Stretch]
+    effort: float
+    """An estimate, as a measured time would make the search differ from run to run."""
+
+
+@dataclass(frozen=True)
+class Sizing:
+    file: SizingFile
+    inputs: Inputs
+    """Of the present plant, for the whole period."""
+    designs: Designs
+    fidelities: list[Level]
+    weeks: Level | None
+    """Which no fidelity has a day of."""
+
+
+def read_sizing(path: Path, **options: Any) -> Sizing:
+    """`options` override the file's scenario, as on the command line."""
+    file = load_sizing(path)
+    base = Base.of(path, file.scenario, options)
+    defaults = {key: value for key, value in DEFAULTS.items() if not base.gives(key)}
+    scenario = base.scenario(defaults)
+    if taken := [key for key in UNUSED if getattr(scenario, key)]:
+        raise InputError(f"{path}: a sizing runs single days, and cannot have '{taken[0]}'")
+    if scenario.days % 1:
+        raise InputError(f"{path}: a sizing needs whole days, not {scenario.days:g}")
+    inputs = read_inputs(scenario)
+    require_heat_plant(inputs)
+    designs = Designs(inputs.plant, file.choose, file.economics, str(path))
+
+    def level(fidelity: Fidelity) -> Level:
+        given = fidelity.model_dump(include={"controller", "horizon"}, exclude_none=True)
+        chosen = base.scenario(defaults | given)
+        changes = chosen.set | _coarser(inputs.plant, fidelity.layers)
+        chosen = chosen.model_copy(update={"set": changes})
+        stretches = representative_days(inputs.conditions, fidelity.days)
+        layers = min(max(t.layers for t in inputs.plant.tanks.values()), fidelity.layers or 100)
+        details = [f"{len(stretches)} days", chosen.controller, fidelity.horizon]
+        name = ", ".join(filter(None, [*details, f"{layers} layers" * bool(fidelity.layers)]))
+        return Level(name, chosen, stretches, _effort(chosen, len(stretches), layers))
+
+    fidelities = list(map(level, file.fidelity))
+    for cheap, dear in pairwise(fidelities):
+        if cheap.effort >= dear.effort and "fidelity" in file.model_fields_set:
+            raise InputError(
+                f"{path}: fidelity: '{cheap.name}' is no cheaper than '{dear.name}'; list them "
+                "from the cheapest to the one that counts"
+            )
+    top = fidelities[-1]
+    fidelities = [*(f for f in fidelities if f.effort < top.effort), top]
+    used = {stretch.first for fidelity in fidelities for stretch in fidelity.stretches}
+    weeks = unused_weeks(int(scenario.days), used, file.search.confirm_weeks)
+    confirming = Level(f"{len(weeks)} weeks", top.scenario, weeks, 0.0) if weeks else None
+    return Sizing(file, inputs, designs, fidelities, confirming)
+
+
+def _coarser(plant: Plant, layers: int | None) -> dict[str, Any]:
+    """Each sensor moves to the layer that holds its place."""
+    changes: dict[str, Any] = {}
+    for name, tank in plant.tanks.items():
+        if layers and layers < tank.layers:
+            changes[f"tanks.{name}.layers"] = layers
+            if tank.sensor_layers:
+                moved = {(layer - 1) * layers // tank.layers + 1 for layer in tank.sensor_layers}
+                changes[f"tanks.{name}.sensor_layers"] = sorted(moved)
+    return changes
+
+
+def _effort(scenario: Scenario, days: int, layers: int) -> float:
+    starts = {RULES: 0, "ipopt": 1}.get(scenario.controller, scenario.starts or 2)
+    planning = starts * INTERVAL_EFFORT * Horizon(scenario.horizon_steps).intervals
+    return SETUP_EFFORT + days * ((1 + WARM_UP_DAYS) * (0.5 + LAYER_EFFORT * layers) + planning)

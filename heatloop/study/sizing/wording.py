@@ -1,0 +1,93 @@
+"""A sizing's answer in words, for the terminal and the report alike."""
+
+import math
+
+from heatloop.record.wording import amount
+from heatloop.study.sheet import Sheet
+from heatloop.study.sizing.costs import Costs
+from heatloop.study.sizing.days import YEAR_DAYS
+from heatloop.study.sizing.problem import Sizing
+from heatloop.study.sizing.search import Answer
+
+euros = amount("EUR", 0)
+
+EDGE_SHARE = 0.02
+_LINES = {
+    "Capital, a year": "annuity_eur",
+    "Energy, a year": "energy_eur",
+    "Missed supply, a year": "missed_eur",
+    "Total, a year": "total_eur",
+}
+
+
+def design_sheet(sizing: Sizing, answer: Answer) -> Sheet:
+    designs = sizing.designs
+    before, after = (designs.capital_eur(costs.design) for costs in (answer.present, answer.best))
+    rows = [
+        [
+            name,
+            "{:g} to {:g}".format(*choice.range),
+            *(f"{costs.design[i]:g}" for costs in (answer.present, answer.best)),
+            euros(after[i] - before[i]) if choice.eur_per_unit else "",
+        ]
+        for i, (name, choice) in enumerate(designs.choices.items())
+    ]
+    return Sheet(["Choice", "Range", "Present", "Best", "Added capital"], rows)
+
+
+def cost_sheet(present: Costs, best: Costs, title: str) -> Sheet:
+    rows = [
+        [label, *(euros(getattr(c, key)) for c in (present, best))] for label, key in _LINES.items()
+    ]
+    rows.append(["CO2, a year", *(amount("kg", 0)(costs.co2_kg) for costs in (present, best))])
+    return Sheet([title, "Present", "Best"], rows)
+
+
+def cost_sheets(sizing: Sizing, answer: Answer) -> list[Sheet]:
+    sheets = [cost_sheet(answer.present, answer.best, f"On {sizing.fidelities[-1].name}")]
+    if sizing.weeks and answer.confirmed and not any(costs.error for costs in answer.confirmed):
+        sheets.append(cost_sheet(*answer.confirmed, f"On {sizing.weeks.name} that were not used"))
+    return sheets
+
+
+def payback(answer: Answer) -> str:
+    years = answer.best.payback_years(answer.present)
+    return "at once" if not years else "never" if math.isinf(years) else f"{years:.1f} years"
+
+
+def verdict(sizing: Sizing, answer: Answer) -> str:
+    saved_eur = answer.present.total_eur - answer.best.total_eur
+    if saved_eur <= 0:
+        return "No design that was tried beats the present one."
+    text = f"The best design saves {euros(saved_eur)} a year"
+    if answer.best.capital_eur > answer.present.capital_eur:
+        text += f", and its added capital pays back in {payback(answer)}."
+    else:
+        text += ", and takes no more capital than the present one."
+    if not (sizing.weeks and answer.confirmed):
+        return f"{text} This has not been confirmed on other days."
+    before, after = answer.confirmed
+    if error := before.error or after.error:
+        return f"{text} Its confirmation has failed: {error}."
+    gain_eur, weeks = before.total_eur - after.total_eur, f"{sizing.weeks.name} that were not used"
+    if gain_eur > 0:
+        return f"{text} On {weeks}, it saves at a rate of {euros(gain_eur)} a year."
+    return f"{text} That is not confirmed: on {weeks}, it loses {euros(-gain_eur)} a year."
+
+
+def notes(sizing: Sizing, answer: Answer) -> list[str]:
+    """What a reader must know before trusting the answer."""
+    inputs, found = sizing.inputs, list(sizing.inputs.remarks)
+    if inputs.weather.synthetic:
+        found.append("the weather is synthetic")
+    if inputs.scenario.days < YEAR_DAYS:
+        found.append(f"{inputs.scenario.days:g} days are taken for a year")
+    for (name, choice), value in zip(
+        sizing.designs.choices.items(), answer.best.design, strict=True
+    ):
+        low, high = choice.range
+        if choice.eur_per_unit and min(value - low, high - value) <= EDGE_SHARE * (high - low):
+            found.append(f"{name} is at an end of its range, and may be better beyond it")
+    if failed := [costs.error for _, costs in answer.tried if costs.error]:
+        found.append(f"{len(failed)} designs have failed, the first as {failed[0]}")
+    return found

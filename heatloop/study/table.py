@@ -1,0 +1,33 @@
+"""Rows of results as CSV."""
+
+import csv
+import io
+from collections.abc import Mapping, Sequence
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from heatloop.files import as_text, write_whole
+
+
+def write_table(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
+    """Columns come in the order in which they first appear."""
+    text = io.StringIO()
+    columns = list(dict.fromkeys(key for row in rows for key in row))
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(as_text, columns))
+    writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
+    write_whole(path, text.getvalue())
+
+
+def spell(value: Any) -> str:
+    """A setting, much as its file has it."""
+    if isinstance(value, list | tuple):
+        return "; ".join(map(spell, value))
+    if isinstance(value, date):
+        return value.isoformat()
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def _cell(value: Any) -> Any:
+    return value if value is None or type(value) in (int, float) else as_text(spell(value))
