@@ -11,6 +11,7 @@ from heatloop import InputError, load_scenario
 from heatloop.study.jobs import parcel
 from heatloop.study.jobs.job import Packer
 from heatloop.study.jobs.pool import LocalPool, outcomes
+from tests.fmu.samples import plant_with
 from tests.series.samples import write_smard
 from tests.servers import until
 from tests.study.samples import meet, misbehave
@@ -82,3 +83,12 @@ def test_a_folder_travels_whole_up_to_a_limit(tmp_path, monkeypatch):
     monkeypatch.setattr(parcel, "LIMIT_MB", 1)
     with pytest.raises(InputError, match="larger than the limit of 1 MB"):
         parcel.Parcel.of(source)
+
+
+def test_the_fmus_of_a_plant_travel_too(tmp_path):
+    (tmp_path / "hp.fmu").write_bytes(b"model")
+    plant = plant_with(tmp_path, {"devices.hp.fmu": "hp.fmu"})
+    packed = job(misbehave, plant=plant)
+    _, there = packed.placed(lambda path: packed.files[path].unpack(tmp_path / "there"))
+    copy = there.devices["hp"].fmu.file
+    assert (copy.is_relative_to(tmp_path / "there"), copy.read_bytes()) == (True, b"model")

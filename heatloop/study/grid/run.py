@@ -54,21 +54,23 @@ def run_study(
     """Runs that the ledger has are not repeated, and failed ones are tried again."""
     ids = [job.id for job in jobs]
     ended = {id_: Outcome(summary) for id_ in ids if (summary := ledger.recall(id_))}
-    first = {id_: ids.index(id_) for id_ in dict.fromkeys(ids)}
-    open_ = [position for id_, position in first.items() if id_ not in ended]
+    distinct = {id_: position for position, id_ in enumerate(ids)}
+    open_ = [position for id_, position in distinct.items() if id_ not in ended]
     open_.sort(key=lambda position: -_effort(jobs[position].scenario))
 
     def rows() -> list[Row]:
         return [Row(i, case, ended.get(i)) for i, case in zip(ids, study.cases, strict=True)]
 
     ledger.open()
-    on_progress(Progress(len(ended), len(first)))
+    on_progress(Progress(len(ended), len(distinct)))
     try:
         for number, outcome in outcomes(pool, [jobs[position] for position in open_], stop):
             position = open_[number]
             id_ = ids[position]
             ended[id_] = _kept(ledger, id_, jobs[position], outcome)
-            on_progress(Progress(len(ended), len(first), Row(id_, study.cases[position], outcome)))
+            on_progress(
+                Progress(len(ended), len(distinct), Row(id_, study.cases[position], outcome))
+            )
     finally:
         write_results(ledger.path / RESULTS, rows())
         write_page(ledger.path / folder.REPORT, study, rows())
