@@ -1,6 +1,8 @@
 """A study on a real Dask scheduler."""
 
 import shutil
+import subprocess
+import sys
 from contextlib import closing
 
 import numpy as np
@@ -53,6 +55,24 @@ def test_with_no_shared_files_and_a_lost_worker_the_results_are_the_local_ones(h
     remote = results(tmp_path / "remote")
     assert list(remote["status"]) == ["done"] * 6
     pd.testing.assert_frame_equal(remote, results(tmp_path / "local"), check_exact=True)
+
+
+def test_a_lost_scheduler_gets_one_message_and_what_is_done_is_kept(tmp_path, spawn):
+    path = study_file(tmp_path, '[grid]\ncontroller = "rules"\nhp.lag_s = [1, 2, 3, 4]')
+    with dask_cluster(tmp_path / "dask", 1) as (address, _):
+        (scheduler,) = (
+            child
+            for child in psutil.Process().children()
+            if child.status() != "zombie"
+            and str(tmp_path / "dask/scheduler.json") in child.cmdline()
+        )
+        command = sys.executable, "-m", "heatloop", "study", path, "--cluster", address
+        study = spawn(*command, "--out", tmp_path / "out", stderr=subprocess.PIPE)
+        assert "1 of 4 done" in study.stderr.readline()
+        scheduler.kill()
+        said = [line for line in study.stderr if " of 4 done" not in line]
+    assert said == ["heatloop: the cluster's scheduler has gone; the same command resumes\n"]
+    assert (study.wait(), set(results(tmp_path / "out")["status"])) == (1, {"done", "waiting"})
 
 
 def test_a_scheduler_that_is_not_there_is_named(heatloop, tmp_path, monkeypatch):

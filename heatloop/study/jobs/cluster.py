@@ -27,6 +27,8 @@ _lock = Lock()
 
 class ClusterPool:
     def __init__(self, address: str) -> None:
+        for name in ("distributed", "distributed.client"):  # their errors get our messages
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         try:
             self._client: Any = distributed.Client(address, timeout=CONNECT_S, set_as_default=False)
         except ValueError:

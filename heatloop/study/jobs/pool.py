@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from importlib.util import find_spec
 from typing import Protocol
 
-from heatloop.errors import InputError
+from heatloop.errors import InputError, RunError
 from heatloop.study.jobs.job import Job, Outcome
 from heatloop.study.jobs.machine import Machine
 
@@ -56,12 +56,17 @@ def outcomes(
     """Each with its job's position, until all are done or `stop` says so."""
     waiting = dict(enumerate(map(pool.submit, jobs)))
     while waiting:
-        for position in [position for position, future in waiting.items() if future.done()]:
+        ended = {
+            position: future.cancelled() for position, future in waiting.items() if future.done()
+        }
+        for position in (position for position, is_lost in ended.items() if not is_lost):
             try:
                 outcome = waiting.pop(position).result()
             except Exception as error:  # of the machine or the cluster, not of the job
                 outcome = Outcome(None, f"{type(error).__name__}: {error}".strip(": "))
             yield position, outcome
+        if any(ended.values()):
+            raise RunError("the cluster's scheduler has gone; the same command resumes")
         if stop():
             return
         time.sleep(POLL_S)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -107,7 +106,7 @@ def _along(sizing: Sizing, answer: Answer, position: int, name: str) -> Plot:
     low, high = min(totals), min(max(totals), reach_eur)
     margin = 0.06 * (high - low) + 1
     yaxis = {"range": [low - margin, high + margin], "tickformat": ",.0f"}
-    return Plot(name, "total, EUR a year", traces, {"title": {"text": escape(name)}}, yaxis)
+    return Plot(name, "total, EUR a year", traces, {}, yaxis)
 
 
 def _days(sizing: Sizing) -> Sheet:
