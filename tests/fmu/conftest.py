@@ -4,7 +4,7 @@ import pytest
 
 from heatloop import load_plant
 from heatloop.fmu.export.package import build_fmu
-from tests.cli.conftest import heatloop as command  # noqa: F401
+from tests.command import heatloop as command  # noqa: F401
 from tests.fmu import samples
 
 
