@@ -31,7 +31,8 @@ def build_controller(
 ) -> Controller:
     if known.scenario.controller == RULES:
         return build_baseline(known)
-    return planning_controller(known, build_planner(known, customize), watch_files)
+    lookahead = build_lookahead(known, watch_files)  # it may refuse, so before any process starts
+    return planning_controller(known, lookahead, build_planner(known, customize))
 
 
 def build_planner(known: Known, customize: Customize | None = None) -> Planner:
@@ -47,7 +48,7 @@ def build_planner(known: Known, customize: Customize | None = None) -> Planner:
     return Planner(known.plant, planning, generator(scenario.seed, Purpose.SEARCH))
 
 
-def planning_controller(known: Known, planner: Planner, watch_files: bool = False) -> Controller:
+def build_lookahead(known: Known, watch_files: bool = False) -> Lookahead:
     scenario, plant = known.scenario, known.plant
     weather = WeatherOutlook(scenario.forecast, known.sun, known.weather, bool(scenario.speed))
     weather.service = known.service
@@ -55,8 +56,12 @@ def planning_controller(known: Known, planner: Planner, watch_files: bool = Fals
     lookahead = Lookahead(plant, known.sun, weather, prices, known.demands, known.emissions)
     if watch_files:
         lookahead.feeds += _feeds(known, lookahead)
-    deadline_s = paced_deadline_s(scenario.deadline, scenario.speed)
-    return PredictiveController(plant, planner, lookahead, build_rules(known), deadline_s)
+    return lookahead
+
+
+def planning_controller(known: Known, lookahead: Lookahead, planner: Planner) -> Controller:
+    deadline_s = paced_deadline_s(known.scenario.deadline, known.scenario.speed)
+    return PredictiveController(known.plant, planner, lookahead, build_rules(known), deadline_s)
 
 
 def _feeds(known: Known, lookahead: Lookahead) -> Iterator[Feed]:

@@ -5,9 +5,15 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 from typing import Any
 
+from heatloop.controller.decision import Controller
 from heatloop.controller.methods import RULES
 from heatloop.controller.planner import Planner
-from heatloop.loop.control import build_baseline, build_planner, planning_controller
+from heatloop.loop.control import (
+    build_baseline,
+    build_lookahead,
+    build_planner,
+    planning_controller,
+)
 from heatloop.loop.inputs import Inputs, read_inputs
 from heatloop.loop.lockstep import lockstep
 from heatloop.loop.scenario import Scenario
@@ -34,14 +40,16 @@ def _figures(inputs: Inputs, planner: Planner | None, first: int, days: int) -> 
     inputs = _from_day(inputs, first - warming, warming + days)
     known = replace(inputs.known, weather=inputs.weather)  # a forecast sees only its past
     with ExitStack() as stack:
-        plant, controller = stack.enter_context(closing(Simulation(inputs))), build_baseline(known)
+        plant = stack.enter_context(closing(Simulation(inputs)))
+        controller: Controller = build_baseline(known)
         for _ in lockstep(plant, controller, warming * STEPS_PER_DAY):
             pass
         if planner:
             planner.restart(generator(inputs.scenario.seed, Purpose.SEARCH))
+            lookahead = stack.enter_context(closing(build_lookahead(known)))
+            controller = planning_controller(known, lookahead, planner)
         figures = PlantFigures(inputs.real, plant.signals)
-        chosen = planning_controller(known, planner) if planner else controller
-        for step in lockstep(plant, chosen, days * STEPS_PER_DAY):
+        for step in lockstep(plant, controller, days * STEPS_PER_DAY):
             figures.add(step.rows)
     return figures.result()
 
