@@ -121,6 +121,13 @@ def test_a_misleading_fidelity_widens_the_bound_and_is_overruled():
     assert search.bound > 0.3
 
 
+def test_a_budget_that_goes_on_cheap_points_ends_at_the_best_of_them():
+    found = minimize(each(bowl), optimizer("mf-gp-ucb", SQUARE, costs=(0.1, 1)), 2.25)
+    *cheap, last = found.trials
+    assert [trial.fidelity for trial in found.trials] == [0] * 12 + [1]
+    assert last.value == min(trial.value for trial in cheap)
+
+
 def test_the_smallest_budget_still_gives_an_answer():
     found = minimize(each(bowl), optimizer("mf-gp-ucb", SQUARE, costs=(0.01, 1)), 1, batch=4)
     assert (found.best.fidelity, found.spent) == (1, [1.0])

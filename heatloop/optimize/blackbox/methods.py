@@ -72,12 +72,12 @@ def minimize(
         queries = []
         for query in asked:
             cost, left = search.costs[query.fidelity] / search.costs[-1], budget - spent[-1]
-            if left - cost < 1 - _ROUNDING:  # only the top fidelity can give the answer
+            if left < 1 - _ROUNDING:
                 search.withdraw(query)
-                query, cost = Query(query.x, search.top), 1.0
-            if cost <= left + _ROUNDING:
-                queries.append(query)
-                spent.append(spent[-1] + cost)
+                continue
+            is_last = left - cost < 1 - _ROUNDING
+            queries.append(search.concluding(query) if is_last else query)
+            spent.append(spent[-1] + (1.0 if is_last else cost))
         for query, value in zip(queries, evaluate(queries), strict=True):
             search.tell(query, float(value))
     return Minimum(search.best, search.trials[first:], spent[1:], choosing_s)

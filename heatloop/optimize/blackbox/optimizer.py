@@ -1,6 +1,7 @@
 """Ask and tell: what all black-box methods share."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -90,6 +91,22 @@ class Optimizer:
         """It will not be evaluated."""
         if query in self._pending:
             self._pending.remove(query)
+
+    def concluding(self, query: Query) -> Query:
+        """In place of a query, if only one evaluation is left. That must be at the top fidelity,
+        and so goes to the best point of the dearest fidelity that has enough of them."""
+        if query.fidelity == self.top:
+            return query
+        self.withdraw(query)
+        points: list[Query | Trial] = [*self.trials, *self._pending]
+        done = {p.x.tobytes() for p in points if p.fidelity == self.top}
+        hints = [t for t in self.trials if t.x.tobytes() not in done and not math.isnan(t.value)]
+        counts = Counter(trial.fidelity for trial in hints)
+
+        def rank(trial: Trial) -> tuple[int, float]:
+            return -trial.fidelity if counts[trial.fidelity] > self.dimensions else 1, trial.value
+
+        return Query(min(hints, key=rank).x if hints else query.x, self.top)
 
     def _choose(self, count: int) -> list[Query]:
         return [self._query(z) for z in self._rng.random((count, self.dimensions))]
