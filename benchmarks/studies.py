@@ -1,6 +1,6 @@
 """The example study on one core and on two, locally and through Dask.
 
-Takes about eight minutes; run nothing else meanwhile.
+Takes about four minutes; run nothing else meanwhile.
 """
 
 import subprocess
