@@ -2,15 +2,19 @@
 
 import json
 import math
+import socket
 import subprocess
 import sys
 from contextlib import closing
 
 import pandas as pd
+import psutil
 import pytest
 
 from heatloop.bridge import wire
 from heatloop.bridge.link import MAX_MESSAGE_BYTES, MAX_QUEUED, RefusedError
+from heatloop.bridge.mqtt.broker import EmbeddedBroker
+from heatloop.bridge.url import parse_url
 from tests.bridge import samples
 from tests.bridge.samples import (
     answer,
@@ -172,3 +176,14 @@ def test_an_untrusted_broker_is_refused(secure_mosquitto, tmp_path, authority):
         pytest.raises(RefusedError, match="certificate is not trusted"),
     ):
         link.await_contact(30)
+
+
+@pytest.mark.parametrize("said", [b"", b"GET / HTTP/1.1\r\n\r\n" * 9], ids=["nothing", "HTTP"])
+def test_the_embedded_broker_leaves_no_connection_open(said):
+    url = parse_url("mqtt").on_free_port()
+    with socket.socket() as client:
+        with closing(EmbeddedBroker(url)):
+            client.connect((url.host, url.port))
+            client.sendall(said)
+            plant_link(str(url)).close()  # by now the broker has seen the first client too
+        assert url.port not in [c.laddr.port for c in psutil.Process().net_connections()]

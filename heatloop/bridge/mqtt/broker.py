@@ -1,5 +1,7 @@
 """A broker inside the twin's process, for when there is no other. It serves this machine only."""
 
+from asyncio import StreamReader, StreamWriter
+
 from amqtt.broker import Broker
 
 from heatloop.bridge.background import Background
@@ -18,8 +20,20 @@ class EmbeddedBroker:
         self._background.close()
 
 
+class _TidyBroker(Broker):  # type: ignore[misc]
+    """amqtt closes only those connections that begin and end in order."""
+
+    async def stream_connected(
+        self, reader: StreamReader, writer: StreamWriter, listener_name: str
+    ) -> None:
+        try:
+            await super().stream_connected(reader, writer, listener_name)
+        finally:
+            writer.transport.abort()
+
+
 async def _start(url: Url) -> Broker:
-    broker = Broker(
+    broker = _TidyBroker(
         {
             "listeners": {"default": {"type": "tcp", "bind": f"{url.host}:{url.port}"}},
             "plugins": {
