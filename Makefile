@@ -3,18 +3,22 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
+# Tests start hundreds of processes. They compile what they import once, and nothing else.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint
 
 demo: .venv/installed
 	$(BIN)/heatloop run
 
-test: .venv/installed-dev
+test: .venv/installed-test
 	$(BIN)/pytest -n 2 --dist loadfile
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32 heatloop
 	$(BIN)/lint-imports
 
 $(BIN)/python:
@@ -25,6 +29,6 @@ $(BIN)/python:
 	$(INSTALL) -e .
 	@touch $@
 
-.venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) -e '.[dev]'
-	@touch $@ .venv/installed
+.venv/installed-test .venv/installed-dev: .venv/installed-%: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --no-compile -e '.[$*]'
+	@touch $@ .venv/installed .venv/installed-test

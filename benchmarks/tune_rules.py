@@ -9,10 +9,10 @@ from dataclasses import replace
 from statistics import fmean
 
 from benchmarks import bremen
+from heatloop.loop.closing import figures_under
 from heatloop.loop.control import build_baseline
 from heatloop.loop.inputs import Inputs, read_inputs
-from heatloop.loop.outputs import figures_under
-from heatloop.loop.scenario import load_scenario
+from heatloop.loop.scenario_file import load_scenario
 from heatloop.plant.collector import Collector
 from heatloop.plant.tuning import Tuning
 

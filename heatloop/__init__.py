@@ -7,16 +7,19 @@ if TYPE_CHECKING:
     from heatloop.errors import InputError, RunError
     from heatloop.loop.by_hand import Twin
     from heatloop.loop.run import run
-    from heatloop.loop.scenario import Scenario, load_scenario
+    from heatloop.loop.scenario import Scenario
+    from heatloop.loop.scenario_file import load_scenario
     from heatloop.plant.file import load_plant
     from heatloop.plant.heater import Boiler, Heater
     from heatloop.plant.messages import Measurement
+    from heatloop.record.summary import Run
 
 __all__ = [
     "Boiler",
     "Heater",
     "InputError",
     "Measurement",
+    "Run",
     "RunError",
     "Scenario",
     "Twin",
@@ -32,11 +35,12 @@ _MODULES = {
     "Heater": "plant.heater",
     "InputError": "errors",
     "Measurement": "plant.messages",
+    "Run": "record.summary",
     "RunError": "errors",
     "Scenario": "loop.scenario",
     "Twin": "loop.by_hand",
     "load_plant": "plant.file",
-    "load_scenario": "loop.scenario",
+    "load_scenario": "loop.scenario_file",
     "run": "loop.run",
 }
 

@@ -1,33 +1,27 @@
-"""A process that works beside this one, and ends in order when this one does, however it does."""
+"""A child that works by itself, and ends in order when this process does, however it does."""
 
 import os
-import signal
-import subprocess
-import sys
+from contextlib import suppress
 from importlib import import_module
 from threading import Event, Thread
 
+from heatloop.children import Child, become_child, reply
 
-def start(module: str, *arguments: object, niceness: int = 0) -> subprocess.Popen[bytes]:
-    """Run the `main(ended)` of a module. `ended` is set once the process's input is closed."""
+
+def start(module: str, *arguments: object, niceness: int = 0) -> Child:
+    """Run the `main(ended)` of a module. `ended` is set once the child's input is closed, and
+    what `main` returns is its only reply."""
     program = f"from heatloop.companion import _run; _run({module!r}, {niceness})"
-    return subprocess.Popen(
-        [sys.executable, "-P", "-c", program, *map(str, arguments)],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        process_group=0,  # Ctrl-C is for the parent
-    )
+    return Child("-c", program, *arguments)
 
 
 def _run(module: str, niceness: int) -> None:
     def await_end() -> None:
-        os.read(sys.stdin.fileno(), 1)
+        os.read(requests.fileno(), 1)
         ended.set()
 
-    # A service manager sends SIGTERM to all processes at once, while the parent has more to do.
-    signal.signal(signal.SIGTERM, lambda *_: None)
-    if hasattr(os, "nice"):
-        os.nice(niceness)
-    ended = Event()
+    (requests, replies), ended = become_child(niceness), Event()
     Thread(target=await_end, daemon=True).start()
-    import_module(module).main(ended)
+    if (result := import_module(module).main(ended)) is not None:
+        with suppress(BrokenPipeError):
+            reply(replies, result)

@@ -1,5 +1,9 @@
 """The time base: UTC, and a value is the mean of the interval that starts at its stamp."""
 
+import re
+from datetime import UTC, date, datetime, time
+from typing import Any
+
 import pandas as pd
 
 STEP_S = 900
@@ -21,6 +25,26 @@ def step_index(start: pd.Timestamp, steps: int) -> pd.DatetimeIndex:
     return pd.date_range(start, periods=steps, freq=STEP, name="time")
 
 
-def iso(time: pd.Timestamp) -> str:
+def iso(moment: pd.Timestamp) -> str:
     """A UTC stamp as files and messages spell it."""
-    return f"{time:%Y-%m-%dT%H:%M:%SZ}"
+    return f"{moment:%Y-%m-%dT%H:%M:%SZ}"
+
+
+def in_utc(value: Any) -> datetime:
+    """From a date or a time, also spelt by ISO 8601 or like 16.01.2023 06:00."""
+    try:
+        moment = datetime.fromisoformat(_in_iso(value)) if isinstance(value, str) else value
+    except ValueError:
+        moment = None
+    if not isinstance(moment, date):
+        raise ValueError(f"write it like 2023-01-16 or 2023-01-16T06:00, not {value!r:.60}")
+    if moment.year not in YEARS:
+        raise ValueError(f"the year must be from {YEARS[0]} to {YEARS[-1]}, not {moment.year}")
+    if not isinstance(moment, datetime):
+        return datetime.combine(moment, time(0), UTC)
+    return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+
+def _in_iso(text: str) -> str:
+    german = r"^(\d\d?)\.(\d\d?)\.(\d{4})\b,?"
+    return re.sub(german, lambda m: f"{m[3]}-{m[2]:0>2}-{m[1]:0>2}", text.strip().upper())

@@ -10,9 +10,10 @@ from types import UnionType
 from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 
 import tomli_w
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
+from heatloop import formats
 from heatloop.errors import InputError, suggest
 from heatloop.files import decode, read_bytes
 
@@ -39,6 +40,11 @@ class Table(BaseModel):
 
 T = TypeVar("T", bound=Table)
 
+ONE_OR_SEVERAL = BeforeValidator(
+    lambda given: given if isinstance(given, list | tuple) else [given]
+)
+"""Annotates a list that may also be written as its only item."""
+
 
 def _has_bool(value: Any) -> bool:
     """pydantic would read true as the number 1."""
@@ -55,7 +61,7 @@ def read_toml(path: Path, format_version: int, model: type[Table] = Table) -> di
         data = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}{_quote_line(text, error)}") from None
-    data = _lowered(data, {"format_version"})
+    data = _lowered(data, {formats.KEY})
     return _without_version(_respelt(data, model), format_version, path)
 
 
@@ -110,17 +116,8 @@ def read_json(path: Path, format_version: int) -> dict[str, Any]:
 
 
 def _without_version(data: dict[str, Any], format_version: int, path: Path) -> dict[str, Any]:
-    declared = data.pop("format_version", format_version)
-    if type(declared) is not int or declared < 1:
-        raise InputError(
-            f"{path}: format_version should be a whole number such as {format_version}, "
-            f"not {declared!r:.60}"
-        )
-    if declared > format_version:
-        raise InputError(
-            f"{path}: format_version is {declared!r}, but this heatloop reads up to "
-            f"{format_version}; upgrade heatloop"
-        )
+    if why := formats.objection(data.pop(formats.KEY, format_version), format_version):
+        raise InputError(f"{path}: {why}")
     return data
 
 
@@ -152,7 +149,7 @@ def undotted(table: Mapping[str, Any], leaf_keys: Collection[str] = ()) -> dict[
 def toml_text(table: Table, format_version: int) -> str:
     """A file that reads back as this table, with every default spelt out."""
     content = table.model_dump(mode="json", exclude_none=True)
-    return tomli_w.dumps({"format_version": format_version, **content})
+    return tomli_w.dumps({formats.KEY: format_version, **content})
 
 
 def validate(

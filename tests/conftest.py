@@ -14,6 +14,14 @@ from tests.servers import Mosquitto, find_program
 ROOT = Path(__file__).parent.parent
 
 
+def pytest_sessionfinish(session):
+    """CI has every program and all data, so there a test that skips has failed."""
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    if os.environ.get("HEATLOOP_NO_SKIPS") and reporter and reporter.stats.get("skipped"):
+        reporter.write_line("\nHEATLOOP_NO_SKIPS is set, and tests have skipped", red=True)
+        session.exitstatus = pytest.ExitCode.TESTS_FAILED
+
+
 @pytest.fixture(scope="session")
 def data_dir():
     """The folder of real DWD and SMARD files; tests that need it skip where it is absent."""
@@ -25,14 +33,13 @@ def data_dir():
 
 @pytest.fixture(scope="session")
 def program():
-    """Finds an outside program. Without it a test skips, except in CI, where it fails."""
+    """Finds an outside program. Without it a test skips."""
 
     def find(*names):
         try:
             return find_program(*names)
         except FileNotFoundError as error:
-            give_up = pytest.fail if os.environ.get("HEATLOOP_REQUIRE_PROGRAMS") else pytest.skip
-            give_up(str(error))
+            pytest.skip(str(error))
 
     return find
 

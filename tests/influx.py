@@ -56,6 +56,10 @@ class Influx:
         self._process.terminate()
         self._process.wait()
 
+    def kill(self):
+        self._process.kill()
+        self._process.wait()
+
     def close(self):
         self._proxy.shutdown()
         self._proxy.server_close()

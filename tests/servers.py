@@ -85,7 +85,8 @@ class Mosquitto:
         self._process = subprocess.Popen(self._command, stderr=subprocess.DEVNULL)
         until(lambda: listens(self.port))
 
-    def close(self):
-        """Without notice."""
+    def kill(self):
         self._process.kill()
         self._process.wait()
+
+    close = kill

@@ -4,7 +4,8 @@ stay the same whatever the forecast models become."""
 from typing import Any
 
 from heatloop.loop.inputs import Inputs, read_inputs
-from heatloop.loop.scenario import Scenario, load_scenario
+from heatloop.loop.scenario import Scenario
+from heatloop.loop.scenario_file import load_scenario
 
 
 def scenario_of(**options: Any) -> Scenario:

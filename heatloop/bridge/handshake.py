@@ -7,16 +7,18 @@ from threading import Lock
 
 import pandas as pd
 
+from heatloop import formats
 from heatloop.bridge.link import ControllerLink, PlantLink
 from heatloop.bridge.mapping import Addresses
 from heatloop.bridge.points import (
     HANDSHAKE,
     MEASUREMENT_SEQ,
     MEASUREMENT_TIME,
+    MEASUREMENT_VERSION,
     SETPOINT_SEQ,
     VALID_UNTIL,
 )
-from heatloop.bridge.wire import MalformedError, timestamp
+from heatloop.bridge.wire import MalformedError, require_readable, timestamp
 from heatloop.plant.messages import VALID_FOR, Measurement, Setpoints
 from heatloop.plant.signals import Values
 
@@ -54,6 +56,7 @@ class Staging:
         with self._lock:
             self._latest = measurement
         values = measurement.values | {
+            MEASUREMENT_VERSION: formats.MESSAGE,
             MEASUREMENT_TIME: measurement.time.timestamp(),
             MEASUREMENT_SEQ: measurement.seq % self._seq_range,
         }
@@ -86,7 +89,7 @@ class Staging:
             else:
                 until = before.valid_until
         except MalformedError as error:
-            self._link.count("malformed", str(error))
+            self._link.count(error.event, str(error))
             return
         seq = latest.seq - (latest.seq - int(fresh[SETPOINT_SEQ])) % self._seq_range
         values = (before.values if before else {}) | _signals(fresh)
@@ -119,9 +122,11 @@ class Assembly:
             return False
         self._last = seconds, seq
         try:
+            if values.get(MEASUREMENT_VERSION, 0) > 0:  # a gateway need not fill it in
+                require_readable(values[MEASUREMENT_VERSION])
             moment = timestamp(seconds, "time")
         except MalformedError as error:
-            self._link.count("malformed", str(error))
+            self._link.count(error.event, str(error))
             return False
         self._link.deliver(Measurement(moment, int(seq), _signals(values)))
         return True

@@ -8,15 +8,16 @@ from typing import Literal
 
 from pydantic import Field
 
+from heatloop import formats
 from heatloop.bridge import points
 from heatloop.bridge.points import HANDSHAKE, Point
 from heatloop.errors import InputError, suggest
 from heatloop.plant.signals import Direction, Signal
 from heatloop.tomlfile import Table, read_toml, undotted, validate
 
-FORMAT_VERSION = 1
 NAMESPACE = "urn:heatloop"
 ADDRESS_KEYS = {"mqtt": "topic", "mqtts": "topic", "opc.tcp": "node", "modbus": "address"}
+_MEASUREMENT_HEAD = (points.MEASUREMENT_SEQ, points.MEASUREMENT_TIME, points.MEASUREMENT_VERSION)
 
 
 class MappingFile(Table):
@@ -58,7 +59,7 @@ def addresses_for(signals: Sequence[Signal], scheme: str, path: Path | None = No
         return {name: chosen[name] for name in (*names, *handshake) if name in chosen}
 
     return Addresses(
-        side(Direction.MEASUREMENT, points.MEASUREMENT_TIME, points.MEASUREMENT_SEQ),
+        side(Direction.MEASUREMENT, *reversed(_MEASUREMENT_HEAD)),
         side(Direction.SETPOINT, points.VALID_UNTIL, points.SETPOINT_SEQ),
         wired,
         file.signals is None,
@@ -73,7 +74,7 @@ def words(point: Point) -> int:
 
 
 def _read(path: Path) -> MappingFile:
-    data = read_toml(path, FORMAT_VERSION)
+    data = read_toml(path, formats.MAPPING)
     if not data:
         raise InputError(f"{path}: the mapping file sets nothing")
     if isinstance(data.get("signals"), dict):
@@ -85,7 +86,7 @@ def _own(wired: Mapping[str, Signal], scheme: str) -> Iterator[tuple[str, Point]
     measured = [name for name, s in wired.items() if s.direction is Direction.MEASUREMENT]
     commanded = [name for name in wired if name not in measured]
     tables: dict[Literal["input", "holding"], list[str]] = {
-        "input": [points.MEASUREMENT_SEQ, points.MEASUREMENT_TIME, *measured],
+        "input": [*_MEASUREMENT_HEAD, *measured],
         "holding": [*commanded, points.VALID_UNTIL, points.SETPOINT_SEQ],
     }
     for table, names in tables.items():

@@ -9,11 +9,13 @@ from pydantic import Field, model_validator
 from heatloop.tomlfile import Table
 
 MEASUREMENT_SEQ, MEASUREMENT_TIME = "measurements.seq", "measurements.time"
+MEASUREMENT_VERSION = "measurements.format_version"
 VALID_UNTIL, SETPOINT_SEQ = "setpoints.valid_until", "setpoints.seq"
 TIMES = (MEASUREMENT_TIME, VALID_UNTIL)
 HANDSHAKE = {
     MEASUREMENT_SEQ: "counts the measurements",
     MEASUREMENT_TIME: "plant time of the measurement",
+    MEASUREMENT_VERSION: "the version of these points and their meaning",
     VALID_UNTIL: "plant time at which the setpoints expire",
     SETPOINT_SEQ: "the measurement answered; written last, it commits the set",
 }

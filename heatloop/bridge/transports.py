@@ -1,7 +1,6 @@
 """Opening either end of a link. Each transport's library is imported only when it is used."""
 
 import logging
-from importlib.util import find_spec
 
 from heatloop.bridge.end import End
 from heatloop.bridge.link import ControllerLink, PlantLink
@@ -9,6 +8,7 @@ from heatloop.bridge.mapping import addresses_for
 from heatloop.bridge.settings import LinkSettings
 from heatloop.bridge.url import Url
 from heatloop.errors import InputError
+from heatloop.extras import require_extra
 from heatloop.plant.plant import Plant
 
 _APPLIES = {
@@ -28,8 +28,8 @@ def describe_end(url: Url, settings: LinkSettings, plant: Plant) -> End:
             raise InputError(f"link.{key} is for {' and '.join(schemes)}, not for {url.scheme}")
     if url.scheme == "mqtt" and url.bare and settings.user:
         raise InputError("the embedded broker knows no users; give a broker's URL")
-    if url.scheme == "modbus" and find_spec("pymodbus") is None:
-        raise InputError("Modbus needs an extra: pip install 'heatloop[modbus]'")
+    if url.scheme == "modbus":
+        require_extra("modbus", "Modbus")
     # The links report what matters, once and in plain words. The libraries' own logs would
     # repeat it with every attempt, and at their finer levels they show credentials.
     for library in ("amqtt", "asyncua", "pymodbus", "transitions"):

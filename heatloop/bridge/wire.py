@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from heatloop import formats
 from heatloop.plant.messages import Measurement, Setpoints
 from heatloop.plant.signals import Values
 from heatloop.timebase import YEARS, iso
@@ -15,9 +16,17 @@ from heatloop.timebase import YEARS, iso
 class MalformedError(ValueError):
     """A payload that is no message. Its text never quotes the payload."""
 
+    event = "malformed"
+    """What a link counts it as."""
+
+
+class NewerFormatError(MalformedError):
+    event = "newer format"
+
 
 def encode(message: Measurement | Setpoints) -> bytes:
-    content: dict[str, Any] = {"time": iso(message.time), "seq": message.seq}
+    content: dict[str, Any] = {formats.KEY: formats.MESSAGE}
+    content |= {"time": iso(message.time), "seq": message.seq}
     if isinstance(message, Setpoints):
         content["valid_until"] = iso(message.valid_until)
     content["values"] = {k: v if math.isfinite(v) else None for k, v in message.values.items()}
@@ -73,8 +82,17 @@ def timestamp(value: Any, key: str) -> pd.Timestamp:
     return pd.Timestamp(moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC))
 
 
+def require_readable(version: float) -> None:
+    if not float(version).is_integer() or version < 1:
+        raise MalformedError(f"'{formats.KEY}' is not a whole number from 1")
+    if why := formats.objection(int(version), formats.MESSAGE):
+        raise NewerFormatError(why)
+
+
 def _message(payload: bytes) -> dict[str, Any]:
     content = parse_json(payload)
+    if isinstance(content, dict) and content.get(formats.KEY) is not None:
+        require_readable(number(content[formats.KEY]))
     if not isinstance(content, dict) or not isinstance(content.get("values"), dict):
         raise MalformedError("no object of 'values'")
     if not number(content.get("seq")).is_integer():

@@ -47,12 +47,10 @@ def calibrate(
 ) -> None:
     """Fit tank losses, collector coefficients and heat pump maps to measurements."""
     from heatloop.cli.calibrated import print_calibration, working
-    from heatloop.files import write_whole
-    from heatloop.plant.file import FORMAT_VERSION
+    from heatloop.plant.file import write_plant
     from heatloop.record.folder import require_writable
     from heatloop.study import calibration
     from heatloop.study.log import load_log
-    from heatloop.tomlfile import toml_text
 
     require_writable(target.parent, "--out")
     if target.is_dir() or (os.path.lexists(target) and not overwrite):
@@ -70,7 +68,7 @@ def calibrate(
         result = calibration.calibrate(plant, log, fit or ())
     if any(f.value is not None for outcome in result.outcomes for f in outcome.fitted):
         target.parent.mkdir(parents=True, exist_ok=True)
-        write_whole(target, toml_text(result.plant, FORMAT_VERSION))
+        write_plant(target, result.plant)
         print_calibration(log, result, f"Wrote {target}")
     else:
         print_calibration(log, result, "The data determines nothing, so no file is written.")

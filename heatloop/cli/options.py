@@ -110,7 +110,7 @@ def takes(*keys: str, scenario_file: bool = True) -> Callable[[Command], Command
 
 def scenario_of(context: typer.Context, file: Path | None = None) -> "Scenario":
     """The scenario that a command's file and options describe."""
-    from heatloop.loop.scenario import load_scenario
+    from heatloop.loop.scenario_file import load_scenario
 
     return load_scenario(file or context.params.get("scenario"), **given(context))
 

@@ -1,22 +1,19 @@
-"""The program of an FMU's process: one instance, stepped forward and never back.
-
-Requests and replies are pickled on its standard input and output. All else that it or the FMU
-prints goes to standard error.
-"""
+"""The program of an FMU's process: one instance, stepped forward and never back."""
 
 import os
 import pickle
 import shutil
-import signal
 import sys
 import time
 from collections.abc import Sequence
-from contextlib import suppress
 from itertools import accumulate
+from pathlib import Path
 from threading import Thread
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
+
+from heatloop.children import become_child, kill_group, reply
 
 FLOATS = ("Real", "Float32", "Float64")
 
@@ -84,7 +81,7 @@ class Instance:
             setup.folder,
             description,
             kind.__name__,
-            library_path=os.path.join(setup.folder, setup.library),  # noqa: PTH118
+            library_path=str(Path(setup.folder, setup.library)),
         )
 
         def set_start_values(structural: bool) -> None:
@@ -134,29 +131,16 @@ class Instance:
 
 def serve(requests: BinaryIO, replies: BinaryIO) -> None:
     """A reply is a list of outputs, or a text that says what went wrong."""
-
-    def reply(message: list[float] | str) -> None:
-        pickle.dump(message, replies)
-        replies.flush()
-
     try:
         instance = Instance(*pickle.load(requests))
-        reply(instance.first.tolist())
+        reply(replies, instance.first.tolist())
         while request := pickle.load(requests):
-            reply(instance.advance(*request).tolist())
+            reply(replies, instance.advance(*request).tolist())
         instance.close()
     except (EOFError, BrokenPipeError):
         time.sleep(1)  # the parent is dying, and its pipes close before it is gone
     except Exception as error:  # FMPy raises plain ones
-        reply(str(error) or type(error).__name__)
-
-
-def kill_group(leader: int) -> None:
-    """With the processes that the FMU has started, which may hold a licence."""
-    with suppress(OSError):
-        os.killpg(leader, signal.SIGKILL) if hasattr(os, "killpg") else os.kill(
-            leader, signal.SIGTERM
-        )
+        reply(replies, str(error) or type(error).__name__)
 
 
 def main() -> None:
@@ -174,10 +158,6 @@ def main() -> None:
             kill_group(os.getpid())
         os._exit(0)
 
-    signal.signal(signal.SIGTERM, lambda *_: None)  # the parent finishes its step first
     Thread(target=end_with_parent, daemon=True).start()
-    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)
-    serve(requests, replies)
+    serve(*become_child())
     leave()

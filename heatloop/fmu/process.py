@@ -1,20 +1,18 @@
 """An FMU in a process of its own, so that its crash or hang is an error like any other."""
 
 import math
-import os
 import pickle
 import re
 import signal
 import subprocess
-import sys
 import time
 from contextlib import suppress
 from pathlib import Path
 from threading import Event, Thread
 from typing import Any
 
+from heatloop.children import Child, kill_group
 from heatloop.errors import RunError
-from heatloop.fmu.host import kill_group
 
 _PROGRAM = "from heatloop.fmu.host import main; main()"
 _PYTHON_START_S, _LAST_WORDS_S, _LOOK_UP_S = 30.0, 2.0, 0.1
@@ -27,28 +25,15 @@ class Process:
     def __init__(self, folder: Path, timeout_s: float) -> None:
         self._log, self._timeout_s = folder / "log.txt", timeout_s
         with self._log.open("wb") as log:
-            self._process = subprocess.Popen(
-                [sys.executable, "-u", "-P", "-c", _PROGRAM, folder],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=log,
-                cwd=folder,
-                env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
-                process_group=0,  # Ctrl-C is for the parent
-            )
+            self._process = Child("-u", "-c", _PROGRAM, folder, stderr=log, cwd=folder)
         self._due, self._allowance_s = math.inf, timeout_s + _PYTHON_START_S
         self._hung, self._closed = False, Event()
         Thread(target=self._watch, daemon=True).start()
 
     def ask(self, *request: Any) -> list[float]:
-        assert self._process.stdin is not None
-        assert self._process.stdout is not None
         self._due = time.monotonic() + self._allowance_s
-        try:
-            self._process.stdin.write(pickle.dumps(request))
-            self._process.stdin.flush()
-            reply: list[float] | str = pickle.load(self._process.stdout)
-        except (OSError, EOFError, pickle.UnpicklingError):
+        reply: list[float] | str | None = self._process.ask(request)
+        if reply is None:
             reply = self._cause_of_death()
         self._due, self._allowance_s = math.inf, self._timeout_s
         if isinstance(reply, str):
@@ -61,9 +46,8 @@ class Process:
         self._closed.set()
         with suppress(OSError, ValueError, subprocess.TimeoutExpired):
             self._process.communicate(pickle.dumps(()), _LAST_WORDS_S)
-        kill_group(self._process.pid)
-        with suppress(OSError):
-            self._process.__exit__(None, None, None)
+        kill_group(self._process.pid)  # what the FMU has started may hold a licence
+        self._process.close()
 
     def _watch(self) -> None:
         while not self._closed.wait(_LOOK_UP_S):

@@ -84,7 +84,7 @@ class _Job:
 
     @property
     def is_done(self) -> bool:
-        return self._process.poll() is not None
+        return self._process.is_dead
 
     def model(self) -> Model:
         if self._process.returncode:
@@ -93,6 +93,5 @@ class _Job:
         return model
 
     def close(self) -> None:
-        self._process.kill()
-        self._process.communicate()
+        self._process.close()
         self._folder.cleanup()

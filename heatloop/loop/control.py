@@ -7,7 +7,7 @@ from heatloop.controller.decision import Controller
 from heatloop.controller.feeds import Feed
 from heatloop.controller.horizon import Horizon
 from heatloop.controller.lookahead import Lookahead
-from heatloop.controller.methods import RULES
+from heatloop.controller.methods import RULES, WARM_ONLY
 from heatloop.controller.planner import Planner, Planning
 from heatloop.controller.predictive import PredictiveController
 from heatloop.controller.problem import Customize
@@ -18,7 +18,7 @@ from heatloop.forecast.prices import PriceOutlook
 from heatloop.loop import sources
 from heatloop.loop.inputs import Known, present_start
 from heatloop.loop.pacing import paced_deadline_s
-from heatloop.loop.scenario import is_url
+from heatloop.loop.scenario import Scenario, is_url
 from heatloop.loop.seeds import Purpose, generator
 
 LOCK_STEP_STARTS = 2
@@ -35,13 +35,19 @@ def build_controller(
     return planning_controller(known, lookahead, build_planner(known, customize))
 
 
+def runs_a_step(scenario: Scenario) -> float:
+    """Of IPOPT; infinite for as many as fit before the deadline."""
+    searching = scenario.starts or (math.inf if scenario.speed else LOCK_STEP_STARTS)
+    return {RULES: 0, WARM_ONLY: 1}.get(scenario.controller, searching)
+
+
 def build_planner(known: Known, customize: Customize | None = None) -> Planner:
     scenario = known.scenario
     planning = Planning(
         scenario.controller,
         Horizon(scenario.horizon_steps),
         scenario.co2_weight,
-        scenario.starts or (math.inf if scenario.speed else LOCK_STEP_STARTS),
+        runs_a_step(scenario),
         scenario.workers,
         customize,
     )

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from heatloop import formats
 from heatloop.bridge.end import End
 from heatloop.bridge.link import ControllerLink
 from heatloop.bridge.points import MEASUREMENT_TIME
@@ -16,9 +17,10 @@ from heatloop.bridge.url import Url, parse_url
 from heatloop.controller.decision import Decision
 from heatloop.errors import InputError
 from heatloop.loop.answering import Answering
+from heatloop.loop.closing import close_folder
 from heatloop.loop.control import build_controller
 from heatloop.loop.inputs import Known, present_start, read_inputs, read_known, require_heat_plant
-from heatloop.loop.outputs import claim_folder, close_folder, open_folder, setting_of
+from heatloop.loop.opening import claim_folder, open_folder, setting_of
 from heatloop.loop.pacing import paced_deadline_s
 from heatloop.loop.scenario import Scenario
 from heatloop.loop.sources import refreshing
@@ -26,7 +28,7 @@ from heatloop.plant.messages import Measurement
 from heatloop.record import folder
 from heatloop.record.label import Side
 from heatloop.record.recorders import ControlRecord
-from heatloop.record.summary import FORMAT_VERSION, Run, Summary
+from heatloop.record.summary import Run, Summary
 from heatloop.record.tables import LINK_COLUMNS, SignalTable
 from heatloop.timebase import STEP, iso
 
@@ -79,7 +81,7 @@ def run_control(
                     break
         finally:
             summary = {
-                "format_version": FORMAT_VERSION,
+                formats.KEY: formats.RUN_FOLDER,
                 "plant": known.plant.name,
                 **setting.model_dump(),
                 "start": first and iso(first),

@@ -14,11 +14,11 @@ from heatloop.forecast.past import GHI, YEAR_STEPS
 from heatloop.forecast.score import Trial
 from heatloop.loop import sources
 from heatloop.loop.inputs import located
-from heatloop.loop.scenario import Scenario, in_utc
+from heatloop.loop.scenario import Scenario
 from heatloop.plant import signals
 from heatloop.plant.file import load_plant
 from heatloop.series.sun import Sun
-from heatloop.timebase import STEP, STEPS_PER_DAY, iso, step_index
+from heatloop.timebase import STEP, STEPS_PER_DAY, in_utc, iso, step_index
 
 MOST_FORECASTS = 5100
 """Of a score, unless it is told how many to make."""

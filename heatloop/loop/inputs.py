@@ -98,12 +98,14 @@ def _shows_weather(scenario: Scenario) -> bool:
     return bool(scenario.weather) or scenario.forecast in (*PUBLISHED, PERFECT)
 
 
-def plant_of(scenario: Scenario) -> Plant:
-    return changed(load_plant(scenario.plant), scenario.set, "--set")
+def plant_of(scenario: Scenario, source: str = "--set") -> Plant:
+    """With the scenario's changes, which a message says are from `source`."""
+    return changed(load_plant(scenario.plant), scenario.set, source)
 
 
-def read_plant(scenario: Scenario) -> Plant:
-    plant = plant_of(scenario)
+def read_plant(scenario: Scenario, source: str = "--set") -> Plant:
+    """Likewise, and fit to be run."""
+    plant = plant_of(scenario, source)
     if not plant.is_foreign:
         if why := unsupplied(plant):
             raise InputError(f"{scenario.plant}: {why}")

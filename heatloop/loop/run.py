@@ -9,10 +9,11 @@ from heatloop.controller.methods import OWN
 from heatloop.controller.own import Control, OwnController
 from heatloop.controller.problem import Customize
 from heatloop.errors import InputError
+from heatloop.loop.closing import conclude
 from heatloop.loop.control import build_baseline, build_controller
 from heatloop.loop.inputs import plant_of, read_inputs, require_heat_plant
 from heatloop.loop.lockstep import lockstep
-from heatloop.loop.outputs import claim_folder, conclude, open_folder, setting_of
+from heatloop.loop.opening import claim_folder, open_folder, setting_of
 from heatloop.loop.scenario import Scenario
 from heatloop.loop.simulation import Simulation
 from heatloop.loop.twin_side import Partner, run_twin

@@ -1,9 +1,7 @@
 """A scenario: everything that is needed to repeat a run."""
 
 import math
-import re
-from collections.abc import Mapping
-from datetime import UTC, date, datetime, time
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,18 +11,16 @@ from heatloop.bridge.settings import LINK_PATHS, LinkSettings
 from heatloop.bridge.url import parse_url
 from heatloop.controller.methods import CONTROLLERS
 from heatloop.duration import minutes
-from heatloop.errors import InputError, suggest
+from heatloop.errors import suggest
 from heatloop.forecast.names import DEFAULT, MODELS
 from heatloop.plant.changes import Changes
-from heatloop.plant.file import PRESETS
 from heatloop.record.checks import Check
 from heatloop.record.influx.target import BUCKET, SPOOL_MB, Target, server_url
-from heatloop.sheets.hints import FileHints, Hints
-from heatloop.timebase import ROWS_PER_STEP, STEP_S, STEPS_PER_DAY, YEARS
-from heatloop.tomlfile import Table, read_toml, validate
+from heatloop.sheets.hints import FileHints
+from heatloop.timebase import ROWS_PER_STEP, STEP_S, STEPS_PER_DAY, in_utc
+from heatloop.tomlfile import ONE_OR_SEVERAL, Table
 from heatloop.twin.faults import Fault, LinkDelay, LinkLoss
 
-FORMAT_VERSION = 1
 MAX_DAYS = 3660
 MAX_HORIZON_H = 48
 
@@ -45,7 +41,7 @@ class Scenario(Table):
     """A preset's name or a plant file."""
     set: Changes = Field(default_factory=dict)
     """Changes to that plant."""
-    weather: tuple[Path, ...] = Field(default=(), max_length=200)
+    weather: Annotated[tuple[Path, ...], ONE_OR_SEVERAL] = Field(default=(), max_length=200)
     """Without files, the weather is synthetic."""
     location: (
         tuple[Annotated[float, Field(ge=-90, le=90)], Annotated[float, Field(ge=-180, le=180)]]
@@ -125,7 +121,7 @@ class Scenario(Table):
             "prices": self.prices and self.prices.absolute(),
             "demand": self.demand and self.demand.absolute(),
             "co2": self.co2 and self.co2.absolute(),
-            "weather_forecast": _anchor(self.weather_forecast, Path.cwd()),
+            "weather_forecast": anchor(self.weather_forecast, Path.cwd()),
             "spool": self.spool and self.spool.absolute(),
             "link": self.link.model_copy(update=link),
         }
@@ -135,11 +131,6 @@ class Scenario(Table):
     @classmethod
     def _name_or_path(cls, value: Any) -> Any:
         return str(value) if isinstance(value, Path) else value
-
-    @field_validator("weather", mode="before")
-    @classmethod
-    def _one_or_several(cls, value: Any) -> Any:
-        return [value] if isinstance(value, str | Path) else value
 
     @field_validator("location", mode="before")
     @classmethod
@@ -190,74 +181,13 @@ class Scenario(Table):
         return None if text is None else server_url(text)
 
 
-def load_scenario(path: str | Path | None = None, **options: Any) -> Scenario:
-    """Read a scenario file, if there is one. `options` override it, as on the command line."""
-    data = {}
-    if path:
-        data = anchored(read_toml(Path(path), FORMAT_VERSION, Scenario), Path(path).parent)
-    if path and not data:
-        raise InputError(f"{path}: the scenario file sets nothing")
-    return scenario_from(data, str(path or "scenario"), **options)
-
-
-def scenario_from(data: dict[str, Any], path: str, /, **options: Any) -> Scenario:
-    """From the keys of the file at `path`, and options."""
-    flags = {key: f"--{key.replace('_', '-')}" for key in options}
-    for table, model in (("link", LinkSettings), ("files", Hints)):
-        inner = {key: options.pop(key) for key in flags if key in model.model_fields}
-        if inner and isinstance(data.get(table, {}), dict):
-            validate(model, inner, "", flags)
-            data[table] = data.get(table, {}) | inner
-    if "set" in options:
-        options["set"] = _with_changes(data, options["set"], "--set", path)
-    if "twin_set" in options and isinstance(twin := data.setdefault("twin", {}), dict):
-        twin["set"] = _with_changes(twin, options.pop("twin_set"), "--twin-set", path)
-    return validate(Scenario, data | options, path, flags)
-
-
-def _with_changes(table: Mapping[str, Any], more: Any, flag: str, path: str) -> dict[str, Any]:
-    """Those of an option come after those of the file."""
-    filed = validate(TwinSettings, {"set": table.get("set", {})}, path)
-    return filed.set | validate(TwinSettings, {"set": more}, "", {"set": flag}).set
-
-
-def anchored(data: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """Paths in a scenario file count from its folder."""
-    keys = {"weather", "prices", "demand", "co2", "weather_forecast", "out", "spool", *LINK_PATHS}
-    if str(data.get("plant")).lower() not in PRESETS:
-        keys.add("plant")
-    placed = {k: _anchor(value, folder) if k in keys else value for k, value in data.items()}
-    if isinstance(data.get("link"), dict):
-        placed["link"] = anchored(data["link"], folder)
-    return placed
-
-
-def _anchor(value: Any, folder: Path) -> Any:
+def anchor(value: Any, folder: Path) -> Any:
+    """A path, or each in a list, as seen from a folder. A URL stays as it is."""
     if isinstance(value, list):
-        return [_anchor(item, folder) for item in value]
+        return [anchor(item, folder) for item in value]
     is_path = value and isinstance(value, str) and not is_url(value)
     return str(folder / Path(value).expanduser()) if is_path else value
 
 
 def is_url(text: str) -> bool:
     return text.lower().startswith(("http://", "https://"))
-
-
-def in_utc(value: Any) -> datetime:
-    """From a date or a time, also spelt by ISO 8601 or like 16.01.2023 06:00."""
-    try:
-        moment = datetime.fromisoformat(_in_iso(value)) if isinstance(value, str) else value
-    except ValueError:
-        moment = None
-    if not isinstance(moment, date):
-        raise ValueError(f"write it like 2023-01-16 or 2023-01-16T06:00, not {value!r:.60}")
-    if moment.year not in YEARS:
-        raise ValueError(f"the year must be from {YEARS[0]} to {YEARS[-1]}, not {moment.year}")
-    if not isinstance(moment, datetime):
-        return datetime.combine(moment, time(0), UTC)
-    return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
-
-
-def _in_iso(text: str) -> str:
-    german = r"^(\d\d?)\.(\d\d?)\.(\d{4})\b,?"
-    return re.sub(german, lambda m: f"{m[3]}-{m[2]:0>2}-{m[1]:0>2}", text.strip().upper())

@@ -13,11 +13,12 @@ from heatloop.bridge.transports import describe_end, open_plant_link
 from heatloop.bridge.url import parse_url
 from heatloop.controller.methods import OUTSIDE
 from heatloop.errors import InputError
-from heatloop.loop.child import Child
+from heatloop.loop.closing import conclude
 from heatloop.loop.control import build_rules
+from heatloop.loop.control_process import ControlProcess
 from heatloop.loop.gate import Gate
 from heatloop.loop.inputs import Inputs, read_inputs, require_heat_plant
-from heatloop.loop.outputs import claim_folder, conclude, open_folder, setting_of
+from heatloop.loop.opening import claim_folder, open_folder, setting_of
 from heatloop.loop.pacing import Pacer
 from heatloop.loop.scenario import Scenario
 from heatloop.loop.simulation import Simulation
@@ -69,10 +70,10 @@ def run_twin(
         pacer = Pacer(scenario.speed) if scenario.speed else None
         station = Station(plant, link, gate, watchdog, pacer, stop, patience_s)
 
-        decisions: Child | ControlRecord
+        decisions: ControlProcess | ControlRecord
         if ours:
-            decisions = child = Child(path, end.url, plant.signals)
-            station.stop = lambda: stop() or child.has_failed()
+            decisions = process = ControlProcess(path, end.url, plant.signals)
+            station.stop = lambda: stop() or process.has_failed()
         else:
             decisions = ControlRecord(path, plant.signals, setting.deadline_s)
             station.on_step = decisions.add

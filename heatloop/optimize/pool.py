@@ -60,20 +60,22 @@ class WorkerPool:
 
     @property
     def alive(self) -> int:
-        return sum(not worker.is_dead for worker in self._workers)
+        return sum(not worker.process.is_dead for worker in self._workers)
 
     def submit(
         self, instance: Instance, start: Point, deadline: float, effort: Effort
     ) -> Future[LocalResult]:
         """Solve from `start`, on an idle process if there is one. `deadline` is monotonic time."""
-        worker = min(self._workers, key=lambda w: (w.is_dead, not w.job.done(), w.submitted))
+        worker = min(
+            self._workers, key=lambda w: (w.process.is_dead, not w.job.done(), w.submitted)
+        )
         return worker.submit(instance, start, deadline, effort)
 
     def prepare(self, deadline: float = math.inf) -> None:
         """Replace processes that hang or have died, and wait until all can take work."""
         wait([w.job for w in self._workers if not w.job.done() and w.submitted], timeout=GRACE_S)
         for i, worker in enumerate(self._workers):
-            if worker.is_dead or (worker.submitted and not worker.job.done()):
+            if worker.process.is_dead or (worker.submitted and not worker.job.done()):
                 worker.close()
                 self._workers[i] = SolverProcess(worker.setup)
         left_s = min(max(deadline - time.monotonic(), 0), START_LIMIT_S)

@@ -1,17 +1,13 @@
 """The parent's end of one solver process, and what a run of IPOPT is asked and answers."""
 
-import contextlib
 import math
-import os
-import pickle
-import subprocess
-import sys
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from heatloop.children import Child
 from heatloop.optimize.elastic import Elastic, Terms
 from heatloop.optimize.problem import Instance, Point
 
@@ -23,7 +19,6 @@ _FINISHING_OPTIONS: dict[str, Any] = {
     "mu_init": 1e-8,
 }
 """For a start that is all but the optimum."""
-_ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
 @dataclass(frozen=True)
@@ -51,20 +46,10 @@ class SolverProcess:
 
     def __init__(self, setup: dict[str, Any]) -> None:
         self.setup = setup
-        self.process = subprocess.Popen(
-            [sys.executable, "-P", str(Path(__file__).with_name("worker.py"))],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | _ONE_THREAD,
-            process_group=0,  # Ctrl-C is for the parent, which ends its workers itself
-        )
+        self.process = Child(Path(__file__).with_name("worker.py"))
         self.submitted, self._elastic_nlp = 0.0, ""
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="ipopt")
         self.job: Future[Any] = self._thread.submit(self._ask, "plain", setup)
-
-    @property
-    def is_dead(self) -> bool:
-        return self.process.poll() is not None
 
     def submit(
         self, instance: Instance, start: Point, deadline: float, effort: Effort
@@ -76,9 +61,7 @@ class SolverProcess:
     def close(self) -> None:
         self.process.kill()
         self._thread.shutdown()
-        with contextlib.suppress(OSError):
-            self.process.__exit__(None, None, None)
-        self.process.wait()
+        self.process.close()
 
     def _solve(
         self, instance: Instance, start: Point, deadline: float, effort: Effort
@@ -113,14 +96,8 @@ class SolverProcess:
 
     def _ask(self, form: str, request: dict[str, Any]) -> dict[str, Any] | None:
         """The process's reply, or None if it died."""
-        assert self.process.stdin is not None
-        assert self.process.stdout is not None
-        try:
-            pickle.dump((form, request), self.process.stdin)
-            self.process.stdin.flush()
-            reply: dict[str, Any] = pickle.load(self.process.stdout)
-        except (OSError, EOFError, pickle.UnpicklingError):
+        reply: dict[str, Any] | None = self.process.ask((form, request))
+        if reply is None:
             self.process.kill()
             self.process.wait()
-            return None
         return reply

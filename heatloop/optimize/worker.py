@@ -1,20 +1,20 @@
 """The program of a solver process: IPOPT on one problem, for as many starts as it is sent.
 
-It runs as a script and imports nothing from heatloop, so it starts in a fraction of a second and
-stays small. Requests and replies are pickled on its standard input and output; a request sets up a
-form of the problem, or solves one. It ends when its input closes, and so cannot outlive its parent
-by more than one solve.
+It runs as a script, and so without this package's Pyomo and scikit-learn: it starts in a fraction
+of a second and stays small. A request sets up a form of the problem, or solves one. It ends when
+its input closes, and so cannot outlive its parent by more than one solve.
 """
 
 import math
 import os
 import pickle
-import sys
 import time
 from typing import Any, BinaryIO
 
 import casadi as ca
 import numpy as np
+
+from heatloop.children import become_child, reply
 
 _NICENESS = 5
 """Whatever keeps time on this machine, such as a paced twin, goes before the search."""
@@ -132,31 +132,23 @@ def _going_on(
 
 
 def serve(requests: BinaryIO, replies: BinaryIO) -> None:
-    def reply(message: dict[str, Any]) -> None:
-        pickle.dump(message, replies)
-        replies.flush()
-
     solvers: dict[str, Solver] = {}
     while True:
         form, request = pickle.load(requests)
         if "nlp" not in request:
-            reply(solvers[form].solve(**request))
+            reply(replies, solvers[form].solve(**request))
             continue
         try:
             solvers[form] = Solver(**request)
         except RuntimeError as error:  # such as an option that IPOPT does not know
             after_source_file = str(error).strip().splitlines()[-1].rpartition(".cpp:")[2]
-            reply({"refusal": after_source_file.partition(" ")[2]})
+            reply(replies, {"refusal": after_source_file.partition(" ")[2]})
             return
-        reply({})
+        reply(replies, {})
 
 
 if __name__ == "__main__":
-    if hasattr(os, "nice"):
-        os.nice(_NICENESS)
-    channel = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # whatever IPOPT prints must not end up among the replies
     try:
-        serve(sys.stdin.buffer, channel)
+        serve(*become_child(_NICENESS))
     except (EOFError, BrokenPipeError):
         os._exit(0)

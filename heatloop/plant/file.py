@@ -4,12 +4,13 @@ import re
 from pathlib import Path
 from typing import Any
 
+from heatloop import formats
 from heatloop.errors import InputError, suggest
+from heatloop.files import write_whole
 from heatloop.plant.devices import stand_in
 from heatloop.plant.plant import Plant
-from heatloop.tomlfile import read_toml, validate
+from heatloop.tomlfile import read_toml, toml_text, validate
 
-FORMAT_VERSION = 1
 PRESETS = {path.stem: path for path in sorted(Path(__file__).with_name("presets").glob("*.toml"))}
 
 
@@ -22,7 +23,7 @@ def load_plant(name_or_file: str | Path) -> Plant:
     if path.suffix.lower() == ".fmu":
         data: dict[str, Any] = {"name": name_for(path), "fmu": {"file": path.name}}
     else:
-        data = read_toml(path, FORMAT_VERSION, Plant)
+        data = read_toml(path, formats.PLANT, Plant)
     _anchor_fmus(data, path.absolute().parent)
     _read_cop_tables(data, path)
     return validate(Plant, data, str(path))
@@ -30,10 +31,14 @@ def load_plant(name_or_file: str | Path) -> Plant:
 
 def load_recorded_plant(path: Path) -> Plant:
     """A run folder's, which must open without the classes of a user's own devices."""
-    data = read_toml(path, FORMAT_VERSION, Plant)
+    data = read_toml(path, formats.PLANT, Plant)
     if isinstance(devices := data.get("devices"), dict):
         data["devices"] = {name: stand_in(device) for name, device in devices.items()}
     return validate(Plant, data, str(path))
+
+
+def write_plant(path: Path, plant: Plant) -> None:
+    write_whole(path, toml_text(plant, formats.PLANT))
 
 
 def name_for(fmu: Path) -> str:

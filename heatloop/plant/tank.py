@@ -7,17 +7,17 @@ that what one loses another gains exactly, and there may be any number of them.
 import math
 from collections.abc import Callable, Sequence
 from itertools import pairwise
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from heatloop.plant import water
 from heatloop.plant.component import Replaceable
 from heatloop.plant.maths import Number, ramp
 from heatloop.plant.signals import WATER_RANGE_C, Direction, Signal, layer_temp, round_up
 from heatloop.plant.water import Stream
-from heatloop.tomlfile import Table
+from heatloop.tomlfile import ONE_OR_SEVERAL, Table
 
 FILLING_TEMP_C = 60.0
 """The temperature whose density turns a tank's volume into its mass."""
@@ -39,7 +39,7 @@ class WasteHeat(Table):
 
 class Tank(Replaceable):
     volume_m3: float = Field(ge=0.01, le=1e6)
-    initial_c: tuple[WaterTemp, ...] = Field(min_length=1)
+    initial_c: Annotated[tuple[WaterTemp, ...], ONE_OR_SEVERAL] = Field(min_length=1)
     """One temperature, or several from top to bottom."""
     max_temp_c: WaterTemp = 95.0
     layers: int = Field(default=12, ge=1, le=100)
@@ -54,11 +54,6 @@ class Tank(Replaceable):
     loss_w_m2_k: float = Field(default=0.43, ge=0, le=50)
     room_temp_c: float = Field(default=15.0, ge=0, le=60)
     waste_heat: WasteHeat | None = None
-
-    @field_validator("initial_c", mode="before")
-    @classmethod
-    def _one_or_several(cls, value: Any) -> Any:
-        return value if isinstance(value, list | tuple) else [value]
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -9,9 +9,8 @@ from typing import Any
 
 from heatloop.errors import InputError
 from heatloop.files import write_whole
-from heatloop.plant import file as plant_file
+from heatloop.plant.file import write_plant
 from heatloop.plant.plant import Plant
-from heatloop.tomlfile import toml_text
 
 SCENARIO = "scenario.toml"
 PLANT = "plant.toml"
@@ -63,7 +62,7 @@ def create(path: Path, plant: Plant, scenario: str) -> None:
     except OSError as error:
         raise InputError(f"--out: cannot write in {path}: {error.strerror}") from None
     write_whole(path / SCENARIO, scenario)
-    write_whole(path / PLANT, toml_text(plant, plant_file.FORMAT_VERSION))
+    write_plant(path / PLANT, plant)
 
 
 def write_json(path: Path, content: dict[str, Any]) -> dict[str, Any]:

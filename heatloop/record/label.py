@@ -7,9 +7,10 @@ from pathlib import Path
 
 from pydantic import AwareDatetime, Field
 
+from heatloop import formats
 from heatloop.errors import InputError
 from heatloop.record import folder
-from heatloop.record.summary import FORMAT_VERSION, Setting
+from heatloop.record.summary import Setting
 from heatloop.timebase import ROW_S, STEP_S
 from heatloop.tomlfile import Table, read_json, validate
 
@@ -48,11 +49,13 @@ def write_label(path: Path, side: Side, plant: str, speed: float | None, setting
     run = f"{name}-{int(now.timestamp() * 1000):x}"
     label = Label(run=run, created=now, side=side, plant=plant, speed=speed, setting=setting)
     folder.write_json(
-        path / folder.LABEL, {"format_version": FORMAT_VERSION, **label.model_dump(mode="json")}
+        path / folder.LABEL, {formats.KEY: formats.RUN_FOLDER, **label.model_dump(mode="json")}
     )
 
 
 def read_label(path: Path) -> Label:
     if not (path / folder.LABEL).is_file():
         raise InputError(f"{path}: not a run folder; it has no {folder.LABEL}")
-    return validate(Label, read_json(path / folder.LABEL, FORMAT_VERSION), str(path / folder.LABEL))
+    return validate(
+        Label, read_json(path / folder.LABEL, formats.RUN_FOLDER), str(path / folder.LABEL)
+    )

@@ -6,10 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from heatloop import formats
 from heatloop.timebase import ROWS_PER_STEP, iso
 from heatloop.tomlfile import Table
-
-FORMAT_VERSION = 1
 
 Summary = dict[str, Any]
 
@@ -63,7 +62,7 @@ def summarise(
         return (own[key] - other[key]) / paid_eur if paid_eur > 0 else None
 
     return {
-        "format_version": FORMAT_VERSION,
+        formats.KEY: formats.RUN_FOLDER,
         "plant": plant,
         **setting.model_dump(),
         "end": iso(pd.Timestamp(str(setting.start)) + pd.Timedelta(minutes=minutes)),

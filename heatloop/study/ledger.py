@@ -5,11 +5,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from heatloop import formats
 from heatloop.errors import InputError
 from heatloop.record import folder
 from heatloop.tomlfile import read_json
 
-FORMAT_VERSION = 1
 MARK, RUNS, RESULTS = "study.json", "runs", "results.csv"
 
 
@@ -20,7 +20,7 @@ class Ledger:
         self.path, self._command, self._forgets = path, command, overwrite
         folder.require_writable(path, "--out")
         if (path / MARK).exists():
-            owner = read_json(path / MARK, FORMAT_VERSION).get("command")
+            owner = read_json(path / MARK, formats.STUDY_FOLDER).get("command")
             held = f"the results of `heatloop {owner}`" if owner != command else None
         else:
             held = next((n for n in (RESULTS, *folder.FILES) if os.path.lexists(path / n)), None)
@@ -31,7 +31,7 @@ class Ledger:
 
     def open(self) -> None:
         self.path.mkdir(parents=True, exist_ok=True)
-        mark = {"format_version": FORMAT_VERSION, "command": self._command}
+        mark = {formats.KEY: formats.STUDY_FOLDER, "command": self._command}
         folder.write_json(self.path / MARK, mark)
 
     def folder_of(self, job: str) -> Path:
@@ -41,10 +41,10 @@ class Ledger:
     def recall(self, job: str) -> dict[str, Any] | None:
         if not self._forgets:
             with suppress(InputError):  # a missing or broken file is made again
-                known = read_json(self.path / RUNS / job / folder.SUMMARY, FORMAT_VERSION)
-                return {"format_version": FORMAT_VERSION} | known
+                known = read_json(self.path / RUNS / job / folder.SUMMARY, formats.STUDY_FOLDER)
+                return {formats.KEY: formats.STUDY_FOLDER} | known
         return None
 
     def keep(self, job: str, result: dict[str, Any]) -> dict[str, Any]:
-        content = {"format_version": FORMAT_VERSION} | result
+        content = {formats.KEY: formats.STUDY_FOLDER} | result
         return folder.write_json(self.folder_of(job) / folder.SUMMARY, content)

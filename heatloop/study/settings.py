@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from heatloop import formats
 from heatloop.errors import InputError, suggest
-from heatloop.loop.scenario import FORMAT_VERSION, Scenario, anchored, scenario_from
+from heatloop.loop.scenario import Scenario
+from heatloop.loop.scenario_file import anchored, scenario_from
 from heatloop.tomlfile import read_toml, undotted
 
 Settings = dict[str, Any]
@@ -29,7 +31,7 @@ class Base:
         """`given` is a table of scenario keys, or names a scenario file, whose `out` is unused."""
         if isinstance(given, str):
             path = file.absolute().parent / Path(given).expanduser()
-            given = anchored(read_toml(path, FORMAT_VERSION, Scenario), path.parent)
+            given = anchored(read_toml(path, formats.SCENARIO, Scenario), path.parent)
             given.pop("out", None)
         return cls(file, spelt(given), options)
 

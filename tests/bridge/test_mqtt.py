@@ -75,7 +75,7 @@ def test_both_directions_resume_after_the_broker_restarts(mosquitto):
         closing(controller_link(mosquitto.url)) as controller,
     ):
         pass_on(plant, controller, measurement(1))
-        mosquitto.close()
+        mosquitto.kill()
         until(lambda: not plant.connected and not controller.connected)
         plant.send(measurement(2))
         mosquitto.start()

@@ -5,6 +5,9 @@ from contextlib import ExitStack, closing
 
 import pytest
 
+from heatloop import formats
+from heatloop.bridge import handshake, wire
+from heatloop.bridge.points import MEASUREMENT_VERSION
 from heatloop.bridge.url import parse_url
 from tests.bridge import samples
 from tests.bridge.samples import GATEWAY, answer, local, measurement, pass_on
@@ -21,6 +24,15 @@ KINDS = [
     "modbus",
     "modbus mapped",
 ]
+
+
+class NewerWriter:
+    """Stands in for the formats: it writes the next version, and reads only the present one."""
+
+    KEY, MESSAGE = formats.KEY, formats.MESSAGE + 1
+
+    def objection(self, declared, _newest):
+        return formats.objection(declared, formats.MESSAGE)
 
 
 class Pair:
@@ -114,4 +126,19 @@ def test_the_plant_may_restart(pair):
     pair.plant.close()
     pair.controller.send(answer(pair.measure()))  # into the void, without an error
     pair.plant = samples.plant_link(pair.url, **pair.settings)
+    assert pair.round_trip().values
+
+
+def test_a_measurement_of_a_newer_format_is_refused_by_name(pair, monkeypatch, caplog):
+    if "mapping" in pair.settings:  # a gateway's own points have no version
+        assert MEASUREMENT_VERSION not in pair.addresses.measured
+        return
+    pair.round_trip()
+    newer = pair.measure()
+    with monkeypatch.context() as patch:
+        for module in (wire, handshake):
+            patch.setattr(module, "formats", NewerWriter())
+        until(lambda: pair.plant.send(newer) or pair.controller.counts().get("newer format"))
+    assert newer.seq not in [got.seq for got, _ in pair.controller.receive()]
+    assert "format_version is 2, but this heatloop reads up to 1; upgrade" in caplog.text
     assert pair.round_trip().values

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
 
-from heatloop.forecast import names
+from heatloop import extras
 from tests.series import published
 from tests.series.samples import clear_sky_w_m2, write_dwd_solar
 
@@ -59,13 +59,13 @@ def test_a_score_is_printed_and_plotted(forecast, tmp_path, program):
         (["--at=2020-01-01"], "no irradiance before 2020-01-01"),
         (["--at=noon"], "--at: write it like"),
         (["--model=mrl"], "unknown forecast 'mrl'"),
-        (["--model=arima"], "pip install 'heatloop[arima]'"),
+        (["--model=arima"], 'pip install "heatloop[arima]"'),
         (["--model=mlr,knn"], "need --score"),
         (["--score", "--at=2024-01-01"], "no irradiance by day"),
     ],
 )
 def test_bad_input_gets_one_message(forecast, monkeypatch, arguments, message):
-    monkeypatch.setattr(names, "find_spec", lambda _: None)
+    monkeypatch.setattr(extras, "find_spec", lambda _: None)
     status, out, err = forecast(*arguments)
     assert (status, out) == (2, "")
     assert message in err

@@ -8,7 +8,7 @@ import pandas as pd
 from heatloop.loop.control import build_controller
 from heatloop.loop.inputs import read_inputs
 from heatloop.loop.lockstep import lockstep
-from heatloop.loop.scenario import load_scenario
+from heatloop.loop.scenario_file import load_scenario
 from heatloop.loop.simulation import Simulation
 from heatloop.plant.file import PRESETS
 

@@ -6,10 +6,11 @@ from pathlib import Path
 
 import pytest
 
+from heatloop import formats
 from heatloop.plant.battery import Battery
 from heatloop.plant.changes import changed
 from heatloop.plant.collector import Collector
-from heatloop.plant.file import FORMAT_VERSION, load_plant
+from heatloop.plant.file import load_plant
 from heatloop.plant.grid import Grid
 from heatloop.plant.heat_pump import AirHeatPump, HeatPump
 from heatloop.plant.heater import Boiler, ElectricHeater
@@ -69,7 +70,7 @@ def test_keys_defaults_and_ranges(heading, model):
         }
         rows = {key: cells for key, cells in shared.items() if key in model.model_fields} | rows
     if model is Plant:
-        assert value_of(rows.pop("format_version")[1]) == FORMAT_VERSION
+        assert value_of(rows.pop("format_version")[1]) == formats.PLANT
     assert rows.keys() == model.model_fields.keys()
     for key, (_, default, bounds, meaning) in rows.items():
         field = model.model_fields[key]

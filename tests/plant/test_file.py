@@ -1,7 +1,8 @@
 import pytest
 
+from heatloop import formats
 from heatloop.errors import InputError
-from heatloop.plant.file import FORMAT_VERSION, PRESETS, load_plant
+from heatloop.plant.file import PRESETS, load_plant
 from heatloop.tomlfile import toml_text
 from tests.plant.samples import DAIRY, dairy, random_plant, solar_wash
 
@@ -107,6 +108,6 @@ def test_a_file_saved_on_windows(tmp_path, encoding):
 )
 def test_a_dumped_plant_reads_back_equal(tmp_path, plant):
     path = tmp_path / "plant.toml"
-    path.write_text(toml_text(plant, FORMAT_VERSION), encoding="utf-8")
+    path.write_text(toml_text(plant, formats.PLANT), encoding="utf-8")
     assert load_plant(path) == plant
     assert load_plant(path).signals() == plant.signals()

@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 from contextlib import closing
+from glob import glob  # unlike pathlib's, it bears folders that vanish
 
 import numpy as np
 import pandas as pd
@@ -39,7 +40,7 @@ def test_with_no_shared_files_and_a_lost_worker_the_results_are_the_local_ones(h
 
         def lose_a_busy_worker(progress):
             if progress.done == 1:
-                until(lambda: list((tmp_path / "dask" / "worker0").rglob("heatloop-*/*.toml")))
+                until(lambda: glob("dask/worker0/**/heatloop-*/*/plant.toml", recursive=True))  # noqa: PTH207
                 orphans.extend(lost.children(recursive=True))
                 lost.kill()
 

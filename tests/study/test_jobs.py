@@ -52,7 +52,7 @@ def test_jobs_share_the_cores_and_never_take_more(tmp_path):
 def test_closing_ends_what_is_under_way(tmp_path):
     before = set(psutil.Process().children())
     with closing(LocalPool(1)) as pool:
-        stuck, queued = (pool.submit(job(meet, tmp_path, name, "z")) for name in "ab")
+        stuck, queued = (pool.submit(job(meet, tmp_path, name, "z").order()) for name in "ab")
         until((tmp_path / "a").exists)
     assert stuck.result().result is None
     assert queued.cancelled()

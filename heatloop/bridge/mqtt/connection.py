@@ -116,7 +116,7 @@ class Connection:
         try:
             self._handle(message)
         except MalformedError as error:
-            self._link.count("malformed", str(error))
+            self._link.count(error.event, str(error))
 
 
 def _send_at_once(_client: Any, _data: Any, connection: Any) -> None:

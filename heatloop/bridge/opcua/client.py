@@ -14,13 +14,14 @@ from heatloop.bridge.handshake import Assembly, setpoint_points
 from heatloop.bridge.link import RECONNECT_S, Link, RefusedError
 from heatloop.bridge.opcua.pki import Pki, first_of_chain
 from heatloop.bridge.opcua.values import from_data, node_id, parse_node, to_variant
-from heatloop.bridge.points import MEASUREMENT_SEQ, SETPOINT_SEQ
+from heatloop.bridge.points import MEASUREMENT_SEQ, MEASUREMENT_VERSION, SETPOINT_SEQ
 from heatloop.plant.messages import Measurement, Setpoints
 from heatloop.plant.signals import SPOT, Values
 
 NODES_A_CALL = 100
 """Small PLCs refuse larger requests."""
 _REFUSALS = ("BadUserAccessDenied", "BadIdentityToken", "BadCertificate", "BadSecurity")
+_OPTIONAL = (SPOT, MEASUREMENT_VERSION)
 _SHOWN_NAMES = 3
 
 
@@ -143,7 +144,7 @@ class OpcUaClient(Link[Setpoints, Measurement]):
                 if name in self._end.addresses.commanded:
                     self._types[name] = await client.get_node(node).read_data_type_as_variant_type()
         needed = self._end.addresses.measured if self._read_only else self._points
-        absent = [name for name in needed if name not in self._nodes and name != SPOT]
+        absent = [name for name in needed if name not in self._nodes and name not in _OPTIONAL]
         if absent:
             more = f" and {len(absent) - _SHOWN_NAMES} more" if absent[_SHOWN_NAMES:] else ""
             names = ", ".join(absent[:_SHOWN_NAMES])

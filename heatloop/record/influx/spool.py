@@ -13,12 +13,12 @@ from pathlib import Path
 
 from platformdirs import user_state_path
 
+from heatloop import formats
 from heatloop.files import MEGABYTE, write_whole
 from heatloop.record import folder
 from heatloop.record.influx.target import Target
 from heatloop.tomlfile import read_json
 
-FORMAT_VERSION = 1
 _ABOUT, _REJECTED, _BATCHES = "spool.json", "rejected", "*.lp.gz"
 
 
@@ -28,7 +28,7 @@ def spool_folder(target: Target) -> Path:
     path = (target.spool or user_state_path("heatloop", False) / "spool") / key[:12]
     folder.require_writable(path, "spool")
     if (path / _ABOUT).exists():
-        read_json(path / _ABOUT, FORMAT_VERSION)
+        read_json(path / _ABOUT, formats.SPOOL)
     return path
 
 
@@ -42,7 +42,7 @@ class Spool:
         self.rejected = self.path / _REJECTED
         self.path.mkdir(parents=True, exist_ok=True)
         about = {"url": target.url, "org": target.org, "bucket": target.bucket}
-        folder.write_json(self.path / _ABOUT, {"format_version": FORMAT_VERSION, **about})
+        folder.write_json(self.path / _ABOUT, {formats.KEY: formats.SPOOL, **about})
 
     def batches(self) -> list[Path]:
         """Oldest first."""

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from heatloop import formats
 from heatloop.errors import InputError
 from heatloop.plant.file import load_recorded_plant
 from heatloop.plant.plant import Plant
@@ -15,7 +16,7 @@ from heatloop.record import folder
 from heatloop.record.figures import ControlFigures, PlantFigures
 from heatloop.record.label import Label, Side, read_label
 from heatloop.record.report.thinned import Thinned, period_for
-from heatloop.record.summary import FORMAT_VERSION, Summary
+from heatloop.record.summary import Summary
 from heatloop.record.tables import FLAG_SEPARATOR, FORECAST_LEADS
 from heatloop.record.tail import Tail
 from heatloop.timebase import STEP, iso
@@ -68,7 +69,7 @@ class Recording:
         for rows in self._steps:
             self._add_steps(rows)
         summary = (
-            read_json(self._path / folder.SUMMARY, FORMAT_VERSION) if ended else self._so_far()
+            read_json(self._path / folder.SUMMARY, formats.RUN_FOLDER) if ended else self._so_far()
         )
 
         period, step = self._period, max(self._period, STEP)

@@ -5,16 +5,16 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
+from heatloop import formats
 from heatloop.errors import InputError
 from heatloop.loop.scenario import Scenario, TwinSettings
 from heatloop.study.settings import Base, Settings, spelt
-from heatloop.tomlfile import Table, read_toml, undotted, validate
+from heatloop.tomlfile import ONE_OR_SEVERAL, Table, read_toml, undotted, validate
 
-FORMAT_VERSION = 1
 MAX_RUNS = 10_000
 
 
@@ -25,12 +25,7 @@ class StudyFile(Table):
     keep_runs: bool = False
     """Whether whole run folders are kept, and not only their summaries."""
     scenario: str | dict[str, Any] = Field(default_factory=dict)
-    grid: tuple[dict[str, Any], ...] = Field(min_length=1)
-
-    @field_validator("grid", mode="before")
-    @classmethod
-    def _one_or_several(cls, value: Any) -> Any:
-        return [value] if isinstance(value, dict) else value
+    grid: Annotated[tuple[dict[str, Any], ...], ONE_OR_SEVERAL] = Field(min_length=1)
 
 
 class Level(NamedTuple):
@@ -62,7 +57,7 @@ class Study:
 
 def load_study(path: Path, **options: Any) -> Study:
     """`options` override the file's scenario, as on the command line."""
-    file = validate(StudyFile, read_toml(path, FORMAT_VERSION, StudyFile), str(path))
+    file = validate(StudyFile, read_toml(path, formats.STUDY, StudyFile), str(path))
     base = Base.of(path, file.scenario, options)
     grids = [dict(_factors(grid, path)) for grid in file.grid]
     runs = file.repeats * sum(math.prod(map(len, factors.values())) for factors in grids)

@@ -10,7 +10,7 @@ from heatloop.controller.methods import RULES
 from heatloop.record import wording
 from heatloop.record.summary import Summary
 from heatloop.study.grid.file import Case, Study
-from heatloop.study.jobs.job import Outcome
+from heatloop.study.jobs.order import Outcome
 from heatloop.study.sheet import Sheet
 from heatloop.study.table import spell, write_table
 from heatloop.tomlfile import undotted

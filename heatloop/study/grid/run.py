@@ -6,19 +6,22 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from heatloop.errors import InputError
 from heatloop.files import write_whole
+from heatloop.loop.control import runs_a_step
+from heatloop.loop.opening import repeating
 from heatloop.loop.run import run
-from heatloop.loop.scenario import FORMAT_VERSION, Scenario
-from heatloop.plant import file as plant_file
+from heatloop.loop.scenario import Scenario
 from heatloop.record import folder
-from heatloop.study.grid.file import Case, Study
+from heatloop.study.grid.file import Study
 from heatloop.study.grid.page import write_page
 from heatloop.study.grid.results import Row, write_results
-from heatloop.study.jobs.job import Job, Outcome, Packer
+from heatloop.study.jobs.job import Job, Packer
+from heatloop.study.jobs.order import Outcome
 from heatloop.study.jobs.pool import Pool, outcomes
 from heatloop.study.ledger import RESULTS, Ledger
-from heatloop.tomlfile import toml_text
+
+_OWN_FILES = (folder.LABEL, *folder.TABLES, folder.REPORT)
+"""Of a run folder, those that only the worker can give."""
 
 
 @dataclass(frozen=True)
@@ -32,15 +35,8 @@ class Progress:
 
 def jobs_of(study: Study) -> list[Job]:
     """One for each case. What can be refused without running is refused here."""
-    packer = Packer()
-
-    def job(case: Case) -> Job:
-        try:
-            return packer.job(closed_loop, case.scenario, study.keep_runs)
-        except InputError as error:
-            raise InputError(str(error).replace("--set: ", f"{study.title}: ", 1)) from None
-
-    return list(map(job, study.cases))
+    packer = Packer(study.title)
+    return [packer.job(closed_loop, case.scenario, study.keep_runs) for case in study.cases]
 
 
 def run_study(
@@ -81,23 +77,21 @@ def closed_loop(scenario: Scenario, keep: bool) -> dict[str, Any]:
     """A worker's part."""
     with TemporaryDirectory() as out:
         summary = run(scenario.model_copy(update={"out": Path(out)})).summary
-        kept = [Path(out, name) for name in folder.FILES if keep and name != folder.SUMMARY]
+        kept = [Path(out, name) for name in _OWN_FILES if keep]
         return {"summary": summary, "files": {f.name: f.read_bytes() for f in kept if f.exists()}}
 
 
 def _kept(ledger: Ledger, id_: str, job: Job, outcome: Outcome) -> Outcome:
     """Even a failed run gets the files that repeat it, with this machine's paths."""
     path = ledger.folder_of(id_)
+    folder.create(path, job.plant, repeating(job.scenario))
     for name, content in outcome.result["files"].items() if outcome.result else ():
-        if name in folder.FILES:
+        if name in _OWN_FILES:
             write_whole(path / name, content)
-    repeat = job.scenario.model_copy(update={"plant": folder.PLANT, "set": {}})
-    write_whole(path / folder.SCENARIO, toml_text(repeat, FORMAT_VERSION))
-    write_whole(path / folder.PLANT, toml_text(job.plant, plant_file.FORMAT_VERSION))
     return Outcome(ledger.keep(id_, outcome.result["summary"])) if outcome.result else outcome
 
 
 def _effort(scenario: Scenario) -> float:
     """Long runs go first, so that the cores end together."""
-    planning = {"rules": 0, "ipopt": 1}.get(scenario.controller, scenario.starts or 2)
-    return scenario.steps * (1 + planning * scenario.horizon_steps) * (1 + 3 * scenario.hindsight)
+    planning = runs_a_step(scenario) * scenario.horizon_steps
+    return scenario.steps * (1 + planning) * (1 + 3 * scenario.hindsight)

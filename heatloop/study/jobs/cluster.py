@@ -14,8 +14,8 @@ import distributed
 
 from heatloop import __version__
 from heatloop.errors import InputError, RunError
-from heatloop.study.jobs.job import Job, Outcome
 from heatloop.study.jobs.machine import Machine
+from heatloop.study.jobs.order import Order, Outcome
 from heatloop.study.jobs.parcel import Parcel
 
 CONNECT_S = 10
@@ -45,10 +45,10 @@ class ClusterPool:
     def cores(self) -> int:
         return max(sum(self._client.nthreads().values()), 1)
 
-    def submit(self, job: Job) -> Future[Outcome]:
-        parcels = [self._shipped(parcel) for parcel in job.files.values()]
-        arguments = self._study, __version__, replace(job, files={}), tuple(job.files), *parcels
-        future: Future[Outcome] = self._executor.submit(_perform, *arguments)
+    def submit(self, order: Order) -> Future[Outcome]:
+        parcels = [self._shipped(parcel) for parcel in order.files.values()]
+        arguments = self._study, __version__, replace(order, files={}), tuple(order.files)
+        future: Future[Outcome] = self._executor.submit(_perform, *arguments, *parcels)
         return future
 
     def close(self) -> None:
@@ -69,7 +69,7 @@ class ClusterPool:
 
 
 def _perform(
-    study: str, wanted: str, job: Job, paths: tuple[Path, ...], *parcels: Parcel
+    study: str, wanted: str, order: Order, paths: tuple[Path, ...], *parcels: Parcel
 ) -> Outcome:
     worker = distributed.get_worker()
     if __version__ != wanted:
@@ -78,7 +78,7 @@ def _perform(
         if (study, worker.id) not in _machines:
             _machines[study, worker.id] = Machine(worker.state.nthreads, worker.local_directory)
         machine = _machines[study, worker.id]
-    return machine.perform(replace(job, files=dict(zip(paths, parcels, strict=True))))
+    return machine.perform(replace(order, files=dict(zip(paths, parcels, strict=True))))
 
 
 def _leave(study: str) -> None:

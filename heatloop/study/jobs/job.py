@@ -1,28 +1,30 @@
 """A job: some work on one scenario, with all that another machine needs for it."""
 
+import pickle
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from hashlib import sha256
 from pathlib import Path
-from typing import Any, NamedTuple
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from pydantic import BaseModel
 
 from heatloop import __version__
-from heatloop.controller.methods import RULES
-from heatloop.errors import InputError
+from heatloop.errors import InputError, RunError
 from heatloop.loop import sources
-from heatloop.loop.control import LOCK_STEP_STARTS
+from heatloop.loop.control import runs_a_step
 from heatloop.loop.inputs import read_plant
 from heatloop.loop.scenario import Scenario, is_url
+from heatloop.plant.file import write_plant
 from heatloop.plant.plant import Plant
-from heatloop.study.jobs.parcel import Parcel, relocated
+from heatloop.record.folder import PLANT
+from heatloop.study.jobs.order import Order, Outcome
+from heatloop.study.jobs.parcel import Parcel
 
 Work = Callable[..., dict[str, Any]]
 """A module's function, which gets the scenario and then the job's arguments."""
-
-
-class Outcome(NamedTuple):
-    result: dict[str, Any] | None
-    error: str = ""
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Job:
     files: Mapping[Path, Parcel]
     """By their paths on the machine that made the job."""
 
-    @property
+    @cached_property
     def id(self) -> str:
         """The same for the same work on the same data, wherever the files lie."""
         scenario, plant = self.placed(lambda path: Path(self.files[path].digest))
@@ -45,33 +47,49 @@ class Job:
     @property
     def cores(self) -> int:
         """A loop in lock-step waits while its solver processes work."""
-        scenario = self.scenario
-        starts = scenario.starts or (scenario.workers if scenario.speed else LOCK_STEP_STARTS)
-        solvers = 1 if scenario.controller in (RULES, "ipopt") else min(scenario.workers, starts)
-        return solvers + bool(scenario.speed)
+        solvers = min(self.scenario.workers, max(runs_a_step(self.scenario), 1))
+        return int(solvers) + bool(self.scenario.speed)
+
+    def order(self) -> Order:
+        return Order(pickle.dumps(replace(self, files={}).perform), self.cores, self.files)
+
+    def perform(self, places: Mapping[Path, Path]) -> Outcome:
+        """With its files in these places. An error names them as the user did."""
+        scenario, plant = self.placed(places.__getitem__)
+        with TemporaryDirectory() as folder:
+            write_plant(file := Path(folder, PLANT), plant)
+            scenario = scenario.model_copy(update={"plant": str(file)})
+            try:
+                return Outcome(self.work(scenario, *self.arguments))
+            except (InputError, RunError) as error:
+                message = str(error)
+        for given, place in ((self.scenario.plant, file), *places.items()):
+            message = message.replace(str(place), str(given))
+        return Outcome(None, message)
 
     def placed(self, place: Callable[[Path], Path]) -> tuple[Scenario, Plant]:
         service = sources.service_file(self.scenario)
-        scenario = relocated(self.scenario, place).model_copy(
+        scenario = _relocated(self.scenario, place).model_copy(
             update={"plant": "", "set": {}, "weather_forecast": service and str(place(service))}
         )
-        return scenario, relocated(self.plant, place)
+        return scenario, _relocated(self.plant, place)
 
     def with_arguments(self, *arguments: Any) -> "Job":
         return replace(self, arguments=arguments)
 
 
 class Packer:
-    """Makes jobs, and reads each file once."""
+    """Makes jobs, and reads each file once. `source` names a scenario's changes in a message."""
 
-    def __init__(self) -> None:
+    def __init__(self, source: str = "") -> None:
+        self._source = source
         self._parcels: dict[Path, Parcel] = {}
 
     def job(self, work: Work, scenario: Scenario, *arguments: Any) -> Job:
         if is_url(scenario.weather_forecast or ""):
             raise InputError("weather_forecast: give a file, as all runs must see the same")
         scenario = scenario.with_absolute_paths()
-        job = Job(work, arguments, scenario, read_plant(scenario), files := {})
+        job = Job(work, arguments, scenario, read_plant(scenario, self._source), files := {})
 
         def pack(path: Path) -> Path:
             files[path] = self._parcels[path] = self._parcels.get(path) or Parcel.of(path)
@@ -79,3 +97,17 @@ class Packer:
 
         job.placed(pack)
         return job
+
+
+def _relocated(value: Any, place: Callable[[Path], Any]) -> Any:
+    """A copy of a scenario, a plant or a part of them, with each path in a new place."""
+    if isinstance(value, Path):
+        return place(value)
+    if isinstance(value, BaseModel):
+        moved = {key: _relocated(inner, place) for key, inner in value}
+        return value.model_copy(update={k: v for k, v in moved.items() if v != getattr(value, k)})
+    if isinstance(value, dict):
+        return {key: _relocated(inner, place) for key, inner in value.items()}
+    if isinstance(value, tuple | list):
+        return type(value)(_relocated(inner, place) for inner in value)
+    return value

@@ -3,17 +3,13 @@
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from threading import Condition
-from uuid import uuid4
 
-from heatloop.files import write_whole
-from heatloop.plant.file import FORMAT_VERSION
-from heatloop.study.jobs.job import Job, Outcome
+from heatloop.study.jobs.order import Order, Outcome
 from heatloop.study.jobs.worker import Worker
-from heatloop.tomlfile import toml_text
 
 
 class Machine:
-    """Any number of threads may `perform` jobs. Each waits until the cores for its job are free."""
+    """Any number of threads may `perform` orders. Each waits until its cores are free."""
 
     def __init__(self, cores: int, scratch: str | None = None) -> None:
         self._cores = self._free = cores
@@ -24,30 +20,23 @@ class Machine:
         self._idle: list[Worker] = []
         self._busy: list[Worker] = []
 
-    def perform(self, job: Job) -> Outcome:
-        cores, root = min(job.cores, self._cores), Path(self._scratch.name)
+    def perform(self, order: Order) -> Outcome:
+        cores, root = min(order.cores, self._cores), Path(self._scratch.name)
         with self._change:
             self._change.wait_for(lambda: self._free >= cores)
             if self._is_closed:
                 return Outcome(None, "it was stopped")
-            places = {path: parcel.unpack(root) for path, parcel in job.files.items()}
-            scenario, plant = job.placed(places.__getitem__)
-            write_whole(file := root / f"{uuid4().hex}.toml", toml_text(plant, FORMAT_VERSION))
+            places = {path: parcel.unpack(root) for path, parcel in order.files.items()}
             self._busy.append(worker := self._take_worker(root))
             self._free -= cores
         try:
-            scenario = scenario.model_copy(update={"plant": str(file)})
-            result, error = worker.do(job.work, scenario, job.arguments)
+            return worker.do(order.task, places)
         finally:
             with self._change:
-                file.unlink(missing_ok=True)
                 self._busy.remove(worker)
                 self._idle.append(worker)
                 self._free += cores
                 self._change.notify_all()
-        for given, place in ((job.scenario.plant, file), *places.items()):
-            error = error.replace(str(place), str(given))
-        return Outcome(result, error)
 
     def close(self) -> None:
         """Jobs that are under way fail."""

@@ -1,12 +1,9 @@
 """Input files as bytes, so that a worker needs no shared folder."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from hashlib import sha256
 from pathlib import Path
-from typing import Any
-
-from pydantic import BaseModel
 
 from heatloop.errors import InputError
 from heatloop.files import MEGABYTE, read_bytes
@@ -39,17 +36,3 @@ class Parcel:
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 (folder / name).write_bytes(content)
         return folder / self.name
-
-
-def relocated(value: Any, place: Callable[[Path], Any]) -> Any:
-    """A copy of a scenario, a plant or a part of them, with each path in a new place."""
-    if isinstance(value, Path):
-        return place(value)
-    if isinstance(value, BaseModel):
-        moved = {key: relocated(inner, place) for key, inner in value}
-        return value.model_copy(update={k: v for k, v in moved.items() if v != getattr(value, k)})
-    if isinstance(value, dict):
-        return {key: relocated(inner, place) for key, inner in value.items()}
-    if isinstance(value, tuple | list):
-        return type(value)(relocated(inner, place) for inner in value)
-    return value

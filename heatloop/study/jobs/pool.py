@@ -4,12 +4,13 @@ import os
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from importlib.util import find_spec
 from typing import Protocol
 
 from heatloop.errors import InputError, RunError
-from heatloop.study.jobs.job import Job, Outcome
+from heatloop.extras import require_extra
+from heatloop.study.jobs.job import Job
 from heatloop.study.jobs.machine import Machine
+from heatloop.study.jobs.order import Order, Outcome
 
 POLL_S = 0.05
 
@@ -18,7 +19,7 @@ class Pool(Protocol):
     @property
     def cores(self) -> int: ...
 
-    def submit(self, job: Job) -> Future[Outcome]: ...
+    def submit(self, order: Order) -> Future[Outcome]: ...
 
     def close(self) -> None: ...
 
@@ -29,8 +30,8 @@ class LocalPool:
         self.cores = cores or len(allowed) or os.cpu_count() or 1
         self._machine, self._threads = Machine(self.cores), ThreadPoolExecutor(self.cores)
 
-    def submit(self, job: Job) -> Future[Outcome]:
-        return self._threads.submit(self._machine.perform, job)
+    def submit(self, order: Order) -> Future[Outcome]:
+        return self._threads.submit(self._machine.perform, order)
 
     def close(self) -> None:
         self._threads.shutdown(wait=False, cancel_futures=True)
@@ -43,8 +44,7 @@ def open_pool(cluster: str | None = None, cores: int | None = None) -> Pool:
         return LocalPool(cores)
     if cores:
         raise InputError("--cores: a cluster has one for each thread of its workers")
-    if not find_spec("distributed"):
-        raise InputError("--cluster needs Dask: pip install 'heatloop[cluster]'")
+    require_extra("cluster", "--cluster")
     from heatloop.study.jobs.cluster import ClusterPool
 
     return ClusterPool(cluster)
@@ -54,7 +54,7 @@ def outcomes(
     pool: Pool, jobs: Sequence[Job], stop: Callable[[], bool]
 ) -> Iterator[tuple[int, Outcome]]:
     """Each with its job's position, until all are done or `stop` says so."""
-    waiting = dict(enumerate(map(pool.submit, jobs)))
+    waiting = {position: pool.submit(job.order()) for position, job in enumerate(jobs)}
     while waiting:
         ended = {
             position: future.cancelled() for position, future in waiting.items() if future.done()

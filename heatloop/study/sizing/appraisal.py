@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 
 from heatloop.controller.methods import RULES
 from heatloop.errors import InputError, RunError
-from heatloop.study.jobs.job import Job, Outcome, Packer
+from heatloop.study.jobs.job import Job, Packer
+from heatloop.study.jobs.order import Outcome
 from heatloop.study.jobs.pool import Pool, outcomes
 from heatloop.study.ledger import Ledger
 from heatloop.study.sizing.costs import Costs, costs_of
@@ -40,7 +41,7 @@ class Appraiser:
         try:
             return self._packer.job(operate, scenario, [(s.first, s.days) for s in level.stretches])
         except InputError as error:  # each value is allowed, but not these together
-            return Outcome(None, str(error).removeprefix("--set: "))
+            return Outcome(None, str(error))
 
     def _run(self, jobs: dict[str, Job]) -> None:
         for id_ in jobs.keys() - self._known.keys():

@@ -2,15 +2,15 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from heatloop import formats
 from heatloop.errors import suggest
 from heatloop.optimize.blackbox.methods import METHODS
-from heatloop.tomlfile import Table, read_toml, undotted, validate
+from heatloop.tomlfile import ONE_OR_SEVERAL, Table, read_toml, undotted, validate
 
-FORMAT_VERSION = 1
 MAX_CHOICES = 20
 
 
@@ -82,7 +82,7 @@ class SizingFile(Table):
     choose: dict[str, Choice] = Field(min_length=1, max_length=MAX_CHOICES)
     economics: Economics = Economics()
     search: Search = Search()
-    fidelity: tuple[Fidelity, ...] = Field(
+    fidelity: Annotated[tuple[Fidelity, ...], ONE_OR_SEVERAL] = Field(
         default=(Fidelity(controller="rules"), Fidelity()), min_length=1, max_length=4
     )
     """From the cheapest to the one that counts."""
@@ -92,12 +92,7 @@ class SizingFile(Table):
     def _by_name(cls, given: Any) -> Any:
         return undotted(given, Choice.model_fields) if isinstance(given, Mapping) else given
 
-    @field_validator("fidelity", mode="before")
-    @classmethod
-    def _one_or_several(cls, value: Any) -> Any:
-        return [value] if isinstance(value, dict) else value
-
 
 def load_sizing(path: Path) -> SizingFile:
-    file = validate(SizingFile, read_toml(path, FORMAT_VERSION, SizingFile), str(path))
+    file = validate(SizingFile, read_toml(path, formats.SIZING, SizingFile), str(path))
     return file.model_copy(update={"title": file.title or path.stem})

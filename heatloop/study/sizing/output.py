@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from heatloop.files import write_whole
+from heatloop import formats
 from heatloop.loop.inputs import plant_of
 from heatloop.plant.changes import changed
-from heatloop.plant.file import FORMAT_VERSION
+from heatloop.plant.file import write_plant
 from heatloop.record import folder
 from heatloop.record.report import palette
 from heatloop.record.report.page import Tile
@@ -22,7 +22,6 @@ from heatloop.study.sizing.costs import Costs
 from heatloop.study.sizing.problem import Sizing
 from heatloop.study.sizing.search import Answer
 from heatloop.study.table import write_table
-from heatloop.tomlfile import toml_text
 
 _AMOUNTS = ("capital_eur", "annuity_eur", "energy_eur", "missed_eur", "total_eur", "co2_kg")
 _SHOWN_SHARE = 0.3
@@ -31,12 +30,12 @@ _SHOWN_SHARE = 0.3
 
 def write_answer(path: Path, sizing: Sizing, answer: Answer) -> None:
     best = changed(plant_of(sizing.inputs.scenario), sizing.designs.changes(answer.best.design), "")
-    write_whole(path / folder.PLANT, toml_text(best, FORMAT_VERSION))
+    write_plant(path / folder.PLANT, best)
     rows = [{"fidelity": level + 1} | _record(sizing, costs) for level, costs in answer.tried]
     write_table(path / ledger.RESULTS, rows)
     years = answer.best.payback_years(answer.present)
     summary = {
-        "format_version": ledger.FORMAT_VERSION,
+        formats.KEY: formats.STUDY_FOLDER,
         **_pair(sizing, answer.present, answer.best),
         "payback_years": None if math.isinf(years) else years,
         "confirmed": answer.confirmed and _pair(sizing, *answer.confirmed),

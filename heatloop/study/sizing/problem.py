@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from heatloop.controller.horizon import Horizon
-from heatloop.controller.methods import RULES
 from heatloop.errors import InputError
 from heatloop.forecast.names import PERSISTENCE
+from heatloop.loop.control import runs_a_step
 from heatloop.loop.inputs import Inputs, read_inputs, require_heat_plant
 from heatloop.loop.scenario import Scenario
 from heatloop.plant.plant import Plant
@@ -25,7 +25,7 @@ from heatloop.study.sizing.designs import Designs
 from heatloop.study.sizing.file import Fidelity, SizingFile, load_sizing
 
 DEFAULTS = {"days": YEAR_DAYS, "controller": "ipopt", "forecast": PERSISTENCE}
-"""The global search and a trained forecast would take most of the time, and change no size."""
+"""The global search and a trained forecast would take most of the time."""
 UNUSED = ("speed", "faults", "checks", "hindsight")
 SETUP_EFFORT, LAYER_EFFORT, INTERVAL_EFFORT = 8.0, 1 / 24, 2.0
 """In days under the rules: reading the files, a layer in each tank, and planning an interval."""
@@ -106,6 +106,5 @@ def _coarser(plant: Plant, layers: int | None) -> dict[str, Any]:
 
 
 def _effort(scenario: Scenario, days: int, layers: int) -> float:
-    starts = {RULES: 0, "ipopt": 1}.get(scenario.controller, scenario.starts or 2)
-    planning = starts * INTERVAL_EFFORT * Horizon(scenario.horizon_steps).intervals
+    planning = runs_a_step(scenario) * INTERVAL_EFFORT * Horizon(scenario.horizon_steps).intervals
     return SETUP_EFFORT + days * ((1 + WARM_UP_DAYS) * (0.5 + LAYER_EFFORT * layers) + planning)

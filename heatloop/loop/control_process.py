@@ -1,7 +1,7 @@
 """Our controller as the twin's companion process, writing its part of the twin's run folder."""
 
-import json
 import logging
+import pickle
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from heatloop import companion
 from heatloop.bridge.url import Url, parse_url
 from heatloop.errors import InputError
 from heatloop.loop.control_side import serve_twin
-from heatloop.loop.scenario import load_scenario
+from heatloop.loop.scenario_file import load_scenario
 from heatloop.plant.signals import Signal
 from heatloop.record import folder
 from heatloop.record.figures import ControlFigures
@@ -22,14 +22,14 @@ from heatloop.record.summary import Summary
 _PATIENCE_S = 10.0
 
 
-class Child:
+class ControlProcess:
     def __init__(self, path: Path, url: Url, signals: Sequence[Signal]) -> None:
         ControlRecord(path, signals, 0.0).finish()  # the folder is whole even if it never starts
         self._patience_s = _PATIENCE_S + load_scenario(path / folder.SCENARIO).deadline
         self._process = companion.start(__name__, path, url)
 
     def has_failed(self) -> bool:
-        return self._process.poll() is not None
+        return self._process.is_dead
 
     def finish(self) -> Summary:
         """End it. Returns the controller's figures, which are null if it has failed."""
@@ -41,15 +41,14 @@ class Child:
         if self._process.returncode:
             logging.getLogger(__name__).error("the controller's process has failed")
             return dict.fromkeys(ControlFigures(0.0).result()) | {"steps_by_flag": {}}
-        figures: Summary = json.loads(output)
+        figures: Summary = pickle.loads(output)
         return figures
 
 
-def main(ended: Event) -> None:
+def main(ended: Event) -> Summary:
     path, url = Path(sys.argv[1]), parse_url(sys.argv[2])
     logging.basicConfig(format="heatloop: controller: %(message)s")
     try:
-        figures = serve_twin(load_scenario(path / folder.SCENARIO), url, path, ended.is_set)
+        return serve_twin(load_scenario(path / folder.SCENARIO), url, path, ended.is_set)
     except InputError as error:
         sys.exit(f"heatloop: controller: {error}")
-    print(json.dumps(figures))

@@ -1,0 +1,79 @@
+"""The beginning of a run folder."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from heatloop import companion, formats
+from heatloop.controller.methods import OUTSIDE, OWN, RULES
+from heatloop.loop.inputs import Inputs, Known
+from heatloop.loop.pacing import paced_deadline_s
+from heatloop.loop.scenario import Scenario
+from heatloop.loop.sources import service_file
+from heatloop.record import folder
+from heatloop.record.label import Side, write_label
+from heatloop.record.summary import Setting
+from heatloop.timebase import iso
+from heatloop.tomlfile import toml_text
+
+_SHIPPER_NICENESS = 10
+
+
+def claim_folder(scenario: Scenario, name: str, overwrite: bool) -> Path:
+    """Where the run will be written, once it is known that nothing stands in the way."""
+    path = folder.choose_folder(scenario.out, name, overwrite)
+    if scenario.target:
+        from heatloop.record.influx.shipper import require_target  # the client is slow to import
+
+        require_target(scenario.target)
+    return path
+
+
+def setting_of(given: Inputs | Known, controller: str, shadow: bool = False) -> Setting:
+    scenario, planned = given.scenario, controller not in (RULES, OUTSIDE, OWN)
+    simulated = given if isinstance(given, Inputs) else None
+    setting = Setting(
+        controller=controller,
+        shadow=shadow,
+        forecast=scenario.forecast if planned else None,
+        horizon=scenario.horizon if planned else None,
+        deadline_s=paced_deadline_s(scenario.deadline, scenario.speed),
+        start=iso(simulated.start) if simulated else None,
+        planned_steps=scenario.steps if simulated else None,
+        weather=simulated.weather.source if simulated else "the plant's readings",
+        synthetic_weather=bool(simulated and simulated.weather.synthetic),
+        prices=given.prices.source if given.prices else "flat tariff",
+        remarks=given.remarks,
+    )
+    unused = {"weather": None, "synthetic_weather": False, "prices": None}
+    return setting.model_copy(update=unused) if given.plant.is_foreign else setting
+
+
+@contextmanager
+def open_folder(path: Path, known: Known, side: Side, setting: Setting) -> Iterator[None]:
+    """Start the folder. While it is open, a process of its own follows it into InfluxDB, so the
+    loop never waits for that server."""
+    scenario = known.scenario
+    synthetic = setting.synthetic_weather
+    note = "# With no weather files, the weather is synthetic.\n" if synthetic else ""
+    folder.create(path, known.plant, note + repeating(scenario))
+    write_label(path, side, known.plant.name, scenario.speed, setting)
+    link = f", on {scenario.bridge}" if scenario.bridge else ""
+    logging.getLogger(__name__).info("running%s; `heatloop view %s` follows it", link, path)
+    if not (target := scenario.target):
+        yield
+        return
+    arguments = (path, target.url, target.bucket, target.spool or "", target.spool_mb)
+    with companion.start("heatloop.record.influx.shipper", *arguments, niceness=_SHIPPER_NICENESS):
+        yield
+
+
+def repeating(scenario: Scenario) -> str:
+    """The scenario file with which a run folder repeats its run."""
+    service = service_file(scenario)  # a URL may hold a key
+    repeat = scenario.model_copy(
+        update={"plant": folder.PLANT, "set": {}, "out": None, "influx": None}
+        | {"weather_forecast": service and str(service)}
+    )
+    return toml_text(repeat, formats.SCENARIO)
