@@ -116,7 +116,7 @@ def read_json(path: Path, format_version: int) -> dict[str, Any]:
 
 
 def _without_version(data: dict[str, Any], format_version: int, path: Path) -> dict[str, Any]:
-    if why := formats.objection(data.pop(formats.KEY, format_version), format_version):
+    if why := formats.objection(data.pop(formats.KEY, 1), format_version):
         raise InputError(f"{path}: {why}")
     return data
 

@@ -22,7 +22,7 @@ from heatloop.study.sizing import file as sizing
 from heatloop.study.sizing.problem import read_sizing
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
 
 
 def page(name):

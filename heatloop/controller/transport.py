@@ -10,7 +10,7 @@ from scipy.linalg import expm
 
 from heatloop.arrays import Floats
 from heatloop.controller.layers import layer_heat_kw
-from heatloop.optimize.functions import ArrayFunction
+from heatloop.functions import ArrayFunction
 from heatloop.plant import signals, water
 from heatloop.plant.collector import Collector
 from heatloop.plant.generator import HeatGenerator

@@ -7,11 +7,12 @@ import numpy as np
 
 from heatloop.fmu.model import Model
 from heatloop.fmu.standins import CoupledDynamics, answered, told
+from heatloop.functions import Bound
 from heatloop.plant.plant import Plant
 from heatloop.plant.signals import AIR_TEMP, Direction
 from heatloop.timebase import ROW_S
 from heatloop.twin.dynamics import Dynamics
-from heatloop.twin.trace import INSTANT_S, Bound, flatten, trace
+from heatloop.twin.trace import INSTANT_S, flatten, trace
 from heatloop.twin.twin import BaseTwin, steps_a_minute
 
 

@@ -3,8 +3,8 @@
 Importing it registers `SolverFactory("bo-ipopt")`.
 """
 
-from heatloop.optimize.blackbox.methods import Minimum, minimize, optimizer
-from heatloop.optimize.blackbox.optimizer import Optimizer, Query, Trial
+from heatloop.optimize.blackbox.methods import optimizer
+from heatloop.optimize.blackbox.optimizer import Minimum, Optimizer, Query, Trial, minimize
 from heatloop.optimize.solver import BoIpopt
 
 __all__ = ["BoIpopt", "Minimum", "Optimizer", "Query", "Trial", "minimize", "optimizer"]

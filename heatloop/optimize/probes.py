@@ -6,7 +6,7 @@ move by itself, it pays to try a thousand places for it before choosing a start.
 
 import numpy as np
 
-from heatloop.optimize.functions import ArrayFunction
+from heatloop.functions import ArrayFunction
 from heatloop.optimize.space import SearchSpace
 
 INSTRUCTIONS, MOST_PROBES = 2_000_000, 2000

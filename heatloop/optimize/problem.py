@@ -10,8 +10,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from heatloop.errors import InputError
+from heatloop.functions import ArrayFunction
 from heatloop.optimize.expressions import Translator
-from heatloop.optimize.functions import ArrayFunction
 from heatloop.optimize.structure import active_parts, require_continuous
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
-from heatloop.optimize.functions import ArrayFunction
+from heatloop.functions import ArrayFunction
 from heatloop.optimize.problem import Instance, Problem
 
 NEWTON_STEPS = 5

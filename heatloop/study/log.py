@@ -12,6 +12,7 @@ from heatloop.plant.collector import Collector
 from heatloop.plant.plant import Plant
 from heatloop.plant.signals import AIR_TEMP, GHI, Direction, Signal
 from heatloop.record import folder
+from heatloop.record.label import read_label
 from heatloop.series.conditions import weather_conditions
 from heatloop.series.formats.log import read_log
 from heatloop.series.sun import Sun
@@ -90,6 +91,8 @@ def _is_measurable(signal: Signal) -> bool:
 
 
 def _table_in(source: Path) -> Path:
+    if (source / folder.LABEL).exists():
+        read_label(source)  # it refuses a newer format
     if not source.is_dir():
         return source
     for name in (folder.TIMESERIES, folder.READINGS):

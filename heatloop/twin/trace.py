@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Mapping
 
 import casadi as ca
-import numpy as np
 
 from heatloop.plant.maths import Number
 
@@ -35,17 +34,3 @@ def trace(step: Step, like: State, inputs: Iterable[str], outputs: Iterable[str]
 
 def column(values: Iterable[Number]) -> ca.SX:
     return ca.densify(ca.vcat([ca.SX(0, 1), *values]))
-
-
-class Bound:
-    """A function tied to arrays, which spares each call all conversion."""
-
-    def __init__(
-        self, function: ca.Function, arguments: list[np.ndarray], results: list[np.ndarray]
-    ) -> None:
-        self._buffer, self.run = function.buffer()
-        self._arrays = arguments, results
-        for slot, array in enumerate(arguments):
-            self._buffer.set_arg(slot, array.data)
-        for slot, array in enumerate(results):
-            self._buffer.set_res(slot, array.data)

@@ -7,11 +7,12 @@ from collections.abc import Mapping
 import casadi as ca
 import numpy as np
 
+from heatloop.functions import Bound
 from heatloop.plant.plant import Plant
 from heatloop.plant.signals import AIR_TEMP, SPOT, Direction
 from heatloop.timebase import ROW_S
 from heatloop.twin.dynamics import Dynamics
-from heatloop.twin.trace import INSTANT_S, Bound, flatten, trace
+from heatloop.twin.trace import INSTANT_S, flatten, trace
 
 DEFAULT_STEP_S = 30.0
 

@@ -7,7 +7,7 @@ from statsmodels.tsa.arima.model import ARIMA
 
 from heatloop.forecast import recursive, selection
 from heatloop.forecast.arima import Arima
-from heatloop.forecast.names import PUBLISHED
+from heatloop.forecast.names import PUBLISHED, lack_of
 from heatloop.forecast.outlook import WeatherOutlook
 from heatloop.forecast.score import Trial
 from heatloop.series.steps import step_number
@@ -77,6 +77,8 @@ def test_the_arima_forecast_agrees_with_statsmodels(bremen_sun):
 
 @pytest.mark.parametrize("model", PUBLISHED)
 def test_each_published_model_learns_something(bremen_sun, model):
+    if lack := lack_of(model):
+        pytest.skip(lack)
     weather = synthetic_weather(bremen_sun, NOW, 5 * 96, 0)
     weather = replace(weather, frame=weather.frame.loc[NOW - 14 * 96 * STEP :])
     trial = Trial(weather, bremen_sun, NOW, 5 * 96, every=5)

@@ -23,7 +23,6 @@ class MfGpUcb(Optimizer):
     few would rule out the optimum.
     """
 
-    uses_fidelities = True
     bound = 0.0
     """ζ: how far one fidelity may be from the next."""
 

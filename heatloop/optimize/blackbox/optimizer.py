@@ -1,18 +1,22 @@
-"""Ask and tell: what all black-box methods share."""
+"""Ask and tell: what all black-box methods share, and the loop that spends a budget on one."""
 
 import math
+import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.stats import qmc
+from threadpoolctl import threadpool_limits
 
 from heatloop.arrays import Floats
 from heatloop.errors import InputError
 from heatloop.optimize.blackbox.gaussian import GaussianProcess, Kernel, fit_kernel
+
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +38,6 @@ class Trial(NamedTuple):
 @dataclass
 class Optimizer:
     """Minimises within `bounds`. By itself it is random search."""
-
-    uses_fidelities: ClassVar[bool] = False
 
     bounds: Sequence[tuple[float, float]]
     seed: int = 0
@@ -64,11 +66,6 @@ class Optimizer:
         known = [t for t in self.trials if t.fidelity == self.top and not math.isnan(t.value)]
         return min(known, key=lambda trial: trial.value, default=None)
 
-    @property
-    def queued(self) -> int:
-        """How many points are waiting that depend on no result."""
-        return len(self._queue)
-
     def ask(self, count: int = 1) -> list[Query]:
         """Points that differ from each other, and from those not yet told."""
         asked, self._queue = self._queue[:count], self._queue[count:]
@@ -92,7 +89,7 @@ class Optimizer:
         if query in self._pending:
             self._pending.remove(query)
 
-    def concluding(self, query: Query) -> Query:
+    def _concluding(self, query: Query) -> Query:
         """In place of a query, if only one evaluation is left. That must be at the top fidelity,
         and so goes to the best point of the dearest fidelity that has enough of them."""
         if query.fidelity == self.top:
@@ -139,3 +136,46 @@ class Optimizer:
         """Of the top fidelity's trials from the `first`, and the points not yet told."""
         process = GaussianProcess(*self._data(self.top, first), self._fitted(self.top, first))
         return process.believing(self._scaled(self._pending, self.top))
+
+
+@dataclass(frozen=True)
+class Minimum:
+    best: Trial | None
+    """None if every evaluation at the top fidelity has failed."""
+    trials: list[Trial]
+    spent: list[float]
+    """After each trial, in evaluations at the top fidelity."""
+    choosing_s: float
+    """The time that the method took to choose its points."""
+
+
+def minimize(
+    evaluate: Callable[[list[Query]], Iterable[float]],
+    search: Optimizer,
+    budget: float,
+    batch: int = 1,
+) -> Minimum:
+    """Spend a `budget` of evaluations at the top fidelity, of which cheaper ones cost their share.
+
+    `evaluate` gets `batch` points at a time, or all the first ones at once.
+    """
+    if budget < 1 or batch < 1:
+        raise InputError("the budget and the batch must each be at least 1")
+    first, spent, choosing_s = len(search.trials), [0.0], 0.0
+    while spent[-1] + 1 <= budget + _ROUNDING:
+        started = time.perf_counter()
+        with threadpool_limits(1):  # small matrices only lose by threads
+            asked = search.ask(max(batch, len(search._queue)))
+        choosing_s += time.perf_counter() - started
+        queries = []
+        for query in asked:
+            cost, left = search.costs[query.fidelity] / search.costs[-1], budget - spent[-1]
+            if left < 1 - _ROUNDING:
+                search.withdraw(query)
+                continue
+            is_last = left - cost < 1 - _ROUNDING
+            queries.append(search._concluding(query) if is_last else query)
+            spent.append(spent[-1] + (1.0 if is_last else cost))
+        for query, value in zip(queries, evaluate(queries), strict=True):
+            search.tell(query, float(value))
+    return Minimum(search.best, search.trials[first:], spent[1:], choosing_s)

@@ -6,6 +6,20 @@ import casadi as ca
 import numpy as np
 
 
+class Bound:
+    """A function tied to arrays, which spares each call all conversion."""
+
+    def __init__(
+        self, function: ca.Function, arguments: list[np.ndarray], results: list[np.ndarray]
+    ) -> None:
+        self._buffer, self.run = function.buffer()
+        self._arrays = arguments, results
+        for slot, array in enumerate(arguments):
+            self._buffer.set_arg(slot, array.data)
+        for slot, array in enumerate(results):
+            self._buffer.set_res(slot, array.data)
+
+
 class ArrayFunction:
     """A CasADi function whose arguments and results are the arrays of their nonzeros."""
 
@@ -14,15 +28,11 @@ class ArrayFunction:
         self._lock = threading.Lock()  # the threads of a pool share the arrays with the search
         self._arguments = [np.zeros(function.nnz_in(i)) for i in range(function.n_in())]
         self._results = [np.zeros(function.nnz_out(i)) for i in range(function.n_out())]
-        self._buffer, self._call = function.buffer()
-        for slot, array in enumerate(self._arguments):
-            self._buffer.set_arg(slot, array.data)
-        for slot, array in enumerate(self._results):
-            self._buffer.set_res(slot, array.data)
+        self._bound = Bound(function, self._arguments, self._results)
 
     def __call__(self, *arguments: np.ndarray) -> list[np.ndarray]:
         with self._lock:
             for array, argument in zip(self._arguments, arguments, strict=True):
                 array[:] = argument
-            self._call()
+            self._bound.run()
             return [array.copy() for array in self._results]
