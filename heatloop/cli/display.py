@@ -17,6 +17,7 @@ from heatloop.record.folder import REPORT
 from heatloop.record.junit import Suite
 from heatloop.record.report.scores import grids, heading
 from heatloop.record.summary import Run, Summary
+from heatloop.record.verdict import verdict
 
 
 @contextmanager
@@ -116,10 +117,10 @@ def print_control(run: Run) -> None:
 def print_verdicts(suite: Suite, synthetic: bool) -> None:
     out, weather = console(), ", synthetic weather" if synthetic else ""
     out.print(f"{suite.name} ({suite.folder}{weather})", style="bold", soft_wrap=True)
-    for verdict in suite.verdicts:
-        word, style = ("pass", "green") if verdict.passed else ("FAIL", "bold red")
+    for judged in suite.verdicts:
+        word, style = ("pass", "green") if judged.passed else ("FAIL", "bold red")
         out.print(f"  {word}", style=style, end="")
-        out.print(f"  {verdict.title}: {verdict.evidence}", soft_wrap=True)
+        out.print(f"  {judged.title}: {judged.evidence}", soft_wrap=True)
 
 
 def _print_figures(summary: Summary, title: str, detail: str) -> None:
@@ -133,8 +134,8 @@ def _print_figures(summary: Summary, title: str, detail: str) -> None:
     out.print(title, style="bold", soft_wrap=True)
     out.print(detail, soft_wrap=True)
     out.print(table)
-    if verdict := wording.verdict(summary):
-        out.print(verdict, soft_wrap=True)
+    if said := verdict(summary):
+        out.print(said, soft_wrap=True)
 
 
 def plain_table(first: str, *numbers: str) -> Table:

@@ -69,7 +69,7 @@ def test(
             f"FAILED: {failed} of {judged} checks, in {len(suites)} of {len(chosen)} scenarios run"
         )
         raise typer.Exit(1)
-    typer.echo(f"PASSED: all {judged} checks")
+    typer.echo(f"PASSED: {judged} of {judged} checks")
 
 
 def _scenarios(

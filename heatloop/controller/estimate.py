@@ -64,11 +64,12 @@ class Estimator:
             added_kwh = self._sent.get(store.setpoint, 0.0) * (seconds or 0.0) / 3600
             level_kwh = readings.get(store.level, self._stores_kwh[name] + added_kwh)
             self._stores_kwh[name] = min(max(level_kwh, store.range_kwh[0]), store.range_kwh[1])
-        self._follow_peak(time, readings.get(IMPORT, 0.0))
+        billing_steps = self._follow_peak(time, readings.get(IMPORT, 0.0))
         self._time, self._readings = time, readings
 
         running = [n for n in self._generators if readings.get(f"{n}.running_share", 0) > 0.5]
-        state = State(dict(self._tanks.layers_c), dict(self._stores_kwh), running, self._peak_kw)
+        levels = dict(self._tanks.layers_c), dict(self._stores_kwh)
+        state = State(*levels, running, self._peak_kw, billing_steps)
         return Estimate(readings, state, flags)
 
     def note(self, setpoints: Values) -> None:
@@ -88,7 +89,9 @@ class Estimator:
         flags = (f"{n.partition('.')[0]} has {why} readings" for n, why in sorted(doubts.items()))
         return readings, list(dict.fromkeys(flags))
 
-    def _follow_peak(self, time: pd.Timestamp, import_kw: float) -> None:
+    def _follow_peak(self, time: pd.Timestamp, import_kw: float) -> int:
+        """Returns the steps that the billing period still has."""
         self._peak_kw = max(self._peak_kw, SURE_PEAK_SHARE * import_kw)
         if not (self._billed_from and 0 <= (time - self._billed_from) // STEP < BILLING_STEPS):
             self._billed_from, self._peak_kw = time, 0.0
+        return BILLING_STEPS - (time - self._billed_from) // STEP

@@ -48,6 +48,8 @@ SCALDING_SHARE = 0.3
 """The penalty on heat that a diffuser brings in above a tank's limit. It would trip the
 protection of the thin top layer, and the collector behind it would stagnate."""
 EXPORT_WIDTH_SHARE = 0.15
+SURE_PV_SHARE = 0.25
+"""Of the forecast: what a cloud leaves. A single one would set the peak for the whole month."""
 KEPT_SHARE = 0.95
 """Where using a battery and keeping it full pay alike, using it leaves room for the unforeseen."""
 OWED_KWH_PER_KWH = 1.0
@@ -236,7 +238,8 @@ def _add_cost(block: pyo.Block, plant: Plant, effects: Effects, scales: Scales) 
     net_kw = shorten(block, scales, scales.power_kw, block.net_kw)
     import_kw = larger(net_kw, 0, EXPORT_WIDTH_SHARE * scales.power_kw)
     if plant.grid.peak_eur_kw:
-        block.below_peak = scales.power(pyo.Constraint(expr=net_kw <= block.model().peak_kw))
+        clouded_kw = net_kw + (1 - SURE_PV_SHARE) * block.generation_kw
+        block.below_peak = scales.power(pyo.Constraint(expr=clouded_kw <= block.model().peak_kw))
     block.cost_kw = pyo.Expression(
         expr=block.sell_price * block.net_kw
         + (block.buy_price - block.sell_price) * import_kw

@@ -24,7 +24,7 @@ from heatloop.plant.plant import Plant
 from heatloop.plant.process import Process
 from heatloop.plant.pv import PV, available_kw
 from heatloop.series.conditions import Conditions
-from heatloop.timebase import STEP
+from heatloop.timebase import STEP, STEPS_PER_DAY
 
 Customize = Callable[[pyo.ConcreteModel], None]
 
@@ -204,7 +204,9 @@ class HorizonProblem:
         # Never far below a fuel's price, or a cold supply would be cheaper than the boiler.
         usual = max(np.abs(throughout).mean(), LEAST_USUAL_PRICE, *fuels.values())
         model.storage_price = max(throughout.mean(), 0.0) / usual
-        model.peak_price = (1 - self._co2_weight) * plant.grid.peak_eur_kw / usual
+        # A higher peak serves the rest of its billing period too, so a plan bears only its share.
+        borne = min(max(grid.steps, STEPS_PER_DAY) / self._state.billing_steps, 1)
+        model.peak_price = (1 - self._co2_weight) * borne * plant.grid.peak_eur_kw / usual
         for name, price in fuels.items():
             model.fuel_price[name] = price / usual
         generation_kw = np.zeros_like(buy)

@@ -18,6 +18,8 @@ class State:
     """The heat generators that are on."""
     peak_kw: float = 0.0
     """The highest import of this billing period."""
+    billing_steps: int = 1
+    """How many that period still has."""
     power_factors: Mapping[str, float] = field(default_factory=dict)
     """By heat generator, its electricity over what the plant file says."""
 

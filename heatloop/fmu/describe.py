@@ -116,7 +116,9 @@ def _variables(archive: Archive, ports: Ports, is_component: bool) -> Iterator[s
         else:
             fitting = _candidates(archive, name, port, name in ports.inputs, name in ports.arrays)
             hint = f"; perhaps {', '.join(map(_quoted, fitting))}" if fitting else ""
-            yield f'# {key} = ""  # {"NEEDED: " * port.required}{port.meaning}{hint}'
+            declared = (Element(v).unit for n, v in archive.variables.items() if n in fitting)
+            blank = '""' if port.unit == "1" or all(declared) else '{ name = "", unit = "" }'
+            yield f"# {key} = {blank}  # {'NEEDED: ' * port.required}{port.meaning}{hint}"
 
 
 def _candidates(

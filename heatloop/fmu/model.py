@@ -16,10 +16,13 @@ from heatloop.fmu.host import Setup, Slot
 from heatloop.fmu.ports import ports_of
 from heatloop.fmu.process import Process
 from heatloop.plant.fmu import Fmu, OwnSignal, Variable
+from heatloop.plant.heat_pump import HeatPump
 from heatloop.plant.plant import Plant
 
 COLDEST_C, HOTTEST_C, HOTTEST_AT_START_C = -60.0, 350.0, 250.0
 """Any temperature in kelvin that is taken for °C lies above the last."""
+MOST_TIMES_RATED = 20.0
+"""A heat pump's watts that are taken for kilowatts lie far beyond this."""
 MANY_STEPS, MOST_STEPS = 1000, 1_000_000
 """Of the FMU, in one of the twin's."""
 _TO_FIT = "choose a twin.step_s, or a time_scale, that they divide"
@@ -51,6 +54,8 @@ class Model:
         )
         self._weights = np.array(list(binding.outputs.values()))
         self._is_temp = np.array([ports.outputs[name].unit == "°C" for name in self.outputs], bool)
+        rated_kw = _rated_kw(plant, component)
+        self._rated_kw = np.array([rated_kw.get(name, math.inf) for name in self.outputs])
         self.remarks = [f"{self._place}: the twin runs {fmu.file.name}"]
         fed = {tie.element.address[:2] for tie in binding.inputs.values()}
         fed |= {(slot.type, slot.reference) for _, slot, _ in self._start_values}
@@ -130,7 +135,23 @@ class Model:
             raise RunError(
                 f"it puts {self.outputs[i]} at {outputs[i]:.4g} °C; check its unit and step_s"
             )
+        if (huge := np.abs(outputs) > MOST_TIMES_RATED * self._rated_kw).any():
+            i = int(np.argmax(huge))
+            raise RunError(
+                f"it puts {self.outputs[i]} at {outputs[i]:,.0f} kW, and max_heat_kw is "
+                f"{self._rated_kw[i]:g}; check its unit"
+            )
         return outputs
+
+
+def _rated_kw(plant: Plant, component: str | None) -> dict[str, float]:
+    """By the ports of the heat pumps that an FMU stands for."""
+    return {
+        port if component else f"{name}.{port}": pump.max_heat_kw
+        for name, pump in plant.devices_of(HeatPump).items()
+        for port in ("heat_kw", "power_kw")
+        if component in (name, None)
+    }
 
 
 def _is_whole(ratio: float) -> bool:

@@ -1,0 +1,1 @@
+"""Irradiance, air temperature and prices ahead, and how well they were foreseen."""

@@ -12,12 +12,17 @@ from heatloop.loop.hindsight import all_knowing, build_hindsight
 from heatloop.loop.inputs import Inputs
 from heatloop.loop.lockstep import lockstep
 from heatloop.loop.simulation import Simulation
+from heatloop.plant.file import PRESETS
+from heatloop.plant.plant import Plant
+from heatloop.plant.tuning import Tuning
 from heatloop.record import folder
 from heatloop.record.figures import PlantFigures
 from heatloop.record.recorders import PlantRecord
 from heatloop.record.report import write_report
 from heatloop.record.summary import Run, Setting, Summary, summarise
 from heatloop.timebase import ROWS_PER_STEP
+
+UNTUNED = "the rules are not tuned to this plant, which may flatter the saving; see its [rules]"
 
 
 def conclude(
@@ -39,6 +44,7 @@ def conclude(
         try:
             if setting.controller != RULES:
                 baseline = figures_under(build_baseline(inputs.known), inputs, steps)
+                remarks += [UNTUNED] * _is_untuned(inputs.plant)
             if inputs.scenario.hindsight and steps == inputs.scenario.steps:
                 known = all_knowing(inputs)
                 hindsight = figures_under(build_hindsight(known, steps), known, steps, stop)
@@ -48,6 +54,11 @@ def conclude(
     setting = setting.model_copy(update={"remarks": remarks})
     summary = summarise(inputs.plant.name, setting, truth.minutes, figures, baseline, hindsight)
     return close_folder(path, summary)
+
+
+def _is_untuned(plant: Plant) -> bool:
+    """The defaults are those of the Herzberg plant."""
+    return plant.rules == Tuning() and plant.name not in PRESETS
 
 
 def close_folder(path: Path, summary: Summary) -> Run:

@@ -37,7 +37,7 @@ class Forecasting:
         self._sun, known = Sun(plant.site), self.weather.frame[GHI].dropna().index
         if known.empty:
             raise InputError(
-                f"the weather from {self.weather.source} has no irradiance; add a file that has it"
+                f"the weather ({self.weather.source}) has no irradiance; add a file that has it"
             )
         self._first, self._end = known[0], known[-1] + STEP
 

@@ -1,5 +1,6 @@
 """The twin behind a link: measurements out, setpoints in through the gate and the watchdog."""
 
+import logging
 import math
 import time
 from collections.abc import Callable, Iterator
@@ -21,7 +22,9 @@ from heatloop.timebase import ROWS_PER_STEP
 
 REPEAT_S = 1.0
 """A measurement that waits for its answer goes out again this often, for a late controller."""
-_LOOK_UP_S = 0.2
+_LOOK_UP_S, _PATIENT_REPEATS = 0.2, 5
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -39,6 +42,8 @@ class Station:
     """How long an answer is waited for, before the run ends."""
     on_step: Callable[[Measurement, Decision, float], None] = lambda *_: None
     """Hears what became of each step, as far as the plant can tell."""
+    names_its_wait: bool = True
+    """Whether it says when an answer is long in coming."""
     _delayed: list[tuple[int, Setpoints]] = field(default_factory=list)
     _sent_at: dict[int, float] = field(default_factory=dict)
     _answer_s: float = math.nan
@@ -111,6 +116,7 @@ class Station:
     def _await_answer(self, measurement: Measurement) -> bool:
         """A set that the gate rejects is an answer too: the watchdog takes that step."""
         began = repeated = time.monotonic()
+        repeats = 0
         while not self._cut_off and not {measurement.seq, None} & self._take(_LOOK_UP_S):
             self.gave_up = time.monotonic() - began > self.patience_s
             if self.gave_up or self.stop():
@@ -118,6 +124,8 @@ class Station:
             if time.monotonic() - repeated > REPEAT_S:
                 repeated = time.monotonic()
                 self.link.send(measurement)
+                if (repeats := repeats + 1) == _PATIENT_REPEATS and self.names_its_wait:
+                    _log.info("waiting for setpoints that answer seq %d", measurement.seq)
         if measurement.seq == 0:  # that was the wait for the controller to start
             self._answer_s = math.nan
         return True

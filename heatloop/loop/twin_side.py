@@ -73,6 +73,7 @@ def run_twin(
         decisions: ControlProcess | ControlRecord
         if ours:
             decisions = process = ControlProcess(path, end.url, plant.signals)
+            station.names_its_wait = False
             station.stop = lambda: stop() or process.has_failed()
         else:
             decisions = ControlRecord(path, plant.signals, setting.deadline_s)

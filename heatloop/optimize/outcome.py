@@ -55,10 +55,7 @@ def _verdict(found: SearchResult, contradiction: str) -> tuple[TerminationCondit
     if contradiction:
         return TerminationCondition.infeasible, f"there is no feasible point: {contradiction}"
     if found.best_run is None:
-        ends = Counter(run.status.replace("_", " ").lower() for run in found.runs).most_common(3)
-        why = (
-            ", ".join(f"{count} {status}" for status, count in ends) or "the time limit came first"
-        )
+        why = _ends(found)
         message = f"no feasible point was found in {runs} ({why}); there may be one all the same"
         return TerminationCondition.noSolution, message
     status = found.runs[found.best_run].status
@@ -67,4 +64,12 @@ def _verdict(found: SearchResult, contradiction: str) -> tuple[TerminationCondit
     if status in CONVERGED:
         message = f"the best local optimum of {runs}; it is not proven to be global"
         return TerminationCondition.locallyOptimal, message
-    return TerminationCondition.feasible, f"the best feasible point of {runs}; not proven optimal"
+    message = f"the best feasible point of {runs}; not proven optimal"
+    if not any(run.status in CONVERGED for run in found.runs):
+        message += f". None has converged ({_ends(found)})"
+    return TerminationCondition.feasible, message
+
+
+def _ends(found: SearchResult) -> str:
+    ends = Counter(run.status.replace("_", " ").lower() for run in found.runs).most_common(3)
+    return ", ".join(f"{count} {status}" for status, count in ends) or "the time limit came first"

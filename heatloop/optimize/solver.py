@@ -104,6 +104,8 @@ class BoIpopt:
                 if not self._keeps_pool:
                     self._close_pool()
         results = results_of(NAME, problem, found, trouble, time.monotonic() - began)
+        if tee:
+            print(results.solver.message)
         if found.best is None:
             _log.warning("%s: %s", NAME, results.solver.message)
         elif load_solutions:

@@ -29,13 +29,14 @@ _BATCH_STEPS = 16
 
 def trade(plant: Plant, column: Callable[[str], Number]) -> dict[str, Number]:
     """What an hour adds to each figure of the grid and the fuel, given the signals by name."""
-    bought_eur = column(IMPORT) * column(BUY)
+    bought_eur, sold_eur = column(IMPORT) * column(BUY), column(EXPORT) * column(SELL)
     fuels = [(b, column(f"{name}.fuel_kw")) for name, b in plant.devices_of(Boiler).items()]
     fuel_eur = sum(boiler.fuel_eur_kwh * fuel_kw for boiler, fuel_kw in fuels)
     fuel_kg = sum(boiler.fuel_co2_kg_kwh * fuel_kw for boiler, fuel_kw in fuels)
     return ({"fuel_eur": fuel_eur} if fuels else {}) | {
-        "cost_eur": bought_eur - column(EXPORT) * column(SELL) + fuel_eur,
+        "cost_eur": bought_eur - sold_eur + fuel_eur,
         "bought_eur": bought_eur,
+        "sold_eur": sold_eur,
         "co2_kg": column(IMPORT) * column(CO2) + fuel_kg,
         "grid_import_kwh": column(IMPORT),
         "grid_export_kwh": column(EXPORT),

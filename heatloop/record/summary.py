@@ -38,6 +38,10 @@ class Setting(Table):
     remarks: list[str]
 
 
+def paid_for_energy_eur(figures: Summary) -> float:
+    return float(figures["bought_eur"] + (figures["fuel_eur"] or 0))
+
+
 def summarise(
     plant: str,
     setting: Setting,
@@ -53,12 +57,9 @@ def summarise(
     def share_above(own: Summary | None, other: Summary | None) -> float | None:
         """Of what the rules pay for energy. Sales would make a share of the cost meaningless."""
         rules, key = baseline or figures, "cost_net_of_storage_eur"
-        if not (own and other and rules.get("bought_eur") is not None) or None in (
-            own[key],
-            other[key],
-        ):
+        if not (own and other) or None in (own[key], other[key], rules["bought_eur"]):
             return None
-        paid_eur = rules["bought_eur"] + (rules["fuel_eur"] or 0)
+        paid_eur = paid_for_energy_eur(rules)
         return (own[key] - other[key]) / paid_eur if paid_eur > 0 else None
 
     return {

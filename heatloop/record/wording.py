@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from heatloop.record.summary import Summary
-from heatloop.timebase import STEPS_PER_DAY
 
 
 class Line(NamedTuple):
@@ -33,13 +32,15 @@ def percent(value: float) -> str:
     return amount("%", 1)(100 * value)
 
 
-PAYING_SHARE = 0.01
-"""A smaller saving is within what another week or another seed would change."""
 LEAST_IN_BAND = 0.99
 
 euros, kwh, count = amount("EUR", 2), amount("kWh", 0), amount("", 0)
 
 _FIGURES: list[tuple[str, str, Callable[[float], str], bool]] = [
+    ("bought_eur", "Paid for electricity", euros, True),
+    ("fuel_eur", "Paid for fuel", euros, True),
+    ("peak_eur", "Peak charge", euros, True),
+    ("sold_eur", "Earned by selling", euros, True),
     ("cost_eur", "Cost", euros, True),
     ("cost_net_of_storage_eur", "Cost, net of stored heat", euros, True),
     ("saving_eur", "Saving against rules", euros, True),
@@ -47,7 +48,6 @@ _FIGURES: list[tuple[str, str, Callable[[float], str], bool]] = [
     ("co2_kg", "CO2", amount("kg", 1), True),
     ("grid_import_kwh", "Electricity bought", kwh, True),
     ("fuel_kwh", "Fuel burnt", kwh, True),
-    ("peak_eur", "Peak charge", euros, True),
     ("peak_import_kw", "Peak import", amount("kW", 1), False),
     ("grid_export_kwh", "Electricity sold", kwh, False),
     ("pv_kwh", "PV yield", kwh, False),
@@ -92,28 +92,6 @@ def lines(summary: Summary) -> list[Line]:
         for key, label, spell, headline in (*_FIGURES, *_LINK_FIGURES)
         if own.get(key) is not None
     ]
-
-
-def verdict(summary: Summary) -> str:
-    """Whether the controller was worth having, or nothing if there is no comparison."""
-    if (saved := summary.get("saving_share")) is None:
-        return ""
-    who = "Optimisation" if summary["horizon"] else "This controller"
-    own, rules = (side["supply_in_band_share"] for side in (summary, summary["rules"]))
-    size = f"{euros(abs(summary['saving_eur']))}, {percent(abs(saved))} of what they pay for energy"
-    if None not in (own, rules) and abs(own - rules) > 1 - LEAST_IN_BAND:
-        return (
-            f"The costs cannot be compared: the supply was in its band {share(own)} of the time, "
-            f"and under the rules {share(rules)}."
-        )
-    if saved >= PAYING_SHARE:
-        text = f"{who} pays here: against the rules it saves {size}."
-    elif saved > -PAYING_SHARE:
-        text = f"{who} does not pay here: it ends within {PAYING_SHARE * 100:g} % of the rules."
-    else:
-        text = f"{who} does not pay here: against the rules it loses {size}."
-    is_short = summary["steps"] < 7 * STEPS_PER_DAY
-    return f"{text} Less than a week says little." if is_short else text
 
 
 def period(summary: Summary) -> str:

@@ -1,0 +1,1 @@
+"""Weather, prices, demand and CO2: from files and downloads to whole quarter hours."""

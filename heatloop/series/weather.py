@@ -124,7 +124,7 @@ def complete_weather(
     known, window = weather.frame, Window(start, steps)
     if known["ghi_w_m2"].isna().all():
         raise InputError(
-            f"the weather from {weather.source} has no irradiance; "
+            f"the weather ({weather.source}) has no irradiance; "
             "add a file that has it with --weather, or name its column with --column ghi=NAME"
         )
     if weather.is_coarse:

@@ -198,7 +198,7 @@ def json_in(name: str, text: str) -> dict[str, Any] | None:
         raise InputError(f"{name}: not valid JSON ({error}); download it again") from None
 
 
-def as_text(name: str, columns: Mapping[str, Any]) -> tuple[str, Header]:
+def table_of_lists(name: str, columns: Mapping[str, Any]) -> tuple[str, Header]:
     """Lists of a JSON file, as the text and header of a table."""
     lists = list(columns.values())
     if not all(isinstance(column, list) and len(column) == len(lists[0]) for column in lists):

@@ -3,6 +3,7 @@
 import asyncio
 import math
 import shutil
+import sys
 from contextlib import closing
 
 import pytest
@@ -10,6 +11,7 @@ from asyncua import Client, ua
 
 from heatloop.bridge.link import RefusedError
 from tests.bridge.samples import (
+    GATEWAY,
     controller_link,
     local,
     measurement,
@@ -68,6 +70,23 @@ def test_a_write_that_failed_spoils_its_set(open_server):
     statuses = write(open_server, **{"hp.outlet_set_c": ua.Variant("hot"), **commit(100)})
     assert statuses == ["BadTypeMismatch", "Good", "Good"]
     assert math.isnan(next_message(open_server).values["hp.outlet_set_c"])
+
+
+def test_a_seq_of_the_wrong_type_can_be_written_again(open_server):
+    open_server.send(measurement(200))
+    mistyped = commit(200) | {"setpoints.seq": ua.Variant(200)}
+    statuses = write(open_server, **{"hp.outlet_set_c": ua.Variant(88.0)}, **mistyped)
+    assert statuses == ["Good", "Good", "BadTypeMismatch"]
+    write(open_server, **{"setpoints.seq": commit(200)["setpoints.seq"]})
+    got = next_message(open_server)
+    assert (got.seq, got.values) == (200, {"hp.outlet_set_c": 88.0})
+
+
+def test_the_example_client_answers(open_server, spawn):
+    open_server.send(measurement(300))
+    spawn(sys.executable, GATEWAY.with_name("opcua_controller.py"), open_server.name)
+    got = next_message(open_server)
+    assert (got.seq, got.values) == (300, {"hp.outlet_set_c": 91.0})
 
 
 def refusal(url, **settings):

@@ -88,3 +88,10 @@ def test_show_gives_the_reason_of_the_format_that_refuses_a_file(heatloop, tmp_p
     (tmp_path / "p.csv").write_text(text.replace("Slope", "Elevation (m):\t250\n\nSlope"))
     status, _, err = heatloop("data", "show", "p.csv")
     assert (status, "a fixed slope of 0" in err) == (2, True)
+
+
+def test_a_column_that_is_not_known_is_named(heatloop, tmp_path):
+    rows = "".join(f"2023-06-01T0{hour}:00Z,{hour},12.5\n" for hour in range(4))
+    (tmp_path / "w.csv").write_text("time,Licht (W/m2),temperature [C]\n" + rows)
+    status, _, err = heatloop("data", "show", "w.csv")
+    assert (status, "not known: 'licht (w/m2)', see --column" in err.lower()) == (0, True), err

@@ -72,12 +72,13 @@ def test_movable_demand_is_met_early_when_that_is_cheap(run):
 
 
 def test_a_peak_charge_flattens_the_import(run):
-    free, charged = (run(set={"grid.peak_eur_kw": price})["grid.import_kw"] for price in (0, 10))
+    # A kW more would save 0.80 EUR a day, and so 24 EUR in the month that it is charged for.
+    free, charged = (run(set={"grid.peak_eur_kw": price})["grid.import_kw"] for price in (0, 40))
     assert charged.max() < 25 < 40 < free.max()
 
 
 def test_a_peak_that_is_paid_anyway_is_used(run):
-    rows = run(set={"grid.peak_eur_kw": 10, "grid.paid_peak_kw": 32})
+    rows = run(set={"grid.peak_eur_kw": 40, "grid.paid_peak_kw": 32})
     assert rows["grid.import_kw"].max() == pytest.approx(32, rel=0.1)
 
 
@@ -121,3 +122,19 @@ def test_the_rules_charge_a_store_that_feeds_the_supply_tank(run):
     """
     supply = {"supply.route": "front.top -> user -> front.bottom"}
     assert run(more, prices=False, controller="rules", set=supply)["rod.heat_kw"].mean() > 10
+
+
+def test_a_plan_bears_only_its_share_of_a_peak_that_serves_all_month(run):
+    # A kW of the heater saves 1.20 EUR a day against the boiler, and costs 10 EUR a month.
+    rows = run(BOILER, prices=False, set={"grid.peak_eur_kw": 10, "grid.buy_eur_kwh": 0.1})
+    assert rows["rod.heat_kw"].sum() > 3 * rows["boiler.heat_kw"].sum()
+
+
+def test_pv_that_a_cloud_can_take_away_is_not_counted_on_for_the_peak(run):
+    def drawn_kw(peak_eur_kw):
+        pv = 'devices.pv = { type = "pv", peak_kw = 40 }'
+        changes = {"grid.peak_eur_kw": peak_eur_kw, "grid.paid_peak_kw": 20}
+        rows = run(pv, prices=False, start="2025-06-02T10:00", forecast="perfect", set=changes)
+        return (rows["rod.power_kw"] - rows["pv.power_kw"] / 4).resample("15min").mean().max()
+
+    assert drawn_kw(400) < 21 < drawn_kw(0)

@@ -129,3 +129,10 @@ def test_a_failure_gives_a_clear_error_and_a_valid_folder(carnot, failure, told,
     assert len(pd.read_csv(out / "timeseries.csv")) == 30
     assert "into its run" in (out / "report.html").read_text("utf-8")
     assert set(psutil.Process().children()) == before
+
+
+def test_watts_that_are_taken_for_kilowatts_end_the_run(carnot, tmp_path):
+    mapping = samples.HEAT_PUMP.replace('"Q_out", unit = "W"', '"Q_out", unit = "kW"')
+    plant = plant_with(tmp_path, {"devices.hp.fmu": carnot}, mapping)
+    with pytest.raises(RunError, match=r"heat_kw at [\d,]+ kW, and max_heat_kw is 60; check its"):
+        heatloop.run(Scenario(plant=plant, controller="rules", out=tmp_path / "run"))

@@ -12,6 +12,7 @@ import heatloop
 from heatloop import InputError, load_plant, load_scenario
 from heatloop.loop.starter import write_starter
 from heatloop.record import wording
+from heatloop.record.verdict import verdict
 from tests.series.samples import write_smard
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -28,7 +29,7 @@ def test_an_own_controller_sets_what_it_names_and_the_rules_the_rest():
     assert set(rows["hp_charge.flow_set_kg_s"]) == {0, 1.5}
     assert rows["battery.power_set_kw"].abs().max() > 10
     assert wording.columns(result.summary) == ["own", "rules"]
-    assert wording.verdict(result.summary).startswith("This controller ")
+    assert verdict(result.summary).startswith("This controller ")
 
 
 @pytest.mark.parametrize(
@@ -128,13 +129,36 @@ def test_the_heat_network_runs_over_a_bridge_as_in_one_process():
 @pytest.mark.parametrize(
     ("saved", "in_band", "said"),
     [
-        (0.08, 1.0, "Optimisation pays here: against the rules it saves 8.00 EUR, 8.0 % of"),
+        (
+            0.08,
+            1.0,
+            "Optimisation pays here: against the rules it saves 8.00 EUR net of stored heat",
+        ),
         (0.004, 1.0, "Optimisation does not pay here: it ends within 1 % of the rules."),
         (-0.06, 1.0, "Optimisation does not pay here: against the rules it loses 6.00 EUR"),
         (0.3, 0.9, "The costs cannot be compared: the supply was in its band 90.00 % of the time"),
     ],
 )
 def test_the_verdict_is_as_plain_when_optimisation_does_not_pay(saved, in_band, said):
+    assert verdict(week(saved, in_band)).startswith(said)
+
+
+def week(saved, in_band=1.0, rules_in_band=1.0, **more):
+    rules = {"supply_in_band_share": rules_in_band, "bought_eur": 90, "fuel_eur": 10, "co2_kg": 50}
     summary = {"saving_share": saved, "saving_eur": 100 * saved, "horizon": "24h", "steps": 672}
-    summary |= {"supply_in_band_share": in_band, "rules": {"supply_in_band_share": 1.0}}
-    assert wording.verdict(summary).startswith(said)
+    summary |= {"supply_in_band_share": in_band, "saving_co2_kg": 1, "link": None}
+    return summary | {"rules": rules} | more
+
+
+def test_a_controller_that_is_cheaper_and_holds_the_band_better_pays():
+    assert verdict(week(0.08, rules_in_band=0.98, saving_co2_kg=-25)) == (
+        "Optimisation pays here: against the rules it saves 8.00 EUR net of stored heat, 8.0 % of "
+        "the 100.00 EUR that they pay for energy. The supply was in its band 100.00 % of the time, "
+        "and under the rules 98.00 %. It emits 50.0 % more CO2."
+    )
+    assert verdict(week(-0.08, rules_in_band=0.98)).startswith("The costs cannot be compared")
+
+
+def test_a_controller_that_was_not_in_charge_gets_no_verdict():
+    link = {"minutes_in_charge": {"controller": 30, "shared": 0, "watchdog": 90}}
+    assert "no verdict: the watchdog ran the plant 75.0 %" in verdict(week(0.0, link=link))

@@ -18,6 +18,7 @@ from heatloop.bridge.listening import check_listening
 from heatloop.bridge.opcua.nodes import add_nodes
 from heatloop.bridge.opcua.pki import Pki
 from heatloop.bridge.opcua.values import VARIANT_TYPES, from_data, to_variant
+from heatloop.bridge.points import SETPOINT_SEQ
 from heatloop.plant.messages import Measurement, Setpoints
 
 _GOOD, _FAILED = ua.StatusCode(), ua.StatusCode(ua.StatusCodes.BadSensorFailure)
@@ -105,17 +106,23 @@ class OpcUaServer(Link[Measurement, Setpoints]):
             await self._server.write_attribute_value(self._nodes[name], data)
 
     def _on_write(self, event: Any, _dispatcher: Any) -> None:
-        """A set with a write that failed is not committed."""
+        """A value that is refused spoils its set until it is written again. A refused `seq`
+        commits nothing."""
         if not event.is_external:
             return
         values, points = {}, self._end.addresses.commanded
-        for item, status in zip(
-            event.request_params.NodesToWrite, event.response_params, strict=True
-        ):
-            name = self._setpoint_at.get(item.NodeId)
-            if name and item.AttributeId == ua.AttributeIds.Value:
-                values[name] = from_data(points[name], item.Value) if status.is_good() else math.nan
-            if not status.is_good():
+        writes = zip(event.request_params.NodesToWrite, event.response_params, strict=True)
+        for item, status in writes:
+            is_value = item.AttributeId == ua.AttributeIds.Value
+            name = self._setpoint_at.get(item.NodeId) if is_value else None
+            if name and status.is_good():
+                values[name] = from_data(points[name], item.Value)
+            elif name:
+                kind = VARIANT_TYPES[points[name].type or "float64"].name
+                self.count("write refused", f"{name}, which takes {kind}: {status.name}")
+                if name != SETPOINT_SEQ:
+                    values[name] = math.nan
+            elif not status.is_good():
                 self.count("write refused", status.name)
         self._staging.write(values)
 

@@ -121,7 +121,9 @@ def _energy(run: Recorded) -> Iterator[Chart]:
             _line(means[store.level], plant.devices[name].label or name, colour, showlegend=True)
             for (name, store), colour in zip(kept.items(), cycle(palette.SERIES[::-1][1:]))
         ]
-        yield Chart(section, "Stored or taken in advance", "kWh", levels, 160)
+        kinds = {isinstance(plant.devices[name], Process) for name in kept}
+        titles = ["electricity stored"] * (False in kinds) + ["heat taken early"] * (True in kinds)
+        yield Chart(section, " and ".join(titles).capitalize(), "kWh", levels, 160)
     prices = [
         _line(means[signals.BUY], "buy", palette.BOUGHT, line={"shape": "hv"}),
         _line(means[signals.SELL], "sell", palette.SOLD, line={"shape": "hv"}),

@@ -17,6 +17,7 @@ from heatloop.record.report.diagram import draw_plant
 from heatloop.record.report.recorded import Recorded, Recording
 from heatloop.record.report.replay import replay
 from heatloop.record.summary import Summary
+from heatloop.record.verdict import verdict
 
 TEMPLATES = Environment(
     loader=PackageLoader("heatloop.record.report", "templates"),
@@ -60,6 +61,7 @@ def content(run: Recorded, silent: bool = False) -> str:
         simulated=run.label.side is not Side.CONTROLLER,
         silent=silent,
         tiles=_tiles(summary),
+        verdict=verdict(summary),
         diagram=None if run.plant.is_foreign else draw_plant(run.plant),
         charts=drawn,
         data={
@@ -82,10 +84,11 @@ def _tiles(summary: Summary) -> list[Tile]:
         peers = zip(wording.columns(summary)[1:], others, strict=True)
         return [Tile(label, value, detail or next((f"{n}: {c}" for n, c in peers if c), ""))]
 
+    saved = summary.get("saving_share")
     fallbacks = f"{summary['fallback_steps']} fallbacks in {summary['steps']:,} steps"
     return [
-        *tile("Cost"),
-        *tile("Saving against rules", "net of stored heat"),
+        *tile("Cost, net of stored heat"),
+        *tile("Saving against rules", f"{wording.percent(saved)} of their bill" if saved else " "),
         *tile("Distance from hindsight"),
         *tile("CO2"),
         *tile("Supply in band"),

@@ -10,7 +10,7 @@ from heatloop.series.readings import Finding
 from heatloop.sheets.cells import number
 from heatloop.sheets.header import Header, find_header, head_rows
 from heatloop.sheets.hints import Hints
-from heatloop.sheets.table import as_text
+from heatloop.sheets.table import table_of_lists
 from heatloop.sheets.vocabulary import fold
 
 _STATION = "Open-Meteo"
@@ -63,7 +63,7 @@ def read_json(name: str, content: dict[str, Any], hints: Hints) -> list[Finding]
                 {k: v for k, v in units.items() if k != "time"} if isinstance(units, dict) else {}
             )
             spelt = {f"{k} ({named[k]})" if k in named else k: v for k, v in columns.items()}
-            blocks.append(as_text(name, spelt))
+            blocks.append(table_of_lists(name, spelt))
     return _read(name, blocks, [number(str(content[key])) for key in _PLACE], hints)
 
 

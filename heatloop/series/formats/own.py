@@ -47,7 +47,17 @@ def read(name: str, text: str, hints: Hints, kinds: Collection[str]) -> list[Fin
     for kind, reader in ((PRICE, _prices_of), (DEMAND, _demand_of), (CO2, _emissions_of)):
         if kind in kinds and candidates(header.names, kind, hints):
             found.append(reader(name, text, header, hints))
+    if found and (unknown := _unknown(name, header, hints)):
+        more = f"; not known: {', '.join(map(repr, unknown)):.300}, see --column"
+        found[-1] = replace(found[-1], understood=found[-1].understood + more)
     return found
+
+
+def _unknown(name: str, header: Header, hints: Hints) -> list[str]:
+    kinds = (*WEATHER, PRICE, DEMAND, CO2, "time")
+    known = {column for kind in kinds for column in candidates(header.names, kind, hints)}
+    known |= set(_time_columns(name, header, hints))
+    return [column for column in header.names if column and column not in known]
 
 
 def columns_in(text: str) -> list[str]:

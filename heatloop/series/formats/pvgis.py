@@ -16,7 +16,7 @@ from heatloop.sheets.cells import number, whole_number
 from heatloop.sheets.clock import packed_stamps
 from heatloop.sheets.header import Header, find_header
 from heatloop.sheets.hints import Hints
-from heatloop.sheets.table import TextTable, as_text
+from heatloop.sheets.table import TextTable, table_of_lists
 
 _STATION = "PVGIS"
 _TYPICAL, _SERIES = "time(utc)", "time"
@@ -55,7 +55,7 @@ def read_json(name: str, content: dict[str, Any], hints: Hints) -> list[Finding]
         case {"mounting_system": {"fixed": {"slope": {"value": float(slope_deg)}}}}:
             pass
     columns = {k: [r.get(k) if isinstance(r, dict) else None for r in records] for k in records[0]}
-    text, header = as_text(name, columns)
+    text, header = table_of_lists(name, columns)
     if not _is_header(header.names):
         return []
     latitude, longitude, offset_h = (

@@ -12,7 +12,7 @@ from heatloop.series.readings import Finding, Quotes
 from heatloop.sheets.clock import LAST_YEAR, read_stamps
 from heatloop.sheets.header import Header, find_header
 from heatloop.sheets.hints import Hints
-from heatloop.sheets.table import TextTable, as_text
+from heatloop.sheets.table import TextTable, table_of_lists
 
 _DATE_NAMES = ("datum von", "start date", "datum", "date")
 _CLOCK_NAMES = ("uhrzeit", "anfang", "time of day", "start", "time")
@@ -53,7 +53,7 @@ def read_reply(name: str, reply: dict[str, Any], hints: Hints) -> list[Finding]:
             "price or null]; correct or remove it"
         )
     times_ms, prices = map(list, zip(*pairs, strict=True))
-    text, header = as_text(name, {"time": times_ms, "price": prices})
+    text, header = table_of_lists(name, {"time": times_ms, "price": prices})
     table = TextTable(name, text, header, ["price"])
     zone = smard_zone(hints.zone)
     if not hints.zone:

@@ -5,11 +5,14 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
+from heatloop.record import wording
 from heatloop.record.report import palette
+from heatloop.record.summary import Summary
 from heatloop.study.grid.file import Study
 from heatloop.study.grid.results import FIGURES, Figure, Row, by_grid, medians, notes, varied
 from heatloop.study.sheet import Plot, Section, write_sheets
 from heatloop.study.table import spell
+from heatloop.timebase import STEPS_PER_HOUR
 
 _HINT = (
     "A dot is a run, and the table has medians. Costs are net of stored heat. The saving is that "
@@ -25,7 +28,20 @@ def write_page(path: Path, study: Study, rows: Sequence[Row]) -> None:
         for title, grid in by_grid(study, rows)
     ]
     done = sum(row.status == "done" for row in rows)
-    write_sheets(path, study.title, f"{done} of {len(rows)} runs are done.", notes(rows), sections)
+    heading = " ".join([f"{done} of {len(rows)} runs are done.", *_in_common(rows)])
+    write_sheets(path, study.title, heading, notes(rows), sections)
+
+
+def _in_common(rows: Sequence[Row]) -> list[str]:
+    """What was run, as far as it is the same for all."""
+
+    def facts(summary: Summary) -> list[str]:
+        length = f"Length of a run: {summary['steps'] / STEPS_PER_HOUR:g} h."
+        start = f"Start: {summary['start'][:16].replace('T', ' ')} UTC."
+        return [f"Plant: {summary['plant']}.", start, length, wording.inputs(summary)]
+
+    told = zip(*(facts(row.summary) for row in rows if row.summary), strict=True)
+    return [alike[0] for alike in told if len(set(alike)) == 1]
 
 
 def _boxes(rows: Sequence[Row], figure: Figure) -> Plot:

@@ -79,7 +79,9 @@ def varied(rows: Sequence[Row]) -> list[str]:
 
 def by_grid(study: Study, rows: Sequence[Row]) -> list[tuple[str, list[Row]]]:
     grids = [[row for row in rows if row.case.grid == n] for n in range(len(study.grids))]
-    return [(t or ", ".join(varied(g)), g) for t, g in zip(study.grids, grids, strict=True)]
+    return [
+        (t or f"By {' and '.join(varied(g))}", g) for t, g in zip(study.grids, grids, strict=True)
+    ]
 
 
 def medians(rows: Sequence[Row]) -> Sheet:
@@ -110,7 +112,8 @@ def notes(rows: Sequence[Row]) -> list[str]:
     if waiting := sum(row.status == "waiting" for row in rows):
         found.append(f"{waiting} of {len(rows)} runs are still to do; the same command resumes")
     if any(row.summary.get("synthetic_weather") for row in rows):
-        found.append("the weather is synthetic, and differs from repeat to repeat")
+        repeats = any(row.case.repeat > 1 for row in rows)
+        found.append("the weather is synthetic" + ", and differs from repeat to repeat" * repeats)
     in_band = (row.figure("supply_in_band_share") for row in rows)
     if cold := sum(share is not None and share < wording.LEAST_IN_BAND for share in in_band):
         found.append(

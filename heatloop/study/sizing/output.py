@@ -68,12 +68,12 @@ def _write_page(path: Path, sizing: Sizing, answer: Answer) -> None:
     sheets = [wording.design_sheet(sizing, answer), *wording.cost_sheets(sizing, answer)]
     plots = [_along(sizing, answer, i, name) for i, name in enumerate(sizing.designs.choices)]
     along = (
-        f"A line varies one choice of the best design, on {sizing.fidelities[0].name}. The "
+        f"A line varies one choice of the best design ({sizing.fidelities[0].name}). The "
         "dots are the designs of the search, in which the other choices vary too. Far dearer "
         "ones are cut off."
     )
     sections = [
-        Section("The best design", f"{folder.PLANT} has it.", sheets=sheets),
+        Section("The best design", f"It is in {folder.PLANT}, ready to run.", sheets=sheets),
         Section("Cost against each size", along, plots),
         Section("The days", "A day stands for its share of the year.", sheets=[_days(sizing)]),
     ]
@@ -91,11 +91,11 @@ def _along(sizing: Sizing, answer: Answer, position: int, name: str) -> Plot:
     cheap = [costs for level, costs in answer.tried if level < top]
     counted = [costs for level, costs in answer.tried if level == top]
     traces = [
-        trace("cheap", cheap, "markers", color="#c9d0d7", size=5),
+        trace("cheap fidelity", cheap, "markers", color="#c9d0d7", size=5),
         trace(
             "varied", answer.sweeps[position] if answer.sweeps else [], "lines", color=palette.MUTED
         ),
-        trace("full", counted, "markers", color=palette.BOUGHT, size=6),
+        trace("last fidelity", counted, "markers", color=palette.BOUGHT, size=6),
         trace("present", [answer.present], "markers", color=palette.INK, size=10, symbol="x"),
         trace("best", [answer.best], "markers", color=palette.HEAT, size=12, symbol="star"),
     ]

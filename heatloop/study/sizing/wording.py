@@ -2,6 +2,7 @@
 
 import math
 
+from heatloop.record.verdict import NOTABLE_CO2_SHARE
 from heatloop.record.wording import amount
 from heatloop.study.sheet import Sheet
 from heatloop.study.sizing.costs import Costs
@@ -52,7 +53,9 @@ def cost_sheets(sizing: Sizing, answer: Answer) -> list[Sheet]:
 
 def payback(answer: Answer) -> str:
     years = answer.best.payback_years(answer.present)
-    return "at once" if not years else "never" if math.isinf(years) else f"{years:.1f} years"
+    return (
+        "no more capital" if not years else "never" if math.isinf(years) else f"{years:.1f} years"
+    )
 
 
 def verdict(sizing: Sizing, answer: Answer) -> str:
@@ -63,9 +66,14 @@ def verdict(sizing: Sizing, answer: Answer) -> str:
     if answer.best.capital_eur > answer.present.capital_eur:
         text += f", and its added capital pays back in {payback(answer)}."
     else:
-        text += ", and takes no more capital than the present one."
+        built = "" if sizing.file.economics.retrofit else ", if both are built anew"
+        text += f", and takes no more capital than the present one{built}."
+    more_kg = answer.best.co2_kg - answer.present.co2_kg
+    if more_kg > NOTABLE_CO2_SHARE * answer.present.co2_kg:
+        text += f" It emits {amount('kg', 0)(more_kg)} more CO2 a year."
     if not (sizing.weeks and answer.confirmed):
-        return f"{text} This has not been confirmed on other days."
+        why = ", as the period has no week left that was not used"
+        return f"{text} This has not been confirmed{why * bool(sizing.file.search.confirm_weeks)}."
     before, after = answer.confirmed
     if error := before.error or after.error:
         return f"{text} Its confirmation has failed: {error}."
@@ -88,6 +96,8 @@ def notes(sizing: Sizing, answer: Answer) -> list[str]:
         low, high = choice.range
         if choice.eur_per_unit and min(value - low, high - value) <= EDGE_SHARE * (high - low):
             found.append(f"{name} is at an end of its range, and may be better beyond it")
+    if answer.best.capital_eur < answer.present.capital_eur:
+        found.append("smaller equipment saves capital only in a new plant; see economics.retrofit")
     if failed := [costs.error for _, costs in answer.tried if costs.error]:
         found.append(f"{len(failed)} designs have failed, the first as {failed[0]}")
     return found
