@@ -1,6 +1,6 @@
 """The black-box methods on the two example cases, at equal budgets over seeds.
 
-`--parts` picks from: building, hydro. Both take about 45 minutes on two cores.
+`--parts` picks from: building, hydro. They take about 50 and 15 minutes on two cores.
 """
 
 import argparse
@@ -27,9 +27,8 @@ BATCH_METHODS = ("q-ego", "mc-q-ego", "bsp-ego", "turbo", "random")
 def best_by(found: Minimum, budget: float) -> float:
     assert found.best
     pairs = zip(found.trials, found.spent, strict=True)
-    values = (
-        t.value for t, spent in pairs if t.fidelity == found.best.fidelity and spent <= budget
-    )
+    paid = (trial for trial, spent in pairs if spent <= budget + 1e-6)
+    values = (trial.value for trial in paid if trial.fidelity == found.best.fidelity)
     return min(values, default=math.inf)
 
 
@@ -40,18 +39,19 @@ def spread(values: np.ndarray) -> str:
 
 def compare_fidelities(pool: Executor, seeds: range) -> None:
     """A regret is the distance from the best that any method found with the same seed."""
-    runs = {
-        name: list(
-            pool.map(partial(building.design, method, building.FIDELITIES[n], BUDGET), seeds)
-        )
-        for name, (method, n) in BUILDING.items()
-    }
+    runs = {}
+    for name, (method, n) in BUILDING.items():
+        search = partial(building.design, method, building.FIDELITIES[n], BUDGET)
+        runs[name] = list(pool.map(search, seeds))
+        for budget in BUDGET / 2, BUDGET:
+            costs = (f"{best_by(found, budget):,.0f}" for found in runs[name])
+            print(f"{name}, $ by seed after {budget:g} years:", *costs, flush=True)
     least = np.min([[best_by(found, math.inf) for found in run] for run in runs.values()], axis=0)
     budgets = BUDGET / 4, BUDGET / 2, BUDGET
     print(f"\nThe best known designs cost {np.median(least):,.0f} $ a year in the median.")
     print_head(["Regret, $ a year", *(f"After {b:g} years" for b in budgets), "Choosing"])
     for name, run in runs.items():
-        regrets = (np.array([best_by(found, b + 1e-6) for found in run]) - least for b in budgets)
+        regrets = (np.array([best_by(found, b) for found in run]) - least for b in budgets)
         print_row(name, *map(spread, regrets), _choosing(run))
 
 
