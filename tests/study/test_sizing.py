@@ -16,6 +16,7 @@ from heatloop.study.sizing.designs import Designs
 from heatloop.study.sizing.file import Choice, Economics
 from heatloop.study.sizing.operation import operate
 from heatloop.study.sizing.problem import read_sizing
+from tests.series.samples import clear_sky_w_m2, write_dwd_solar
 from tests.study.samples import results, study_file
 
 SCENARIO = '[scenario]\nstart = 2025-05-01\ndays = 30\nhorizon = "1h"'
@@ -44,6 +45,18 @@ def test_a_dozen_days_have_the_year_s_sun_and_air():
     for name in (GHI, AIR_TEMP):
         daily = conditions[name].reshape(365, 96).mean(axis=1)
         assert sum(d.share * daily[d.first] for d in days) == pytest.approx(daily.mean(), rel=1e-3)
+
+
+def test_days_and_weeks_keep_out_of_filled_gaps(tmp_path):
+    """A filled day is smooth, and so nearer its cluster's mean than any real one."""
+    clouds = np.random.default_rng(0).uniform(0.1, 1, 30 * 144)
+    ghi_w_m2 = clear_sky_w_m2("2025-05-01", 30) * clouds
+    ghi_w_m2[10 * 144 : 18 * 144] = np.nan
+    write_dwd_solar(solar := tmp_path / "solar.zip", "2025-05-01", ghi_w_m2)
+    path = study_file(tmp_path, PV + "[[fidelity]]\ndays = 1", scenario=SCENARIO)
+    sizing = read_sizing(path, weather=solar, fill_gaps=True, days=29)
+    stretches = [*sizing.fidelities[0].stretches, *sizing.weeks.stretches]
+    assert all(s.first + s.days <= 10 or s.first >= 18 for s in stretches)
 
 
 def test_weeks_are_spread_and_avoid_the_days_that_were_used():

@@ -10,7 +10,8 @@ from threadpoolctl import threadpool_limits
 from heatloop.arrays import Floats
 from heatloop.plant.signals import AIR_TEMP, BUY, CO2, GHI
 from heatloop.series.conditions import Conditions
-from heatloop.timebase import STEPS_PER_DAY
+from heatloop.series.gaps import SHORT_GAP_H
+from heatloop.timebase import STEPS_PER_DAY, STEPS_PER_HOUR
 
 WARM_UP_DAYS = 2
 """The rules run on these before a stretch, so that its tanks begin as the weather has left them."""
@@ -26,16 +27,26 @@ class Stretch(NamedTuple):
     """Of the period, that it stands for."""
 
 
-def representative_days(conditions: Conditions, count: int) -> list[Stretch]:
+def estimated_days(conditions: Conditions, measured_ghi_w_m2: Floats) -> list[int]:
+    """Those with hours of daylight that fill a gap."""
+    is_filled = np.isnan(measured_ghi_w_m2) & (np.asarray(conditions[GHI]) > 0)
+    hours = is_filled.reshape(-1, STEPS_PER_DAY).sum(axis=1) / STEPS_PER_HOUR
+    return [int(day) for day in np.flatnonzero(hours > SHORT_GAP_H)]
+
+
+def representative_days(
+    conditions: Conditions, count: int, estimated: Collection[int] = ()
+) -> list[Stretch]:
     """k-means on the course of sun, air, price, CO2 and demand. Each cluster gives the real day
-    that is nearest its mean, as a mean day would have no clouds and no price peaks."""
+    that is nearest its mean, as a mean day would have no clouds and no price peaks. An
+    `estimated` one is such a mean, and stands only for a cluster that has no other."""
     profiles = _profiles(conditions)
     flat = profiles.reshape(len(profiles), -1)
     count = min(count, len(np.unique(flat, axis=0)))
     with threadpool_limits(1):  # or the order of the sums would vary
         clusters = KMeans(count, n_init=10, random_state=0).fit(flat)
     distances = clusters.transform(flat)
-    distances[:WARM_UP_DAYS] += distances.max() + 1
+    distances[[d < WARM_UP_DAYS or d in estimated for d in range(len(flat))]] += distances.max() + 1
     members = clusters.labels_[:, None] == np.arange(count)
     days = np.where(members, distances, np.inf).argmin(axis=0)
     shares = _matching(members.mean(axis=0), profiles[days].mean(axis=2))

@@ -18,11 +18,13 @@ from heatloop.study.sizing.days import (
     WARM_UP_DAYS,
     YEAR_DAYS,
     Stretch,
+    estimated_days,
     representative_days,
     unused_weeks,
 )
 from heatloop.study.sizing.designs import Designs
 from heatloop.study.sizing.file import Fidelity, SizingFile, load_sizing
+from heatloop.timebase import step_index
 
 DEFAULTS = {"days": YEAR_DAYS, "controller": "ipopt", "forecast": PERSISTENCE}
 """The global search and a trained forecast would take most of the time."""
@@ -66,13 +68,15 @@ def read_sizing(path: Path, **options: Any) -> Sizing:
     inputs = read_inputs(scenario)
     require_heat_plant(inputs)
     designs = Designs(inputs.plant, file.choose, file.economics, str(path))
+    measured = inputs.weather.frame["ghi_w_m2"].reindex(step_index(inputs.start, scenario.steps))
+    estimated = estimated_days(inputs.conditions, measured.to_numpy())
 
     def level(fidelity: Fidelity) -> Level:
         given = fidelity.model_dump(include={"controller", "horizon"}, exclude_none=True)
         chosen = base.scenario(defaults | given)
         changes = chosen.set | _coarser(inputs.plant, fidelity.layers)
         chosen = chosen.model_copy(update={"set": changes})
-        stretches = representative_days(inputs.conditions, fidelity.days)
+        stretches = representative_days(inputs.conditions, fidelity.days, estimated)
         layers = min(max(t.layers for t in inputs.plant.tanks.values()), fidelity.layers or 100)
         details = [f"{len(stretches)} days", chosen.controller, fidelity.horizon]
         name = ", ".join(filter(None, [*details, f"{layers} layers" * bool(fidelity.layers)]))
@@ -88,7 +92,7 @@ def read_sizing(path: Path, **options: Any) -> Sizing:
     top = fidelities[-1]
     fidelities = [*(f for f in fidelities if f.effort < top.effort), top]
     used = {stretch.first for fidelity in fidelities for stretch in fidelity.stretches}
-    weeks = unused_weeks(int(scenario.days), used, file.search.confirm_weeks)
+    weeks = unused_weeks(int(scenario.days), {*used, *estimated}, file.search.confirm_weeks)
     confirming = Level(f"{len(weeks)} weeks", top.scenario, weeks, 0.0) if weeks else None
     return Sizing(file, inputs, designs, fidelities, confirming)
 
