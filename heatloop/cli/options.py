@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from heatloop.controller.methods import CONTROLLERS
+from heatloop.errors import InputError
 from heatloop.forecast.names import MODELS
 
 if TYPE_CHECKING:
@@ -79,6 +80,8 @@ INFLUX = {
     "spool": ("DIR", "Where points wait while it is down. Default: in your state folder."),
 }
 _REPEATABLE = ("weather", "column", "unit", "set", "twin_set")
+_ONE_PATH = ("prices", "demand", "co2")
+"""Given twice like the weather, all but the last would go unread."""
 _ALL = STUDY | SIMULATION | LIVE | LINK | SERVER | INFLUX
 
 
@@ -116,12 +119,17 @@ def scenario_of(context: typer.Context, file: Path | None = None) -> "Scenario":
 
 
 def given(context: typer.Context) -> dict[str, Any]:
-    return {k: v for k, v in context.params.items() if k in _ALL and v not in (None, (), [])}
+    values = {k: v for k, v in context.params.items() if k in _ALL and v not in (None, (), [])}
+    for key in filter(values.__contains__, _ONE_PATH):
+        values[key], *more = values[key]
+        if more:
+            raise InputError(f"--{key}: give one file, or a folder that holds all of them")
+    return values
 
 
 def _option(key: str) -> Any:
     metavar, meaning = _ALL[key]
     option = typer.Option(f"--{key.replace('_', '-')}", metavar=metavar or None, help=meaning)
-    if key in _REPEATABLE:
+    if key in (*_REPEATABLE, *_ONE_PATH):
         return Annotated[list[str] | None, option]
     return Annotated[str | None, option] if metavar else Annotated[bool | None, option]

@@ -55,6 +55,7 @@ def test_a_run_folder_is_overwritten_only_on_request(heatloop, tmp_path):
         ("--weather none.zip", "none.zip: cannot be read"),
         ("--weather junk.txt", "junk.txt: not a weather file"),
         ("--prices junk.txt", "junk.txt: not a price file"),
+        ("--prices a.csv --prices b.csv", "--prices: give one file, or a folder"),
         ("--out junk.txt/run", "junk.txt is not a folder"),
         ("junk.txt", "junk.txt: not valid TOML"),
     ],
