@@ -29,6 +29,7 @@ SHORTER = {
     "size": "--days 4 --controller rules --cores 1",
     "test": "--controller rules",
 }
+SHORTER_UNDER_RULES = {"run": "--days 1"}
 TINY_STUDY = "[grid]\nhp.lag_s = [60, 120]"
 TINY_SEARCH = "budget = 1\nconfirm_weeks = 0\nsweep_points = 0"
 FIRST_DAY, DAYS = "2023-07-26", 16
@@ -84,9 +85,8 @@ class Terminal:
         elif words[0] in ("twin", "view"):
             self._serve(words)
         else:
-            has_rules = "rules" in words
-            shorter = [] if has_rules else SHORTER.get(words[0], "").split()
-            status, out, err = self._heatloop(*words, *shorter)
+            shorter = SHORTER_UNDER_RULES if "rules" in words else SHORTER
+            status, out, err = self._heatloop(*words, *shorter.get(words[0], "").split())
             assert status == (1 if "fails" in comment else 0), f"{command}\n{err}"
             if file:
                 Path(file).write_text(out, "utf-8")

@@ -63,7 +63,7 @@ def test_the_page_follows_a_run_to_its_end_and_keeps_the_readers_place(browser, 
             page.locator("#moment").fill("10")
 
     scenario = Scenario(controller="rules", start="2025-06-02T06:00", days=0.5, out=tmp_path)
-    cost_eur = heatloop.run(scenario, on_step=on_step).summary["cost_eur"]
+    cost_eur = heatloop.run(scenario, on_step=on_step).summary["cost_net_of_storage_eur"]
     expect(page.locator(".badge.live")).to_have_count(0, **PATIENT)
     expect(page.locator(".tile").first).to_contain_text(f"{cost_eur:.2f} EUR")
     expect(caption).to_have_text("Mon 2025-06-02 06:10")

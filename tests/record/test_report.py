@@ -38,7 +38,8 @@ def test_every_chart_is_drawn_offline(page):
 
 
 def test_it_shows_the_figures_and_says_that_the_weather_is_synthetic(page):
-    assert f"{page.summary['cost_eur']:.2f} EUR" in page.locator(".tile").first.inner_text()
+    cost_eur = page.summary["cost_net_of_storage_eur"]
+    assert f"{cost_eur:.2f} EUR" in page.locator(".tile").first.inner_text()
     assert page.locator("h1 .badge").inner_text() == "synthetic weather"
 
 
