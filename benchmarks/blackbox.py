@@ -1,10 +1,9 @@
 """The black-box methods on the two example cases, at equal budgets over seeds.
 
-`--parts` picks from: building, hydro. They take about 50 and 15 minutes on two cores.
+`--parts` picks from: building, hydro. They take about 30 and 15 minutes on two cores.
 """
 
 import argparse
-import math
 from concurrent.futures import Executor, ProcessPoolExecutor
 from functools import partial
 
@@ -15,7 +14,7 @@ from benchmarks.solver.views import print_head, print_row
 from examples import building, pumped_hydro
 from heatloop.optimize import Minimum
 
-BUDGET = 12
+BUDGETS = 6, 12
 BUILDING = {
     "`mf-gp-ucb`, 2 fidelities": ("mf-gp-ucb", 2),
     "`mf-gp-ucb`, 3 fidelities": ("mf-gp-ucb", 3),
@@ -24,12 +23,9 @@ BUILDING = {
 BATCH_METHODS = ("q-ego", "mc-q-ego", "bsp-ego", "turbo", "random")
 
 
-def best_by(found: Minimum, budget: float) -> float:
+def best_of(found: Minimum) -> float:
     assert found.best
-    pairs = zip(found.trials, found.spent, strict=True)
-    paid = (trial for trial, spent in pairs if spent <= budget + 1e-6)
-    values = (trial.value for trial in paid if trial.fidelity == found.best.fidelity)
-    return min(values, default=math.inf)
+    return found.best.value
 
 
 def spread(values: np.ndarray) -> str:
@@ -37,22 +33,24 @@ def spread(values: np.ndarray) -> str:
     return f"{middle:,.0f} ({low:,.0f} to {high:,.0f})"
 
 
+def at_each_budget(method: str, fidelities: int, seed: int) -> list[Minimum]:
+    """In one process, so that the longer search finds the shorter one's simulations cached."""
+    return [building.design(method, building.FIDELITIES[fidelities], b, seed) for b in BUDGETS]
+
+
 def compare_fidelities(pool: Executor, seeds: range) -> None:
     """A regret is the distance from the best that any method found with the same seed."""
-    runs = {}
-    for name, (method, n) in BUILDING.items():
-        search = partial(building.design, method, building.FIDELITIES[n], BUDGET)
-        runs[name] = list(pool.map(search, seeds))
-        for budget in BUDGET / 2, BUDGET:
-            costs = (f"{best_by(found, budget):,.0f}" for found in runs[name])
-            print(f"{name}, $ by seed after {budget:g} years:", *costs, flush=True)
-    least = np.min([[best_by(found, math.inf) for found in run] for run in runs.values()], axis=0)
-    budgets = BUDGET / 4, BUDGET / 2, BUDGET
+    runs, costs = {}, {}
+    for name, method in BUILDING.items():
+        runs[name] = list(pool.map(partial(at_each_budget, *method), seeds))
+        costs[name] = np.array([list(map(best_of, pair)) for pair in runs[name]]).T
+        for budget, row in zip(BUDGETS, costs[name], strict=True):
+            print(f"{name}, $ by seed with {budget} years:", *row.round(), flush=True)
+    least = np.min(list(costs.values()), axis=(0, 1))
     print(f"\nThe best known designs cost {np.median(least):,.0f} $ a year in the median.")
-    print_head(["Regret, $ a year", *(f"After {b:g} years" for b in budgets), "Choosing"])
+    print_head(["Regret, $ a year", *(f"With {budget} years" for budget in BUDGETS), "Choosing"])
     for name, run in runs.items():
-        regrets = (np.array([best_by(found, b) for found in run]) - least for b in budgets)
-        print_row(name, *map(spread, regrets), _choosing(run))
+        print_row(name, *map(spread, costs[name] - least), _choosing([pair[-1] for pair in run]))
 
 
 def compare_batches(pool: Executor, seeds: range, cycles: int = 60) -> None:
@@ -64,7 +62,7 @@ def compare_batches(pool: Executor, seeds: range, cycles: int = 60) -> None:
             run = list(
                 pool.map(partial(pumped_hydro.schedule, method, batch, cycles=cycles), seeds)
             )
-            cells += [spread(np.array([-best_by(f, math.inf) for f in run])), _choosing(run)]
+            cells += [spread(np.array([-best_of(found) for found in run])), _choosing(run)]
         print_row(f"`{method}`", *cells)
 
 

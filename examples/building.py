@@ -71,7 +71,7 @@ def weather(days: int) -> tuple[np.ndarray, np.ndarray]:
 class Mpc:
     """Eq. 28, a linear program. Each hour has the inputs, the next state and a slack."""
 
-    def __init__(self, hours: int, battery_kwh: float, backoffs_k: np.ndarray) -> None:
+    def __init__(self, hours: int, battery_kwh: float, backoffs_k: Sequence[float]) -> None:
         self._hours, self._backoffs_k = hours, backoffs_k
         own, earlier = np.zeros((6, 9)), np.zeros((6, 9))
         own[:4, :4], own[:4, 4:8], earlier[:4, 4:8] = -B, np.eye(4), -A
@@ -106,7 +106,8 @@ class Mpc:
         return np.array(self._lp.getSolution().col_value[:4])
 
 
-def yearly_usd(design: np.ndarray, fidelity: Fidelity, seed: int = 0) -> float:
+@cache
+def yearly_usd(design: tuple[float, ...], fidelity: Fidelity, seed: int = 0) -> float:
     """Eqs. 24 and 26. The `seed` gives the forecast errors."""
     (pv_m2, battery_kwh), (days, hours), rng = design[:2], fidelity, np.random.default_rng(seed)
     effects = np.zeros((3, 4))  # of air, irradiance and internal heat on the state
@@ -126,9 +127,12 @@ def yearly_usd(design: np.ndarray, fidelity: Fidelity, seed: int = 0) -> float:
         forecast = truth[hour : hour + hours] + errors
         forecast[:, 1] = np.maximum(forecast[:, 1], 0) * (truth[hour : hour + hours, 1] > 0)
         inputs = mpc.inputs(hour, state, forecast @ effects)
-        state, then = A @ state + B @ inputs + truth[hour] @ effects, (hour + 1) % 24
+        before, state = state, A @ state + B @ inputs + truth[hour] @ effects
+        then = (hour + 1) % 24
         outside_k = max(LOWEST_C[then] - state[0], state[0] - HIGHEST_C[then], 0)
         spent_usd = BUY_USD_KWH[hour % 24] * (inputs[2] - SELL_SHARE * inputs[3])
+        if days < 365:  # a day that stands for many must pay for what it takes from the battery
+            spent_usd += BUY_USD_KWH.min() * (before[3] - state[3])
         total_usd += weights[hour // 24] * (spent_usd + DISCOMFORT_USD_K_H[then] * outside_k)
     return float(PV_USD_M2 * pv_m2 + BATTERY_USD_KWH * battery_kwh + total_usd)
 
@@ -139,7 +143,7 @@ def design(
     """A fidelity costs its hours of simulation times its horizon."""
 
     def evaluate(asked: list[Query]) -> list[float]:
-        return [yearly_usd(query.x, fidelities[query.fidelity], seed) for query in asked]
+        return [yearly_usd(tuple(query.x), fidelities[query.fidelity], seed) for query in asked]
 
     costs = [hours * (days if days == 365 else 2 * days) for days, hours in fidelities]
     return minimize(evaluate, optimizer(method, BOUNDS, seed=seed, initial=4, costs=costs), budget)
