@@ -18,9 +18,14 @@ def test_the_building_s_model_settles_at_the_air_s_temperature():
 
 def test_some_battery_and_back_off_pay_and_too_much_does_not():
     def cost(battery_kwh, backoff_k):
-        return building.yearly_usd(np.array([100, battery_kwh, backoff_k, backoff_k]), WEEK)
+        return building.yearly_usd((100, battery_kwh, backoff_k, backoff_k), WEEK)
 
     assert cost(400, 0.2) < min(cost(0, 0.2), cost(1300, 0.2), cost(400, 0), cost(400, 1))
+
+
+def test_a_slightly_larger_battery_changes_the_cost_of_a_few_days_slightly():
+    costs = [building.yearly_usd((0, kwh, 0.25, 0), WEEK) for kwh in range(500, 580, 20)]
+    assert np.abs(np.diff(costs)).max() < 0.01 * min(costs)
 
 
 @pytest.mark.parametrize("count", [2, 3])
@@ -28,7 +33,7 @@ def test_the_building_is_sized_with_two_and_three_fidelities(count):
     fidelities = [*building.FIDELITIES[count][:-1], (20, 24)]  # in place of the year
     found = building.design("mf-gp-ucb", fidelities, 8)
     assert {trial.fidelity for trial in found.trials} == set(range(count))
-    assert found.best.value < building.yearly_usd(np.zeros(4), fidelities[-1])
+    assert found.best.value < building.yearly_usd((0, 0, 0, 0), fidelities[-1])
 
 
 def test_the_station_earns_by_pumping_at_night_and_loses_by_forbidden_bids():
