@@ -1,6 +1,6 @@
 """The black-box methods on the two example cases, at equal budgets over seeds.
 
-`--parts` picks from: building, hydro. They take about 30 and 15 minutes on two cores.
+`--parts` picks from: building, hydro. They take about 25 and 15 minutes on two cores.
 """
 
 import argparse
@@ -45,7 +45,7 @@ def compare_fidelities(pool: Executor, seeds: range) -> None:
         runs[name] = list(pool.map(partial(at_each_budget, *method), seeds))
         costs[name] = np.array([list(map(best_of, pair)) for pair in runs[name]]).T
         for budget, row in zip(BUDGETS, costs[name], strict=True):
-            print(f"{name}, $ by seed with {budget} years:", *row.round(), flush=True)
+            print(f"{name}, $ by seed with {budget} years:", *row.round().astype(int), flush=True)
     least = np.min(list(costs.values()), axis=(0, 1))
     print(f"\nThe best known designs cost {np.median(least):,.0f} $ a year in the median.")
     print_head(["Regret, $ a year", *(f"With {budget} years" for budget in BUDGETS), "Choosing"])
