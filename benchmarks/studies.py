@@ -1,18 +1,19 @@
 """The example study on one core and on two, locally and through Dask.
 
-Takes about four minutes; run nothing else meanwhile.
+Takes about 13 minutes; run nothing else meanwhile.
 """
 
 import subprocess
 import sys
 import time
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory
 
 from tests.dask import dask_cluster
 
 STUDY = Path(__file__).parent.parent / "examples" / "compare.toml"
-LEAST_RATIO = 1.7
+LEAST_RATIO, ROUNDS = 1.7, 3
 
 
 def seconds(workers: int, through_dask: bool) -> float:
@@ -30,12 +31,15 @@ def seconds(workers: int, through_dask: bool) -> float:
 
 
 def main() -> None:
-    print("| | One worker | Two | Ratio |\n|---|--:|--:|--:|")
+    print("| | One worker | Two | Ratio | In each round |\n|---|--:|--:|--:|--:|")
     met = True
     for name, through_dask in (("Local", False), ("Dask", True)):
-        one, two = (seconds(workers, through_dask) for workers in (1, 2))
-        print(f"| {name} | {one:.0f} s | {two:.0f} s | {one / two:.2f} |", flush=True)
-        met &= one / two >= LEAST_RATIO
+        rounds = [[seconds(workers, through_dask) for workers in (1, 2)] for _ in range(ROUNDS)]
+        ratios = [one / two for one, two in rounds]
+        times = " | ".join(f"{median(column):.0f} s" for column in zip(*rounds, strict=True))
+        each = ", ".join(f"{ratio:.2f}" for ratio in ratios)
+        print(f"| {name} | {times} | {median(ratios):.2f} | {each} |", flush=True)
+        met &= median(ratios) >= LEAST_RATIO
     sys.exit(0 if met else "a target is missed")
 
 
