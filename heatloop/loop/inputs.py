@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from heatloop.arrays import Mask
 from heatloop.controller.methods import RULES
 from heatloop.errors import InputError
 from heatloop.forecast.names import PERFECT, PUBLISHED, require_model
@@ -67,6 +68,8 @@ class Inputs:
     service: Weather | None
     conditions: Conditions
     """The true ones, for every step of the run."""
+    ghi_is_filled: Mask
+    """Where their irradiance fills a gap in the weather files."""
     remarks: list[str]
 
     @property
@@ -155,6 +158,7 @@ def read_inputs(scenario: Scenario) -> Inputs:
     weather = known.weather or synthetic_weather(sun, start, steps, scenario.seed)
     frame, filled = complete_weather(weather, sun, start, steps, scenario.fill_gaps)
     remarks += filled
+    ghi_is_filled = weather.frame["ghi_w_m2"].reindex(frame.index).isna().to_numpy()
     if scenario.forecast == PERFECT:  # it foresees what the twin gets, filled gaps included
         weather = replace(weather, frame=frame.combine_first(weather.frame))
     spot_eur_mwh: np.ndarray | None = None
@@ -182,7 +186,7 @@ def read_inputs(scenario: Scenario) -> Inputs:
     )
     resolved = known.scenario.model_copy(update={"start": start.to_pydatetime()})
     files = weather, prices, demands, emissions, known.service
-    return Inputs(resolved, plant, real, sun, *files, conditions, remarks)
+    return Inputs(resolved, plant, real, sun, *files, conditions, ghi_is_filled, remarks)
 
 
 def _real_plant(scenario: Scenario, plant: Plant) -> Plant:

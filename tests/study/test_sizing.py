@@ -47,14 +47,15 @@ def test_a_dozen_days_have_the_year_s_sun_and_air():
         assert sum(d.share * daily[d.first] for d in days) == pytest.approx(daily.mean(), rel=1e-3)
 
 
-def test_days_and_weeks_keep_out_of_filled_gaps(tmp_path):
+@pytest.mark.parametrize("forecast", ["direct", "perfect"])
+def test_days_and_weeks_keep_out_of_filled_gaps(tmp_path, forecast):
     """A filled day is smooth, and so nearer its cluster's mean than any real one."""
     clouds = np.random.default_rng(0).uniform(0.1, 1, 30 * 144)
     ghi_w_m2 = clear_sky_w_m2("2025-05-01", 30) * clouds
     ghi_w_m2[10 * 144 : 18 * 144] = np.nan
     write_dwd_solar(solar := tmp_path / "solar.zip", "2025-05-01", ghi_w_m2)
     path = study_file(tmp_path, PV + "[[fidelity]]\ndays = 1", scenario=SCENARIO)
-    sizing = read_sizing(path, weather=solar, fill_gaps=True, days=29)
+    sizing = read_sizing(path, weather=solar, fill_gaps=True, days=29, forecast=forecast)
     stretches = [*sizing.fidelities[0].stretches, *sizing.weeks.stretches]
     assert all(s.first + s.days <= 10 or s.first >= 18 for s in stretches)
 

@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.cluster import KMeans
 from threadpoolctl import threadpool_limits
 
-from heatloop.arrays import Floats
+from heatloop.arrays import Floats, Mask
 from heatloop.plant.signals import AIR_TEMP, BUY, CO2, GHI
 from heatloop.series.conditions import Conditions
 from heatloop.series.gaps import SHORT_GAP_H
@@ -27,9 +27,9 @@ class Stretch(NamedTuple):
     """Of the period, that it stands for."""
 
 
-def estimated_days(conditions: Conditions, measured_ghi_w_m2: Floats) -> list[int]:
+def estimated_days(conditions: Conditions, ghi_is_filled: Mask) -> list[int]:
     """Those with hours of daylight that fill a gap."""
-    is_filled = np.isnan(measured_ghi_w_m2) & (np.asarray(conditions[GHI]) > 0)
+    is_filled = ghi_is_filled & (np.asarray(conditions[GHI]) > 0)
     hours = is_filled.reshape(-1, STEPS_PER_DAY).sum(axis=1) / STEPS_PER_HOUR
     return [int(day) for day in np.flatnonzero(hours > SHORT_GAP_H)]
 

@@ -58,6 +58,5 @@ def _from_day(inputs: Inputs, first: int, days: int) -> Inputs:
     steps = slice(first * STEPS_PER_DAY, (first + days) * STEPS_PER_DAY)
     period = {"start": (inputs.start + steps.start * STEP).to_pydatetime(), "days": days}
     conditions = {name: values[steps] for name, values in inputs.conditions.items()}
-    return replace(
-        inputs, scenario=inputs.scenario.model_copy(update=period), conditions=conditions
-    )
+    scenario, is_filled = inputs.scenario.model_copy(update=period), inputs.ghi_is_filled[steps]
+    return replace(inputs, scenario=scenario, conditions=conditions, ghi_is_filled=is_filled)

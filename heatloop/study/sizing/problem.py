@@ -24,7 +24,6 @@ from heatloop.study.sizing.days import (
 )
 from heatloop.study.sizing.designs import Designs
 from heatloop.study.sizing.file import Fidelity, SizingFile, load_sizing
-from heatloop.timebase import step_index
 
 DEFAULTS = {"days": YEAR_DAYS, "controller": "ipopt", "forecast": PERSISTENCE}
 """The global search and a trained forecast would take most of the time."""
@@ -68,8 +67,7 @@ def read_sizing(path: Path, **options: Any) -> Sizing:
     inputs = read_inputs(scenario)
     require_heat_plant(inputs)
     designs = Designs(inputs.plant, file.choose, file.economics, str(path))
-    measured = inputs.weather.frame["ghi_w_m2"].reindex(step_index(inputs.start, scenario.steps))
-    estimated = estimated_days(inputs.conditions, measured.to_numpy())
+    estimated = estimated_days(inputs.conditions, inputs.ghi_is_filled)
 
     def level(fidelity: Fidelity) -> Level:
         given = fidelity.model_dump(include={"controller", "horizon"}, exclude_none=True)
