@@ -5,7 +5,7 @@ would grow with the cube of their number.
 """
 
 import pyomo.environ as pyo
-from pyomo.core.expr import identify_variables
+from pyomo.core.expr.numvalue import native_types
 
 from heatloop.controller.scales import Scales
 from heatloop.plant.maths import Number
@@ -20,8 +20,23 @@ def declare_sums(block: pyo.Block) -> None:
 
 def shorten(block: pyo.Block, scales: Scales, size: float, terms: Number) -> Number:
     """A long sum of this typical size as one variable; any other as it is."""
-    if len(list(identify_variables(terms))) <= LONG:
+    if not _is_long(terms):
         return terms
     total = scales.sized(block.total.add(), size)
     scales.sized(block.summing.add(total == terms), size)
     return total
+
+
+def _is_long(terms: Number) -> bool:
+    """Unlike Pyomo's `identify_variables`, this walks a shared subexpression only once."""
+    waiting, seen, variables = [terms], {}, 0
+    while waiting and variables <= LONG:
+        node = waiting.pop()
+        if type(node) in native_types or id(node) in seen:
+            continue
+        seen[id(node)] = node
+        if node.is_expression_type():
+            waiting += node.args
+        else:
+            variables += node.is_variable_type()
+    return variables > LONG

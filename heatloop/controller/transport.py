@@ -22,6 +22,7 @@ from heatloop.plant.plant import Plant
 from heatloop.plant.process import Process, draw
 from heatloop.plant.signals import Values
 from heatloop.plant.tank import conduction_kw
+from heatloop.symbols import quick
 from heatloop.timebase import STEP_S
 
 LONGEST_SUBSTEP_S = 30.0
@@ -78,8 +79,8 @@ class Transport:
         given, seconds = ca.SX.sym("drive", len(self._names)), ca.SX.sym("seconds")
         rates = _rates(
             plant,
-            {name: ca.vertsplit(layers) for name, layers in tanks.items()},
-            dict(zip(self._names, ca.vertsplit(given), strict=True)),
+            {name: _entries(layers) for name, layers in tanks.items()},
+            dict(zip(self._names, _entries(given), strict=True)),
         )
         state = ca.vcat(list(tanks.values()))
         substeps = math.ceil(STEP_S / 2 / _longest_substep_s(plant))
@@ -120,6 +121,10 @@ def _longest_substep_s(plant: Plant) -> float:
         if (throughput_kg_s := sum(map(plant.max_flow_kg_s, plant.loops_into(name))))
     )
     return min([LONGEST_SUBSTEP_S, *flushed_s])
+
+
+def _entries(vector: ca.SX) -> list[Number]:
+    return list(map(quick, ca.vertsplit(vector)))
 
 
 def _rates(

@@ -13,6 +13,7 @@ from pyomo.core.expr.numvalue import native_numeric_types, value
 from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
 
 from heatloop.errors import InputError
+from heatloop.symbols import quick
 
 _OPERATIONS: tuple[tuple[type, Callable[..., Any]], ...] = (
     (nodes.SumExpression, lambda *terms: reduce(operator.add, terms, 0.0)),
@@ -47,7 +48,7 @@ class Translator:
         )
 
     def __call__(self, expression: Any) -> ca.SX:
-        return ca.SX(self._walker.walk_expression(expression))
+        return quick(self._walker.walk_expression(expression))
 
     def _enter(self, node: Any) -> tuple[bool, Any]:
         """Whether to descend into a node, and else its translation."""
@@ -66,6 +67,8 @@ class Translator:
         if node.is_named_expression_type():
             self.named.append(node)
         result = _operation(node)(*arguments)
+        if type(result) is ca.SX:  # from one of CasADi's functions
+            result = quick(result)
         self._known[id(node)] = node, result
         return result
 

@@ -13,6 +13,7 @@ from heatloop.errors import InputError
 from heatloop.functions import ArrayFunction
 from heatloop.optimize.expressions import Translator
 from heatloop.optimize.structure import active_parts, require_continuous
+from heatloop.symbols import symbol
 
 
 @dataclass(frozen=True)
@@ -178,10 +179,10 @@ class Problem:
     def _symbol_for(self, leaf: Any) -> ca.SX:
         if not leaf.is_variable_type():
             self._parameters.append(leaf)
-            self._p.append(ca.SX.sym("p"))
+            self._p.append(symbol("p"))
             return self._p[-1]
         self.variables.append(leaf)
-        self._x.append(ca.SX.sym("x"))
+        self._x.append(symbol("x"))
         return self._x[-1] / self._factor(leaf)
 
     def _row(self, constraint: Any, translate: Translator) -> list[ca.SX]:

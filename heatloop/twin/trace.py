@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 import casadi as ca
 
 from heatloop.plant.maths import Number
+from heatloop.symbols import symbol
 
 State = dict[str, dict[str, Number]]
 """Each component's state variables. Those of a tank are its layers' enthalpies from the top."""
@@ -22,8 +23,8 @@ def flatten(state: State, like: State | None = None) -> list[Number]:
 
 def trace(step: Step, like: State, inputs: Iterable[str], outputs: Iterable[str]) -> ca.Function:
     """The same step on vectors. `like` is any state, and gives the order of its variables."""
-    state = {name: {key: ca.SX.sym(key) for key in keys} for name, keys in like.items()}
-    given, step_s = {name: ca.SX.sym(name) for name in inputs}, ca.SX.sym("step_s")
+    state = {name: {key: symbol(key) for key in keys} for name, keys in like.items()}
+    given, step_s = {name: symbol(name) for name in inputs}, symbol("step_s")
     following, results = step(state, given, step_s)
     arguments = [flatten(state), list(given.values())]
     values = [flatten(following, like), [results[name] for name in outputs]]
