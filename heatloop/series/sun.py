@@ -71,58 +71,53 @@ class PlaneIrradiance:
     """Of the beam; zero when the sun is down or behind the plane."""
 
 
+@dataclass(frozen=True)
 class Sun:
     """The sun as seen from one site. Paths are computed a month at a time and cached."""
 
-    def __init__(self, site: Site) -> None:
-        self.site = site
-        self._block = lru_cache(_CACHED_BLOCKS)(self._compute_block)
-
-    def __reduce__(self) -> tuple[type["Sun"], tuple[Site]]:
-        return Sun, (self.site,)  # the cache cannot be pickled
+    site: Site
 
     def path(self, start: pd.Timestamp, steps: int) -> SunPath:
         """The sun in each of `steps` control steps from `start`."""
         first, offset = divmod(step_number(start), _BLOCK_STEPS)
         count = (offset + max(steps - 1, 0)) // _BLOCK_STEPS + 1
-        blocks = np.hstack([self._block(first + later) for later in range(count)])
+        blocks = np.hstack([_block(self.site, first + later) for later in range(count)])
         return SunPath(*blocks[:, offset : offset + steps].copy())
 
-    def _compute_block(self, block: int) -> Floats:
-        with warnings.catch_warnings():
-            # pvlib uses a name that pandas has deprecated, which no caller can do anything about.
-            warnings.filterwarnings("ignore", r".*\.dayofyear is deprecated")
-            return self._sample_block(block)
 
-    def _sample_block(self, block: int) -> Floats:
-        """One row for each field of `SunPath`, from several instants within each step."""
-        site, spacing = self.site, STEP / _SAMPLES_PER_STEP
-        times = pd.date_range(
-            step_time(block * _BLOCK_STEPS) + spacing / 2,
-            periods=_BLOCK_STEPS * _SAMPLES_PER_STEP,
-            freq=spacing,
-        )
-        pressure_pa = atmosphere.alt2pres(site.altitude_m)
-        # Within 0.02 degrees of pvlib's default algorithm, and ten times as fast.
-        position = solarposition.ephemeris(times, site.latitude, site.longitude, pressure_pa)
-        zenith_deg = position["apparent_zenith"]
-        extra_w_m2 = irradiance.get_extra_radiation(times)
-        clear = clearsky.ineichen(
-            zenith_deg,
-            atmosphere.get_absolute_airmass(
-                atmosphere.get_relative_airmass(zenith_deg), pressure_pa
-            ),
-            clearsky.lookup_linke_turbidity(times, site.latitude, site.longitude),
-            site.altitude_m,
-            extra_w_m2,
-        )
-        zenith, azimuth, extra, clear_ghi = (
-            samples.to_numpy(float).reshape(_BLOCK_STEPS, _SAMPLES_PER_STEP)
-            for samples in (zenith_deg, position["azimuth"], extra_w_m2, clear["ghi"])
-        )
-        return np.stack(
-            [*_mean_direction(zenith, azimuth), extra.mean(axis=1), clear_ghi.mean(axis=1)]
-        )
+@lru_cache(_CACHED_BLOCKS)
+def _block(site: Site, block: int) -> Floats:
+    with warnings.catch_warnings():
+        # pvlib uses a name that pandas has deprecated, which no caller can do anything about.
+        warnings.filterwarnings("ignore", r".*\.dayofyear is deprecated")
+        return _sample_block(site, block)
+
+
+def _sample_block(site: Site, block: int) -> Floats:
+    """One row for each field of `SunPath`, from several instants within each step."""
+    spacing = STEP / _SAMPLES_PER_STEP
+    times = pd.date_range(
+        step_time(block * _BLOCK_STEPS) + spacing / 2,
+        periods=_BLOCK_STEPS * _SAMPLES_PER_STEP,
+        freq=spacing,
+    )
+    pressure_pa = atmosphere.alt2pres(site.altitude_m)
+    # Within 0.02 degrees of pvlib's default algorithm, and ten times as fast.
+    position = solarposition.ephemeris(times, site.latitude, site.longitude, pressure_pa)
+    zenith_deg = position["apparent_zenith"]
+    extra_w_m2 = irradiance.get_extra_radiation(times)
+    clear = clearsky.ineichen(
+        zenith_deg,
+        atmosphere.get_absolute_airmass(atmosphere.get_relative_airmass(zenith_deg), pressure_pa),
+        clearsky.lookup_linke_turbidity(times, site.latitude, site.longitude),
+        site.altitude_m,
+        extra_w_m2,
+    )
+    zenith, azimuth, extra, clear_ghi = (
+        samples.to_numpy(float).reshape(_BLOCK_STEPS, _SAMPLES_PER_STEP)
+        for samples in (zenith_deg, position["azimuth"], extra_w_m2, clear["ghi"])
+    )
+    return np.stack([*_mean_direction(zenith, azimuth), extra.mean(axis=1), clear_ghi.mean(axis=1)])
 
 
 def _mean_direction(zenith_deg: Floats, azimuth_deg: Floats) -> tuple[Floats, Floats]:
