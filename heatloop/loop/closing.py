@@ -8,7 +8,6 @@ from heatloop.controller.decision import Controller
 from heatloop.controller.methods import RULES
 from heatloop.errors import InputError, RunError
 from heatloop.loop.control import build_baseline
-from heatloop.loop.hindsight import all_knowing, build_hindsight
 from heatloop.loop.inputs import Inputs
 from heatloop.loop.lockstep import lockstep
 from heatloop.loop.simulation import Simulation
@@ -46,6 +45,8 @@ def conclude(
                 baseline = figures_under(build_baseline(inputs.known), inputs, steps)
                 remarks += [UNTUNED] * _is_untuned(inputs.plant)
             if inputs.scenario.hindsight and steps == inputs.scenario.steps:
+                from heatloop.loop.hindsight import all_knowing, build_hindsight
+
                 known = all_knowing(inputs)
                 hindsight = figures_under(build_hindsight(known, steps), known, steps, stop)
         except (RunError, InputError) as error:

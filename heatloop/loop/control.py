@@ -2,15 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 from heatloop.controller.decision import Controller
 from heatloop.controller.feeds import Feed
 from heatloop.controller.horizon import Horizon
 from heatloop.controller.lookahead import Lookahead
 from heatloop.controller.methods import RULES, WARM_ONLY
-from heatloop.controller.planner import Planner, Planning
-from heatloop.controller.predictive import PredictiveController
-from heatloop.controller.problem import Customize
 from heatloop.controller.rules import Rules, RulesController
 from heatloop.forecast.names import PERFECT
 from heatloop.forecast.outlook import WeatherOutlook
@@ -21,13 +19,17 @@ from heatloop.loop.pacing import paced_deadline_s
 from heatloop.loop.scenario import Scenario, is_url
 from heatloop.loop.seeds import Purpose, generator
 
+if TYPE_CHECKING:  # a twin and the rules start sooner, and stay smaller, without the solver
+    from heatloop.controller.planner import Planner
+    from heatloop.controller.problem import Customize
+
 LOCK_STEP_STARTS = 2
 FRESH_FOR_H = {"weather": 3, "prices": 36, "weather forecast": 12}
 """A download that has brought nothing new for longer is stale."""
 
 
 def build_controller(
-    known: Known, customize: Customize | None = None, watch_files: bool = False
+    known: Known, customize: "Customize | None" = None, watch_files: bool = False
 ) -> Controller:
     if known.scenario.controller == RULES:
         return build_baseline(known)
@@ -41,7 +43,9 @@ def runs_a_step(scenario: Scenario) -> float:
     return {RULES: 0, WARM_ONLY: 1}.get(scenario.controller, searching)
 
 
-def build_planner(known: Known, customize: Customize | None = None) -> Planner:
+def build_planner(known: Known, customize: "Customize | None" = None) -> "Planner":
+    from heatloop.controller.planner import Planner, Planning
+
     scenario = known.scenario
     planning = Planning(
         scenario.controller,
@@ -65,7 +69,9 @@ def build_lookahead(known: Known, watch_files: bool = False) -> Lookahead:
     return lookahead
 
 
-def planning_controller(known: Known, lookahead: Lookahead, planner: Planner) -> Controller:
+def planning_controller(known: Known, lookahead: Lookahead, planner: "Planner") -> Controller:
+    from heatloop.controller.predictive import PredictiveController
+
     deadline_s = paced_deadline_s(known.scenario.deadline, known.scenario.speed)
     return PredictiveController(known.plant, planner, lookahead, build_rules(known), deadline_s)
 

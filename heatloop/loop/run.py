@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from contextlib import closing
+from typing import TYPE_CHECKING
 
 from threadpoolctl import threadpool_limits
 
 from heatloop.controller.methods import OWN
 from heatloop.controller.own import Control, OwnController
-from heatloop.controller.problem import Customize
 from heatloop.errors import InputError
 from heatloop.loop.closing import conclude
 from heatloop.loop.control import build_baseline, build_controller
@@ -22,12 +22,15 @@ from heatloop.record.label import Side
 from heatloop.record.recorders import ControlRecord, PlantRecord
 from heatloop.record.summary import Run
 
+if TYPE_CHECKING:
+    from heatloop.controller.problem import Customize
+
 
 def run(
     scenario: Scenario | None = None,
     *,
     overwrite: bool = False,
-    customize: Customize | None = None,
+    customize: "Customize | None" = None,
     control: Control | None = None,
     on_step: Callable[[int], None] = lambda done: None,
     stop: Callable[[], bool] = lambda: False,

@@ -82,6 +82,14 @@ def test_help_loads_no_heavy_library():
     assert not {"numpy", "pandas", "pydantic", "casadi", "pyomo"} & set(loaded)
 
 
+def test_the_rules_and_the_twin_s_side_load_no_solver(tmp_path):
+    code = "import sys, heatloop as h; h.run(h.Scenario(controller='rules', days=0.02))"
+    command = [sys.executable, "-c", f"{code}; print(*sys.modules)"]
+    loaded = set(subprocess.check_output(command, cwd=tmp_path, text=True).split())
+    assert "heatloop.loop.twin_side" in loaded
+    assert not {"pyomo", "sklearn"} & loaded
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupt_leaves_a_valid_folder_and_no_process(tmp_path, number):
     command = [sys.executable, "-m", "heatloop", "run", "--days", "30", "--horizon", "2h"]
