@@ -24,6 +24,7 @@ CONTROLLERS: dict[str, dict[str, Any] | None] = {
     "do-mpc with our IPOPT options": IPOPT_OPTIONS | WARM_OPTIONS,
 }
 """With do-mpc's options for IPOPT."""
+QUICK = {"made up": {"days": 2 / 96, "horizon": "1h"}}
 
 
 def control(inputs: Inputs, ipopt: dict[str, Any] | None) -> tuple[list[float], dict[str, Any]]:
@@ -50,7 +51,7 @@ def measure(quick: bool) -> None:
     periods = {name: bremen.options(day, 1, True) for name, day in bremen.REFERENCE_WEEKS.items()}
     columns = ["Day", "Controller", "Median step", "Mean step", "Cost, net of stored heat"]
     views.print_head([*columns, "Supply in band"])
-    for period, options in ({"made up": {"days": 2 / 96}} if quick else periods).items():
+    for period, options in (QUICK if quick else periods).items():
         inputs = inputs_of(controller="ipopt", **options)
         for name, ipopt in CONTROLLERS.items():
             (_, *warm_s), figures = control(inputs, ipopt)

@@ -9,7 +9,7 @@ import pytest
 
 from heatloop.forecast import direct
 from heatloop.forecast.learning import learn
-from heatloop.forecast.names import MODELS
+from heatloop.forecast.names import MODELS, lack_of
 from heatloop.forecast.outlook import WeatherOutlook
 from heatloop.forecast.score import Trial
 from heatloop.series.steps import step_number
@@ -31,7 +31,9 @@ NAMES = {
 
 @pytest.fixture(autouse=True)
 def _early_training(monkeypatch):
+    """Every row moves the first tree, so a few trees show a leak as well as many."""
     monkeypatch.setattr(direct, "LEAST_DAYS", 5)
+    monkeypatch.setitem(direct._TREES, "max_iter", 15)
 
 
 @pytest.fixture(scope="module")
@@ -60,6 +62,8 @@ def forecasts(model, sun, weathers, now):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_a_row_that_is_under_way_is_not_seen(tmp_path, rows, bremen_sun, model):
+    if lack := lack_of(model):
+        pytest.skip(lack)
     now = NOON + STEP
     weathers = whole_and_cut(tmp_path, rows, 10, now)
     (whole, ahead), (cut, _) = forecasts(model, bremen_sun, weathers, now)
