@@ -23,7 +23,7 @@ LIMIT_MB = 1
 class Table(BaseModel):
     """A table of a TOML file: immutable, finite, and with no keys but its own."""
 
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
     @model_validator(mode="before")
     @classmethod

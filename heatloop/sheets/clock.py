@@ -146,8 +146,10 @@ def _plain_date(text: str) -> str:
 def _parse(texts: pd.Index, formats: Sequence[str]) -> pd.DatetimeIndex:
     """Each text by the first format that fits it, else NaT."""
     times = np.full(len(texts), "NaT", dtype="datetime64[s]")
+    has_digit = texts.str.contains(r"\d")  # pandas reads "today" as a date
     for form in formats:
-        unread = np.isnat(times) & texts.str.contains(r"\d")  # pandas reads "today" as a date
+        if not (unread := np.isnat(times) & has_digit).any():
+            break
         times[unread] = pd.to_datetime(texts[unread], format=form, errors="coerce")
     return pd.DatetimeIndex(times)
 
