@@ -140,5 +140,6 @@ def test_a_measurement_of_a_newer_format_is_refused_by_name(pair, monkeypatch, c
             patch.setattr(module, "formats", NewerWriter())
         until(lambda: pair.plant.send(newer) or pair.controller.counts().get("newer format"))
     assert newer.seq not in [got.seq for got, _ in pair.controller.receive()]
-    assert "format_version is 2, but this heatloop reads up to 1; upgrade" in caplog.text
+    # The link's thread logs it a moment after it has counted it.
+    until(lambda: "format_version is 2, but this heatloop reads up to 1; upgrade" in caplog.text)
     assert pair.round_trip().values

@@ -72,18 +72,18 @@ def test_a_row_that_is_under_way_is_not_seen(tmp_path, rows, bremen_sun, model):
     assert "untrained" not in ahead.used
 
 
-@pytest.mark.parametrize("model", ["direct", "persistence", "mlr"])
 @pytest.mark.parametrize(("minutes", "steps"), [(10, 0), (15, 1), (60, 0), (60, 1), (60, 3)])
 @pytest.mark.parametrize("has_gap", [False, True])
 def test_nor_is_the_rest_of_an_hour_or_the_end_of_a_gap(
-    tmp_path, rows, bremen_sun, model, minutes, steps, has_gap
+    tmp_path, rows, bremen_sun, minutes, steps, has_gap
 ):
     now, rows = NOON + steps * STEP, rows.copy()
     if has_gap:
         rows.loc[NOON - 4 * STEP : NOON + 8 * STEP] = np.nan
-    weathers = whole_and_cut(tmp_path, rows, minutes, now)
-    (whole, _), (cut, _) = forecasts(model, bremen_sun, weathers, now)
-    np.testing.assert_array_equal(whole, cut)
+    weathers = list(whole_and_cut(tmp_path, rows, minutes, now))
+    for model in ("direct", "persistence", "mlr"):
+        (whole, _), (cut, _) = forecasts(model, bremen_sun, weathers, now)
+        np.testing.assert_array_equal(whole, cut, model)
 
 
 @pytest.mark.parametrize("model", ["direct", "persistence", "mlr", "arima"])
