@@ -18,7 +18,7 @@ from heatloop.loop.lockstep import lockstep
 from heatloop.loop.simulation import Simulation
 from heatloop.plant.file import PRESETS
 
-SIZES = [(24, 4), (68, 4), (200, 4), (420, 4), (24, 8), (24, 20), (24, 40)]
+SIZES = [(24, 4), (140, 4), (536, 4), (1196, 4), (24, 8), (24, 20), (24, 40)]
 """Hours and tanks: 1, 2, 5 and 10 times the usual intervals, and then the usual tanks."""
 STEPS = 9
 NO_DEADLINE_S = 900
