@@ -153,7 +153,7 @@ def test_a_run_stopped_before_its_first_step_has_a_report(tmp_path):
     assert "stopped after 0 of 96 steps" in (tmp_path / "report.html").read_text()
 
 
-@pytest.mark.parametrize(("controller", "early", "late"), [("rules", 96, 480), ("ipopt", 24, 120)])
+@pytest.mark.parametrize(("controller", "early", "late"), [("rules", 96, 1056), ("ipopt", 24, 120)])
 def test_memory_does_not_grow_with_the_run(tmp_path, controller, early, late):
     used = {}
 
