@@ -1,7 +1,7 @@
 """What the controller saves with real forecasts and few, flawed sensors, and what it leaves.
 
-`--parts` picks from: reference, seasons, network, mismatch. All take about an hour, and leave their
-run folders in runs/savings.
+`--parts` picks from: reference, seasons, network, mismatch. All take about 90 minutes, and leave
+their run folders in runs/savings.
 """
 
 import argparse
