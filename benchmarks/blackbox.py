@@ -1,6 +1,6 @@
 """The black-box methods on the two example cases, at equal budgets over seeds.
 
-`--parts` picks from: building, hydro. Both take about half an hour on two cores.
+`--parts` picks from: building, hydro. Together they take about half an hour on two cores.
 """
 
 import argparse
