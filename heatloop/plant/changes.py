@@ -64,16 +64,27 @@ def value_at(plant: Plant, place: Place) -> Any:
 
 
 def changed(plant: Plant, changes: Mapping[str, Any], source: str) -> Plant:
-    """Checked as a plant file is; `source` names the changes in a message."""
+    """The plant with these changes, checked as a plant file is.
+
+    In every table, `model_fields_set` holds the keys that were given before and the changed ones.
+    `source` names the changes in a message.
+    """
     if not changes:
         return plant
-    data = plant.model_dump(exclude_none=True)
+    data = _given(plant)
     for name, value in changes.items():
         for *path, key in places(plant, name, source):
             table = data
-            for step in path:
-                table = table.setdefault(step, {})
-                if not isinstance(table, dict):
+            for depth, step in enumerate(path, start=1):
+                inner = table.get(step, value_at(plant, tuple(path[:depth])))
+                if not isinstance(inner, Table | dict | None):
                     raise InputError(f"{source}: {name}: '{step}' is a value, and has no keys")
+                table[step] = _given(inner) if isinstance(inner, Table) else dict(inner or {})
+                table = table[step]
             table[key] = value
     return validate(Plant, data, source)
+
+
+def _given(table: Table) -> dict[str, Any]:
+    """The keys that were given for a table, and its `type`, which selects its class."""
+    return {key: value for key, value in table if key in table.model_fields_set or key == "type"}

@@ -3,6 +3,8 @@ import pytest
 from heatloop import InputError, load_plant, load_scenario
 from heatloop.loop.inputs import read_inputs
 from heatloop.plant.changes import changed
+from heatloop.plant.plant import Plant
+from heatloop.tomlfile import validate
 
 PLANT = load_plant("herzberg")
 
@@ -13,6 +15,23 @@ def test_a_name_may_stand_for_several_components_or_lead_into_a_table():
     assert [tank.volume_m3 for tank in plant.tanks.values()] == [4, 4, 4, 3]
     assert (plant.tanks["hot_water"].waste_heat.kw_per_k, plant.grid.buy_eur_kwh) == (1, 1)
     assert plant.devices == PLANT.devices
+
+
+def test_a_changed_plant_knows_which_keys_were_given():
+    small = validate(
+        Plant,
+        {"name": "p", "site": {"latitude": 50, "longitude": 10}}
+        | {"tanks": {name: {"volume_m3": 1, "initial_c": 80} for name in "ab"}},
+        "",
+    )
+    plant = changed(changed(small, {"a.layers": 4}, ""), {"grid.buy_eur_kwh": 1}, "")
+    assert plant.model_fields_set == {"name", "site", "tanks", "grid"}
+    assert plant.site.model_fields_set == {"latitude", "longitude"}
+    assert plant.tanks["a"].model_fields_set == {"volume_m3", "initial_c", "layers"}
+    assert plant.tanks["b"].model_fields_set == {"volume_m3", "initial_c"}
+    assert plant.grid.model_fields_set == {"buy_eur_kwh"}
+    assert not plant.rules.model_fields_set
+    assert small.tanks["a"].layers != 4
 
 
 def test_options_add_to_the_files_changes(tmp_path):
