@@ -21,12 +21,22 @@ class Tail:
         self._path, self._block_bytes, self._done = path, block_bytes, 0
 
     def __iter__(self) -> Iterator[pd.DataFrame]:
-        """The new rows in blocks, indexed by time. A table that is not there yet has none."""
-        while text := self._next_block():
+        """The new rows in blocks, indexed by time. A table that is not there yet has none.
+
+        Rows that are written after this call wait for the next one. Otherwise a reader that is
+        slower than the writer would never finish.
+        """
+        try:
+            return self._blocks(self._path.stat().st_size)
+        except FileNotFoundError:
+            return iter(())
+
+    def _blocks(self, end: int) -> Iterator[pd.DataFrame]:
+        while text := self._next_block(end):
             if len(rows := self._parse(text)):
                 yield rows
 
-    def _next_block(self) -> bytes:
+    def _next_block(self, end: int) -> bytes:
         try:
             file = self._path.open("rb")
         except FileNotFoundError:
@@ -34,7 +44,7 @@ class Tail:
         with file:
             header = file.readline()
             begin = file.seek(max(self._done, len(header)))
-            block = file.read(self._block_bytes) + file.readline()
+            block = (file.read(self._block_bytes) + file.readline())[: max(end - begin, 0)]
         block = block[: block.rfind(b"\n") + 1]  # the rest is still being written
         if not block:
             return b""

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from contextlib import closing, contextmanager
@@ -123,6 +124,26 @@ def test_a_growing_run_reads_as_the_whole_one_does(tmp_path):
         pd.testing.assert_frame_equal(getattr(last, part), getattr(whole, part))
     for key in ("cost_eur", "supply_in_band_share", "steps", "fallback_steps", "heat_pump_starts"):
         assert last.summary[key] == pytest.approx(summary[key], rel=1e-4)
+
+
+def test_a_reader_that_is_slower_than_the_run_does_not_chase_it(finished, tmp_path, monkeypatch):
+    shutil.copytree(finished, tmp_path, dirs_exist_ok=True)
+    (tmp_path / "summary.json").unlink()
+    table = tmp_path / "timeseries.csv"
+    header, *rows = table.read_bytes().splitlines(keepends=True)
+    table.write_bytes(b"".join([header, *rows[:60]]))
+    unwritten, read_csv = rows[60:90], pd.read_csv
+
+    def read_while_the_run_writes(*arguments, **options):
+        with table.open("ab") as file:
+            file.write(unwritten.pop(0) if unwritten else b"")
+        return read_csv(*arguments, **options)
+
+    monkeypatch.setattr(pd, "read_csv", read_while_the_run_writes)
+    follower = Follower(tmp_path)
+    assert unwritten
+    written = 90 - len(unwritten)
+    assert len(follower.snapshot().run.means) == written
 
 
 def test_a_dead_run_is_not_called_running_and_a_new_one_takes_its_place(tmp_path):

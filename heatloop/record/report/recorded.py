@@ -62,11 +62,12 @@ class Recording:
     def read(self) -> Recorded:
         # The summary comes first: once it is there, the tables are whole.
         ended = (self._path / folder.SUMMARY).exists()
-        for rows in self._signals:
+        new_signals, new_steps = iter(self._signals), iter(self._steps)  # both as of this moment
+        for rows in new_signals:
             self._add_signals(rows)
             if not ended and self.label.side is not Side.CONTROLLER:
                 self._gather_plant_figures(rows)
-        for rows in self._steps:
+        for rows in new_steps:
             self._add_steps(rows)
         summary = (
             read_json(self._path / folder.SUMMARY, formats.RUN_FOLDER) if ended else self._so_far()
