@@ -69,8 +69,8 @@ def size(
 
     ledger = Ledger(folder or Path("runs", file.stem), "size", overwrite)
     sizing = read_sizing(file, **options.given(context))
-    with closing(open_pool(cluster, cores)) as pool, polite_stop() as stopped, sizing_bar() as bar:
-        ledger.open()
-        answer = search.size(sizing, Appraiser(sizing, ledger, pool, stopped.is_set), bar)
-    write_answer(ledger.path, sizing, answer)
+    with closing(open_pool(cluster, cores)) as pool, ledger.open():
+        with polite_stop() as stopped, sizing_bar() as bar:
+            answer = search.size(sizing, Appraiser(sizing, ledger, pool, stopped.is_set), bar)
+        write_answer(ledger.path, sizing, answer)
     print_sizing(sizing, answer, ledger.path)

@@ -77,7 +77,7 @@ def _scenarios(
 ) -> dict[str, "Scenario"]:
     """By name, all checked. With several, each gets a folder of its own within --out."""
     from heatloop.loop.trial import require_testable
-    from heatloop.record.folder import choose_folder
+    from heatloop.record.folder import Destination
 
     chosen = {}
     for file in files:
@@ -90,6 +90,6 @@ def _scenarios(
             require_testable(scenario, outside)
         except InputError as error:
             raise InputError(f"{file}: {error}") from None
-        choose_folder(scenario.out, file.stem, overwrite)
+        Destination(scenario.out, file.stem, overwrite).check()
         chosen[file.stem] = scenario
     return chosen

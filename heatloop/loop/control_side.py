@@ -20,7 +20,7 @@ from heatloop.loop.answering import Answering
 from heatloop.loop.closing import close_folder
 from heatloop.loop.control import build_controller
 from heatloop.loop.inputs import Known, present_start, read_inputs, read_known, require_heat_plant
-from heatloop.loop.opening import claim_folder, open_folder, setting_of
+from heatloop.loop.opening import destination_of, open_folder, setting_of
 from heatloop.loop.pacing import paced_deadline_s
 from heatloop.loop.scenario import Scenario
 from heatloop.loop.sources import refreshing
@@ -55,14 +55,14 @@ def run_control(
     end = describe_end(parse_url(scenario.bridge), scenario.link, known.plant)
     if MEASUREMENT_TIME not in end.addresses.measured:  # then the plant keeps this machine's time
         known = replace(known, scenario=known.scenario.model_copy(update={"speed": 1.0}))
-    path = claim_folder(scenario, f"{known.plant.name}-control", overwrite)
+    destination = destination_of(scenario, f"{known.plant.name}-control", overwrite)
     limited = "days" in scenario.model_fields_set
     setting = setting_of(known, scenario.controller, shadow)
 
     with (
         _session(known, end, shadow, stop) as session,
         refreshing(known.scenario),
-        open_folder(path, known, Side.CONTROLLER, setting),
+        open_folder(destination, known, Side.CONTROLLER, setting) as path,
         closing(SignalTable(path / folder.LINK, LINK_COLUMNS)) as health,
     ):
         signals = known.plant.signals(spot_prices=True)

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from heatloop import companion, formats
@@ -17,17 +17,19 @@ from heatloop.record.summary import Setting
 from heatloop.timebase import iso
 from heatloop.tomlfile import toml_text
 
+_SHIPPER = "heatloop.record.influx.shipper"
 _SHIPPER_NICENESS = 10
 
 
-def claim_folder(scenario: Scenario, name: str, overwrite: bool) -> Path:
+def destination_of(scenario: Scenario, name: str, overwrite: bool) -> folder.Destination:
     """Where the run will be written, once it is known that nothing stands in the way."""
-    path = folder.choose_folder(scenario.out, name, overwrite)
+    destination = folder.Destination(scenario.out, name, overwrite)
+    destination.check()
     if scenario.target:
         from heatloop.record.influx.shipper import require_target  # the client is slow to import
 
         require_target(scenario.target)
-    return path
+    return destination
 
 
 def setting_of(given: Inputs | Known, controller: str, shadow: bool = False) -> Setting:
@@ -51,22 +53,23 @@ def setting_of(given: Inputs | Known, controller: str, shadow: bool = False) -> 
 
 
 @contextmanager
-def open_folder(path: Path, known: Known, side: Side, setting: Setting) -> Iterator[None]:
-    """Start the folder. While it is open, a process of its own follows it into InfluxDB, so the
-    loop never waits for that server."""
+def open_folder(
+    destination: folder.Destination, known: Known, side: Side, setting: Setting
+) -> Iterator[Path]:
+    """Lock and start the folder. While it is open, a process of its own follows it into InfluxDB,
+    so the loop never waits for that server."""
     scenario = known.scenario
     synthetic = setting.synthetic_weather
     note = "# With no weather files, the weather is synthetic.\n" if synthetic else ""
-    folder.create(path, known.plant, note + repeating(scenario))
-    write_label(path, side, known.plant.name, scenario.speed, setting)
-    link = f", on {scenario.bridge}" if scenario.bridge else ""
-    logging.getLogger(__name__).info("running%s; `heatloop view %s` follows it", link, path)
-    if not (target := scenario.target):
-        yield
-        return
-    arguments = (path, target.url, target.bucket, target.spool or "", target.spool_mb)
-    with companion.start("heatloop.record.influx.shipper", *arguments, niceness=_SHIPPER_NICENESS):
-        yield
+    with destination.claim() as path, ExitStack() as stack:
+        folder.create(path, known.plant, note + repeating(scenario))
+        write_label(path, side, known.plant.name, scenario.speed, setting)
+        link = f", on {scenario.bridge}" if scenario.bridge else ""
+        logging.getLogger(__name__).info("running%s; `heatloop view %s` follows it", link, path)
+        if target := scenario.target:
+            arguments = (path, target.url, target.bucket, target.spool or "", target.spool_mb)
+            stack.enter_context(companion.start(_SHIPPER, *arguments, niceness=_SHIPPER_NICENESS))
+        yield path
 
 
 def repeating(scenario: Scenario) -> str:

@@ -13,7 +13,7 @@ from heatloop.loop.closing import conclude
 from heatloop.loop.control import build_baseline, build_controller
 from heatloop.loop.inputs import plant_of, read_inputs, require_heat_plant
 from heatloop.loop.lockstep import lockstep
-from heatloop.loop.opening import claim_folder, open_folder, setting_of
+from heatloop.loop.opening import destination_of, open_folder, setting_of
 from heatloop.loop.scenario import Scenario
 from heatloop.loop.simulation import Simulation
 from heatloop.loop.twin_side import Partner, run_twin
@@ -55,7 +55,7 @@ def run(
 
     inputs = read_inputs(scenario)
     require_heat_plant(inputs)
-    path = claim_folder(scenario, inputs.plant.name, overwrite)
+    destination = destination_of(scenario, inputs.plant.name, overwrite)
     setting = setting_of(inputs, OWN if control else scenario.controller)
     # The solver processes need the cores, and small matrices gain nothing from threads.
     with (
@@ -66,7 +66,7 @@ def run(
             if control
             else build_controller(inputs.known, customize)
         ) as controller,
-        open_folder(path, inputs.known, Side.BOTH, setting),
+        open_folder(destination, inputs.known, Side.BOTH, setting) as path,
     ):
         truth = PlantRecord(path, inputs.real, plant.signals)
         decisions = ControlRecord(path, plant.signals, scenario.deadline)

@@ -18,7 +18,7 @@ from heatloop.loop.control import build_rules
 from heatloop.loop.control_process import ControlProcess
 from heatloop.loop.gate import Gate
 from heatloop.loop.inputs import Inputs, read_inputs, require_heat_plant
-from heatloop.loop.opening import claim_folder, open_folder, setting_of
+from heatloop.loop.opening import destination_of, open_folder, setting_of
 from heatloop.loop.pacing import Pacer
 from heatloop.loop.scenario import Scenario
 from heatloop.loop.simulation import Simulation
@@ -54,7 +54,8 @@ def run_twin(
     if partner is Partner.OURS:
         require_heat_plant(inputs)
     end = _end(inputs, partner)
-    path, ours = claim_folder(scenario, inputs.plant.name, overwrite), partner is Partner.OURS
+    destination = destination_of(scenario, inputs.plant.name, overwrite)
+    ours = partner is Partner.OURS
     setting = setting_of(inputs, scenario.controller if ours else OUTSIDE)
     with ExitStack() as written, ExitStack() as stack:
         stack.enter_context(threadpool_limits(1))
@@ -62,7 +63,7 @@ def run_twin(
         link = stack.enter_context(closing(open_plant_link(end)))
         link.await_contact(scenario.link.timeout_s)
         side = Side.BOTH if ours else Side.TWIN
-        written.enter_context(open_folder(path, inputs.known, side, setting))
+        path = written.enter_context(open_folder(destination, inputs.known, side, setting))
         health = stack.enter_context(closing(SignalTable(path / folder.LINK, LINK_COLUMNS)))
         truth = PlantRecord(path, inputs.real, plant.signals)
         gate = Gate(plant.signals, scenario.link.stale_after_s)

@@ -2,8 +2,10 @@
 
 import json
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from datetime import datetime
-from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ from heatloop.errors import InputError
 from heatloop.files import write_whole
 from heatloop.plant.file import write_plant
 from heatloop.plant.plant import Plant
+from heatloop.record.lock import locked, require_unlocked
 
 SCENARIO = "scenario.toml"
 PLANT = "plant.toml"
@@ -28,20 +31,50 @@ TABLES = (TIMESERIES, READINGS, STEPS, SETPOINTS, PLAN, LINK)
 FILES = (LABEL, *TABLES, SUMMARY, REPORT, JUNIT, SCENARIO, PLANT)
 """The label goes first and comes last, so that a reader never takes it for another run's."""
 
+_RUNS = Path("runs")
 
-def choose_folder(out: Path | None, plant: str, overwrite: bool) -> Path:
-    """Where a run may be written. Nothing is written yet."""
-    if out is None:
-        stem = f"{plant}-{datetime.now().astimezone():%Y%m%d-%H%M%S}"
-        names = (f"{stem}-{n}" if n > 1 else stem for n in count(1))
-        out = next(path for name in names if not os.path.lexists(path := Path("runs", name)))
-    require_writable(out, "--out")
-    taken = [name for name in FILES if os.path.lexists(out / name)]
-    if taken and not overwrite:
-        raise InputError(
-            f"--out: {out} already holds {taken[0]}; choose another folder, or add --overwrite"
-        )
-    return out
+
+@dataclass(frozen=True)
+class Destination:
+    """Where a run is to be written: in `out`, or else in a new folder named after `name`."""
+
+    out: Path | None
+    name: str
+    overwrite: bool
+
+    def check(self) -> None:
+        """Refuse a folder that cannot be claimed at present. Nothing is written."""
+        require_writable(self.out or _RUNS, "--out")
+        if self.out:
+            require_unlocked(self.out)
+            self._require_vacant(self.out)
+
+    @contextmanager
+    def claim(self) -> Iterator[Path]:
+        """Make the folder, and keep other commands out of it until the block ends."""
+        path = self.out or self._new_folder()
+        with locked(path):
+            self._require_vacant(path)  # another run may have come and gone since the check
+            yield path
+
+    def _require_vacant(self, path: Path) -> None:
+        taken = [name for name in FILES if os.path.lexists(path / name)]
+        if taken and not self.overwrite:
+            raise InputError(
+                f"--out: {path} already holds {taken[0]}; choose another folder, or add --overwrite"
+            )
+
+    def _new_folder(self) -> Path:
+        """Making a folder is atomic, so runs that start in the same second get one each."""
+        stem = f"{self.name}-{datetime.now().astimezone():%Y%m%d-%H%M%S}"
+        _RUNS.mkdir(exist_ok=True)
+        path, number = _RUNS / stem, 1
+        while True:
+            with suppress(FileExistsError):
+                path.mkdir()
+                return path
+            number += 1
+            path = _RUNS / f"{stem}-{number}"
 
 
 def require_writable(path: Path, option: str) -> None:

@@ -1,13 +1,15 @@
 """The folder of a study or a sizing. It keeps each finished job, so that none is done twice."""
 
 import os
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from heatloop import formats
 from heatloop.errors import InputError
 from heatloop.record import folder
+from heatloop.record.lock import locked, require_unlocked
 from heatloop.tomlfile import read_json
 
 MARK, RUNS, RESULTS = "study.json", "runs", "results.csv"
@@ -19,20 +21,30 @@ class Ledger:
     def __init__(self, path: Path, command: str, overwrite: bool) -> None:
         self.path, self._command, self._forgets = path, command, overwrite
         folder.require_writable(path, "--out")
+        require_unlocked(path)
+        self._require_own()
+
+    @contextmanager
+    def open(self) -> Iterator[None]:
+        """Make the folder, and keep other commands out of it until the block ends."""
+        with locked(self.path):
+            self._require_own()  # another command may have come and gone meanwhile
+            mark = {formats.KEY: formats.STUDY_FOLDER, "command": self._command}
+            folder.write_json(self.path / MARK, mark)
+            yield
+
+    def _require_own(self) -> None:
+        """Refuse a folder with the results of another command, unless they may be replaced."""
+        path = self.path
         if (path / MARK).exists():
             owner = read_json(path / MARK, formats.STUDY_FOLDER).get("command")
-            held = f"the results of `heatloop {owner}`" if owner != command else None
+            held = f"the results of `heatloop {owner}`" if owner != self._command else None
         else:
             held = next((n for n in (RESULTS, *folder.FILES) if os.path.lexists(path / n)), None)
-        if held and not overwrite:
+        if held and not self._forgets:
             raise InputError(
                 f"--out: {path} already holds {held}; choose another folder, or add --overwrite"
             )
-
-    def open(self) -> None:
-        self.path.mkdir(parents=True, exist_ok=True)
-        mark = {formats.KEY: formats.STUDY_FOLDER, "command": self._command}
-        folder.write_json(self.path / MARK, mark)
 
     def folder_of(self, job: str) -> Path:
         (path := self.path / RUNS / job).mkdir(parents=True, exist_ok=True)

@@ -48,6 +48,18 @@ def run_study(
     stop: Callable[[], bool] = lambda: False,
 ) -> list[Row]:
     """Runs that the ledger has are not repeated, and failed ones are tried again."""
+    with ledger.open():
+        return _run_jobs(study, jobs, ledger, pool, on_progress, stop)
+
+
+def _run_jobs(
+    study: Study,
+    jobs: list[Job],
+    ledger: Ledger,
+    pool: Pool,
+    on_progress: Callable[[Progress], None],
+    stop: Callable[[], bool],
+) -> list[Row]:
     ids = [job.id for job in jobs]
     ended = {id_: Outcome(summary) for id_ in ids if (summary := ledger.recall(id_))}
     distinct = {id_: position for position, id_ in enumerate(ids)}
@@ -57,7 +69,6 @@ def run_study(
     def rows() -> list[Row]:
         return [Row(i, case, ended.get(i)) for i, case in zip(ids, study.cases, strict=True)]
 
-    ledger.open()
     on_progress(Progress(len(ended), len(distinct)))
     try:
         for number, outcome in outcomes(pool, [jobs[position] for position in open_], stop):
