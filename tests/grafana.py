@@ -1,6 +1,20 @@
 """What Grafana would ask the database, asked without Grafana."""
 
 import json
+import os
+import re
+from pathlib import Path
+
+
+def interpolated(value):
+    """A provisioned value after Grafana's two passes: first braces and files, then bare names."""
+
+    def expand(part):
+        part = re.sub(r"\$\{([^}]+)\}", lambda m: os.environ.get(m[1], ""), part)
+        part = re.sub(r"\$__file\{([^}]+)\}", lambda m: Path(m[1]).read_text().strip(), part)
+        return re.sub(r"\$([*#$@!?\d-]|\w+)", lambda m: os.environ.get(m[1], ""), part)
+
+    return "$".join(map(expand, value.split("$$")))
 
 
 def as_grafana_would(query, **variables):
