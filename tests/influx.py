@@ -1,5 +1,6 @@
 """A real InfluxDB 1.6 on 127.0.0.1, behind a proxy that gives it the v2 write API."""
 
+import base64
 import gzip
 import json
 import subprocess
@@ -30,7 +31,10 @@ log-enabled = false
 
 
 class Influx:
-    """It asks for `token` if set. `interfere` may answer a batch in the server's place."""
+    """It asks for `token` as InfluxDB 2 does, or for `login` as 1.8 does, if either is set.
+
+    `interfere` may answer a batch in the server's place, with a status, a body and headers.
+    """
 
     def __init__(self, program, folder):
         folder.mkdir(exist_ok=True)
@@ -46,6 +50,7 @@ class Influx:
 
     def reset(self):
         self.token, self.interfere, self.taken = None, lambda lines: None, []
+        self.login = None
         self.query("DROP DATABASE heatloop; CREATE DATABASE heatloop")
 
     def start(self):
@@ -89,8 +94,10 @@ class Influx:
 
 class _Proxy(BaseHTTPRequestHandler):
     def do_POST(self):
-        status, answer = self._write(self.rfile.read(int(self.headers["Content-Length"])))
+        status, answer, *headers = self._write(self.rfile.read(int(self.headers["Content-Length"])))
         self.send_response(status)
+        for header in headers:
+            self.send_header(*header)
         self.send_header("Content-Length", str(len(answer)))
         self.end_headers()
         self.wfile.write(answer)
@@ -101,6 +108,8 @@ class _Proxy(BaseHTTPRequestHandler):
             return 404, b"404 page not found"
         if influx.token and self.headers["Authorization"] != f"Token {influx.token}":
             return 401, b'{"code":"unauthorized","message":"unauthorized access"}'
+        if influx.login and self._login() != influx.login:
+            return 401, b'{"error":"authorization failed"}'
         lines = gzip.decompress(body).splitlines()
         if answer := influx.interfere(lines):
             return answer
@@ -113,6 +122,13 @@ class _Proxy(BaseHTTPRequestHandler):
             return 502, b"bad gateway"
         influx.taken += lines * (status == 204)
         return status, answer
+
+    def _login(self):
+        match self.headers.get("Authorization", "").split(" "):
+            case ["Token", login]:
+                return login.encode("latin-1").decode()
+            case ["Basic", login]:
+                return base64.b64decode(login).decode()
 
     def log_message(self, *_):
         pass

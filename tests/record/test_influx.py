@@ -13,9 +13,10 @@ from influxdb_client import Point
 
 from heatloop import InputError, load_scenario
 from heatloop.bridge.url import free_port
+from heatloop.record.influx.answers import Answer, Outcome
 from heatloop.record.influx.courier import Courier
 from heatloop.record.influx.lines import to_lines
-from heatloop.record.influx.server import Outcome, Server, require_access
+from heatloop.record.influx.server import Server, require_access
 from heatloop.record.influx.spool import Spool
 from heatloop.record.influx.target import Target
 from heatloop.record.tail import Tail
@@ -155,7 +156,7 @@ def test_a_server_that_never_answers_is_an_outage():
     with socket.create_server(("127.0.0.1", 0)) as mute:
         target = Target(f"http://127.0.0.1:{mute.getsockname()[1]}")
         with closing(Server(target, timeout_s=0.2)) as server:
-            assert server.write(b"") == (Outcome.OUTAGE, "no answer")
+            assert server.write(b"") == Answer(Outcome.OUTAGE, "no answer")
 
 
 @pytest.mark.parametrize(

@@ -6,11 +6,14 @@ import time
 import zlib
 from pathlib import Path
 
-from heatloop.record.influx.server import Answer, Outcome, Server
+from heatloop.record.influx.answers import Answer, Outcome
+from heatloop.record.influx.server import Server
 from heatloop.record.influx.spool import Spool, points_in
 from heatloop.record.influx.target import Target
 
 FIRST_PAUSE_S, LONGEST_PAUSE_S = 1.0, 30.0
+MAX_DRAIN_WAIT_S = 300.0
+"""The longest `Retry-After` that an upload waits for."""
 
 _log = logging.getLogger(__name__)
 
@@ -22,6 +25,8 @@ class Courier:
         self.trouble = ""
         """Why the last attempt failed, if it did."""
         self.pause_s, self._next_attempt = FIRST_PAUSE_S, 0.0
+        self._retry_at = 0.0
+        """Before this time on the monotonic clock, the server has asked not to be written to."""
 
     def send(self, lines: list[str]) -> None:
         self._spool.add(lines)
@@ -31,22 +36,36 @@ class Courier:
 
     def deliver(self) -> None:
         """Empty the spool, or stop at the first batch that must wait."""
+        if time.monotonic() < self._retry_at:
+            return
         for batch in self._spool.batches():
-            outcome, why = self._attempt(batch)
-            if outcome in (Outcome.OUTAGE, Outcome.REFUSED):
-                self._note_trouble(why)
+            answer = self._attempt(batch)
+            if answer.outcome.must_wait:
+                self._note_trouble(answer)
                 return
-            if outcome is Outcome.WRITTEN:
+            rejected = answer.rejected_of(points := points_in(batch))
+            if answer.outcome is Outcome.WRITTEN:
                 batch.unlink(missing_ok=True)
-                self.written += points_in(batch)
             else:
-                self._spool.set_aside(batch, why)
+                self._spool.set_aside(batch, answer.why)
                 if not self.rejected:
-                    _log.warning("%s: a batch is rejected: %s", self._target.url, why)
-                self.rejected += points_in(batch)
+                    _log.warning("%s: points are rejected: %s", self._target.url, answer.why)
+            self.written += points - rejected
+            self.rejected += rejected
             if self.trouble:
                 _log.warning("%s: writing again", self._target.url)
             self.trouble, self.pause_s, self._next_attempt = "", FIRST_PAUSE_S, 0.0
+
+    def drain(self) -> None:
+        """Wait out each `Retry-After` and deliver again, as long as that gets points through."""
+        handled = None
+        while self.trouble and self._retry_at and handled != self.written + self.rejected:
+            handled = self.written + self.rejected
+            if (wait_s := self._retry_at - time.monotonic()) > MAX_DRAIN_WAIT_S:
+                return
+            time.sleep(max(wait_s, 0.0))
+            self._retry_at = 0.0
+            self.deliver()
 
     def finish(self) -> bool:
         """Say what has not arrived, and return whether all has."""
@@ -55,7 +74,7 @@ class Courier:
         waiting = sum(map(points_in, spool.batches())) if self.trouble else 0
         losses = {
             f"wait in {spool.path}; the next run or `heatloop upload` delivers them": waiting,
-            f"were in batches that it rejected; they are in {spool.rejected}": self.rejected,
+            f"were rejected; their batches are in {spool.rejected}": self.rejected,
             "were dropped as the spool was full; upload the run to restore them": self.dropped,
         }
         for fate, points in losses.items():
@@ -81,12 +100,18 @@ class Courier:
         lines = gzip.decompress(packed).split(b"\n")
         if not (middle := len(lines) // 2):
             return answer
-        halves = (gzip.compress(b"\n".join(half), 1) for half in (lines[:middle], lines[middle:]))
-        failures = [a for a in map(self._write, halves) if a.outcome is not Outcome.WRITTEN]
-        return max(failures, key=lambda a: a.outcome.value, default=Answer(Outcome.WRITTEN))
+        answers, dropped = [], 0
+        for half in (lines[:middle], lines[middle:]):
+            answers.append(answer := self._write(gzip.compress(b"\n".join(half), 1)))
+            if answer.outcome.must_wait:
+                return answer
+            dropped += answer.rejected_of(len(half))
+        return max(answers, key=lambda a: a.outcome.value)._replace(dropped=dropped)
 
-    def _note_trouble(self, why: str) -> None:
-        if why != self.trouble:
-            _log.warning("%s: %s; points go to the spool", self._target.url, why)
+    def _note_trouble(self, answer: Answer) -> None:
+        if answer.why != self.trouble:
+            _log.warning("%s: %s; points go to the spool", self._target.url, answer.why)
         self.pause_s = min(2 * self.pause_s, LONGEST_PAUSE_S) if self.trouble else FIRST_PAUSE_S
-        self.trouble, self._next_attempt = why, time.monotonic() + self.pause_s
+        now = time.monotonic()
+        self.trouble, self._next_attempt = answer.why, now + self.pause_s
+        self._retry_at = now + answer.retry_after_s if answer.retry_after_s else 0.0

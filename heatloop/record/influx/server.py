@@ -1,33 +1,26 @@
-"""One write to InfluxDB, and what its answer means."""
+"""Writing to InfluxDB through the v2 write API, which 1.8, 2 and 3 all have."""
 
 import gzip
-import json
-from enum import Enum, auto
-from typing import NamedTuple
+from contextlib import closing
 
 from influxdb_client import InfluxDBClient, WriteService
 from influxdb_client.rest import ApiException
 from urllib3.exceptions import HTTPError, TimeoutError
 
 from heatloop.errors import InputError
-from heatloop.record.influx.target import ORG_VARIABLE, TOKEN_VARIABLE, Target, read_token
+from heatloop.record.influx.answers import Answer, Outcome, explain
+from heatloop.record.influx.target import (
+    TOKEN_VARIABLE,
+    Target,
+    needs_basic_auth,
+    read_token,
+)
 
 TIMEOUT_S, PROBE_TIMEOUT_S = 10.0, 2.0
 
-
-class Outcome(Enum):
-    WRITTEN = auto()
-    REJECTED = auto()
-    """These points will never be taken."""
-    TOO_LARGE = auto()
-    REFUSED = auto()
-    """No points will be, until someone mends the settings."""
-    OUTAGE = auto()
-
-
-class Answer(NamedTuple):
-    outcome: Outcome
-    why: str = ""
+_NO_POINTS, _NOT_A_POINT = gzip.compress(b""), gzip.compress(b"heatloop-probe")
+_EMPTY_WRITE = ("incoming write was empty", "writing requires points")
+"""What InfluxDB 3 and 2.0 say to a write without points, once all else is in order."""
 
 
 class Server:
@@ -35,23 +28,50 @@ class Server:
 
     def __init__(self, target: Target, timeout_s: float = TIMEOUT_S) -> None:
         self._target, self._token = target, read_token()
+        token, timeout = self._token or "", round(timeout_s * 1000)
         # A header is sent as Latin-1, and an InfluxDB 1 password may be any UTF-8.
-        header = self._token.encode().decode("latin-1") if self._token else ""
-        self._client = InfluxDBClient(target.url, header, timeout=round(timeout_s * 1000))
+        header = token.encode().decode("latin-1")
+        self._clients = [InfluxDBClient(target.url, header, timeout=timeout)]
+        """One for each authentication scheme that the token may need; the last to work is first."""
+        if needs_basic_auth(token):
+            self._clients.append(
+                InfluxDBClient(target.url, token, timeout=timeout, auth_basic=True)
+            )
 
     def write(self, gzipped_lines: bytes) -> Answer:
-        try:
-            response = WriteService(self._client.api_client).post_write(
-                self._target.org,
-                self._target.bucket,
-                gzipped_lines,
-                precision="ms",
-                content_encoding="gzip",
-                _preload_content=False,
+        """Send one batch.
+
+        Status 400 may blame the points or the request, such as its database name. If a write
+        without points gets the very same answer, the points are not at fault and must be kept.
+        """
+        answer = self._post(gzipped_lines)
+        if answer.outcome is not Outcome.REJECTED or answer.dropped:
+            return answer
+        without_points = self._post(_NO_POINTS)
+        if without_points == answer:
+            return Answer(
+                Outcome.REFUSED,
+                f"it refuses every write to '{self._target.bucket}'; check --bucket, "
+                f"{TOKEN_VARIABLE} and the address ({answer.why})",
             )
-            page = response.data
+        return without_points if without_points.outcome.must_wait else answer
+
+    def probe(self) -> Answer:
+        """Find out whether points would be refused, without writing any."""
+        answer = self._post(_NO_POINTS)
+        if answer.outcome is Outcome.REJECTED and not any(s in answer.why for s in _EMPTY_WRITE):
+            return self.write(_NOT_A_POINT)
+        return answer
+
+    def close(self) -> None:
+        for client in self._clients:
+            client.close()
+
+    def _post(self, gzipped_lines: bytes) -> Answer:
+        try:
+            page = self._post_authenticated(gzipped_lines)
         except ApiException as error:
-            return self._explain(error)
+            return explain(error, self._target.bucket, self._token)
         except (HTTPError, OSError) as error:
             cause = error.__cause__ or error
             if isinstance(cause, OSError) and cause.strerror:
@@ -63,51 +83,32 @@ class Server:
             return Answer(Outcome.REFUSED, "this is not InfluxDB's write API; check the address")
         return Answer(Outcome.WRITTEN)
 
-    def close(self) -> None:
-        self._client.close()
+    def _post_authenticated(self, gzipped_lines: bytes) -> bytes:
+        """Return the response's body. After status 401, the other scheme is tried, if any."""
 
-    def _explain(self, error: ApiException) -> Answer:
-        status, said = error.status, _message(error.body or error.reason or "")
-        if self._token:
-            said = said.replace(self._token, "…")
-        told = f"HTTP {status}: {said:.300}"
-        if status in (400, 422):
-            return Answer(Outcome.REJECTED, told)
-        if status == 413:
-            return Answer(Outcome.TOO_LARGE, told)
-        if status in (408, 429) or status >= 500:
-            return Answer(Outcome.OUTAGE, told)
-        if status in (401, 403):
-            wrong = "the token is refused" if self._token else "it asks for a token"
-            return Answer(Outcome.REFUSED, f"{wrong}; check {TOKEN_VARIABLE} ({told})")
-        if status == 404 and "page not found" in said:
-            return Answer(Outcome.REFUSED, "it has no v2 write API; InfluxDB has from 1.8 on")
-        if status == 404:
-            return Answer(
-                Outcome.REFUSED,
-                f"it knows no bucket '{self._target.bucket}'; create it, or check --bucket, "
-                f"{ORG_VARIABLE} and the address ({told})",
+        def post() -> bytes:
+            response = WriteService(self._clients[0].api_client).post_write(
+                self._target.org,
+                self._target.bucket,
+                gzipped_lines,
+                precision="ms",
+                content_encoding="gzip",
+                _preload_content=False,
             )
-        return Answer(Outcome.REFUSED, told if status else f"TLS has failed: {said:.300}")
+            return bytes(response.data)
+
+        try:
+            return post()
+        except ApiException as error:
+            if error.status != 401 or len(self._clients) == 1:
+                raise
+        self._clients.reverse()
+        return post()
 
 
 def require_access(target: Target) -> None:
-    """Write no points, to learn of a wrong token or bucket. A server that is down is no error."""
-    server = Server(target, PROBE_TIMEOUT_S)
-    try:
-        answer = server.write(gzip.compress(b""))
-    finally:
-        server.close()
+    """Refuse a wrong token, bucket or address. A server that is down is no error."""
+    with closing(Server(target, PROBE_TIMEOUT_S)) as server:
+        answer = server.probe()
     if answer.outcome is Outcome.REFUSED:
         raise InputError(f"--influx: {target.url}: {answer.why}")
-
-
-def _message(body: bytes | str) -> str:
-    """InfluxDB 1 and 3 call it "error", and InfluxDB 2 "message"."""
-    text = body.decode(errors="replace") if isinstance(body, bytes) else body
-    try:
-        said = json.loads(text)
-        text = str(said.get("message") or said["error"])
-    except (ValueError, KeyError, AttributeError):
-        pass
-    return " ".join("".join(c if c.isprintable() else " " for c in text).split())

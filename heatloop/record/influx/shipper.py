@@ -69,6 +69,7 @@ def upload(paths: Sequence[Path], target: Target) -> tuple[int, bool]:
     courier.deliver()
     for path in paths:
         ship(Points(path), courier)
+    courier.drain()
     return courier.written, courier.finish()
 
 

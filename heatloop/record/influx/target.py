@@ -55,3 +55,11 @@ def read_token() -> str | None:
     if not token.strip().isprintable():
         raise InputError(f"{place}: a token is one line of text")
     return token.strip() or None
+
+
+def needs_basic_auth(token: str) -> bool:
+    """Whether it may be a `user:password` that InfluxDB 1.8 cannot read from a `Token` header.
+
+    That server splits the header at every space.
+    """
+    return ":" in token and " " in token
