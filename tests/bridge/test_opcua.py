@@ -8,6 +8,7 @@ from contextlib import closing
 
 import pytest
 from asyncua import Client, ua
+from cryptography import x509
 
 from heatloop.bridge.link import RefusedError
 from tests.bridge.samples import (
@@ -119,6 +120,13 @@ def test_each_side_refuses_the_other_until_its_certificate_is_moved(secure_serve
     with closing(controller_link(plant.name, **stranger)) as controller:
         assert pass_on(plant, controller, measurement(1)).seq == 1
     assert (stranger["pki"] / "own/controller.key.pem").stat().st_mode & 0o077 == 0
+
+
+def test_the_served_certificate_names_the_endpoints_address(secure_server):
+    (endpoint,) = asyncio.run(Client(secure_server[0].name).connect_and_get_server_endpoints())
+    extensions = x509.load_der_x509_certificate(endpoint.ServerCertificate).extensions
+    names = extensions.get_extension_for_class(x509.SubjectAlternativeName).value
+    assert list(map(str, names.get_values_for_type(x509.IPAddress))) == ["127.0.0.1"]
 
 
 def test_neither_side_falls_back_to_no_encryption(secure_server, open_server, tmp_path):

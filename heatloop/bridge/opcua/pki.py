@@ -1,27 +1,31 @@
 """A folder of certificates: `own`, `trusted` and `rejected`, as OPC UA products keep them."""
 
+import logging
 import os
-import socket
-from datetime import UTC, datetime
 from pathlib import Path
 
 from asyncua.crypto import cert_gen
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.serialization import Encoding
-from cryptography.x509.oid import ExtendedKeyUsageOID
 
+from heatloop.bridge.opcua.certificate import alternative_names, defects, is_current, self_signed
 from heatloop.errors import InputError
 
-VALID_DAYS = 3650
 MOST_REJECTED = 50
+
+_log = logging.getLogger(__name__)
 
 
 class Pki:
     """Makes the certificate of `side` if there is none. A peer is trusted if its very
-    certificate lies in `trusted`, or in `own`: twin and controller may share a folder."""
+    certificate lies in `trusted`, or in `own`: twin and controller may share a folder.
 
-    def __init__(self, folder: Path, side: str) -> None:
+    A server gives the `host` of its endpoint. A certificate that is there already is never
+    replaced, as peers trust that very one; its defects get a warning.
+    """
+
+    def __init__(self, folder: Path, side: str, host: str | None = None) -> None:
         self._folder = folder
         self.certificate, self.key = (
             folder / "own" / f"{side}.der",
@@ -31,13 +35,10 @@ class Pki:
             for name in ("own", "trusted", "rejected"):
                 (folder / name).mkdir(parents=True, exist_ok=True)
             if not self.certificate.exists():
-                self._generate(side)
-            names = _load(self.certificate).extensions.get_extension_for_class(
-                x509.SubjectAlternativeName
-            )
-            self.application_uri = names.value.get_values_for_type(x509.UniformResourceIdentifier)[
-                0
-            ]
+                self._generate(side, host)
+            own = _load(self.certificate)
+            uris = alternative_names(own).get_values_for_type(x509.UniformResourceIdentifier)
+            self.application_uri = uris[0]
             self.key.read_bytes()
         except OSError as error:
             raise InputError(f"--pki: {error.filename}: {error.strerror}") from None
@@ -45,6 +46,13 @@ class Pki:
             raise InputError(
                 f"{self.certificate}: not a certificate with an application URI"
             ) from None
+        if found := defects(own, host):
+            _log.warning(
+                "%s %s; if a peer refuses it, delete it to get a new one, which every peer must "
+                "then trust",
+                self.certificate,
+                " and ".join(found),
+            )
 
     def objection(self, der: bytes | None) -> str | None:
         """Why a peer's certificate is not accepted, if it is not. The folder is read afresh."""
@@ -58,7 +66,7 @@ class Pki:
                 kept.write_bytes(peer.public_bytes(Encoding.DER))
             trusted = self._folder / "trusted"
             return f"its certificate is not trusted; to trust it, move {kept} to {trusted}"
-        if not peer.not_valid_before_utc <= datetime.now(UTC) <= peer.not_valid_after_utc:
+        if not is_current(peer):
             return "its certificate has expired or is not valid yet"
         return None
 
@@ -71,16 +79,9 @@ class Pki:
                 continue  # a note or a folder beside the certificates
         return found
 
-    def _generate(self, side: str) -> None:
-        key, host = cert_gen.generate_private_key(), socket.gethostname()
-        certificate = cert_gen.generate_self_signed_app_certificate(
-            key,
-            f"heatloop {side}",
-            {},
-            [x509.UniformResourceIdentifier(f"urn:heatloop:{side}"), x509.DNSName(host)],
-            [ExtendedKeyUsageOID.SERVER_AUTH, ExtendedKeyUsageOID.CLIENT_AUTH],
-            VALID_DAYS,
-        )
+    def _generate(self, side: str, host: str | None) -> None:
+        key = cert_gen.generate_private_key()
+        certificate = self_signed(key, side, host)
         with open(self.key, "wb", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
             file.write(cert_gen.dump_private_key_as_pem(key))
         self.certificate.write_bytes(certificate.public_bytes(Encoding.DER))

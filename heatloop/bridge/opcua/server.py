@@ -31,7 +31,8 @@ class OpcUaServer(Link[Measurement, Setpoints]):
         check_listening(
             end.url, bool(settings.pki), settings.allow_unauthenticated, "give --pki, or "
         )
-        self._end, self._pki = end, Pki(settings.pki, "twin") if settings.pki else None
+        self._end = end
+        self._pki = Pki(settings.pki, "twin", end.url.host) if settings.pki else None
         self._staging = Staging(self, end.addresses, settings.single_writes)
         self._shown: Measurement | None = None
         self._background = Background("opcua")
