@@ -86,6 +86,26 @@ def test_prices_are_fetched_by_the_week_and_only_the_open_week_again(services):
     assert len(services.asked) == 2
 
 
+@pytest.mark.parametrize(
+    ("missing", "published", "weeks"),
+    [(slice(192, 672), 672, 7), (slice(192, 672), 6 * 672, 7), (slice(96, 192), 672, 2)],
+    ids=["the last known week", "a hole from an earlier fetch", "a day that came late"],
+)
+def test_a_week_that_was_fetched_half_published_is_completed(services, missing, published, weeks):
+    given = np.arange(weeks * 672) / 8
+    early = given[:published].copy()
+    early[missing] = np.nan
+    services.prices(MONDAY, early)
+    smard.fetch_prices(None, 2023)
+    services.prices(MONDAY, given)
+
+    np.testing.assert_allclose(read_prices(smard.fetch_prices(None, 2023)).spot_eur_mwh, given)
+
+    services.asked.clear()
+    smard.fetch_prices(None, 2023)
+    assert services.asked == [("index_quarterhour.json", 200)]
+
+
 def test_the_weeks_that_came_are_kept_when_a_later_one_fails(services, tmp_path):
     services.prices(MONDAY, np.full(1000, 80.125))
     services.troubles += [None, None, 403]

@@ -11,7 +11,7 @@ from heatloop.files import write_whole
 from heatloop.series.fetch import http
 from heatloop.series.fetch.cache import Source
 from heatloop.series.formats.smard import read_reply
-from heatloop.series.market import Zone, smard_zone
+from heatloop.series.market import MARKET_CLOCK, Zone, smard_zone
 from heatloop.series.prices import prices_of, read_prices
 from heatloop.series.readings import Quotes
 from heatloop.series.recognise import of_type
@@ -23,7 +23,7 @@ SERVER = "https://www.smard.de/app/chart_data"
 
 _FILE = "prices.csv"
 _WEEK = pd.Timedelta(days=7)
-_SETTLED_WEEKS = 4  # older ones are not asked for again, even if they have a gap
+_RECENT_WEEKS = 4
 
 
 def fetch_prices(
@@ -43,12 +43,8 @@ def update(folder: Path, source: Source, progress: http.Progress | None = None) 
     before = known = _kept(path, zone)
     first = pd.Timestamp(source.since, 1, 1, tz="UTC")
     weeks = [week for week in _weeks(base) if week + _WEEK > first]
-    wanted = [
-        week
-        for week in weeks
-        if (week in weeks[-_SETTLED_WEEKS:] and week + _WEEK - STEP not in known.index)
-        or week not in known.index
-    ]
+    recent = weeks[-_RECENT_WEEKS:]
+    wanted = [week for week in weeks if _is_open(week, known, week in recent)]
     try:
         for done, week in enumerate(wanted):
             if progress:
@@ -62,6 +58,18 @@ def update(folder: Path, source: Source, progress: http.Progress | None = None) 
             write_whole(path, table.to_csv(date_format="%Y-%m-%dT%H:%MZ"))
     if known.empty:
         raise RunError(f"{base}: has no prices for {zone.code} since {source.since}")
+
+
+def _is_open(week: pd.Timestamp, known: pd.Series, is_recent: bool) -> bool:
+    """Whether SMARD may have more prices for this week than are known.
+
+    A week that lacks its end was fetched while half published, however long ago. A gap inside an
+    old week is SMARD's own.
+    """
+    end = (week.tz_convert(MARKET_CLOCK) + pd.DateOffset(weeks=1)).tz_convert("UTC")
+    if is_recent:
+        return not pd.date_range(week, end - STEP, freq=STEP).isin(known.index).all()
+    return week not in known.index or end - STEP not in known.index
 
 
 def _kept(path: Path, zone: Zone) -> pd.Series:
