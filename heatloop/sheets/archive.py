@@ -9,6 +9,7 @@ from pathlib import Path
 
 from heatloop.errors import InputError
 from heatloop.files import MEGABYTE, decode, read_bytes
+from heatloop.sheets.header import require_within_width
 
 LIMIT_MB = 100
 """For a file, and for all that an archive unpacks to: about 25 years of 10-minute values."""
@@ -36,6 +37,12 @@ def files_in(path: Path) -> list[Path]:
 
 def texts_in(path: Path, sheet: str | None = None) -> Iterator[tuple[str, str]]:
     """The name for messages and the text: of a file, or of each text file or sheet in it."""
+    for name, text in _texts_in(path, sheet):
+        require_within_width(name, text)
+        yield name, text
+
+
+def _texts_in(path: Path, sheet: str | None) -> Iterator[tuple[str, str]]:
     content = read_bytes(path, LIMIT_MB)
     if content.startswith(_OLD_OFFICE_MARK):
         raise InputError(f"{path}: {_OTHER_OFFICE}, without a password")

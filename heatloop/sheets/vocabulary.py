@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 
@@ -34,6 +35,7 @@ class Kind:
         return next((unit for unit in self.units if fold(unit) == wanted), None)
 
 
+@lru_cache(maxsize=2**16)  # each name of a wide header is folded hundreds of times
 def fold(text: str) -> str:
     """Letters and digits alone, so that `W/m²`, `w_m2` and `W m-2` are the same."""
     spelt = unicodedata.normalize("NFKD", text.casefold())
