@@ -6,7 +6,7 @@ from itertools import combinations, groupby
 import numpy as np
 import pandas as pd
 
-from heatloop.arrays import Floats
+from heatloop.arrays import Floats, Ints
 from heatloop.errors import InputError
 from heatloop.series.readings import IRRADIANCES, QUANTITIES, Readings
 from heatloop.series.rows import LENGTH, MAX_SPAN, MAX_SPAN_YEARS, bounds_s, steps_touched
@@ -98,17 +98,31 @@ def _column(
     )
     for _, alike in groupby((part for part in parts if column in part.frame), _minutes):
         group = list(alike)
-        rows = pd.concat([part.frame[[column, LENGTH]].dropna() for part in group])
-        if len(group) > 1:
-            rows = rows[~rows.index.duplicated()].sort_index()
-        if rows.empty:
+        values, starts_s, ends_s = _intervals(group, column)
+        if not len(values):
             continue
         shape = clear_w_m2 if is_coarse(group[0]) else None
-        own = resample(rows[column].to_numpy(float), *bounds_s(rows), steps, shape)
+        own = resample(values, starts_s, ends_s, steps, shape)
         mean = np.where(np.isnan(mean), own.mean, mean)
         latest = np.where(np.isnan(latest), own.latest, latest)
         wait = np.maximum(wait, own.wait)
     return Resampled(mean, latest, wait)
+
+
+def _intervals(parts: Sequence[Readings], column: str) -> tuple[Floats, Ints, Ints]:
+    """The known values of a quantity in order, with the start and end of each in seconds.
+
+    An instantaneous value is centred on its instant. The first also covers the start of its row,
+    so that it begins together with the file's other quantities.
+    """
+    rows = [part.frame[[column, LENGTH]].dropna() for part in parts]
+    joined = pd.concat(rows)
+    is_instant = np.repeat([column in part.instants for part in parts], list(map(len, rows)))
+    starts_s, ends_s = bounds_s(joined)
+    shift_s = is_instant * (ends_s - starts_s) // 2
+    centred_s, best = np.unique(starts_s + shift_s, return_index=True)
+    centred_s[:1] -= shift_s[best[:1]]
+    return joined[column].to_numpy(float)[best], centred_s, (ends_s + shift_s)[best]
 
 
 def _minutes(part: Readings) -> int:

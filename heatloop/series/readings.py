@@ -43,6 +43,7 @@ QUANTITIES = {
     "wind_m_s": Quantity("wind", 0, 110),
 }
 IRRADIANCES = ("ghi_w_m2", "dhi_w_m2")
+STATE_OF_AIR = ("air_temp_c", "pressure_hpa")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,6 +78,8 @@ class Readings(Finding):
     quality: float = 0.0
     """Where two files of a station overlap, the higher quality wins."""
     typical: Typical | None = None
+    instants: tuple[str, ...] = ()
+    """The quantities whose value is that of the row's end, and no mean over the row."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -29,6 +29,8 @@ WRITERS = {
     "Open-Meteo JSON": published.open_meteo_json,
     "Open-Meteo CSV": published.open_meteo_csv,
 }
+INSTANTS = {"DWD": ["air"], "EPW": ["air", "wind"], "Open-Meteo": ["air", "wind"], "PVGIS": []}
+"""The values that are those of the hour's end, and so hold from half past to half past."""
 
 
 def saved(tmp_path, text, encoding="utf-8", name="download"):
@@ -45,9 +47,49 @@ def test_every_format_gives_the_same_hours_whatever_its_name(tmp_path, form, enc
     assert hourly.index.equals(HOURS.index)
     np.testing.assert_allclose(hourly[["ghi_w_m2", "dhi_w_m2"]], HOURS[["ghi", "dhi"]], atol=1e-6)
     if form != "DWD hourly":
-        np.testing.assert_allclose(hourly[["air_temp_c", "wind_m_s"]], HOURS[["air", "wind"]])
+        for ours, given in (("air_temp_c", "air"), ("wind_m_s", "wind")):
+            expected = HOURS[given].to_numpy().repeat(4)
+            if given in INSTANTS[form.split()[0]]:
+                expected = np.append([expected[0]] * 2, expected[:-2])
+            np.testing.assert_allclose(weather.frame[ours], expected)
         assert weather.location == pytest.approx(PLACE, abs=0.03)
     assert not [remark for remark in weather.remarks if remark.startswith("warning")]
+
+
+def open_meteo_ramp(minutes, first_h=0, last_h=12, head=True):
+    """The air's temperature in °C is the hour of the day."""
+    stamps = pd.date_range("2023-06-01", periods=24 * 60 // minutes, freq=f"{minutes}min")
+    rows = (
+        f"{at:%Y-%m-%dT%H:%M},{hour},0\n"
+        for at in stamps
+        if first_h <= (hour := at.hour + at.minute / 60) <= last_h
+    )
+    about = "latitude,longitude,utc_offset_seconds\n53,9,0\n\n" * head
+    return about + "time,temperature_2m (°C),shortwave_radiation (W/m²)\n" + "".join(rows)
+
+
+def dwd_hourly_ramp():
+    rows = (f"691;20230601{hour:02};3;{hour};eor\n" for hour in range(13))
+    return "STATIONS_ID;MESS_DATUM;QN_9;TT_TU;eor\n" + "".join(rows)
+
+
+@pytest.mark.parametrize(
+    "texts",
+    [
+        [open_meteo_ramp(60)],
+        [open_meteo_ramp(15)],
+        [open_meteo_ramp(60, head=False)],
+        [open_meteo_ramp(60, last_h=5), open_meteo_ramp(60, first_h=6)],
+        [open_meteo_ramp(60, last_h=8), open_meteo_ramp(60, first_h=4)],
+        [dwd_hourly_ramp()],
+    ],
+    ids=["hours", "quarter hours", "no head", "joined", "overlapping", "DWD"],
+)
+def test_an_instantaneous_temperature_does_not_run_ahead_of_the_clock(tmp_path, texts):
+    paths = [saved(tmp_path, text, name=str(i)) for i, text in enumerate(texts)]
+    air_c = read_weather(paths, Hints(timezone="UTC")).frame["air_temp_c"]
+    assert air_c.notna().all()
+    np.testing.assert_allclose(air_c["2023-06-01":].resample("h").mean(), np.arange(12) + 0.5)
 
 
 def test_epw_stamps_agree_with_pvlib(tmp_path):
@@ -87,7 +129,7 @@ def test_a_typical_year_is_laid_on_any_year(typical_year, year, days):
     air_c = read_weather([path], Hints(year=year)).frame["air_temp_c"]
     assert (air_c.index[0], air_c.count()) == (utc(f"{year - 1}-12-31 23:00"), 96 * days)
     for day in ("02-28", "03-01", "12-30"):
-        assert air_c[f"{year}-{day} 12:00"] == pytest.approx(hours.air[f"2023-{day} 12:00"])
+        assert air_c[f"{year}-{day} 12:30"] == pytest.approx(hours.air[f"2023-{day} 12:00"])
 
 
 def test_a_typical_year_follows_a_run_across_new_year(typical_year, bremen_sun):

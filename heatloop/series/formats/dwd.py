@@ -8,7 +8,7 @@ import pandas as pd
 from heatloop.arrays import Floats
 from heatloop.errors import InputError
 from heatloop.series.formats.weather_table import frame_of, position_of, readings_of
-from heatloop.series.readings import Finding, Readings, StationPosition
+from heatloop.series.readings import STATE_OF_AIR, Finding, Readings, StationPosition
 from heatloop.series.rows import HOUR_S, with_lengths
 from heatloop.sheets.cells import whole_number
 from heatloop.sheets.clock import packed_stamps
@@ -73,7 +73,9 @@ def _readings(name: str, text: str, header: Header, hints: Hints) -> Readings:
     length_s = _TEN_MINUTES_S if fine else HOUR_S if ends.minute.nunique() == 1 else None
     quality = float(np.median(np.nan_to_num(table.numbers(graded[0])))) if graded else 0.0
     what, station = f"DWD {'10-minute' if fine else 'hourly'} values", _station(table)
-    return readings_of(table, what, station, with_lengths(frame, table, "end", length_s), quality)
+    rows = with_lengths(frame, table, "end", length_s)
+    # Centring a 10-minute reading would move it by only a third of a step.
+    return readings_of(table, what, station, rows, quality, instants=() if fine else STATE_OF_AIR)
 
 
 def _station(table: TextTable) -> str:

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from heatloop.series.formats.weather_table import frame_of, position_of, readings_of
-from heatloop.series.readings import Finding, Typical
+from heatloop.series.readings import STATE_OF_AIR, Finding, Typical
 from heatloop.series.rows import HOUR_S, with_lengths
 from heatloop.series.typical import nominal_stamps
 from heatloop.sheets.header import find_header
@@ -41,8 +41,9 @@ def read(name: str, text: str, hints: Hints) -> list[Finding]:
     columns = {"ghi_w_m2": beam + diffuse, "dhi_w_m2": diffuse, "air_temp_c": air}
     frame = frame_of(table, starts, columns | {"pressure_hpa": pressure, "wind_m_s": wind})
     rows, station = with_lengths(frame, table, "start", HOUR_S), "DWD test reference year"
+    typical = Typical(_OFFSET, None)
     found: list[Finding] = [
-        readings_of(table, f"a {station}", station, rows, typical=Typical(_OFFSET, None))
+        readings_of(table, f"a {station}", station, rows, typical=typical, instants=STATE_OF_AIR)
     ]
     if len(grid) == 2:
         east_m, north_m = (table.whole_numbers(c, "is not in metres; correct it")[0] for c in grid)

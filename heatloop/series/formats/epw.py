@@ -9,7 +9,7 @@ import pandas as pd
 from heatloop.errors import InputError
 from heatloop.series.formats import pvgis
 from heatloop.series.formats.weather_table import frame_of, position_of, readings_of
-from heatloop.series.readings import Finding, Typical
+from heatloop.series.readings import STATE_OF_AIR, Finding, Typical
 from heatloop.series.rows import HOUR_S, with_lengths
 from heatloop.series.typical import nominal_stamps, sole_year
 from heatloop.sheets.cells import number
@@ -44,7 +44,9 @@ def read(name: str, text: str, hints: Hints) -> list[Finding]:
     if not (abs(offset_h) <= 14 and per_hour >= 1 and 60 % per_hour == 0):
         raise InputError(f"{name}: no time zone in LOCATION, or no rate in DATA PERIODS; add it")
     to_own_clock = pd.Timedelta(hours=offset_h)
+    instants: tuple[str, ...] = (*STATE_OF_AIR, "wind_m_s")
     if _FROM_PVGIS.search(text[:2000]):  # it writes UTC, whatever zone it names
+        instants = ()  # its rows are centred as a whole
         moment_h = pvgis.irradiance_offset_h(text)  # counted from the end of the hour
         to_own_clock = pd.Timedelta(hours=0 if moment_h is None else -0.5 - moment_h).round("min")
 
@@ -61,7 +63,8 @@ def read(name: str, text: str, hints: Hints) -> list[Finding]:
     }
     rows = with_lengths(frame_of(table, starts, columns), table, "start", int(HOUR_S / per_hour))
     typical = Typical(to_own_clock, sole_year(year))
-    return [readings_of(table, "an EPW file", station, rows, typical=typical), position]
+    readings = readings_of(table, "an EPW file", station, rows, typical=typical, instants=instants)
+    return [readings, position]
 
 
 def _header(name: str, text: str, periods: Header) -> Header:

@@ -31,6 +31,8 @@ _DATED = re.compile(r"\d[./-] ?\d+[./-] ?\d|\d:\d\d|\d{9}|[a-z]{3}\W+\d+\W+\d|\d
 _END_NAME = re.compile(
     r"(period|interval|date|datum|time|zeit(stempel)?)?(ende?|bis|to)(date|time)?"
 )
+_OPEN_METEO_INSTANT = re.compile("temperature_2m|surface_pressure|wind_?speed_10m")
+"""Its variables that are instantaneous, also in a table that has lost Open-Meteo's head."""
 _MISSING = (-999, -9999, -999.9)
 _ENOUGH_ROWS = 12  # to judge a unit by
 _BRIGHTEST_KW_M2 = 1.6
@@ -94,7 +96,7 @@ def _has_units(row: Header, hints: Hints, kinds: Collection[str]) -> bool:
 
 
 def weather_of(name: str, text: str, header: Header, hints: Hints, station: str) -> Readings:
-    table, columns, rows = _rows(name, text, header, hints, WEATHER)
+    table, columns, rows, marks = _rows(name, text, header, hints, WEATHER)
     frame = rows[[LENGTH]].copy()
     for kind, column in columns.items():
         if kind == "sunshine" and column.is_assumed:
@@ -107,12 +109,17 @@ def weather_of(name: str, text: str, header: Header, hints: Hints, station: str)
             raise column.doubt(name, f"never exceeds {rows[kind].max():g}")
         doubt = column.doubt(name, f"has values like {rows[kind].abs().quantile(0.9):g}")
         frame[WEATHER[kind]] = screened(table, WEATHER[kind], values, doubt)
-    readings = readings_of(table, station, station, frame)
+    instants = tuple(
+        WEATHER[kind]
+        for kind, column in columns.items()
+        if marks == "end" and _OPEN_METEO_INSTANT.match(column.name)
+    )
+    readings = readings_of(table, station, station, frame, instants=instants)
     return replace(readings, understood=_understood(station, rows, columns))
 
 
 def _prices_of(name: str, text: str, header: Header, hints: Hints) -> Quotes:
-    table, columns, rows = _rows(name, text, header, hints, [PRICE])
+    table, columns, rows, _ = _rows(name, text, header, hints, [PRICE])
     column = columns[PRICE]
     rows[PRICE] = _converted(column, rows)
     sizes = np.abs(rows[PRICE].dropna().to_numpy())
@@ -142,7 +149,7 @@ def _prices_of(name: str, text: str, header: Header, hints: Hints) -> Quotes:
 
 
 def _demand_of(name: str, text: str, header: Header, hints: Hints) -> Demand:
-    table, columns, rows = _rows(name, text, header, hints, [DEMAND])
+    table, columns, rows, _ = _rows(name, text, header, hints, [DEMAND])
     if (rows[DEMAND] < 0).any():
         raise InputError(
             f"{name}: the column '{columns[DEMAND].name}' has the negative demand "
@@ -158,7 +165,7 @@ def _demand_of(name: str, text: str, header: Header, hints: Hints) -> Demand:
 
 
 def _emissions_of(name: str, text: str, header: Header, hints: Hints) -> Emissions:
-    table, columns, rows = _rows(name, text, header, hints, [CO2])
+    table, columns, rows, _ = _rows(name, text, header, hints, [CO2])
     column, given = columns[CO2], rows[CO2].dropna()
     if given.empty or given.min() < 0:
         raise InputError(f"{name}: the column '{column.name}' needs values, and no negative ones")
@@ -176,8 +183,9 @@ def _emissions_of(name: str, text: str, header: Header, hints: Hints) -> Emissio
 
 def _rows(
     name: str, text: str, header: Header, hints: Hints, kinds: Collection[str]
-) -> tuple[TextTable, dict[str, Column], pd.DataFrame]:
-    """The values of each kind that has a column, as the file gives them, with their intervals."""
+) -> tuple[TextTable, dict[str, Column], pd.DataFrame, Stamps]:
+    """The values of each kind that has a column, as the file gives them, with their intervals,
+    and the moment of its interval that a stamp marks."""
     times = _time_columns(name, header, hints)
     columns = find_columns(name, [n for n in header.names if n not in times], kinds, hints)
     if not columns:
@@ -190,7 +198,8 @@ def _rows(
             table.remarks.append(f"{name}: names no unit, so it has {columns[kind]}; see --unit")
         elif kind not in columns and hints.column.get(kind):
             table.remarks.append(f"{name}: has no column '{hints.column[kind]}' for --column")
-    return table, columns, with_lengths(frame, table, _marks(table, times, columns))
+    marks = _marks(table, times, columns)
+    return table, columns, with_lengths(frame, table, marks), marks
 
 
 def stamped(

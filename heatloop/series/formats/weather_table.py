@@ -46,6 +46,7 @@ def readings_of(
     rows: pd.DataFrame,
     quality: float = 0.0,
     typical: Typical | None = None,
+    instants: tuple[str, ...] = (),
 ) -> Readings:
     labels = [quantity.label for ours, quantity in QUANTITIES.items() if ours in rows]
     return Readings(
@@ -56,6 +57,7 @@ def readings_of(
         frame=rows,
         quality=quality,
         typical=typical,
+        instants=instants,
     )
 
 
