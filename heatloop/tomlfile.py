@@ -2,7 +2,6 @@
 
 import json
 import re
-import tomllib
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
@@ -16,6 +15,7 @@ from pydantic_core import ErrorDetails
 from heatloop import formats
 from heatloop.errors import InputError, suggest
 from heatloop.files import decode, read_bytes
+from heatloop.tomltext import LimitError, parse_toml
 
 LIMIT_MB = 1
 
@@ -58,7 +58,9 @@ def read_toml(path: Path, format_version: int, model: type[Table] = Table) -> di
     """
     text = decode(read_bytes(path, LIMIT_MB), str(path))
     try:
-        data = tomllib.loads(text)
+        data = parse_toml(text)
+    except LimitError as error:
+        raise InputError(f"{path}: {error}") from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}{_quote_line(text, error)}") from None
     data = _lowered(data, {formats.KEY})

@@ -13,7 +13,7 @@ from heatloop.controller.methods import CONTROLLERS
 from heatloop.duration import minutes
 from heatloop.errors import suggest
 from heatloop.forecast.names import DEFAULT, MODELS
-from heatloop.plant.changes import Changes
+from heatloop.plant.changes import Changes, with_paths
 from heatloop.record.checks import Check
 from heatloop.record.influx.target import BUCKET, SPOOL_MB, Target, server_url
 from heatloop.sheets.hints import FileHints
@@ -124,6 +124,8 @@ class Scenario(Table):
             "weather_forecast": anchor(self.weather_forecast, Path.cwd()),
             "spool": self.spool and self.spool.absolute(),
             "link": self.link.model_copy(update=link),
+            "set": with_paths(self.set, Path.absolute),
+            "twin": self.twin.model_copy(update={"set": with_paths(self.twin.set, Path.absolute)}),
         }
         return self.model_copy(update=paths)
 

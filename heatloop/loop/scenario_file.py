@@ -8,9 +8,10 @@ from heatloop import formats
 from heatloop.bridge.settings import LINK_PATHS, LinkSettings
 from heatloop.errors import InputError
 from heatloop.loop.scenario import Scenario, TwinSettings, anchor
+from heatloop.plant.changes import with_paths
 from heatloop.plant.file import PRESETS
 from heatloop.sheets.hints import Hints
-from heatloop.tomlfile import read_toml, validate
+from heatloop.tomlfile import read_toml, undotted, validate
 
 
 def load_scenario(path: str | Path | None = None, **options: Any) -> Scenario:
@@ -50,6 +51,14 @@ def anchored(data: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     if str(data.get("plant")).lower() not in PRESETS:
         keys.add("plant")
     placed = {k: anchor(value, folder) if k in keys else value for k, value in data.items()}
-    if isinstance(data.get("link"), dict):
-        placed["link"] = anchored(data["link"], folder)
+    for table in ("link", "twin"):
+        if isinstance(data.get(table), dict):
+            placed[table] = anchored(data[table], folder)
+    if isinstance(data.get("set"), dict):
+        placed["set"] = with_paths(undotted(data["set"]), lambda path: _beside(folder, path))
     return placed
+
+
+def _beside(folder: Path, path: Path) -> Path:
+    """A change's file. The working directory is searched second, as older scenarios rely on it."""
+    return path.absolute() if path.exists() and not (folder / path).exists() else folder / path

@@ -1,36 +1,61 @@
 """A plant with some of its keys changed, each named like `tes1.volume_m3`."""
 
+import re
 import tomllib
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Callable, Mapping
 from fnmatch import fnmatchcase
+from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
 from heatloop.errors import InputError, suggest
+from heatloop.plant.file import resolve_files
 from heatloop.plant.plant import Plant
 from heatloop.tomlfile import Table, undotted, validate
+from heatloop.tomltext import parse_toml, require_within_limits
 
 Place = tuple[str, ...]
 """The keys that lead to a value in the plant file."""
 
+_NAMES_A_FILE = re.compile(r"(?:(?:tanks|devices)\.)?[^.]+\.(?:fmu|cop_table)(?:\.file)?|fmu\.file")
+
 
 def _by_name(given: Any) -> Any:
-    if not isinstance(given, list | tuple):
-        return undotted(given) if isinstance(given, Mapping) else given
-    changes = {}
-    for item in map(str, given):  # as the command line gives them
-        name, equals, text = (part.strip() for part in item.partition("="))
-        if not equals:
-            raise ValueError(f"write it like tes1.volume_m3=4, not {item!r:.60}")
-        changes[name] = text
-        with suppress(tomllib.TOMLDecodeError):
-            changes[name] = tomllib.loads(f"value = {text}")["value"]
-    return undotted(changes)
+    if isinstance(given, list | tuple):  # as the command line gives them
+        given = dict(map(_assignment, map(str, given)))
+    if not isinstance(given, Mapping):
+        return given
+    require_within_limits(given)
+    return undotted(given)
+
+
+def _assignment(item: str) -> tuple[str, Any]:
+    """The name and the value in `NAME=VALUE`. A value that is not TOML is text."""
+    name, equals, text = (part.strip() for part in item.partition("="))
+    if not equals:
+        raise ValueError(f"write it like tes1.volume_m3=4, not {item!r:.60}")
+    try:
+        return name, parse_toml(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return name, text
+    except (ValueError, RecursionError):
+        raise ValueError(f"the value for {name!r:.60} is too large or too deeply nested") from None
 
 
 Changes = Annotated[dict[str, Any], BeforeValidator(_by_name)]
+
+
+def with_paths(changes: Mapping[str, Any], place: Callable[[Path], Path]) -> dict[str, Any]:
+    """These changes, with `place` applied to each file that they name."""
+    return {
+        name: place(Path(value).expanduser()) if _names_a_file(name, value) else value
+        for name, value in changes.items()
+    }
+
+
+def _names_a_file(name: str, value: Any) -> bool:
+    return isinstance(value, str | Path) and bool(_NAMES_A_FILE.fullmatch(name))
 
 
 def places(plant: Plant, name: str, source: str) -> list[Place]:
@@ -40,6 +65,8 @@ def places(plant: Plant, name: str, source: str) -> list[Place]:
         "grid": (("grid",), plant.grid),
         "rules": (("rules",), plant.rules),
     }
+    if plant.fmu:
+        parts["fmu"] = (("fmu",), plant.fmu)
     for section in ("tanks", "devices", "loops"):
         parts |= {n: ((section, n), part) for n, part in getattr(plant, section).items()}
         name = name.removeprefix(f"{section}.")
@@ -67,21 +94,25 @@ def changed(plant: Plant, changes: Mapping[str, Any], source: str) -> Plant:
     """The plant with these changes, checked as a plant file is.
 
     In every table, `model_fields_set` holds the keys that were given before and the changed ones.
-    `source` names the changes in a message.
+    Relative paths count from the working directory. `source` names the changes in a message.
     """
     if not changes:
         return plant
     data = _given(plant)
     for name, value in changes.items():
-        for *path, key in places(plant, name, source):
+        short = _names_a_file(name, value) and not name.endswith(".file")
+        for *path, key in places(plant, f"{name}.file" if short else name, source):
             table = data
             for depth, step in enumerate(path, start=1):
                 inner = table.get(step, value_at(plant, tuple(path[:depth])))
+                if step == "cop_table" and isinstance(inner, list | tuple):
+                    inner = None  # a file takes the place of the rows
                 if not isinstance(inner, Table | dict | None):
                     raise InputError(f"{source}: {name}: '{step}' is a value, and has no keys")
                 table[step] = _given(inner) if isinstance(inner, Table) else dict(inner or {})
                 table = table[step]
             table[key] = value
+    resolve_files(data, Path(), source)
     return validate(Plant, data, source)
 
 

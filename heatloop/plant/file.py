@@ -24,8 +24,7 @@ def load_plant(name_or_file: str | Path) -> Plant:
         data: dict[str, Any] = {"name": name_for(path), "fmu": {"file": path.name}}
     else:
         data = read_toml(path, formats.PLANT, Plant)
-    _anchor_fmus(data, path.absolute().parent)
-    _read_cop_tables(data, path)
+    resolve_files(data, path.parent, str(path))
     return validate(Plant, data, str(path))
 
 
@@ -47,7 +46,16 @@ def name_for(fmu: Path) -> str:
     return (plain if plain[:1].isalpha() else f"fmu_{plain}")[:40]
 
 
-def _read_cop_tables(data: dict[str, Any], path: Path) -> None:
+def resolve_files(data: dict[str, Any], folder: Path, source: str) -> None:
+    """In a plant's keys, make the paths of FMUs absolute and read the COP tables that are named.
+
+    Relative paths count from `folder`. `source` names the keys in a message.
+    """
+    _anchor_fmus(data, folder.absolute())
+    _read_cop_tables(data, folder, source)
+
+
+def _read_cop_tables(data: dict[str, Any], folder: Path, source: str) -> None:
     """The rows take the place of their file, so that a run folder's plant stands alone."""
     devices = data.get("devices")
     for name, device in devices.items() if isinstance(devices, dict) else ():
@@ -55,16 +63,15 @@ def _read_cop_tables(data: dict[str, Any], path: Path) -> None:
             from heatloop.plant.cop_file import CopFile, read_cop_file
 
             table = {"file": given} if isinstance(given, str) else given
-            file = validate(CopFile, table, f"{path}: devices.{name}.cop_table")
-            device["cop_table"] = read_cop_file(path.parent / file.file.expanduser(), file)
+            file = validate(CopFile, table, f"{source}: devices.{name}.cop_table")
+            device["cop_table"] = read_cop_file(folder / file.file.expanduser(), file)
 
 
 def _anchor_fmus(table: dict[str, Any], folder: Path) -> None:
-    """An FMU's path counts from the plant file's folder."""
     fmu = table.get("fmu")
     if isinstance(fmu, str):
         fmu = table["fmu"] = {"file": fmu}
-    if isinstance(fmu, dict) and isinstance(fmu.get("file"), str):
+    if isinstance(fmu, dict) and isinstance(fmu.get("file"), str | Path):
         fmu["file"] = str(folder / Path(fmu["file"]).expanduser())
     for section in (table.get("tanks"), table.get("devices")):
         for part in section.values() if isinstance(section, dict) else ():
