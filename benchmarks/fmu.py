@@ -69,7 +69,7 @@ def step_costs_s(path: Path, component: str | None) -> list[float]:
 
     with closing(Model(PLANT, component, Fmu(file=path))) as model:
         ours = np.array([ports.inputs[name].start for name in model.inputs])
-        model.start(ours, DEFAULT_STEP_S)
+        model.start(ours, DEFAULT_STEP_S, BLOCKS * STEPS_A_BLOCK)
 
         def apart(step: int) -> None:
             model.advance(ours + 1e-9 * step)  # inputs that stand still are not set again

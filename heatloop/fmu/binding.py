@@ -10,6 +10,7 @@ from heatloop.errors import InputError, suggest
 from heatloop.fmu.archive import NOT_NUMBERS, Archive, Element
 from heatloop.fmu.host import FLOATS, Slot
 from heatloop.fmu.ports import Port, Ports
+from heatloop.fmu.ranges import enumeration_items, limits, listed
 from heatloop.fmu.units import UNITS, conversion, find_unit, in_ascii
 from heatloop.plant.fmu import Variable
 
@@ -146,7 +147,7 @@ def _takes_values(variable: Any) -> bool:
 
 def slot_of(archive: Archive, variable: Any) -> Slot:
     size = math.prod(archive.shape(variable))
-    return Slot(variable.type, variable.valueReference, size, variable.variability == "continuous")
+    return Slot(variable.type, variable.valueReference, size)
 
 
 def start_values(
@@ -185,7 +186,10 @@ def _start_values(
         if not _is_settable(variable):
             raise InputError(f"the FMU does not let it be set; it is its {variable.causality}")
         own = [next(left) for _ in range(slot.size)]
+        items = enumeration_items(variable)
         for value in own:
+            if items and value not in list(items):
+                raise InputError(f"{value!r:.60} is none of its items, {listed(items):.300}")
             if not _fits(value, variable):
                 raise InputError(f"{value!r:.60} does not fit its type {variable.type} and range")
         yield variable.causality, slot, own
@@ -201,5 +205,5 @@ def _fits(value: Any, variable: Any) -> bool:
     if variable.type == "Boolean":
         return value in (0, 1)
     whole_enough = variable.type in FLOATS or value == int(value)
-    low, high = float(variable.min or "-inf"), float(variable.max or "inf")
+    low, high = limits(variable)
     return bool(whole_enough and low <= value <= high)

@@ -8,11 +8,14 @@ from heatloop.errors import InputError
 from heatloop.fmu.archive import NOT_NUMBERS, Archive, Element
 from heatloop.fmu.binding import first_value, start_values
 from heatloop.fmu.host import FLOATS
+from heatloop.fmu.ranges import enumeration_items, limits, listed
 from heatloop.plant.fmu import MAX_SIGNALS, UNBOUNDED, Fmu
 from heatloop.plant.plant import Plant
 from heatloop.tomlfile import validate
 
 _DIRECTIONS = {"output": "measurement", "input": "setpoint"}
+_LARGEST_WHOLE = 2.0**53 - 1
+"""Signals are floats, which hold no larger integer exactly."""
 
 
 def with_own_signals(plant: Plant) -> Plant:
@@ -57,29 +60,16 @@ def _inputs_and_outputs(archive: Archive) -> Iterator[tuple[str, Element]]:
 
 def _signal(name: str, element: Element, start: float) -> dict[str, Any]:
     variable = element.variable
-    low, high = _limits(variable)
+    largest = UNBOUNDED if variable.type in FLOATS else _LARGEST_WHOLE
+    low, high = (float(min(max(end, -largest), largest)) for end in limits(variable))
+    meaning = "; ".join(filter(None, [variable.description, listed(enumeration_items(variable))]))
     signal = {
         "variable": name,
         "direction": _DIRECTIONS[variable.causality],
         "min": low,
         "max": high,
-        "meaning": " ".join((variable.description or "").split())[:200],
+        "meaning": " ".join(meaning.split())[:200],
     }
     if variable.causality == "input":
         signal["start"] = min(max(start, low), high)
     return signal
-
-
-def _limits(variable: Any) -> tuple[float, float]:
-    """Those that it declares, within those of its type."""
-    low, high = -UNBOUNDED, UNBOUNDED
-    if variable.type == "Boolean":
-        low, high = 0.0, 1.0
-    elif whole := re.fullmatch(r"(U?)Int(\d*)(eger)?|Enumeration", variable.type):
-        count = 2.0 ** min(int(whole[2] or 32), 53)
-        low, high = (0.0, count - 1) if whole[1] else (-count / 2, count / 2 - 1)
-    own_low, own_high = (
-        getattr(variable, end) or getattr(variable.declaredType, end, None)
-        for end in ("min", "max")
-    )
-    return max(low, float(own_low or low)), min(high, float(own_high or high))

@@ -5,7 +5,7 @@ import pickle
 import shutil
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import accumulate
 from pathlib import Path
 from threading import Thread
@@ -14,6 +14,7 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from heatloop.children import become_child, kill_group, reply
+from heatloop.fmu.stepping import CoSimulation, Stepper, TimeAverage
 
 FLOATS = ("Real", "Float32", "Float64")
 
@@ -24,7 +25,6 @@ class Slot(NamedTuple):
     type: str
     reference: int
     size: int
-    continuous: bool
 
 
 class Setup(NamedTuple):
@@ -32,6 +32,7 @@ class Setup(NamedTuple):
     library: str
     interface: str
     tolerance: float
+    stop_time_s: float
     start_values: list[tuple[str, Slot, list[Any]]]
     inputs: list[Slot]
     outputs: list[Slot]
@@ -49,7 +50,7 @@ class Access:
             references, places = self._groups.setdefault(kind, ([], []))
             references.append(slot.reference)
             places += range(first, first + slot.size)
-        self.is_continuous = np.repeat([s.continuous for s in slots], [s.size for s in slots])
+        self.is_float = np.repeat([s.type in FLOATS for s in slots], [s.size for s in slots])
 
     def get(self) -> np.ndarray:
         values = np.empty(self._size)
@@ -68,19 +69,29 @@ class Access:
             getattr(self._fmu, f"set{kind}")(references, own)
 
 
+def _model_exchange() -> Callable[[Any, Any, float], Stepper]:
+    """Load CVode, which only model exchange needs."""
+    try:
+        from heatloop.fmu.model_exchange import ModelExchange
+    except (ImportError, OSError):
+        raise RuntimeError(
+            "model exchange needs CVode, which FMPy cannot load on this platform; "
+            "use the FMU as co-simulation, or export it as such"
+        ) from None
+    return ModelExchange
+
+
 class Instance:
     def __init__(self, setup: Setup, inputs: list[float]) -> None:
         import fmpy
 
-        from heatloop.fmu.stepping import CoSimulation, ModelExchange
-
         description = fmpy.read_model_description(setup.folder, validate=False)
         version = int(description.fmiVersion[0])
-        kind = CoSimulation if setup.interface == "co-simulation" else ModelExchange
+        integrator = _model_exchange() if setup.interface == "model-exchange" else None
         fmu = self._fmu = fmpy.instantiate_fmu(
             setup.folder,
             description,
-            kind.__name__,
+            "ModelExchange" if integrator else "CoSimulation",
             library_path=str(Path(setup.folder, setup.library)),
         )
 
@@ -98,31 +109,46 @@ class Instance:
             Access(fmu, s, version) for s in (setup.inputs, setup.outputs)
         )
         if version == 2:
-            fmu.setupExperiment(startTime=0.0)
-        fmu.enterInitializationMode()
+            fmu.setupExperiment(startTime=0.0, stopTime=setup.stop_time_s)
+            fmu.enterInitializationMode()
+        else:
+            fmu.enterInitializationMode(startTime=0.0, stopTime=setup.stop_time_s)
         self._inputs.set(inputs)
         fmu.exitInitializationMode()
-        if resized and kind is ModelExchange:
+        if resized and integrator:
             description.numberOfContinuousStates = fmu.getNumberOfContinuousStates()
             description.numberOfEventIndicators = fmu.getNumberOfEventIndicators()
-        self._stepper, self._held = kind(fmu, description, setup.tolerance), inputs
-        self._steps, self.first = 0, self._outputs.get()
+        self._stepper: Stepper = (
+            integrator(fmu, description, setup.tolerance)
+            if integrator
+            else CoSimulation(fmu, description)
+        )
+        self._steps, self._held, self.first = 0, inputs, self._outputs.get()
+        self._average = TimeAverage(self.first)
+        # The outputs of our own exports stand for the whole step that has led to them.
+        self._is_stepwise = (description.generationTool or "").startswith("heatloop ")
 
     def advance(self, inputs: list[float], step_s: float, count: int, mean: bool) -> np.ndarray:
-        """The outputs at the end, or if `mean`, those that are continuous as means of all steps."""
+        """Take `count` steps, and return the outputs at their end.
+
+        With `mean`, which must be the same in all calls, floats are averaged over the steps.
+        """
         if inputs != self._held:
             with self._stepper.new_inputs():
                 self._inputs.set(inputs)
             self._held = inputs
-        total: Any = 0.0
+            self._average.allow_jump()
         for _ in range(count):
-            self._stepper.step(self._steps * step_s, step_s)
+            self._stepper.step(self._steps * step_s, step_s, self._sample if mean else None)
             self._steps += 1
-            if mean:
-                total = total + (outputs := self._outputs.get())
         if not mean:
             return self._outputs.get()
-        return np.where(self._outputs.is_continuous, total / count, outputs)
+        return np.where(self._outputs.is_float, self._average.take(), self._average.last)
+
+    def _sample(self, time_s: float) -> None:
+        if self._is_stepwise:
+            self._average.allow_jump()
+        self._average.add(time_s, self._outputs.get())
 
     def close(self) -> None:
         self._fmu.terminate()

@@ -15,6 +15,7 @@ from heatloop.fmu.binding import Binding, Tie, first_value, same_names, slot_of,
 from heatloop.fmu.host import Setup, Slot
 from heatloop.fmu.ports import ports_of
 from heatloop.fmu.process import Process
+from heatloop.fmu.ranges import enumeration_items, listed
 from heatloop.plant.fmu import Fmu, OwnSignal, Variable
 from heatloop.plant.heat_pump import HeatPump
 from heatloop.plant.plant import Plant
@@ -25,6 +26,9 @@ MOST_TIMES_RATED = 20.0
 """A heat pump's watts that are taken for kilowatts lie far beyond this."""
 MANY_STEPS, MOST_STEPS = 1000, 1_000_000
 """Of the FMU, in one of the twin's."""
+SAMPLES_A_MINUTE = 10
+"""Of an FMU that is no heat plant and leaves the step to us, for each minute's mean."""
+_VARIABLE_STEP = "canHandleVariableCommunicationStepSize"
 _TO_FIT = "choose a twin.step_s, or a time_scale, that they divide"
 
 
@@ -47,7 +51,10 @@ class Model:
         except InputError as error:
             raise InputError(f"{self._place}.{error}") from None
         self.inputs, self.outputs = list(binding.inputs), list(binding.outputs)
-        self._checked = not plant.is_foreign
+        self._is_foreign = plant.is_foreign
+        items = {port: enumeration_items(t.element.variable) for port, t in binding.inputs.items()}
+        self.enumerations = {port: own for port, own in items.items() if own}
+        """The items of each input that is an enumeration."""
         self._fed, self._read = (
             _Vector(archive, binding.inputs.values(), self._start_values),
             _Vector(archive, binding.sources, []),
@@ -65,8 +72,11 @@ class Model:
                 f"{self._place}: these inputs keep their start values: {unfed:.300}"
             )
 
-    def start(self, inputs: np.ndarray, period_s: float) -> np.ndarray:
-        """Returns the first outputs. Each `advance` will take `period_s` of the FMU's time."""
+    def start(self, inputs: np.ndarray, period_s: float, periods: int) -> np.ndarray:
+        """Initialise the FMU, and return its first outputs.
+
+        The run will call `advance` at most `periods` times, each for `period_s` of the FMU's time.
+        """
         archive, fmu = self._archive, self._fmu
         interface = fmu.interface or min(archive.interfaces, default="co-simulation")
         if interface not in archive.interfaces:
@@ -74,24 +84,25 @@ class Model:
         library = archive.library(interface)
         self._count = self._steps_in(period_s, interface)
         self._step_s = period_s / self._count
+        # Rounding must not put the last step's end beyond the stop time.
+        last_start_s = (periods * self._count - 1) * self._step_s
+        stop_time_s = max(periods * period_s, last_start_s + self._step_s)
 
         made = tempfile.TemporaryDirectory(prefix="heatloop-fmu-", ignore_cleanup_errors=True)
         folder = Path(self._stack.enter_context(made))
         self._process = self._stack.enter_context(closing(Process(folder, fmu.timeout_s)))
         archive.unpack(folder / "fmu")
         slots = (self._start_values, self._fed.slots, self._read.slots)
-        setup = Setup(str(folder / "fmu"), library, interface, fmu.tolerance, *slots)
+        setup = Setup(str(folder / "fmu"), library, interface, fmu.tolerance, stop_time_s, *slots)
         try:
-            return self._ours(
-                self._process.ask(setup, self._fed.to_fmu(inputs)), HOTTEST_AT_START_C
-            )
+            return self._ours(self._process.ask(setup, self._theirs(inputs)), HOTTEST_AT_START_C)
         except RunError as error:
             raise InputError(f"{self._place}: {fmu.file} does not start: {error}") from None
 
     def advance(self, inputs: np.ndarray, mean: bool = False) -> np.ndarray:
         """The outputs at the period's end, or their means over it."""
         try:
-            request = (self._fed.to_fmu(inputs), self._step_s, self._count, mean)
+            request = (self._theirs(inputs), self._step_s, self._count, mean)
             outputs = self._ours(self._process.ask(*request))
         except RunError as error:
             where = f"{self._place}: {self._fmu.file.name}, {self._time_s:,.0f} s into its run"
@@ -108,7 +119,9 @@ class Model:
         fixed_s = float(getattr(archive.interfaces[interface], "fixedInternalStepSize", 0) or 0)
         if interface == "co-simulation":
             own_s = float(getattr(archive.description.defaultExperiment, "stepSize", 0) or 0)
-        longest_s = self._fmu.step_s or fixed_s or own_s or period_s
+        is_free = getattr(archive.interfaces[interface], _VARIABLE_STEP, True)
+        default_s = period_s / SAMPLES_A_MINUTE if self._is_foreign and is_free else period_s
+        longest_s = self._fmu.step_s or fixed_s or own_s or default_s
         count = max(math.ceil(period_s / longest_s - 1e-9), 1)
         steps = f"{self._place}: it gets steps of {period_s / count:g} s"
         if count > MOST_STEPS:
@@ -121,9 +134,18 @@ class Model:
             self.remarks.append(f"{steps}, as it asks; a longer step_s may be much faster")
         return count
 
+    def _theirs(self, inputs: np.ndarray) -> list[float]:
+        """Convert our inputs to the FMU's. An enumeration is given nothing but its items."""
+        for port, items in self.enumerations.items():
+            tie = self._binding.inputs[port]
+            value = (inputs[self.inputs.index(port)] - tie.offset) / tie.scale
+            if round(value) not in items:
+                raise RunError(f"{port} is {value:g}, but '{tie.name}' takes {listed(items):.300}")
+        return self._fed.to_fmu(inputs)
+
     def _ours(self, reply: list[float], hottest_c: float = HOTTEST_C) -> np.ndarray:
         values = self._read.from_fmu(reply)
-        if not self._checked:  # its outputs are its signals, in their order
+        if self._is_foreign:  # its outputs are its signals, in their order
             return values
         if not math.isfinite(values.sum()):
             name = self._binding.sources[int(np.argmin(np.isfinite(values)))].name

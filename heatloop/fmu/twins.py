@@ -22,15 +22,26 @@ def _places(names: Iterable[str], among: Iterable[str]) -> np.ndarray:
 
 
 class WholeTwin(BaseTwin):
-    """One FMU is the plant. A signal that it does not have is missing."""
+    """One FMU is the plant. A signal that it does not have is missing.
 
-    def __init__(self, plant: Plant, conditions: Mapping[str, float], step_s: float) -> None:
+    `minutes` is the length of the run, which gives the FMU its stop time.
+    """
+
+    def __init__(
+        self, plant: Plant, conditions: Mapping[str, float], step_s: float, minutes: int
+    ) -> None:
         assert plant.fmu is not None
         model = self._model = Model(plant, None, plant.fmu)
         own = plant.fmu.signals
         # An input such as a trip is among the conditions only if the scenario has such a fault.
         self._spare = {name: 0.0 for name in model.inputs if name.endswith(".tripped")}
-        self._whole = [name for name in model.inputs if name in own and own[name].whole]
+        whole = [name for name in model.inputs if name in own and own[name].whole]
+        self._whole = [name for name in whole if name not in model.enumerations]
+        self._items = {
+            name: [item for item in items if own[name].min <= item <= own[name].max] or list(items)
+            for name, items in model.enumerations.items()
+            if name in own
+        }
         super().__init__(plant, self._spare | dict(conditions))
         names = [signal.name for signal in self.signals]
         echoed = [name for name in names if name in self._inputs]
@@ -47,7 +58,8 @@ class WholeTwin(BaseTwin):
         period_s = ROW_S / self._steps * plant.fmu.time_scale
         with ExitStack() as stack:
             stack.enter_context(closing(model))
-            self._first = self._row(model.start(self._held[self._fed], period_s))
+            first = model.start(self._held[self._fed], period_s, minutes * self._steps)
+            self._first = self._row(first)
             stack.pop_all()
         self.remarks[:0] = model.remarks
 
@@ -61,6 +73,13 @@ class WholeTwin(BaseTwin):
     def close(self) -> None:
         self._model.close()
 
+    def _hold(self, inputs: Mapping[str, float]) -> None:
+        """A setpoint for an enumeration becomes the nearest of its items."""
+        super()._hold(inputs)
+        for name, items in self._items.items():
+            place = self._inputs.index(name)
+            self._held[place] = items[np.abs(np.array(items) - self._held[place]).argmin()]
+
     def _next_minute(self) -> np.ndarray:
         steps = [self._model.advance(self._held[self._fed], mean=True) for _ in range(self._steps)]
         return self._row(np.asarray(sum(steps)) / self._steps)
@@ -73,9 +92,14 @@ class WholeTwin(BaseTwin):
 
 
 class CoupledTwin(BaseTwin):
-    """Our dynamics around FMUs. In each step the devices go first, and then the tanks."""
+    """Our dynamics around FMUs. In each step the devices go first, and then the tanks.
 
-    def __init__(self, plant: Plant, conditions: Mapping[str, float], step_s: float) -> None:
+    `minutes` is the length of the run, which gives the FMUs their stop time.
+    """
+
+    def __init__(
+        self, plant: Plant, conditions: Mapping[str, float], step_s: float, minutes: int
+    ) -> None:
         super().__init__(plant, conditions)
         self._models = models = {n: Model(plant, n, fmu) for n, fmu in plant.part_fmus().items()}
         dynamics = CoupledDynamics(plant, models)
@@ -99,7 +123,7 @@ class CoupledTwin(BaseTwin):
             [self._state, self._arguments, self._length_s],
             [self._next, self._results],
         )
-        self._start(_places_by_part(initial))
+        self._start(_places_by_part(initial), minutes * self._steps)
         self.remarks = [remark for model in models.values() for remark in model.remarks]
 
     def at_rest(self) -> np.ndarray:
@@ -109,13 +133,13 @@ class CoupledTwin(BaseTwin):
         for model in self._models.values():
             model.close()
 
-    def _start(self, states: Mapping[str, slice]) -> None:
+    def _start(self, states: Mapping[str, slice], periods: int) -> None:
         """An FMU begins at its own temperatures, which an instant's step takes over."""
         with ExitStack() as stack:
             stack.callback(self.close)
             self._step.run()
             for name, model in self._models.items():
-                first = model.start(self._results[self._told[name]], ROW_S / self._steps)
+                first = model.start(self._results[self._told[name]], ROW_S / self._steps, periods)
                 self._arguments[self._answered[name]] = first
             stack.pop_all()
         self._step.run()

@@ -18,12 +18,12 @@ from heatloop.twin.sensors import Sensors
 from heatloop.twin.twin import BaseTwin, Twin
 
 
-def _open_twin(plant: Plant, conditions: Values, step_s: float) -> BaseTwin:
+def _open_twin(plant: Plant, conditions: Values, step_s: float, minutes: int) -> BaseTwin:
     if not plant.fmu and not plant.part_fmus():
         return Twin(plant, conditions, step_s)
     from heatloop.fmu.twins import CoupledTwin, WholeTwin
 
-    return (WholeTwin if plant.fmu else CoupledTwin)(plant, conditions, step_s)
+    return (WholeTwin if plant.fmu else CoupledTwin)(plant, conditions, step_s, minutes)
 
 
 class Simulation:
@@ -31,10 +31,11 @@ class Simulation:
 
     def __init__(self, inputs: Inputs) -> None:
         scenario = inputs.scenario
-        self.faults = Faults(scenario.faults, inputs.real, scenario.steps * ROWS_PER_STEP)
+        minutes = scenario.steps * ROWS_PER_STEP
+        self.faults = Faults(scenario.faults, inputs.real, minutes)
         self._conditions = inputs.conditions
         first = at_step(inputs.conditions, 0) | self.faults.untripped
-        self._twin = _open_twin(inputs.real, first, scenario.twin.step_s)
+        self._twin = _open_twin(inputs.real, first, scenario.twin.step_s, minutes)
         self.signals, self.remarks = self._twin.signals, self._twin.remarks
         self._column = {signal.name: i for i, signal in enumerate(self.signals)}
         rng = generator(scenario.seed, Purpose.SENSORS)

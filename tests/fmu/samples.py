@@ -81,16 +81,27 @@ def from_python(tool, script, folder):
     return next(folder.glob("*.fmu"))
 
 
-def sawtooth(cc, folder, *flags):
+def from_c(cc, folder, name, *flags, unused=UNUSED):
     (folder / "unused.c").write_text(
-        "".join(f"int fmi2{n}() {{ return 3; }}\n" for n in UNUSED.split())
+        "".join(f"int fmi2{n}() {{ return 3; }}\n" for n in unused.split())
     )
     flags = (folder / "unused.c", *flags)
     files = {
-        "modelDescription.xml": (MODELS / "sawtooth.xml").read_bytes(),
-        "binaries/linux64/sawtooth.so": compiled(cc, folder, MODELS / "sawtooth.c", *flags),
+        "modelDescription.xml": (MODELS / f"{name}.xml").read_bytes(),
+        f"binaries/linux64/{name}.so": compiled(cc, folder, MODELS / f"{name}.c", *flags),
     }
-    return zipped(folder / "sawtooth.fmu", files)
+    return zipped(folder / f"{name}.fmu", files)
+
+
+def sawtooth(cc, folder, *flags):
+    return from_c(cc, folder, "sawtooth", *flags)
+
+
+def decay(cc, folder):
+    unused = UNUSED.replace("SetInteger", "SetReal GetBoolean SetBoolean")
+    unused += """ SetRealInputDerivatives GetRealOutputDerivatives CancelStep GetStatus
+    GetRealStatus GetIntegerStatus GetBooleanStatus GetStringStatus"""
+    return from_c(cc, folder, "decay", unused=unused)
 
 
 def casadi_collector(cc, folder):

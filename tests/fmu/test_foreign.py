@@ -79,7 +79,8 @@ def test_it_is_paced_and_logged_and_its_folder_opens_without_it(
     assert summary["link"]["minutes_in_charge"]["watchdog"] == 15
     assert (summary["cost_eur"], summary["synthetic_weather"]) == (None, False)
     level = influx.query('SELECT "fmu.vessel.level" FROM signals').iloc[:, 0]
-    assert level.tolist() == pytest.approx([0.06 * minute for minute in range(1, 16)], rel=1e-4)
+    means = [0.06 * (minute + 0.5) for minute in range(15)]
+    assert level.tolist() == pytest.approx(means, rel=1e-4)
     assert command("dashboards", "--plant=p.toml", "--out=grafana")[0] == 0
     assert_every_panel_has_rows(influx, tmp_path / "grafana", dashboards=1)
 
