@@ -17,6 +17,7 @@ YEARS = range(1950, 2101)
 
 ROW_S = 60
 """The resolution of the recorded time series."""
+ROW_H = ROW_S / 3600
 ROWS_PER_STEP = STEP_S // ROW_S
 
 

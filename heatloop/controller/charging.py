@@ -1,16 +1,18 @@
-"""The rules that keep a supply tank charged: from hot stores first, then by the cheapest heat."""
+"""The rules that keep a supply tank charged: from hot stores first, then in merit order."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from heatloop.controller.cycling import UNKNOWN_AIR_C, Cycling
 from heatloop.controller.estimate import Estimate
+from heatloop.controller.supply_guard import RESERVE_STEPS, Consumers, SupplyGuard
 from heatloop.controller.tariff import fuel_price
-from heatloop.plant.generator import HeatGenerator
-from heatloop.plant.heat_pump import HeatPump, power_per_heat
-from heatloop.plant.heater import Boiler, Heater
+from heatloop.controller.unit_flows import LEAST_LIFT_K, Line, Unit, lines_of, warmest_first
+from heatloop.plant.generator import START_SHARE, HeatGenerator
+from heatloop.plant.heater import Boiler
 from heatloop.plant.hydraulics import Layers, at_port
-from heatloop.plant.loops import Loop, Port
+from heatloop.plant.loops import Port
 from heatloop.plant.maths import TINY
 from heatloop.plant.plant import Plant
 from heatloop.plant.process import Process
@@ -21,18 +23,13 @@ from heatloop.timebase import STEP_S
 
 THERMOCLINE_K = 1.0
 """Water counts as hot in full at the lower end of the band, and not at all this far below it."""
-RESERVE_STEPS = 1.25
-"""However dear a kWh is, the tank keeps hot water for this many steps of full demand."""
-KEEP_WARM_K = 0.6
-"""With little demand, a top layer this close to the end of the band is heated again."""
 FULL_SHARE = 0.9
 BACKUP_LAYERS = 1.5
 """Generators after the cheapest only keep so many layers hot, or the reserve if that is more."""
-USABLE_SHARE = 0.7
-"""Of a store's hot water, the part that one step may draw: the rest mixes with the cold."""
-LEAST_LIFT_K = 1.0
-MOST_SOURCE_DROP_K = 25.0
-UNKNOWN_AIR_C = 5.0
+STRATIFIED_LAYERS = 3
+"""With fewer layers, cold water reaches the top so soon that the outlet needs a margin."""
+SPARE_FLOW_SHARE = 0.8
+"""The outlet is high enough for this share of a charging pump's range to carry the demand."""
 
 
 class Prices(NamedTuple):
@@ -51,32 +48,17 @@ class Prices(NamedTuple):
         return (self.usual - price) / abs(self.usual) if self.usual else 0.0
 
 
-@dataclass(frozen=True)
-class _Line:
-    """A loop, by where it draws."""
+@dataclass
+class _Dispatch:
+    """One step's pass through the merit order."""
 
-    loop: str
-    origin: Port
-    most_kg_s: float
-    tank_kg: float
-    has_waste_heat: bool
-
-    def hot_kg_s(self, layers_c: Layers, above_c: float) -> float:
-        """The flow that its tank can give for one step without falling below a temperature."""
-        layers = layers_c[self.origin.component]
-        if at_port(layers_c, self.origin) < above_c:
-            return 0.0
-        hot_kg = self.tank_kg * sum(temp_c >= above_c for temp_c in layers) / len(layers)
-        return min(USABLE_SHARE * hot_kg / STEP_S, self.most_kg_s)
-
-
-@dataclass(frozen=True)
-class _Unit:
-    name: str
-    device: HeatGenerator
-    max_outlet_c: float
-    sinks: list[_Line]
-    sources: list[_Line]
+    estimate: Estimate
+    guard: SupplyGuard
+    air_c: float
+    covered_kw: float
+    """The heat that can be counted on from the sources that have been called so far."""
+    has_lead: bool = False
+    """Whether one of those generators is available, and so answers for the reserve."""
 
 
 class Charging:
@@ -88,40 +70,39 @@ class Charging:
         tuning: Tuning,
         co2_weight: float,
     ) -> None:
-        def lines(loops: Mapping[str, Loop]) -> list[_Line]:
-            origins = {name: loop.main_leg.origin for name, loop in loops.items()}
-            return [
-                _Line(name, port, plant.max_flow_kg_s(name), store.mass_kg, bool(store.waste_heat))
-                for name, port in origins.items()
-                for store in [plant.tanks[port.component]]
-            ]
-
-        def feeding(via: Port | None) -> list[_Line]:
+        def feeding(via: Port | None) -> list[Line]:
             legs = {name: loop.main_leg for name, loop in plant.loops.items()}
             into = [n for n, leg in legs.items() if leg.via == via and leg.target.component == tank]
-            return lines({name: plant.loops[name] for name in into})
+            return lines_of(plant, into)
 
         self._name, self._tank, self._tuning = tank, plant.tanks[tank], tuning
         self._co2_weight = co2_weight
         self._direct = [line for line in feeding(None) if line.origin.component != tank]
         self._units = [
-            _Unit(
+            Unit(
                 name,
                 device,
+                tank,
                 plant.max_outlet_c(name),
                 sinks,
-                lines(plant.loops_through(name, "source")),
+                lines_of(plant, plant.loops_through(name, "source")),
+                Cycling(plant, name),
+                tuning,
             )
             for name, device in plant.devices_of(HeatGenerator).items()
             if (sinks := feeding(Port(name, device.sink)))
         ]
-        self._design_kw = {name: p.peak_kw for name, p in processes.items()}
-        self._lowest_c = max(process.supply_band_c[0] for process in processes.values())
-        self._standby_c = max(process.target_c for process in processes.values())
-        design_kg_s = sum(process.max_flow_kg_s for process in processes.values())
-        design_kw = sum(self._design_kw.values())
-        self._drop_k = max(design_kw / (CP * design_kg_s + TINY), LEAST_LIFT_K)
-        self._reserve_share = RESERVE_STEPS * STEP_S * design_kg_s / self._tank.mass_kg
+        self._consumers = consumers = Consumers.of(processes)
+        self._usual_c = consumers.lowest_c + tuning.outlet_above_band_k
+        # A stratified tank swings between return and supply, and a fully mixed one within the band.
+        is_mixed = self._tank.layers == 1
+        swing_k = consumers.target_c - consumers.lowest_c if is_mixed else consumers.drop_k
+        self._swing_k = max(swing_k, LEAST_LIFT_K)
+        self._empty_c = self._usual_c if is_mixed else self._usual_c - self._swing_k
+        self._inlet_c = self._empty_c + self._swing_k * is_mixed
+        self._loss_kw = self._tank.loss_kw_k * (self._usual_c - self._tank.room_temp_c)
+        reserve_kj = RESERVE_STEPS * STEP_S * consumers.design_kw
+        self._reserve_share = reserve_kj / (self._tank.mass_kg * CP * self._swing_k)
 
     def charge(
         self,
@@ -133,67 +114,109 @@ class Charging:
         busy: set[str],
     ) -> None:
         """Set its loops in `flows` and its generators in `outlets_c`, unless they are `busy`."""
-        layers_c, tuning = estimate.layers_c, self._tuning
-        cheapness = prices.cheapness(prices.marginal)
-        air_c = estimate.readings.get(AIR_TEMP, UNKNOWN_AIR_C)
-        usual_c = self._lowest_c + tuning.outlet_above_band_k
-        demand_kw = sum(
-            estimate.readings.get(f"{name}.heat_kw", kw) for name, kw in self._design_kw.items()
-        )
-
-        def recharge_kw(share: float) -> float:
-            return self._recharge_kw(layers_c[self._name], share, usual_c)
-
+        layers_c, tuning, usual_c = estimate.layers_c, self._tuning, self._usual_c
+        own_c, air_c = layers_c[self._name], estimate.readings.get(AIR_TEMP, UNKNOWN_AIR_C)
+        guard = SupplyGuard(self._consumers, self._tank, own_c, estimate)
         aimed_kw, bought_kw = (
-            recharge_kw(tuning.charge_share + tuning.charge_per_cheapness * prices.cheapness(price))
-            for price in (prices.marginal, prices.buy)
+            self._recharge_kw(own_c, tuning.charge_share + tuning.charge_per_cheapness * cheapness)
+            for cheapness in map(prices.cheapness, (prices.marginal, prices.buy))
         )
-        wanted_kw = self._feed_directly(layers_c, usual_c, demand_kw + aimed_kw, flows)
-        unmet_kw = wanted_kw - aimed_kw
+        direct_kw = self._feed_directly(layers_c, guard.demand_kw + aimed_kw, flows)
+        dispatch = _Dispatch(estimate, guard, air_c, direct_kw)
 
         free = [unit for unit in self._units if unit.name not in busy]
         if len(free) > 1:
-            free.sort(key=lambda unit: self._heat_price(unit, layers_c, usual_c, air_c, prices))
+            free.sort(key=lambda unit: self._heat_price(unit, layers_c, air_c, prices))
         for unit in free:
+            unmet_kw = guard.demand_kw - dispatch.covered_kw
+            wanted_kw = unmet_kw + aimed_kw
             if unit is not free[0]:
-                wanted_kw = unmet_kw + recharge_kw(BACKUP_LAYERS / self._tank.layers)
+                wanted_kw = unmet_kw + self._recharge_kw(own_c, BACKUP_LAYERS / self._tank.layers)
             elif aimed_kw > bought_kw:  # what it charges for the sun's sake, the sun must cover
-                share = max(self._power_per_heat(unit, layers_c, usual_c, air_c), TINY)
+                share = max(unit.power_per_heat(layers_c, usual_c, air_c), TINY)
                 wanted_kw = min(wanted_kw, max(prices.spare_kw / share, unmet_kw + bought_kw))
-            aim_c = unit.max_outlet_c if cheapness > tuning.boost_cheapness else usual_c
-            if demand_kw < unit.device.min_heat_kw:  # it will rest, and the tank cool meanwhile
-                aim_c = max(aim_c, self._standby_c)
-                if layers_c[self._name][0] < self._lowest_c + KEEP_WARM_K and unit is free[0]:
-                    wanted_kw = max(wanted_kw, unit.device.min_heat_kw)
-            aim_c = min(max(aim_c, unit.device.min_outlet_c), unit.max_outlet_c)
+            aim_c = self._outlet_c(unit, dispatch, prices)
             outlet_c = outlets_c[unit.name] = held_outlets_c.get(unit.name, aim_c)
-            if wanted_kw > max(unit.device.min_heat_kw / 2, TINY):
+            is_available = estimate.state.status(unit.name).is_available
+            if heat_kw := self._output_kw(unit, dispatch, outlet_c, wanted_kw):
                 busy.add(unit.name)
-                asked = outlet_c, wanted_kw, float(unit.device.most_heat_kw(air_c))
-                heat_kw, delivered_kw = self._set_sink(unit, layers_c, *asked, flows)
-                if isinstance(unit.device, HeatPump):
-                    flows |= self._source_flows(unit, unit.device, layers_c, outlet_c, heat_kw)
-                unmet_kw -= delivered_kw
+                # One that is resting or has failed is still called, so that it rejoins when it can.
+                delivered_kw = unit.ask(layers_c, air_c, outlet_c, heat_kw, flows)
+                dispatch.covered_kw += delivered_kw * is_available
+            dispatch.has_lead |= is_available
 
-    def _feed_directly(
-        self, layers_c: Layers, usual_c: float, wanted_kw: float, flows: dict[str, float]
+    def _outlet_c(self, unit: Unit, dispatch: _Dispatch, prices: Prices) -> float:
+        """The lowest setpoint that holds the band, or the highest one while electricity is cheap."""
+        consumers, device, guard = self._consumers, unit.device, dispatch.guard
+        if prices.cheapness(prices.marginal) > self._tuning.boost_cheapness:
+            return unit.max_outlet_c
+        # The charging pump must carry the demand, and the minimum load too.
+        design_kw = min(consumers.design_kw + self._loss_kw, device.max_heat_kw)
+        design_kw = max(design_kw, device.min_heat_kw)
+        flow_kg_s = SPARE_FLOW_SHARE * sum(line.most_kg_s for line in unit.sinks)
+        rise_k = design_kw / (CP * flow_kg_s)
+        aim_c = max(self._usual_c, self._inlet_c + rise_k, device.min_outlet_c)
+        if consumers.design_kg_s:  # the top layer's own loss lies between outlet and supply
+            top_loss_k = self._loss_kw / self._tank.layers / (CP * consumers.design_kg_s)
+            aim_c = max(aim_c, consumers.lowest_c + 2 * top_loss_k)
+        cycles = guard.demand_kw < self._least_kw(unit, dispatch, aim_c)
+        if cycles or self._tank.layers < STRATIFIED_LAYERS:
+            aim_c = max(aim_c, consumers.target_c)
+        if not guard.bridges_a_rest(device, aim_c):
+            # One that cycles stores all it can. Any other must not be stopped by its thermostat.
+            inlet_c = dispatch.estimate.layers_c[self._name][-1]
+            running_c = max(aim_c, consumers.target_c, inlet_c + rise_k)
+            aim_c = unit.max_outlet_c if cycles else running_c
+        return min(aim_c, unit.max_outlet_c)
+
+    def _least_kw(self, unit: Unit, dispatch: _Dispatch, outlet_c: float) -> float:
+        """The minimum load, or the output that heats the minimum flow to the setpoint."""
+        inlet_c = max(at_port(dispatch.estimate.layers_c, line.origin) for line in unit.sinks)
+        at_least_flow_kw = unit.device.min_flow_kg_s * CP * (outlet_c - inlet_c)
+        return max(unit.cycling.least_kw(dispatch.estimate.readings), at_least_flow_kw, TINY)
+
+    def _output_kw(
+        self, unit: Unit, dispatch: _Dispatch, outlet_c: float, wanted_kw: float
     ) -> float:
-        """Returns what is still wanted."""
-        bottom_c = layers_c[self._name][-1]
-        for line in _warmest_first(self._direct, layers_c):
+        """What a generator is asked for, within the limits on its cycling. Zero is off."""
+        estimate, guard, device = dispatch.estimate, dispatch.guard, unit.device
+        status, least_kw = (
+            estimate.state.status(unit.name),
+            self._least_kw(unit, dispatch, outlet_c),
+        )
+        lag_s = 0.0 if status.is_running else device.lag_s
+        lacking_kw = guard.lacking_kw(dispatch.covered_kw, max(outlet_c, self._usual_c), lag_s)
+        leads = not dispatch.has_lead and dispatch.covered_kw <= guard.demand_kw
+        is_alone = leads and not dispatch.covered_kw
+        keeps_warm = is_alone or (leads and guard.demand_kw < least_kw)
+        is_urgent = lacking_kw > 0 or (keeps_warm and guard.is_cooling_out)
+        keeps_reserve = is_alone and not guard.has_reserve(device, status.is_running)
+        if not (is_urgent or keeps_reserve or wanted_kw > START_SHARE * least_kw):
+            return 0.0
+        sustainable_kw = unit.cycling.sustainable_kw(
+            status, estimate.readings, estimate.layers_c, dispatch.covered_kw
+        )
+        if sustainable_kw < least_kw and not (is_urgent or status.is_running):
+            return 0.0
+        needed_kw = lacking_kw + self._loss_kw if lacking_kw else 0.0
+        return max(min(wanted_kw, sustainable_kw), needed_kw, least_kw)
+
+    def _feed_directly(self, layers_c: Layers, wanted_kw: float, flows: dict[str, float]) -> float:
+        """Set the loops from hot stores in `flows`, and return the heat that they bring."""
+        bottom_c, fed_kw = layers_c[self._name][-1], 0.0
+        hot_c = max(self._usual_c, bottom_c + self._tuning.preheat_k)
+        for line in warmest_first(self._direct, layers_c):
             gain_kj_kg = CP * (at_port(layers_c, line.origin) - bottom_c)
-            hot_kg_s = line.hot_kg_s(layers_c, max(usual_c, bottom_c + self._tuning.preheat_k))
-            flows[line.loop] = min(max(wanted_kw, 0) / max(gain_kj_kg, TINY), hot_kg_s)
-            wanted_kw -= flows[line.loop] * gain_kj_kg
-        return wanted_kw
+            wanted_kg_s = max(wanted_kw - fed_kw, 0) / max(gain_kj_kg, TINY)
+            flows[line.loop] = min(wanted_kg_s, line.hot_kg_s(layers_c, hot_c))
+            fed_kw += flows[line.loop] * gain_kj_kg
+        return fed_kw
 
-    def _heat_price(
-        self, unit: _Unit, layers_c: Layers, outlet_c: float, air_c: float, prices: Prices
-    ) -> float:
+    def _heat_price(self, unit: Unit, layers_c: Layers, air_c: float, prices: Prices) -> float:
         """Of a kWh at full load. A generator that cannot reach the band comes last."""
-        if unit.max_outlet_c < self._lowest_c:
+        if unit.max_outlet_c < self._consumers.lowest_c:
             return float("inf")
-        device, share = unit.device, self._power_per_heat(unit, layers_c, outlet_c, air_c)
+        device, share = unit.device, unit.power_per_heat(layers_c, self._usual_c, air_c)
         price = share * (
             prices.marginal if share * device.max_heat_kw < prices.spare_kw else prices.buy
         )
@@ -202,88 +225,15 @@ class Charging:
             price += fuel_price(self._co2_weight, device) * fuel_share
         return price
 
-    def _power_per_heat(
-        self, unit: _Unit, layers_c: Layers, outlet_c: float, air_c: float
-    ) -> float:
-        device = unit.device
-        if isinstance(device, Heater):
-            return float(device.power_kw(device.max_heat_kw, outlet_c, air_c) / device.max_heat_kw)
-        assert isinstance(device, HeatPump)
-        source_c = max(at_port(layers_c, line.origin) for line in unit.sources)
-        return float(power_per_heat(device, source_c - self._tuning.source_drop_k, outlet_c))
-
-    def _recharge_kw(self, layers_c: list[float], share: float, outlet_c: float) -> float:
+    def _recharge_kw(self, layers_c: list[float], share: float) -> float:
         """The tank's loss, and what brings its hot part to this share."""
-        tuning, return_c = self._tuning, outlet_c - self._drop_k
+        lowest_c, empty_c = self._consumers.lowest_c, self._empty_c
         hot_k = sum(
-            min(max(1 + (temp_c - self._lowest_c) / THERMOCLINE_K, 0), 1) * (temp_c - return_c)
+            min(max(1 + (temp_c - lowest_c) / THERMOCLINE_K, 0), 1) * (temp_c - empty_c)
             for temp_c in layers_c
         ) / len(layers_c)
-        aim_k = min(max(share, self._reserve_share), FULL_SHARE) * self._drop_k
+        aim_k = min(max(share, self._reserve_share), FULL_SHARE) * self._swing_k
         missing_kwh = self._tank.mass_kg * CP * (aim_k - hot_k) / 3600
         # A tank that has gone cold throughout needs more than its usual swing of temperature.
-        cold_kwh = self._tank.mass_kg * CP * max(return_c - layers_c[0], 0) / 3600
-        loss_kw = self._tank.loss_kw_k * (outlet_c - self._tank.room_temp_c)
-        return loss_kw + (missing_kwh + cold_kwh) / tuning.charge_time_h
-
-    def _set_sink(
-        self,
-        unit: _Unit,
-        layers_c: Layers,
-        outlet_c: float,
-        wanted_kw: float,
-        most_kw: float,
-        flows: dict[str, float],
-    ) -> tuple[float, float]:
-        """Preheated water first. Returns the generator's output, and what the tank gains."""
-        bottom_c = layers_c[self._name][-1]
-        own = [line for line in unit.sinks if line.origin.component == self._name]
-        stores = _warmest_first([line for line in unit.sinks if line not in own], layers_c)
-        gain_kj_kg = CP * max(outlet_c - bottom_c, LEAST_LIFT_K)
-        wanted_kg_s = left_kg_s = wanted_kw / gain_kj_kg
-        heat_kw = 0.0
-        for line in (*stores, *own):
-            lift_k = outlet_c - at_port(layers_c, line.origin)
-            most_kg_s = line.most_kg_s
-            if own and line not in own:
-                # It must leave the heat pump enough to do for its minimum load.
-                least_lift_k = unit.device.min_heat_kw / (CP * wanted_kg_s)
-                hot_kg_s = line.hot_kg_s(layers_c, bottom_c + self._tuning.preheat_k)
-                most_kg_s = hot_kg_s if lift_k > least_lift_k else 0.0
-            flows[line.loop] = min(left_kg_s, most_kg_s)
-            left_kg_s -= flows[line.loop]
-            heat_kw += flows[line.loop] * CP * lift_k
-        beyond_kw = max(heat_kw - most_kw, 0)
-        output_kw = max(heat_kw - beyond_kw, unit.device.min_heat_kw, TINY)
-        return output_kw, (wanted_kg_s - left_kg_s) * gain_kj_kg - beyond_kw
-
-    def _source_flows(
-        self, unit: _Unit, pump: HeatPump, layers_c: Layers, outlet_c: float, heat_kw: float
-    ) -> dict[str, float]:
-        """Tanks join, warmest first, as long as the water would come back cooler than it left."""
-        others = [line for line in unit.sources if line.origin.component != self._name]
-        lines = _warmest_first(others or unit.sources, layers_c)
-        warmest_c = at_port(layers_c, lines[0].origin)
-        source_kw = heat_kw * max(1 - power_per_heat(pump, warmest_c, outlet_c), 0.1)
-        design_kg_s = source_kw / (CP * self._tuning.source_drop_k)
-
-        flows: dict[str, float] = {}
-        leaving_c, carried = -float("inf"), 0.0
-        for line in lines:
-            temp_c = at_port(layers_c, line.origin)
-            if temp_c < leaving_c + LEAST_LIFT_K:
-                break
-            rationed_kg_s = line.tank_kg / (3600 * self._tuning.store_turnover_h)
-            rationed = not line.has_waste_heat and len(lines) > 1
-            flows[line.loop] = min(rationed_kg_s if rationed else design_kg_s, line.most_kg_s)
-            carried += flows[line.loop] * temp_c
-            leaving_c = (carried - source_kw / CP) / sum(flows.values())
-
-        mixed_c = carried / sum(flows.values())
-        most_drop_k = min(MOST_SOURCE_DROP_K, max(mixed_c - pump.min_source_c, LEAST_LIFT_K) / 2)
-        faster = max((mixed_c - leaving_c) / most_drop_k, 1.0)
-        return {loop: faster * flow for loop, flow in flows.items()}
-
-
-def _warmest_first(lines: list[_Line], layers_c: Layers) -> list[_Line]:
-    return sorted(lines, key=lambda line: -at_port(layers_c, line.origin))
+        cold_kwh = self._tank.mass_kg * CP * max(empty_c - layers_c[0], 0) / 3600
+        return self._loss_kw + (missing_kwh + cold_kwh) / self._tuning.charge_time_h

@@ -1,14 +1,15 @@
 """What the controller believes about the plant, from readings that may be missing or wrong."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import pandas as pd
 
+from heatloop.controller.cycling import Status, cycling_of
 from heatloop.controller.plausibility import Plausibility
 from heatloop.controller.state import State, stores
 from heatloop.controller.tanks import TankEstimator
-from heatloop.plant.generator import HeatGenerator
 from heatloop.plant.grid import BILLING_STEPS
 from heatloop.plant.plant import Plant
 from heatloop.plant.signals import IMPORT, Direction, Values
@@ -40,7 +41,8 @@ class Estimator:
             if signal.direction is Direction.MEASUREMENT
         }
         self._tanks, self._stores = TankEstimator(plant), stores(plant)
-        self._generators = list(plant.devices_of(HeatGenerator))
+        self._cycling = cycling_of(plant)
+        self._statuses = dict.fromkeys(self._cycling, Status())
         self._plausibility = Plausibility(
             {name: list(sensors.values()) for name, sensors in self._tanks.sensors.items()}
         )
@@ -67,9 +69,13 @@ class Estimator:
         billing_steps = self._follow_peak(time, readings.get(IMPORT, 0.0))
         self._time, self._readings = time, readings
 
-        running = [n for n in self._generators if readings.get(f"{n}.running_share", 0) > 0.5]
+        seen = math.inf if seconds is None else seconds, self._sent, readings, self._tanks.layers_c
+        self._statuses = {
+            name: cycling.next_status(self._statuses[name], *seen)
+            for name, cycling in self._cycling.items()
+        }
         levels = dict(self._tanks.layers_c), dict(self._stores_kwh)
-        state = State(*levels, running, self._peak_kw, billing_steps)
+        state = State(*levels, self._statuses, self._peak_kw, billing_steps)
         return Estimate(readings, state, flags)
 
     def note(self, setpoints: Values) -> None:

@@ -229,8 +229,9 @@ def _add_stores(
 
 def _add_cost(block: pyo.Block, plant: Plant, effects: Effects, scales: Scales) -> None:
     flows = dict(block.flow_kg_s.items()) | effects.valve_flows_kg_s
-    pumps_kw = sum(plant.loops[name].pump_kw(flow) for name, flow in flows.items())
-    block.net_kw = pyo.Expression(expr=effects.load_kw + pumps_kw - block.generation_kw)
+    block.net_kw = pyo.Expression(
+        expr=effects.load_kw + plant.pumps_kw(flows) - block.generation_kw
+    )
     in_use = sum(flows[name] / most for name, most in plant.commanded_loops().items())
 
     # Import is a function of the net load, not a variable of its own. So buying and selling at

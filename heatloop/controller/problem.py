@@ -166,7 +166,7 @@ class HorizonProblem:
 
     def plan(self, grid: Grid, point: Point) -> Plan:
         self.compiled.load(point.x)
-        return read_plan(self._plant, self.model, grid, self._curtailed, self._state.running)
+        return read_plan(self._plant, self.model, grid, self._curtailed, self._state)
 
     def _set_time(self, grid: Grid) -> None:
         left = (self._ending.time - grid.start) / STEP if self._ending else np.inf

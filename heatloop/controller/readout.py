@@ -1,14 +1,12 @@
 """From a solved model to setpoints that the plant can follow."""
 
-from collections.abc import Collection
-
 import numpy as np
 import pyomo.environ as pyo
 
 from heatloop.controller.devices import lowest_supply_c
 from heatloop.controller.horizon import Grid
 from heatloop.controller.plan import Plan
-from heatloop.controller.state import stores
+from heatloop.controller.state import State, stores
 from heatloop.plant import signals, water
 from heatloop.plant.collector import Collector
 from heatloop.plant.generator import HeatGenerator
@@ -16,6 +14,7 @@ from heatloop.plant.maths import TINY
 from heatloop.plant.plant import Plant
 from heatloop.plant.process import Process
 from heatloop.plant.pv import PV
+from heatloop.plant.signals import AIR_TEMP
 
 TRICKLE_SHARE = 0.005
 """An interior-point solver never quite reaches zero; less of a loop's range means off."""
@@ -31,7 +30,7 @@ def read_plan(
     model: pyo.ConcreteModel,
     grid: Grid,
     curtailed: np.ndarray,
-    running: Collection[str],
+    state: State,
 ) -> Plan:
     blocks = list(model.interval.values())
     flows = {
@@ -58,11 +57,12 @@ def read_plan(
     }
     for name, unit in plant.devices_of(HeatGenerator).items():
         heat_kw = np.array([block.device[name].heat_kw.value for block in blocks])
-        least_kw = np.full(len(blocks), unit.min_heat_kw)
+        least_kw = np.array([unit.least_heat_kw(block.given[AIR_TEMP].value) for block in blocks])
         if len(sinks := list(plant.sink_loops(name))) == 1:  # then its least flow is a least load
             at_least_flow_kw = heat_kw / np.maximum(flows[sinks[0]], TINY) * unit.min_flow_kg_s
             least_kw = at_least_flow_kw.clip(least_kw, unit.max_heat_kw)
-        expected[f"{name}.heat_kw"] = _rounded(unit, heat_kw, least_kw, tight, name in running)
+        is_on = state.status(name).is_running
+        expected[f"{name}.heat_kw"] = _rounded(unit, heat_kw, least_kw, tight, is_on)
         for side in unit.ports:
             for loop in plant.loops_through(name, side):
                 flows[loop] *= expected[f"{name}.heat_kw"] / np.maximum(heat_kw, TINY)

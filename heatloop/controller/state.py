@@ -1,8 +1,9 @@
 """Where a plan starts from."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from heatloop.controller.cycling import Status
 from heatloop.plant.battery import Battery
 from heatloop.plant.plant import Plant
 from heatloop.plant.process import Process
@@ -14,14 +15,17 @@ class State:
     """Every layer of every tank, from the top."""
     stores_kwh: Mapping[str, float] = field(default_factory=dict)
     """By device of `stores`; zero if it is left out."""
-    running: Collection[str] = ()
-    """The heat generators that are on."""
+    generators: Mapping[str, Status] = field(default_factory=dict)
+    """By heat generator; one that is left out is at rest and ready."""
     peak_kw: float = 0.0
     """The highest import of this billing period."""
     billing_steps: int = 1
     """How many that period still has."""
     power_factors: Mapping[str, float] = field(default_factory=dict)
     """By heat generator, its electricity over what the plant file says."""
+
+    def status(self, generator: str) -> Status:
+        return self.generators.get(generator, Status())
 
 
 @dataclass(frozen=True)

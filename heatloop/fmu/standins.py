@@ -13,6 +13,7 @@ import casadi as ca
 from heatloop.plant import water
 from heatloop.plant.collector import Collector
 from heatloop.plant.heat_pump import HeatPump
+from heatloop.plant.generator import TRIPPED_SHARE
 from heatloop.plant.hydraulics import TankStreams
 from heatloop.plant.loops import BOTTOM, DIFFUSER, TOP
 from heatloop.plant.maths import TINY, Number
@@ -157,6 +158,7 @@ class _HeatPumpStandIn:
             "outlet_temp_c": water.temperature_c(outlets["sink"]),
             "source_outlet_temp_c": water.temperature_c(outlets["source"]),
             "running_share": answer("running_share", heat_kw > 0),
+            TRIPPED_SHARE: trip,  # the FMU's own protection does not report its trips
         }
         flows = sides["source"].split(flows_kg_s["source"]) | sides["sink"].split(
             flows_kg_s["sink"]

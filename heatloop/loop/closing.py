@@ -11,12 +11,11 @@ from heatloop.loop.control import build_baseline
 from heatloop.loop.inputs import Inputs
 from heatloop.loop.lockstep import lockstep
 from heatloop.loop.simulation import Simulation
-from heatloop.plant.file import PRESETS
-from heatloop.plant.plant import Plant
-from heatloop.plant.tuning import Tuning
+from heatloop.plant.likeness import has_untuned_rules
 from heatloop.record import folder
 from heatloop.record.figures import PlantFigures
 from heatloop.record.recorders import PlantRecord
+from heatloop.record.remarks import operating_remarks
 from heatloop.record.report import write_report
 from heatloop.record.summary import Run, Setting, Summary, summarise
 from heatloop.timebase import ROWS_PER_STEP
@@ -37,13 +36,14 @@ def conclude(
     plant.close()  # an FMU may hold a licence that the baseline needs
     figures = truth.finish() | {"link": None} | more
     remarks = [*setting.remarks, *plant.remarks, *filter(None, [plant.failure])]
+    remarks += operating_remarks(inputs.real, inputs.conditions, figures)
     steps, part = divmod(truth.minutes, ROWS_PER_STEP)
     baseline = hindsight = None
     if not (part or plant.failure or inputs.plant.is_foreign):
         try:
             if setting.controller != RULES:
                 baseline = figures_under(build_baseline(inputs.known), inputs, steps)
-                remarks += [UNTUNED] * _is_untuned(inputs.plant)
+                remarks += [UNTUNED] * has_untuned_rules(inputs.plant)
             if inputs.scenario.hindsight and steps == inputs.scenario.steps:
                 from heatloop.loop.hindsight import all_knowing, build_hindsight
 
@@ -55,11 +55,6 @@ def conclude(
     setting = setting.model_copy(update={"remarks": remarks})
     summary = summarise(inputs.plant.name, setting, truth.minutes, figures, baseline, hindsight)
     return close_folder(path, summary)
-
-
-def _is_untuned(plant: Plant) -> bool:
-    """The defaults are those of the Herzberg plant."""
-    return plant.rules == Tuning() and plant.name not in PRESETS
 
 
 def close_folder(path: Path, summary: Summary) -> Run:

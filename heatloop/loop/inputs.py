@@ -10,6 +10,7 @@ from heatloop.controller.methods import RULES
 from heatloop.errors import InputError
 from heatloop.forecast.names import PERFECT, PUBLISHED, require_model
 from heatloop.loop import sources
+from heatloop.loop.key_remarks import key_remarks
 from heatloop.loop.scenario import Scenario
 from heatloop.plant.changes import changed
 from heatloop.plant.file import load_plant
@@ -143,6 +144,7 @@ def _read_files(scenario: Scenario, start: pd.Timestamp | None) -> Known:
     emissions = sources.emissions_in(scenario) if scenario.co2 else None
     files = weather, prices, demands, emissions, service
     remarks += dict.fromkeys(remark for read in files if read for remark in read.remarks)
+    remarks += key_remarks(scenario, plant)
     location = plant.site.latitude, plant.site.longitude
     resolved = scenario.with_absolute_paths().model_copy(update={"location": location})
     return Known(resolved, plant, Sun(plant.site), *files, remarks)

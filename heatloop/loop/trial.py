@@ -16,6 +16,7 @@ from heatloop.record.folder import JUNIT
 from heatloop.record.junit import Suite, write_junit
 from heatloop.record.summary import Run
 from heatloop.timebase import ROWS_PER_STEP
+from heatloop.tomlfile import undotted
 
 LINK_FIGURES = (
     "accepted",
@@ -35,7 +36,8 @@ def require_testable(scenario: Scenario, outside: bool) -> None:
         require_heat_plant(inputs)
     with closing(Simulation(inputs)) as plant:
         signals = plant.signals
-    figures = [*PlantFigures(inputs.plant, signals).result(), *ControlFigures(0.0).result()]
+    figures = [*undotted(PlantFigures(inputs.plant, signals).result())]
+    figures += ControlFigures(0.0).result()
     figures += [
         "saving_eur",
         "saving_share",

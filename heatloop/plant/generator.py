@@ -9,6 +9,10 @@ from heatloop.plant.maths import Number
 from heatloop.plant.signals import WATER_RANGE_C, Direction, Signal
 from heatloop.plant.tank import WaterTemp
 
+START_SHARE, STOP_SHARE = 0.5, 0.25
+"""It starts when asked for half its minimum load, and stops when asked for less than a quarter."""
+TRIPPED_SHARE = "tripped_share"
+
 
 class HeatGenerator(Device):
     """The flow through it and its outlet setpoint together ask for a heat output."""
@@ -36,11 +40,16 @@ class HeatGenerator(Device):
 
     @property
     def min_heat_kw(self) -> float:
+        """The minimum load at the rated capacity."""
         return self.min_load_share * self.max_heat_kw
 
     def most_heat_kw(self, air_temp_c: Number) -> Number:
         """At most `max_heat_kw`."""
         return self.max_heat_kw
+
+    def least_heat_kw(self, air_temp_c: Number) -> Number:
+        """The minimum load, which is derated with the capacity."""
+        return self.min_load_share * self.most_heat_kw(air_temp_c)
 
     def _signals(self, name: str, power: Signal, *more: Signal) -> list[Signal]:
         outlet_range_c = self.min_outlet_c, self.max_outlet_c
@@ -52,5 +61,12 @@ class HeatGenerator(Device):
             Signal(f"{name}.outlet_temp_c", *WATER_RANGE_C, "heated water"),
             *more,
             Signal(f"{name}.running_share", 0, 1, "share of the time that it ran"),
+            Signal(
+                f"{name}.{TRIPPED_SHARE}",
+                0,
+                1,
+                "share of the time that a trip locked it out",
+                Direction.STATE,
+            ),
             Signal(f"{name}.outlet_set_c", *outlet_range_c, "heated water", Direction.SETPOINT),
         ]

@@ -18,6 +18,11 @@ TOP, BOTTOM, DIFFUSER = "top", "bottom", "diffuser"
 TANK_OUTLETS = (TOP, BOTTOM)
 TANK_INLETS = (TOP, BOTTOM, DIFFUSER)
 
+GRAVITY_M_S2 = 9.81
+DESIGN_HEAD_M, PUMP_EFFICIENCY_SHARE = 10.0, 0.65
+"""The assumed duty point of a default pump, and its wire-to-water efficiency there."""
+DESIGN_PUMP_KW_PER_KG_S = GRAVITY_M_S2 * DESIGN_HEAD_M / PUMP_EFFICIENCY_SHARE / 1000
+
 
 class Port(NamedTuple):
     component: str
@@ -37,8 +42,8 @@ class Loop(Table):
     route: str
     max_kg_s: float | None = Field(default=None, gt=0, le=1e5)
     """Every loop needs it but that of a process, whose mixing valve sets the flow."""
-    pump_kw_per_kg2_s2: float = Field(default=0.15, ge=0, le=100)
-    """The pump's power grows with the square of the flow."""
+    pump_kw_per_kg2_s2: float | None = Field(default=None, ge=0, le=100)
+    """The pump's power per squared flow. By default it is sized for the loop's highest flow."""
 
     @field_validator("route")
     @classmethod
@@ -66,8 +71,12 @@ class Loop(Table):
                 f"such as '; {filled}.bottom -> {drained}.bottom'"
             )
 
-    def pump_kw(self, flow_kg_s: Number) -> Number:
-        return self.pump_kw_per_kg2_s2 * flow_kg_s * flow_kg_s
+    def pump_kw(self, flow_kg_s: Number, design_kg_s: float) -> Number:
+        """The pump's electric power. A default pump has its design head at `design_kg_s`."""
+        coefficient = self.pump_kw_per_kg2_s2
+        if coefficient is None:
+            coefficient = DESIGN_PUMP_KW_PER_KG_S / design_kg_s if design_kg_s else 0.0
+        return coefficient * flow_kg_s * flow_kg_s
 
 
 # Cached by the text and not on the loop, where `model_copy` would carry an old route's legs along.

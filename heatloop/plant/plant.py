@@ -1,6 +1,7 @@
 """A plant: tanks, devices and the loops between them, and the signal table that follows."""
 
 import re
+from collections.abc import Mapping
 from typing import Any, Self, TypeVar
 
 from pydantic import Field, field_validator, model_validator
@@ -16,6 +17,7 @@ from heatloop.plant.grid import Grid, grid_signals
 from heatloop.plant.heat_pump import HeatPump
 from heatloop.plant.heater import Heater
 from heatloop.plant.loops import TANK_INLETS, TANK_OUTLETS, Loop, Port
+from heatloop.plant.maths import Number
 from heatloop.plant.process import Process
 from heatloop.plant.pv import PV
 from heatloop.plant.signals import Direction, Signal, Values
@@ -88,6 +90,13 @@ class Plant(Table):
             if loop in self.loops_through(name)
         )
 
+    def pumps_kw(self, flows_kg_s: Mapping[str, Number]) -> Number:
+        """The electric power of the pumps at these flows, which are given by loop."""
+        return sum(
+            self.loops[loop].pump_kw(flow_kg_s, self.max_flow_kg_s(loop))
+            for loop, flow_kg_s in flows_kg_s.items()
+        )
+
     def supply_port(self, process: str) -> Port:
         """Where a process draws its water."""
         (loop,) = self.loops_through(process).values()
@@ -124,7 +133,7 @@ class Plant(Table):
         return table + grid_signals(
             load_kw=sum(most_kw for _, most_kw in ranges_kw),
             generation_kw=sum(-least_kw for least_kw, _ in ranges_kw),
-            pumps_kw=sum(loop.pump_kw(self.max_flow_kg_s(n)) for n, loop in self.loops.items()),
+            pumps_kw=self.pumps_kw({loop: self.max_flow_kg_s(loop) for loop in self.loops}),
             spot=spot_prices,
         )
 

@@ -18,13 +18,15 @@ class PV(SunFacing):
     """The modules' nominal efficiency, η_nom."""
     inverter_share: float = Field(default=0.95, gt=0, le=1)
     """The inverter's efficiency, η_inv."""
-    low_light_share: float = Field(default=0.06408, ge=0, le=1)
-    """The efficiency lost when irradiance falls by a factor of e, a1."""
+    low_light_share: float = Field(default=0.011, ge=0, le=1)
+    """The efficiency lost when irradiance falls by a factor of e, a1. With the default, the
+    yield follows the model of Huld et al. (2011) for crystalline silicon."""
     temp_share_per_k: float = Field(default=-0.0035, ge=-0.01, le=0)
     """a2."""
     warming_k_m2_w: float = Field(default=0.0275, ge=0, le=0.1)
     """How much warmer than the air the modules get, a3."""
-    nominal_temp_c: float = Field(default=42.0, ge=0, le=80)
+    nominal_temp_c: float = Field(default=25.0, ge=0, le=80)
+    """The module temperature at which `peak_kw` holds; by default that of a data sheet (STC)."""
 
     @property
     def max_kw(self) -> float:

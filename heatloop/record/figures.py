@@ -3,27 +3,27 @@
 import math
 from array import array
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from heatloop.plant.battery import Battery
 from heatloop.plant.collector import Collector
-from heatloop.plant.generator import HeatGenerator
 from heatloop.plant.heat_pump import Compressor
 from heatloop.plant.heater import Boiler, Heater
 from heatloop.plant.maths import Number
 from heatloop.plant.plant import Plant
 from heatloop.plant.process import Process
 from heatloop.plant.pv import PV
-from heatloop.plant.signals import BUY, CO2, EXPORT, IMPORT, SELL, Signal
+from heatloop.plant.signals import BUY, CO2, EXPORT, IMPORT, PUMPS, SELL, Signal
 from heatloop.plant.tank import heat_worth_share, stored_heat_kwh, stored_worth_kwh
+from heatloop.record.cascade import passed_on_kwh
+from heatloop.record.device_figures import DeviceFigures
 from heatloop.record.peak import Peak
-from heatloop.timebase import ROW_S
+from heatloop.timebase import ROW_H
 
 BAND_TOLERANCE_K = 0.1
-ROW_H = ROW_S / 3600
 _BATCH_STEPS = 16
 
 
@@ -48,6 +48,10 @@ def outside_band_k(process: Process, supply_c: Number) -> Number:
     return np.maximum(low_c - supply_c, supply_c - high_c)
 
 
+def _finite(figures: Mapping[str, Any]) -> dict[str, Any]:
+    return {k: v if v is not None and math.isfinite(v) else None for k, v in figures.items()}
+
+
 class PlantFigures:
     """What the plant did, from the rows of the time series alone."""
 
@@ -60,10 +64,7 @@ class PlantFigures:
             ("rows", "buy_eur_kwh", "served", "in_band", "deficit_k_h"), 0.0
         )
         self._trade = trade(plant, lambda _: 0.0)
-        self._peak, self._starts = (
-            Peak(plant.grid),
-            dict.fromkeys(plant.devices_of(HeatGenerator), 0.0),
-        )
+        self._peak, self._devices = Peak(plant.grid), DeviceFigures(plant)
         self._pending: list[np.ndarray] = []
         self._first = self._last = np.zeros(len(signals))
 
@@ -76,19 +77,25 @@ class PlantFigures:
     def result(self) -> dict[str, Any]:
         """None for a figure that does not apply, or whose signals an FMU does not give."""
         self._gather()
-        known = not self._plant.is_foreign
-        return {
-            key: value if known and value is not None and math.isfinite(value) else None
-            for key, value in self._figures().items()
+        devices = self._devices.result(self._integral)
+        figures = self._figures(devices)
+        return (dict.fromkeys(figures) if self._plant.is_foreign else _finite(figures)) | {
+            "devices": {name: _finite(own) for name, own in devices.items()}
         }
 
-    def _figures(self) -> dict[str, Any]:
+    def _figures(self, devices: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+        def starts_of(units: Iterable[str]) -> int | None:
+            counts = [devices[name]["starts"] for name in units]
+            return sum(counts) if counts and None not in counts else None
+
         plant, totals = self._plant, self._totals
         cost_eur = self._trade["cost_eur"] + self._peak.eur
         mean_buy_eur_kwh = totals["buy_eur_kwh"] / max(totals["rows"], 1)
         pumps, boilers = plant.devices_of(Compressor), plant.devices_of(Boiler)
         heaters = [name for name in plant.devices_of(Heater) if name not in pumps | boilers]
         pump_heat_kwh, pump_power_kwh = self._kwh(pumps, "heat"), self._kwh(pumps, "power")
+        if pump_heat_kwh:
+            pump_heat_kwh -= passed_on_kwh(plant, self._integral)
         served = totals["served"] if math.isfinite(totals["deficit_k_h"]) else 0
         return {
             **self._trade,
@@ -101,11 +108,12 @@ class PlantFigures:
             "process_heat_kwh": self._kwh(plant.devices_of(Process), "heat"),
             "solar_heat_kwh": self._kwh(plant.devices_of(Collector), "heat"),
             "pv_kwh": self._kwh(plant.devices_of(PV), "power"),
+            "pumps_kwh": self._integral(PUMPS),
             "heat_pump_heat_kwh": pump_heat_kwh,
             "heat_pump_cop": (pump_heat_kwh or 0) / pump_power_kwh if pump_power_kwh else None,
-            "heat_pump_starts": self._starts_of(pumps),
+            "heat_pump_starts": starts_of(pumps),
             "boiler_heat_kwh": self._kwh(boilers, "heat"),
-            "boiler_starts": self._starts_of(boilers),
+            "boiler_starts": starts_of(boilers),
             "heater_heat_kwh": self._kwh(heaters, "heat"),
             "supply_in_band_share": totals["in_band"] / served if served else None,
             "supply_deficit_k_h": totals["deficit_k_h"] if served else None,
@@ -133,10 +141,7 @@ class PlantFigures:
             totals["in_band"] += np.count_nonzero(outside_k <= BAND_TOLERANCE_K)
             totals["deficit_k_h"] += np.maximum(low_c - supply_c, 0).sum() * ROW_H
         self._peak.add(column(IMPORT))
-        for name in self._starts:
-            running = f"{name}.running_share"
-            ran = np.append(self._last[self._column[running]], column(running)) > 0
-            self._starts[name] += np.count_nonzero(ran[1:] & ~ran[:-1])
+        self._devices.add(column)
         if not totals["rows"]:
             self._first = rows[0].copy()
         self._last = rows[-1].copy()
@@ -146,10 +151,9 @@ class PlantFigures:
         columns = [self._column[f"{name}.{quantity}_kw"] for name in devices]
         return float(self._sums[columns].sum() * ROW_H) if columns else None
 
-    def _starts_of(self, units: Collection[str]) -> int | None:
-        running = [self._column[f"{name}.running_share"] for name in units]
-        counted = units and math.isfinite(self._sums[running].sum())
-        return int(sum(self._starts[name] for name in units)) if counted else None
+    def _integral(self, signal: str) -> float:
+        """Over the hours of the run. It is zero for a signal that the plant does not have."""
+        return float(self._sums[self._column[signal]] * ROW_H) if signal in self._column else 0.0
 
     def _worth_gained_kwh(self) -> float:
         """In electricity: that of the tanks, the batteries, and demand met ahead of its time."""

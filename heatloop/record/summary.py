@@ -12,6 +12,9 @@ from heatloop.tomlfile import Table
 
 Summary = dict[str, Any]
 
+LEAST_BILL_EUR_KWH = 0.001
+"""A smaller energy bill for each kWh of heat supplied is next to nothing."""
+
 
 @dataclass(frozen=True)
 class Run:
@@ -55,12 +58,16 @@ def summarise(
         return baseline[key] - figures[key] if baseline and known else None
 
     def share_above(own: Summary | None, other: Summary | None) -> float | None:
-        """Of what the rules pay for energy. Sales would make a share of the cost meaningless."""
+        """Of what the rules pay for energy. Sales would make a share of the cost meaningless.
+
+        There is no share of a bill that is next to nothing, or smaller than the difference.
+        """
         rules, key = baseline or figures, "cost_net_of_storage_eur"
         if not (own and other) or None in (own[key], other[key], rules["bought_eur"]):
             return None
-        paid_eur = paid_for_energy_eur(rules)
-        return (own[key] - other[key]) / paid_eur if paid_eur > 0 else None
+        paid_eur, more_eur = paid_for_energy_eur(rules), own[key] - other[key]
+        least_eur = max(LEAST_BILL_EUR_KWH * (rules["process_heat_kwh"] or 0), abs(more_eur))
+        return more_eur / paid_eur if paid_eur > least_eur else None
 
     return {
         formats.KEY: formats.RUN_FOLDER,

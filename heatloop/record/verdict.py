@@ -1,17 +1,17 @@
 """Whether a controller was worth having, in a few sentences."""
 
 from heatloop.record.summary import Summary, paid_for_energy_eur
-from heatloop.record.wording import LEAST_IN_BAND, euros, percent, share
+from heatloop.record.wording import LEAST_IN_BAND, amount, euros, percent, share
 from heatloop.timebase import STEPS_PER_DAY
 
 PAYING_SHARE = 0.01
 """A smaller saving is within what another week or another seed would change."""
-NOTABLE_CO2_SHARE = 0.05
+NOTABLE_CO2_SHARE, NOTABLE_CO2_KG = 0.05, 0.05
 
 
 def verdict(summary: Summary) -> str:
     """Nothing if there is no comparison."""
-    if summary.get("saving_share") is None:
+    if summary.get("saving_eur") is None:
         return ""
     minutes = (summary["link"] or {}).get("minutes_in_charge")
     if minutes and (ruled := minutes["watchdog"] / sum(minutes.values())) > 0.5:
@@ -23,7 +23,7 @@ def verdict(summary: Summary) -> str:
         band = (
             f"supply was in its band {share(own)} of the time, and under the rules {share(rules)}."
         )
-        if lead * summary["saving_share"] <= 0:  # the cheaper one has delivered less
+        if lead * summary["saving_eur"] <= 0:  # the cheaper one has delivered less
             return f"The costs cannot be compared: the {band}"
     is_short = summary["steps"] < 7 * STEPS_PER_DAY
     sentences = _of_cost(summary), band and f"The {band}", _of_co2(summary)
@@ -35,6 +35,12 @@ def _of_cost(summary: Summary) -> str:
         "Optimisation" if summary["horizon"] else "This controller",
         summary["saving_share"],
     )
+    if saved is None:
+        return (
+            f"Against the rules, {who.lower()} {'saves' if summary['saving_eur'] >= 0 else 'loses'} "
+            f"{euros(abs(summary['saving_eur']))} net of stored heat. They pay only "
+            f"{euros(paid_for_energy_eur(summary['rules']))} for energy, so a share would mean nothing."
+        )
     size = (
         f"{euros(abs(summary['saving_eur']))} net of stored heat, {percent(abs(saved))} of the "
         f"{euros(paid_for_energy_eur(summary['rules']))} that they pay for energy"
@@ -48,6 +54,8 @@ def _of_cost(summary: Summary) -> str:
 
 def _of_co2(summary: Summary) -> str:
     saved_kg, rules_kg = summary["saving_co2_kg"], summary["rules"]["co2_kg"]
-    if not (saved_kg and rules_kg) or abs(saved_kg) < NOTABLE_CO2_SHARE * rules_kg:
+    if not saved_kg or abs(saved_kg) < max(NOTABLE_CO2_SHARE * rules_kg, NOTABLE_CO2_KG):
         return ""
-    return f"It emits {percent(abs(saved_kg) / rules_kg)} {'less' if saved_kg > 0 else 'more'} CO2."
+    has_share = summary["saving_share"] is not None and abs(saved_kg) <= rules_kg
+    size = percent(abs(saved_kg) / rules_kg) if has_share else amount("kg", 1)(abs(saved_kg))
+    return f"It emits {size} {'less' if saved_kg > 0 else 'more'} CO2."

@@ -51,6 +51,7 @@ _FIGURES: list[tuple[str, str, Callable[[float], str], bool]] = [
     ("peak_import_kw", "Peak import", amount("kW", 1), False),
     ("grid_export_kwh", "Electricity sold", kwh, False),
     ("pv_kwh", "PV yield", kwh, False),
+    ("pumps_kwh", "Electricity for pumps", kwh, False),
     ("process_heat_kwh", "Heat to the process", kwh, False),
     ("solar_heat_kwh", "Solar heat", kwh, False),
     ("heat_pump_heat_kwh", "Heat pump output", kwh, False),
@@ -77,6 +78,34 @@ _LINK_FIGURES: list[tuple[str, str, Callable[[Any], str], bool]] = [
     ("jitter_s_p99", "Tick jitter, 99th percentile", seconds, True),
     ("overruns", "Tick overruns", count, True),
 ]
+
+
+_DEVICE_FIGURES: list[tuple[str, str, Callable[[float], str]]] = [
+    ("heat_kwh", "Heat", kwh),
+    ("electricity_kwh", "Electricity", kwh),
+    ("fuel_kwh", "Fuel", kwh),
+    ("cop", "COP", amount("", 2)),
+    ("run_h", "Run time", amount("h", 1)),
+    ("starts", "Starts", count),
+    ("trips", "Trips", count),
+    ("shortest_run_s", "Shortest run", lambda value: amount("min", 1)(value / 60)),
+]
+
+
+def device_table(summary: Summary) -> tuple[list[str], dict[str, list[str]]]:
+    """The headings, and the cells of each device. An energy that is zero is left blank."""
+    devices = summary.get("devices") or {}
+
+    def cell(own: Summary, key: str, spell: Callable[[float], str]) -> str:
+        is_blank = own.get(key) is None or (key.endswith("_kwh") and not own[key])
+        return "" if is_blank else spell(own[key])
+
+    table = {
+        label: [cell(own, key, spell) for own in devices.values()]
+        for key, label, spell in _DEVICE_FIGURES
+    }
+    filled = {label: cells for label, cells in table.items() if any(cells)}
+    return list(filled), {n: [cells[i] for cells in filled.values()] for i, n in enumerate(devices)}
 
 
 def columns(summary: Summary) -> list[str]:

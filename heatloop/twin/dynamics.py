@@ -81,7 +81,7 @@ class Dynamics:
                 outputs[signal] = water.temperature_c((old + new) / 2)
 
         outputs |= {signals.flow(name): flow for name, flow in flows.items()}
-        outputs[signals.PUMPS] = sum(plant.loops[name].pump_kw(f) for name, f in flows.items())
+        outputs[signals.PUMPS] = plant.pumps_kw(flows)
         load_kw += outputs[signals.PUMPS]
         outputs[signals.IMPORT], outputs[signals.EXPORT] = ca.fmax(load_kw, 0), ca.fmax(-load_kw, 0)
         return following, outputs

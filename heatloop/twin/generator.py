@@ -13,7 +13,7 @@ from typing import Generic, NamedTuple, TypeVar
 import casadi as ca
 
 from heatloop.plant import water
-from heatloop.plant.generator import HeatGenerator
+from heatloop.plant.generator import START_SHARE, STOP_SHARE, TRIPPED_SHARE, HeatGenerator
 from heatloop.plant.heater import Boiler, Heater
 from heatloop.plant.maths import TINY, Number
 from heatloop.plant.signals import AIR_TEMP
@@ -23,10 +23,10 @@ from heatloop.twin.part import Feed, Response
 
 G = TypeVar("G", bound=HeatGenerator)
 
-START_SHARE, STOP_SHARE = 0.5, 0.25
-"""It starts when asked for half its minimum load, and stops when asked for less than a quarter."""
 IDLE_KG_S = 1e-3
 """A smaller flow setpoint means off."""
+ROUNDING_SHARE = 1 - 1e-9
+"""An on/off unit's limit equals its minimum load, and must not fall short of it by rounding."""
 
 
 class Side:
@@ -64,6 +64,7 @@ class Call(NamedTuple):
 
 class Answer(NamedTuple):
     running: Number
+    locked_out: Number
     heat_kw: Number
     outlet_kj_kg: Number
     flows_kg_s: dict[str, Number]
@@ -76,6 +77,7 @@ class Answer(NamedTuple):
             "heat_kw": self.heat_kw,
             "outlet_temp_c": water.temperature_c(self.outlet_kj_kg),
             "running_share": self.running,
+            TRIPPED_SHARE: self.locked_out,
         }
 
 
@@ -88,7 +90,7 @@ class GeneratorPart(Generic[G]):
 
     def initial_state(self, air_temp_c: Number) -> dict[str, Number]:
         rested = {"running": 0.0, "since_switch_s": self.unit.min_rest_s, "heat_kw": 0.0}
-        return rested | {f"held_{loop}_kg_s": 0.0 for loop in self.loops}
+        return rested | {"locked_out": 0.0} | {f"held_{loop}_kg_s": 0.0 for loop in self.loops}
 
     def longest_step_s(self) -> float:
         return math.inf
@@ -104,7 +106,8 @@ class GeneratorPart(Generic[G]):
         commanded = {feed.loop: feed.set_kg_s for side in feeds.values() for feed in side}
         sides = {side: Side(feeds[side], commanded) for side in feeds}
         asked_kw = sides[unit.sink].set_kg_s * (set_kj_kg - sides[unit.sink].inlet_kj_kg)
-        is_on = asked_kw > unit.min_heat_kw * ca.if_else(state["running"], STOP_SHARE, START_SHARE)
+        least_kw = unit.least_heat_kw(inputs[AIR_TEMP])
+        is_on = asked_kw > least_kw * ca.if_else(state["running"], STOP_SHARE, START_SHARE)
         for side in sides.values():
             is_on *= side.set_kg_s > IDLE_KG_S
         held = {
@@ -124,13 +127,17 @@ class GeneratorPart(Generic[G]):
         """`most_kw` is what its source allows."""
         unit, sink = self.unit, call.sink
         below_limit_kj_kg = water.enthalpy_kj_kg(self.max_outlet_c) - sink.inlet_kj_kg
-        safe_kw = ca.fmin(sink.max_kg_s * ca.fmax(below_limit_kj_kg, 0), most_kw)
-        running = self._switch(state, call.is_on) * (safe_kw > max(unit.min_heat_kw, TINY))
-        running *= 1 - inputs.get(tripped(self.name), 0)
+        sink_limit_kw = sink.max_kg_s * ca.fmax(below_limit_kj_kg, 0)
+        safe_kw, least_kw = ca.fmin(sink_limit_kw, most_kw), unit.least_heat_kw(inputs[AIR_TEMP])
+        needed_kw = ca.fmax(ROUNDING_SHARE * least_kw, TINY)
+        fault = inputs.get(tripped(self.name), 0)
+        running, locked_out = self._switch(
+            state, call.is_on, sink_limit_kw > needed_kw, most_kw > needed_kw, fault
+        )
 
         lift_kj_kg = call.set_kj_kg - sink.inlet_kj_kg
         asked_kw = call.is_on * sink.set_kg_s * lift_kj_kg
-        aim_kw = ca.fmin(ca.fmax(asked_kw, unit.min_heat_kw), unit.max_heat_kw)
+        aim_kw = ca.fmin(ca.fmax(asked_kw, least_kw), unit.max_heat_kw)
         mean_kw, final_kw = self._lag(state["heat_kw"], aim_kw, step_s)
         heat_kw = running * ca.fmin(mean_kw, safe_kw)
 
@@ -139,15 +146,36 @@ class GeneratorPart(Generic[G]):
         since_switch_s = ca.if_else(running == state["running"], state["since_switch_s"], 0)
         following = {
             "running": running,
+            "locked_out": locked_out,
             "since_switch_s": since_switch_s + step_s,
             "heat_kw": running * ca.fmin(final_kw, safe_kw),
         } | {f"held_{loop}_kg_s": flow for loop, flow in call.held_kg_s.items()}
         outlet_kj_kg = sink.inlet_kj_kg + heat_kw / sink_kg_s
-        return Answer(running, heat_kw, outlet_kj_kg, sink.split(running * sink_kg_s), following)
+        flows_kg_s = sink.split(running * sink_kg_s)
+        return Answer(running, locked_out, heat_kw, outlet_kj_kg, flows_kg_s, following)
 
-    def _switch(self, state: Mapping[str, Number], called: Number) -> Number:
-        dwell_s = ca.if_else(state["running"], self.unit.min_run_s, self.unit.min_rest_s)
-        return ca.if_else(state["since_switch_s"] >= dwell_s - TINY, called, state["running"])
+    def _switch(
+        self,
+        state: Mapping[str, Number],
+        called: Number,
+        sink_permits: Number,
+        source_permits: Number,
+        fault: Number,
+    ) -> tuple[Number, Number]:
+        """Whether it runs during this step, and whether a trip locks it out.
+
+        A fault is a trip, and so is a stop by the source's protection. A sink that can take no
+        more heat is a trip within the minimum run, and an ordinary thermostat stop after it.
+        The lockout lasts for the minimum rest, and for as long as the fault does.
+        """
+        was_running = state["running"]
+        dwell_s = ca.if_else(was_running, self.unit.min_run_s, self.unit.min_rest_s)
+        must_dwell = state["since_switch_s"] < dwell_s - TINY
+        wanted = ca.if_else(must_dwell, was_running, called)
+        running = wanted * sink_permits * source_permits * (1 - fault)
+        trips = was_running * wanted * ca.fmax(1 - source_permits, must_dwell * (1 - sink_permits))
+        trips = ca.fmax(trips, fault * ca.fmax(was_running, called))
+        return running, ca.fmax(trips, state["locked_out"] * ca.fmax(must_dwell, fault))
 
     def _lag(self, heat_kw: Number, aim_kw: Number, step_s: Number) -> tuple[Number, Number]:
         """The mean and the end value of a first-order lag, exact for any step."""

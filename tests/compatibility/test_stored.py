@@ -12,6 +12,7 @@ import pytest
 from heatloop import formats, load_plant, load_scenario
 from heatloop.bridge import wire
 from heatloop.bridge.mapping import addresses_for
+from heatloop.plant.changes import changed
 from heatloop.record.influx.points import Points
 from heatloop.record.influx.spool import spool_folder
 from heatloop.record.influx.target import LOCAL_URL, Target
@@ -22,6 +23,8 @@ from heatloop.tomlfile import undotted
 from tests.compatibility.surface import SAMPLES
 
 SPOOL = next(SAMPLES.glob("spool/*")).relative_to(SAMPLES)
+CORRECTED_DEFAULTS = {"low_light_share": 0.06408, "nominal_temp_c": 42, "pump_kw_per_kg2_s2": 0.15}
+"""Their values in the first release. docs/compatibility.md lists them."""
 NEWER = "format_version is 99, but this heatloop reads up to"
 
 
@@ -44,7 +47,15 @@ def test_every_version_has_its_samples():
 
 def test_a_plant_file_and_a_scenario_mean_what_they_meant():
     """The run folder has both with the defaults of their day spelt out."""
-    assert load_plant("plant.toml") == load_plant("run/plant.toml")
+    plant = load_plant("plant.toml")
+    components = {**plant.devices, **plant.loops}
+    released = {
+        f"{name}.{key}": value
+        for name, component in components.items()
+        for key, value in CORRECTED_DEFAULTS.items()
+        if key in type(component).model_fields.keys() - component.model_fields_set
+    }
+    assert changed(plant, released, "") == load_plant("run/plant.toml")
     short, spelt_out = (load_scenario(path) for path in ("scenario.toml", "run/scenario.toml"))
     decided = {"plant", "location"}
     assert short.model_dump(exclude=decided) == spelt_out.model_dump(exclude=decided)

@@ -34,7 +34,7 @@ def test_it_settles_at_its_setpoint_with_the_cop_of_its_table():
     assert last["hp.outlet_temp_c"] == pytest.approx(80, abs=0.01)
     assert heat_kw / power_kw == pytest.approx(carnot_cop(source_c, 80), rel=0.005)
     assert 1.5 * 4.18 * (35 - source_c) == pytest.approx(heat_kw - power_kw, rel=0.002)
-    pumps_kw = 0.15 * (1.5**2 + (40 / LIFT_KJ_KG) ** 2)
+    pumps_kw = 9.81 * 10 / 0.65 / 1000 / 2 * (1.5**2 + (40 / LIFT_KJ_KG) ** 2)
     assert last["grid.import_kw"] == pytest.approx(power_kw + pumps_kw, rel=1e-4)
     assert last["spare.flow_kg_s"] == 0
 

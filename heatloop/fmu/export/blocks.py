@@ -128,6 +128,7 @@ def _heat_pump(in_plant: HeatPumpPart, ports: Ports) -> Block:
         commands = {
             f"{part.name}.outlet_set_c": inputs["outlet_set_c"],
             tripped(part.name): inputs["tripped"],
+            AIR_TEMP: 0.0,  # the air has no effect on a water-to-water unit
         }
         response = part.step(state[""], commands, feeds, step_s)
         flows = {f"{side}_flow_kg_s": flow for side, flow in response.flows_kg_s.items()}

@@ -9,6 +9,7 @@ import pandas as pd
 from heatloop import formats
 from heatloop.errors import InputError
 from heatloop.plant.file import load_recorded_plant
+from heatloop.plant.generator import TRIPPED_SHARE
 from heatloop.plant.plant import Plant
 from heatloop.plant.process import Process
 from heatloop.plant.signals import SPOT
@@ -127,10 +128,12 @@ class Recording:
 
     def _gather_plant_figures(self, rows: pd.DataFrame) -> None:
         signals = self._plant.signals(spot_prices=SPOT in rows)
-        if missing := {signal.name for signal in signals} - set(rows):
+        names = [signal.name for signal in signals]
+        # The first release did not record trips.
+        if missing := {name for name in names if not name.endswith(TRIPPED_SHARE)} - set(rows):
             raise InputError(f"{self._path / self.label.table}: it has no column '{min(missing)}'")
         self._plant_figures = self._plant_figures or PlantFigures(self._plant, signals)
-        self._plant_figures.add(rows[[signal.name for signal in signals]].to_numpy())
+        self._plant_figures.add(rows.reindex(columns=names).to_numpy())
 
     def _so_far(self) -> Summary:
         start = self.label.setting.start

@@ -20,24 +20,26 @@ class Costs:
     energy_eur: float = math.nan
     """Bought less sold, with fuel, the peak charge and any price on CO2."""
     missed_eur: float = math.nan
+    """The penalty on a supply below its band. It steers the search, and nobody pays it."""
     bought_eur: float = math.nan
     co2_kg: float = math.nan
     error: str = ""
 
     @property
-    def running_eur(self) -> float:
-        return self.energy_eur + self.missed_eur
+    def cash_eur(self) -> float:
+        return self.annuity_eur + self.energy_eur
 
     @property
     def total_eur(self) -> float:
-        return self.annuity_eur + self.running_eur
+        return self.cash_eur + self.missed_eur
 
     def payback_years(self, present: "Costs") -> float:
-        """Without interest. Zero if it takes no more capital, and infinite if it saves nothing."""
-        more_eur, saved_eur = (
-            self.capital_eur - present.capital_eur,
-            present.running_eur - self.running_eur,
-        )
+        """The simple payback time, from the energy bill alone: the penalty is not cash.
+
+        It is zero if the design takes no more capital, and infinite if it saves nothing.
+        """
+        more_eur = self.capital_eur - present.capital_eur
+        saved_eur = present.energy_eur - self.energy_eur
         return 0.0 if more_eur <= 0 else more_eur / saved_eur if saved_eur > 0 else math.inf
 
 

@@ -61,9 +61,13 @@ def _write_page(path: Path, sizing: Sizing, answer: Answer) -> None:
     present, best, euros = answer.present, answer.best, wording.euros
     tiles = [
         Tile("Total cost a year", euros(best.total_eur), f"present: {euros(present.total_eur)}"),
-        Tile("Saving a year", euros(present.total_eur - best.total_eur), "with capital"),
+        Tile(
+            "Saving a year",
+            euros(present.cash_eur - best.cash_eur),
+            "with capital, without the penalty",
+        ),
         Tile("Added capital", euros(best.capital_eur - present.capital_eur), "against the present"),
-        Tile("Payback", wording.payback(answer), "without interest"),
+        Tile("Payback", wording.payback(answer), "from the energy bill, without interest"),
     ]
     sheets = [wording.design_sheet(sizing, answer), *wording.cost_sheets(sizing, answer)]
     plots = [_along(sizing, answer, i, name) for i, name in enumerate(sizing.designs.choices)]

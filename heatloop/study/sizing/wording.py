@@ -16,7 +16,7 @@ EDGE_SHARE = 0.02
 _LINES = {
     "Capital, a year": "annuity_eur",
     "Energy, a year": "energy_eur",
-    "Missed supply, a year": "missed_eur",
+    "Missed supply, a year (a penalty)": "missed_eur",
     "Total, a year": "total_eur",
 }
 
@@ -62,8 +62,10 @@ def verdict(sizing: Sizing, answer: Answer) -> str:
     saved_eur = answer.present.total_eur - answer.best.total_eur
     if saved_eur <= 0:
         return "No design that was tried beats the present one."
-    text = f"The best design saves {euros(saved_eur)} a year"
-    if answer.best.capital_eur > answer.present.capital_eur:
+    text = f"The best design {_gain(answer.present, answer.best)}"
+    if math.isinf(answer.best.payback_years(answer.present)):
+        text += ", and its added capital never pays back from the energy bill."
+    elif answer.best.capital_eur > answer.present.capital_eur:
         text += f", and its added capital pays back in {payback(answer)}."
     else:
         built = "" if sizing.file.economics.retrofit else ", if both are built anew"
@@ -79,8 +81,18 @@ def verdict(sizing: Sizing, answer: Answer) -> str:
         return f"{text} Its confirmation has failed: {error}."
     gain_eur, weeks = before.total_eur - after.total_eur, f"{sizing.weeks.name} that were not used"
     if gain_eur > 0:
-        return f"{text} On {weeks}, it saves at a rate of {euros(gain_eur)} a year."
-    return f"{text} That is not confirmed: on {weeks}, it loses {euros(-gain_eur)} a year."
+        return f"{text} On {weeks}, it {_gain(before, after, 'at a rate of ')}."
+    return f"{text} That is not confirmed: on {weeks}, it {_gain(before, after)}."
+
+
+def _gain(present: Costs, best: Costs, rate: str = "") -> str:
+    """The difference in money, and apart from it the difference in the penalty."""
+    saved_eur, avoided_eur = present.cash_eur - best.cash_eur, present.missed_eur - best.missed_eur
+    text = f"{'saves' if saved_eur >= 0 else 'loses'} {rate}{euros(abs(saved_eur))} a year"
+    if abs(avoided_eur) < 0.5:
+        return text
+    less = "less" if avoided_eur > 0 else "more"
+    return f"{text} (apart from {euros(abs(avoided_eur))} {less} in penalties for missed supply)"
 
 
 def notes(sizing: Sizing, answer: Answer) -> list[str]:
