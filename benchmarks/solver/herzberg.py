@@ -27,8 +27,7 @@ from heatloop.optimize.search import Conduct, search
 from heatloop.optimize.space import SearchSpace
 from heatloop.optimize.starts import RandomStarts
 from heatloop.plant.signals import IMPORT
-from heatloop.timebase import ROW_H
-from heatloop.timebase import STEPS_PER_DAY
+from heatloop.timebase import ROW_H, STEPS_PER_DAY
 
 DAYS = ("2023-02-13", "2023-04-24", "2023-07-10", "2023-10-09")
 CORES, PAPERS_EVERY = 2, 4

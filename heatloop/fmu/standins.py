@@ -12,8 +12,8 @@ import casadi as ca
 
 from heatloop.plant import water
 from heatloop.plant.collector import Collector
-from heatloop.plant.heat_pump import HeatPump
 from heatloop.plant.generator import TRIPPED_SHARE
+from heatloop.plant.heat_pump import HeatPump
 from heatloop.plant.hydraulics import TankStreams
 from heatloop.plant.loops import BOTTOM, DIFFUSER, TOP
 from heatloop.plant.maths import TINY, Number
