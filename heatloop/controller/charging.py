@@ -146,7 +146,7 @@ class Charging:
             dispatch.has_lead |= is_available
 
     def _outlet_c(self, unit: Unit, dispatch: _Dispatch, prices: Prices) -> float:
-        """The lowest setpoint that holds the band, or the highest one while electricity is cheap."""
+        """The lowest setpoint that holds the band, or the highest while electricity is cheap."""
         consumers, device, guard = self._consumers, unit.device, dispatch.guard
         if prices.cheapness(prices.marginal) > self._tuning.boost_cheapness:
             return unit.max_outlet_c

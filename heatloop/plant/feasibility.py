@@ -61,7 +61,7 @@ def obstacles(plant: Plant, conditions: Mapping[str, np.ndarray]) -> list[str]:
         }
         if (top_c := supply.tank.initial_temps_c()[0]) < supply.lowest_c:
             found.append(
-                f"tanks.{supply.name} starts at {top_c:.1f} °C, below the supply band; see initial_c"
+                f"tanks.{supply.name} starts at {top_c:.1f} °C, below the band; see initial_c"
             )
         if units:
             found += _of_capacity(plant, supply, units)
@@ -146,8 +146,9 @@ def _of_flow(plant: Plant, supply: _Supply, name: str, unit: HeatGenerator) -> I
     if supply.inlet_c + rise_k + LEAST_SWING_K > plant.max_outlet_c(name):
         yield (
             f"{name} has no room for its minimum load: at its highest flow, {least_kw:,.1f} kW "
-            f"heat the water by {rise_k:,.1f} K, from about {supply.inlet_c:.0f} °C, and its outlet "
-            f"is limited to {plant.max_outlet_c(name):g} °C; see min_load_share and max_kg_s"
+            f"heat the water by {rise_k:,.1f} K, from about {supply.inlet_c:.0f} °C, and its "
+            f"outlet is limited to {plant.max_outlet_c(name):g} °C; see min_load_share and "
+            "max_kg_s"
         )
     if isinstance(unit, HeatPump):
         source_kw = _source_limit_kw(plant, supply, name, unit)
@@ -181,5 +182,7 @@ def _of_cycling(plant: Plant, supply: _Supply, name: str, unit: HeatGenerator) -
     if room_kwh and lasts_s < absence_s:
         yield (
             f"{tank} holds about {lasts_s / 60:,.0f} min of the peak demand, and {name} can take "
-            f"{absence_s / 60:,.0f} min to deliver: a control step, lag_s{' and min_rest_s' * rests}"
+            f"{absence_s / 60:,.0f} min to deliver: a control step, lag_s"
+            + " and min_rest_s"
+            * rests
         )

@@ -35,16 +35,14 @@ def _of_cost(summary: Summary) -> str:
         "Optimisation" if summary["horizon"] else "This controller",
         summary["saving_share"],
     )
+    net = f"{euros(abs(summary['saving_eur']))} net of stored heat"
+    bill = euros(paid_for_energy_eur(summary["rules"]))
     if saved is None:
         return (
-            f"Against the rules, {who.lower()} {'saves' if summary['saving_eur'] >= 0 else 'loses'} "
-            f"{euros(abs(summary['saving_eur']))} net of stored heat. They pay only "
-            f"{euros(paid_for_energy_eur(summary['rules']))} for energy, so a share would mean nothing."
+            f"Against the rules, {who.lower()} {'saves' if summary['saving_eur'] >= 0 else 'loses'}"
+            f" {net}. They pay only {bill} for energy, so a share would mean nothing."
         )
-    size = (
-        f"{euros(abs(summary['saving_eur']))} net of stored heat, {percent(abs(saved))} of the "
-        f"{euros(paid_for_energy_eur(summary['rules']))} that they pay for energy"
-    )
+    size = f"{net}, {percent(abs(saved))} of the {bill} that they pay for energy"
     if saved >= PAYING_SHARE:
         return f"{who} pays here: against the rules it saves {size}."
     if saved > -PAYING_SHARE:
