@@ -54,6 +54,7 @@ class DoMpcPlanner:
         conditions: Conditions,
         held_outlets_c: Mapping[str, float],
         _deadline: float,
+        _by_rules: Mapping[str, float] | None = None,
     ) -> tuple[Plan, SearchResult]:
         problem, model, mpc, grid = self._problem, self._model, self._mpc, self.horizon.grid(now)
         instance = problem.pose(grid, start, conditions, held_outlets_c)

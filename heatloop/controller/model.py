@@ -4,6 +4,7 @@
 Euler), a block for each `device`, and as mutable parameters its length and what is `given`.
 """
 
+from collections.abc import Iterator
 from functools import partial
 
 import pyomo.environ as pyo
@@ -109,6 +110,16 @@ def build_model(plant: Plant, horizon: Horizon) -> pyo.ConcreteModel:
         expr=(spent_kwh - model.storage_price * model.stored_kwh) / scales.power_kw
     )
     return model
+
+
+def soft_limits(model: pyo.ConcreteModel) -> Iterator[tuple[pyo.Var, list[pyo.Constraint]]]:
+    """Each slack variable, with the constraints that it eases by its own amount."""
+    blocks = list(model.interval.values())
+    for part in (part for block in blocks for part in block.device.values()):
+        if part.component("shortfall_k") is not None:
+            yield part.shortfall_k, list(part.component_data_objects(pyo.Constraint))
+    if model.component("peak_kw") is not None:
+        yield model.peak_kw, [block.below_peak for block in blocks]
 
 
 def _stored_kwh(last: pyo.Block, plant: Plant) -> Number:

@@ -14,15 +14,18 @@ from heatloop.controller.plan import PLAN_LIFE, Plan
 from heatloop.controller.problem import Customize, Ending, HorizonProblem
 from heatloop.controller.state import State
 from heatloop.optimize.pool import WorkerPool
-from heatloop.optimize.problem import Point
-from heatloop.optimize.process import Effort
+from heatloop.optimize.problem import Instance, Point
+from heatloop.optimize.process import CONVERGED, Effort
 from heatloop.optimize.search import Conduct, SearchResult, search
 from heatloop.optimize.starts import BayesianStarts, QueuedStarts, RandomStarts
 from heatloop.plant.plant import Plant
+from heatloop.plant.signals import Values
 from heatloop.series.conditions import Conditions
 
 FEASIBLE = 1e-3
 """In the model's scaled units: about 10 W in a heat balance of the Herzberg plant."""
+PLAINLY_WORSE = 0.25
+"""In the objective's scaled units: the plant's typical power, wasted for a quarter hour."""
 
 IPOPT_OPTIONS: dict[str, Any] = {
     "tol": 1e-4,
@@ -105,10 +108,13 @@ class Planner:
         conditions: Conditions,
         held_outlets_c: Mapping[str, float],
         deadline: float = math.inf,
+        by_rules: Values | None = None,
     ) -> tuple[Plan | None, SearchResult]:
         """The best feasible plan found by `deadline` (monotonic time), and how the search went.
 
-        The first start is the last plan, shifted, unless that is too old.
+        The first start is the last plan, shifted, unless that is too old. If the best plan has not
+        converged and is plainly worse than the setpoints `by_rules`, one more run starts from
+        those. If that does not help either, there is no plan.
         """
         problem, grid, memory = self._problem, self.horizon.grid(now), self.memory
         instance = problem.pose(grid, state, conditions, held_outlets_c)
@@ -130,6 +136,11 @@ class Planner:
         if result.best is None:  # the last plan has misled IPOPT, or the problem is a hard one
             afresh = problem.guess(instance)
             search(instance, self.pool, None, afresh, 1, deadline, FEASIBLE, PATIENT, result)
+        is_outdone = self._is_outdone(instance, result, by_rules)
+        if is_outdone:
+            afresh = problem.guess(instance, by_rules)
+            search(instance, self.pool, None, afresh, 1, deadline, FEASIBLE, PATIENT, result)
+            is_outdone = self._is_outdone(instance, result, by_rules)
         if result.best is None:
             return None, result
         age_of = dict(enumerate(ages, start=1))  # the queue's runs follow the warm start
@@ -139,4 +150,13 @@ class Planner:
             if run not in (0, result.best_run) and (age := age_of.get(run, 0) + 1) < LONGEST_STEPS
         ]
         self.memory = Memory(grid, result.best, [] if self._is_timed else unfinished)
-        return problem.plan(grid, result.best), result
+        return None if is_outdone else problem.plan(grid, result.best), result
+
+    def _is_outdone(self, instance: Instance, result: SearchResult, rival: Values | None) -> bool:
+        """Whether the best plan would be plainly better if it began with the rival setpoints."""
+        if not rival or result.best is None or result.best_run is None:
+            return False
+        if result.runs[result.best_run].status in CONVERGED:
+            return False
+        rival_objective = self._problem.objective_after(instance, result.best, rival)
+        return rival_objective < result.objective - PLAINLY_WORSE

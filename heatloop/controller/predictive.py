@@ -9,10 +9,10 @@ from heatloop.controller.decision import Decision, Source, answer
 from heatloop.controller.estimate import Estimator
 from heatloop.controller.hold import OutletHold
 from heatloop.controller.lookahead import Foresight
+from heatloop.controller.overrides import Overrides
 from heatloop.controller.plan import PLAN_LIFE, Plan
 from heatloop.controller.planner import Planner
 from heatloop.controller.rules import Rules
-from heatloop.controller.trim import keep_generators_in_range
 from heatloop.optimize.search import SearchResult
 from heatloop.plant.messages import Measurement
 from heatloop.plant.plant import Plant
@@ -27,12 +27,15 @@ _log = logging.getLogger(__name__)
 
 
 class PredictiveController:
-    """Sends the best plan checked as feasible, else the previous plan shifted, else the rules."""
+    """Sends the best plan checked as feasible, else the previous plan shifted, else the rules.
+
+    A plan that is plainly worse than the rules' action gives way to the rules.
+    """
 
     def __init__(
         self, plant: Plant, planner: Planner, lookahead: Foresight, rules: Rules, deadline_s: float
     ) -> None:
-        self._plant, self.planner = plant, planner
+        self.planner, self._overrides = planner, Overrides(plant)
         self._lookahead, self._rules = lookahead, rules
         self._estimator, self._hold = Estimator(plant), OutletHold(plant)
         self._budget_s = deadline_s - min(RESERVE_S + RESERVE_SHARE * deadline_s, deadline_s / 4)
@@ -55,16 +58,18 @@ class PredictiveController:
             forecast, stale = self._lookahead.ahead(now, self._steps)
             flags += stale
             state = replace(estimate.state, power_factors=self._lookahead.power_factors)
-            plan, search = self.planner.plan(now, state, forecast, held_c, deadline)
+            plan, search = self.planner.plan(now, state, forecast, held_c, deadline, by_rules)
             if plan is None:
                 flags.append(_why_no_plan(search))
+                self._plan = None if search.best else self._plan
         except Exception as error:  # the plant gets its setpoints, whatever broke
             _log.exception("planning failed at %s", now)
             flags.append(f"planning failed: {type(error).__name__}")
 
         self._plan = plan or self._plan
         if planned := self._from_plan(now):
-            values = keep_generators_in_range(self._plant, *planned, estimate.layers_c)
+            values = self._overrides.apply(*planned, by_rules, estimate)
+            flags += self._overrides.flags
             source = Source.PLAN if plan else Source.PREVIOUS_PLAN
         else:
             values, source = by_rules, Source.RULES
@@ -84,5 +89,7 @@ class PredictiveController:
 
 
 def _why_no_plan(search: SearchResult) -> str:
+    if search.best:
+        return "the best plan was plainly worse than the rules' action"
     statuses = sorted({run.status for run in search.runs}) or ["Deadline_Passed"]
     return f"no feasible plan: {', '.join(statuses).replace('_', ' ').lower()}"

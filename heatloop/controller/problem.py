@@ -10,21 +10,23 @@ import pyomo.environ as pyo
 from heatloop.controller.guess import steady_flows_kg_s
 from heatloop.controller.horizon import Grid, Horizon
 from heatloop.controller.layers import model_layers, regroup
-from heatloop.controller.model import build_model
+from heatloop.controller.model import build_model, soft_limits
 from heatloop.controller.plan import Plan
 from heatloop.controller.readout import read_plan
-from heatloop.controller.state import State
+from heatloop.controller.state import State, stores
 from heatloop.controller.tariff import curtails_pv, fuel_price, weighted_prices
 from heatloop.optimize.problem import Instance, Point, Problem
 from heatloop.optimize.space import SearchSpace, Simulator
 from heatloop.plant import signals, water
 from heatloop.plant.collector import Collector
+from heatloop.plant.generator import HeatGenerator
 from heatloop.plant.heater import Boiler, Heater
 from heatloop.plant.plant import Plant
 from heatloop.plant.process import Process
 from heatloop.plant.pv import PV, available_kw
+from heatloop.plant.signals import Values
 from heatloop.series.conditions import Conditions
-from heatloop.timebase import STEP, STEPS_PER_DAY
+from heatloop.timebase import STEP, STEP_S, STEPS_PER_DAY
 
 Customize = Callable[[pyo.ConcreteModel], None]
 
@@ -32,6 +34,8 @@ DARK_W_M2 = 20.0
 """Below this a collector's pumps are off, which spares IPOPT their variables."""
 LEAST_USUAL_PRICE = 0.01
 AFTER_END_H = 0.1
+BROKEN = 1e-3
+"""A constraint that is violated by more, in its own units, is broken."""
 SEARCH_BLOCKS = 5
 """The search moves each decision in this many blocks of time."""
 
@@ -84,6 +88,10 @@ class HorizonProblem:
         self._simulate = Simulator(
             self.compiled, _named(variables, _STATES), _named(constraints, _EQUATIONS)
         )
+        self._slacks = [
+            (self.compiled.positions([slack]), self.compiled.positions(rows))
+            for slack, rows in soft_limits(self.model)
+        ]
         flows = self._in_time([list(block.flow_kg_s.values()) for block in self._blocks])
         self._decisions = [
             group
@@ -122,14 +130,15 @@ class HorizonProblem:
                 block.given[name] = mean
         self._set_prices(grid, conditions)
         self._set_limits()
+        self._set_availability(grid, state)
 
         for (name, hold), bounds in self._outlet_bounds.items():
             held_c = held_outlets_c.get(name) if hold == 0 else None
             model.outlet_c[name, hold].bounds = bounds if held_c is None else (held_c, held_c)
         return self.compiled.instance()
 
-    def guess(self, instance: Instance) -> Point:
-        """A start without an earlier plan."""
+    def guess(self, instance: Instance, setpoints: Values | None = None) -> Point:
+        """A start without an earlier plan: steady flows, or `setpoints` held throughout."""
         for block in self._blocks:
             for loop, flow in steady_flows_kg_s(self._plant, block.given.extract_values()).items():
                 block.flow_kg_s[loop].set_value(flow, skip_validation=True)
@@ -139,8 +148,26 @@ class HorizonProblem:
                 power.set_value(0)
         for outlet in self.model.outlet_c.values():
             outlet.set_value(outlet.lb + (outlet.ub - outlet.lb) / 4)
-        x = np.clip(self.compiled.model_point().x, instance.lbx, instance.ubx)
-        return Point(self._simulate(instance, x))
+        if setpoints:
+            self._follow(setpoints, self._blocks)
+        return Point(self._simulated(instance))
+
+    def objective_after(self, instance: Instance, point: Point, setpoints: Values) -> float:
+        """The objective of a plan whose first interval is replaced by these setpoints.
+
+        It is infinite if they break a constraint that `customize` has added.
+        """
+        compiled = self.compiled
+        compiled.load(point.x)
+        self._follow(setpoints, self._blocks[:1])
+        x = self._simulated(instance)
+        bodies = instance.values(x)[1]
+        gaps = np.maximum(instance.lbg - bodies, bodies - instance.ubg) / compiled.row_scale
+        for slack, rows in self._slacks:
+            x[slack] = np.maximum(x[slack] + gaps[rows].max() * compiled.scale[slack], 0)
+        if np.delete(gaps, self._constraints.ravel()).max(initial=0.0) > BROKEN:
+            return np.inf
+        return instance.check(np.clip(x, instance.lbx, instance.ubx))[0]
 
     def shift(self, instance: Instance, point: Point, old: Grid, new: Grid) -> Point:
         """An earlier solution on today's grid, multipliers included."""
@@ -168,6 +195,23 @@ class HorizonProblem:
         self.compiled.load(point.x)
         return read_plan(self._plant, self.model, grid, self._curtailed, self._state)
 
+    def _follow(self, setpoints: Values, blocks: list[pyo.Block]) -> None:
+        """Give the decisions of these intervals, and of their holds, the setpoints' values."""
+        for block in blocks:
+            for loop, flow in block.flow_kg_s.items():
+                flow.set_value(setpoints[signals.flow_set(loop)], skip_validation=True)
+            for name, store in stores(self._plant).items():
+                block.store_kw[name].set_value(setpoints[store.setpoint], skip_validation=True)
+        holds = {hold for block in blocks for hold, share in block.in_hold.items() if share.value}
+        for (name, hold), outlet in self.model.outlet_c.items():
+            if hold in holds:
+                outlet.set_value(setpoints[f"{name}.outlet_set_c"], skip_validation=True)
+
+    def _simulated(self, instance: Instance) -> np.ndarray:
+        """The model's present decisions within their bounds, and the states that follow."""
+        x = np.clip(self.compiled.model_point().x, instance.lbx, instance.ubx)
+        return self._simulate(instance, x)
+
     def _set_time(self, grid: Grid) -> None:
         left = (self._ending.time - grid.start) / STEP if self._ending else np.inf
         shares = np.clip((left - grid.edges[:-1]) / np.diff(grid.edges), 0, 1)
@@ -191,6 +235,18 @@ class HorizonProblem:
                 if isinstance(device, Process) and device.movable_kw:
                     most_kw = min(device.movable_kw, block.given[f"{name}.demand_kw"].value)
                     block.store_kw[name].bounds = -most_kw, most_kw
+
+    def _set_availability(self, grid: Grid, state: State) -> None:
+        """A generator gives no heat during its rest, and none at all once it has failed."""
+        middles_s = STEP_S * (grid.edges[:-1] + grid.edges[1:]) / 2
+        for name in self._plant.devices_of(HeatGenerator):
+            status = state.status(name)
+            absent_s = 0.0 if status.is_available else max(status.wait_s, STEP_S)
+            is_absent = (middles_s < absent_s) | status.has_failed
+            for loop in self._plant.sink_loops(name):
+                most_kg_s = self._plant.max_flow_kg_s(loop)
+                for block, absent in zip(self._blocks, is_absent, strict=True):
+                    block.flow_kg_s[loop].setub(0.0 if absent else most_kg_s)
 
     def _weighted_prices(self, conditions: Conditions) -> tuple[np.ndarray, np.ndarray]:
         tariff = (conditions[name] for name in (signals.BUY, signals.SELL, signals.CO2))

@@ -48,9 +48,7 @@ class Rules:
     def __init__(self, plant: Plant, co2_weight: float) -> None:
         self._plant, self._co2_weight, self._tuning = plant, co2_weight, plant.rules
         self._most_kg_s = plant.commanded_loops()
-        served: dict[str, dict[str, Process]] = {}
-        for name, process in plant.devices_of(Process).items():
-            served.setdefault(plant.supply_port(name).component, {})[name] = process
+        served = plant.consumers_by_tank()
         served |= _stores_before(plant, served)
         self._charging = [
             Charging(plant, tank, users, self._tuning, co2_weight) for tank, users in served.items()

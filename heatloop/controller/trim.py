@@ -15,7 +15,7 @@ ROUNDS = 4
 
 
 def keep_generators_in_range(
-    plant: Plant, setpoints: Values, expected: Values, layers_c: Layers
+    plant: Plant, setpoints: Values, expected: Values, layers_c: Layers, air_c: float
 ) -> Values:
     """Make up the least flow and the least load of each heat generator that is meant to run.
 
@@ -39,12 +39,13 @@ def keep_generators_in_range(
             for loop, port in ports.items()
         }
         lifts, later = (_lifts(c, setpoints[f"{name}.outlet_set_c"]) for c in (now_c, soon_c))
+        least_kw = float(unit.least_heat_kw(air_c))
         for _ in range(ROUNDS):
             if (asked_kw := _asked_kw(flows, lifts)) > (heat_kw := expected[f"{name}.heat_kw"]):
                 flows = {loop: flow * heat_kw / asked_kw for loop, flow in flows.items()}
-            flows = _made_up(flows, later, KEPT_SHARE * unit.min_heat_kw)
+            flows = _made_up(flows, later, KEPT_SHARE * least_kw)
         flows[min(lifts, key=lifts.__getitem__)] += max(unit.min_flow_kg_s - sum(flows.values()), 0)
-        flows = _made_up(flows, lifts, unit.min_heat_kw)
+        flows = _made_up(flows, lifts, least_kw)
         setpoints |= {signals.flow_set(n): min(f, plant.max_flow_kg_s(n)) for n, f in flows.items()}
     return setpoints
 

@@ -13,7 +13,6 @@ from heatloop.plant.generator import HeatGenerator
 from heatloop.plant.heat_pump import HeatPump, power_per_heat
 from heatloop.plant.maths import TINY
 from heatloop.plant.plant import Plant
-from heatloop.plant.process import Process
 from heatloop.plant.signals import AIR_TEMP
 from heatloop.plant.tank import Tank
 from heatloop.plant.water import TYPICAL_KJ_KG_K as CP
@@ -72,9 +71,8 @@ def obstacles(plant: Plant, conditions: Mapping[str, np.ndarray]) -> list[str]:
 
 
 def _supplies(plant: Plant, conditions: Mapping[str, np.ndarray]) -> Iterator[_Supply]:
-    for name, tank in plant.tanks.items():
-        users = plant.devices_of(Process)
-        users = {n: p for n, p in users.items() if plant.supply_port(n).component == name}
+    for name, users in plant.consumers_by_tank().items():
+        tank = plant.tanks[name]
         demand_kw, flow_kg_s = (
             np.sum([conditions[f"{user}.{quantity}"] for user in users], axis=0)
             for quantity in ("demand_kw", "circuit_kg_s")

@@ -97,6 +97,13 @@ class Plant(Table):
             for loop, flow_kg_s in flows_kg_s.items()
         )
 
+    def consumers_by_tank(self) -> dict[str, dict[str, Process]]:
+        """Each supply tank, with the processes that draw from it."""
+        found: dict[str, dict[str, Process]] = {}
+        for name, process in self.devices_of(Process).items():
+            found.setdefault(self.supply_port(name).component, {})[name] = process
+        return found
+
     def supply_port(self, process: str) -> Port:
         """Where a process draws its water."""
         (loop,) = self.loops_through(process).values()

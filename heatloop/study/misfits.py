@@ -14,7 +14,7 @@ from heatloop.plant import water
 from heatloop.plant.collector import Collector
 from heatloop.plant.generator import HeatGenerator
 from heatloop.plant.plant import Plant
-from heatloop.plant.signals import flow
+from heatloop.plant.signals import AIR_TEMP, flow
 from heatloop.study.log import Log
 from heatloop.timebase import STEP, STEP_S
 
@@ -37,7 +37,8 @@ class Misfit(NamedTuple):
 def of_generator(plant: Plant, name: str, log: Log) -> Misfit:
     """Its electricity, given its heat and its temperatures."""
     unit, rows = plant.devices_of(HeatGenerator)[name], log.rows
-    is_on = rows[f"{name}.heat_kw"] > max(0.9 * unit.min_heat_kw, 0.05 * unit.max_heat_kw)
+    least_kw = unit.least_heat_kw(rows[AIR_TEMP]) if AIR_TEMP in rows else unit.min_heat_kw
+    is_on = rows[f"{name}.heat_kw"] > np.maximum(0.9 * least_kw, 0.05 * unit.max_heat_kw)
     power_kw = rows[f"{name}.power_kw"].where(is_on)
     errors_kw = power_kw - expected_power_kw(name, unit, log.columns)
     return _of_device(log.means(errors_kw.to_frame()).iloc[:, 0], power_kw)

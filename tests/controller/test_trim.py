@@ -14,7 +14,7 @@ def trimmed(heat_kw, collector_c=92.0, **flows):
     setpoints = PLANT.idle_setpoints() | {"hp.outlet_set_c": 89.0}
     setpoints |= {f"{loop}.flow_set_kg_s": flow for loop, flow in flows.items()}
     expected = {"hp.heat_kw": heat_kw, "collector.outlet_temp_c": collector_c}
-    values = keep_generators_in_range(PLANT, setpoints, expected, LAYERS_C)
+    values = keep_generators_in_range(PLANT, setpoints, expected, LAYERS_C, air_c=10.0)
     return values["sink2.flow_set_kg_s"], values["sink3.flow_set_kg_s"]
 
 
