@@ -41,7 +41,7 @@ class Overrides:
     def apply(
         self, planned: Values, expected: Values, by_rules: Values, estimate: Estimate
     ) -> Values:
-        """`expected` is what the plan expects of its setpoints, and `by_rules` is the rules' action.
+        """`expected` is what the plan expects, and `by_rules` is what the rules would send.
 
         The plan does not count on a generator that is resting or has failed. The rules go on
         calling it, so that it rejoins when it can.
