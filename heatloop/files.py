@@ -7,6 +7,7 @@ from pathlib import Path
 from heatloop.errors import InputError
 
 MEGABYTE = 1_000_000
+BACKSLASH_REMEDY = "write a path with / or in single quotes: in double quotes, \\ starts an escape"
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it begins with
@@ -26,6 +27,10 @@ def read_bytes(path: Path, limit_mb: int) -> bytes:
         with path.open("rb") as file:
             content = file.read(limit + 1)  # a pipe or device has no size to ask for
     except OSError as error:
+        if set(str(path)) & set("\b\t\n\f\r"):  # TOML reads "data\tariff.csv" with a tab
+            raise InputError(
+                f"{str(path)!r}: cannot be read: {error.strerror}; {BACKSLASH_REMEDY}"
+            ) from None
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if len(content) > limit:
         raise too_large

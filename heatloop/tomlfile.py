@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
@@ -14,10 +15,24 @@ from pydantic_core import ErrorDetails
 
 from heatloop import formats
 from heatloop.errors import InputError, suggest
-from heatloop.files import decode, read_bytes
+from heatloop.files import BACKSLASH_REMEDY, decode, read_bytes
 from heatloop.tomltext import LimitError, parse_toml
 
 LIMIT_MB = 1
+
+_REMEDIES = {
+    r"^```": "delete the lines of backticks, which belong to Markdown",
+    r"=\s*[-+]?[\d.]+,\d": "write a number with a decimal point and no other mark, like 1234.5",
+    r"=\s*(True|TRUE|False|FALSE)\b": "write true and false in lower case",
+    r"=\s*\d\d?[./]\d\d?[./]\d{4}": "write a date like 2023-01-16",
+    r"=\s*[-+]?[\d.]+ *(?![eE][-+]?\d)[a-zA-Z°%]": (
+        'a number takes no unit, as its key names that; a duration needs quotes, like "24h"'
+    ),
+    r"=\s*(?!true\b|false\b)[a-zA-Z]": "text needs quotes",
+}
+"""For a line that is not valid TOML, by a pattern of what is outside its strings and comment."""
+_MAX_REMEDY_COLUMNS = 500
+_STRING_OR_COMMENT = re.compile(r""" "[^"]*" | '[^']*' | \#.* """, re.VERBOSE)
 
 
 class Table(BaseModel):
@@ -124,10 +139,28 @@ def _without_version(data: dict[str, Any], format_version: int, path: Path) -> d
 
 
 def _quote_line(text: str, error: Exception) -> str:
-    """The line that an error names, with any invisible character spelt out."""
-    place = re.search(r"at line (\d+)", str(error))
-    line = text.split("\n")[int(place[1]) - 1].strip(" \t") if place else ""
-    return f": {line!r:.120}" if line else ""
+    """The line that an error names, with any invisible character spelt out, and a remedy."""
+    place = re.search(r"at line (\d+), column (\d+)", str(error))
+    line = text.split("\n")[int(place[1]) - 1] if place else ""
+    if not (place and (shown := line.strip(" \t"))):
+        return ""
+    remedy = _remedy(line, int(place[2]) - 1, str(error))
+    return f": {shown!r:.120}" + (f"; {remedy}" if remedy else "")
+
+
+def _remedy(line: str, column: int, complaint: str) -> str | None:
+    """What to do about the usual slips of typing and pasting, if the line shows one."""
+    culprit = line[column : column + 1]
+    if not culprit.isascii() and unicodedata.category(culprit) in ("Zs", "Cf", "Pi", "Pf", "Ps"):
+        return f"retype it without the {unicodedata.name(culprit).lower()}"
+    if culprit in ("−", "–"):
+        return "write a minus as the plain hyphen -"
+    if re.match("Unescaped|Invalid hex|Escaped character", complaint):
+        return BACKSLASH_REMEDY
+    if complaint.startswith(("Cannot", "Duplicate")):  # the line is well formed, but a repeat
+        return None
+    bare = _STRING_OR_COMMENT.sub('""', line[:_MAX_REMEDY_COLUMNS]).strip()
+    return next((remedy for slip, remedy in _REMEDIES.items() if re.search(slip, bare)), None)
 
 
 def undotted(table: Mapping[str, Any], leaf_keys: Collection[str] = ()) -> dict[str, Any]:

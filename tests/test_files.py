@@ -79,6 +79,52 @@ def test_bad_toml_is_refused_with_its_cause(tmp_path, text, message):
         read_toml(path, 1)
 
 
+@pytest.mark.parametrize(
+    ("line", "remedy"),
+    [
+        ("```toml", "delete the lines of backticks"),
+        ("a =\xa01", "without the no-break space"),
+        ("\u200ba = 1", "without the zero width space"),
+        ("a = “Süd”", "without the left double quotation mark"),
+        ("a = „Süd“", "without the double low-9 quotation mark"),
+        ("a = −13.2", "plain hyphen"),
+        ("a = 3,5", "decimal point"),
+        ("a = { b = 0,8 }", "decimal point"),
+        ("a = 33 kW", "takes no unit"),
+        ("a = 90 °C", "takes no unit"),
+        ("a = 24h", "a duration needs quotes"),
+        ("a = False", "in lower case"),
+        ("a = 07.08.2023", "like 2023-01-16"),
+        ("a = rules", "text needs quotes"),
+        (r'a = "C:\Users\me.csv"', "in single quotes"),
+        (r'a = "data\prices.csv"', "in single quotes"),
+    ],
+)
+def test_a_slip_in_toml_gets_its_remedy(tmp_path, line, remedy):
+    path = tmp_path / "bad.toml"
+    path.write_text(f"z = 1\n{line}\n", encoding="utf-8")
+    with pytest.raises(InputError, match=f"line 2.*; .*{remedy}"):
+        read_toml(path, 1)
+
+
+@pytest.mark.parametrize(
+    "line", ["z = 2", "a = [1,2]]", "a = 1e3 ]", "a = true ]", "a = 'b = 3,5' ]  # c = 3 kW"]
+)
+def test_no_remedy_is_made_up(tmp_path, line):
+    path = tmp_path / "bad.toml"
+    path.write_text(f"z = 1\n{line}\n", encoding="utf-8")
+    with pytest.raises(InputError) as caught:
+        read_toml(path, 1)
+    assert str(caught.value).endswith(repr(line))
+
+
+def test_a_backslash_that_became_a_tab_is_explained(tmp_path):
+    path = tmp_path / "scenario.toml"
+    path.write_text(r'prices = "data\tariff.csv"')
+    with pytest.raises(InputError, match=r"data\\tariff.csv.*in single quotes"):
+        read_bytes(tmp_path / read_toml(path, 1)["prices"], 1)
+
+
 def test_suggestions():
     assert suggest("tes_1", ["TES1", "well"]) == "did you mean 'TES1'?"
     assert suggest("x", ["TES1", "well"]) == "choose from: TES1, well"
