@@ -25,7 +25,7 @@ class Status:
     wait_s: float = 0.0
     """What is left of its minimum run if it is running, and of its minimum rest if it is not."""
     has_dropped_out: bool = False
-    """It stopped during the last step, although it was called and its tank has room."""
+    """It stopped although it was called and its tank had room, and is still being called."""
     has_failed: bool = False
     """It ignored a call for a whole step, and has not run since."""
 
@@ -75,7 +75,7 @@ class Cycling:
             since_stop_s = 0.0 if was_called else max(-left_s, 0)
             return Status(False, max(unit.min_rest_s - since_stop_s, 0), ignores_call)
         has_failed = before.has_failed or (ignores_call and left_s < 0)
-        return Status(False, max(left_s, 0), has_failed=has_failed)
+        return Status(False, max(left_s, 0), before.has_dropped_out and was_called, has_failed)
 
     def sustainable_kw(
         self, status: Status, readings: Values, layers_c: Layers, other_heat_kw: float = 0.0

@@ -27,7 +27,7 @@ def posed():
     twin, met = Simulation(inputs), []
     with closing(build_controller(inputs.known)) as controller:
         plan = controller.planner.plan
-        controller.planner.plan = lambda *given: met.append(given[:-1]) or plan(*given)
+        controller.planner.plan = lambda *given: met.append(given[:4]) or plan(*given)
         controller.prepare(twin.time)
         controller.decide(twin.measure(), math.inf)
     return inputs.plant, met[0]

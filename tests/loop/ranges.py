@@ -10,7 +10,7 @@ import tomli_w
 
 from heatloop import load_scenario
 from heatloop.loop.closing import figures_under
-from heatloop.loop.control import build_baseline
+from heatloop.loop.control import build_controller
 from heatloop.loop.inputs import read_inputs
 from heatloop.plant.plant import Plant
 from heatloop.tomlfile import Table
@@ -26,7 +26,7 @@ def small_plant(kind, shifts=False, extras=False):
     load = {"type": "process", "duty_kw": 40, "flow_l_h": 2500, "supply_band_c": [58, 64]}
     plant = {
         "name": "small",
-        "site": {"latitude": 50, "longitude": 10},
+        "site": {"latitude": 62, "longitude": 10},
         "grid": {},
         "rules": {},
         "tanks": {"buffer": {"volume_m3": 6, "initial_c": [64, 63, 50]}},
@@ -114,11 +114,14 @@ def drawn_plant(seed, keys=4):
     return data, changes
 
 
-def under_the_rules(data, folder, start="2025-01-13", days=1):
-    """The inputs and the key figures of a run."""
+def scenario_of(data, folder, **options):
+    """A winter day under the rules, unless `options` say otherwise."""
     (folder / "plant.toml").write_text(tomli_w.dumps(data))
-    scenario = load_scenario(
-        plant=folder / "plant.toml", controller="rules", start=start, days=days
-    )
-    inputs = read_inputs(scenario)
-    return inputs, figures_under(build_baseline(inputs.known), inputs, scenario.steps)
+    usual = {"controller": "rules", "start": "2025-01-27", "forecast": "persistence"}
+    return load_scenario(plant=folder / "plant.toml", **usual | options)
+
+
+def closed_loop(data, folder, **options):
+    """The inputs and the key figures of a run, which leaves no run folder."""
+    inputs = read_inputs(scenario_of(data, folder, **options))
+    return inputs, figures_under(build_controller(inputs.known), inputs, inputs.scenario.steps)

@@ -1,11 +1,18 @@
 import math
 
 import numpy as np
+import pandas as pd
+import pvlib
 import pytest
 
+from heatloop import load_plant
 from heatloop.plant.pv import PV, available_kw
+from heatloop.plant.site import Site
+from heatloop.series.sun import Sun, on_plane
+from heatloop.series.synthetic import synthetic_weather
 
-ARRAY = PV(type="pv", peak_kw=55)
+ARRAY = load_plant("herzberg").devices["pv"]
+"""It states the values of the paper."""
 
 
 def test_nominal_conditions_give_the_peak_less_the_inverter_loss():
@@ -25,3 +32,25 @@ def test_faint_light_gives_nothing_rather_than_a_load():
 
 def test_the_highest_feed_limit_does_not_curtail_a_bright_cold_day():
     assert available_kw(ARRAY, 1400, -30) < ARRAY.max_kw
+
+
+def test_the_default_array_gives_its_data_sheet_power_at_standard_test_conditions():
+    array = PV(type="pv", peak_kw=10, inverter_share=1)
+    assert available_kw(array, 1000, 25 - 27.5) == pytest.approx(10)
+
+
+@pytest.mark.parametrize("latitude", [41, 53, 60])
+@pytest.mark.parametrize("tilt_deg", [10, 35])
+def test_the_default_array_follows_the_huld_model_in_every_month(latitude, tilt_deg):
+    array, sun = PV(type="pv", peak_kw=10), Sun(Site(latitude=latitude, longitude=9))
+    times = pd.date_range("2022-01-01", "2023-01-01", freq="15min", tz="UTC", inclusive="left")
+    weather = synthetic_weather(sun, times[0], len(times), seed=3)
+    ghi_w_m2, air_c = weather.frame.loc[times, ["ghi_w_m2", "air_temp_c"]].to_numpy().T
+    light = on_plane(sun.path(times[0], len(times)), ghi_w_m2, None, tilt_deg, 180)
+    plane_w_m2 = light.beam_w_m2 + light.diffuse_w_m2
+
+    module_c = pvlib.temperature.faiman(plane_w_m2, air_c, wind_speed=2.0)
+    huld_kw = pvlib.pvarray.huld(plane_w_m2, module_c, 10, cell_type="cSi").clip(min=0)
+    power_kw = {"own": available_kw(array, plane_w_m2, air_c), "huld": 0.95 * huld_kw}
+    monthly = pd.DataFrame(power_kw).groupby(times.month).sum()
+    assert (monthly["own"] / monthly["huld"]).tolist() == pytest.approx([1] * 12, abs=0.05)

@@ -117,6 +117,12 @@ def test_payback():
     assert years == [3, 0, math.inf]
 
 
+def test_the_penalty_for_missed_supply_pays_nothing_back():
+    present = Costs((), 1000, 0, energy_eur=500, missed_eur=900)
+    assert Costs((), 1600, 0, energy_eur=300, missed_eur=0).payback_years(present) == 3
+    assert Costs((), 1600, 0, energy_eur=500, missed_eur=0).payback_years(present) == math.inf
+
+
 @pytest.mark.parametrize("controller", ["rules", "ipopt"])
 def test_a_day_does_not_depend_on_the_days_that_share_its_job(controller):
     options = {"horizon": "30min", "forecast": "persistence", "workers": 1}

@@ -77,3 +77,33 @@ def test_demand_moves_within_its_window_and_none_is_lost():
     assert late["user.heat_kw"].tolist() == pytest.approx([15] * 60 + [20] * 30)
     assert early["user.heat_kw"].tolist() == pytest.approx([25] * 60)
     assert np.ptp(late["user.ahead_kwh"]) == pytest.approx(5, abs=0.1)
+
+
+@pytest.mark.parametrize("share", [0.9, 1])
+@pytest.mark.parametrize("air_c", [20, 0, -13])
+def test_an_on_off_unit_starts_in_any_air_and_runs_within_its_derated_range(share, air_c):
+    rig = heater("air_heat_pump", air_c, min_load_share=share)
+    capacity_kw = 50 * (1 - 0.02 * max(7 - air_c, 0))
+    last = rig.run(40, ON | {"charge.flow_set_kg_s": 0.32}).iloc[-1]
+    assert last["unit.heat_kw"] == pytest.approx(share * capacity_kw, rel=1e-3)
+    assert rig.run(5, {"charge.flow_set_kg_s": 0})["unit.heat_kw"].max() == 0
+
+
+def test_a_full_tank_within_the_minimum_run_is_a_trip_that_locks_the_unit_out():
+    unit = {"type": "boiler", "max_heat_kw": 200, "min_load_share": 1, "min_rest_s": 1200}
+    tank = {"volume_m3": 0.3, "layers": 1, "initial_c": 40, "loss_w_m2_k": 50}
+    loop = {"max_kg_s": 3, "route": "tank.bottom -> unit -> tank.top"}
+    rig = Rig(plant_of({"tank": tank}, {"unit": unit}, {"charge": loop}))
+    rows = rig.run(24, {"unit.outlet_set_c": 90, "charge.flow_set_kg_s": 3})
+    assert 3 < rows["unit.running_share"].sum() < 8
+    assert (rows["unit.running_share"] + rows["unit.tripped_share"] == 1).all()
+
+
+@pytest.mark.parametrize("size", [0.1, 1, 25])
+def test_the_default_pump_has_the_same_head_at_any_size(size):
+    unit = {"type": "boiler", "max_heat_kw": 50 * size, "min_flow_kg_s": 0.01}
+    loop = {"max_kg_s": 0.5 * size, "route": "tank.bottom -> unit -> tank.top"}
+    rig = Rig(plant_of({"tank": HUGE | {"initial_c": 40}}, {"unit": unit}, {"charge": loop}))
+    last = rig.run(40, ON | {"charge.flow_set_kg_s": 0.5 * size}).iloc[-1]
+    head_m = 1000 * last["pumps.power_kw"] * 0.65 / (9.81 * last["charge.flow_kg_s"])
+    assert head_m == pytest.approx(10, rel=0.01)

@@ -91,7 +91,8 @@ def read_sizing(path: Path, **options: Any) -> Sizing:
     fidelities = [*(f for f in fidelities if f.effort < top.effort), top]
     used = {stretch.first for fidelity in fidelities for stretch in fidelity.stretches}
     weeks = unused_weeks(int(scenario.days), {*used, *estimated}, file.search.confirm_weeks)
-    confirming = Level(f"{len(weeks)} weeks", top.scenario, weeks, 0.0) if weeks else None
+    name = "1 week" if len(weeks) == 1 else f"{len(weeks)} weeks"
+    confirming = Level(name, top.scenario, weeks, 0.0) if weeks else None
     return Sizing(file, inputs, designs, fidelities, confirming)
 
 

@@ -47,7 +47,7 @@ def cost_sheet(present: Costs, best: Costs, title: str) -> Sheet:
 def cost_sheets(sizing: Sizing, answer: Answer) -> list[Sheet]:
     sheets = [cost_sheet(answer.present, answer.best, f"On {sizing.fidelities[-1].name}")]
     if sizing.weeks and answer.confirmed and not any(costs.error for costs in answer.confirmed):
-        sheets.append(cost_sheet(*answer.confirmed, f"On {sizing.weeks.name} that were not used"))
+        sheets.append(cost_sheet(*answer.confirmed, f"On {sizing.weeks.name} not used before"))
     return sheets
 
 
@@ -79,7 +79,7 @@ def verdict(sizing: Sizing, answer: Answer) -> str:
     before, after = answer.confirmed
     if error := before.error or after.error:
         return f"{text} Its confirmation has failed: {error}."
-    gain_eur, weeks = before.total_eur - after.total_eur, f"{sizing.weeks.name} that were not used"
+    gain_eur, weeks = before.total_eur - after.total_eur, f"{sizing.weeks.name} not used before"
     if gain_eur > 0:
         return f"{text} On {weeks}, it {_gain(before, after, 'at a rate of ')}."
     return f"{text} That is not confirmed: on {weeks}, it {_gain(before, after)}."
