@@ -67,7 +67,7 @@ def problems_of(options: dict[str, Any], steps: range) -> list[Posed]:
         plan = planner.plan
 
         def note_and_plan(*arguments: Any) -> Any:
-            met.append((deepcopy(arguments[:-1]), planner.memory))
+            met.append((deepcopy(arguments[:4]), planner.memory))
             return plan(*arguments)
 
         planner.plan = note_and_plan

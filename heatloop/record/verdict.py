@@ -11,10 +11,10 @@ NOTABLE_CO2_SHARE, NOTABLE_CO2_KG = 0.05, 0.05
 
 def verdict(summary: Summary) -> str:
     """Nothing if there is no comparison."""
-    if summary.get("saving_eur") is None:
+    if summary.get("saving_eur") is None or not summary["steps"]:
         return ""
-    minutes = (summary["link"] or {}).get("minutes_in_charge")
-    if minutes and (ruled := minutes["watchdog"] / sum(minutes.values())) > 0.5:
+    minutes = (summary["link"] or {}).get("minutes_in_charge") or {"watchdog": 0}
+    if (ruled := minutes["watchdog"] / max(sum(minutes.values()), 1)) > 0.5:
         return f"There is no verdict: the watchdog ran the plant {percent(ruled)} of the time."
     own, rules = (side["supply_in_band_share"] for side in (summary, summary["rules"]))
     lead = 0.0 if None in (own, rules) else own - rules
@@ -39,8 +39,8 @@ def _of_cost(summary: Summary) -> str:
     bill = euros(paid_for_energy_eur(summary["rules"]))
     if saved is None:
         return (
-            f"Against the rules, {who.lower()} {'saves' if summary['saving_eur'] >= 0 else 'loses'}"
-            f" {net}. They pay only {bill} for energy, so a share would mean nothing."
+            f"{who} {'saves' if summary['saving_eur'] >= 0 else 'loses'} {net} against the rules."
+            f" They pay only {bill} for energy, so a share would mean nothing."
         )
     size = f"{net}, {percent(abs(saved))} of the {bill} that they pay for energy"
     if saved >= PAYING_SHARE:

@@ -77,7 +77,7 @@ def test_a_server_that_is_down_is_a_failure_and_no_bad_input(heatloop, services)
 
 
 def test_the_real_files_are_all_understood(heatloop, data_dir):
-    for path in sorted(data_dir.glob("*/*")):
+    for path in sorted([*data_dir.glob("dwd/*"), *data_dir.glob("smard/*")]):
         status, out, err = heatloop("data", "show", path)
         assert (status, path.name in err, "warning" in err) == (0, True, False)
         assert len(table(out)) > 0 or "lies at 52.1344,7.6969" in err

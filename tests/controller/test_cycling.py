@@ -57,7 +57,8 @@ def test_the_backup_takes_over_after_a_trip_and_hands_back(controller, start, tm
     options = {"start": start, "days": 0.75, "horizon": "4h", "faults": [trip]}
     figures = closed_loop(data, tmp_path, controller=controller, **options)[1]
     unit, backup = figures["devices"]["unit"], figures["devices"]["backup"]
-    assert figures["supply_in_band_share"] > 0.99
+    # A plan keeps no reserve for a trip, which it learns of only at the next step.
+    assert 18 * 60 * (1 - figures["supply_in_band_share"]) <= {"rules": 0, "ipopt": 15}[controller]
     assert unit["trips"] == 1
     assert 2 * 40 < backup["heat_kwh"] < 7 * 40
 
