@@ -17,14 +17,14 @@ import psutil
 import heatloop
 from benchmarks import bare
 from heatloop.bridge.url import free_port
-from heatloop.loop.pacing import short_pauses
+from heatloop.runtime.realtime.pacing import short_pauses
 from tests.bridge import samples
 from tests.servers import Mosquitto, find_program
 
 BLOCKS, TRIPS_A_BLOCK, REST_S = 20, 100, 0.002
 TRIP_TARGET_MS = {"MQTT": 5, "OPC UA": 25}
 TICKS_A_SECOND, JITTER_TARGET_MS = 10, 10
-MOST_IDLE_SHARE = 0.1
+MAX_IDLE_SHARE = 0.1
 """With less load than this leaves, the jitter would prove nothing."""
 
 
@@ -99,7 +99,7 @@ def jitter(name: str, url: str, out: Path) -> bool:
         f"| {link['overruns']} | {1 - idle_share:.0%} |",
         flush=True,
     )
-    return bool(p99 < JITTER_TARGET_MS and idle_share < MOST_IDLE_SHARE)
+    return bool(p99 < JITTER_TARGET_MS and idle_share < MAX_IDLE_SHARE)
 
 
 def main() -> None:

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import heatloop
 from benchmarks import bremen, savings
-from heatloop.loop.inputs import read_inputs
-from heatloop.record import folder
-from heatloop.sheets.hints import NO_HINTS
-from heatloop.study.calibration import calibrate
-from heatloop.study.log import load_log
+from heatloop.core.tables.hints import NO_HINTS
+from heatloop.results.run_folder import folder
+from heatloop.runtime.scenario.inputs import read_inputs
+from heatloop.study.calibration.calibrate import calibrate
+from heatloop.study.calibration.log import load_log
 
 TRUE = {"hp.cop_factor": 0.85, "collector.optical_share": 0.65, "tes*.loss_w_m2_k": 0.86}
 

@@ -15,11 +15,11 @@ import fmpy
 import numpy as np
 
 import heatloop
+from heatloop.components.protocol.fmu_keys import Fmu
+from heatloop.core.timebase import STEP_S, STEPS_PER_DAY
 from heatloop.fmu.export.package import build_fmu, find_compiler
-from heatloop.fmu.model import Model
+from heatloop.fmu.importer.model import FmuModel
 from heatloop.fmu.ports import ports_of
-from heatloop.plant.fmu import Fmu
-from heatloop.timebase import STEP_S, STEPS_PER_DAY
 from heatloop.twin.twin import DEFAULT_STEP_S
 
 PLANT = heatloop.load_plant("herzberg")
@@ -67,7 +67,7 @@ def step_costs_s(path: Path, component: str | None) -> list[float]:
     direct.enterInitializationMode()
     direct.exitInitializationMode()
 
-    with closing(Model(PLANT, component, Fmu(file=path))) as model:
+    with closing(FmuModel(PLANT, component, Fmu(file=path))) as model:
         ours = np.array([ports.inputs[name].start for name in model.inputs])
         model.start(ours, DEFAULT_STEP_S, BLOCKS * STEPS_A_BLOCK)
 

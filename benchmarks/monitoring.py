@@ -13,7 +13,7 @@ from typing import Any
 
 import heatloop
 from heatloop.bridge.url import free_port
-from heatloop.record.influx.points import Points
+from heatloop.results.influx.points import Points
 from tests.influx import Influx
 from tests.servers import find_program
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from heatloop.series.weather import read_weather
+from heatloop.series.weather.files import read_weather
 from tests.series.samples import clear_sky_w_m2, write_dwd_solar, write_dwd_temperature
 
 START, DAYS, TARGET_S = "2009-01-01", 5479, 5.0

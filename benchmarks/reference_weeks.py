@@ -10,7 +10,7 @@ from pathlib import Path
 
 import heatloop
 from benchmarks import bremen
-from heatloop.record import wording
+from heatloop.results import wording
 
 COLUMNS = (
     "Cost",
@@ -22,7 +22,7 @@ COLUMNS = (
     "Fallback steps",
 )
 CONTROLLERS = ("bo-ipopt", "ipopt")
-LEAST_IN_BAND, MOST_FALLBACKS = 0.99, 0.01
+MIN_IN_BAND, MAX_FALLBACKS = 0.99, 0.01
 
 
 def main() -> None:
@@ -40,8 +40,8 @@ def main() -> None:
             for i, controller in enumerate(shown):
                 figures = " | ".join(cells[label][i] for label in COLUMNS)
                 print(f"| {week}, {tariff} | {controller} | {figures} |", flush=True)
-            met &= summary["supply_in_band_share"] >= LEAST_IN_BAND
-            met &= summary["fallback_steps"] < MOST_FALLBACKS * summary["steps"]
+            met &= summary["supply_in_band_share"] >= MIN_IN_BAND
+            met &= summary["fallback_steps"] < MAX_FALLBACKS * summary["steps"]
             met &= summary["deadline_misses"] == 0
     sys.exit(0 if met else "a target is missed")
 

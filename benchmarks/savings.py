@@ -11,8 +11,8 @@ from typing import Any
 
 import heatloop
 from benchmarks import bremen
-from heatloop.record.summary import Summary
-from heatloop.record.wording import euros, percent, share
+from heatloop.results.summary import Summary
+from heatloop.results.wording import euros, percent, share
 
 SEASONS = {
     "February": "2023-02-13",

@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 from tests.dask import dask_cluster
 
 STUDY = Path(__file__).parent.parent / "examples" / "compare.toml"
-LEAST_RATIO, ROUNDS = 1.7, 3
+MIN_RATIO, ROUNDS = 1.7, 3
 
 
 def seconds(workers: int, through_dask: bool) -> float:
@@ -39,7 +39,7 @@ def main() -> None:
         times = " | ".join(f"{median(column):.0f} s" for column in zip(*rounds, strict=True))
         each = ", ".join(f"{ratio:.2f}" for ratio in ratios)
         print(f"| {name} | {times} | {median(ratios):.2f} | {each} |", flush=True)
-        met &= median(ratios) >= LEAST_RATIO
+        met &= median(ratios) >= MIN_RATIO
     sys.exit(0 if met else "a target is missed")
 
 

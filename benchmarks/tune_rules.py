@@ -9,12 +9,12 @@ from dataclasses import replace
 from statistics import fmean
 
 from benchmarks import bremen
-from heatloop.loop.closing import figures_under
-from heatloop.loop.control import build_baseline
-from heatloop.loop.inputs import Inputs, read_inputs
-from heatloop.loop.scenario_file import load_scenario
-from heatloop.plant.collector import Collector
+from heatloop.components.collector.model import Collector
 from heatloop.plant.tuning import Tuning
+from heatloop.runtime.controllers import build_baseline
+from heatloop.runtime.run_completion import figures_under
+from heatloop.runtime.scenario.file import load_scenario
+from heatloop.runtime.scenario.inputs import SimulationInputs, read_inputs
 
 PERIODS = ("2023-02-20", "2023-04-03", "2023-05-22", "2023-07-03", "2023-10-09", "2023-12-04")
 DAYS = 4
@@ -37,7 +37,7 @@ OUT_OF_BAND_PENALTY = 1000.0
 """For a period wholly out of band: a tenth of a percent costs as much as two euros."""
 
 
-def score(cases: list[Inputs], tuning: Tuning) -> float:
+def score(cases: list[SimulationInputs], tuning: Tuning) -> float:
     """The mean of weighted cost and CO2 over the cases."""
     scores = []
     for case in cases:

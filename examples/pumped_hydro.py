@@ -44,14 +44,14 @@ def profit_eur(bids: np.ndarray) -> float:
 def _machine(sold_mw: float, head: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The nearest power that is safe, what it could add to that, and the water that it takes."""
     is_pumping = sold_mw < 0
-    least_mw, most_mw = np.outer(PUMP_MW if is_pumping else TURBINE_MW, head**1.5)
-    power_mw = np.clip(abs(sold_mw), least_mw, most_mw) * (abs(sold_mw) > least_mw / 2)
-    efficiency = 0.92 - 0.5 * (power_mw / most_mw - 0.85) ** 2 - 0.8 * (head - 1) ** 2
+    min_mw, max_mw = np.outer(PUMP_MW if is_pumping else TURBINE_MW, head**1.5)
+    power_mw = np.clip(abs(sold_mw), min_mw, max_mw) * (abs(sold_mw) > min_mw / 2)
+    efficiency = 0.92 - 0.5 * (power_mw / max_mw - 0.85) ** 2 - 0.8 * (head - 1) ** 2
     if is_pumping:
-        return -power_mw, (power_mw - least_mw) * (power_mw > 0), -power_mw * efficiency / head
+        return -power_mw, (power_mw - min_mw) * (power_mw > 0), -power_mw * efficiency / head
     low_mw, high_mw = np.outer(CAVITATION_MW, head**1.5)
     power_mw = np.where((low_mw < power_mw) & (power_mw < high_mw), low_mw, power_mw)
-    return power_mw, (most_mw - power_mw) * (power_mw > 0), power_mw / efficiency / head
+    return power_mw, (max_mw - power_mw) * (power_mw > 0), power_mw / efficiency / head
 
 
 def schedule(method: str, batch: int, seed: int = 0, cycles: int = 60) -> Minimum:

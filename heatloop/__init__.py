@@ -4,15 +4,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from heatloop.errors import InputError, RunError
-    from heatloop.loop.by_hand import Twin
-    from heatloop.loop.run import run
-    from heatloop.loop.scenario import Scenario
-    from heatloop.loop.scenario_file import load_scenario
+    from heatloop.components.heater import Boiler, Heater
+    from heatloop.core.errors import InputError, RunError
+    from heatloop.core.messages import Measurement
     from heatloop.plant.file import load_plant
-    from heatloop.plant.heater import Boiler, Heater
-    from heatloop.plant.messages import Measurement
-    from heatloop.record.summary import Run
+    from heatloop.results.summary import Run
+    from heatloop.runtime.run import run
+    from heatloop.runtime.scenario.file import load_scenario
+    from heatloop.runtime.scenario.model import Scenario
+    from heatloop.runtime.stepping import Twin
 
 __all__ = [
     "Boiler",
@@ -31,17 +31,17 @@ __version__ = "0.1.0"
 
 # Imported on first use, so that the command line answers at once.
 _MODULES = {
-    "Boiler": "plant.heater",
-    "Heater": "plant.heater",
-    "InputError": "errors",
-    "Measurement": "plant.messages",
-    "Run": "record.summary",
-    "RunError": "errors",
-    "Scenario": "loop.scenario",
-    "Twin": "loop.by_hand",
+    "Boiler": "components.heater",
+    "Heater": "components.heater",
+    "InputError": "core.errors",
+    "Measurement": "core.messages",
+    "Run": "results.summary",
+    "RunError": "core.errors",
+    "Scenario": "runtime.scenario.model",
+    "Twin": "runtime.stepping",
     "load_plant": "plant.file",
-    "load_scenario": "loop.scenario_file",
-    "run": "loop.run",
+    "load_scenario": "runtime.scenario.file",
+    "run": "runtime.run",
 }
 
 

@@ -7,15 +7,15 @@ import pytest
 
 from heatloop import Scenario, load_plant, load_scenario
 from heatloop.bridge.mapping import addresses_for
-from heatloop.bridge.points import Point
+from heatloop.bridge.points import DataPoint
 from heatloop.bridge.settings import LinkSettings
-from heatloop.loop.trial import require_testable
+from heatloop.core.tables.vocabulary import KINDS
 from heatloop.optimize.blackbox.methods import METHODS
 from heatloop.plant.tuning import Tuning
-from heatloop.record.checks import Check
+from heatloop.results.checks import Check
+from heatloop.runtime.hil_test import require_testable
 from heatloop.series.formats.own import CO2, DEMAND, PRICE, WEATHER
 from heatloop.series.survey import survey
-from heatloop.sheets.vocabulary import KINDS
 from heatloop.study.grid.file import StudyFile, load_study
 from heatloop.study.grid.run import jobs_of
 from heatloop.study.sizing import file as sizing
@@ -53,7 +53,7 @@ def test_the_mapping_example_reads_and_every_key_of_a_link_is_listed(tmp_path):
     (tmp_path / "m.toml").write_text(example("bridge.md", "toml"))
     addresses = addresses_for(load_plant("herzberg").signals(), "modbus", tmp_path / "m.toml")
     assert list(addresses.commanded) == ["hp.outlet_set_c"]
-    for key in (*LinkSettings.model_fields, *Point.model_fields):
+    for key in (*LinkSettings.model_fields, *DataPoint.model_fields):
         assert f"`{key}`" in page("bridge.md")
 
 

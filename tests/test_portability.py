@@ -7,7 +7,7 @@ import tomllib
 
 import pytest
 
-from heatloop import extras
+from heatloop.core import extras
 from heatloop.plant.file import PRESETS
 from tests.conftest import ROOT
 

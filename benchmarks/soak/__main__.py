@@ -14,7 +14,7 @@ from benchmarks.soak.rig import Rig
 
 SCENARIO = {"start": "2025-04-01", "horizon": "2h", "starts": 2}
 """A step lasts a fraction of a second here, in which no plan for a day could be made."""
-LEAST_DAYS_FOR_GROWTH = 5
+MIN_DAYS_FOR_GROWTH = 5
 
 
 def main() -> None:
@@ -31,7 +31,7 @@ def main() -> None:
         rig = stack.enter_context(closing(Rig(folder.absolute(), scenario, given.seed)))
         rig.run()
         found = [*findings.of_control(rig, given.days), *findings.of_points(rig)]
-        if given.days >= LEAST_DAYS_FOR_GROWTH:
+        if given.days >= MIN_DAYS_FOR_GROWTH:
             found += findings.of_growth(rig, given.days)
     print(", ".join(f"{kind}: {count}" for kind, count in rig.happened.items()))
     print("\n| | Result |\n|---|--:|")

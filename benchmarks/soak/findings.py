@@ -11,13 +11,13 @@ import pandas as pd
 from benchmarks.soak.mishaps import FORGED, MINUTES_A_DAY
 from benchmarks.soak.rig import PLANT, SIDES, Rig
 from heatloop import load_plant
-from heatloop.loop.watchdog import HAND_BACK_MINUTES
-from heatloop.plant.messages import VALID_FOR
-from heatloop.plant.signals import Direction
-from heatloop.record import folder
-from heatloop.record.label import read_label
-from heatloop.record.tail import Tail
-from heatloop.timebase import ROWS_PER_STEP, STEP
+from heatloop.core.messages import VALID_FOR
+from heatloop.core.signals import Direction
+from heatloop.core.timebase import ROWS_PER_STEP, STEP
+from heatloop.results.run_folder import folder
+from heatloop.results.run_folder.label import read_label
+from heatloop.results.run_folder.tail import Tail
+from heatloop.runtime.realtime.watchdog import HAND_BACK_MINUTES
 
 FLAT_MEMORY, FLAT_TIME = 1.1, 1.25
 """The most that the last fifth of the run may have of the second."""

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from heatloop.bridge.link import MAX_MESSAGE_BYTES
-from heatloop.timebase import iso
+from heatloop.core.timebase import iso
 
 MINUTES_A_DAY = 1440
 EACH_DAY = {"solver killed": 2.0, "broker down": 1.0, "database down": 0.5, "bad payloads": 3.0}

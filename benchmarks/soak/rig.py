@@ -18,7 +18,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from benchmarks.soak import mishaps
 from heatloop.bridge.mqtt.topics import own_topic
-from heatloop.timebase import ROW_S
+from heatloop.core.timebase import ROW_S
 from tests.influx import Influx
 from tests.servers import Mosquitto, find_program, until
 

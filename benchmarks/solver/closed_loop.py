@@ -9,14 +9,14 @@ from benchmarks import bremen
 from benchmarks.solver import views
 from benchmarks.solver.dompc import DoMpcPlanner
 from benchmarks.solver.inputs import inputs_of
-from heatloop.controller.planner import IPOPT_OPTIONS
-from heatloop.controller.predictive import PredictiveController
-from heatloop.loop.control import build_controller
-from heatloop.loop.inputs import Inputs
-from heatloop.loop.lockstep import lockstep
-from heatloop.loop.simulation import Simulation
-from heatloop.optimize.pool import WARM_OPTIONS
-from heatloop.record.figures import PlantFigures
+from heatloop.controller.mpc.controller import MpcController
+from heatloop.controller.mpc.planner import IPOPT_OPTIONS
+from heatloop.optimize.nlp.pool import WARM_OPTIONS
+from heatloop.results.kpi.plant import PlantKpis
+from heatloop.runtime.controllers import build_controller
+from heatloop.runtime.lockstep import lockstep
+from heatloop.runtime.scenario.inputs import SimulationInputs
+from heatloop.runtime.simulation import Simulation
 
 CONTROLLERS: dict[str, dict[str, Any] | None] = {
     "`ipopt`": None,
@@ -27,13 +27,15 @@ CONTROLLERS: dict[str, dict[str, Any] | None] = {
 QUICK = {"made up": {"days": 2 / 96, "horizon": "1h"}}
 
 
-def control(inputs: Inputs, ipopt: dict[str, Any] | None) -> tuple[list[float], dict[str, Any]]:
+def control(
+    inputs: SimulationInputs, ipopt: dict[str, Any] | None
+) -> tuple[list[float], dict[str, Any]]:
     """The seconds of each step, and the key figures. Ours count from measurement to setpoints,
     and do-mpc's are those of its `make_step` alone."""
     plant, seconds = Simulation(inputs), []
-    figures = PlantFigures(inputs.plant, plant.signals)
+    figures = PlantKpis(inputs.plant, plant.signals)
     with closing(build_controller(inputs.known)) as controller:
-        assert isinstance(controller, PredictiveController)
+        assert isinstance(controller, MpcController)
         peer: Any = None
         if ipopt is not None:
             controller.close()

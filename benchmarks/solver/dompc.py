@@ -16,12 +16,12 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from heatloop.controller.horizon import Grid, Horizon
+from heatloop.controller.estimation.state import PlantState
+from heatloop.controller.horizon import Horizon, TimeGrid
+from heatloop.controller.mpc.nlp.problem import HorizonProblem
 from heatloop.controller.plan import Plan
-from heatloop.controller.problem import HorizonProblem
-from heatloop.controller.state import State
-from heatloop.optimize.expressions import Translator
-from heatloop.optimize.search import SearchResult
+from heatloop.optimize.nlp.expressions import Translator
+from heatloop.optimize.search.multistart import SearchResult
 from heatloop.plant.plant import Plant
 from heatloop.series.conditions import Conditions
 
@@ -50,7 +50,7 @@ class DoMpcPlanner:
     def plan(
         self,
         now: pd.Timestamp,
-        start: State,
+        start: PlantState,
         conditions: Conditions,
         held_outlets_c: Mapping[str, float],
         _deadline: float,
@@ -97,7 +97,7 @@ class DoMpcPlanner:
         givens = [*block.given.values(), *following.given.values()]
         return [*givens, *scalars, self._model.storage_price]
 
-    def _given_on(self, grid: Grid, is_held: bool) -> np.ndarray:
+    def _given_on(self, grid: TimeGrid, is_held: bool) -> np.ndarray:
         """A row an interval: its parameters, which pumps may run, and whether the outlet stays."""
         stays = [is_held, *(np.diff(grid.holds) == 0)]
         rows = [

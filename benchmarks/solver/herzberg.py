@@ -16,18 +16,18 @@ from benchmarks import bremen
 from benchmarks.solver import views
 from benchmarks.solver.inputs import inputs_of
 from heatloop.controller.horizon import Horizon
-from heatloop.controller.planner import FEASIBLE, Memory, Planner, Planning
-from heatloop.controller.predictive import PredictiveController
-from heatloop.controller.problem import HorizonProblem
-from heatloop.loop.control import build_baseline, build_controller
-from heatloop.loop.lockstep import lockstep
-from heatloop.loop.simulation import Simulation
-from heatloop.optimize.pool import WorkerPool
-from heatloop.optimize.search import Conduct, search
-from heatloop.optimize.space import SearchSpace
-from heatloop.optimize.starts import RandomStarts
-from heatloop.plant.signals import IMPORT
-from heatloop.timebase import ROW_H, STEPS_PER_DAY
+from heatloop.controller.mpc.controller import MpcController
+from heatloop.controller.mpc.nlp.problem import HorizonProblem
+from heatloop.controller.mpc.planner import FEASIBLE, MpcSettings, Planner, WarmStart
+from heatloop.core.signals import IMPORT
+from heatloop.core.timebase import ROW_H, STEPS_PER_DAY
+from heatloop.optimize.nlp.pool import WorkerPool
+from heatloop.optimize.search.multistart import SearchOptions, search
+from heatloop.optimize.search.space import SearchSpace
+from heatloop.optimize.search.starts import RandomStarts
+from heatloop.runtime.controllers import build_baseline, build_controller
+from heatloop.runtime.lockstep import lockstep
+from heatloop.runtime.simulation import Simulation
 
 DAYS = ("2023-02-13", "2023-04-24", "2023-07-10", "2023-10-09")
 CORES, PAPERS_EVERY = 2, 4
@@ -50,7 +50,7 @@ FULL, QUICK = Size(range(8, 90, 9), 3, 5.0, 50.0), Size(range(1, 2), 1, 1.0, 1.0
 
 class Posed(NamedTuple):
     arguments: tuple[Any, ...]
-    memory: Memory | None
+    memory: WarmStart | None
     rules_kwh: float
     """What the rules buy over the same horizon."""
 
@@ -62,7 +62,7 @@ def problems_of(options: dict[str, Any], steps: range) -> list[Posed]:
     ruled = lockstep(plant, build_baseline(inputs.known), 2 * STEPS_PER_DAY)
     bought_kwh = [step.rows[:, column].sum() * ROW_H for step in ruled]
     with closing(build_controller(inputs.known)) as controller:
-        assert isinstance(controller, PredictiveController)
+        assert isinstance(controller, MpcController)
         planner: Any = controller.planner
         plan = planner.plan
 
@@ -92,7 +92,7 @@ def papers(
     free = np.flatnonzero((instance.lbx < instance.ubx) & np.isfinite(instance.ubx))
     space = SearchSpace(instance, np.clip(0, instance.lbx, instance.ubx), list(free[:, None]))
     starts, deadline = RandomStarts(space, np.random.default_rng(seed)), time.monotonic() + seconds
-    eager = Conduct(eager=True)
+    eager = SearchOptions(eager=True)
     return search(instance, pool, starts, None, math.inf, deadline, FEASIBLE, eager).objective
 
 
@@ -102,7 +102,7 @@ def measure(quick: bool) -> None:
     problems = [posed for options in days for posed in problems_of(options, size.steps)]
     problem = HorizonProblem(PLANT, HORIZON, CO2_WEIGHT)
     kwh = 1 / problem.model.scaling_factor[problem.model.interval[0].balance]  # of the objective
-    planning = Planning("bo-ipopt", HORIZON, CO2_WEIGHT, math.inf, CORES)
+    planning = MpcSettings("bo-ipopt", HORIZON, CO2_WEIGHT, math.inf, CORES)
     planner = Planner(PLANT, planning, np.random.default_rng(0))
     gaps: dict[str, dict[tuple[int, int], float]] = {WARM: {}, COLD: {}, PAPERS: {}}
     with closing(planner.pool), closing(WorkerPool(problem.compiled, CORES)) as pool:

@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks.solver import peers, views
 from benchmarks.solver.peers import Outcome
 from benchmarks.solver.problems import REPORTED, TUNING, Case, with_random_values
-from heatloop.optimize.problem import Problem
+from heatloop.optimize.nlp.problem import Problem
 from heatloop.optimize.settings import Method
 from heatloop.optimize.solver import BoIpopt
 

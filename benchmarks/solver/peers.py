@@ -12,7 +12,7 @@ from pymoo.algorithms.soo.nonconvex.pso import PSO
 from pymoo.core.problem import Problem as PymooProblem
 from pymoo.core.termination import NoTermination
 
-from heatloop.optimize.problem import Problem
+from heatloop.optimize.nlp.problem import Problem
 
 ALGORITHMS = {"ga": GA, "pso": PSO}
 

@@ -12,11 +12,11 @@ import tomli_w
 from benchmarks.solver import views
 from benchmarks.solver.inputs import scenario_of
 from heatloop.controller.horizon import Horizon
-from heatloop.loop.control import build_controller
-from heatloop.loop.inputs import read_inputs
-from heatloop.loop.lockstep import lockstep
-from heatloop.loop.simulation import Simulation
 from heatloop.plant.file import PRESETS
+from heatloop.runtime.controllers import build_controller
+from heatloop.runtime.lockstep import lockstep
+from heatloop.runtime.scenario.inputs import read_inputs
+from heatloop.runtime.simulation import Simulation
 
 SIZES = [(24, 4), (140, 4), (536, 4), (1196, 4), (24, 8), (24, 20), (24, 40)]
 """Hours and tanks: 1, 2, 5 and 10 times the usual intervals, and then the usual tanks."""

@@ -7,7 +7,6 @@ from threading import Lock
 
 import pandas as pd
 
-from heatloop import formats
 from heatloop.bridge.link import ControllerLink, PlantLink
 from heatloop.bridge.mapping import Addresses
 from heatloop.bridge.points import (
@@ -19,8 +18,9 @@ from heatloop.bridge.points import (
     VALID_UNTIL,
 )
 from heatloop.bridge.wire import MalformedError, require_readable, timestamp
-from heatloop.plant.messages import VALID_FOR, Measurement, Setpoints
-from heatloop.plant.signals import Values
+from heatloop.core.io import formats
+from heatloop.core.messages import VALID_FOR, Measurement, Setpoints
+from heatloop.core.signals import Values
 
 
 def setpoint_points(addresses: Addresses, setpoints: Setpoints) -> Values:

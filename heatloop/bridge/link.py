@@ -7,8 +7,8 @@ from collections import Counter, deque
 from threading import Condition
 from typing import Generic, NamedTuple, TypeAlias, TypeVar
 
-from heatloop.errors import InputError
-from heatloop.plant.messages import Measurement, Setpoints
+from heatloop.core.errors import InputError
+from heatloop.core.messages import Measurement, Setpoints
 
 MAX_MESSAGE_BYTES = 1_000_000
 MAX_QUEUED = 256

@@ -3,7 +3,7 @@
 import socket
 
 from heatloop.bridge.url import Url
-from heatloop.errors import InputError
+from heatloop.core.errors import InputError
 
 
 def check_listening(url: Url, protected: bool, allowed: bool, remedy: str = "") -> None:

@@ -5,8 +5,8 @@ from pathlib import Path
 from heatloop.bridge.mapping import Addresses, addresses_for
 from heatloop.bridge.mqtt.topics import own_topic
 from heatloop.bridge.points import HANDSHAKE, TIMES
-from heatloop.errors import InputError
-from heatloop.files import as_text
+from heatloop.core.errors import InputError
+from heatloop.core.io.files import as_text
 from heatloop.plant.plant import Plant
 
 _COLUMNS = {

@@ -8,12 +8,12 @@ from typing import Literal
 
 from pydantic import Field
 
-from heatloop import formats
 from heatloop.bridge import points
-from heatloop.bridge.points import HANDSHAKE, Point
-from heatloop.errors import InputError, suggest
-from heatloop.plant.signals import Direction, Signal
-from heatloop.tomlfile import Table, read_toml, undotted, validate
+from heatloop.bridge.points import HANDSHAKE, DataPoint
+from heatloop.core.errors import InputError, suggest
+from heatloop.core.io import formats
+from heatloop.core.io.tomlfile import Table, read_toml, undotted, validate
+from heatloop.core.signals import Direction, Signal
 
 NAMESPACE = "urn:heatloop"
 ADDRESS_KEYS = {"mqtt": "topic", "mqtts": "topic", "opc.tcp": "node", "modbus": "address"}
@@ -25,7 +25,7 @@ class MappingFile(Table):
     """Modbus: whether the high or the low word of a wide value comes first."""
     unit: int = Field(default=1, ge=0, le=255)
     """Modbus: the unit identifier that the controller asks for."""
-    signals: dict[str, Point] | None = None
+    signals: dict[str, DataPoint] | None = None
     """Without it, our own addresses apply."""
 
 
@@ -33,8 +33,8 @@ class MappingFile(Table):
 class Addresses:
     """The points of a link, each side's in the order of writing: `seq` is the last."""
 
-    measured: Mapping[str, Point]
-    commanded: Mapping[str, Point]
+    measured: Mapping[str, DataPoint]
+    commanded: Mapping[str, DataPoint]
     signals: Mapping[str, Signal]
     own: bool
     """Whether they are heatloop's own, not a gateway's."""
@@ -54,7 +54,7 @@ def addresses_for(signals: Sequence[Signal], scheme: str, path: Path | None = No
         except ValueError as error:
             raise InputError(f"{path}: {error}") from None
 
-    def side(direction: Direction, *handshake: str) -> dict[str, Point]:
+    def side(direction: Direction, *handshake: str) -> dict[str, DataPoint]:
         names = [name for name, signal in wired.items() if signal.direction is direction]
         return {name: chosen[name] for name in (*names, *handshake) if name in chosen}
 
@@ -68,7 +68,7 @@ def addresses_for(signals: Sequence[Signal], scheme: str, path: Path | None = No
     )
 
 
-def words(point: Point) -> int:
+def words(point: DataPoint) -> int:
     """The number of Modbus registers that a point takes."""
     return struct.calcsize(points.FORMATS[point.type or "float32"]) // 2
 
@@ -78,11 +78,11 @@ def _read(path: Path) -> MappingFile:
     if not data:
         raise InputError(f"{path}: the mapping file sets nothing")
     if isinstance(data.get("signals"), dict):
-        data["signals"] = undotted(data["signals"], Point.model_fields)
+        data["signals"] = undotted(data["signals"], DataPoint.model_fields)
     return validate(MappingFile, data, str(path))
 
 
-def _own(wired: Mapping[str, Signal], scheme: str) -> Iterator[tuple[str, Point]]:
+def _own(wired: Mapping[str, Signal], scheme: str) -> Iterator[tuple[str, DataPoint]]:
     measured = [name for name, s in wired.items() if s.direction is Direction.MEASUREMENT]
     commanded = [name for name in wired if name not in measured]
     tables: dict[Literal["input", "holding"], list[str]] = {
@@ -91,11 +91,11 @@ def _own(wired: Mapping[str, Signal], scheme: str) -> Iterator[tuple[str, Point]
     }
     for table, names in tables.items():
         for i, name in enumerate(names):
-            point = Point(node=f"nsu={NAMESPACE};s={name}", address=2 * i, table=table)
+            point = DataPoint(node=f"nsu={NAMESPACE};s={name}", address=2 * i, table=table)
             yield name, _typed(name, point, scheme)
 
 
-def _typed(name: str, point: Point, scheme: str) -> Point:
+def _typed(name: str, point: DataPoint, scheme: str) -> DataPoint:
     """The point with the type that it has unless told otherwise."""
     modbus = scheme == "modbus"
     usual = "uint32" if name in HANDSHAKE else "float32" if modbus else "float64"
@@ -104,7 +104,7 @@ def _typed(name: str, point: Point, scheme: str) -> Point:
     return point.model_copy(update={"type": point.type or usual})
 
 
-def _checked(name: str, point: Point, wired: Mapping[str, Signal], scheme: str) -> Point:
+def _checked(name: str, point: DataPoint, wired: Mapping[str, Signal], scheme: str) -> DataPoint:
     place, key = f"signals.{name}", ADDRESS_KEYS[scheme]
     if name not in wired and name not in HANDSHAKE:
         hint = suggest(name, [*wired, *HANDSHAKE])
@@ -129,7 +129,7 @@ def _checked(name: str, point: Point, wired: Mapping[str, Signal], scheme: str) 
     return point
 
 
-def _check_together(chosen: Mapping[str, Point], scheme: str) -> None:
+def _check_together(chosen: Mapping[str, DataPoint], scheme: str) -> None:
     if not set(chosen) - set(HANDSHAKE):
         raise ValueError("signals: it lists no signal")
     if points.SETPOINT_SEQ in chosen and points.MEASUREMENT_SEQ not in chosen:

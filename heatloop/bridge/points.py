@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from heatloop.tomlfile import Table
+from heatloop.core.io.tomlfile import Table
 
 MEASUREMENT_SEQ, MEASUREMENT_TIME = "measurements.seq", "measurements.time"
 MEASUREMENT_VERSION = "measurements.format_version"
@@ -25,7 +25,7 @@ FORMATS = {"float32": "f", "float64": "d", "int16": "h", "uint16": "H", "int32":
 REGISTERS = 65536
 
 
-class Point(Table):
+class DataPoint(Table):
     """Our value is the gateway's times `scale`, plus `offset`."""
 
     topic: str | None = Field(default=None, min_length=1, max_length=1000)

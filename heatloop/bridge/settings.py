@@ -5,9 +5,9 @@ from pathlib import Path
 
 from pydantic import Field
 
-from heatloop.errors import InputError
-from heatloop.files import decode, read_bytes
-from heatloop.tomlfile import Table
+from heatloop.core.errors import InputError
+from heatloop.core.io.files import decode, read_bytes
+from heatloop.core.io.tomlfile import Table
 
 PASSWORD_VARIABLE = "HEATLOOP_BRIDGE_PASSWORD"
 LINK_PATHS = ("mapping", "password_file", "ca_file", "cert_file", "key_file", "pki")

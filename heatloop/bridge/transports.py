@@ -2,13 +2,13 @@
 
 import logging
 
-from heatloop.bridge.end import End
+from heatloop.bridge.endpoint import Endpoint
 from heatloop.bridge.link import ControllerLink, PlantLink
 from heatloop.bridge.mapping import addresses_for
 from heatloop.bridge.settings import LinkSettings
 from heatloop.bridge.url import Url
-from heatloop.errors import InputError
-from heatloop.extras import require_extra
+from heatloop.core.errors import InputError
+from heatloop.core.extras import require_extra
 from heatloop.plant.plant import Plant
 
 _APPLIES = {
@@ -21,7 +21,7 @@ _APPLIES = {
 """Protection that a transport cannot give is refused, never ignored."""
 
 
-def describe_end(url: Url, settings: LinkSettings, plant: Plant) -> End:
+def describe_end(url: Url, settings: LinkSettings, plant: Plant) -> Endpoint:
     """Read and check all that a link needs. Nothing is opened yet."""
     for key, schemes in _APPLIES.items():
         if getattr(settings, key) and url.scheme not in schemes:
@@ -35,10 +35,10 @@ def describe_end(url: Url, settings: LinkSettings, plant: Plant) -> End:
     for library in ("amqtt", "asyncua", "pymodbus", "transitions"):
         logging.getLogger(library).setLevel(logging.CRITICAL)
     addresses = addresses_for(plant.signals(spot_prices=True), url.scheme, settings.mapping)
-    return End(url, settings, plant.name, addresses, settings.password())
+    return Endpoint(url, settings, plant.name, addresses, settings.password())
 
 
-def open_plant_link(end: End) -> PlantLink:
+def open_plant_link(end: Endpoint) -> PlantLink:
     match end.url.scheme:
         case "opc.tcp":
             from heatloop.bridge.opcua.server import OpcUaServer
@@ -53,7 +53,7 @@ def open_plant_link(end: End) -> PlantLink:
     return MqttPlantLink(end)
 
 
-def open_controller_link(end: End, read_only: bool = False) -> ControllerLink:
+def open_controller_link(end: Endpoint, read_only: bool = False) -> ControllerLink:
     """If `read_only`, it writes nothing at all, whatever it is sent."""
     match end.url.scheme:
         case "opc.tcp":

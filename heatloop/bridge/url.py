@@ -5,7 +5,7 @@ import socket
 from dataclasses import dataclass, replace
 from urllib.parse import urlsplit
 
-from heatloop.errors import InputError, suggest
+from heatloop.core.errors import InputError, suggest
 
 LOOPBACK = "127.0.0.1"
 PORTS = {"mqtt": 1883, "mqtts": 8883, "opc.tcp": 4840, "modbus": 502}

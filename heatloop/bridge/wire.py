@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from heatloop import formats
-from heatloop.plant.messages import Measurement, Setpoints
-from heatloop.plant.signals import Values
-from heatloop.timebase import YEARS, iso
+from heatloop.core.io import formats
+from heatloop.core.messages import Measurement, Setpoints
+from heatloop.core.signals import Values
+from heatloop.core.timebase import YEARS, iso
 
 
 class MalformedError(ValueError):

@@ -8,17 +8,17 @@ from typing import Annotated
 import typer
 
 from heatloop import __version__
-from heatloop.cli import data, fmu
-from heatloop.cli.calibrate import calibrate
-from heatloop.cli.forecast import forecast
-from heatloop.cli.init import init
-from heatloop.cli.monitoring import dashboards, upload, view
-from heatloop.cli.run import run
-from heatloop.cli.sides import control, twin
-from heatloop.cli.signals import signals
-from heatloop.cli.studies import size, study
-from heatloop.cli.test import test
-from heatloop.errors import InputError, RunError
+from heatloop.cli.commands import data, fmu
+from heatloop.cli.commands.calibrate import calibrate
+from heatloop.cli.commands.forecast import forecast
+from heatloop.cli.commands.init import init
+from heatloop.cli.commands.monitoring import dashboards, upload, view
+from heatloop.cli.commands.run import run
+from heatloop.cli.commands.services import control, twin
+from heatloop.cli.commands.signals import signals
+from heatloop.cli.commands.studies import size, study
+from heatloop.cli.commands.test import test
+from heatloop.core.errors import InputError, RunError
 
 FAILED, BAD_INPUT = 1, 2
 

@@ -9,15 +9,15 @@ from rich.console import Console
 from rich.markup import escape
 from rich.table import Table
 
-from heatloop.forecast.score import Score, Trial
-from heatloop.loop.scenario import Scenario
+from heatloop.forecast.score import ForecastTrial, Score
 from heatloop.plant.file import load_plant
-from heatloop.record import wording
-from heatloop.record.folder import REPORT
-from heatloop.record.junit import Suite
-from heatloop.record.report.scores import grids, heading
-from heatloop.record.summary import Run, Summary
-from heatloop.record.verdict import verdict
+from heatloop.results import wording
+from heatloop.results.junit import Suite
+from heatloop.results.report.scores import grids, heading
+from heatloop.results.run_folder.folder import REPORT
+from heatloop.results.summary import Run, Summary
+from heatloop.results.verdict import verdict
+from heatloop.runtime.scenario.model import Scenario
 
 
 @contextmanager
@@ -84,7 +84,7 @@ def bar_with(count: progress.ProgressColumn) -> progress.Progress:
     )
 
 
-def print_scores(trial: Trial, scores: Sequence[Score], page: Path) -> None:
+def print_scores(trial: ForecastTrial, scores: Sequence[Score], page: Path) -> None:
     out = console()
     out.print(f"{heading(trial)}.\n", soft_wrap=True)
     for grid in grids(scores):

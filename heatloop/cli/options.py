@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from heatloop.controller.methods import CONTROLLERS
-from heatloop.errors import InputError
+from heatloop.core.errors import InputError
 from heatloop.forecast.names import MODELS
 
 if TYPE_CHECKING:
-    from heatloop.loop.scenario import Scenario
+    from heatloop.runtime.scenario.model import Scenario
 
 Command = Callable[..., None]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a run in the --out folder.")]
@@ -113,7 +113,7 @@ def takes(*keys: str, scenario_file: bool = True) -> Callable[[Command], Command
 
 def scenario_of(context: typer.Context, file: Path | None = None) -> "Scenario":
     """The scenario that a command's file and options describe."""
-    from heatloop.loop.scenario_file import load_scenario
+    from heatloop.runtime.scenario.file import load_scenario
 
     return load_scenario(file or context.params.get("scenario"), **given(context))
 

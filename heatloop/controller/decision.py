@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Protocol
 import pandas as pd
 
 from heatloop.controller.plan import Plan
-from heatloop.plant.messages import VALID_FOR, Measurement, Setpoints
-from heatloop.plant.signals import Values
+from heatloop.core.messages import VALID_FOR, Measurement, Setpoints
+from heatloop.core.signals import Values
 from heatloop.series.conditions import Conditions
 
 if TYPE_CHECKING:  # who only reads decisions is spared the solver's imports
-    from heatloop.optimize.search import SearchResult
+    from heatloop.optimize.search.multistart import SearchResult
 
 
-class Source(StrEnum):
+class SetpointSource(StrEnum):
     """Where setpoints came from."""
 
     PLAN = "plan"
@@ -29,7 +29,7 @@ class Source(StrEnum):
 @dataclass(frozen=True)
 class Decision:
     setpoints: Setpoints
-    source: Source
+    source: SetpointSource
     fallback: bool = False
     """Whether a fresh plan was wanted and could not be had."""
     flags: list[str] = field(default_factory=list)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from heatloop.timebase import STEP, STEPS_PER_HOUR
+from heatloop.core.timebase import STEP, STEPS_PER_HOUR
 
 LONGEST_UNIFORM_STEPS = 6 * STEPS_PER_HOUR
 GRADED_FINE_STEPS = 2 * STEPS_PER_HOUR
@@ -15,7 +15,7 @@ LONGEST_PAIRED_HOURS, PAIRED_HOURS, BLOCK_HOURS = 48, 30, 6
 
 
 @dataclass(frozen=True)
-class Grid:
+class TimeGrid:
     """Intervals from `start`, each of whole control steps."""
 
     start: pd.Timestamp
@@ -43,7 +43,7 @@ class Grid:
             np.add.reduceat(values[: self.steps], self.edges[:-1]) / np.diff(self.edges)
         )
 
-    def intervals_in(self, earlier: "Grid") -> np.ndarray:
+    def intervals_in(self, earlier: "TimeGrid") -> np.ndarray:
         """For each interval, the one of an earlier grid that holds its middle, or else the last."""
         middles = (self.edges[:-1] + self.edges[1:]) / 2 + (self.start - earlier.start) / STEP
         return np.asarray(np.searchsorted(earlier.edges[1:-1], middles, side="right"))
@@ -74,13 +74,13 @@ class Horizon:
         """In steps, what no grid goes beyond."""
         return self.fine + STEPS_PER_HOUR * int(max([0, *self._coarse_ends_h(0)]) + 1)
 
-    def grid(self, start: pd.Timestamp) -> Grid:
+    def grid(self, start: pd.Timestamp) -> TimeGrid:
         hours = self._coarse_ends_h(start.hour)
         coarse = self.fine + hours * STEPS_PER_HOUR - steps_into_hour(start)
-        return Grid(start, np.concatenate([np.arange(self.fine + 1), coarse]))
+        return TimeGrid(start, np.concatenate([np.arange(self.fine + 1), coarse]))
 
     def possible_holds(self, interval: int) -> list[int]:
-        """What `Grid.holds` can be for an interval, whenever the plan starts."""
+        """What `TimeGrid.holds` can be for an interval, whenever the plan starts."""
         if interval >= self.fine:
             return [self.fine // STEPS_PER_HOUR + interval - self.fine]
         return sorted({interval // STEPS_PER_HOUR, math.ceil(interval / STEPS_PER_HOUR)})

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from heatloop.controller.horizon import Grid
-from heatloop.plant.signals import Values
-from heatloop.timebase import STEP
+from heatloop.controller.horizon import TimeGrid
+from heatloop.core.signals import Values
+from heatloop.core.timebase import STEP
 
 PLAN_LIFE = pd.Timedelta(hours=1)
 """Beyond this, rules that see the plant do better than a plan that does not."""
@@ -16,7 +16,7 @@ PLAN_LIFE = pd.Timedelta(hours=1)
 
 @dataclass(frozen=True)
 class Plan:
-    grid: Grid
+    grid: TimeGrid
     setpoints: Mapping[str, np.ndarray]
     """By signal, one value an interval."""
     expected: Mapping[str, np.ndarray]

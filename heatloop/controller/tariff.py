@@ -1,7 +1,7 @@
 """What a kWh of electricity or fuel counts for, in money and CO2 together."""
 
-from heatloop.plant.heater import Boiler
-from heatloop.plant.maths import Number
+from heatloop.components.heater import Boiler
+from heatloop.core.numerics.maths import Number
 
 
 def weighted_prices(

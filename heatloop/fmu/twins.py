@@ -5,12 +5,12 @@ from contextlib import ExitStack, closing
 
 import numpy as np
 
-from heatloop.fmu.model import Model
-from heatloop.fmu.standins import CoupledDynamics, answered, told
-from heatloop.functions import Bound
+from heatloop.core.numerics.functions import Bound
+from heatloop.core.signals import AIR_TEMP, Direction
+from heatloop.core.timebase import ROW_S
+from heatloop.fmu.coupled_dynamics import CoupledDynamics, answered, told
+from heatloop.fmu.importer.model import FmuModel
 from heatloop.plant.plant import Plant
-from heatloop.plant.signals import AIR_TEMP, Direction
-from heatloop.timebase import ROW_S
 from heatloop.twin.dynamics import Dynamics
 from heatloop.twin.trace import INSTANT_S, flatten, trace
 from heatloop.twin.twin import BaseTwin, steps_a_minute
@@ -31,7 +31,7 @@ class WholeTwin(BaseTwin):
         self, plant: Plant, conditions: Mapping[str, float], step_s: float, minutes: int
     ) -> None:
         assert plant.fmu is not None
-        model = self._model = Model(plant, None, plant.fmu)
+        model = self._model = FmuModel(plant, None, plant.fmu)
         own = plant.fmu.signals
         # An input such as a trip is among the conditions only if the scenario has such a fault.
         self._spare = {name: 0.0 for name in model.inputs if name.endswith(".tripped")}
@@ -101,7 +101,7 @@ class CoupledTwin(BaseTwin):
         self, plant: Plant, conditions: Mapping[str, float], step_s: float, minutes: int
     ) -> None:
         super().__init__(plant, conditions)
-        self._models = models = {n: Model(plant, n, fmu) for n, fmu in plant.part_fmus().items()}
+        self._models = models = {n: FmuModel(plant, n, fmu) for n, fmu in plant.part_fmus().items()}
         dynamics = CoupledDynamics(plant, models)
         self._steps = steps_a_minute(min(step_s, dynamics.longest_step_s()))
         inputs = self._inputs + [answered(n, port) for n in models for port in models[n].outputs]

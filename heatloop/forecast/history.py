@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from heatloop.arrays import Floats, Ints
+from heatloop.core.numerics.arrays import Floats, Ints
 from heatloop.series.steps import Resampled, step_number
 
 

@@ -7,25 +7,25 @@ from threading import Event, Thread
 
 from threadpoolctl import threadpool_limits
 
-from heatloop.files import write_whole
-from heatloop.forecast import direct, recursive
-from heatloop.forecast.model import Model
+from heatloop.core.io.files import write_whole
+from heatloop.core.timebase import STEPS_PER_DAY
+from heatloop.forecast.models import direct, recursive
+from heatloop.forecast.models.base import IrradianceModel
+from heatloop.forecast.models.past import Past
+from heatloop.forecast.models.persistence import Persistence
 from heatloop.forecast.names import DEFAULT, PUBLISHED
-from heatloop.forecast.past import Past
-from heatloop.forecast.persistence import Persistence
-from heatloop.timebase import STEPS_PER_DAY
 
-LEAST_DAYS = recursive.LEAST_STEPS / STEPS_PER_DAY
+MIN_DAYS = recursive.MIN_STEPS / STEPS_PER_DAY
 """With less history no model is trained, so that `learn` returns at once."""
 
 
-def untrained(name: str) -> Model:
+def untrained(name: str) -> IrradianceModel:
     if name == DEFAULT:
         return direct.Direct()
     return recursive.STAND_IN if name in PUBLISHED else Persistence()
 
 
-def learn(name: str, past: Past) -> Model:
+def learn(name: str, past: Past) -> IrradianceModel:
     """From all that is known at `past.now`. The same past gives the same model."""
     if name not in (DEFAULT, *PUBLISHED):
         return untrained(name)
@@ -36,7 +36,7 @@ def learn(name: str, past: Past) -> Model:
 
     with threadpool_limits(1):
         if name == "arima":
-            from heatloop.forecast import arima
+            from heatloop.forecast.models import arima
 
             return arima.learn(past)
         return direct.learn(past) if name == DEFAULT else recursive.learn(name, past)

@@ -1,7 +1,7 @@
 """The names of the forecast models, apart from their code so that the command line starts fast."""
 
-from heatloop.errors import InputError, suggest
-from heatloop.extras import lack_of_extra
+from heatloop.core.errors import InputError, suggest
+from heatloop.core.extras import lack_of_extra
 
 DEFAULT, PERSISTENCE, PERFECT = "direct", "persistence", "perfect"
 PUBLISHED = ("mlr", "mpr", "knn", "svr", "hgbr", "arima", "cnn-lstm")

@@ -3,20 +3,20 @@
 import numpy as np
 import pandas as pd
 
-from heatloop.arrays import Ints
+from heatloop.core.numerics.arrays import Ints
+from heatloop.core.timebase import STEPS_PER_DAY
 from heatloop.forecast.history import History
-from heatloop.forecast.model import Outlook
+from heatloop.forecast.models.base import Outlook
+from heatloop.forecast.models.past import GHI, MEMORY_STEPS, Past
+from heatloop.forecast.models.perfect import Perfect
 from heatloop.forecast.names import PERFECT, require_model
-from heatloop.forecast.past import GHI, MEMORY_STEPS, Past
-from heatloop.forecast.perfect import Perfect
 from heatloop.forecast.service import blended
 from heatloop.forecast.temperature import forecast_air_temp_c
 from heatloop.forecast.trainer import Trainer
 from heatloop.series.readings import QUANTITIES
 from heatloop.series.steps import step_number
-from heatloop.series.sun import Sun
-from heatloop.series.weather import Weather
-from heatloop.timebase import STEPS_PER_DAY
+from heatloop.series.weather.files import Weather
+from heatloop.series.weather.sun import Sun
 
 MAX_STEPS = 2 * STEPS_PER_DAY
 

@@ -5,12 +5,12 @@ from datetime import datetime, time, timedelta
 import numpy as np
 import pandas as pd
 
-from heatloop.arrays import Floats
+from heatloop.core.numerics.arrays import Floats
+from heatloop.core.timebase import STEPS_PER_DAY
 from heatloop.forecast.history import History
 from heatloop.series.market import MARKET_CLOCK, MAX_PRICE_EUR_MWH
 from heatloop.series.prices import Prices
 from heatloop.series.steps import step_number
-from heatloop.timebase import STEPS_PER_DAY
 
 PUBLICATION_HOUR = 13
 """On the market's clock, when the prices of the next day come out."""

@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from heatloop.arrays import Floats, Ints
-from heatloop.errors import InputError
+from heatloop.core.errors import InputError
+from heatloop.core.numerics.arrays import Floats, Ints
+from heatloop.core.timebase import STEP, STEPS_PER_DAY, iso, step_index
 from heatloop.forecast.learning import learn
+from heatloop.forecast.models.past import GHI
 from heatloop.forecast.names import PERSISTENCE
 from heatloop.forecast.outlook import WeatherOutlook
-from heatloop.forecast.past import GHI
 from heatloop.series.steps import step_number
-from heatloop.series.sun import Sun
-from heatloop.series.weather import Weather
-from heatloop.timebase import STEP, STEPS_PER_DAY, iso, step_index
+from heatloop.series.weather.files import Weather
+from heatloop.series.weather.sun import Sun
 
 LEADS = {"15 min": 0, "1 h": 3, "2 h": 7, "6 h": 23, "24 h": STEPS_PER_DAY - 1}
 """The step of a forecast that ends so long after it was made."""
@@ -47,7 +47,7 @@ class Score:
         return 1 - self.error_w_m2 / np.where(other.error_w_m2 > 0, other.error_w_m2, np.nan)
 
 
-class Trial:
+class ForecastTrial:
     """A forecast of a day at `every` so many of the `steps` from `start`."""
 
     def __init__(

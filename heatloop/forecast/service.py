@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from heatloop.arrays import Floats
-from heatloop.forecast.model import Outlook
-from heatloop.series.weather import Weather
-from heatloop.timebase import STEPS_PER_HOUR, step_index
+from heatloop.core.numerics.arrays import Floats
+from heatloop.core.timebase import STEPS_PER_HOUR, step_index
+from heatloop.forecast.models.base import Outlook
+from heatloop.series.weather.files import Weather
 
 WEIGHT_BY_HOURS = {0.5: 0.0, 4.0: 0.85}
 """Readings know the next minutes better, and a weather model the next day."""

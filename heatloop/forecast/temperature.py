@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from heatloop.arrays import Floats
-from heatloop.forecast.past import Past
-from heatloop.series.climate import typical_air_temp_c
+from heatloop.core.numerics.arrays import Floats
+from heatloop.core.timebase import STEP, STEPS_PER_DAY, STEPS_PER_HOUR
+from heatloop.forecast.models.past import Past
 from heatloop.series.gaps import bridge_along
-from heatloop.timebase import STEP, STEPS_PER_DAY, STEPS_PER_HOUR
+from heatloop.series.weather.climate import typical_air_temp_c
 
 STALE = "weather stale: air temperature follows the last readings"
 UNKNOWN = "weather stale: assuming a typical air temperature"

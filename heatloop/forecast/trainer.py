@@ -7,12 +7,12 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from heatloop import companion
+from heatloop.core.processes import companion
+from heatloop.core.timebase import STEPS_PER_DAY
 from heatloop.forecast import learning
-from heatloop.forecast.model import Model
+from heatloop.forecast.models.base import IrradianceModel
+from heatloop.forecast.models.past import GHI, MEMORY_STEPS, Past
 from heatloop.forecast.names import DEFAULT, PUBLISHED
-from heatloop.forecast.past import GHI, MEMORY_STEPS, Past
-from heatloop.timebase import STEPS_PER_DAY
 
 FAILED = "training the forecast failed: keeping the model from before"
 GROWTH = 0.1
@@ -34,7 +34,7 @@ class Trainer:
         self._job: _Job | None = None
         self.flags: list[str] = []
 
-    def model_at(self, origin: int) -> Model:
+    def model_at(self, origin: int) -> IrradianceModel:
         """A model from a later time has seen the future."""
         return self._model if self._trained_at <= origin else learning.untrained(self._name)
 
@@ -59,7 +59,7 @@ class Trainer:
         self._period = range(
             origin, origin + int(np.clip(GROWTH * days, *RETRAIN_DAYS)) * STEPS_PER_DAY
         )
-        if self._aside and not is_first and days >= learning.LEAST_DAYS:
+        if self._aside and not is_first and days >= learning.MIN_DAYS:
             self._job = _Job(self._name, past)
         else:
             self._take(learning.learn(self._name, past), origin)
@@ -71,7 +71,7 @@ class Trainer:
             finally:
                 self.close()
 
-    def _take(self, model: Model, origin: int) -> None:
+    def _take(self, model: IrradianceModel, origin: int) -> None:
         self._model, self._trained_at, self.flags = model, origin, []
 
 
@@ -86,10 +86,10 @@ class _Job:
     def is_done(self) -> bool:
         return self._process.is_dead
 
-    def model(self) -> Model:
+    def model(self) -> IrradianceModel:
         if self._process.returncode:
             raise RuntimeError(f"its process ended with status {self._process.returncode}")
-        model: Model = pickle.loads(self._path.read_bytes())
+        model: IrradianceModel = pickle.loads(self._path.read_bytes())
         return model
 
     def close(self) -> None:

@@ -6,9 +6,9 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
-from heatloop.optimize.problem import Point, Problem
-from heatloop.optimize.process import CONVERGED
-from heatloop.optimize.search import SearchResult
+from heatloop.optimize.nlp.problem import Point, Problem
+from heatloop.optimize.nlp.process import CONVERGED
+from heatloop.optimize.search.multistart import SearchResult
 
 
 def results_of(

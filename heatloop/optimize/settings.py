@@ -6,10 +6,10 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from heatloop.tomlfile import Table, validate
+from heatloop.core.io.tomlfile import Table, validate
 
 Method = Literal["default", "no-surrogate", "penalty", "lagrangian", "bowls", "multistart"]
-USUAL_STARTS, MOST_USUAL_WORKERS = 50, 4
+USUAL_STARTS, MAX_DEFAULT_WORKERS = 50, 4
 
 
 class Settings(Table):
@@ -19,7 +19,7 @@ class Settings(Table):
     seed: int = Field(default=0, ge=0)
     method: Method = "default"
     elastic: bool | None = None
-    workers: int = Field(default=min(os.cpu_count() or 1, MOST_USUAL_WORKERS), ge=1, le=256)
+    workers: int = Field(default=min(os.cpu_count() or 1, MAX_DEFAULT_WORKERS), ge=1, le=256)
     tolerance: float = Field(default=1e-6, gt=0)
     target: float | None = None
     ipopt: dict[str, float | int | str] = Field(default={})

@@ -13,12 +13,12 @@ from pyomo.common.collections import Bunch
 from pyomo.opt import SolverFactory, SolverResults
 from threadpoolctl import threadpool_limits
 
-from heatloop.errors import InputError
-from heatloop.optimize.methods import OURS, method_for
+from heatloop.core.errors import InputError
+from heatloop.optimize.nlp.pool import WorkerPool
+from heatloop.optimize.nlp.problem import Instance, Point, Problem
 from heatloop.optimize.outcome import load_point, results_of
-from heatloop.optimize.pool import WorkerPool
-from heatloop.optimize.problem import Instance, Point, Problem
-from heatloop.optimize.search import Run, SearchResult, search
+from heatloop.optimize.search.methods import OURS, method_for
+from heatloop.optimize.search.multistart import SearchResult, SolverRun, search
 from heatloop.optimize.settings import USUAL_STARTS, Settings, read_settings
 
 NAME = "bo-ipopt"
@@ -122,13 +122,13 @@ class BoIpopt:
         base = np.clip(problem.model_point().x, instance.lbx, instance.ubx)
         if not (instance.lbx < instance.ubx).any():  # IPOPT has nothing to do
             objective = instance.check(base)[0]
-            run = Run("Solve_Succeeded", 0, objective, True, time.monotonic())
+            run = SolverRun("Solve_Succeeded", 0, objective, True, time.monotonic())
             return SearchResult(Point(base), objective, 0, [run])
         pool = self._open_pool(problem, settings)
         starts, conduct = method_for(problem, instance, base, settings)
         pool.prepare(deadline)
 
-        def note(run: Run) -> None:
+        def note(run: SolverRun) -> None:
             self._note(run, problem.sign, began, tee)
 
         return search(
@@ -142,7 +142,7 @@ class BoIpopt:
             replace(conduct, grace_s=grace_s, on_run=note),
         )
 
-    def _note(self, run: Run, sign: int, began: float, tee: bool) -> None:
+    def _note(self, run: SolverRun, sign: int, began: float, tee: bool) -> None:
         best = self.history[-1].best if self.history else None
         if run.feasible and (best is None or run.objective < sign * best):
             best = sign * run.objective

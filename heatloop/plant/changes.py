@@ -9,11 +9,11 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
-from heatloop.errors import InputError, suggest
+from heatloop.core.errors import InputError, suggest
+from heatloop.core.io.tomlfile import Table, undotted, validate
+from heatloop.core.io.tomltext import parse_toml, require_within_limits
 from heatloop.plant.file import resolve_files
 from heatloop.plant.plant import Plant
-from heatloop.tomlfile import Table, undotted, validate
-from heatloop.tomltext import parse_toml, require_within_limits
 
 Place = tuple[str, ...]
 """The keys that lead to a value in the plant file."""

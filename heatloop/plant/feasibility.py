@@ -9,18 +9,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from heatloop.plant.generator import HeatGenerator
-from heatloop.plant.heat_pump import HeatPump, power_per_heat
-from heatloop.plant.maths import TINY
+from heatloop.components.generator.base import HeatGenerator
+from heatloop.components.heat_pump.model import HeatPump, power_per_heat
+from heatloop.components.tank.model import Tank
+from heatloop.core.numerics.maths import TINY
+from heatloop.core.signals import AIR_TEMP
+from heatloop.core.timebase import STEP_S
+from heatloop.core.water import TYPICAL_KJ_KG_K as CP
 from heatloop.plant.plant import Plant
-from heatloop.plant.signals import AIR_TEMP
-from heatloop.plant.tank import Tank
-from heatloop.plant.water import TYPICAL_KJ_KG_K as CP
-from heatloop.timebase import STEP_S
 
 USABLE_SHARE = 0.6
 """Of the heat in a full stratified tank, the part that comes out before the thermocline does."""
-LEAST_SWING_K = 3.0
+MIN_SWING_K = 3.0
 """A generator needs this much between the water that returns and its high-limit trip."""
 
 
@@ -139,21 +139,21 @@ def _of_capacity(
 
 
 def _of_flow(plant: Plant, supply: _Supply, name: str, unit: HeatGenerator) -> Iterator[str]:
-    least_kw = float(np.max(unit.least_heat_kw(supply.air_c)))
-    rise_k = least_kw / (CP * _sink_kg_s(plant, name))
-    if supply.inlet_c + rise_k + LEAST_SWING_K > plant.max_outlet_c(name):
+    min_kw = float(np.max(unit.min_load_kw(supply.air_c)))
+    rise_k = min_kw / (CP * _sink_kg_s(plant, name))
+    if supply.inlet_c + rise_k + MIN_SWING_K > plant.max_outlet_c(name):
         yield (
-            f"{name} has no room for its minimum load: at its highest flow, {least_kw:,.1f} kW "
+            f"{name} has no room for its minimum load: at its highest flow, {min_kw:,.1f} kW "
             f"heat the water by {rise_k:,.1f} K, from about {supply.inlet_c:.0f} °C, and its "
             f"outlet is limited to {plant.max_outlet_c(name):g} °C; see min_load_share and "
             "max_kg_s"
         )
     if isinstance(unit, HeatPump):
         source_kw = _source_limit_kw(plant, supply, name, unit)
-        if source_kw < least_kw:
+        if source_kw < min_kw:
             yield (
                 f"the source of {name} sustains an output of {source_kw:,.1f} kW, less than its "
-                f"minimum load of {least_kw:,.1f} kW; see min_source_c, waste_heat and max_kg_s"
+                f"minimum load of {min_kw:,.1f} kW; see min_source_c, waste_heat and max_kg_s"
             )
     reached_c = supply.inlet_c + np.min(unit.most_heat_kw(supply.air_c)) / (CP * unit.min_flow_kg_s)
     if reached_c < supply.lowest_c:
@@ -164,9 +164,9 @@ def _of_flow(plant: Plant, supply: _Supply, name: str, unit: HeatGenerator) -> I
 
 
 def _of_cycling(plant: Plant, supply: _Supply, name: str, unit: HeatGenerator) -> Iterator[str]:
-    least_kw, tank = float(np.max(unit.least_heat_kw(supply.air_c))), f"tanks.{supply.name}"
-    trip_c = plant.max_outlet_c(name) - least_kw / (CP * _sink_kg_s(plant, name))
-    surplus_kw = least_kw - supply.demand_kw.min()
+    min_kw, tank = float(np.max(unit.min_load_kw(supply.air_c))), f"tanks.{supply.name}"
+    trip_c = plant.max_outlet_c(name) - min_kw / (CP * _sink_kg_s(plant, name))
+    surplus_kw = min_kw - supply.demand_kw.min()
     room_kwh = USABLE_SHARE * supply.stored_kwh(trip_c)
     if room_kwh and surplus_kw * unit.min_run_s / 3600 > room_kwh:
         yield (
@@ -174,7 +174,7 @@ def _of_cycling(plant: Plant, supply: _Supply, name: str, unit: HeatGenerator) -
             f"about {60 * room_kwh / surplus_kw:,.0f} min, and min_run_s is {unit.min_run_s:g} s"
         )
     at_least_flow_kw = unit.min_flow_kg_s * CP * (supply.lowest_c - supply.inlet_c)
-    rests = bool(max(least_kw, at_least_flow_kw) > supply.demand_kw.min())
+    rests = bool(max(min_kw, at_least_flow_kw) > supply.demand_kw.min())
     absence_s = STEP_S + unit.lag_s + unit.min_rest_s * rests
     lasts_s = supply.lasts_s(plant.max_outlet_c(name) if supply.tank.layers > 1 else trip_c)
     if room_kwh and lasts_s < absence_s:

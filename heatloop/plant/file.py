@@ -4,12 +4,12 @@ import re
 from pathlib import Path
 from typing import Any
 
-from heatloop import formats
-from heatloop.errors import InputError, suggest
-from heatloop.files import write_whole
-from heatloop.plant.devices import stand_in
+from heatloop.components.registry import stand_in
+from heatloop.core.errors import InputError, suggest
+from heatloop.core.io import formats
+from heatloop.core.io.files import write_whole
+from heatloop.core.io.tomlfile import read_toml, toml_text, validate
 from heatloop.plant.plant import Plant
-from heatloop.tomlfile import read_toml, toml_text, validate
 
 PRESETS = {path.stem: path for path in sorted(Path(__file__).with_name("presets").glob("*.toml"))}
 
@@ -60,7 +60,7 @@ def _read_cop_tables(data: dict[str, Any], folder: Path, source: str) -> None:
     devices = data.get("devices")
     for name, device in devices.items() if isinstance(devices, dict) else ():
         if isinstance(device, dict) and isinstance(given := device.get("cop_table"), str | dict):
-            from heatloop.plant.cop_file import CopFile, read_cop_file
+            from heatloop.components.heat_pump.cop_file import CopFile, read_cop_file
 
             table = {"file": given} if isinstance(given, str) else given
             file = validate(CopFile, table, f"{source}: devices.{name}.cop_table")

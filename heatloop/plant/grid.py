@@ -2,8 +2,9 @@
 
 from pydantic import Field
 
-from heatloop.plant.maths import Number, ramp
-from heatloop.plant.signals import (
+from heatloop.core.io.tomlfile import Table
+from heatloop.core.numerics.maths import Number, ramp
+from heatloop.core.signals import (
     BUY,
     CO2,
     EXPORT,
@@ -15,8 +16,7 @@ from heatloop.plant.signals import (
     Signal,
     round_up,
 )
-from heatloop.timebase import STEPS_PER_DAY
-from heatloop.tomlfile import Table
+from heatloop.core.timebase import STEPS_PER_DAY
 
 SPOT_LIMIT_EUR_MWH = 10_000.0
 PRICE_LIMIT_EUR_KWH = 10.0
@@ -45,13 +45,13 @@ class Grid(Table):
 
 def grid_signals(load_kw: float, generation_kw: float, pumps_kw: float, spot: bool) -> list[Signal]:
     """The signals of a connection with at most these powers behind it."""
-    most_eur_kwh = PRICE_LIMIT_EUR_KWH + SPOT_LIMIT_EUR_MWH / 1000
+    max_eur_kwh = PRICE_LIMIT_EUR_KWH + SPOT_LIMIT_EUR_MWH / 1000
     signals = [
         Signal(PUMPS, 0, round_up(pumps_kw), "electricity drawn by all pumps"),
         Signal(IMPORT, 0, round_up(load_kw + pumps_kw), "electricity bought"),
         Signal(EXPORT, 0, generation_kw, "electricity sold"),
-        Signal(BUY, -most_eur_kwh, most_eur_kwh, "buying price"),
-        Signal(SELL, 0, most_eur_kwh, "selling price"),
+        Signal(BUY, -max_eur_kwh, max_eur_kwh, "buying price"),
+        Signal(SELL, 0, max_eur_kwh, "selling price"),
         Signal(CO2, 0, CO2_LIMIT_KG_KWH, "emissions of bought electricity", Direction.STATE),
     ]
     if spot:

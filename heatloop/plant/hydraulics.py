@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
+from heatloop.core.numerics.maths import Number
+from heatloop.core.water import Stream
 from heatloop.plant.loops import DIFFUSER, TANK_INLETS, TANK_OUTLETS, TOP, Port
-from heatloop.plant.maths import Number
 from heatloop.plant.plant import Plant
-from heatloop.plant.water import Stream
 
 Layers: TypeAlias = Mapping[str, Sequence[Number]]
 """Each tank's layers from the top, as enthalpies or as temperatures."""

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from pydantic import Field, field_validator
 
-from heatloop.plant.maths import Number
-from heatloop.tomlfile import Table
+from heatloop.core.io.tomlfile import Table
+from heatloop.core.numerics.maths import Number
 
 TOP, BOTTOM, DIFFUSER = "top", "bottom", "diffuser"
 TANK_OUTLETS = (TOP, BOTTOM)

@@ -6,27 +6,27 @@ from typing import Any, Self, TypeVar
 
 from pydantic import Field, field_validator, model_validator
 
-from heatloop.errors import suggest
-from heatloop.plant import signals
-from heatloop.plant.battery import Battery
-from heatloop.plant.component import Device, Replaceable
-from heatloop.plant.devices import AnyDevice
-from heatloop.plant.fmu import Fmu, PlantFmu
-from heatloop.plant.generator import HeatGenerator
+from heatloop.components.base import Component, Replaceable
+from heatloop.components.battery import Battery
+from heatloop.components.generator.base import HeatGenerator
+from heatloop.components.heat_pump.model import HeatPump
+from heatloop.components.heater import Heater
+from heatloop.components.process.model import Process
+from heatloop.components.protocol.fmu_keys import Fmu, PlantFmu
+from heatloop.components.pv import PV
+from heatloop.components.registry import AnyDevice
+from heatloop.components.tank.model import Tank
+from heatloop.core import signals
+from heatloop.core.errors import suggest
+from heatloop.core.io.tomlfile import Table
+from heatloop.core.numerics.maths import Number
+from heatloop.core.signals import Direction, Signal, Values
 from heatloop.plant.grid import Grid, grid_signals
-from heatloop.plant.heat_pump import HeatPump
-from heatloop.plant.heater import Heater
 from heatloop.plant.loops import TANK_INLETS, TANK_OUTLETS, Loop, Port
-from heatloop.plant.maths import Number
-from heatloop.plant.process import Process
-from heatloop.plant.pv import PV
-from heatloop.plant.signals import Direction, Signal, Values
 from heatloop.plant.site import Site
-from heatloop.plant.tank import Tank
 from heatloop.plant.tuning import Tuning
-from heatloop.tomlfile import Table
 
-D = TypeVar("D", bound=Device)
+D = TypeVar("D", bound=Component)
 
 _NAME = re.compile("[A-Za-z][A-Za-z0-9_-]{0,39}")
 _NAME_RULE = "use up to 40 letters a-z, digits, _ and -, starting with a letter"
@@ -129,8 +129,8 @@ class Plant(Table):
                     Signal(signals.flow_set(name), 0, loop.max_kg_s, "flow", Direction.SETPOINT)
                 )
             else:
-                most_kg_s = signals.round_up(2 * self.max_flow_kg_s(name))
-                table.append(Signal(signals.flow(name), 0, most_kg_s, "flow from the tank"))
+                max_kg_s = signals.round_up(2 * self.max_flow_kg_s(name))
+                table.append(Signal(signals.flow(name), 0, max_kg_s, "flow from the tank"))
         ranges_kw = [
             *((0, pump.max_heat_kw) for pump in self.devices_of(HeatPump).values()),
             *(heater.power_range_kw for heater in self.devices_of(Heater).values()),
@@ -138,8 +138,8 @@ class Plant(Table):
             *((-pv.max_kw, 0) for pv in self.devices_of(PV).values()),
         ]
         return table + grid_signals(
-            load_kw=sum(most_kw for _, most_kw in ranges_kw),
-            generation_kw=sum(-least_kw for least_kw, _ in ranges_kw),
+            load_kw=sum(max_kw for _, max_kw in ranges_kw),
+            generation_kw=sum(-min_kw for min_kw, _ in ranges_kw),
             pumps_kw=self.pumps_kw({loop: self.max_flow_kg_s(loop) for loop in self.loops}),
             spot=spot_prices,
         )
@@ -212,7 +212,7 @@ class Plant(Table):
         if not serves_process and not loop.max_kg_s:
             raise ValueError("the key 'max_kg_s' is missing")
 
-    def _check_device(self, name: str, device: Device) -> None:
+    def _check_device(self, name: str, device: Component) -> None:
         for side in device.ports:
             loops = self.loops_through(name, side)
             if not loops:

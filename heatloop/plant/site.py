@@ -4,7 +4,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, field_validator
 
-from heatloop.tomlfile import Table
+from heatloop.core.io.tomlfile import Table
 
 
 class Site(Table):

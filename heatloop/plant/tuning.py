@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from heatloop.tomlfile import Table
+from heatloop.core.io.tomlfile import Table
 
 
 class Tuning(Table):

@@ -9,13 +9,13 @@ from datetime import time
 import numpy as np
 import pandas as pd
 
-from heatloop.plant import signals
-from heatloop.plant.collector import Collector, effective_irradiance_w_m2
-from heatloop.plant.component import SunFacing
+from heatloop.components.base import SunFacing
+from heatloop.components.collector.model import Collector, effective_irradiance_w_m2
+from heatloop.components.process.model import WEEKDAYS, Process
+from heatloop.core import signals
+from heatloop.core.timebase import STEP, STEPS_PER_DAY, step_index
 from heatloop.plant.plant import Plant
-from heatloop.plant.process import WEEKDAYS, Process
-from heatloop.series.sun import Sun, on_plane
-from heatloop.timebase import STEP, STEPS_PER_DAY, step_index
+from heatloop.series.weather.sun import Sun, on_plane
 
 Conditions = dict[str, np.ndarray]
 """Signals by name, one value a control step."""

@@ -6,18 +6,18 @@ from pathlib import Path
 
 import pandas as pd
 
-from heatloop.errors import InputError
+from heatloop.components.process.model import Process
+from heatloop.core.errors import InputError
+from heatloop.core.tables.archive import files_in, texts_in
+from heatloop.core.tables.columns import candidates
+from heatloop.core.tables.hints import Hints
+from heatloop.core.timebase import iso
 from heatloop.plant.plant import Plant
-from heatloop.plant.process import Process
 from heatloop.series.formats.own import DEMAND, columns_in
 from heatloop.series.gaps import Window
 from heatloop.series.readings import Demand
 from heatloop.series.recognise import findings, of_type, require_only
 from heatloop.series.rows import joined
-from heatloop.sheets.archive import files_in, texts_in
-from heatloop.sheets.columns import candidates
-from heatloop.sheets.hints import Hints
-from heatloop.timebase import iso
 
 
 @dataclass(frozen=True)
@@ -58,11 +58,11 @@ def _review(path: Path, name: str, process: Process, demand_kw: pd.Series) -> li
     if demand_kw.isna().all():
         raise InputError(f"{path}: has no demand for any whole quarter hour")
     peak_kw, planned_kw = demand_kw.max(), process.peak_kw
-    if peak_kw > process.most_demand_kw:
+    if peak_kw > process.max_demand_kw:
         when = iso(demand_kw.index[int(demand_kw.argmax())])
         raise InputError(
             f"{path}: asks for {peak_kw:.5g} kW at {when}, and "
-            f"'{name}' is laid out for at most {process.most_demand_kw:.4g} kW; raise its duty_kw "
+            f"'{name}' is laid out for at most {process.max_demand_kw:.4g} kW; raise its duty_kw "
             "and flow_l_h in the plant file, or give --unit demand=UNIT"
         )
     if peak_kw < planned_kw / 100:

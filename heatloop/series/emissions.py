@@ -6,11 +6,11 @@ from pathlib import Path
 
 import pandas as pd
 
+from heatloop.core.tables.hints import Hints
 from heatloop.series.gaps import Window
 from heatloop.series.readings import Emissions
 from heatloop.series.recognise import findings, of_type, require_only
 from heatloop.series.rows import joined
-from heatloop.sheets.hints import Hints
 
 
 def read_emissions(path: Path, hints: Hints) -> Emissions:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from heatloop.arrays import Floats, Mask
-from heatloop.errors import InputError
-from heatloop.timebase import STEP, STEPS_PER_DAY, STEPS_PER_HOUR, iso, step_index
+from heatloop.core.errors import InputError
+from heatloop.core.numerics.arrays import Floats, Mask
+from heatloop.core.timebase import STEP, STEPS_PER_DAY, STEPS_PER_HOUR, iso, step_index
 
 SHORT_GAP_H = 4
 """Gaps up to this long are filled without being asked."""

@@ -6,12 +6,12 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from heatloop.arrays import Floats
-from heatloop.errors import InputError, suggest
+from heatloop.core.errors import InputError, suggest
+from heatloop.core.numerics.arrays import Floats
+from heatloop.core.tables.table import TextTable
+from heatloop.core.tables.vocabulary import fold
+from heatloop.core.timebase import STEP, STEPS_PER_HOUR
 from heatloop.series.rows import in_time_order
-from heatloop.sheets.table import TextTable
-from heatloop.sheets.vocabulary import fold
-from heatloop.timebase import STEP, STEPS_PER_HOUR
 
 MARKET_CLOCK = ZoneInfo("Europe/Berlin")
 MAX_PRICE_EUR_MWH = 10_000

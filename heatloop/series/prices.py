@@ -6,11 +6,11 @@ from pathlib import Path
 
 import pandas as pd
 
+from heatloop.core.tables.hints import NO_HINTS, Hints
 from heatloop.series.gaps import Window
 from heatloop.series.readings import Quotes
 from heatloop.series.recognise import findings, of_type, require_only
 from heatloop.series.rows import joined
-from heatloop.sheets.hints import NO_HINTS, Hints
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from heatloop.arrays import Floats, Mask
-from heatloop.sheets.vocabulary import KINDS
+from heatloop.core.numerics.arrays import Floats, Mask
+from heatloop.core.tables.vocabulary import KINDS
 
 _SLACK_SHARE = 0.025
 """Of a range: a value this little outside is rounded (0.17 h of sun) or a sensor's offset."""

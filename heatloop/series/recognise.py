@@ -4,12 +4,12 @@ from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import TypeVar
 
-from heatloop.errors import InputError
+from heatloop.core.errors import InputError
+from heatloop.core.tables.archive import files_in, texts_in
+from heatloop.core.tables.hints import Hints
+from heatloop.core.tables.table import json_in
 from heatloop.series.formats import dwd, dwd_try, entsoe, epw, open_meteo, own, pvgis, smard
 from heatloop.series.readings import Finding
-from heatloop.sheets.archive import files_in, texts_in
-from heatloop.sheets.hints import Hints
-from heatloop.sheets.table import json_in
 
 F = TypeVar("F", bound=Finding)
 

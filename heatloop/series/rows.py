@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from heatloop.arrays import Ints
-from heatloop.errors import InputError
+from heatloop.core.errors import InputError
+from heatloop.core.numerics.arrays import Ints
+from heatloop.core.tables.hints import Stamps
+from heatloop.core.tables.table import TextTable
+from heatloop.core.timebase import STEP, STEP_S, iso, step_index
 from heatloop.series.steps import LONGEST_ROW_S, epoch_s, resample, step_time
-from heatloop.sheets.hints import Stamps
-from heatloop.sheets.table import TextTable
-from heatloop.timebase import STEP, STEP_S, iso, step_index
 
 MAX_SPAN_YEARS = 40
 MAX_SPAN = pd.Timedelta(days=365.25 * MAX_SPAN_YEARS)

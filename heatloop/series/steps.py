@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from heatloop.arrays import Floats, Ints
-from heatloop.timebase import STEP_S
+from heatloop.core.numerics.arrays import Floats, Ints
+from heatloop.core.timebase import STEP_S
 
 LONGEST_ROW_S = 5400
 """An hour, and what a late stamp adds to it."""

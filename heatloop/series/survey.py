@@ -6,19 +6,19 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from heatloop.errors import InputError
-from heatloop.plant.cop_file import cop_tables_in, read_cop_file
-from heatloop.plant.signals import CO2, SPOT
+from heatloop.components.heat_pump.cop_file import cop_tables_in, read_cop_file
+from heatloop.core.errors import InputError
+from heatloop.core.signals import CO2, SPOT
+from heatloop.core.tables.hints import Hints
+from heatloop.core.timebase import STEP, STEPS_PER_HOUR, iso, step_index
 from heatloop.plant.site import Site
 from heatloop.series.emissions import emissions_of
 from heatloop.series.prices import prices_of
 from heatloop.series.readings import Demand, Emissions, Finding, Quotes, Readings
 from heatloop.series.recognise import UnknownFileError, findings, of_type
 from heatloop.series.rows import MAX_SPAN, MAX_SPAN_YEARS, joined
-from heatloop.series.typical import Period
-from heatloop.series.weather import Location, weather_of
-from heatloop.sheets.hints import Hints
-from heatloop.timebase import STEP, STEPS_PER_HOUR, iso, step_index
+from heatloop.series.weather.files import Location, weather_of
+from heatloop.series.weather.typical import Period
 
 DEMAND = "process.demand_kw"
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from heatloop import formats
-from heatloop.errors import InputError, suggest
-from heatloop.loop.scenario import Scenario
-from heatloop.loop.scenario_file import anchored, scenario_from
-from heatloop.tomlfile import read_toml, undotted
+from heatloop.core.errors import InputError, suggest
+from heatloop.core.io import formats
+from heatloop.core.io.tomlfile import read_toml, undotted
+from heatloop.runtime.scenario.file import anchored, scenario_from
+from heatloop.runtime.scenario.model import Scenario
 
 Settings = dict[str, Any]
 

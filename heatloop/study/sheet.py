@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 from plotly.offline import get_plotlyjs
 
-from heatloop.files import write_whole
-from heatloop.record.report import palette
-from heatloop.record.report.page import TEMPLATES, Tile
+from heatloop.core import palette
+from heatloop.core.io.files import write_whole
+from heatloop.results.report.page import TEMPLATES, Tile
 
 
 class Sheet(NamedTuple):

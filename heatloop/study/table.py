@@ -7,7 +7,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from heatloop.files import as_text, write_whole
+from heatloop.core.io.files import as_text, write_whole
 
 
 def write_table(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:

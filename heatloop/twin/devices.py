@@ -6,20 +6,20 @@ from dataclasses import dataclass
 
 import casadi as ca
 
-from heatloop.plant import water
-from heatloop.plant.battery import Battery, storing_kw
-from heatloop.plant.collector import TEMP_RANGE_C, Collector, gain_kw
-from heatloop.plant.heat_pump import HeatPump
-from heatloop.plant.heater import Heater
-from heatloop.plant.maths import Number
+from heatloop.components.battery import Battery, storing_kw
+from heatloop.components.collector.model import TEMP_RANGE_C, Collector, gain_kw
+from heatloop.components.generator.local_control import HeaterModel
+from heatloop.components.heat_pump.local_control import HeatPumpModel
+from heatloop.components.heat_pump.model import HeatPump
+from heatloop.components.heater import Heater
+from heatloop.components.process.model import Process, draw
+from heatloop.components.protocol.twin import LoopInlet, Response, TwinModel
+from heatloop.components.pv import PV, available_kw
+from heatloop.core import water
+from heatloop.core.numerics.maths import Number
+from heatloop.core.signals import AIR_TEMP
+from heatloop.core.water import Stream
 from heatloop.plant.plant import Plant
-from heatloop.plant.process import Process, draw
-from heatloop.plant.pv import PV, available_kw
-from heatloop.plant.signals import AIR_TEMP
-from heatloop.plant.water import Stream
-from heatloop.twin.generator import HeaterPart
-from heatloop.twin.heat_pump import HeatPumpPart
-from heatloop.twin.part import Feed, Part, Response
 
 FULL_FLOW_K = 2.0
 """A solar pump reaches its setpoint once the collector is this much warmer than its tank."""
@@ -47,7 +47,7 @@ class CollectorPart:
         self,
         state: Mapping[str, Number],
         inputs: Mapping[str, Number],
-        feeds: Mapping[str, list[Feed]],
+        feeds: Mapping[str, list[LoopInlet]],
         step_s: Number,
     ) -> Response:
         outlet = state["outlet_kj_kg"]
@@ -108,7 +108,7 @@ class PVPart(_Instant):
         self,
         state: Mapping[str, Number],
         inputs: Mapping[str, Number],
-        feeds: Mapping[str, list[Feed]],
+        feeds: Mapping[str, list[LoopInlet]],
         step_s: Number,
     ) -> Response:
         sunlit_kw = available_kw(self.pv, inputs[f"{self.name}.irradiance_w_m2"], inputs[AIR_TEMP])
@@ -130,7 +130,7 @@ class BatteryPart(_Instant):
         self,
         state: Mapping[str, Number],
         inputs: Mapping[str, Number],
-        feeds: Mapping[str, list[Feed]],
+        feeds: Mapping[str, list[LoopInlet]],
         step_s: Number,
     ) -> Response:
         battery, stored_kwh, hours = self.battery, state["stored_kwh"], step_s / 3600
@@ -158,7 +158,7 @@ class ProcessPart(_Instant):
         self,
         state: Mapping[str, Number],
         inputs: Mapping[str, Number],
-        feeds: Mapping[str, list[Feed]],
+        feeds: Mapping[str, list[LoopInlet]],
         step_s: Number,
     ) -> Response:
         (feed,) = feeds[""]
@@ -167,13 +167,13 @@ class ProcessPart(_Instant):
         )
         moved = {}
         if self.process.movable_kw:
-            ahead_kwh, most_kwh, hours = (
+            ahead_kwh, max_kwh, hours = (
                 state["ahead_kwh"],
-                self.process.most_ahead_kwh,
+                self.process.max_ahead_kwh,
                 step_s / 3600,
             )
             extra_kw = _clip(inputs[f"{self.name}.extra_set_kw"], -demand_kw, demand_kw)
-            moved["ahead_kwh"] = _clip(ahead_kwh + hours * extra_kw, -most_kwh, most_kwh)
+            moved["ahead_kwh"] = _clip(ahead_kwh + hours * extra_kw, -max_kwh, max_kwh)
             demand_kw = demand_kw + (moved["ahead_kwh"] - ahead_kwh) / hours
         served = draw(self.process, feed.enthalpy_kj_kg, demand_kw, circuit_kg_s)
         return Response(
@@ -189,14 +189,14 @@ class ProcessPart(_Instant):
         )
 
 
-def part_for(plant: Plant, name: str) -> Part:
+def part_for(plant: Plant, name: str) -> TwinModel:
     device = plant.devices[name]
     loops = tuple(loop for side in device.ports for loop in plant.loops_through(name, side))
     match device:
         case HeatPump():
-            return HeatPumpPart(name, device, plant.max_outlet_c(name), loops)
+            return HeatPumpModel(name, device, plant.max_outlet_c(name), loops)
         case Heater():
-            return HeaterPart(name, device, plant.max_outlet_c(name), loops)
+            return HeaterModel(name, device, plant.max_outlet_c(name), loops)
         case Battery():
             return BatteryPart(name, device)
         case Collector():

@@ -4,18 +4,18 @@ from collections.abc import Mapping, Sequence
 
 import casadi as ca
 
-from heatloop.errors import InputError
-from heatloop.plant import signals, water
-from heatloop.plant.collector import Collector
+from heatloop.components.collector.model import Collector
+from heatloop.components.protocol.twin import LoopInlet
+from heatloop.components.tank import dynamics as tanks
+from heatloop.core import signals, water
+from heatloop.core.errors import InputError
+from heatloop.core.numerics.maths import Number
+from heatloop.core.water import Stream
 from heatloop.plant.hydraulics import Hydraulics, Layers, TankStreams, at_port
 from heatloop.plant.loops import Port
-from heatloop.plant.maths import Number
 from heatloop.plant.plant import Plant
-from heatloop.plant.water import Stream
-from heatloop.twin import tank as tanks
 from heatloop.twin.devices import part_for
-from heatloop.twin.part import Feed
-from heatloop.twin.trace import State
+from heatloop.twin.trace import TwinState
 
 SHORTEST_STEP_S = 0.5
 
@@ -25,7 +25,7 @@ class Dynamics:
         self.plant = plant
         self.parts = {name: part_for(plant, name) for name in plant.devices}
 
-    def initial_state(self, air_temp_c: Number, temps_c: Layers | None = None) -> State:
+    def initial_state(self, air_temp_c: Number, temps_c: Layers | None = None) -> TwinState:
         """`temps_c` takes the place of the plant file's."""
         state = {name: part.initial_state(air_temp_c) for name, part in self.parts.items()}
         for name, tank in self.plant.tanks.items():
@@ -47,14 +47,14 @@ class Dynamics:
         return limits[place]
 
     def step(
-        self, state: State, inputs: Mapping[str, Number], step_s: Number
-    ) -> tuple[State, dict[str, Number]]:
+        self, state: TwinState, inputs: Mapping[str, Number], step_s: Number
+    ) -> tuple[TwinState, dict[str, Number]]:
         """The next state, and the mean of every signal during the step."""
         plant = self.plant
         layers = {name: list(state[name].values()) for name in plant.tanks}
         feeds = self._feeds(layers, inputs)
         flows = {name: feed.set_kg_s for name, feed in feeds.items()}
-        following: State = {}
+        following: TwinState = {}
         outputs = dict(inputs)
         outlets: dict[Port, Number] = {}
         load_kw: Number = 0.0
@@ -96,7 +96,7 @@ class Dynamics:
     ) -> tuple[list[Number], dict[str, Number]]:
         return tanks.step_tank(self.plant.tanks[name], layers, streams, step_s)
 
-    def _feeds(self, layers: Layers, inputs: Mapping[str, Number]) -> dict[str, Feed]:
+    def _feeds(self, layers: Layers, inputs: Mapping[str, Number]) -> dict[str, LoopInlet]:
         """Each loop with its setpoint, cut back where a straight leg would overheat a tank."""
         headroom = {
             name: tanks.headroom(tank, layers[name], self._hot_legs(name))
@@ -110,7 +110,7 @@ class Dynamics:
                     stream = Stream(flow_kg_s, at_port(layers, origin))
                     flow_kg_s = headroom[target.component].throttle(stream)
             origin, _, target = loop.main_leg
-            feeds[name] = Feed(
+            feeds[name] = LoopInlet(
                 name,
                 flow_kg_s,
                 self.plant.max_flow_kg_s(name),

@@ -7,13 +7,13 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from heatloop.duration import Duration, minutes
-from heatloop.errors import InputError, suggest
-from heatloop.plant.generator import HeatGenerator
+from heatloop.components.generator.base import HeatGenerator
+from heatloop.components.process.model import Process
+from heatloop.core.duration import Duration, minutes
+from heatloop.core.errors import InputError, suggest
+from heatloop.core.io.tomlfile import Table
+from heatloop.core.signals import Direction, Values, flow_set
 from heatloop.plant.plant import Plant
-from heatloop.plant.process import Process
-from heatloop.plant.signals import Direction, Values, flow_set
-from heatloop.tomlfile import Table
 
 
 class Timed(Table):
@@ -156,8 +156,8 @@ class Faults:
                 )
             case DemandStep():
                 _require(fault.device, self._plant.devices_of(Process), "process")
-                if fault.duty_kw > (most_kw := self._most[f"{fault.device}.demand_kw"]):
-                    raise ValueError(f"duty_kw is beyond the signal's range of {most_kw:g} kW")
+                if fault.duty_kw > (max_kw := self._most[f"{fault.device}.demand_kw"]):
+                    raise ValueError(f"duty_kw is beyond the signal's range of {max_kw:g} kW")
 
 
 def _require(name: str, known: Iterable[str], kind: str) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from heatloop.plant.signals import Direction, Signal, Values
+from heatloop.core.signals import Direction, Signal, Values
 
 TEMP_NOISE_K = 0.05
 METER_NOISE_SHARE = 0.01

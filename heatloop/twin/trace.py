@@ -4,24 +4,28 @@ from collections.abc import Callable, Iterable, Mapping
 
 import casadi as ca
 
-from heatloop.plant.maths import Number
-from heatloop.symbols import symbol
+from heatloop.core.numerics.maths import Number
+from heatloop.core.numerics.symbols import symbol
 
-State = dict[str, dict[str, Number]]
+TwinState = dict[str, dict[str, Number]]
 """Each component's state variables. Those of a tank are its layers' enthalpies from the top."""
-Step = Callable[[State, Mapping[str, Number], Number], tuple[State, Mapping[str, Number]]]
+StepFunction = Callable[
+    [TwinState, Mapping[str, Number], Number], tuple[TwinState, Mapping[str, Number]]
+]
 """From the state, the inputs and a length of time to the next state and the outputs."""
 
 INSTANT_S = 1e-6
 """A step this short shows the outputs of a state as it is."""
 
 
-def flatten(state: State, like: State | None = None) -> list[Number]:
+def flatten(state: TwinState, like: TwinState | None = None) -> list[Number]:
     """In the order of `like`."""
     return [state[name][key] for name, keys in (like or state).items() for key in keys]
 
 
-def trace(step: Step, like: State, inputs: Iterable[str], outputs: Iterable[str]) -> ca.Function:
+def trace(
+    step: StepFunction, like: TwinState, inputs: Iterable[str], outputs: Iterable[str]
+) -> ca.Function:
     """The same step on vectors. `like` is any state, and gives the order of its variables."""
     state = {name: {key: symbol(key) for key in keys} for name, keys in like.items()}
     given, step_s = {name: symbol(name) for name in inputs}, symbol("step_s")

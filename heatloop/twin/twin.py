@@ -7,10 +7,10 @@ from collections.abc import Mapping
 import casadi as ca
 import numpy as np
 
-from heatloop.functions import Bound
+from heatloop.core.numerics.functions import Bound
+from heatloop.core.signals import AIR_TEMP, SPOT, Direction
+from heatloop.core.timebase import ROW_S
 from heatloop.plant.plant import Plant
-from heatloop.plant.signals import AIR_TEMP, SPOT, Direction
-from heatloop.timebase import ROW_S
 from heatloop.twin.dynamics import Dynamics
 from heatloop.twin.trace import INSTANT_S, flatten, trace
 
@@ -62,7 +62,7 @@ class BaseTwin(ABC):
         np.clip(values, self._lowest, self._highest, out=self._held)
 
 
-class Twin(BaseTwin):
+class NativeTwin(BaseTwin):
     """Our own dynamics, traced once and then run without Python.
 
     `step_s` is the longest internal step; a shorter one is used where stability needs it.

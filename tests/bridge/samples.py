@@ -7,9 +7,9 @@ import pandas as pd
 from heatloop.bridge.settings import LinkSettings
 from heatloop.bridge.transports import describe_end, open_controller_link, open_plant_link
 from heatloop.bridge.url import Url, free_port, parse_url
+from heatloop.core.messages import VALID_FOR, Measurement, Setpoints
+from heatloop.core.signals import Direction
 from heatloop.plant.file import load_plant
-from heatloop.plant.messages import VALID_FOR, Measurement, Setpoints
-from heatloop.plant.signals import Direction
 from tests.servers import PASSWORD, USER, until
 
 PLANT = load_plant("herzberg")

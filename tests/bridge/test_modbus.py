@@ -9,7 +9,7 @@ import pytest
 
 from heatloop.bridge.listing import signal_list
 from heatloop.bridge.modbus.registers import blocks, pack, unpack
-from heatloop.bridge.points import Point
+from heatloop.bridge.points import DataPoint
 from tests.bridge.samples import GATEWAY, PLANT, local, measurement, next_message, plant_link
 
 ADDRESS = {row["name"]: row["modbus_address"] for row in signal_list(PLANT, False, "modbus", None)}
@@ -64,11 +64,11 @@ def test_a_mapping_sets_word_order_and_scale_and_guards_measurements(mbpoll):
 @pytest.mark.parametrize("order", ["big", "little"])
 @pytest.mark.parametrize("kind", ["float32", "float64", "int16", "uint16", "int32", "uint32"])
 def test_every_type_carries_a_value_a_zero_and_a_gap(kind, order):
-    point = Point(type=kind, scale=0.5, offset=-10)
+    point = DataPoint(type=kind, scale=0.5, offset=-10)
     for value in (123.5, 0.0, math.nan):
         assert unpack(point, pack(point, value, order), order) == pytest.approx(value, nan_ok=True)
 
 
 def test_requests_stop_at_gaps_and_at_the_protocol_s_limit():
-    points = {f"p{a}": Point(address=a, type="float32") for a in (*range(0, 130, 2), 200)}
+    points = {f"p{a}": DataPoint(address=a, type="float32") for a in (*range(0, 130, 2), 200)}
     assert list(map(len, blocks(points, points, 125))) == [62, 3, 1]

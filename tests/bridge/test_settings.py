@@ -7,7 +7,7 @@ import pytest
 from heatloop.bridge.handshake import Staging
 from heatloop.bridge.listening import check_listening
 from heatloop.bridge.url import parse_url
-from heatloop.errors import InputError
+from heatloop.core.errors import InputError
 from tests.bridge.samples import GATEWAY, end, measurement
 
 

@@ -5,10 +5,10 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from heatloop import formats
 from heatloop.bridge import handshake, wire
 from heatloop.bridge.points import MEASUREMENT_VERSION
 from heatloop.bridge.url import parse_url
+from heatloop.core.io import formats
 from tests.bridge import samples
 from tests.bridge.samples import GATEWAY, answer, local, measurement, pass_on
 from tests.servers import Mosquitto, until

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
 
-from heatloop import extras
+from heatloop.core import extras
 from tests.series import published
 from tests.series.samples import clear_sky_w_m2, write_dwd_solar
 

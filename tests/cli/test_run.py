@@ -86,7 +86,7 @@ def test_the_rules_and_the_twin_s_side_load_no_solver(tmp_path):
     code = "import sys, heatloop as h; h.run(h.Scenario(controller='rules', days=0.02))"
     command = [sys.executable, "-c", f"{code}; print(*sys.modules)"]
     loaded = set(subprocess.check_output(command, cwd=tmp_path, text=True).split())
-    assert "heatloop.loop.twin_side" in loaded
+    assert "heatloop.runtime.realtime.twin_run" in loaded
     assert not {"pyomo", "sklearn"} & loaded
 
 

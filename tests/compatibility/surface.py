@@ -15,6 +15,7 @@ from heatloop.bridge.mapping import MappingFile
 from heatloop.bridge.url import PORTS
 from heatloop.cli import app
 from heatloop.controller.methods import CONTROLLERS
+from heatloop.core.io.tomlfile import Table
 from heatloop.forecast.names import MODELS
 from heatloop.optimize.blackbox.methods import METHODS
 from heatloop.optimize.settings import Settings
@@ -23,7 +24,6 @@ from heatloop.plant.file import PRESETS
 from heatloop.plant.plant import Plant
 from heatloop.study.grid.file import StudyFile
 from heatloop.study.sizing.file import SizingFile
-from heatloop.tomlfile import Table
 
 LIST, SAMPLES = Path(__file__).with_name("public.txt"), Path(__file__).with_name("version1")
 FILES = {

@@ -9,17 +9,18 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from heatloop import formats, load_plant, load_scenario
+from heatloop import load_plant, load_scenario
 from heatloop.bridge import wire
 from heatloop.bridge.mapping import addresses_for
+from heatloop.core.io import formats
+from heatloop.core.io.tomlfile import undotted
 from heatloop.plant.changes import changed
-from heatloop.record.influx.points import Points
-from heatloop.record.influx.spool import spool_folder
-from heatloop.record.influx.target import LOCAL_URL, Target
-from heatloop.record.report import write_report
-from heatloop.record.report.recorded import Recording
+from heatloop.results.influx.points import Points
+from heatloop.results.influx.spool import spool_folder
+from heatloop.results.influx.target import LOCAL_URL, Target
+from heatloop.results.report import write_report
+from heatloop.results.report.recorded import RunReader
 from heatloop.study.sizing.problem import read_sizing
-from heatloop.tomlfile import undotted
 from tests.compatibility.surface import SAMPLES
 
 SPOOL = next(SAMPLES.glob("spool/*")).relative_to(SAMPLES)
@@ -62,7 +63,7 @@ def test_a_plant_file_and_a_scenario_mean_what_they_meant():
 
 
 def test_a_run_folder_is_read_and_shown_whole():
-    run, rows = Recording(Path("run")).read(), pd.read_csv("run/timeseries.csv", index_col="time")
+    run, rows = RunReader(Path("run")).read(), pd.read_csv("run/timeseries.csv", index_col="time")
     assert run.means[rows.columns].to_numpy() == pytest.approx(rows.to_numpy())
     write_report(Path("run"))
     assert f"{run.summary['cost_eur']:.2f} EUR" in Path("run/report.html").read_text("utf-8")
@@ -148,7 +149,7 @@ def test_a_sizing_file_is_read():
     ],
 )
 def test_a_newer_file_is_refused_by_name(heatloop, monkeypatch, file, command):
-    monkeypatch.setattr("heatloop.record.influx.shipper.require_access", pytest.fail)
+    monkeypatch.setattr("heatloop.results.influx.shipper.require_access", pytest.fail)
     text = Path(file).read_text("utf-8")
     Path(file).write_text(re.sub(r"(format_version\W+)1", r"\g<1>99", text), "utf-8")
     status, _, err = heatloop(*command.split())

@@ -4,10 +4,10 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from heatloop.controller.decision import Source
-from heatloop.tomlfile import toml_text
-from tests.loop.samples import herzberg_with, simulate
+from heatloop.controller.decision import SetpointSource
+from heatloop.core.io.tomlfile import toml_text
 from tests.plant.samples import DAIRY, SOLAR_WASH, from_text, random_plant
+from tests.runtime.samples import herzberg_with, simulate
 from tests.series.samples import write_smard
 
 BOTH = pytest.mark.parametrize("controller", ["ipopt", "rules"])
@@ -15,7 +15,7 @@ SUPPLY = "process.supply_temp_c"
 
 
 def planned(steps):
-    return all(step.decision.source is Source.PLAN for step in steps)
+    return all(step.decision.source is SetpointSource.PLAN for step in steps)
 
 
 @pytest.mark.parametrize("controller", ["bo-ipopt", "ms-ipopt", "ipopt", "rules"])

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from heatloop import load_plant
-from heatloop.controller import planner
-from heatloop.controller.decision import Source
-from heatloop.loop.closing import figures_under
-from heatloop.loop.control import build_controller
-from heatloop.optimize.process import Effort
-from tests.loop.ranges import closed_loop, small_plant
-from tests.loop.samples import inputs_for, simulate
+from heatloop.controller.decision import SetpointSource
+from heatloop.controller.mpc import planner
+from heatloop.optimize.nlp.process import IterationBudget
+from heatloop.runtime.controllers import build_controller
+from heatloop.runtime.run_completion import figures_under
+from tests.runtime.ranges import closed_loop, small_plant
+from tests.runtime.samples import inputs_for, simulate
 from tests.series.samples import write_smard
 
 BOTH = pytest.mark.parametrize("controller", ["rules", "ipopt"])
@@ -74,7 +74,7 @@ def test_a_supply_tank_of_minutes_is_held_as_well_as_under_the_rules():
 @pytest.fixture
 def hasty(monkeypatch):
     """Pumps of twenty times the size, and a first run that is cut short near its steady guess."""
-    monkeypatch.setattr(planner, "COUNTED", planner.Conduct(first=Effort(1, settle=True)))
+    monkeypatch.setattr(planner, "COUNTED", planner.Conduct(first=IterationBudget(1, settle=True)))
     loops = load_plant("herzberg").commanded_loops()
     changes = {f"{loop}.max_kg_s": 20 * kg_s for loop, kg_s in loops.items()}
     return {"controller": "ipopt", "forecast": "persistence", "set": changes}
@@ -82,15 +82,15 @@ def hasty(monkeypatch):
 
 def test_an_unconverged_plan_that_wastes_power_is_solved_again(hasty, monkeypatch):
     rows, (step,) = simulate(1, **hasty)
-    assert (step.decision.source, len(step.decision.search.runs)) == (Source.PLAN, 2)
+    assert (step.decision.source, len(step.decision.search.runs)) == (SetpointSource.PLAN, 2)
     assert rows["pumps.power_kw"].max() < 2
     monkeypatch.setattr(planner, "PLAINLY_WORSE", np.inf)
     assert simulate(1, **hasty)[0]["pumps.power_kw"].max() > 20
 
 
 def test_if_that_brings_nothing_the_rules_take_the_step(hasty, monkeypatch):
-    monkeypatch.setattr(planner, "PATIENT", planner.Conduct(first=Effort(1)))
+    monkeypatch.setattr(planner, "PATIENT", planner.Conduct(first=IterationBudget(1)))
     rows, (step,) = simulate(1, **hasty)
-    assert (step.decision.source, step.decision.fallback) == (Source.RULES, True)
+    assert (step.decision.source, step.decision.fallback) == (SetpointSource.RULES, True)
     assert "plainly worse than the rules" in " ".join(step.decision.flags)
     assert rows["pumps.power_kw"].max() < 2

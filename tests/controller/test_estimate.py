@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from heatloop.controller.estimate import Estimator
-from heatloop.controller.layers import regroup
+from heatloop.components.tank.smooth import regroup
+from heatloop.controller.estimation.estimator import Estimator
+from heatloop.core.timebase import STEP
 from heatloop.plant.file import load_plant
-from heatloop.timebase import STEP
 
 PLANT, NOW = load_plant("herzberg"), pd.Timestamp("2025-06-02", tz="UTC")
 SLOPE = {

@@ -10,13 +10,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from heatloop.controller.decision import Source
-from heatloop.loop.control import build_controller
-from heatloop.loop.simulation import Simulation
-from heatloop.optimize.problem import Point
-from heatloop.optimize.process import LocalResult, SolverProcess
-from heatloop.plant.signals import GHI, SPOT, Direction
-from tests.loop.samples import inputs_for
+from heatloop.controller.decision import SetpointSource
+from heatloop.core.signals import GHI, SPOT, Direction
+from heatloop.optimize.nlp.problem import Point
+from heatloop.optimize.nlp.process import LocalResult, SolverProcess
+from heatloop.runtime.controllers import build_controller
+from heatloop.runtime.simulation import Simulation
+from tests.runtime.samples import inputs_for
 from tests.series.samples import write_smard
 
 
@@ -63,14 +63,14 @@ def test_after_a_hang_or_crash_the_previous_plan_goes_out_and_the_next_solve_is_
 
     failed = rig.step(fate)
 
-    assert (failed.source, failed.fallback) == (Source.PREVIOUS_PLAN, True)
+    assert (failed.source, failed.fallback) == (SetpointSource.PREVIOUS_PLAN, True)
     assert failed.flags == [f"no feasible plan: {why}"]
     sent, (planned, _) = dict(failed.setpoints.values), plan.at(failed.setpoints.time)
     trimmed = "sink3.flow_set_kg_s"  # to the planned heat
     assert 0.85 < sent.pop(trimmed) / planned.pop(trimmed) <= 1
     assert sent == pytest.approx(planned, abs=0.05)
     following = rig.step()
-    assert (following.source, following.fallback) == (Source.PLAN, False)
+    assert (following.source, following.fallback) == (SetpointSource.PLAN, False)
     assert len(following.search.runs) == 2
 
 
@@ -79,7 +79,7 @@ def test_one_hanging_process_does_not_cost_the_other_its_plan(rig):
     rig.controller.prepare(rig.plant.time)
     os.kill(rig.controller.planner.pool.pids[1], signal.SIGSTOP)
     decision = rig.controller.decide(rig.plant.measure(), time.monotonic())
-    assert decision.source is Source.PLAN
+    assert decision.source is SetpointSource.PLAN
     assert "Deadline_Passed" in [run.status for run in decision.search.runs]
 
 
@@ -90,34 +90,37 @@ def test_nan_results_lead_to_the_previous_plan_and_after_an_hour_to_the_rules(ri
     with monkeypatch.context() as patch:
         patch.setattr(SolverProcess, "_solve", nan)
         first = rig.step()  # there is no plan yet
-    assert (first.source, first.flags) == (Source.RULES, ["no feasible plan: solve succeeded"])
-    assert rig.step().source is Source.PLAN
+    assert (first.source, first.flags) == (
+        SetpointSource.RULES,
+        ["no feasible plan: solve succeeded"],
+    )
+    assert rig.step().source is SetpointSource.PLAN
     with monkeypatch.context() as patch:
         patch.setattr(SolverProcess, "_solve", nan)
         sources = [rig.step().source for _ in range(6)]
-    assert sources == 4 * [Source.PREVIOUS_PLAN] + 2 * [Source.RULES]
-    assert rig.step().source is Source.PLAN
+    assert sources == 4 * [SetpointSource.PREVIOUS_PLAN] + 2 * [SetpointSource.RULES]
+    assert rig.step().source is SetpointSource.PLAN
 
 
 def test_an_exception_while_planning_is_a_fallback(rig, monkeypatch):
-    monkeypatch.setattr("heatloop.controller.planner.search", lambda *_: 1 / 0)
+    monkeypatch.setattr("heatloop.controller.mpc.planner.search", lambda *_: 1 / 0)
     decision = rig.step()
     assert (decision.source, decision.flags) == (
-        Source.RULES,
+        SetpointSource.RULES,
         ["planning failed: ZeroDivisionError"],
     )
 
 
 def test_a_deadline_too_short_for_any_solve_still_gets_setpoints():
     with closing(Rig(deadline=1e-4)) as rig:
-        assert [rig.step().source for _ in range(2)] == [Source.RULES] * 2
+        assert [rig.step().source for _ in range(2)] == [SetpointSource.RULES] * 2
 
 
 @pytest.mark.parametrize("bad", [math.nan, math.inf, None])
 def test_commands_stay_finite_when_every_reading_is_bad(rig, bad):
     rig.step()
     decision = rig.step(readings=lambda values: dict.fromkeys(values, bad))
-    assert decision.source is Source.PLAN
+    assert decision.source is SetpointSource.PLAN
     assert "tes3 lacks readings: estimating them" in decision.flags
 
 

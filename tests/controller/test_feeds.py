@@ -9,14 +9,14 @@ import numpy as np
 import pytest
 
 from heatloop import InputError, load_scenario
-from heatloop.controller.decision import Source
-from heatloop.loop.control import build_controller
-from heatloop.loop.inputs import read_known
-from heatloop.loop.simulation import Simulation
-from heatloop.loop.sources import refreshing
-from heatloop.plant.signals import GHI, SPOT
+from heatloop.controller.decision import SetpointSource
+from heatloop.core.signals import GHI, SPOT
+from heatloop.runtime.controllers import build_controller
+from heatloop.runtime.scenario.inputs import read_known
+from heatloop.runtime.scenario.sources import refreshing
+from heatloop.runtime.simulation import Simulation
 from heatloop.series.fetch import current, smard
-from tests.loop.samples import inputs_for
+from tests.runtime.samples import inputs_for
 from tests.series.samples import clear_sky_w_m2, write_dwd_solar, write_smard
 
 
@@ -33,7 +33,7 @@ class Alone:
         told = self._plant.measure()
         told = replace(told, values={name: v for name, v in told.values.items() if name != GHI})
         decision = self._controller.decide(told, time.monotonic())
-        assert decision.source is Source.PLAN
+        assert decision.source is SetpointSource.PLAN
         self._plant.advance(decision.setpoints.values)
         return decision
 

@@ -8,14 +8,15 @@ import pandas as pd
 import pytest
 
 from benchmarks.solver.dompc import DoMpcPlanner
-from heatloop.controller import planner, sums
 from heatloop.controller.horizon import Horizon
-from heatloop.controller.planner import FEASIBLE, Planner, Planning
-from heatloop.loop.control import build_controller
-from heatloop.loop.simulation import Simulation
-from heatloop.optimize.process import Effort
-from heatloop.timebase import STEP
-from tests.loop.samples import inputs_for
+from heatloop.controller.mpc import planner
+from heatloop.controller.mpc.nlp import auxiliary_variables
+from heatloop.controller.mpc.planner import FEASIBLE, MpcSettings, Planner
+from heatloop.core.timebase import STEP
+from heatloop.optimize.nlp.process import IterationBudget
+from heatloop.runtime.controllers import build_controller
+from heatloop.runtime.simulation import Simulation
+from tests.runtime.samples import inputs_for
 
 HORIZON = Horizon(8)
 
@@ -34,11 +35,11 @@ def posed():
 
 
 def planner_of(plant, method="ipopt"):
-    return Planner(plant, Planning(method, HORIZON, 0.5, 2, 2), np.random.default_rng(0))
+    return Planner(plant, MpcSettings(method, HORIZON, 0.5, 2, 2), np.random.default_rng(0))
 
 
 def test_a_new_start_is_carried_over_some_steps_and_then_given_up(posed, monkeypatch):
-    slow = planner.Conduct(first=planner.COUNTED.first, others=lambda runs: Effort(1))
+    slow = planner.Conduct(first=planner.COUNTED.first, others=lambda runs: IterationBudget(1))
     monkeypatch.setattr(planner, "COUNTED", slow)
     plant, (now, *rest) = posed
     ours, ages = planner_of(plant, "bo-ipopt"), []
@@ -69,7 +70,7 @@ def test_variables_for_long_sums_leave_the_optimum_as_it_is(posed, monkeypatch):
             return [ours.plan(*arguments)[1] for _ in range(3)][-1]
 
     usual = solved()
-    monkeypatch.setattr(sums, "LONG", 1)
+    monkeypatch.setattr(auxiliary_variables, "LONG", 1)
     shortened = solved()
     assert len(shortened.best.x) > len(usual.best.x)
     assert shortened.objective == pytest.approx(usual.objective, abs=0.01)

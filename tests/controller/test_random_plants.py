@@ -3,12 +3,12 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from heatloop.controller.estimate import Estimator
+from heatloop.controller.estimation.estimator import Estimator
 from heatloop.controller.horizon import Horizon
-from heatloop.controller.planner import Planner, Planning
-from heatloop.controller.rules import Rules
-from heatloop.loop.inputs import DEMO_START
+from heatloop.controller.mpc.planner import MpcSettings, Planner
+from heatloop.controller.rules.sequences import Rules
 from heatloop.plant.changes import changed
+from heatloop.runtime.scenario.inputs import DEMO_START
 from tests.plant.samples import random_plant
 from tests.twin.rig import Rig, balance_error_share, conditions, out_of_range
 
@@ -22,7 +22,7 @@ def test_a_random_plant_gets_a_finite_plan_and_conserves_energy_under_it(seed):
     estimate = estimator.update(DEMO_START, readings)
     assert np.isfinite(list(rules.setpoints(estimate, {}).values())).all()
 
-    planner = Planner(plant, Planning("ipopt", Horizon(8), 0.5, 1, 1), np.random.default_rng(0))
+    planner = Planner(plant, MpcSettings("ipopt", Horizon(8), 0.5, 1, 1), np.random.default_rng(0))
     with closing(planner.pool):
         planner.pool.prepare()
         plan, _ = planner.plan(DEMO_START, estimate.state, ahead, {})

@@ -6,8 +6,8 @@ import pytest
 
 import heatloop
 from heatloop.plant.grid import Grid
-from heatloop.record.peak import Peak
-from tests.loop.samples import simulate
+from heatloop.results.kpi.peak import Peak
+from tests.runtime.samples import simulate
 from tests.series.samples import write_smard
 
 PLANT = """

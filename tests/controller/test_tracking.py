@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 
-from heatloop.controller import kalman
-from heatloop.controller.drift import Drift
-from heatloop.controller.estimate import Estimator
-from heatloop.loop.inputs import DEMO_START
+from heatloop.controller.estimation import kalman
+from heatloop.controller.estimation.drift import DriftEstimator
+from heatloop.controller.estimation.estimator import Estimator
+from heatloop.core.timebase import STEP
+from heatloop.runtime.scenario.inputs import DEMO_START
 from heatloop.series.conditions import at_step
-from heatloop.timebase import STEP
 from heatloop.twin.sensors import Sensors
-from tests.loop.samples import inputs_for, simulate
+from tests.runtime.samples import inputs_for, simulate
 from tests.twin.rig import Rig
 
 SPARSE = {"set": {"*.sensor_layers": [1, 6, 12]}, "controller": "rules"}
@@ -58,7 +58,7 @@ def test_slow_mismatch_is_tracked(cop, optical, duty):
     differs = {"hp.cop_factor": cop, "collector.optical_share": 0.715 * optical}
     twin = {"set": differs | {"process.duty_kw": 33 * duty}}
     known, (_, done) = inputs_for(384), simulate(384, controller="rules", twin=twin)
-    drift = Drift(known.plant)
+    drift = DriftEstimator(known.plant)
     for k, step in enumerate(done[1:]):
         drift.observe(step.measurement.values, at_step(known.conditions, k))
     factors = drift.corrected(dict.fromkeys(known.conditions, 1.0))

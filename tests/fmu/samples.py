@@ -9,7 +9,7 @@ from pathlib import Path
 import casadi as ca
 import fmpy
 
-from tests.loop.samples import herzberg_with
+from tests.runtime.samples import herzberg_with
 
 MODELS, HEADERS = Path(__file__).with_name("models"), Path(fmpy.__file__).with_name("c-code")
 

@@ -11,10 +11,10 @@ from fmpy.fmi1 import FMICallException
 from fmpy.validation import validate_fmu
 
 from heatloop import load_plant
+from heatloop.core.signals import BUY, CO2, GHI, SELL, Direction
 from heatloop.fmu.export.package import build_fmu
-from heatloop.plant.signals import BUY, CO2, GHI, SELL, Direction
 from tests.fmu.samples import HEADERS, MODELS, unzipped
-from tests.loop.samples import herzberg_with
+from tests.runtime.samples import herzberg_with
 from tests.twin.rig import Rig
 
 TOP = "tes3.layer1_temp_c"

@@ -7,10 +7,10 @@ import zipfile
 import pytest
 
 from heatloop import InputError, load_plant
-from heatloop.fmu import archive
-from heatloop.fmu.archive import Archive
+from heatloop.fmu.importer import archive
+from heatloop.fmu.importer.archive import Archive
+from heatloop.fmu.importer.units import UNITS, conversion, find_unit
 from heatloop.fmu.ports import ports_of
-from heatloop.fmu.units import UNITS, conversion, find_unit
 from tests.fmu import samples
 from tests.fmu.samples import HEAT_PUMP, plant_with, unzipped, zipped
 from tests.test_docs import page

@@ -16,10 +16,10 @@ from heatloop import InputError, RunError, Scenario
 from heatloop.bridge.settings import LinkSettings
 from heatloop.bridge.transports import describe_end, open_controller_link
 from heatloop.bridge.url import parse_url
-from heatloop.loop.inputs import read_inputs, read_plant
-from heatloop.loop.simulation import Simulation
-from heatloop.loop.twin_side import Partner, run_twin
-from heatloop.record.report.live import Follower
+from heatloop.results.report.live import Follower
+from heatloop.runtime.realtime.twin_run import Partner, run_twin
+from heatloop.runtime.scenario.inputs import read_inputs, read_plant
+from heatloop.runtime.simulation import Simulation
 from tests.bridge.samples import answer, local
 from tests.fmu.samples import unzipped, zipped
 from tests.grafana import assert_every_panel_has_rows

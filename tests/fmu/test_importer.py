@@ -9,10 +9,10 @@ import pandas as pd
 import pytest
 
 from heatloop import InputError, RunError, Scenario, load_plant
-from heatloop.fmu.model import Model
-from heatloop.loop.inputs import read_inputs, read_plant
-from heatloop.loop.simulation import Simulation
-from heatloop.plant.fmu import Fmu
+from heatloop.components.protocol.fmu_keys import Fmu
+from heatloop.fmu.importer.model import FmuModel
+from heatloop.runtime.scenario.inputs import read_inputs, read_plant
+from heatloop.runtime.simulation import Simulation
 from tests.fmu import samples
 from tests.fmu.test_foreign import edited
 
@@ -125,7 +125,7 @@ def test_a_parameter_must_be_an_item_or_fit_its_type(run, decay, tmp_path):
 def test_a_port_never_gives_an_enumeration_anything_else(decay):
     power = {"name": "x", "unit": "kW"}
     ports = {"enabled": "mode", "heat_kw": power, "power_kw": power}
-    with closing(Model(load_plant("herzberg"), "hp", Fmu(file=decay, variables=ports))) as model:
+    with closing(FmuModel(load_plant("herzberg"), "hp", Fmu(file=decay, variables=ports))) as model:
         model.start(np.ones(1), 30, 2)
         with pytest.raises(RunError, match="enabled is 0, but 'mode' takes 1 = off, 2 = low"):
             model.advance(np.zeros(1))

@@ -3,12 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from heatloop.core.timebase import STEP, step_index
 from heatloop.forecast import service
 from heatloop.forecast.outlook import WeatherOutlook
-from heatloop.forecast.score import Trial
-from heatloop.series.synthetic import synthetic_weather
-from heatloop.series.weather import Weather
-from heatloop.timebase import STEP, step_index
+from heatloop.forecast.score import ForecastTrial
+from heatloop.series.weather.files import Weather
+from heatloop.series.weather.synthetic import synthetic_weather
 from tests.series.samples import utc
 
 NOW = utc("2023-06-01 09:00")
@@ -21,7 +21,7 @@ LEADS = [0, 3, 7, 23]
 def test_its_errors_in_bremen(bremen, bremen_sun, waits_for_rows, limits_w_m2):
     """The targets are from quarter hours known as they end. A live feed is up to 5 min behind."""
     weather = bremen if waits_for_rows else replace(bremen, early=None)
-    trial = Trial(weather, bremen_sun, utc("2022-01-01"), 365 * 96)
+    trial = ForecastTrial(weather, bremen_sun, utc("2022-01-01"), 365 * 96)
     ours, persistence = trial.score("direct"), trial.score("persistence")
     np.testing.assert_array_less(ours.error_w_m2[LEADS], limits_w_m2)
     assert ours.skill_over(persistence).min() > 0
@@ -35,7 +35,7 @@ def test_with_little_history_and_irradiance_alone_it_still_beats_persistence(
     start = utc("2021-04-01")
     frame = bremen.frame.loc[start - days * 96 * STEP :].copy()
     frame.iloc[:, 1:] = np.nan
-    trial = Trial(Weather(frame, "Bremen"), bremen_sun, start, 90 * 96, every=5)
+    trial = ForecastTrial(Weather(frame, "Bremen"), bremen_sun, start, 90 * 96, every=5)
     ours = trial.score("direct")
     assert used in ours.used
     assert ours.skill_over(trial.score("persistence"))[LEADS[1:]].min() > 0

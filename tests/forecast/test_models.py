@@ -5,14 +5,14 @@ import pytest
 from sklearn.linear_model import LinearRegression
 from statsmodels.tsa.arima.model import ARIMA
 
-from heatloop.forecast import recursive, selection
-from heatloop.forecast.arima import Arima
+from heatloop.core.timebase import STEP
+from heatloop.forecast.models import recursive, selection
+from heatloop.forecast.models.arima import Arima
 from heatloop.forecast.names import PUBLISHED, lack_of
 from heatloop.forecast.outlook import WeatherOutlook
-from heatloop.forecast.score import Trial
+from heatloop.forecast.score import ForecastTrial
 from heatloop.series.steps import step_number
-from heatloop.series.synthetic import synthetic_weather
-from heatloop.timebase import STEP
+from heatloop.series.weather.synthetic import synthetic_weather
 from tests.series.samples import utc
 
 NOW = utc("2023-06-01 09:00")
@@ -81,7 +81,7 @@ def test_each_published_model_learns_something(bremen_sun, model):
         pytest.skip(lack)
     weather = synthetic_weather(bremen_sun, NOW, 5 * 96, 0)
     weather = replace(weather, frame=weather.frame.loc[NOW - 14 * 96 * STEP :])
-    trial = Trial(weather, bremen_sun, NOW, 5 * 96, every=5)
+    trial = ForecastTrial(weather, bremen_sun, NOW, 5 * 96, every=5)
     score = trial.score(model)
     assert "persistence" not in score.used
     assert score.error_w_m2[0] < 0.3 * trial.mean_w_m2
@@ -99,7 +99,9 @@ def test_errors_in_bremen_are_near_those_of_an_independent_implementation(
     bremen, bremen_sun, model, reference_w_m2, floor_share
 ):
     # The reference knows each quarter hour as it ends, also the row that reaches beyond it.
-    trial = Trial(replace(bremen, early=None), bremen_sun, utc("2022-01-01"), 365 * 96, every=5)
+    trial = ForecastTrial(
+        replace(bremen, early=None), bremen_sun, utc("2022-01-01"), 365 * 96, every=5
+    )
     errors = trial.score(model).error_w_m2[[0, 3, 7, 23]]
     np.testing.assert_array_less(errors / reference_w_m2, 1.05)
     np.testing.assert_array_less(floor_share, errors / reference_w_m2)  # too good: a leak

@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from heatloop.forecast import direct
+from heatloop.core.tables.hints import Hints
+from heatloop.core.timebase import STEP
 from heatloop.forecast.learning import learn
+from heatloop.forecast.models import direct
 from heatloop.forecast.names import MODELS, lack_of
 from heatloop.forecast.outlook import WeatherOutlook
-from heatloop.forecast.score import Trial
+from heatloop.forecast.score import ForecastTrial
 from heatloop.series.steps import step_number
-from heatloop.series.synthetic import synthetic_weather
-from heatloop.series.weather import read_weather
-from heatloop.sheets.hints import Hints
-from heatloop.timebase import STEP
+from heatloop.series.weather.files import read_weather
+from heatloop.series.weather.synthetic import synthetic_weather
 from tests.series.samples import utc
 
 NOON = utc("2023-06-01 12:00")
@@ -32,7 +32,7 @@ NAMES = {
 @pytest.fixture(autouse=True)
 def _early_training(monkeypatch):
     """Every row moves the first tree, so a few trees show a leak as well as many."""
-    monkeypatch.setattr(direct, "LEAST_DAYS", 5)
+    monkeypatch.setattr(direct, "MIN_DAYS", 5)
     monkeypatch.setitem(direct._TREES, "max_iter", 15)
 
 
@@ -92,7 +92,7 @@ def test_a_score_asks_many_times_at_once_and_each_sees_only_its_past(
 ):
     now = NOON + STEP
     whole, cut = whole_and_cut(tmp_path, rows, 10, now)
-    origins = Trial(whole, bremen_sun, now - 8 * STEP, 40).origins
+    origins = ForecastTrial(whole, bremen_sun, now - 8 * STEP, 40).origins
     many, one = (WeatherOutlook("persistence", bremen_sun, weather) for weather in (whole, cut))
     learnt = learn(model, many.past(origins[:1]))
     np.testing.assert_allclose(

@@ -3,11 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from heatloop.errors import InputError
-from heatloop.forecast import perfect, persistence, recursive, temperature
+from heatloop.core.errors import InputError
+from heatloop.core.timebase import STEP
+from heatloop.forecast import temperature
+from heatloop.forecast.models import perfect, persistence, recursive
 from heatloop.forecast.outlook import WeatherOutlook
-from heatloop.series.synthetic import synthetic_weather
-from heatloop.timebase import STEP
+from heatloop.series.weather.synthetic import synthetic_weather
 from tests.series.samples import utc
 
 NOW = utc("2023-06-01 09:00")

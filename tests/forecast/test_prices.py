@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from heatloop.core.timebase import STEP, step_index
 from heatloop.forecast.prices import AVERAGED, REPEATED, PriceOutlook
 from heatloop.series.prices import Prices
-from heatloop.timebase import STEP, step_index
 from tests.series.samples import utc
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 from statsmodels.api import OLS, add_constant
 
-from heatloop.forecast.selection import blocked_splits, significant
+from heatloop.forecast.models.selection import blocked_splits, significant
 
 
 def test_features_are_dropped_as_the_p_values_and_aic_of_statsmodels_say():

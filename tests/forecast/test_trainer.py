@@ -4,10 +4,10 @@ from contextlib import closing
 import numpy as np
 import pytest
 
+from heatloop.core.timebase import STEP
 from heatloop.forecast import learning, trainer
 from heatloop.forecast.outlook import WeatherOutlook
-from heatloop.series.synthetic import synthetic_weather
-from heatloop.timebase import STEP
+from heatloop.series.weather.synthetic import synthetic_weather
 from tests.series.samples import utc
 
 NOW = utc("2023-06-01 09:00")

@@ -3,7 +3,7 @@
 import numpy as np
 import pyomo.environ as pyo
 
-from heatloop.optimize.space import SearchSpace
+from heatloop.optimize.search.space import SearchSpace
 
 
 def hock_schittkowski_71():

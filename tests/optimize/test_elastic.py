@@ -8,12 +8,12 @@ import pytest
 
 from examples.steam_plant import steam_plant
 from heatloop.optimize import BoIpopt
-from heatloop.optimize.efforts import Efforts
-from heatloop.optimize.elastic import Elastic, Terms
-from heatloop.optimize.pool import WorkerPool
-from heatloop.optimize.problem import Problem
-from heatloop.optimize.process import Effort
-from heatloop.optimize.search import Conduct, Run, search
+from heatloop.optimize.nlp.elastic import Elastic, Terms
+from heatloop.optimize.nlp.pool import WorkerPool
+from heatloop.optimize.nlp.problem import Problem
+from heatloop.optimize.nlp.process import IterationBudget
+from heatloop.optimize.search.iteration_budget import BudgetPolicy
+from heatloop.optimize.search.multistart import SearchOptions, SolverRun, search
 from tests.optimize.samples import hock_schittkowski_71, styblinski_tang
 
 
@@ -30,9 +30,13 @@ def either_or():
 def test_a_run_through_it_ends_at_an_optimum_of_the_model_itself(model):
     problem = Problem(model())
     instance = problem.instance()
-    through = Effort(elastic=Elastic(instance, instance), terms=Terms(price=0.3, weight=1e3))
+    through = IterationBudget(
+        elastic=Elastic(instance, instance), terms=Terms(price=0.3, weight=1e3)
+    )
     with closing(WorkerPool(problem, 1)) as pool:
-        eased = search(instance, pool, None, problem.model_point(), conduct=Conduct(first=through))
+        eased = search(
+            instance, pool, None, problem.model_point(), conduct=SearchOptions(first=through)
+        )
         again = search(instance, pool, None, eased.best)
     assert [(run.status, run.elastic) for run in eased.runs] == [("Solve_Succeeded", True)]
     assert again.best.x == pytest.approx(eased.best.x, abs=1e-3)
@@ -47,12 +51,12 @@ def test_a_run_through_it_ends_at_an_optimum_of_the_model_itself(model):
 )
 def test_it_is_tried_where_runs_are_long_and_kept_if_it_shortens_them(plain, elastic, chosen):
     runs = [
-        Run("Solve_Succeeded", iterations, 0.0, True, 0.0, is_elastic)
+        SolverRun("Solve_Succeeded", iterations, 0.0, True, 0.0, is_elastic)
         for is_elastic, counts in ((False, plain), (True, elastic))
         for iterations in counts
     ]
     instance = Problem(either_or()).instance()
-    efforts = Efforts(np.random.default_rng(0), True, Elastic(instance, instance))
+    efforts = BudgetPolicy(np.random.default_rng(0), True, Elastic(instance, instance))
     assert bool(efforts(runs).elastic) is chosen
 
 

@@ -2,9 +2,9 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from heatloop.errors import InputError
-from heatloop.optimize.problem import Problem
-from heatloop.optimize.space import NEWTON_TOLERANCE, SearchSpace, Simulator
+from heatloop.core.errors import InputError
+from heatloop.optimize.nlp.problem import Problem
+from heatloop.optimize.search.space import NEWTON_TOLERANCE, SearchSpace, Simulator
 from tests.optimize.samples import hock_schittkowski_71
 
 

@@ -7,11 +7,11 @@ import numpy as np
 import psutil
 import pytest
 
-from heatloop.optimize.pool import WorkerPool
-from heatloop.optimize.problem import Point, Problem
-from heatloop.optimize.process import Effort
-from heatloop.optimize.search import Conduct, search
-from heatloop.optimize.starts import BayesianStarts, RandomStarts
+from heatloop.optimize.nlp.pool import WorkerPool
+from heatloop.optimize.nlp.problem import Point, Problem
+from heatloop.optimize.nlp.process import IterationBudget
+from heatloop.optimize.search.multistart import SearchOptions, search
+from heatloop.optimize.search.starts import BayesianStarts, RandomStarts
 from tests.optimize.samples import hock_schittkowski_71, rastrigin, styblinski_tang, whole_space
 
 
@@ -50,7 +50,7 @@ def test_the_search_leaves_a_local_optimum_and_repeats_exactly(kind):
 
         def run():
             starts = kind(whole_space(problem), np.random.default_rng(3))
-            return search(problem.instance(), pool, starts, problem.model_point(), most_runs=61)
+            return search(problem.instance(), pool, starts, problem.model_point(), max_runs=61)
 
         first, second = run(), run()
     assert first.runs[0].objective == pytest.approx(4 * -25.02945)
@@ -66,7 +66,7 @@ def test_bayesian_starts_find_better_optima_than_as_many_random_ones():
         def mean_best(kind):
             starts = (kind(whole_space(problem), np.random.default_rng(s)) for s in range(20, 26))
             return np.mean(
-                [search(problem.instance(), pool, s, most_runs=30).objective for s in starts]
+                [search(problem.instance(), pool, s, max_runs=30).objective for s in starts]
             )
 
         assert mean_best(BayesianStarts) < 0.75 * mean_best(RandomStarts)
@@ -84,7 +84,7 @@ def test_a_run_cut_short_is_settled_to_a_feasible_point():
     problem = Problem(hock_schittkowski_71())
     with closing(WorkerPool(problem, 1, settling_weight=10)) as pool:
         cut, settled = (
-            solve_once(problem, pool, conduct=Conduct(first=Effort(2, settle)))
+            solve_once(problem, pool, conduct=SearchOptions(first=IterationBudget(2, settle)))
             for settle in (False, True)
         )
     assert cut.best is None

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from heatloop.optimize import mixed
-from heatloop.optimize.lagrangian import AugmentedLagrangian
-from heatloop.optimize.problem import Point, Problem
-from heatloop.optimize.starts import BayesianStarts, RandomStarts
-from heatloop.optimize.surrogate import Surrogate, expected_improvement
+from heatloop.optimize.nlp.problem import Point, Problem
+from heatloop.optimize.search import mixed
+from heatloop.optimize.search.lagrangian import AugmentedLagrangian
+from heatloop.optimize.search.starts import BayesianStarts, RandomStarts
+from heatloop.optimize.search.surrogate import Surrogate, expected_improvement
 from tests.optimize.samples import hock_schittkowski_71, styblinski_tang, whole_space
 
 

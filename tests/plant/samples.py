@@ -4,8 +4,8 @@ import tomllib
 
 import numpy as np
 
+from heatloop.core.io.tomlfile import validate
 from heatloop.plant.plant import Plant
-from heatloop.tomlfile import validate
 
 DAIRY = """
 name = "dairy"

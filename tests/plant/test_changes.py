@@ -1,12 +1,12 @@
 import pytest
 
 from heatloop import InputError, load_plant, load_scenario, run
-from heatloop.loop.inputs import plant_of, read_inputs
+from heatloop.core.io.tomlfile import validate
 from heatloop.plant.changes import changed
 from heatloop.plant.plant import Plant
+from heatloop.runtime.scenario.inputs import plant_of, read_inputs
 from heatloop.study.grid.file import load_study
 from heatloop.study.grid.run import jobs_of
-from heatloop.tomlfile import validate
 
 PLANT = load_plant("herzberg")
 

@@ -6,20 +6,20 @@ from pathlib import Path
 
 import pytest
 
-from heatloop import formats
-from heatloop.plant.battery import Battery
+from heatloop.components.battery import Battery
+from heatloop.components.collector.model import Collector
+from heatloop.components.heat_pump.model import AirHeatPump, HeatPump
+from heatloop.components.heater import Boiler, ElectricHeater
+from heatloop.components.process.model import Heating, Process, Shift
+from heatloop.components.pv import PV
+from heatloop.components.tank.model import Tank, WasteHeat
+from heatloop.core.io import formats
 from heatloop.plant.changes import changed
-from heatloop.plant.collector import Collector
 from heatloop.plant.file import load_plant
 from heatloop.plant.grid import Grid
-from heatloop.plant.heat_pump import AirHeatPump, HeatPump
-from heatloop.plant.heater import Boiler, ElectricHeater
 from heatloop.plant.loops import Loop
 from heatloop.plant.plant import Plant
-from heatloop.plant.process import Heating, Process, Shift
-from heatloop.plant.pv import PV
 from heatloop.plant.site import Site
-from heatloop.plant.tank import Tank, WasteHeat
 from tests.twin.rig import Rig
 
 PAGE = (Path(__file__).parents[2] / "docs" / "plant-file.md").read_text(encoding="utf-8")

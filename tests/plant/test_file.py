@@ -1,9 +1,9 @@
 import pytest
 
-from heatloop import formats
-from heatloop.errors import InputError
+from heatloop.core.errors import InputError
+from heatloop.core.io import formats
+from heatloop.core.io.tomlfile import toml_text
 from heatloop.plant.file import PRESETS, load_plant
-from heatloop.tomlfile import toml_text
 from tests.plant.samples import DAIRY, dairy, random_plant, solar_wash
 
 SINK = "buffer.bottom -> hp.sink -> buffer.top"

@@ -2,8 +2,8 @@ import re
 
 import pytest
 
+from heatloop.core.signals import Direction, round_up
 from heatloop.plant.file import load_plant
-from heatloop.plant.signals import Direction, round_up
 from tests.plant.samples import DAIRY, from_text, random_plant, solar_wash
 
 HERZBERG = load_plant("herzberg")

@@ -3,8 +3,8 @@
 import pytest
 
 from heatloop.plant.site import Site
-from heatloop.series.sun import Sun
-from heatloop.series.weather import read_weather
+from heatloop.series.weather.files import read_weather
+from heatloop.series.weather.sun import Sun
 
 BREMEN = Site(latitude=53.05, longitude=8.80)
 

@@ -2,11 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from heatloop.errors import InputError
+from heatloop.core.errors import InputError
+from heatloop.core.tables.archive import texts_in
+from heatloop.core.tables.hints import Hints
 from heatloop.series.formats import dwd
-from heatloop.series.weather import read_weather
-from heatloop.sheets.archive import texts_in
-from heatloop.sheets.hints import Hints
+from heatloop.series.weather.files import read_weather
 from tests.series.samples import utc, write_dwd_solar
 
 TEXT = (

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from heatloop.errors import InputError, RunError
+from heatloop.core.errors import InputError, RunError
+from heatloop.core.tables.hints import Hints
 from heatloop.series.fetch import current, dwd, http, smard
 from heatloop.series.prices import read_prices
-from heatloop.series.weather import read_weather
-from heatloop.sheets.hints import Hints
+from heatloop.series.weather.files import read_weather
 from tests.series.samples import utc, write_dwd_metadata
 
 MONDAY = "2023-05-28 22:00"

@@ -8,11 +8,11 @@ import pandas as pd
 import pytest
 from pvlib.iotools import read_epw
 
-from heatloop.errors import InputError
+from heatloop.core.errors import InputError
+from heatloop.core.tables.hints import Hints
 from heatloop.series.formats.dwd_try import degrees_of
 from heatloop.series.prices import read_prices
-from heatloop.series.weather import complete_weather, read_weather
-from heatloop.sheets.hints import Hints
+from heatloop.series.weather.files import complete_weather, read_weather
 from tests.series import published
 from tests.series.published import PLACE, fair_hours
 from tests.series.samples import clear_sky_w_m2, utc, write_dwd_solar, write_smard

@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 
 from heatloop import load_plant
-from heatloop.errors import InputError
+from heatloop.core.errors import InputError
+from heatloop.core.tables.hints import Hints
 from heatloop.series.demand import read_demands
 from heatloop.series.prices import read_prices
-from heatloop.series.weather import read_weather
-from heatloop.sheets.hints import Hints
+from heatloop.series.weather.files import read_weather
 from tests.series.published import PLACE, fair_hours
 from tests.series.samples import utc
 

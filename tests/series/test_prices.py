@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from heatloop.errors import InputError
+from heatloop.core.errors import InputError
 from heatloop.series.prices import complete_prices, read_prices
 from tests.series.samples import utc, write_smard
 

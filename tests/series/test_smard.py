@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from heatloop.errors import InputError
+from heatloop.core.errors import InputError
 from heatloop.series.prices import read_prices
 from tests.series.samples import utc, write_smard
 

@@ -13,10 +13,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from heatloop.errors import InputError
+from heatloop.core.errors import InputError
+from heatloop.core.tables.hints import Hints
 from heatloop.series.recognise import findings
 from heatloop.series.survey import survey
-from heatloop.sheets.hints import Hints
 from tests.series import published
 from tests.series.samples import utc, write_dwd_solar, write_smard
 

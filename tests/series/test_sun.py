@@ -7,7 +7,7 @@ from pvlib import irradiance
 from pvlib.location import Location
 
 from heatloop.plant.site import Site
-from heatloop.series.sun import Sun, on_plane
+from heatloop.series.weather.sun import Sun, on_plane
 from tests.series.bremen import BREMEN
 from tests.series.samples import utc
 

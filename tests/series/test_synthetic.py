@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 from heatloop.plant.site import Site
-from heatloop.series.sun import Sun
-from heatloop.series.synthetic import synthetic_weather
-from heatloop.series.weather import complete_weather
+from heatloop.series.weather.files import complete_weather
+from heatloop.series.weather.sun import Sun
+from heatloop.series.weather.synthetic import synthetic_weather
 from tests.series.samples import utc
 
 START = utc("2023-06-01")

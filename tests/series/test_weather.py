@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 from pvlib.solarposition import spa_python
 
-from heatloop.errors import InputError
-from heatloop.series.weather import complete_weather, read_weather
+from heatloop.core.errors import InputError
+from heatloop.series.weather.files import complete_weather, read_weather
 from tests.series.bremen import BREMEN
 from tests.series.samples import (
     clear_sky_w_m2,

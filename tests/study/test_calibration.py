@@ -7,10 +7,10 @@ import pytest
 
 import heatloop
 from heatloop import InputError, load_plant
-from heatloop.sheets.hints import Hints
-from heatloop.study.calibration import calibrate
-from heatloop.study.fitting import Parameter, fit
-from heatloop.study.log import load_log
+from heatloop.core.tables.hints import Hints
+from heatloop.study.calibration.calibrate import calibrate
+from heatloop.study.calibration.fitting import Parameter, fit
+from heatloop.study.calibration.log import load_log
 
 PLANT = load_plant("herzberg")
 TRUE = {"hp.cop_factor": 0.85, "collector.optical_share": 0.62, "tes*.loss_w_m2_k": 0.86}

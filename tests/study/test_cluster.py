@@ -15,7 +15,7 @@ from heatloop.bridge.url import free_port
 from heatloop.study.grid.file import load_study
 from heatloop.study.grid.run import jobs_of, run_study
 from heatloop.study.jobs.pool import open_pool
-from heatloop.study.ledger import Ledger
+from heatloop.study.result_cache import ResultCache
 from tests.dask import dask_cluster
 from tests.series.samples import write_smard
 from tests.servers import until
@@ -46,7 +46,7 @@ def test_with_no_shared_files_and_a_lost_worker_the_results_are_the_local_ones(h
 
         with closing(open_pool(address)) as pool:
             assert pool.cores == 2
-            ledger = Ledger(tmp_path / "remote", "study", False)
+            ledger = ResultCache(tmp_path / "remote", "study", False)
             run_study(study, jobs, ledger, pool, lose_a_busy_worker)
             assert pool.cores == 1
         assert orphans

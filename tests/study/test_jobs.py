@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 from heatloop import InputError, load_scenario
-from heatloop.study.jobs import parcel
+from heatloop.study.jobs import input_bundle
 from heatloop.study.jobs.job import Packer
 from heatloop.study.jobs.pool import LocalPool, outcomes
 from tests.fmu.samples import plant_with
@@ -74,15 +74,15 @@ def test_a_folder_travels_whole_up_to_a_limit(tmp_path, monkeypatch):
     (source := tmp_path / "dwd").mkdir()
     for name in ("a.txt", "b.txt", ".hidden"):
         (source / name).write_bytes(name.encode() * 150_000)
-    copy = parcel.Parcel.of(source).unpack(tmp_path / "there")
+    copy = input_bundle.InputBundle.of(source).unpack(tmp_path / "there")
     assert copy.name == "dwd"
     assert {f.name: f.read_bytes()[:5] for f in copy.iterdir()} == {
         "a.txt": b"a.txt",
         "b.txt": b"b.txt",
     }
-    monkeypatch.setattr(parcel, "LIMIT_MB", 1)
+    monkeypatch.setattr(input_bundle, "LIMIT_MB", 1)
     with pytest.raises(InputError, match="larger than the limit of 1 MB"):
-        parcel.Parcel.of(source)
+        input_bundle.InputBundle.of(source)
 
 
 def test_the_fmus_of_a_plant_travel_too(tmp_path):

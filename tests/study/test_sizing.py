@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from heatloop import InputError, load_plant, load_scenario
-from heatloop.loop.inputs import read_inputs
-from heatloop.plant.signals import AIR_TEMP, BUY, CO2, GHI
+from heatloop.core.signals import AIR_TEMP, BUY, CO2, GHI
+from heatloop.runtime.scenario.inputs import read_inputs
 from heatloop.study.sizing.costs import Costs, costs_of
 from heatloop.study.sizing.days import Stretch, representative_days, unused_weeks
 from heatloop.study.sizing.designs import Designs

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from heatloop.plant import signals, water
-from heatloop.plant.component import SunFacing
+from heatloop.components.base import SunFacing
+from heatloop.components.process.model import Process
+from heatloop.core import signals, water
+from heatloop.core.signals import Direction
 from heatloop.plant.plant import Plant
-from heatloop.plant.process import Process
-from heatloop.plant.signals import Direction
-from heatloop.twin.twin import Twin
+from heatloop.twin.twin import NativeTwin
 
 HUGE = {"volume_m3": 1e6, "layers": 1, "loss_w_m2_k": 0}
 """A tank whose temperature stays put."""
@@ -33,7 +33,7 @@ class Rig:
     """Setpoints start at their lowest, and every input keeps its value until it is changed."""
 
     def __init__(self, plant, step_s=30.0, **weather):
-        self.twin = Twin(plant, conditions(plant, **weather), step_s)
+        self.twin = NativeTwin(plant, conditions(plant, **weather), step_s)
         self.inputs = plant.idle_setpoints() | conditions(plant, **weather)
 
     def run(self, minutes, changes=()):

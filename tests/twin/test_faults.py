@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from heatloop import InputError
-from tests.loop.samples import simulate
+from tests.runtime.samples import simulate
 
 
 def run(**fault):

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from heatloop.plant.signals import Direction, Signal
+from heatloop.core.signals import Direction, Signal
 from heatloop.twin.sensors import Sensors
 
 TRUTH = {

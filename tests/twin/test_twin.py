@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from heatloop.errors import InputError
+from heatloop.core.errors import InputError
 from heatloop.plant.file import load_plant
 from heatloop.twin.dynamics import Dynamics
 from tests.plant.samples import dairy, random_plant, solar_wash

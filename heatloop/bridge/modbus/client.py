@@ -7,14 +7,14 @@ from threading import Event, Thread
 from pymodbus import ModbusException
 from pymodbus.client import ModbusTcpClient
 
-from heatloop.bridge.end import End
+from heatloop.bridge.endpoint import Endpoint
 from heatloop.bridge.handshake import Assembly, setpoint_points
 from heatloop.bridge.link import RECONNECT_S, Link
 from heatloop.bridge.modbus import registers
 from heatloop.bridge.modbus.registers import blocks, pack, span, unpack
 from heatloop.bridge.points import MEASUREMENT_SEQ, SETPOINT_SEQ
-from heatloop.plant.messages import Measurement, Setpoints
-from heatloop.plant.signals import Values
+from heatloop.core.messages import Measurement, Setpoints
+from heatloop.core.signals import Values
 
 FIRST_PAUSE_S = 0.002
 """A twin in lock-step is ready at once, so after an answer the pauses grow from this."""
@@ -23,7 +23,7 @@ FIRST_PAUSE_S = 0.002
 class ModbusClient(Link[Setpoints, Measurement]):
     """It polls `seq`, and reads the rest when that has changed."""
 
-    def __init__(self, end: End, read_only: bool) -> None:
+    def __init__(self, end: Endpoint, read_only: bool) -> None:
         super().__init__(str(end.url))
         self._end, self._read_only, self._addresses = end, read_only, end.addresses
         self._assembly = Assembly(self, end.addresses)
@@ -83,7 +83,7 @@ class ModbusClient(Link[Setpoints, Measurement]):
         if seq == self._seq:
             return
         values: Values = {}
-        for block in blocks(measured, measured, registers.MOST_READ):
+        for block in blocks(measured, measured, registers.MAX_READ):
             values |= self._read(block)
         # If `seq` has moved on meanwhile, the values are of two measurements.
         if not counted or self._read([MEASUREMENT_SEQ])[MEASUREMENT_SEQ] == seq:
@@ -110,7 +110,7 @@ class ModbusClient(Link[Setpoints, Measurement]):
     def _write(self, values: Values) -> None:
         """`seq` goes last, and only if the server has taken all else."""
         points, order = self._addresses.commanded, self._addresses.word_order
-        runs = blocks(points, values.keys() - {SETPOINT_SEQ}, registers.MOST_WRITTEN)
+        runs = blocks(points, values.keys() - {SETPOINT_SEQ}, registers.MAX_WRITTEN)
         for block in (*runs, *([[SETPOINT_SEQ]] if SETPOINT_SEQ in values else [])):
             data = [word for name in block for word in pack(points[name], values[name], order)]
             first = span(points[block[0]]).start

@@ -5,26 +5,28 @@ import struct
 from collections.abc import Iterable, Mapping, Sequence
 
 from heatloop.bridge.mapping import words
-from heatloop.bridge.points import FORMATS, Point
+from heatloop.bridge.points import FORMATS, DataPoint
 
-MOST_READ, MOST_WRITTEN = 125, 123
+MAX_READ, MAX_WRITTEN = 125, 123
 """Registers in one request, by the protocol."""
 _LARGEST_FLOAT32 = 3.4e38
 
 
-def missing_raw(point: Point) -> float:
+def missing_raw(point: DataPoint) -> float:
     """A whole type has no NaN. The end of its range that lies further from zero stands for it."""
     return max(point.limits, key=abs) if point.is_whole else math.nan
 
 
-def pack(point: Point, value: float, word_order: str) -> list[int]:
+def pack(point: DataPoint, value: float, word_order: str) -> list[int]:
     raw = point.to_raw(value) if abs(value) < _LARGEST_FLOAT32 else missing_raw(point)
     data = struct.pack(f">{FORMATS[point.type or 'float32']}", raw)
     registers = list(struct.unpack(f">{words(point)}H", data))
     return registers if word_order == "big" else registers[::-1]
 
 
-def unpack(point: Point, registers: Sequence[int], word_order: str, counter: bool = False) -> float:
+def unpack(
+    point: DataPoint, registers: Sequence[int], word_order: str, counter: bool = False
+) -> float:
     """A `counter` passes through every value of its type, so none means missing."""
     data = struct.pack(
         f">{words(point)}H", *(registers if word_order == "big" else registers[::-1])
@@ -33,12 +35,12 @@ def unpack(point: Point, registers: Sequence[int], word_order: str, counter: boo
     return math.nan if raw == missing_raw(point) and not counter else point.from_raw(raw)
 
 
-def span(point: Point) -> slice:
+def span(point: DataPoint) -> slice:
     first = point.address or 0
     return slice(first, first + words(point))
 
 
-def blocks(points: Mapping[str, Point], names: Iterable[str], most: int) -> list[list[str]]:
+def blocks(points: Mapping[str, DataPoint], names: Iterable[str], most: int) -> list[list[str]]:
     """Runs of neighbouring points that fit one request. A gap ends a run: a gateway may refuse
     to read it, and to write it would be worse."""
     runs: list[list[str]] = []

@@ -7,20 +7,20 @@ from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
 from heatloop.bridge.background import Background
-from heatloop.bridge.end import End
+from heatloop.bridge.endpoint import Endpoint
 from heatloop.bridge.handshake import Staging
 from heatloop.bridge.link import Link
 from heatloop.bridge.listening import check_listening
 from heatloop.bridge.modbus.registers import pack, span, unpack
 from heatloop.bridge.points import SETPOINT_SEQ
-from heatloop.plant.messages import Measurement, Setpoints
+from heatloop.core.messages import Measurement, Setpoints
 
 _READ_INPUT = 4
 _REGISTER_FUNCTIONS = (3, _READ_INPUT, 6, 16, 23)
 
 
 class ModbusServer(Link[Measurement, Setpoints]):
-    def __init__(self, end: End) -> None:
+    def __init__(self, end: Endpoint) -> None:
         super().__init__(str(end.url))
         check_listening(end.url, False, end.settings.allow_unauthenticated)
         self._addresses = addresses = end.addresses
@@ -49,7 +49,7 @@ class ModbusServer(Link[Measurement, Setpoints]):
         self._background.run(self._server.shutdown())
         self._background.close()
 
-    async def _start(self, end: End) -> ModbusTcpServer:
+    async def _start(self, end: Endpoint) -> ModbusTcpServer:
         def registers(table: str) -> list[SimData]:
             return [SimData(0, len(self._tables[table]), 0, DataType.REGISTERS)]
 

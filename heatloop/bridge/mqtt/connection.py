@@ -11,12 +11,12 @@ from typing import Any
 from paho.mqtt import client as paho
 from paho.mqtt.enums import CallbackAPIVersion
 
-from heatloop.bridge.end import End
+from heatloop.bridge.endpoint import Endpoint
 from heatloop.bridge.link import MAX_MESSAGE_BYTES, MAX_QUEUED, Link
 from heatloop.bridge.mqtt.topics import own_topic
 from heatloop.bridge.settings import LinkSettings
 from heatloop.bridge.wire import MalformedError
-from heatloop.errors import InputError
+from heatloop.core.errors import InputError
 
 QOS = 1
 ONLINE, OFFLINE = "online", "offline"
@@ -29,7 +29,7 @@ class Connection:
     def __init__(
         self,
         link: Link[Any, Any],
-        end: End,
+        end: Endpoint,
         side: str | None,
         topics: Iterable[str],
         on_message: Callable[[paho.MQTTMessage], None],

@@ -7,17 +7,17 @@ from threading import Event, Lock, Thread
 from paho.mqtt.client import MQTTMessage
 
 from heatloop.bridge import wire
-from heatloop.bridge.end import End
+from heatloop.bridge.endpoint import Endpoint
 from heatloop.bridge.handshake import Assembly, Staging, setpoint_points
 from heatloop.bridge.link import Link
 from heatloop.bridge.mqtt.connection import Connection
 from heatloop.bridge.mqtt.topics import GatewayTopics, own_topic
 from heatloop.bridge.points import MEASUREMENT_SEQ, MEASUREMENT_TIME
-from heatloop.plant.messages import Measurement, Setpoints
+from heatloop.core.messages import Measurement, Setpoints
 
 
 class MqttPlantLink(Link[Measurement, Setpoints]):
-    def __init__(self, end: End) -> None:
+    def __init__(self, end: Endpoint) -> None:
         super().__init__(str(end.url))
         self._end, self._broker, addresses = end, None, end.addresses
         if end.url.bare:
@@ -59,7 +59,7 @@ class MqttControllerLink(Link[Setpoints, Measurement]):
     """A gateway's values are collected as they come. Its `seq` or `time` says when they are
     complete; with neither, they are looked at every `poll_s`."""
 
-    def __init__(self, end: End, read_only: bool) -> None:
+    def __init__(self, end: Endpoint, read_only: bool) -> None:
         super().__init__(str(end.url))
         self._end, addresses = end, end.addresses
         self._measured, self._commanded = map(

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from heatloop.bridge import wire
-from heatloop.bridge.points import Point
-from heatloop.plant.signals import Values
-from heatloop.timebase import iso
+from heatloop.bridge.points import DataPoint
+from heatloop.core.signals import Values
+from heatloop.core.timebase import iso
 
 
 def own_topic(plant: str, leaf: str) -> str:
@@ -18,7 +18,7 @@ def own_topic(plant: str, leaf: str) -> str:
 class GatewayTopics:
     """One direction's points by topic. A payload is one value, or a JSON object of several."""
 
-    def __init__(self, points: Mapping[str, Point]) -> None:
+    def __init__(self, points: Mapping[str, DataPoint]) -> None:
         self._points = points
         self.names: dict[str, list[str]] = {}
         for name, point in points.items():
@@ -56,7 +56,7 @@ class GatewayTopics:
         return values
 
 
-def _value(name: str, point: Point, raw: Any) -> float:
+def _value(name: str, point: DataPoint, raw: Any) -> float:
     if point.type == "datetime":
         return wire.timestamp(raw, name).timestamp()
     if isinstance(raw, str | bool):  # gateways quote numbers, and send states as true and false

@@ -9,14 +9,14 @@ from asyncua import Client, ua
 from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
 
 from heatloop.bridge.background import Background
-from heatloop.bridge.end import End
+from heatloop.bridge.endpoint import Endpoint
 from heatloop.bridge.handshake import Assembly, setpoint_points
 from heatloop.bridge.link import RECONNECT_S, Link, RefusedError
 from heatloop.bridge.opcua.pki import Pki, first_of_chain
 from heatloop.bridge.opcua.values import from_data, node_id, parse_node, to_variant
 from heatloop.bridge.points import MEASUREMENT_SEQ, MEASUREMENT_VERSION, SETPOINT_SEQ
-from heatloop.plant.messages import Measurement, Setpoints
-from heatloop.plant.signals import SPOT, Values
+from heatloop.core.messages import Measurement, Setpoints
+from heatloop.core.signals import SPOT, Values
 
 NODES_A_CALL = 100
 """Small PLCs refuse larger requests."""
@@ -29,7 +29,7 @@ class OpcUaClient(Link[Setpoints, Measurement]):
     """A subscription to `seq` says when to read; a batched read every `poll_s` serves where there
     is none, and shows a server that has gone silent."""
 
-    def __init__(self, end: End, read_only: bool) -> None:
+    def __init__(self, end: Endpoint, read_only: bool) -> None:
         super().__init__(str(end.url))
         self._end, self._read_only = end, read_only
         self._points = {**end.addresses.measured, **end.addresses.commanded}

@@ -2,19 +2,19 @@
 
 from asyncua import Node, Server, ua
 
-from heatloop.bridge.end import End
+from heatloop.bridge.endpoint import Endpoint
 from heatloop.bridge.mapping import NAMESPACE
 from heatloop.bridge.opcua.values import VARIANT_TYPES, node_id, parse_node, to_variant
-from heatloop.bridge.points import HANDSHAKE, Point
-from heatloop.errors import InputError
-from heatloop.plant.signals import Signal
+from heatloop.bridge.points import HANDSHAKE, DataPoint
+from heatloop.core.errors import InputError
+from heatloop.core.signals import Signal
 
 _UNIT_CODES = {"°C": "CEL", "kW": "KWT", "kg/s": "KGS", "W/m²": "D54", "1": "C62"}
 """Of UNECE Recommendation 20, which has none for prices."""
-_MOST_NAMESPACES = 100
+_MAX_NAMESPACES = 100
 
 
-async def add_nodes(server: Server, end: End) -> dict[str, ua.NodeId]:
+async def add_nodes(server: Server, end: Endpoint) -> dict[str, ua.NodeId]:
     """Only setpoints are writable. All wait for their first value."""
     points = {**end.addresses.measured, **end.addresses.commanded}
     own = await server.register_namespace(NAMESPACE)
@@ -57,14 +57,14 @@ async def add_nodes(server: Server, end: End) -> dict[str, ua.NodeId]:
     return nodes
 
 
-async def _register(server: Server, points: dict[str, Point]) -> list[str]:
+async def _register(server: Server, points: dict[str, DataPoint]) -> list[str]:
     """The namespaces, with those that a mapping names by URI or by number."""
     for name, point in points.items():
         uri, node = parse_node(name, point)
         if uri:
             await server.register_namespace(uri)
         for index in range(
-            len(await server.get_namespace_array()), min(node.NamespaceIndex, _MOST_NAMESPACES) + 1
+            len(await server.get_namespace_array()), min(node.NamespaceIndex, _MAX_NAMESPACES) + 1
         ):
             await server.register_namespace(f"{NAMESPACE}:{index}")
     namespaces: list[str] = await server.get_namespace_array()
@@ -72,7 +72,7 @@ async def _register(server: Server, points: dict[str, Point]) -> list[str]:
 
 
 def _attributes(
-    name: str, point: Point, signal: Signal | None, writable: bool
+    name: str, point: DataPoint, signal: Signal | None, writable: bool
 ) -> ua.VariableAttributes:
     kind = VARIANT_TYPES[point.type or "float64"]
     access = ua.AccessLevel.CurrentRead.mask | (ua.AccessLevel.CurrentWrite.mask if writable else 0)
@@ -87,7 +87,7 @@ def _attributes(
     )
 
 
-async def _describe(node: Node, signal: Signal, point: Point) -> None:
+async def _describe(node: Node, signal: Signal, point: DataPoint) -> None:
     async def add(name: str, value: object, datatype: int) -> None:
         identifier = ua.NodeId(f"{signal.name}/{name}", node.nodeid.NamespaceIndex)
         await node.add_property(identifier, f"0:{name}", value, datatype=ua.NodeId(datatype))

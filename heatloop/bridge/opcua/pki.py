@@ -10,9 +10,9 @@ from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.serialization import Encoding
 
 from heatloop.bridge.opcua.certificate import alternative_names, defects, is_current, self_signed
-from heatloop.errors import InputError
+from heatloop.core.errors import InputError
 
-MOST_REJECTED = 50
+MAX_REJECTED = 50
 
 _log = logging.getLogger(__name__)
 
@@ -62,7 +62,7 @@ class Pki:
             return "it has no certificate"
         if peer not in self._trusted():
             kept = self._folder / "rejected" / f"{peer.fingerprint(hashes.SHA256()).hex()[:16]}.der"
-            if len(list(kept.parent.iterdir())) < MOST_REJECTED:
+            if len(list(kept.parent.iterdir())) < MAX_REJECTED:
                 kept.write_bytes(peer.public_bytes(Encoding.DER))
             trusted = self._folder / "trusted"
             return f"its certificate is not trusted; to trust it, move {kept} to {trusted}"

@@ -11,7 +11,7 @@ from asyncua.common.utils import ServiceError
 from asyncua.crypto.permission_rules import User, UserRole
 
 from heatloop.bridge.background import Background
-from heatloop.bridge.end import End
+from heatloop.bridge.endpoint import Endpoint
 from heatloop.bridge.handshake import Staging
 from heatloop.bridge.link import MAX_MESSAGE_BYTES, Link
 from heatloop.bridge.listening import check_listening
@@ -19,13 +19,13 @@ from heatloop.bridge.opcua.nodes import add_nodes
 from heatloop.bridge.opcua.pki import Pki
 from heatloop.bridge.opcua.values import VARIANT_TYPES, from_data, to_variant
 from heatloop.bridge.points import SETPOINT_SEQ
-from heatloop.plant.messages import Measurement, Setpoints
+from heatloop.core.messages import Measurement, Setpoints
 
 _GOOD, _FAILED = ua.StatusCode(), ua.StatusCode(ua.StatusCodes.BadSensorFailure)
 
 
 class OpcUaServer(Link[Measurement, Setpoints]):
-    def __init__(self, end: End) -> None:
+    def __init__(self, end: Endpoint) -> None:
         super().__init__(str(end.url))
         settings = end.settings
         check_listening(

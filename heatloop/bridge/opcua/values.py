@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 
 from asyncua import ua
 
-from heatloop.bridge.points import Point
-from heatloop.errors import InputError
+from heatloop.bridge.points import DataPoint
+from heatloop.core.errors import InputError
 
 VARIANT_TYPES = {
     "float32": ua.VariantType.Float,
@@ -21,7 +21,7 @@ VARIANT_TYPES = {
 _FRACTIONAL = (ua.VariantType.Float, ua.VariantType.Double)
 
 
-def parse_node(name: str, point: Point) -> tuple[str | None, ua.NodeId]:
+def parse_node(name: str, point: DataPoint) -> tuple[str | None, ua.NodeId]:
     """The namespace's URI, if the id starts with `nsu=`, and the id."""
     text, uri = point.node or "", None
     if text.startswith("nsu="):
@@ -34,7 +34,7 @@ def parse_node(name: str, point: Point) -> tuple[str | None, ua.NodeId]:
         ) from None
 
 
-def node_id(name: str, point: Point, namespaces: Sequence[str]) -> ua.NodeId | None:
+def node_id(name: str, point: DataPoint, namespaces: Sequence[str]) -> ua.NodeId | None:
     """None if the server does not have its namespace."""
     uri, node = parse_node(name, point)
     if uri is None:
@@ -44,14 +44,14 @@ def node_id(name: str, point: Point, namespaces: Sequence[str]) -> ua.NodeId | N
     )
 
 
-def to_variant(point: Point, value: float, kind: ua.VariantType) -> ua.Variant:
+def to_variant(point: DataPoint, value: float, kind: ua.VariantType) -> ua.Variant:
     if kind is ua.VariantType.DateTime:
         return ua.Variant(datetime.fromtimestamp(value, UTC), kind)
     raw = point.to_raw(value)
     return ua.Variant(float(raw) if kind in _FRACTIONAL else round(raw), kind)
 
 
-def from_data(point: Point, data: ua.DataValue) -> float:
+def from_data(point: DataPoint, data: ua.DataValue) -> float:
     """NaN unless the status is good and the value is a number or a time."""
     raw = data.Value.Value if data.Value and data.StatusCode and data.StatusCode.is_good() else None
     if isinstance(raw, datetime):

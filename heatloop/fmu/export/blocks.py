@@ -5,21 +5,21 @@ from dataclasses import dataclass, field, replace
 
 import casadi as ca
 
-from heatloop.fmu.ports import Port, Ports, ports_of
-from heatloop.plant import signals, water
+from heatloop.components.heat_pump.local_control import HeatPumpModel
+from heatloop.components.protocol.twin import Headroom, LoopInlet
+from heatloop.components.tank import dynamics as tanks
+from heatloop.core import signals, water
+from heatloop.core.numerics.maths import Number
+from heatloop.core.signals import AIR_TEMP, Direction
+from heatloop.core.water import Stream
+from heatloop.fmu.ports import FmuPort, FmuPorts, ports_of
 from heatloop.plant.hydraulics import TankStreams
 from heatloop.plant.loops import TANK_INLETS, TANK_OUTLETS
-from heatloop.plant.maths import Number
 from heatloop.plant.plant import Plant
-from heatloop.plant.signals import AIR_TEMP, Direction
-from heatloop.plant.water import Stream
-from heatloop.twin import tank as tanks
 from heatloop.twin.devices import CollectorPart
 from heatloop.twin.dynamics import Dynamics
 from heatloop.twin.faults import tripped
-from heatloop.twin.heat_pump import HeatPumpPart
-from heatloop.twin.part import Feed, Headroom
-from heatloop.twin.trace import State, Step
+from heatloop.twin.trace import StepFunction, TwinState
 
 Given = Mapping[str, Number]
 _NO_EFFECT = (signals.GHI, signals.BUY, signals.SELL, signals.CO2)
@@ -27,11 +27,11 @@ _NO_EFFECT = (signals.GHI, signals.BUY, signals.SELL, signals.CO2)
 
 @dataclass(frozen=True)
 class Block:
-    ports: Ports
-    initial: Callable[[Given], State]
+    ports: FmuPorts
+    initial: Callable[[Given], TwinState]
     """From the parameters and the first inputs."""
-    step: Step
-    parameters: dict[str, Port] = field(default_factory=dict)
+    step: StepFunction
+    parameters: dict[str, FmuPort] = field(default_factory=dict)
 
 
 def block_of(dynamics: Dynamics, component: str | None) -> Block:
@@ -39,30 +39,30 @@ def block_of(dynamics: Dynamics, component: str | None) -> Block:
     if component is None:
         return _plant(dynamics, ports)
     part = dynamics.parts.get(component)
-    if isinstance(part, HeatPumpPart):
+    if isinstance(part, HeatPumpModel):
         return _heat_pump(part, ports)
     if isinstance(part, CollectorPart):
         return _collector(part, ports)
     return _tank(dynamics.plant, component, ports)
 
 
-def _initial_temps(plant: Plant, tank: str, prefix: str = "") -> dict[str, Port]:
+def _initial_temps(plant: Plant, tank: str, prefix: str = "") -> dict[str, FmuPort]:
     return {
-        f"{prefix}layer{i}_initial_c": Port(f"first temperature of layer {i}", "°C", temp_c)
+        f"{prefix}layer{i}_initial_c": FmuPort(f"first temperature of layer {i}", "°C", temp_c)
         for i, temp_c in enumerate(plant.tanks[tank].initial_temps_c(), start=1)
     }
 
 
-def _plant(dynamics: Dynamics, ports: Ports) -> Block:
+def _plant(dynamics: Dynamics, ports: FmuPorts) -> Block:
     plant = dynamics.plant
     temps = {name: _initial_temps(plant, name, f"{name}.") for name in plant.tanks}
     setpoints = [s for s in plant.signals() if s.direction is Direction.SETPOINT]
 
-    def initial(given: Given) -> State:
+    def initial(given: Given) -> TwinState:
         temps_c = {name: [given[key] for key in keys] for name, keys in temps.items()}
         return dynamics.initial_state(given[AIR_TEMP], temps_c)
 
-    def step(state: State, inputs: Given, step_s: Number) -> tuple[State, Given]:
+    def step(state: TwinState, inputs: Given, step_s: Number) -> tuple[TwinState, Given]:
         limited = {s.name: ca.fmin(ca.fmax(inputs[s.name], s.min), s.max) for s in setpoints}
         return dynamics.step(state, {**inputs, **limited}, step_s)
 
@@ -71,10 +71,10 @@ def _plant(dynamics: Dynamics, ports: Ports) -> Block:
     return Block(replace(ports, inputs=inputs), initial, step, parameters)
 
 
-def _tank(plant: Plant, name: str, ports: Ports) -> Block:
+def _tank(plant: Plant, name: str, ports: FmuPorts) -> Block:
     tank, parameters = plant.tanks[name], _initial_temps(plant, name)
 
-    def step(state: State, inputs: Given, step_s: Number) -> tuple[State, Given]:
+    def step(state: TwinState, inputs: Given, step_s: Number) -> tuple[TwinState, Given]:
         entering = {
             side: [
                 Stream(inputs[f"{side}_in_kg_s"], water.enthalpy_kj_kg(inputs[f"{side}_in_temp_c"]))
@@ -95,8 +95,8 @@ def _tank(plant: Plant, name: str, ports: Ports) -> Block:
     )
 
 
-def _collector(part: CollectorPart, ports: Ports) -> Block:
-    def step(state: State, inputs: Given, step_s: Number) -> tuple[State, Given]:
+def _collector(part: CollectorPart, ports: FmuPorts) -> Block:
+    def step(state: TwinState, inputs: Given, step_s: Number) -> tuple[TwinState, Given]:
         stream = Stream(inputs["flow_kg_s"], water.enthalpy_kj_kg(inputs["inlet_temp_c"]))
         weather = {
             f"{part.name}.irradiance_w_m2": inputs["irradiance_w_m2"],
@@ -108,14 +108,14 @@ def _collector(part: CollectorPart, ports: Ports) -> Block:
     return Block(ports, lambda given: {"": part.initial_state(given["air_temp_c"])}, step)
 
 
-def _heat_pump(in_plant: HeatPumpPart, ports: Ports) -> Block:
+def _heat_pump(in_plant: HeatPumpModel, ports: FmuPorts) -> Block:
     """With one loop on each side."""
     part = replace(in_plant, loops=in_plant.unit.ports)
 
-    def step(state: State, inputs: Given, step_s: Number) -> tuple[State, Given]:
+    def step(state: TwinState, inputs: Given, step_s: Number) -> tuple[TwinState, Given]:
         feeds = {
             side: [
-                Feed(
+                LoopInlet(
                     side,
                     inputs["enabled"] * inputs[f"{side}_flow_set_kg_s"],
                     inputs["sink_max_kg_s"],
@@ -135,7 +135,7 @@ def _heat_pump(in_plant: HeatPumpPart, ports: Ports) -> Block:
         return {"": dict(response.state)}, {**response.outputs, **flows}
 
     temps = {
-        key: Port(f"{side} outlet temperature", "°C")
+        key: FmuPort(f"{side} outlet temperature", "°C")
         for side, key in (("sink", "outlet_temp_c"), ("source", "source_outlet_temp_c"))
     }
     return Block(

@@ -18,12 +18,12 @@ import casadi as ca
 import fmpy
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from heatloop.errors import InputError, RunError
+from heatloop.core.errors import InputError, RunError
+from heatloop.core.timebase import ROW_S
 from heatloop.fmu.export.blocks import Block, block_of
-from heatloop.fmu.ports import Port
-from heatloop.fmu.units import UNITS, in_ascii
+from heatloop.fmu.importer.units import UNITS, in_ascii
+from heatloop.fmu.ports import FmuPort
 from heatloop.plant.plant import Plant
-from heatloop.timebase import ROW_S
 from heatloop.twin.dynamics import Dynamics
 from heatloop.twin.trace import INSTANT_S, column, flatten, trace
 from heatloop.twin.twin import steps_a_minute
@@ -44,7 +44,7 @@ _TEMPLATES = Environment(
 class _Variable(NamedTuple):
     name: str
     causality: str
-    port: Port
+    port: FmuPort
     unit: str
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from heatloop.arrays import Floats
-from heatloop.optimize.blackbox.criteria import improvement, most_promising
+from heatloop.core.numerics.arrays import Floats
+from heatloop.optimize.blackbox.acquisition import improvement, most_promising
 from heatloop.optimize.blackbox.optimizer import Optimizer, Query
 
 PARTS_PER_POINT = 2

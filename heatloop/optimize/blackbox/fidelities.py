@@ -4,8 +4,12 @@ from functools import partial
 
 import numpy as np
 
-from heatloop.arrays import Floats
-from heatloop.optimize.blackbox.criteria import confidence_bound, confidence_width, most_promising
+from heatloop.core.numerics.arrays import Floats
+from heatloop.optimize.blackbox.acquisition import (
+    confidence_bound,
+    confidence_width,
+    most_promising,
+)
 from heatloop.optimize.blackbox.gaussian import GaussianProcess, expecting
 from heatloop.optimize.blackbox.optimizer import Optimizer, Query
 

@@ -11,11 +11,11 @@ from scipy.linalg import cho_solve, cholesky, lapack, solve_triangular
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
-from heatloop.arrays import Floats
+from heatloop.core.numerics.arrays import Floats
 
 LENGTH_RANGE, SIZE_RANGE, NOISE_RANGE = (0.02, 5.0), (0.1, 30.0), (1e-4, 1.0)
 """The latter two are in standard deviations of the values."""
-USUAL_LENGTH, USUAL_NOISE, DOUBTS = 0.3, 0.01, (1.0, 1.5, 3.0)
+USUAL_LENGTH, USUAL_NOISE, PRIOR_SIGMAS = 0.3, 0.01, (1.0, 1.5, 3.0)
 """Log-normal priors keep a fit on few points sane. The usual length grows with the root of the
 dimensions, and the doubts are those of the logarithms of length, size and noise."""
 FIT_ITERATIONS = 20
@@ -74,7 +74,7 @@ def fit_kernel(z: Floats, values: Floats, last: Kernel | None = None) -> Kernel:
     mean, unit = float(values.mean()), float(values.std()) or 1.0
     dimensions = z.shape[1]
     usual = np.log([*[USUAL_LENGTH * dimensions**0.5] * dimensions, 1.0, USUAL_NOISE])
-    doubts = np.repeat(DOUBTS, [dimensions, 1, 1])
+    doubts = np.repeat(PRIOR_SIGMAS, [dimensions, 1, 1])
     bounds = np.log([*[LENGTH_RANGE] * dimensions, SIZE_RANGE, NOISE_RANGE])
 
     def improbability(logs: Floats) -> tuple[float, Floats]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from heatloop.errors import InputError, suggest
+from heatloop.core.errors import InputError, suggest
 from heatloop.optimize.blackbox.bsp import BspEgo
 from heatloop.optimize.blackbox.ego import Ego, GpUcb, MultiCriteriaEgo
 from heatloop.optimize.blackbox.fidelities import MfGpUcb

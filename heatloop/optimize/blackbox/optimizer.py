@@ -12,8 +12,8 @@ import numpy as np
 from scipy.stats import qmc
 from threadpoolctl import threadpool_limits
 
-from heatloop.arrays import Floats
-from heatloop.errors import InputError
+from heatloop.core.errors import InputError
+from heatloop.core.numerics.arrays import Floats
 from heatloop.optimize.blackbox.gaussian import GaussianProcess, Kernel, fit_kernel
 
 _ROUNDING = 1e-9

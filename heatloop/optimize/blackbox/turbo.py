@@ -6,8 +6,8 @@ import numpy as np
 
 from heatloop.optimize.blackbox.optimizer import Optimizer, Query
 
-FIRST_SIDE, LEAST_SIDE, MOST_SIDE = 0.8, 0.5**7, 1.6
-SUCCESSES, LEAST_GAIN_SHARE = 3, 1e-3
+FIRST_SIDE, MIN_SIDE, MAX_SIDE = 0.8, 0.5**7, 1.6
+SUCCESSES, MIN_GAIN_SHARE = 3, 1e-3
 CANDIDATES, MOVED_DIMENSIONS = 800, 20
 
 
@@ -22,7 +22,7 @@ class Turbo(Optimizer):
 
     def _choose(self, count: int) -> list[Query]:
         self._resize()
-        if self._side < LEAST_SIDE:
+        if self._side < MIN_SIDE:
             self._side, self._streak = FIRST_SIDE, 0
             self._first = self._judged = len(self.trials)
             self._kernels.clear()
@@ -48,9 +48,9 @@ class Turbo(Optimizer):
         self._judged = len(self.trials)
         if not (len(old) and len(new)):
             return
-        has_gained = new.min() < old.min() - LEAST_GAIN_SHARE * abs(old.min())
+        has_gained = new.min() < old.min() - MIN_GAIN_SHARE * abs(old.min())
         self._streak = max(self._streak, 0) + 1 if has_gained else min(self._streak, 0) - 1
         if self._streak >= SUCCESSES:
-            self._side, self._streak = min(2 * self._side, MOST_SIDE), 0
+            self._side, self._streak = min(2 * self._side, MAX_SIDE), 0
         elif -self._streak >= math.ceil(max(4, self.dimensions) / len(new)):
             self._side, self._streak = self._side / 2, 0

@@ -8,17 +8,17 @@ from typing import Literal
 from platformdirs import user_cache_path
 from pydantic import BaseModel, ValidationError
 
-from heatloop.errors import InputError, RunError
-from heatloop.files import write_whole
+from heatloop.core.errors import InputError, RunError
+from heatloop.core.io.files import write_whole
+from heatloop.core.tables.hints import NO_HINTS
 from heatloop.series.fetch import http
 from heatloop.series.readings import Finding
 from heatloop.series.recognise import findings
-from heatloop.sheets.hints import NO_HINTS
 
 _NOTE = ".source.json"
 
 
-class Source(BaseModel):
+class DownloadSource(BaseModel):
     format_version: Literal[1] = 1
     service: Literal["dwd", "smard"]
     key: str
@@ -34,7 +34,7 @@ class Source(BaseModel):
         return folder
 
     @classmethod
-    def of(cls, folder: Path) -> "Source | None":
+    def of(cls, folder: Path) -> "DownloadSource | None":
         try:
             return cls.model_validate_json((folder / _NOTE).read_bytes())
         except (OSError, ValidationError):

@@ -7,9 +7,9 @@ from functools import partial
 from pathlib import Path
 from threading import Event, Thread
 
-from heatloop.errors import InputError, RunError
+from heatloop.core.errors import InputError, RunError
 from heatloop.series.fetch import dwd, smard
-from heatloop.series.fetch.cache import Source, cache_folder, mirror
+from heatloop.series.fetch.cache import DownloadSource, cache_folder, mirror
 
 EVERY_S = 900.0
 
@@ -41,7 +41,7 @@ def fetch_copy(url: str) -> list[str]:
 
 def update_of(folder: Path) -> Update:
     """For a folder of the cache."""
-    source = Source.of(folder)
+    source = DownloadSource.of(folder)
     assert source
     return partial(dwd.update if source.service == "dwd" else smard.update, folder, source)
 

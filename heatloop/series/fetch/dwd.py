@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heatloop.errors import InputError, RunError
-from heatloop.files import decode
+from heatloop.core.errors import InputError, RunError
+from heatloop.core.io.files import decode
 from heatloop.series.fetch import http
-from heatloop.series.fetch.cache import Source, findings_in, mirror
+from heatloop.series.fetch.cache import DownloadSource, findings_in, mirror
 from heatloop.series.readings import Readings
 from heatloop.series.recognise import of_type
 
@@ -21,7 +21,7 @@ FARTHEST_KM = 200
 _PRODUCTS = {"solar": "SOLAR", "air_temperature": "TU", "wind": "wind"}
 _LIST = "solar/recent/zehn_min_sd_Beschreibung_Stationen.txt"
 _LISTED = re.compile(r"(?m)^ *(\d+) +\d{8} +(\d{8}) +-?\d+ +([\d.]+) +([\d.]+) +(\S+(?: \S+)*)")
-_MOST_TRIED = 15
+_MAX_TRIED = 15
 _EARTH_KM = 6371
 
 
@@ -43,7 +43,7 @@ def nearest(latitude: float, longitude: float, progress: http.Progress | None = 
         for id_, until, north, east, name in rows
         if int(until[:4]) >= last_year - 1
     )
-    for station in stations[:_MOST_TRIED]:
+    for station in stations[:_MAX_TRIED]:
         if station.distance_km <= FARTHEST_KM and _measures_irradiance(station.number, progress):
             return station
     raise InputError(
@@ -56,7 +56,7 @@ def fetch_station(
     number: int, since: int, cache: Path | None = None, progress: http.Progress | None = None
 ) -> Path:
     """Its folder, with the archives that reach into the year `since` or later."""
-    source = Source(service="dwd", key=f"{number:05}", since=since)
+    source = DownloadSource(service="dwd", key=f"{number:05}", since=since)
     archives = {product: _archives(product, source) for product in _PRODUCTS}
     if not archives["solar"] and not _measures_irradiance(number, progress):
         raise InputError(
@@ -79,7 +79,7 @@ def fetch_station(
     return folder
 
 
-def update(folder: Path, source: Source, progress: http.Progress | None = None) -> None:
+def update(folder: Path, source: DownloadSource, progress: http.Progress | None = None) -> None:
     """The last 500 days, and today."""
     for product in _PRODUCTS:
         for period in ("recent", "now"):
@@ -97,7 +97,7 @@ def _current(product: str, period: str, key: str) -> str:
     return f"{_server()}/{product}/{period}/{name}.zip"
 
 
-def _archives(product: str, source: Source) -> list[str]:
+def _archives(product: str, source: DownloadSource) -> list[str]:
     listing = http.get(f"{_server()}/{product}/historical/").content.decode(errors="replace")
     pattern = (
         rf"10minutenwerte_{_PRODUCTS[product]}_{source.key}_\d{{8}}_(\d{{4}})\d{{4}}_hist\.zip"

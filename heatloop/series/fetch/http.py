@@ -8,9 +8,9 @@ from urllib.parse import urlsplit
 
 import requests
 
-from heatloop.errors import RunError
-from heatloop.files import MEGABYTE
-from heatloop.sheets.archive import LIMIT_MB
+from heatloop.core.errors import RunError
+from heatloop.core.io.files import MEGABYTE
+from heatloop.core.tables.archive import LIMIT_MB
 
 Progress = Callable[[str, int, int | None], None]
 """Is told what is under way, how much of it is done, and how much there is."""

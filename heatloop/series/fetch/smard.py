@@ -6,18 +6,18 @@ from pathlib import Path
 
 import pandas as pd
 
-from heatloop.errors import InputError, RunError
-from heatloop.files import write_whole
+from heatloop.core.errors import InputError, RunError
+from heatloop.core.io.files import write_whole
+from heatloop.core.tables.hints import Hints
+from heatloop.core.tables.table import json_in
+from heatloop.core.timebase import STEP
 from heatloop.series.fetch import http
-from heatloop.series.fetch.cache import Source
+from heatloop.series.fetch.cache import DownloadSource
 from heatloop.series.formats.smard import read_reply
 from heatloop.series.market import MARKET_CLOCK, Zone, smard_zone
 from heatloop.series.prices import prices_of, read_prices
 from heatloop.series.readings import Quotes
 from heatloop.series.recognise import of_type
-from heatloop.sheets.hints import Hints
-from heatloop.sheets.table import json_in
-from heatloop.timebase import STEP
 
 SERVER = "https://www.smard.de/app/chart_data"
 
@@ -30,13 +30,13 @@ def fetch_prices(
     zone: str | None, since: int, cache: Path | None = None, progress: http.Progress | None = None
 ) -> Path:
     """The zone's folder, with the prices from the year `since` on."""
-    source = Source(service="smard", key=smard_zone(zone).code, since=since)
+    source = DownloadSource(service="smard", key=smard_zone(zone).code, since=since)
     folder = source.claim(cache)
     update(folder, source, progress)
     return folder
 
 
-def update(folder: Path, source: Source, progress: http.Progress | None = None) -> None:
+def update(folder: Path, source: DownloadSource, progress: http.Progress | None = None) -> None:
     """Add the weeks that the folder lacks. What has come is kept even if a later week fails."""
     zone, path = smard_zone(source.key), folder / _FILE
     base = f"{os.environ.get('HEATLOOP_SMARD_URL', SERVER).rstrip('/')}/{zone.smard_id}/DE"

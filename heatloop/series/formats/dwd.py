@@ -5,16 +5,16 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from heatloop.arrays import Floats
-from heatloop.errors import InputError
+from heatloop.core.errors import InputError
+from heatloop.core.numerics.arrays import Floats
+from heatloop.core.tables.cells import whole_number
+from heatloop.core.tables.clock import packed_stamps
+from heatloop.core.tables.header import Header, find_header
+from heatloop.core.tables.hints import Hints
+from heatloop.core.tables.table import TextTable
 from heatloop.series.formats.weather_table import frame_of, position_of, readings_of
 from heatloop.series.readings import STATE_OF_AIR, Finding, Readings, StationPosition
 from heatloop.series.rows import HOUR_S, with_lengths
-from heatloop.sheets.cells import whole_number
-from heatloop.sheets.clock import packed_stamps
-from heatloop.sheets.header import Header, find_header
-from heatloop.sheets.hints import Hints
-from heatloop.sheets.table import TextTable
 
 HOURLY_YEARS = 30
 """Of an hourly file, which may reach back a century, the latest so many are read."""

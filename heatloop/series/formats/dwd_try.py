@@ -6,13 +6,13 @@ import re
 import pandas as pd
 from scipy.optimize import brentq
 
+from heatloop.core.tables.header import find_header
+from heatloop.core.tables.hints import Hints
+from heatloop.core.tables.table import TextTable
 from heatloop.series.formats.weather_table import frame_of, position_of, readings_of
 from heatloop.series.readings import STATE_OF_AIR, Finding, Typical
 from heatloop.series.rows import HOUR_S, with_lengths
-from heatloop.series.typical import nominal_stamps
-from heatloop.sheets.header import find_header
-from heatloop.sheets.hints import Hints
-from heatloop.sheets.table import TextTable
+from heatloop.series.weather.typical import nominal_stamps
 
 _TIME, _VALUES = ["mm", "dd", "hh"], ["b", "d", "t", "p", "wg"]
 _HEADER = re.compile(r"\bMM\W+DD\W+HH\b", re.IGNORECASE)

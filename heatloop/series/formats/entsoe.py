@@ -7,13 +7,13 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from heatloop.errors import InputError
+from heatloop.core.errors import InputError
+from heatloop.core.tables.clock import read_stamps
+from heatloop.core.tables.header import find_header
+from heatloop.core.tables.hints import Hints
+from heatloop.core.tables.table import TextTable
 from heatloop.series.market import MARKET_CLOCK, chosen_zone, on_steps
 from heatloop.series.readings import Finding, Quotes
-from heatloop.sheets.clock import read_stamps
-from heatloop.sheets.header import find_header
-from heatloop.sheets.hints import Hints
-from heatloop.sheets.table import TextTable
 
 _CLOCKS = {
     "utc": UTC,

@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from heatloop.errors import InputError
+from heatloop.core.errors import InputError
+from heatloop.core.tables.cells import number
+from heatloop.core.tables.header import Header, find_header, head_rows
+from heatloop.core.tables.hints import Hints
+from heatloop.core.tables.table import TextTable
 from heatloop.series.formats import pvgis
 from heatloop.series.formats.weather_table import frame_of, position_of, readings_of
 from heatloop.series.readings import STATE_OF_AIR, Finding, Typical
 from heatloop.series.rows import HOUR_S, with_lengths
-from heatloop.series.typical import nominal_stamps, sole_year
-from heatloop.sheets.cells import number
-from heatloop.sheets.header import Header, find_header, head_rows
-from heatloop.sheets.hints import Hints
-from heatloop.sheets.table import TextTable
+from heatloop.series.weather.typical import nominal_stamps, sole_year
 
 _TIME = ["year", "month", "day", "hour", "minute"]
 # By our name: the field's place, the factor to our unit, and what stands for a missing value.

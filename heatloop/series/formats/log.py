@@ -5,12 +5,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from heatloop.errors import InputError
+from heatloop.core.errors import InputError
+from heatloop.core.tables.archive import texts_in
+from heatloop.core.tables.header import head_rows
+from heatloop.core.tables.hints import Hints
+from heatloop.core.tables.vocabulary import fold
 from heatloop.series.formats.own import columns_in, stamped
-from heatloop.sheets.archive import texts_in
-from heatloop.sheets.header import head_rows
-from heatloop.sheets.hints import Hints
-from heatloop.sheets.vocabulary import fold
 
 
 def read_log(

@@ -3,15 +3,15 @@
 import re
 from typing import Any
 
-from heatloop.errors import InputError
+from heatloop.core.errors import InputError
+from heatloop.core.tables.cells import number
+from heatloop.core.tables.header import Header, find_header, head_rows
+from heatloop.core.tables.hints import Hints
+from heatloop.core.tables.table import table_of_lists
+from heatloop.core.tables.vocabulary import fold
 from heatloop.series.formats import own
 from heatloop.series.formats.weather_table import position_of
 from heatloop.series.readings import Finding
-from heatloop.sheets.cells import number
-from heatloop.sheets.header import Header, find_header, head_rows
-from heatloop.sheets.hints import Hints
-from heatloop.sheets.table import table_of_lists
-from heatloop.sheets.vocabulary import fold
 
 _STATION = "Open-Meteo"
 _PLACE = ("latitude", "longitude", "utc_offset_seconds")

@@ -8,20 +8,20 @@ from datetime import tzinfo
 import numpy as np
 import pandas as pd
 
-from heatloop.arrays import Floats
-from heatloop.errors import InputError
+from heatloop.core.errors import InputError
+from heatloop.core.numerics.arrays import Floats
+from heatloop.core.tables.clock import read_stamps
+from heatloop.core.tables.columns import Column, candidates, find_columns
+from heatloop.core.tables.header import Header, head_rows
+from heatloop.core.tables.hints import Hints, Stamps, clock_called
+from heatloop.core.tables.table import TextTable
+from heatloop.core.tables.vocabulary import fold
+from heatloop.core.timebase import STEP_S
 from heatloop.plant.grid import CO2_LIMIT_KG_KWH
 from heatloop.series.formats.weather_table import readings_of, screened
 from heatloop.series.market import MARKET_CLOCK, MAX_PRICE_EUR_MWH, on_steps
 from heatloop.series.readings import QUANTITIES, Demand, Emissions, Finding, Quotes, Readings
 from heatloop.series.rows import LENGTH, spacing, step_means, with_lengths
-from heatloop.sheets.clock import read_stamps
-from heatloop.sheets.columns import Column, candidates, find_columns
-from heatloop.sheets.header import Header, head_rows
-from heatloop.sheets.hints import Hints, Stamps, clock_called
-from heatloop.sheets.table import TextTable
-from heatloop.sheets.vocabulary import fold
-from heatloop.timebase import STEP_S
 
 STATION = "own weather table"
 WEATHER = {quantity.kind: ours for ours, quantity in QUANTITIES.items()}

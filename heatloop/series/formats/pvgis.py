@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from heatloop.errors import InputError
+from heatloop.core.errors import InputError
+from heatloop.core.tables.cells import number, whole_number
+from heatloop.core.tables.clock import packed_stamps
+from heatloop.core.tables.header import Header, find_header
+from heatloop.core.tables.hints import Hints
+from heatloop.core.tables.table import TextTable, table_of_lists
 from heatloop.series.formats.weather_table import frame_of, position_of, readings_of
 from heatloop.series.readings import Finding, Typical
 from heatloop.series.rows import HOUR_S, with_lengths
-from heatloop.series.typical import nominal_stamps
-from heatloop.sheets.cells import number, whole_number
-from heatloop.sheets.clock import packed_stamps
-from heatloop.sheets.header import Header, find_header
-from heatloop.sheets.hints import Hints
-from heatloop.sheets.table import TextTable, table_of_lists
+from heatloop.series.weather.typical import nominal_stamps
 
 _STATION = "PVGIS"
 _TYPICAL, _SERIES = "time(utc)", "time"

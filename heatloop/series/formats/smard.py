@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from heatloop.errors import InputError
+from heatloop.core.errors import InputError
+from heatloop.core.tables.clock import LAST_YEAR, read_stamps
+from heatloop.core.tables.header import Header, find_header
+from heatloop.core.tables.hints import Hints
+from heatloop.core.tables.table import TextTable, table_of_lists
 from heatloop.series.market import MARKET_CLOCK, chosen_zone, on_steps, smard_zone, zone_called
 from heatloop.series.readings import Finding, Quotes
-from heatloop.sheets.clock import LAST_YEAR, read_stamps
-from heatloop.sheets.header import Header, find_header
-from heatloop.sheets.hints import Hints
-from heatloop.sheets.table import TextTable, table_of_lists
 
 _DATE_NAMES = ("datum von", "start date", "datum", "date")
 _CLOCK_NAMES = ("uhrzeit", "anfang", "time of day", "start", "time")

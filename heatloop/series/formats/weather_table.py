@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from heatloop.arrays import Floats
-from heatloop.errors import InputError
+from heatloop.core.errors import InputError
+from heatloop.core.numerics.arrays import Floats
+from heatloop.core.tables.table import TextTable
 from heatloop.series.readings import QUANTITIES, Readings, StationPosition, Typical
 from heatloop.series.rows import spacing
-from heatloop.sheets.table import TextTable
 
 
 def screened(

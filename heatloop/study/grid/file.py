@@ -9,11 +9,11 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import Field
 
-from heatloop import formats
-from heatloop.errors import InputError
-from heatloop.loop.scenario import Scenario, TwinSettings
+from heatloop.core.errors import InputError
+from heatloop.core.io import formats
+from heatloop.core.io.tomlfile import ONE_OR_SEVERAL, Table, read_toml, undotted, validate
+from heatloop.runtime.scenario.model import Scenario, TwinSettings
 from heatloop.study.settings import Base, Settings, spelt
-from heatloop.tomlfile import ONE_OR_SEVERAL, Table, read_toml, undotted, validate
 
 MAX_RUNS = 10_000
 
@@ -28,7 +28,7 @@ class StudyFile(Table):
     grid: Annotated[tuple[dict[str, Any], ...], ONE_OR_SEVERAL] = Field(min_length=1)
 
 
-class Level(NamedTuple):
+class FactorLevel(NamedTuple):
     """One value of something that is varied."""
 
     label: Any
@@ -89,7 +89,7 @@ def _refuse_overridden(settings: Settings, options: Mapping[str, Any], path: Pat
             raise InputError(f"{flag}: the grid of {path} sets '{name}' too")
 
 
-def _factors(grid: Mapping[str, Any], path: Path) -> Iterator[tuple[str, list[Level]]]:
+def _factors(grid: Mapping[str, Any], path: Path) -> Iterator[tuple[str, list[FactorLevel]]]:
     for name, given in undotted(grid).items():
         if name == "title":
             continue
@@ -99,10 +99,10 @@ def _factors(grid: Mapping[str, Any], path: Path) -> Iterator[tuple[str, list[Le
         yield name, [_level(name, value, path) for value in values]
 
 
-def _level(name: str, value: Any, path: Path) -> Level:
+def _level(name: str, value: Any, path: Path) -> FactorLevel:
     """A table is a bundle of settings that belong together."""
     if not isinstance(value, dict):
-        return Level(value, {name: value})
+        return FactorLevel(value, {name: value})
     if "name" not in value:
         raise InputError(f'{path}: grid.{name}: each table needs a name, like name = "winter"')
-    return Level(value["name"], {key: inner for key, inner in value.items() if key != "name"})
+    return FactorLevel(value["name"], {key: inner for key, inner in value.items() if key != "name"})

@@ -5,14 +5,14 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from heatloop.record import wording
-from heatloop.record.report import palette
-from heatloop.record.summary import Summary
+from heatloop.core import palette
+from heatloop.core.timebase import STEPS_PER_HOUR
+from heatloop.results import wording
+from heatloop.results.summary import Summary
 from heatloop.study.grid.file import Study
 from heatloop.study.grid.results import FIGURES, Figure, Row, by_grid, medians, notes, varied
 from heatloop.study.sheet import Plot, Section, write_sheets
 from heatloop.study.table import spell
-from heatloop.timebase import STEPS_PER_HOUR
 
 _HINT = (
     "A dot is a run, and the table has medians. Costs are net of stored heat. The saving is that "

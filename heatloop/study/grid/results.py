@@ -7,13 +7,13 @@ from statistics import median
 from typing import Any, NamedTuple
 
 from heatloop.controller.methods import RULES
-from heatloop.record import wording
-from heatloop.record.summary import Summary
+from heatloop.core.io.tomlfile import undotted
+from heatloop.results import wording
+from heatloop.results.summary import Summary
 from heatloop.study.grid.file import Case, Study
-from heatloop.study.jobs.order import Outcome
+from heatloop.study.jobs.order import JobOutcome
 from heatloop.study.sheet import Sheet
 from heatloop.study.table import spell, write_table
-from heatloop.tomlfile import undotted
 
 
 class Figure(NamedTuple):
@@ -36,7 +36,7 @@ FIGURES = (
 class Row:
     id: str
     case: Case
-    outcome: Outcome | None
+    outcome: JobOutcome | None
     """None if it has not been run."""
 
     @property
@@ -115,7 +115,7 @@ def notes(rows: Sequence[Row]) -> list[str]:
         repeats = any(row.case.repeat > 1 for row in rows)
         found.append("the weather is synthetic" + ", and differs from repeat to repeat" * repeats)
     in_band = (row.figure("supply_in_band_share") for row in rows)
-    if cold := sum(share is not None and share < wording.LEAST_IN_BAND for share in in_band):
+    if cold := sum(share is not None and share < wording.MIN_IN_BAND for share in in_band):
         found.append(
             f"the supply often left its band in {cold} of the runs, which cost less for it"
         )

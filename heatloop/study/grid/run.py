@@ -6,19 +6,19 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from heatloop.files import write_whole
-from heatloop.loop.control import runs_a_step
-from heatloop.loop.opening import repeating
-from heatloop.loop.run import run
-from heatloop.loop.scenario import Scenario
-from heatloop.record import folder
+from heatloop.core.io.files import write_whole
+from heatloop.results.run_folder import folder
+from heatloop.runtime.controllers import runs_a_step
+from heatloop.runtime.run import run
+from heatloop.runtime.run_setup import repeating
+from heatloop.runtime.scenario.model import Scenario
 from heatloop.study.grid.file import Study
 from heatloop.study.grid.page import write_page
 from heatloop.study.grid.results import Row, write_results
 from heatloop.study.jobs.job import Job, Packer
-from heatloop.study.jobs.order import Outcome
+from heatloop.study.jobs.order import JobOutcome
 from heatloop.study.jobs.pool import Pool, outcomes
-from heatloop.study.ledger import RESULTS, Ledger
+from heatloop.study.result_cache import RESULTS, ResultCache
 
 _OWN_FILES = (folder.LABEL, *folder.TABLES, folder.REPORT)
 """Of a run folder, those that only the worker can give."""
@@ -42,7 +42,7 @@ def jobs_of(study: Study) -> list[Job]:
 def run_study(
     study: Study,
     jobs: list[Job],
-    ledger: Ledger,
+    ledger: ResultCache,
     pool: Pool,
     on_progress: Callable[[Progress], None] = lambda _: None,
     stop: Callable[[], bool] = lambda: False,
@@ -55,13 +55,13 @@ def run_study(
 def _run_jobs(
     study: Study,
     jobs: list[Job],
-    ledger: Ledger,
+    ledger: ResultCache,
     pool: Pool,
     on_progress: Callable[[Progress], None],
     stop: Callable[[], bool],
 ) -> list[Row]:
     ids = [job.id for job in jobs]
-    ended = {id_: Outcome(summary) for id_ in ids if (summary := ledger.recall(id_))}
+    ended = {id_: JobOutcome(summary) for id_ in ids if (summary := ledger.recall(id_))}
     distinct = {id_: position for position, id_ in enumerate(ids)}
     open_ = [position for id_, position in distinct.items() if id_ not in ended]
     open_.sort(key=lambda position: -_effort(jobs[position].scenario))
@@ -92,14 +92,14 @@ def closed_loop(scenario: Scenario, keep: bool) -> dict[str, Any]:
         return {"summary": summary, "files": {f.name: f.read_bytes() for f in kept if f.exists()}}
 
 
-def _kept(ledger: Ledger, id_: str, job: Job, outcome: Outcome) -> Outcome:
+def _kept(ledger: ResultCache, id_: str, job: Job, outcome: JobOutcome) -> JobOutcome:
     """Even a failed run gets the files that repeat it, with this machine's paths."""
     path = ledger.folder_of(id_)
     folder.create(path, job.plant, repeating(job.scenario))
     for name, content in outcome.result["files"].items() if outcome.result else ():
         if name in _OWN_FILES:
             write_whole(path / name, content)
-    return Outcome(ledger.keep(id_, outcome.result["summary"])) if outcome.result else outcome
+    return JobOutcome(ledger.keep(id_, outcome.result["summary"])) if outcome.result else outcome
 
 
 def _effort(scenario: Scenario) -> float:

@@ -13,10 +13,10 @@ from uuid import uuid4
 import distributed
 
 from heatloop import __version__
-from heatloop.errors import InputError, RunError
+from heatloop.core.errors import InputError, RunError
+from heatloop.study.jobs.input_bundle import InputBundle
 from heatloop.study.jobs.machine import Machine
-from heatloop.study.jobs.order import Order, Outcome
-from heatloop.study.jobs.parcel import Parcel
+from heatloop.study.jobs.order import JobOutcome, Order
 
 CONNECT_S = 10
 
@@ -36,7 +36,7 @@ class ClusterPool:
         except OSError:
             raise RunError(f"--cluster: no Dask scheduler answers at {address}") from None
         self._study = uuid4().hex
-        self._parcels: dict[Parcel, Any] = {}
+        self._parcels: dict[InputBundle, Any] = {}
         self._executor = self._client.get_executor(pure=False)
         if not self._client.nthreads():
             logging.getLogger(__name__).info("waiting for a worker to join %s", address)
@@ -45,10 +45,10 @@ class ClusterPool:
     def cores(self) -> int:
         return max(sum(self._client.nthreads().values()), 1)
 
-    def submit(self, order: Order) -> Future[Outcome]:
+    def submit(self, order: Order) -> Future[JobOutcome]:
         parcels = [self._shipped(parcel) for parcel in order.files.values()]
         arguments = self._study, __version__, replace(order, files={}), tuple(order.files)
-        future: Future[Outcome] = self._executor.submit(_perform, *arguments, *parcels)
+        future: Future[JobOutcome] = self._executor.submit(_perform, *arguments, *parcels)
         return future
 
     def close(self) -> None:
@@ -58,22 +58,22 @@ class ClusterPool:
                 self._client.run(_leave, self._study, on_error="ignore")
         self._client.close()
 
-    def _shipped(self, parcel: Parcel) -> Any:
+    def _shipped(self, parcel: InputBundle) -> Any:
         """As a task, and not scattered: so the scheduler still has it when a worker is lost."""
         if parcel not in self._parcels:
             with warnings.catch_warnings(action="ignore", category=UserWarning):  # of its size
                 self._parcels[parcel] = self._client.submit(
-                    Parcel, parcel.name, parcel.digest, parcel.contents, pure=False
+                    InputBundle, parcel.name, parcel.digest, parcel.contents, pure=False
                 )
         return self._parcels[parcel]
 
 
 def _perform(
-    study: str, wanted: str, order: Order, paths: tuple[Path, ...], *parcels: Parcel
-) -> Outcome:
+    study: str, wanted: str, order: Order, paths: tuple[Path, ...], *parcels: InputBundle
+) -> JobOutcome:
     worker = distributed.get_worker()
     if __version__ != wanted:
-        return Outcome(None, f"{worker.address} has heatloop {__version__}, and not {wanted}")
+        return JobOutcome(None, f"{worker.address} has heatloop {__version__}, and not {wanted}")
     with _lock:
         if (study, worker.id) not in _machines:
             _machines[study, worker.id] = Machine(worker.state.nthreads, worker.local_directory)

@@ -12,16 +12,16 @@ from typing import Any
 from pydantic import BaseModel
 
 from heatloop import __version__
-from heatloop.errors import InputError, RunError
-from heatloop.loop import sources
-from heatloop.loop.control import runs_a_step
-from heatloop.loop.inputs import read_plant
-from heatloop.loop.scenario import Scenario, is_url
+from heatloop.core.errors import InputError, RunError
 from heatloop.plant.file import write_plant
 from heatloop.plant.plant import Plant
-from heatloop.record.folder import PLANT
-from heatloop.study.jobs.order import Order, Outcome
-from heatloop.study.jobs.parcel import Parcel
+from heatloop.results.run_folder.folder import PLANT
+from heatloop.runtime.controllers import runs_a_step
+from heatloop.runtime.scenario import sources
+from heatloop.runtime.scenario.inputs import read_plant
+from heatloop.runtime.scenario.model import Scenario, is_url
+from heatloop.study.jobs.input_bundle import InputBundle
+from heatloop.study.jobs.order import JobOutcome, Order
 
 Work = Callable[..., dict[str, Any]]
 """A module's function, which gets the scenario and then the job's arguments."""
@@ -34,7 +34,7 @@ class Job:
     scenario: Scenario
     plant: Plant
     """With the scenario's changes."""
-    files: Mapping[Path, Parcel]
+    files: Mapping[Path, InputBundle]
     """By their paths on the machine that made the job."""
 
     @cached_property
@@ -53,19 +53,19 @@ class Job:
     def order(self) -> Order:
         return Order(pickle.dumps(replace(self, files={}).perform), self.cores, self.files)
 
-    def perform(self, places: Mapping[Path, Path]) -> Outcome:
+    def perform(self, places: Mapping[Path, Path]) -> JobOutcome:
         """With its files in these places. An error names them as the user did."""
         scenario, plant = self.placed(places.__getitem__)
         with TemporaryDirectory() as folder:
             write_plant(file := Path(folder, PLANT), plant)
             scenario = scenario.model_copy(update={"plant": str(file)})
             try:
-                return Outcome(self.work(scenario, *self.arguments))
+                return JobOutcome(self.work(scenario, *self.arguments))
             except (InputError, RunError) as error:
                 message = str(error)
         for given, place in ((self.scenario.plant, file), *places.items()):
             message = message.replace(str(place), str(given))
-        return Outcome(None, message)
+        return JobOutcome(None, message)
 
     def placed(self, place: Callable[[Path], Path]) -> tuple[Scenario, Plant]:
         service = sources.service_file(self.scenario)
@@ -83,7 +83,7 @@ class Packer:
 
     def __init__(self, source: str = "") -> None:
         self._source = source
-        self._parcels: dict[Path, Parcel] = {}
+        self._parcels: dict[Path, InputBundle] = {}
 
     def job(self, work: Work, scenario: Scenario, *arguments: Any) -> Job:
         if is_url(scenario.weather_forecast or ""):
@@ -92,7 +92,7 @@ class Packer:
         job = Job(work, arguments, scenario, read_plant(scenario, self._source), files := {})
 
         def pack(path: Path) -> Path:
-            files[path] = self._parcels[path] = self._parcels.get(path) or Parcel.of(path)
+            files[path] = self._parcels[path] = self._parcels.get(path) or InputBundle.of(path)
             return path
 
         job.placed(pack)

@@ -4,7 +4,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from threading import Condition
 
-from heatloop.study.jobs.order import Order, Outcome
+from heatloop.study.jobs.order import JobOutcome, Order
 from heatloop.study.jobs.worker import Worker
 
 
@@ -20,12 +20,12 @@ class Machine:
         self._idle: list[Worker] = []
         self._busy: list[Worker] = []
 
-    def perform(self, order: Order) -> Outcome:
+    def perform(self, order: Order) -> JobOutcome:
         cores, root = min(order.cores, self._cores), Path(self._scratch.name)
         with self._change:
             self._change.wait_for(lambda: self._free >= cores)
             if self._is_closed:
-                return Outcome(None, "it was stopped")
+                return JobOutcome(None, "it was stopped")
             places = {path: parcel.unpack(root) for path, parcel in order.files.items()}
             self._busy.append(worker := self._take_worker(root))
             self._free -= cores

@@ -6,18 +6,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from heatloop.study.jobs.parcel import Parcel
+from heatloop.study.jobs.input_bundle import InputBundle
 
 
 @dataclass(frozen=True)
 class Order:
     task: bytes
-    """A pickled function, which gets the new place of each file and gives an `Outcome`."""
+    """A pickled function, which gets the new place of each file and gives an `JobOutcome`."""
     cores: int
-    files: Mapping[Path, Parcel]
+    files: Mapping[Path, InputBundle]
     """By their paths on the machine that gave the order."""
 
 
-class Outcome(NamedTuple):
+class JobOutcome(NamedTuple):
     result: dict[str, Any] | None
     error: str = ""

@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Protocol
 
-from heatloop.errors import InputError, RunError
-from heatloop.extras import require_extra
+from heatloop.core.errors import InputError, RunError
+from heatloop.core.extras import require_extra
 from heatloop.study.jobs.job import Job
 from heatloop.study.jobs.machine import Machine
-from heatloop.study.jobs.order import Order, Outcome
+from heatloop.study.jobs.order import JobOutcome, Order
 
 POLL_S = 0.05
 
@@ -19,7 +19,7 @@ class Pool(Protocol):
     @property
     def cores(self) -> int: ...
 
-    def submit(self, order: Order) -> Future[Outcome]: ...
+    def submit(self, order: Order) -> Future[JobOutcome]: ...
 
     def close(self) -> None: ...
 
@@ -30,7 +30,7 @@ class LocalPool:
         self.cores = cores or len(allowed) or os.cpu_count() or 1
         self._machine, self._threads = Machine(self.cores), ThreadPoolExecutor(self.cores)
 
-    def submit(self, order: Order) -> Future[Outcome]:
+    def submit(self, order: Order) -> Future[JobOutcome]:
         return self._threads.submit(self._machine.perform, order)
 
     def close(self) -> None:
@@ -52,7 +52,7 @@ def open_pool(cluster: str | None = None, cores: int | None = None) -> Pool:
 
 def outcomes(
     pool: Pool, jobs: Sequence[Job], stop: Callable[[], bool]
-) -> Iterator[tuple[int, Outcome]]:
+) -> Iterator[tuple[int, JobOutcome]]:
     """Each with its job's position, until all are done or `stop` says so."""
     waiting = {position: pool.submit(job.order()) for position, job in enumerate(jobs)}
     while waiting:
@@ -63,7 +63,7 @@ def outcomes(
             try:
                 outcome = waiting.pop(position).result()
             except Exception as error:  # of the machine or the cluster, not of the job
-                outcome = Outcome(None, f"{type(error).__name__}: {error}".strip(": "))
+                outcome = JobOutcome(None, f"{type(error).__name__}: {error}".strip(": "))
             yield position, outcome
         if any(ended.values()):
             raise RunError("the cluster's scheduler has gone; the same command resumes")

@@ -10,8 +10,8 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from threading import Thread
 
-from heatloop.children import Child, become_child, reply
-from heatloop.study.jobs.order import Outcome
+from heatloop.core.processes.children import Child, become_child, reply
+from heatloop.study.jobs.order import JobOutcome
 
 IDLE_S = 600.0
 """Then it ends, in case its study has vanished from a cluster that lives on."""
@@ -21,11 +21,11 @@ class Worker(Child):
     def __init__(self, scratch: Path) -> None:
         super().__init__("-m", __name__, scratch)
 
-    def do(self, task: bytes, places: Mapping[Path, Path]) -> Outcome:
-        outcome: Outcome | None = self.ask((task, places))
+    def do(self, task: bytes, places: Mapping[Path, Path]) -> JobOutcome:
+        outcome: JobOutcome | None = self.ask((task, places))
         if outcome is None:
             self.kill()
-            return Outcome(None, f"its process has died, with the status {self.wait()}")
+            return JobOutcome(None, f"its process has died, with the status {self.wait()}")
         return outcome
 
 
@@ -46,11 +46,11 @@ def _serve() -> None:
     os._exit(0)
 
 
-def _attempt(task: bytes, places: Mapping[Path, Path]) -> Outcome:
+def _attempt(task: bytes, places: Mapping[Path, Path]) -> JobOutcome:
     try:
-        outcome: Outcome = pickle.loads(task)(places)
+        outcome: JobOutcome = pickle.loads(task)(places)
     except Exception as error:  # the other jobs go on, whatever broke
-        return Outcome(None, f"{type(error).__name__}: {error}")
+        return JobOutcome(None, f"{type(error).__name__}: {error}")
     return outcome
 
 

@@ -5,27 +5,27 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from heatloop.controller.methods import RULES
-from heatloop.errors import InputError, RunError
+from heatloop.core.errors import InputError, RunError
 from heatloop.study.jobs.job import Job, Packer
-from heatloop.study.jobs.order import Outcome
+from heatloop.study.jobs.order import JobOutcome
 from heatloop.study.jobs.pool import Pool, outcomes
-from heatloop.study.ledger import Ledger
+from heatloop.study.result_cache import ResultCache
 from heatloop.study.sizing.costs import Costs, costs_of
 from heatloop.study.sizing.designs import Design
 from heatloop.study.sizing.operation import operate
-from heatloop.study.sizing.problem import Level, Sizing
+from heatloop.study.sizing.problem import FidelityLevel, Sizing
 
 
 @dataclass
 class Appraiser:
     sizing: Sizing
-    ledger: Ledger
+    ledger: ResultCache
     pool: Pool
     stop: Callable[[], bool]
     _packer: Packer = field(default_factory=Packer)
-    _known: dict[str, Outcome] = field(default_factory=dict)
+    _known: dict[str, JobOutcome] = field(default_factory=dict)
 
-    def __call__(self, asked: Sequence[tuple[Design, Level]]) -> list[Costs]:
+    def __call__(self, asked: Sequence[tuple[Design, FidelityLevel]]) -> list[Costs]:
         jobs = [self._job(design, level) for design, level in asked]
         self._run({job.id: job for job in jobs if isinstance(job, Job)})
         found = []
@@ -35,22 +35,22 @@ class Appraiser:
             found.append(costs_of(self.sizing.designs, design, self.sizing.file.economics, runs))
         return found
 
-    def _job(self, design: Design, level: Level) -> Job | Outcome:
+    def _job(self, design: Design, level: FidelityLevel) -> Job | JobOutcome:
         changes = level.scenario.set | self.sizing.designs.changes(design)
         scenario = level.scenario.model_copy(update={"set": changes})
         try:
             return self._packer.job(operate, scenario, [(s.first, s.days) for s in level.stretches])
         except InputError as error:  # each value is allowed, but not these together
-            return Outcome(None, str(error))
+            return JobOutcome(None, str(error))
 
     def _run(self, jobs: dict[str, Job]) -> None:
         for id_ in jobs.keys() - self._known.keys():
             if kept := self.ledger.recall(id_):
-                self._known[id_] = Outcome(kept)
+                self._known[id_] = JobOutcome(kept)
         fresh = {id_: job for id_, job in jobs.items() if id_ not in self._known}
         parts = [(id_, part) for id_, job in fresh.items() for part in self._parts(job, len(fresh))]
         parts.sort(key=lambda part: part[1].scenario.controller == RULES)
-        ended: dict[int, Outcome] = {}
+        ended: dict[int, JobOutcome] = {}
         for position, outcome in outcomes(self.pool, [job for _, job in parts], self.stop):
             ended[position], id_ = outcome, parts[position][0]
             siblings = [i for i, part in enumerate(parts) if part[0] == id_]
@@ -66,8 +66,8 @@ class Appraiser:
         size = math.ceil(len(stretches) / count)
         return [job.with_arguments(stretches[i : i + size]) for i in range(0, len(stretches), size)]
 
-    def _joined(self, id_: str, parts: list[Outcome]) -> Outcome:
+    def _joined(self, id_: str, parts: list[JobOutcome]) -> JobOutcome:
         if failed := next((part for part in parts if not part.result), None):
             return failed
         stretches = [s for part in parts if part.result for s in part.result["stretches"]]
-        return Outcome(self.ledger.keep(id_, {"stretches": stretches}))
+        return JobOutcome(self.ledger.keep(id_, {"stretches": stretches}))

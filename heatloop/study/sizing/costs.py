@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from heatloop.record.summary import Summary
+from heatloop.results.summary import Summary
 from heatloop.study.sizing.days import YEAR_DAYS, Stretch
 from heatloop.study.sizing.designs import Design, Designs
 from heatloop.study.sizing.file import Economics

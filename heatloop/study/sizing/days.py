@@ -7,16 +7,16 @@ import numpy as np
 from sklearn.cluster import KMeans
 from threadpoolctl import threadpool_limits
 
-from heatloop.arrays import Floats, Mask
-from heatloop.plant.signals import AIR_TEMP, BUY, CO2, GHI
+from heatloop.core.numerics.arrays import Floats, Mask
+from heatloop.core.signals import AIR_TEMP, BUY, CO2, GHI
+from heatloop.core.timebase import STEPS_PER_DAY, STEPS_PER_HOUR
 from heatloop.series.conditions import Conditions
 from heatloop.series.gaps import SHORT_GAP_H
-from heatloop.timebase import STEPS_PER_DAY, STEPS_PER_HOUR
 
 WARM_UP_DAYS = 2
 """The rules run on these before a stretch, so that its tanks begin as the weather has left them."""
 YEAR_DAYS, WEEK_DAYS = 365, 7
-LEAST_WEIGHT_SHARE = 0.25
+MIN_WEIGHT_SHARE = 0.25
 
 
 class Stretch(NamedTuple):
@@ -79,5 +79,5 @@ def _matching(shares: Floats, means: Floats) -> Floats:
     error = shares @ means
     apart = np.sqrt(shares)[:, None] * (means - error)
     change = -(apart @ np.linalg.pinv(apart.T @ apart, rcond=1e-6) @ error) / np.sqrt(shares)
-    damping = min((1 - LEAST_WEIGHT_SHARE) / max(-change.min(), 1e-9), 1)
+    damping = min((1 - MIN_WEIGHT_SHARE) / max(-change.min(), 1e-9), 1)
     return np.asarray(shares * (1 + damping * change))

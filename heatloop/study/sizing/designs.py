@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from heatloop.errors import InputError
+from heatloop.core.errors import InputError
 from heatloop.plant.changes import Place, changed, places, value_at
 from heatloop.plant.plant import Plant
 from heatloop.study.sizing.file import Choice, Economics

@@ -6,10 +6,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from heatloop import formats
-from heatloop.errors import suggest
+from heatloop.core.errors import suggest
+from heatloop.core.io import formats
+from heatloop.core.io.tomlfile import ONE_OR_SEVERAL, Table, read_toml, undotted, validate
 from heatloop.optimize.blackbox.methods import METHODS
-from heatloop.tomlfile import ONE_OR_SEVERAL, Table, read_toml, undotted, validate
 
 MAX_CHOICES = 20
 

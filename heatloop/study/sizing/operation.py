@@ -7,22 +7,22 @@ from typing import Any
 
 from heatloop.controller.decision import Controller
 from heatloop.controller.methods import RULES
-from heatloop.controller.planner import Planner
-from heatloop.loop.control import (
+from heatloop.controller.mpc.planner import Planner
+from heatloop.core.timebase import STEP, STEPS_PER_DAY
+from heatloop.results.kpi.plant import PlantKpis
+from heatloop.results.summary import Summary
+from heatloop.runtime.controllers import (
     build_baseline,
     build_lookahead,
     build_planner,
     planning_controller,
 )
-from heatloop.loop.inputs import Inputs, read_inputs
-from heatloop.loop.lockstep import lockstep
-from heatloop.loop.scenario import Scenario
-from heatloop.loop.seeds import Purpose, generator
-from heatloop.loop.simulation import Simulation
-from heatloop.record.figures import PlantFigures
-from heatloop.record.summary import Summary
+from heatloop.runtime.lockstep import lockstep
+from heatloop.runtime.scenario.inputs import SimulationInputs, read_inputs
+from heatloop.runtime.scenario.model import Scenario
+from heatloop.runtime.scenario.seeds import Purpose, generator
+from heatloop.runtime.simulation import Simulation
 from heatloop.study.sizing.days import WARM_UP_DAYS
-from heatloop.timebase import STEP, STEPS_PER_DAY
 
 
 def operate(scenario: Scenario, stretches: Sequence[tuple[int, int]]) -> dict[str, Any]:
@@ -35,7 +35,7 @@ def operate(scenario: Scenario, stretches: Sequence[tuple[int, int]]) -> dict[st
         return {"stretches": [_figures(inputs, planner, *stretch) for stretch in stretches]}
 
 
-def _figures(inputs: Inputs, planner: Planner | None, first: int, days: int) -> Summary:
+def _figures(inputs: SimulationInputs, planner: Planner | None, first: int, days: int) -> Summary:
     warming = min(first, WARM_UP_DAYS)
     inputs = _from_day(inputs, first - warming, warming + days)
     known = replace(inputs.known, weather=inputs.weather)  # a forecast sees only its past
@@ -48,13 +48,13 @@ def _figures(inputs: Inputs, planner: Planner | None, first: int, days: int) -> 
             planner.restart(generator(inputs.scenario.seed, Purpose.SEARCH))
             lookahead = stack.enter_context(closing(build_lookahead(known)))
             controller = planning_controller(known, lookahead, planner)
-        figures = PlantFigures(inputs.real, plant.signals)
+        figures = PlantKpis(inputs.real, plant.signals)
         for step in lockstep(plant, controller, days * STEPS_PER_DAY):
             figures.add(step.rows)
     return figures.result()
 
 
-def _from_day(inputs: Inputs, first: int, days: int) -> Inputs:
+def _from_day(inputs: SimulationInputs, first: int, days: int) -> SimulationInputs:
     steps = slice(first * STEPS_PER_DAY, (first + days) * STEPS_PER_DAY)
     period = {"start": (inputs.start + steps.start * STEP).to_pydatetime(), "days": days}
     conditions = {name: values[steps] for name, values in inputs.conditions.items()}

@@ -7,20 +7,20 @@ from typing import Any
 
 import pandas as pd
 
-from heatloop import formats
-from heatloop.loop.inputs import plant_of
+from heatloop.core import palette
+from heatloop.core.io import formats
 from heatloop.plant.changes import changed
 from heatloop.plant.file import write_plant
-from heatloop.record import folder
-from heatloop.record.report import palette
-from heatloop.record.report.page import Tile
-from heatloop.record.wording import percent
-from heatloop.study import ledger
+from heatloop.results.report.page import Tile
+from heatloop.results.run_folder import folder
+from heatloop.results.wording import percent
+from heatloop.runtime.scenario.inputs import plant_of
+from heatloop.study import result_cache
 from heatloop.study.sheet import Plot, Section, Sheet, write_sheets
 from heatloop.study.sizing import wording
 from heatloop.study.sizing.costs import Costs
 from heatloop.study.sizing.problem import Sizing
-from heatloop.study.sizing.search import Answer
+from heatloop.study.sizing.search import SizingResult
 from heatloop.study.table import write_table
 
 _AMOUNTS = ("capital_eur", "annuity_eur", "energy_eur", "missed_eur", "total_eur", "co2_kg")
@@ -28,11 +28,11 @@ _SHOWN_SHARE = 0.3
 """Of the present costs: how far above the present total a plot reaches."""
 
 
-def write_answer(path: Path, sizing: Sizing, answer: Answer) -> None:
+def write_answer(path: Path, sizing: Sizing, answer: SizingResult) -> None:
     best = changed(plant_of(sizing.inputs.scenario), sizing.designs.changes(answer.best.design), "")
     write_plant(path / folder.PLANT, best)
     rows = [{"fidelity": level + 1} | _record(sizing, costs) for level, costs in answer.tried]
-    write_table(path / ledger.RESULTS, rows)
+    write_table(path / result_cache.RESULTS, rows)
     years = answer.best.payback_years(answer.present)
     summary = {
         formats.KEY: formats.STUDY_FOLDER,
@@ -57,7 +57,7 @@ def _record(sizing: Sizing, costs: Costs) -> dict[str, Any]:
     }
 
 
-def _write_page(path: Path, sizing: Sizing, answer: Answer) -> None:
+def _write_page(path: Path, sizing: Sizing, answer: SizingResult) -> None:
     present, best, euros = answer.present, answer.best, wording.euros
     tiles = [
         Tile("Total cost a year", euros(best.total_eur), f"present: {euros(present.total_eur)}"),
@@ -85,7 +85,7 @@ def _write_page(path: Path, sizing: Sizing, answer: Answer) -> None:
     write_sheets(path, title, wording.verdict(sizing, answer), notes, sections, tiles)
 
 
-def _along(sizing: Sizing, answer: Answer, position: int, name: str) -> Plot:
+def _along(sizing: Sizing, answer: SizingResult, position: int, name: str) -> Plot:
     def trace(label: str, found: Sequence[Costs], mode: str, **marker: Any) -> dict[str, Any]:
         x = [costs.design[position] for costs in found if not costs.error]
         y = [round(costs.total_eur) for costs in found if not costs.error]

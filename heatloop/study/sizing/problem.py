@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from heatloop.controller.horizon import Horizon
-from heatloop.errors import InputError
+from heatloop.core.errors import InputError
 from heatloop.forecast.names import PERSISTENCE
-from heatloop.loop.control import runs_a_step
-from heatloop.loop.inputs import Inputs, read_inputs, require_heat_plant
-from heatloop.loop.scenario import Scenario
 from heatloop.plant.plant import Plant
+from heatloop.runtime.controllers import runs_a_step
+from heatloop.runtime.scenario.inputs import SimulationInputs, read_inputs, require_heat_plant
+from heatloop.runtime.scenario.model import Scenario
 from heatloop.study.settings import Base
 from heatloop.study.sizing.days import (
     WARM_UP_DAYS,
@@ -33,7 +33,7 @@ SETUP_EFFORT, LAYER_EFFORT, INTERVAL_EFFORT = 8.0, 1 / 24, 2.0
 
 
 @dataclass(frozen=True)
-class Level:
+class FidelityLevel:
     """A way to run a design."""
 
     name: str
@@ -46,11 +46,11 @@ class Level:
 @dataclass(frozen=True)
 class Sizing:
     file: SizingFile
-    inputs: Inputs
+    inputs: SimulationInputs
     """Of the present plant, for the whole period."""
     designs: Designs
-    fidelities: list[Level]
-    weeks: Level | None
+    fidelities: list[FidelityLevel]
+    weeks: FidelityLevel | None
     """Which no fidelity has a day of."""
 
 
@@ -69,7 +69,7 @@ def read_sizing(path: Path, **options: Any) -> Sizing:
     designs = Designs(inputs.plant, file.choose, file.economics, str(path))
     estimated = estimated_days(inputs.conditions, inputs.ghi_is_filled)
 
-    def level(fidelity: Fidelity) -> Level:
+    def level(fidelity: Fidelity) -> FidelityLevel:
         given = fidelity.model_dump(include={"controller", "horizon"}, exclude_none=True)
         chosen = base.scenario(defaults | given)
         changes = chosen.set | _coarser(inputs.plant, fidelity.layers)
@@ -78,7 +78,7 @@ def read_sizing(path: Path, **options: Any) -> Sizing:
         layers = min(max(t.layers for t in inputs.plant.tanks.values()), fidelity.layers or 100)
         details = [f"{len(stretches)} days", chosen.controller, fidelity.horizon]
         name = ", ".join(filter(None, [*details, f"{layers} layers" * bool(fidelity.layers)]))
-        return Level(name, chosen, stretches, _effort(chosen, len(stretches), layers))
+        return FidelityLevel(name, chosen, stretches, _effort(chosen, len(stretches), layers))
 
     fidelities = list(map(level, file.fidelity))
     for cheap, dear in pairwise(fidelities):
@@ -92,7 +92,7 @@ def read_sizing(path: Path, **options: Any) -> Sizing:
     used = {stretch.first for fidelity in fidelities for stretch in fidelity.stretches}
     weeks = unused_weeks(int(scenario.days), {*used, *estimated}, file.search.confirm_weeks)
     name = "1 week" if len(weeks) == 1 else f"{len(weeks)} weeks"
-    confirming = Level(name, top.scenario, weeks, 0.0) if weeks else None
+    confirming = FidelityLevel(name, top.scenario, weeks, 0.0) if weeks else None
     return Sizing(file, inputs, designs, fidelities, confirming)
 
 

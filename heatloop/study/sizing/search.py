@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from heatloop.errors import RunError
+from heatloop.core.errors import RunError
 from heatloop.optimize import Query, minimize, optimizer
 from heatloop.study.sizing.appraisal import Appraiser
 from heatloop.study.sizing.costs import Costs
@@ -21,7 +21,7 @@ Progress = Callable[[str, float], None]
 
 
 @dataclass(frozen=True)
-class Answer:
+class SizingResult:
     present: Costs
     best: Costs
     """These two at the top fidelity."""
@@ -33,7 +33,9 @@ class Answer:
     """Present and best, on the weeks."""
 
 
-def size(sizing: Sizing, appraise: Appraiser, on_progress: Progress = lambda *_: None) -> Answer:
+def size(
+    sizing: Sizing, appraise: Appraiser, on_progress: Progress = lambda *_: None
+) -> SizingResult:
     designs, levels = sizing.designs, sizing.fidelities
     on_progress("running the present plant", 0)
     (present,) = appraise([(designs.present, levels[-1])])
@@ -58,10 +60,10 @@ def size(sizing: Sizing, appraise: Appraiser, on_progress: Progress = lambda *_:
     sweeps = [[next(swept) for _ in line] for line in lines if points]
 
     if not sizing.weeks:
-        return Answer(present, best, tried, sweeps, None)
+        return SizingResult(present, best, tried, sweeps, None)
     on_progress(f"confirming on {sizing.weeks.name}", 0)
     before, after = appraise([(costs.design, sizing.weeks) for costs in (present, best)])
-    return Answer(present, best, tried, sweeps, (before, after))
+    return SizingResult(present, best, tried, sweeps, (before, after))
 
 
 def _search(

@@ -2,13 +2,13 @@
 
 import math
 
-from heatloop.record.verdict import NOTABLE_CO2_SHARE
-from heatloop.record.wording import amount
+from heatloop.results.verdict import NOTABLE_CO2_SHARE
+from heatloop.results.wording import amount
 from heatloop.study.sheet import Sheet
 from heatloop.study.sizing.costs import Costs
 from heatloop.study.sizing.days import YEAR_DAYS
 from heatloop.study.sizing.problem import Sizing
-from heatloop.study.sizing.search import Answer
+from heatloop.study.sizing.search import SizingResult
 
 euros = amount("EUR", 0)
 
@@ -21,7 +21,7 @@ _LINES = {
 }
 
 
-def design_sheet(sizing: Sizing, answer: Answer) -> Sheet:
+def design_sheet(sizing: Sizing, answer: SizingResult) -> Sheet:
     designs = sizing.designs
     before, after = (designs.capital_eur(costs.design) for costs in (answer.present, answer.best))
     rows = [
@@ -44,21 +44,21 @@ def cost_sheet(present: Costs, best: Costs, title: str) -> Sheet:
     return Sheet([title, "Present", "Best"], rows)
 
 
-def cost_sheets(sizing: Sizing, answer: Answer) -> list[Sheet]:
+def cost_sheets(sizing: Sizing, answer: SizingResult) -> list[Sheet]:
     sheets = [cost_sheet(answer.present, answer.best, f"On {sizing.fidelities[-1].name}")]
     if sizing.weeks and answer.confirmed and not any(costs.error for costs in answer.confirmed):
         sheets.append(cost_sheet(*answer.confirmed, f"On {sizing.weeks.name} not used before"))
     return sheets
 
 
-def payback(answer: Answer) -> str:
+def payback(answer: SizingResult) -> str:
     years = answer.best.payback_years(answer.present)
     return (
         "no more capital" if not years else "never" if math.isinf(years) else f"{years:.1f} years"
     )
 
 
-def verdict(sizing: Sizing, answer: Answer) -> str:
+def verdict(sizing: Sizing, answer: SizingResult) -> str:
     saved_eur = answer.present.total_eur - answer.best.total_eur
     if saved_eur <= 0:
         return "No design that was tried beats the present one."
@@ -95,7 +95,7 @@ def _gain(present: Costs, best: Costs, rate: str = "") -> str:
     return f"{text} (apart from {euros(abs(avoided_eur))} {less} in penalties for missed supply)"
 
 
-def notes(sizing: Sizing, answer: Answer) -> list[str]:
+def notes(sizing: Sizing, answer: SizingResult) -> list[str]:
     """What a reader must know before trusting the answer."""
     inputs, found = sizing.inputs, list(sizing.inputs.remarks)
     if inputs.weather.synthetic:

@@ -1,0 +1,86 @@
+"""`heatloop fmu inspect` and `heatloop fmu export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from heatloop.cli import options
+from heatloop.core.errors import InputError
+
+app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="FMUs in and out.")
+
+File = Annotated[Path, typer.Argument(metavar="FILE", show_default=False)]
+Role = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="Map it onto this tank, heat pump or collector, or `plant`."),
+]
+Everything = Annotated[bool, typer.Option("--all", help="List its inner variables too.")]
+Out = Annotated[Path, typer.Option("--out", metavar="FILE", help="The FMU to write.")]
+Part = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Only this tank, heat pump or collector.")
+]
+Version = Annotated[int, typer.Option(min=2, max=3, help="The version of FMI.")]
+SourceOnly = Annotated[bool, typer.Option("--source-only", help="Leave out the binary.")]
+Replace = Annotated[bool, typer.Option("--overwrite", help="Replace the --out file.")]
+
+
+@app.command()
+@options.takes("plant", scenario_file=False)
+def inspect(
+    context: typer.Context, file: File, component: Role = None, everything: Everything = False
+) -> None:
+    """List an FMU's variables, units and platforms, and print a mapping to start from."""
+    from heatloop.fmu.importer import describe
+    from heatloop.fmu.importer.archive import Archive
+    from heatloop.plant.file import load_plant
+
+    archive, plant = Archive(file), load_plant(options.scenario_of(context).plant)
+    starter = list(
+        describe.starter(archive, plant, component or describe.likely_role(archive, plant))
+    )
+    rows = [["Variable", "Causality", "Type", "Unit", "Start", "Description"]]
+    rows += describe.variable_rows(archive, everything)
+    widths = [min(max(map(len, column)), 48) for column in zip(*rows, strict=True)]
+    told = [f"{key}: {text}" for key, text in describe.facts(archive).items()]
+    told += ["", *("  ".join(map(str.ljust, row, widths)) for row in rows)]
+    # As comments, so that all of it can go into a plant file.
+    typer.echo("\n".join([*(f"# {line}".rstrip() for line in told), "", *starter]))
+    for warning in describe.warnings(archive):
+        typer.echo(f"note: {warning}", err=True)
+
+
+@app.command()
+@options.takes("plant", "set")
+def export(
+    context: typer.Context,
+    into: Out,
+    component: Part = None,
+    fmi: Version = 2,
+    source_only: SourceOnly = False,
+    overwrite: Replace = False,
+) -> None:
+    """Write the twin as a co-simulation FMU that needs no Python."""
+    from heatloop.core.io.files import write_whole
+    from heatloop.fmu.export.package import build_fmu, find_compiler
+    from heatloop.results.run_folder.folder import require_writable
+    from heatloop.runtime.scenario.inputs import plant_of
+
+    chosen = options.scenario_of(context)
+    plant, compiler = plant_of(chosen), None if source_only else find_compiler()
+    require_writable(into.parent, "--out")
+    if into.is_dir() or (into.exists() and not overwrite):
+        remedy = "name a file" if into.is_dir() else "choose another name, or add --overwrite"
+        raise InputError(f"--out: {into} is there already; {remedy}")
+    content = build_fmu(plant, component, fmi, chosen.twin.step_s, compiler)
+    into.parent.mkdir(parents=True, exist_ok=True)
+    write_whole(into, content)
+    if plant.fmu or plant.part_fmus():
+        typer.echo("note: it has our own models, not the FMUs that the plant file names", err=True)
+    if not compiler and not source_only:
+        typer.echo(
+            "note: no C compiler was found, so it has its sources only; install gcc or clang, "
+            f"or set CC, and export again, or run `fmpy compile {into}` where there is one",
+            err=True,
+        )
+    typer.echo(f"{into}: FMI {fmi} co-simulation, {'binary and ' * bool(compiler)}sources")

@@ -1,0 +1,80 @@
+"""A study and a sizing in the terminal. Without one, progress comes as lines."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from rich import progress
+
+from heatloop.cli.display import bar_with, console, plain_table
+from heatloop.cli.printing import print_notes
+from heatloop.results.run_folder.folder import PLANT, REPORT
+from heatloop.study.grid import results
+from heatloop.study.grid.file import Study
+from heatloop.study.grid.run import Progress
+from heatloop.study.result_cache import RESULTS
+from heatloop.study.sheet import Sheet
+from heatloop.study.sizing import wording
+from heatloop.study.sizing.problem import Sizing
+from heatloop.study.sizing.search import SizingResult
+
+
+@contextmanager
+def study_bar() -> Iterator[Callable[[Progress], None]]:
+    with bar_with(progress.MofNCompleteColumn()) as bar:
+        task = bar.add_task("running")
+
+        def advance(now: Progress) -> None:
+            if now.row:
+                bar.advance(task)
+                if bar.disable:
+                    _say(f"{now.done} of {now.total} {now.row.status}: {now.row.name}")
+            else:
+                bar.reset(task, total=now.total, completed=now.done)
+                print_notes([f"{now.done} runs are there from before"] if now.done else [])
+
+        yield advance
+
+
+@contextmanager
+def sizing_bar() -> Iterator[Callable[[str, float], None]]:
+    with bar_with(progress.TaskProgressColumn()) as bar:
+        task = bar.add_task("", total=1)
+
+        def advance(doing: str, share: float) -> None:
+            bar.update(task, description=doing, completed=share)
+            if bar.disable:
+                _say(doing)
+
+        yield advance
+
+
+def print_study(study: Study, rows: Sequence[results.Row], path: Path) -> None:
+    print_notes(results.notes(rows))
+    for title, grid in results.by_grid(study, rows):
+        console().print(f"{study.title}: {title}", style="bold", soft_wrap=True)
+        _print_sheet(results.medians(grid))
+    console().print(f"Results: {path / RESULTS}\nReport: {path / REPORT}", soft_wrap=True)
+
+
+def print_sizing(sizing: Sizing, answer: SizingResult, path: Path) -> None:
+    print_notes(wording.notes(sizing, answer))
+    console().print(sizing.file.title, style="bold", soft_wrap=True)
+    for sheet in (wording.design_sheet(sizing, answer), *wording.cost_sheets(sizing, answer)):
+        _print_sheet(sheet)
+    console().print(wording.verdict(sizing, answer), soft_wrap=True)
+    console().print(f"Plant: {path / PLANT}\nReport: {path / REPORT}", soft_wrap=True)
+
+
+def _print_sheet(sheet: Sheet) -> None:
+    table = plain_table(*sheet.columns)
+    for row in sheet.rows:
+        table.add_row(*row)
+    # A narrow terminal would cut the figures short.
+    out = console()
+    out.width = max(out.width, out.measure(table, options=out.options.update_width(10_000)).maximum)
+    out.print(table)
+
+
+def _say(line: str) -> None:
+    console(stderr=True).print(line, soft_wrap=True)

@@ -1,0 +1,1 @@
+"""What all dispatchable heat generators share."""

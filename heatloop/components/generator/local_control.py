@@ -1,0 +1,205 @@
+"""The local control of a heat generator in the twin.
+
+The sink flows and the outlet setpoint together ask for a heat output. The machine follows that
+with a lag, within its load range and its minimum run and rest times. The sink pumps then trim
+their flow to hold the outlet at its setpoint. All its pumps stand still while it does.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Generic, NamedTuple, TypeVar
+
+import casadi as ca
+
+from heatloop.components.generator.base import START_SHARE, STOP_SHARE, TRIPPED_SHARE, HeatGenerator
+from heatloop.components.heater import Boiler, Heater
+from heatloop.components.protocol.twin import LoopInlet, Response
+from heatloop.core import water
+from heatloop.core.numerics.maths import TINY, Number
+from heatloop.core.signals import AIR_TEMP
+from heatloop.core.water import Stream
+from heatloop.twin.faults import tripped
+
+G = TypeVar("G", bound=HeatGenerator)
+
+IDLE_KG_S = 1e-3
+"""A smaller flow setpoint means off."""
+ROUNDING_SHARE = 1 - 1e-9
+"""An on/off unit's limit equals its minimum load, and must not fall short of it by rounding."""
+
+
+class PortFlows:
+    """The loops on one side, which keep the proportions of their setpoints."""
+
+    def __init__(self, feeds: list[LoopInlet], flows_kg_s: Mapping[str, Number]) -> None:
+        # With every pump off, the sensors see the plain mean of the loops.
+        idle_kg_s = TINY * (sum(flows_kg_s[feed.loop] for feed in feeds) < TINY)
+        streams = [Stream(flows_kg_s[feed.loop] + idle_kg_s, feed.enthalpy_kj_kg) for feed in feeds]
+        self.set_kg_s = water.total_flow_kg_s(streams)
+        self._shares = {
+            feed.loop: stream.flow_kg_s / self.set_kg_s
+            for feed, stream in zip(feeds, streams, strict=True)
+        }
+        self.inlet_kj_kg = sum(self._shares[feed.loop] * feed.enthalpy_kj_kg for feed in feeds)
+        self.max_kg_s = math.inf
+        for feed in feeds:
+            self.max_kg_s = ca.fmin(
+                self.max_kg_s, feed.max_kg_s / ca.fmax(self._shares[feed.loop], TINY)
+            )
+
+    def split(self, total_kg_s: Number) -> dict[str, Number]:
+        return {loop: share * total_kg_s for loop, share in self._shares.items()}
+
+
+class HeatCall(NamedTuple):
+    """What a heat generator is asked for."""
+
+    is_on: Number
+    set_kj_kg: Number
+    held_kg_s: dict[str, Number]
+    """By loop. During its minimum run time it keeps to those that it was last given."""
+    sink: PortFlows
+
+
+class GeneratorOutput(NamedTuple):
+    running: Number
+    locked_out: Number
+    heat_kw: Number
+    outlet_kj_kg: Number
+    flows_kg_s: dict[str, Number]
+    """Of its sink loops."""
+    state: dict[str, Number]
+
+    @property
+    def outputs(self) -> dict[str, Number]:
+        return {
+            "heat_kw": self.heat_kw,
+            "outlet_temp_c": water.temperature_c(self.outlet_kj_kg),
+            "running_share": self.running,
+            TRIPPED_SHARE: self.locked_out,
+        }
+
+
+@dataclass(frozen=True)
+class GeneratorModel(Generic[G]):
+    name: str
+    unit: G
+    max_outlet_c: float
+    loops: tuple[str, ...]
+
+    def initial_state(self, air_temp_c: Number) -> dict[str, Number]:
+        rested = {"running": 0.0, "since_switch_s": self.unit.min_rest_s, "heat_kw": 0.0}
+        return rested | {"locked_out": 0.0} | {f"held_{loop}_kg_s": 0.0 for loop in self.loops}
+
+    def longest_step_s(self) -> float:
+        return math.inf
+
+    def call(
+        self,
+        state: Mapping[str, Number],
+        inputs: Mapping[str, Number],
+        feeds: Mapping[str, list[LoopInlet]],
+    ) -> HeatCall:
+        unit, set_c = self.unit, ca.fmin(inputs[f"{self.name}.outlet_set_c"], self.max_outlet_c)
+        set_kj_kg = water.enthalpy_kj_kg(set_c)
+        commanded = {feed.loop: feed.set_kg_s for side in feeds.values() for feed in side}
+        sides = {side: PortFlows(feeds[side], commanded) for side in feeds}
+        asked_kw = sides[unit.sink].set_kg_s * (set_kj_kg - sides[unit.sink].inlet_kj_kg)
+        min_kw = unit.min_load_kw(inputs[AIR_TEMP])
+        is_on = asked_kw > min_kw * ca.if_else(state["running"], STOP_SHARE, START_SHARE)
+        for side in sides.values():
+            is_on *= side.set_kg_s > IDLE_KG_S
+        held = {
+            loop: ca.if_else(is_on, flow, state[f"held_{loop}_kg_s"])
+            for loop, flow in commanded.items()
+        }
+        return HeatCall(is_on, set_kj_kg, held, PortFlows(feeds[unit.sink], held))
+
+    def answer(
+        self,
+        state: Mapping[str, Number],
+        inputs: Mapping[str, Number],
+        call: HeatCall,
+        max_kw: Number,
+        step_s: Number,
+    ) -> GeneratorOutput:
+        """`max_kw` is what its source allows."""
+        unit, sink = self.unit, call.sink
+        below_limit_kj_kg = water.enthalpy_kj_kg(self.max_outlet_c) - sink.inlet_kj_kg
+        sink_limit_kw = sink.max_kg_s * ca.fmax(below_limit_kj_kg, 0)
+        safe_kw, min_kw = ca.fmin(sink_limit_kw, max_kw), unit.min_load_kw(inputs[AIR_TEMP])
+        needed_kw = ca.fmax(ROUNDING_SHARE * min_kw, TINY)
+        fault = inputs.get(tripped(self.name), 0)
+        running, locked_out = self._switch(
+            state, call.is_on, sink_limit_kw > needed_kw, max_kw > needed_kw, fault
+        )
+
+        lift_kj_kg = call.set_kj_kg - sink.inlet_kj_kg
+        asked_kw = call.is_on * sink.set_kg_s * lift_kj_kg
+        aim_kw = ca.fmin(ca.fmax(asked_kw, min_kw), unit.max_heat_kw)
+        mean_kw, final_kw = self._lag(state["heat_kw"], aim_kw, step_s)
+        heat_kw = running * ca.fmin(mean_kw, safe_kw)
+
+        holding_kg_s = heat_kw / ca.fmax(lift_kj_kg, TINY)
+        sink_kg_s = ca.fmax(ca.fmin(holding_kg_s, sink.max_kg_s), unit.min_flow_kg_s)
+        since_switch_s = ca.if_else(running == state["running"], state["since_switch_s"], 0)
+        following = {
+            "running": running,
+            "locked_out": locked_out,
+            "since_switch_s": since_switch_s + step_s,
+            "heat_kw": running * ca.fmin(final_kw, safe_kw),
+        } | {f"held_{loop}_kg_s": flow for loop, flow in call.held_kg_s.items()}
+        outlet_kj_kg = sink.inlet_kj_kg + heat_kw / sink_kg_s
+        flows_kg_s = sink.split(running * sink_kg_s)
+        return GeneratorOutput(running, locked_out, heat_kw, outlet_kj_kg, flows_kg_s, following)
+
+    def _switch(
+        self,
+        state: Mapping[str, Number],
+        called: Number,
+        sink_permits: Number,
+        source_permits: Number,
+        fault: Number,
+    ) -> tuple[Number, Number]:
+        """Whether it runs during this step, and whether a trip locks it out.
+
+        A fault is a trip, and so is a stop by the source's protection. A sink that can take no
+        more heat is a trip within the minimum run, and an ordinary thermostat stop after it.
+        The lockout lasts for the minimum rest, and for as long as the fault does.
+        """
+        was_running = state["running"]
+        dwell_s = ca.if_else(was_running, self.unit.min_run_s, self.unit.min_rest_s)
+        must_dwell = state["since_switch_s"] < dwell_s - TINY
+        wanted = ca.if_else(must_dwell, was_running, called)
+        running = wanted * sink_permits * source_permits * (1 - fault)
+        trips = was_running * wanted * ca.fmax(1 - source_permits, must_dwell * (1 - sink_permits))
+        trips = ca.fmax(trips, fault * ca.fmax(was_running, called))
+        return running, ca.fmax(trips, state["locked_out"] * ca.fmax(must_dwell, fault))
+
+    def _lag(self, heat_kw: Number, aim_kw: Number, step_s: Number) -> tuple[Number, Number]:
+        """The mean and the end value of a first-order lag, exact for any step."""
+        lags = step_s / max(self.unit.lag_s, TINY)
+        gap_kw = heat_kw - aim_kw
+        return aim_kw - gap_kw * ca.expm1(-lags) / lags, aim_kw + gap_kw * ca.exp(-lags)
+
+
+class HeaterModel(GeneratorModel[Heater]):
+    def step(
+        self,
+        state: Mapping[str, Number],
+        inputs: Mapping[str, Number],
+        feeds: Mapping[str, list[LoopInlet]],
+        step_s: Number,
+    ) -> Response:
+        heater, air_temp_c = self.unit, inputs[AIR_TEMP]
+        call = self.call(state, inputs, feeds)
+        made = self.answer(state, inputs, call, heater.most_heat_kw(air_temp_c), step_s)
+        outputs = made.outputs
+        power_kw = made.running * heater.power_kw(
+            made.heat_kw, outputs["outlet_temp_c"], air_temp_c
+        )
+        outputs["power_kw"] = power_kw
+        if isinstance(heater, Boiler):
+            outputs["fuel_kw"] = made.running * heater.fuel_kw(made.heat_kw)
+        return Response(outputs, made.state, made.flows_kg_s, {"": made.outlet_kj_kg}, power_kw)

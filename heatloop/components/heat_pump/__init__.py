@@ -1,0 +1,1 @@
+"""Heat pumps on water and on air."""

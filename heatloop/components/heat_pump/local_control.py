@@ -1,0 +1,64 @@
+"""The water-to-water heat pump in the twin: a heat generator with a source that must not freeze."""
+
+from collections.abc import Mapping
+
+import casadi as ca
+
+from heatloop.components.generator.local_control import GeneratorModel, PortFlows
+from heatloop.components.heat_pump.model import HeatPump, power_per_heat
+from heatloop.components.protocol.twin import LoopInlet, Response
+from heatloop.core import water
+from heatloop.core.numerics.maths import TINY, Number
+
+MAP_ITERATIONS = 4
+"""The COP and the source outlet depend on each other, and are found by repeated substitution."""
+
+
+class HeatPumpModel(GeneratorModel[HeatPump]):
+    def step(
+        self,
+        state: Mapping[str, Number],
+        inputs: Mapping[str, Number],
+        feeds: Mapping[str, list[LoopInlet]],
+        step_s: Number,
+    ) -> Response:
+        pump, call = self.unit, self.call(state, inputs, feeds)
+        source = PortFlows(feeds["source"], call.held_kg_s)
+        source_kg_s = ca.fmax(source.set_kg_s, pump.min_flow_kg_s)
+        above_frost_kj_kg = source.inlet_kj_kg - water.enthalpy_kj_kg(pump.min_source_c)
+        source_limit_kw = source_kg_s * ca.fmax(above_frost_kj_kg, 0)
+        max_kw = self._frost_limit_kw(source_limit_kw, call.sink.inlet_kj_kg, call.set_kj_kg)
+        made = self.answer(state, inputs, call, max_kw, step_s)
+
+        heat_kw, outlet_c = made.heat_kw, made.outputs["outlet_temp_c"]
+        source_kj_kg = source.inlet_kj_kg
+        for _ in range(MAP_ITERATIONS):
+            power_kw = heat_kw * self._power_share(water.temperature_c(source_kj_kg), outlet_c)
+            # What the iterations leave over must not come out of a source at its frost limit.
+            power_kw = ca.fmax(power_kw, heat_kw - source_limit_kw)
+            source_kj_kg = source.inlet_kj_kg - (heat_kw - power_kw) / source_kg_s
+
+        return Response(
+            outputs=made.outputs
+            | {"power_kw": power_kw, "source_outlet_temp_c": water.temperature_c(source_kj_kg)},
+            state=made.state,
+            flows_kg_s=source.split(made.running * source_kg_s) | made.flows_kg_s,
+            outlets_kj_kg={"source": source_kj_kg, "sink": made.outlet_kj_kg},
+            load_kw=power_kw,
+        )
+
+    def _power_share(self, source_c: Number, sink_c: Number) -> Number:
+        return ca.fmin(power_per_heat(self.unit, source_c, sink_c), 1.0)
+
+    def _frost_limit_kw(self, source_kw: Number, inlet_kj_kg: Number, set_kj_kg: Number) -> Number:
+        """The heat output that takes `source_kw` from a source leaving at its lowest temperature.
+
+        At the least sink flow the outlet falls short of its setpoint, and the better COP then
+        takes more from the source.
+        """
+        outlet_kj_kg = set_kj_kg
+        for _ in range(MAP_ITERATIONS):
+            share = self._power_share(self.unit.min_source_c, water.temperature_c(outlet_kj_kg))
+            heat_kw = source_kw / ca.fmax(1 - share, TINY)
+            outlet_kj_kg = ca.fmin(set_kj_kg, inlet_kj_kg + heat_kw / self.unit.min_flow_kg_s)
+        return heat_kw

@@ -1,0 +1,1 @@
+"""The objects through which components and the plant-wide code talk to each other."""

@@ -1,0 +1,85 @@
+"""A tank's step in the twin: sharp upwind transport, an exact diffuser and instant buoyancy."""
+
+from collections.abc import Sequence
+from functools import reduce
+from itertools import accumulate, pairwise
+
+import casadi as ca
+
+from heatloop.components.protocol.twin import Headroom
+from heatloop.components.tank import model as equations
+from heatloop.components.tank.model import Tank
+from heatloop.core import water
+from heatloop.core.numerics.maths import Number
+from heatloop.core.water import Stream
+from heatloop.plant.hydraulics import TankStreams
+
+PROTECTION_S = 60.0
+"""The protection lets the top layer approach its limit with this time constant."""
+
+
+def initial_state(temps_c: Sequence[Number]) -> dict[str, Number]:
+    layers = mix_inversions(list(map(water.enthalpy_kj_kg, temps_c)))
+    return {f"layer{i}_kj_kg": layer for i, layer in enumerate(layers, start=1)}
+
+
+def headroom(tank: Tank, layers: Sequence[Number], hot_legs: int) -> Headroom:
+    """What is left below the limit, shared among the legs that can bring hotter water."""
+    limit_kj_kg = water.enthalpy_kj_kg(tank.max_temp_c)
+    spare_kj = tank.mass_kg / len(layers) * ca.fmax(limit_kj_kg - layers[0], 0)
+    return Headroom(limit_kj_kg, layers[0], spare_kj / PROTECTION_S / max(hot_legs, 1))
+
+
+def longest_step_s(tank: Tank, throughput_kg_s: float) -> float:
+    """No step may exchange more than a layer's mass, by flow, loss or conduction."""
+    alone = [1.0 if layer == tank.layers // 2 else 0.0 for layer in range(tank.layers)]
+    conduction_kw_k = -min(equations.conduction_kw(tank, alone)) * 1.25  # hot water conducts more
+    walls_kw_k = tank.loss_kw_k + (tank.waste_heat.kw_per_k if tank.waste_heat else 0)
+    still_kg_s = (conduction_kw_k + walls_kw_k / tank.layers) / water.TYPICAL_KJ_KG_K
+    return float(tank.mass_kg / tank.layers / max(throughput_kg_s + still_kg_s, 1e-9))
+
+
+def step_tank(
+    tank: Tank, layers: Sequence[Number], streams: TankStreams, step_s: Number
+) -> tuple[list[Number], dict[str, Number]]:
+    """The layers' enthalpies after one step, and the tank's heat flows during it."""
+    inflows = streams.inflows
+    for stream in streams.diffused:
+        for inflow, share in zip(
+            inflows, nearest_layer(layers, stream.enthalpy_kj_kg), strict=True
+        ):
+            inflow.append(Stream(share * stream.flow_kg_s, stream.enthalpy_kj_kg))
+    temps_c = [water.temperature_c(layer) for layer in layers]
+    lost, waste = equations.loss_kw(tank, temps_c), equations.waste_heat_kw(tank, temps_c)
+    moved = equations.advection_kw(layers, inflows, streams.outflows_kg_s)
+    conducted = equations.conduction_kw(tank, temps_c)
+    per_kw = step_s * len(layers) / tank.mass_kg
+    heated = [
+        layer + per_kw * (moved[i] + conducted[i] + waste[i] - lost[i])
+        for i, layer in enumerate(layers)
+    ]
+    outputs = {"loss_kw": sum(lost)} | ({"waste_heat_kw": sum(waste)} if tank.waste_heat else {})
+    return mix_inversions(heated), outputs
+
+
+def nearest_layer(layers: Sequence[Number], enthalpy_kj_kg: Number) -> list[Number]:
+    """1 for the layer nearest in temperature and 0 for the others. The layers must be in order."""
+    enters_above = [enthalpy_kj_kg >= (upper + lower) / 2 for upper, lower in pairwise(layers)]
+    return [below - above for above, below in pairwise([0, *enters_above, 1])]
+
+
+def mix_inversions(layers: Sequence[Number]) -> list[Number]:
+    """Buoyancy: water that lies on warmer water mixes with it until the tank is stable.
+
+    The end state of that mixing is the isotonic regression of the layers. Its min-max formula
+    has no loop that depends on the data, so it can be traced, and no time constant, so the result
+    does not depend on the step.
+    """
+    count = len(layers)
+    sums = [0, *accumulate(layers)]
+    mixed: list[list[Number]] = [[] for _ in layers]
+    for first in range(count):
+        means = ((sums[end] - sums[first]) / (end - first) for end in range(count, first, -1))
+        for offset, warmest in enumerate(accumulate(means, ca.fmax)):
+            mixed[count - 1 - offset].append(warmest)
+    return [reduce(ca.fmin, candidates) for candidates in mixed]

@@ -1,0 +1,184 @@
+"""A stratified tank: equal layers of fixed mass, the top one first.
+
+The enthalpy balance of Kyriakidis et al. (2025), Eqs. 8-15. Layers are given as enthalpies, so
+that what one loses another gains exactly, and there may be any number of them.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from heatloop.components.base import Replaceable
+from heatloop.core import water
+from heatloop.core.io.tomlfile import ONE_OR_SEVERAL, Table
+from heatloop.core.numerics.maths import Number, ramp
+from heatloop.core.signals import WATER_RANGE_C, Direction, Signal, layer_temp, round_up
+from heatloop.core.water import Stream
+
+FILLING_TEMP_C = 60.0
+"""The temperature whose density turns a tank's volume into its mass."""
+
+WORTHLESS_C, VALUED_C, VALUED_SHARE = 40.0, 90.0, 1 / 3
+"""A kWh stored at 90 °C is worth a third of a kWh of electricity, and nothing at 40 °C."""
+_WORTH_PER_K = VALUED_SHARE / (VALUED_C - WORTHLESS_C)
+
+WaterTemp = Annotated[float, Field(ge=WATER_RANGE_C[0], le=WATER_RANGE_C[1])]
+
+
+class WasteHeat(Table):
+    """Free heat from the site, spread evenly over the layers."""
+
+    kw_per_k: float = Field(ge=0, le=1e4)
+    """For the whole tank, per kelvin below `below_c`."""
+    below_c: WaterTemp
+
+
+class Tank(Replaceable):
+    volume_m3: float = Field(ge=0.01, le=1e6)
+    initial_c: Annotated[tuple[WaterTemp, ...], ONE_OR_SEVERAL] = Field(min_length=1)
+    """One temperature, or several from top to bottom."""
+    max_temp_c: WaterTemp = 95.0
+    layers: int = Field(default=12, ge=1, le=100)
+    """In the twin and in the signal table."""
+    model_layers: int = Field(default=4, ge=1, le=24)
+    """In the controller's model; at most `layers` are used."""
+    sensor_layers: tuple[int, ...] | None = Field(default=None, min_length=1)
+    """The layers that have a sensor; by default all."""
+    height_per_diameter: float = Field(default=2.5, ge=0.1, le=20)
+    surface_m2: float | None = Field(default=None, gt=0, le=1e6)
+    """By default that of the cylinder."""
+    loss_w_m2_k: float = Field(default=0.43, ge=0, le=50)
+    room_temp_c: float = Field(default=15.0, ge=0, le=60)
+    waste_heat: WasteHeat | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.waste_heat and self.waste_heat.below_c > self.max_temp_c:
+            raise ValueError(f"waste_heat.below_c lies above max_temp_c ({self.max_temp_c:g})")
+        for layer in self.sensor_layers or ():
+            if not 1 <= layer <= self.layers:
+                raise ValueError(f"sensor_layers has {layer}, but layers are 1 to {self.layers}")
+        return self
+
+    @property
+    def mass_kg(self) -> float:
+        return float(self.volume_m3 * water.density_kg_m3(FILLING_TEMP_C))
+
+    @property
+    def diameter_m(self) -> float:
+        return math.cbrt(4 * self.volume_m3 / (math.pi * self.height_per_diameter))
+
+    @property
+    def loss_kw_k(self) -> float:
+        cylinder_m2 = math.pi * self.diameter_m**2 * (0.5 + self.height_per_diameter)
+        return self.loss_w_m2_k * (self.surface_m2 or cylinder_m2) / 1000
+
+    def initial_temps_c(self) -> list[float]:
+        if self.layers == 1:
+            return [float(np.mean(self.initial_c))]
+        given = np.linspace(0, 1, len(self.initial_c))
+        return [float(t) for t in np.interp(np.linspace(0, 1, self.layers), given, self.initial_c)]
+
+    def layer_signals(self, name: str) -> list[str]:
+        return [layer_temp(name, layer + 1) for layer in range(self.layers)]
+
+    def signals(self, name: str) -> list[Signal]:
+        sensed = self.sensor_layers or range(1, self.layers + 1)
+        signals = [
+            Signal(
+                signal,
+                *WATER_RANGE_C,
+                f"temperature of layer {layer} from the top",
+                Direction.MEASUREMENT if layer in sensed else Direction.STATE,
+            )
+            for layer, signal in enumerate(self.layer_signals(name), start=1)
+        ]
+        max_kw = round_up(self.loss_kw_k * WATER_RANGE_C[1])
+        signals.append(
+            Signal(f"{name}.loss_kw", -max_kw, max_kw, "heat lost", Direction.STATE, heat_sign=-1)
+        )
+        if self.waste_heat:
+            max_kw = round_up(self.waste_heat.kw_per_k * self.waste_heat.below_c)
+            signals.append(
+                Signal(f"{name}.waste_heat_kw", 0, max_kw, "waste heat", Direction.STATE, 1)
+            )
+        return signals
+
+
+def advection_kw(
+    layers: Sequence[Number],
+    inflows: Sequence[Sequence[Stream]],
+    outflows_kg_s: Sequence[Number],
+    width_kg_s: float = 0.0,
+    shorten: Callable[[Number], Number] = lambda terms: terms,
+) -> list[Number]:
+    """The heat that moving water brings to each layer.
+
+    Between two layers flows whatever the ports above them leave over, up or down, and it carries
+    the enthalpy of the layer that it leaves. `shorten` may put a symbol in the place of that sum.
+    """
+    heat = [
+        sum(s.flow_kg_s * s.enthalpy_kj_kg for s in streams) - outflow * layer
+        for layer, streams, outflow in zip(layers, inflows, outflows_kg_s, strict=True)
+    ]
+    down_kg_s: Number = 0
+    for i, (upper, lower) in enumerate(pairwise(layers)):
+        down_kg_s = shorten(down_kg_s + water.total_flow_kg_s(inflows[i]) - outflows_kg_s[i])
+        carried = down_kg_s * lower + ramp(down_kg_s, width_kg_s) * (upper - lower)
+        heat[i] = heat[i] - carried
+        heat[i + 1] = heat[i + 1] + carried
+    return heat
+
+
+def exchange_kw(downwards_kw: Sequence[Number]) -> list[Number]:
+    """What each layer gains from heat that passes down through the faces between layers."""
+    return [above - below for above, below in pairwise([0, *downwards_kw, 0])]
+
+
+def conduction_kw(tank: Tank, temps_c: Sequence[Number]) -> list[Number]:
+    """The heat that each layer gains by conduction through the water."""
+    area_per_distance_m = math.pi * tank.diameter_m * len(temps_c) / (4 * tank.height_per_diameter)
+    return exchange_kw(
+        [
+            water.conductivity_w_m_k((upper + lower) / 2)
+            * (area_per_distance_m / 1000)
+            * (upper - lower)
+            for upper, lower in pairwise(temps_c)
+        ]
+    )
+
+
+def loss_kw(tank: Tank, temps_c: Sequence[Number]) -> list[Number]:
+    """The heat that each layer loses to the room."""
+    return [tank.loss_kw_k / len(temps_c) * (temp - tank.room_temp_c) for temp in temps_c]
+
+
+def waste_heat_kw(tank: Tank, temps_c: Sequence[Number], width_k: float = 0.0) -> list[Number]:
+    """The waste heat that each layer takes up."""
+    source = tank.waste_heat
+    if source is None:
+        return [0.0] * len(temps_c)
+    return [source.kw_per_k / len(temps_c) * ramp(source.below_c - t, width_k) for t in temps_c]
+
+
+def stored_heat_kwh(tank: Tank, temps_c: Sequence[Number]) -> Number:
+    """The heat in the tank, from 0 °C."""
+    return tank.mass_kg / len(temps_c) * sum(map(water.enthalpy_kj_kg, temps_c)) / 3600
+
+
+def heat_worth_share(temp_c: float) -> float:
+    """The electricity that a kWh at this temperature is worth."""
+    return _WORTH_PER_K * max(temp_c - WORTHLESS_C, 0.0)
+
+
+def stored_worth_kwh(tank: Tank, temps_c: Sequence[Number], width_k: float = 0.0) -> Number:
+    """The electricity that the stored heat is worth: each layer's worth per kWh, integrated over
+    its temperature."""
+    layer_kwh_k = tank.mass_kg / len(temps_c) * water.TYPICAL_KJ_KG_K / 3600
+    return (
+        layer_kwh_k * _WORTH_PER_K / 2 * sum(ramp(t - WORTHLESS_C, width_k) ** 2 for t in temps_c)
+    )

@@ -1,0 +1,1 @@
+"""The forecast of disturbances for the MPC: weather, prices and demand."""

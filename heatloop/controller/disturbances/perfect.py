@@ -1,0 +1,35 @@
+"""The conditions of a whole run, known beforehand."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from heatloop.core.signals import Values
+from heatloop.core.timebase import STEP
+from heatloop.series.conditions import Conditions
+
+
+@dataclass(frozen=True)
+class PerfectForecaster:
+    """In the place of a `Lookahead`. Beyond the run, its last step repeats."""
+
+    start: pd.Timestamp
+    conditions: Conditions
+
+    def prepare(self, now: pd.Timestamp) -> None:
+        pass
+
+    def observe(self, now: pd.Timestamp, readings: Values) -> None:
+        pass
+
+    def ahead(self, now: pd.Timestamp, steps: int) -> tuple[Conditions, list[str]]:
+        wanted = (now - self.start) // STEP + np.arange(steps)
+        return {name: c.take(wanted, mode="clip") for name, c in self.conditions.items()}, []
+
+    @property
+    def power_factors(self) -> Values:
+        return {}
+
+    def close(self) -> None:
+        pass

@@ -1,0 +1,103 @@
+"""What the controller believes about the plant, from readings that may be missing or wrong."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+from heatloop.controller.estimation.cycling import GeneratorStatus, cycling_of
+from heatloop.controller.estimation.plausibility import Plausibility
+from heatloop.controller.estimation.state import PlantState, stores
+from heatloop.controller.estimation.tank_estimator import TankEstimator
+from heatloop.core.signals import IMPORT, Direction, Values
+from heatloop.core.timebase import STEP, STEP_S
+from heatloop.plant.grid import BILLING_STEPS
+from heatloop.plant.plant import Plant
+
+LONGEST_GAP_S = 4 * STEP_S
+"""After a longer one, what happened in between is anybody's guess."""
+SURE_PEAK_SHARE = 0.97
+"""Of a meter's reading. Were its noise believed, each peak would allow a higher one."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    readings: Values
+    """The usable ones only."""
+    state: PlantState
+    flags: list[str]
+
+    @property
+    def layers_c(self) -> Mapping[str, list[float]]:
+        return self.state.layers_c
+
+
+class Estimator:
+    def __init__(self, plant: Plant) -> None:
+        self._ranges = {
+            signal.name: (signal.min, signal.max)
+            for signal in plant.signals(spot_prices=True)
+            if signal.direction is Direction.MEASUREMENT
+        }
+        self._tanks, self._stores = TankEstimator(plant), stores(plant)
+        self._cycling = cycling_of(plant)
+        self._statuses = dict.fromkeys(self._cycling, GeneratorStatus())
+        self._plausibility = Plausibility(
+            {name: list(sensors.values()) for name, sensors in self._tanks.sensors.items()}
+        )
+        self._time: pd.Timestamp | None = None
+        self._billed_from: pd.Timestamp | None = None
+        self._readings: Values = {}
+        self._sent: Values = {}
+        self._stores_kwh, self._peak_kw = dict.fromkeys(self._stores, 0.0), 0.0
+
+    def update(self, time: pd.Timestamp, values: Mapping[str, float | None]) -> Estimate:
+        readings, flags = self._usable(values)
+        gap_s = (time - self._time).total_seconds() if self._time else -1.0
+        seconds = gap_s if 0 <= gap_s <= LONGEST_GAP_S else None
+        self._tanks.update(readings, seconds, self._readings, self._sent)
+        for tank, sensors in self._tanks.sensors.items():
+            if not all(name in readings for name in sensors.values()):
+                flags.append(f"{tank} lacks readings: estimating them")
+        for name, store in self._stores.items():
+            if store.level not in readings:
+                flags.append(f"{name} lacks its level: estimating it")
+            added_kwh = self._sent.get(store.setpoint, 0.0) * (seconds or 0.0) / 3600
+            level_kwh = readings.get(store.level, self._stores_kwh[name] + added_kwh)
+            self._stores_kwh[name] = min(max(level_kwh, store.range_kwh[0]), store.range_kwh[1])
+        billing_steps = self._follow_peak(time, readings.get(IMPORT, 0.0))
+        self._time, self._readings = time, readings
+
+        seen = math.inf if seconds is None else seconds, self._sent, readings, self._tanks.layers_c
+        self._statuses = {
+            name: cycling.next_status(self._statuses[name], *seen)
+            for name, cycling in self._cycling.items()
+        }
+        levels = dict(self._tanks.layers_c), dict(self._stores_kwh)
+        state = PlantState(*levels, self._statuses, self._peak_kw, billing_steps)
+        return Estimate(readings, state, flags)
+
+    def note(self, setpoints: Values) -> None:
+        """What was sent stands in for what is not measured."""
+        self._sent = setpoints
+
+    def _usable(self, values: Mapping[str, float | None]) -> tuple[Values, list[str]]:
+        """Null, NaN, values outside a signal's range and doubtful ones are no readings. Zero is."""
+        readings = {}
+        for name, (lowest, highest) in self._ranges.items():
+            value = values.get(name)
+            if value is not None and lowest <= value <= highest:
+                readings[name] = value
+        doubts = self._plausibility.doubts(readings)
+        if doubts:
+            readings = {name: value for name, value in readings.items() if name not in doubts}
+        flags = (f"{n.partition('.')[0]} has {why} readings" for n, why in sorted(doubts.items()))
+        return readings, list(dict.fromkeys(flags))
+
+    def _follow_peak(self, time: pd.Timestamp, import_kw: float) -> int:
+        """Returns the steps that the billing period still has."""
+        self._peak_kw = max(self._peak_kw, SURE_PEAK_SHARE * import_kw)
+        if not (self._billed_from and 0 <= (time - self._billed_from) // STEP < BILLING_STEPS):
+            self._billed_from, self._peak_kw = time, 0.0
+        return BILLING_STEPS - (time - self._billed_from) // STEP

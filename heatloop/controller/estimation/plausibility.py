@@ -1,0 +1,68 @@
+"""Readings that are within their range and still cannot be true."""
+
+from collections.abc import Mapping
+from statistics import median
+
+from heatloop.core.signals import GHI, Values
+
+FROZEN_STEPS = 3
+"""A reading is suspect once it has repeated itself exactly this often."""
+MOVED_K = 1.0
+OUTLIER_K = 5.0
+
+
+class Plausibility:
+    """`tanks` has each tank's sensors from the top. Call `doubts` once a step."""
+
+    def __init__(self, tanks: Mapping[str, list[str]]) -> None:
+        self._tanks = tanks
+        self._last: Values = {}
+        self._repeats: dict[str, int] = {}
+        self._at_last_change: dict[str, Values] = {}
+
+    def doubts(self, readings: Values) -> dict[str, str]:
+        """The readings not to use, each with the reason."""
+        watched = [name for names in self._tanks.values() for name in names if name in readings]
+        for name in (*watched, *([GHI] if GHI in readings else [])):
+            if readings[name] == self._last.get(name):
+                self._repeats[name] += 1
+            else:
+                self._repeats[name], self._at_last_change[name] = 0, readings
+        self._last = readings
+        still = {name for name in watched if self._repeats[name] >= FROZEN_STEPS}
+        if still and len(still) == len(watched):
+            return dict.fromkeys(still, "frozen")
+
+        found = {}
+        if readings.get(GHI) and self._repeats[GHI] >= FROZEN_STEPS:  # daylight never stands still
+            found[GHI] = "frozen"
+        for names in self._tanks.values():
+            present = [name for name in names if name in readings]
+            for i, name in enumerate(present if still else ()):
+                if name in still and self._left_behind(
+                    name, present[max(i - 1, 0) : i + 2], readings
+                ):
+                    found[name] = "frozen"
+            found |= dict.fromkeys(_out_of_order(present, readings), "implausible")
+        return found
+
+    def _left_behind(self, name: str, around: list[str], readings: Values) -> bool:
+        """A layer may hold its temperature, and a coarse sensor show it unchanged. But not while
+        a neighbour passes it, nor while the layers on both sides move the same way."""
+        then, others = self._at_last_change[name], [n for n in around if n != name]
+        moves_k = [readings[n] - then.get(n, readings[n]) for n in others]
+        passed = any(
+            (readings[n] - readings[name]) * (around.index(n) - around.index(name)) > MOVED_K
+            for n in others
+        )
+        return passed or (len(others) > 1 and max(min(moves_k), -max(moves_k)) > MOVED_K)
+
+
+def _out_of_order(names: list[str], readings: Values) -> list[str]:
+    """Warm water rises. Where it seems not to, the reading further from those around is wrong."""
+    temps_c, wrong = [readings[name] for name in names], []
+    for upper in range(len(names) - 1):
+        if temps_c[upper + 1] > temps_c[upper] + OUTLIER_K and len(names) > 2:
+            usual_c = median(temps_c[max(upper - 2, 0) : upper + 4])
+            wrong.append(names[max((upper, upper + 1), key=lambda i: abs(temps_c[i] - usual_c))])
+    return wrong

@@ -1,0 +1,101 @@
+"""The temperature of every layer, from the few that have a working sensor."""
+
+from collections.abc import Collection, Mapping
+from functools import cached_property
+
+import numpy as np
+
+from heatloop.components.process.model import Process
+from heatloop.controller.estimation.kalman import NOISE_K, Innovation, TankEkf
+from heatloop.controller.estimation.prediction_model import PredictionModel, model_inputs
+from heatloop.core.signals import Direction, Values
+from heatloop.core.timebase import STEP_S
+from heatloop.plant.loops import TOP
+from heatloop.plant.plant import Plant
+
+UNMIXED_K = 0.3
+"""A supply this far below its valve's target is the tank's own water."""
+
+
+class TankEstimator:
+    """A tank whose every layer is measured is taken as it reads.
+
+    Given the signals that are `logged`, it takes those as its sensors, and filters every tank.
+    """
+
+    def __init__(self, plant: Plant, logged: Collection[str] = ()) -> None:
+        self._plant, self._filters_all = plant, bool(logged)
+        measured = logged or {
+            s.name for s in plant.signals() if s.direction is Direction.MEASUREMENT
+        }
+        self.sensors = {
+            name: {i: s for i, s in enumerate(tank.layer_signals(name)) if s in measured}
+            for name, tank in plant.tanks.items()
+        }
+        self.layers_c = {name: tank.initial_temps_c() for name, tank in plant.tanks.items()}
+        self._filters = {n: TankEkf(self.layers_c[n], list(s)) for n, s in self.sensors.items()}
+        self._as_read: set[str] = set()
+
+    @cached_property
+    def _transport(self) -> PredictionModel:
+        return PredictionModel(self._plant)
+
+    def update(
+        self, readings: Values, seconds: float | None, before: Values, sent: Values
+    ) -> dict[str, Innovation]:
+        """`seconds` have passed since the readings `before`; with None, it starts afresh.
+
+        Returns how far each sensor is from its forecast.
+        """
+        known = {
+            tank: {i: readings[name] for i, name in sensors.items() if name in readings}
+            for tank, sensors in self.sensors.items()
+        }
+        whole = {tank for tank in known if len(known[tank]) == len(self.layers_c[tank])}
+        whole = set() if self._filters_all else whole
+        filtered = [tank for tank in known if tank not in whole]
+        if filtered and seconds is not None:
+            self._predict(filtered, readings, seconds, before, sent)
+        surprises: dict[str, Innovation] = {}
+        for tank in filtered:
+            if seconds is None or tank in self._as_read:  # its last reading may have been frozen
+                self._filters[tank].restart(self._interpolated_c(tank, known[tank]))
+            found = self._filters[tank].correct(known[tank], self._drawn_c(tank, readings))
+            if self._filters[tank].is_lost(known[tank]):
+                afresh_c = self._interpolated_c(tank, known[tank])
+                self._filters[tank] = TankEkf(afresh_c, list(self.sensors[tank]))
+            surprises |= {self.sensors[tank][layer]: s for layer, s in found.items()}
+            self.layers_c[tank] = self._filters[tank].temps_c
+        self.layers_c |= {tank: list(known[tank].values()) for tank in whole}
+        self._as_read = whole
+        return surprises
+
+    def _predict(
+        self, tanks: list[str], readings: Values, seconds: float, before: Values, sent: Values
+    ) -> None:
+        for tank in self._as_read:
+            self._filters[tank].restart(self.layers_c[tank], NOISE_K)
+        drive = model_inputs(self._plant, readings, before, sent)
+        parts = int(np.ceil(seconds / STEP_S))
+        for _ in range(parts):
+            layers = {name: tank.layers_kj_kg for name, tank in self._filters.items()}
+            moved = self._transport(layers, drive.values, seconds / parts)
+            for tank in tanks:
+                self._filters[tank].predict(moved[tank], drive.is_guessed)
+
+    def _interpolated_c(self, tank: str, known_c: Mapping[int, float]) -> list[float]:
+        last_c = self.layers_c[tank]
+        if not known_c:
+            return last_c
+        return list(np.interp(range(len(last_c)), list(known_c), list(known_c.values())).tolist())
+
+    def _drawn_c(self, tank: str, readings: Values) -> dict[int, float]:
+        """What the supply to its processes tells of a tank."""
+        drawn_c = {}
+        for name, process in self._plant.devices_of(Process).items():
+            port, supply_c = self._plant.supply_port(name), readings.get(f"{name}.supply_temp_c")
+            if port.component != tank or not (supply_c and readings.get(f"{name}.circuit_kg_s")):
+                continue
+            if supply_c < process.target_c - UNMIXED_K:
+                drawn_c[0 if port.side == TOP else len(self.layers_c[tank]) - 1] = supply_c
+        return drawn_c

@@ -1,0 +1,1 @@
+"""Model predictive control (MPC): the receding-horizon loop around the NLP."""

@@ -1,0 +1,100 @@
+"""The predictive controller: estimate, forecast, plan, and an answer by the deadline."""
+
+import logging
+from dataclasses import replace
+
+import pandas as pd
+
+from heatloop.controller.decision import Decision, SetpointSource, answer
+from heatloop.controller.disturbances.forecaster import ForecastProvider
+from heatloop.controller.estimation.estimator import Estimator
+from heatloop.controller.mpc.overrides import Overrides
+from heatloop.controller.mpc.planner import Planner
+from heatloop.controller.outlet_hold import OutletHold
+from heatloop.controller.plan import PLAN_LIFE, Plan
+from heatloop.controller.rules.sequences import Rules
+from heatloop.core.messages import Measurement
+from heatloop.core.signals import Values
+from heatloop.core.timebase import STEPS_PER_DAY
+from heatloop.optimize.search.multistart import SearchResult
+from heatloop.plant.plant import Plant
+from heatloop.series.conditions import Conditions
+
+RESERVE_S, RESERVE_SHARE = 0.15, 0.02
+"""The part of the deadline that is kept for reading out the plan and sending it."""
+
+_log = logging.getLogger(__name__)
+
+
+class MpcController:
+    """Sends the best plan checked as feasible, else the previous plan shifted, else the rules.
+
+    A plan that is plainly worse than the rules' action gives way to the rules.
+    """
+
+    def __init__(
+        self,
+        plant: Plant,
+        planner: Planner,
+        lookahead: ForecastProvider,
+        rules: Rules,
+        deadline_s: float,
+    ) -> None:
+        self.planner, self._overrides = planner, Overrides(plant)
+        self._lookahead, self._rules = lookahead, rules
+        self._estimator, self._hold = Estimator(plant), OutletHold(plant)
+        self._budget_s = deadline_s - min(RESERVE_S + RESERVE_SHARE * deadline_s, deadline_s / 4)
+        # At least a day, whose mean price values the heat left at the end of a short horizon.
+        self._steps = max(planner.horizon.reach, STEPS_PER_DAY)
+        self._plan: Plan | None = None
+
+    def prepare(self, now: pd.Timestamp) -> None:
+        self._lookahead.prepare(now)
+        self.planner.pool.prepare()
+
+    def decide(self, measurement: Measurement, received: float) -> Decision:
+        deadline, now = received + self._budget_s, measurement.time
+        estimate, held_c = self._estimator.update(now, measurement.values), self._hold.held_c(now)
+        by_rules = self._rules.setpoints(estimate, held_c)
+        flags, plan, search = list(estimate.flags), None, None
+        forecast: Conditions = {}
+        try:
+            self._lookahead.observe(now, estimate.readings)
+            forecast, stale = self._lookahead.ahead(now, self._steps)
+            flags += stale
+            state = replace(estimate.state, power_factors=self._lookahead.power_factors)
+            plan, search = self.planner.plan(now, state, forecast, held_c, deadline, by_rules)
+            if plan is None:
+                flags.append(_why_no_plan(search))
+                self._plan = None if search.best else self._plan
+        except Exception as error:  # the plant gets its setpoints, whatever broke
+            _log.exception("planning failed at %s", now)
+            flags.append(f"planning failed: {type(error).__name__}")
+
+        self._plan = plan or self._plan
+        if planned := self._from_plan(now):
+            values = self._overrides.apply(*planned, by_rules, estimate)
+            flags += self._overrides.flags
+            source = SetpointSource.PLAN if plan else SetpointSource.PREVIOUS_PLAN
+        else:
+            values, source = by_rules, SetpointSource.RULES
+        self._hold.note(values)
+        self._estimator.note(values)
+        setpoints = answer(measurement, values)
+        return Decision(setpoints, source, plan is None, flags, forecast, plan, search)
+
+    def close(self) -> None:
+        self.planner.pool.close()
+        self._lookahead.close()
+
+    def _from_plan(self, now: pd.Timestamp) -> tuple[Values, Values] | None:
+        if self._plan and now - self._plan.grid.start <= PLAN_LIFE:
+            return self._plan.at(now)
+        return None
+
+
+def _why_no_plan(search: SearchResult) -> str:
+    if search.best:
+        return "the best plan was plainly worse than the rules' action"
+    statuses = sorted({run.status for run in search.runs}) or ["Deadline_Passed"]
+    return f"no feasible plan: {', '.join(statuses).replace('_', ' ').lower()}"

@@ -1,0 +1,1 @@
+"""The nonlinear program (NLP) of the MPC, generated from the plant."""

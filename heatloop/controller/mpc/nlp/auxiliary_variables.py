@@ -1,0 +1,42 @@
+"""Variables for long sums, which keep the problem of a large plant sparse.
+
+A nonlinear function of a sum couples every two of its terms. Where many loops meet, IPOPT's work
+would grow with the cube of their number.
+"""
+
+import pyomo.environ as pyo
+from pyomo.core.expr.numvalue import native_types
+
+from heatloop.controller.mpc.nlp.scaling import Scales
+from heatloop.core.numerics.maths import Number
+
+LONG = 12
+"""In variables. For a shorter sum the extra equation costs more than it saves."""
+
+
+def declare_sums(block: pyo.Block) -> None:
+    block.total, block.summing = pyo.VarList(initialize=0), pyo.ConstraintList()
+
+
+def shorten(block: pyo.Block, scales: Scales, size: float, terms: Number) -> Number:
+    """A long sum of this typical size as one variable; any other as it is."""
+    if not _is_long(terms):
+        return terms
+    total = scales.sized(block.total.add(), size)
+    scales.sized(block.summing.add(total == terms), size)
+    return total
+
+
+def _is_long(terms: Number) -> bool:
+    """Unlike Pyomo's `identify_variables`, this walks a shared subexpression only once."""
+    waiting, seen, variables = [terms], {}, 0
+    while waiting and variables <= LONG:
+        node = waiting.pop()
+        if type(node) in native_types or id(node) in seen:
+            continue
+        seen[id(node)] = node
+        if node.is_expression_type():
+            waiting += node.args
+        else:
+            variables += node.is_variable_type()
+    return variables > LONG

@@ -1,0 +1,93 @@
+"""What stands between a plan and the plant: the limits that the horizon problem does not model."""
+
+from heatloop.components.generator.base import HeatGenerator
+from heatloop.controller.estimation.cycling import UNKNOWN_AIR_C, cycling_of
+from heatloop.controller.estimation.estimator import Estimate
+from heatloop.controller.mpc.setpoint_correction import keep_generators_in_range
+from heatloop.controller.rules.supply_guard import Consumers
+from heatloop.core import signals
+from heatloop.core.signals import Values
+from heatloop.core.timebase import STEP_S
+from heatloop.core.water import TYPICAL_KJ_KG_K as CP
+from heatloop.plant.plant import Plant
+
+MIN_BUFFER_S = STEP_S / 2
+"""A supply tank that holds less of its design demand cannot absorb the error of a planned step."""
+
+
+class Overrides:
+    """Turns one step of a plan into setpoints that the heat generators can follow."""
+
+    def __init__(self, plant: Plant) -> None:
+        self._plant, self._cycling = plant, cycling_of(plant)
+        self._heated = {
+            name: {loop.main_leg.target.component for loop in plant.sink_loops(name).values()}
+            for name in self._cycling
+        }
+        self._flows = {name: _flow_setpoints(plant, name) for name in self._cycling}
+        unbuffered = _unbuffered_tanks(plant)
+        self.flags = [
+            f"{tank} holds only minutes of demand, so the rules charge it" for tank in unbuffered
+        ]
+        self._left_to_rules = [
+            signals.flow_set(name)
+            for name, loop in plant.loops.items()
+            if not loop.main_leg.via and loop.main_leg.target.component in unbuffered
+        ]
+        for name, tanks in self._heated.items():
+            if tanks.intersection(unbuffered):
+                self._left_to_rules += [*self._flows[name], f"{name}.outlet_set_c"]
+
+    def apply(
+        self, planned: Values, expected: Values, by_rules: Values, estimate: Estimate
+    ) -> Values:
+        """`expected` is what the plan expects, and `by_rules` is what the rules would send.
+
+        The plan does not count on a generator that is resting or has failed. The rules go on
+        calling it, so that it rejoins when it can.
+        """
+        planned, expected = dict(planned), dict(expected)
+        left_to_rules = list(self._left_to_rules)
+        for name, cycling in self._cycling.items():
+            status, heat = estimate.state.status(name), f"{name}.heat_kw"
+            if not status.is_available:
+                left_to_rules += self._flows[name]
+            if not cycling.is_called(planned):
+                continue
+            min_kw = cycling.min_kw(estimate.readings)
+            sustainable_kw = cycling.sustainable_kw(
+                status, estimate.readings, estimate.layers_c, self._other_heat_kw(name, expected)
+            )
+            will_run = status.is_running or sustainable_kw >= min_kw or cycling.is_called(by_rules)
+            heat_kw = min(expected[heat], max(sustainable_kw, min_kw)) * will_run
+            if heat_kw < expected[heat]:
+                planned |= {f: planned[f] * heat_kw / expected[heat] for f in self._flows[name]}
+                expected[heat] = heat_kw
+        air_c = estimate.readings.get(signals.AIR_TEMP, UNKNOWN_AIR_C)
+        values = keep_generators_in_range(self._plant, planned, expected, estimate.layers_c, air_c)
+        return values | {setpoint: by_rules[setpoint] for setpoint in left_to_rules}
+
+    def _other_heat_kw(self, name: str, expected: Values) -> float:
+        """What other generators are to bring to the tanks that this one heats."""
+        return sum(
+            expected[f"{other}.heat_kw"]
+            for other, tanks in self._heated.items()
+            if other != name and tanks & self._heated[name]
+        )
+
+
+def _flow_setpoints(plant: Plant, generator: str) -> list[str]:
+    sides = plant.devices_of(HeatGenerator)[generator].ports
+    return [signals.flow_set(n) for side in sides for n in plant.loops_through(generator, side)]
+
+
+def _unbuffered_tanks(plant: Plant) -> list[str]:
+    """The supply tanks that are little more than a hydraulic separator."""
+    return [
+        name
+        for name, processes in plant.consumers_by_tank().items()
+        for consumers in [Consumers.of(processes)]
+        for tank in [plant.tanks[name]]
+        for swing_k in [tank.max_temp_c - consumers.lowest_c + consumers.drop_k]
+        if tank.mass_kg * CP * swing_k < MIN_BUFFER_S * consumers.design_kw
+    ]

@@ -1,0 +1,90 @@
+"""From a solved model to setpoints that the plant can follow."""
+
+import numpy as np
+import pyomo.environ as pyo
+
+from heatloop.components.collector.model import Collector
+from heatloop.components.generator.base import HeatGenerator
+from heatloop.components.process.model import Process
+from heatloop.components.pv import PV
+from heatloop.controller.estimation.state import PlantState, stores
+from heatloop.controller.horizon import TimeGrid
+from heatloop.controller.mpc.nlp.stage import lowest_supply_c
+from heatloop.controller.plan import Plan
+from heatloop.core import signals, water
+from heatloop.core.numerics.maths import TINY
+from heatloop.core.signals import AIR_TEMP
+from heatloop.plant.plant import Plant
+
+TRICKLE_SHARE = 0.005
+"""An interior-point solver never quite reaches zero; less of a loop's range means off."""
+TIGHT_K = 0.5
+"""With less than this to spare in the supply, planned heat is never rounded down to off."""
+NO_HEAT_SHARE = 0.01
+START_SHARE, STOP_SHARE = 0.9, 0.15
+"""Of the minimum load: a smaller planned output does not start a generator, or stops it."""
+
+
+def read_plan(
+    plant: Plant,
+    model: pyo.ConcreteModel,
+    grid: TimeGrid,
+    curtailed: np.ndarray,
+    state: PlantState,
+) -> Plan:
+    blocks = list(model.interval.values())
+    flows = {
+        loop: np.array([block.flow_kg_s[loop].value for block in blocks])
+        for loop in plant.commanded_loops()
+    }
+    expected = {
+        signals.layer_temp(name, 1): water.temperature_c(
+            np.array([block.layer_kj_kg[name, 0].value for block in blocks])
+        )
+        for name in plant.tanks
+    }
+    for name in plant.devices_of(Collector):
+        outlet_kj_kg = np.array([block.device[name].outlet_kj_kg.value for block in blocks])
+        expected[f"{name}.outlet_temp_c"] = water.temperature_c(outlet_kj_kg)
+    tight = np.zeros(len(blocks), dtype=bool)
+    for name, process in plant.devices_of(Process).items():
+        top_c = expected[signals.layer_temp(plant.supply_port(name).component, 1)]
+        tight |= top_c < lowest_supply_c(process) + TIGHT_K
+
+    setpoints = {
+        f"{name}.limit_set_kw": np.where(curtailed, 0.0, pv.max_kw)
+        for name, pv in plant.devices_of(PV).items()
+    }
+    for name, unit in plant.devices_of(HeatGenerator).items():
+        heat_kw = np.array([block.device[name].heat_kw.value for block in blocks])
+        min_kw = np.array([unit.min_load_kw(block.given[AIR_TEMP].value) for block in blocks])
+        if len(sinks := list(plant.sink_loops(name))) == 1:  # then its least flow is a least load
+            at_least_flow_kw = heat_kw / np.maximum(flows[sinks[0]], TINY) * unit.min_flow_kg_s
+            min_kw = at_least_flow_kw.clip(min_kw, unit.max_heat_kw)
+        is_on = state.status(name).is_running
+        expected[f"{name}.heat_kw"] = _rounded(unit, heat_kw, min_kw, tight, is_on)
+        for side in unit.ports:
+            for loop in plant.loops_through(name, side):
+                flows[loop] *= expected[f"{name}.heat_kw"] / np.maximum(heat_kw, TINY)
+        outlets_c = [model.outlet_c[name, hold].value for hold in grid.holds]
+        setpoints[f"{name}.outlet_set_c"] = np.array(outlets_c)
+    for name, store in stores(plant).items():
+        power_kw = np.array([block.store_kw[name].value for block in blocks])
+        setpoints[store.setpoint] = power_kw * (np.abs(power_kw) > TRICKLE_SHARE * store.max_kw)
+        expected[store.level] = np.array([block.level_kwh[name].value for block in blocks])
+    for loop, max_kg_s in plant.commanded_loops().items():
+        flowing = flows[loop] > TRICKLE_SHARE * max_kg_s
+        setpoints[signals.flow_set(loop)] = np.minimum(flows[loop], max_kg_s) * flowing
+    return Plan(grid, setpoints, expected)
+
+
+def _rounded(
+    unit: HeatGenerator, heat_kw: np.ndarray, min_kw: np.ndarray, tight: np.ndarray, is_on: bool
+) -> np.ndarray:
+    """The model knows no minimum load, so a smaller output becomes that load or nothing."""
+    rounded_kw = np.zeros_like(heat_kw)
+    for k, planned_kw in enumerate(heat_kw):
+        share = 0.0 if tight[k] else STOP_SHARE if is_on else START_SHARE
+        is_on = planned_kw > max(NO_HEAT_SHARE * unit.max_heat_kw, share * min_kw[k])
+        rounded_kw[k] = max(planned_kw, min_kw[k]) * is_on
+    return rounded_kw

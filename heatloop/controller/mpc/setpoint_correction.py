@@ -1,0 +1,78 @@
+"""Fitting a plan's flows to the water that really reaches each heat generator."""
+
+from heatloop.components.collector.model import Collector
+from heatloop.components.generator.base import HeatGenerator
+from heatloop.core import signals, water
+from heatloop.core.signals import Values
+from heatloop.plant.hydraulics import Layers, at_port
+from heatloop.plant.loops import TOP, Port
+from heatloop.plant.plant import Plant
+
+KEPT_SHARE = 0.5
+"""Of its minimum load: what a generator is still asked for once the sun has warmed its inlet."""
+ROUNDS = 4
+"""Of cutting all flows to the planned heat and adding cold water, which shifts them to that."""
+
+
+def keep_generators_in_range(
+    plant: Plant, setpoints: Values, expected: Values, layers_c: Layers, air_c: float
+) -> Values:
+    """Make up the least flow and the least load of each heat generator that is meant to run.
+
+    The model has neither, as they would cut its feasible set in two. And the water at a tank's
+    port can be warmer than the model's thick layer, which leaves a generator less to do; or
+    colder, and then its flow is cut to the planned heat.
+    """
+    setpoints = dict(setpoints)
+    for name, unit in plant.devices_of(HeatGenerator).items():
+        loops = plant.sink_loops(name)
+        flows = {loop: setpoints[signals.flow_set(loop)] for loop in loops}
+        if not any(flows.values()):
+            continue
+        # A loop that returns to its own tank can always join in.
+        ports = {
+            n: loop.main_leg.origin for n, loop in loops.items() if flows[n] or len(loop.legs) == 1
+        }
+        now_c = {loop: at_port(layers_c, port) for loop, port in ports.items()}
+        soon_c = {
+            loop: max([now_c[loop], *_solar_inflows_c(plant, port, setpoints, expected)])
+            for loop, port in ports.items()
+        }
+        lifts, later = (_lifts(c, setpoints[f"{name}.outlet_set_c"]) for c in (now_c, soon_c))
+        min_kw = float(unit.min_load_kw(air_c))
+        for _ in range(ROUNDS):
+            if (asked_kw := _asked_kw(flows, lifts)) > (heat_kw := expected[f"{name}.heat_kw"]):
+                flows = {loop: flow * heat_kw / asked_kw for loop, flow in flows.items()}
+            flows = _made_up(flows, later, KEPT_SHARE * min_kw)
+        flows[min(lifts, key=lifts.__getitem__)] += max(unit.min_flow_kg_s - sum(flows.values()), 0)
+        flows = _made_up(flows, lifts, min_kw)
+        setpoints |= {signals.flow_set(n): min(f, plant.max_flow_kg_s(n)) for n, f in flows.items()}
+    return setpoints
+
+
+def _solar_inflows_c(plant: Plant, port: Port, setpoints: Values, expected: Values) -> list[float]:
+    """The thin layer at a tank's top is as warm as these within minutes. A generator that draws on
+    it would stop for want of load, and its rest would leave the supply cold."""
+    return [
+        expected[f"{name}.outlet_temp_c"]
+        for name in plant.devices_of(Collector)
+        for loop, route in plant.loops_through(name).items()
+        if setpoints[signals.flow_set(loop)] and port == Port(route.main_leg.target.component, TOP)
+    ]
+
+
+def _lifts(inlets_c: Values, outlet_c: float) -> Values:
+    outlet_kj_kg = water.enthalpy_kj_kg(outlet_c)
+    return {loop: outlet_kj_kg - water.enthalpy_kj_kg(c) for loop, c in inlets_c.items()}
+
+
+def _asked_kw(flows: Values, lifts: Values) -> float:
+    return sum(flows[loop] * lift for loop, lift in lifts.items())
+
+
+def _made_up(flows: Values, lifts: Values, min_kw: float) -> Values:
+    """The loop with the coldest water brings what is lacking."""
+    coldest, lacking_kw = max(lifts, key=lifts.__getitem__), min_kw - _asked_kw(flows, lifts)
+    if lacking_kw <= 0 or lifts[coldest] <= 0:
+        return flows
+    return flows | {coldest: flows[coldest] + lacking_kw / lifts[coldest]}

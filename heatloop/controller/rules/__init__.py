@@ -1,0 +1,1 @@
+"""Rule-based control: the baseline of every saving, and the last fallback."""

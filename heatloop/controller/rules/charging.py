@@ -1,0 +1,247 @@
+"""The rules that keep a supply tank charged: from hot stores first, then in merit order."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from heatloop.components.generator.base import START_SHARE, HeatGenerator
+from heatloop.components.heater import Boiler
+from heatloop.components.process.model import Process
+from heatloop.controller.estimation.cycling import UNKNOWN_AIR_C, CyclingMonitor
+from heatloop.controller.estimation.estimator import Estimate
+from heatloop.controller.rules.supply_guard import RESERVE_STEPS, Consumers, SupplyGuard
+from heatloop.controller.rules.unit_flows import (
+    MIN_LIFT_K,
+    ChargingUnit,
+    Intake,
+    intakes_of,
+    warmest_first,
+)
+from heatloop.controller.tariff import fuel_price
+from heatloop.core.numerics.maths import TINY
+from heatloop.core.signals import AIR_TEMP
+from heatloop.core.timebase import STEP_S
+from heatloop.core.water import TYPICAL_KJ_KG_K as CP
+from heatloop.plant.hydraulics import Layers, at_port
+from heatloop.plant.loops import Port
+from heatloop.plant.plant import Plant
+from heatloop.plant.tuning import Tuning
+
+THERMOCLINE_K = 1.0
+"""Water counts as hot in full at the lower end of the band, and not at all this far below it."""
+FULL_SHARE = 0.9
+BACKUP_LAYERS = 1.5
+"""Generators after the cheapest only keep so many layers hot, or the reserve if that is more."""
+STRATIFIED_LAYERS = 3
+"""With fewer layers, cold water reaches the top so soon that the outlet needs a margin."""
+SPARE_FLOW_SHARE = 0.8
+"""The outlet is high enough for this share of a charging pump's range to carry the demand."""
+
+
+class PriceLevels(NamedTuple):
+    """Of electricity now, weighted with its CO2."""
+
+    buy: float
+    marginal: float
+    """Of one more kWh: while the plant sells, what that earns."""
+    usual: float
+    """That, over the last day."""
+    spare_kw: float
+    """What the plant would sell without its generators and batteries."""
+
+    def cheapness(self, price: float) -> float:
+        """The share by which a price is less than usual."""
+        return (self.usual - price) / abs(self.usual) if self.usual else 0.0
+
+
+@dataclass
+class _Dispatch:
+    """One step's pass through the merit order."""
+
+    estimate: Estimate
+    guard: SupplyGuard
+    air_c: float
+    covered_kw: float
+    """The heat that can be counted on from the sources that have been called so far."""
+    has_lead: bool = False
+    """Whether one of those generators is available, and so answers for the reserve."""
+
+
+class TankCharging:
+    def __init__(
+        self,
+        plant: Plant,
+        tank: str,
+        processes: Mapping[str, Process],
+        tuning: Tuning,
+        co2_weight: float,
+    ) -> None:
+        def feeding(via: Port | None) -> list[Intake]:
+            legs = {name: loop.main_leg for name, loop in plant.loops.items()}
+            into = [n for n, leg in legs.items() if leg.via == via and leg.target.component == tank]
+            return intakes_of(plant, into)
+
+        self._name, self._tank, self._tuning = tank, plant.tanks[tank], tuning
+        self._co2_weight = co2_weight
+        self._direct = [line for line in feeding(None) if line.origin.component != tank]
+        self._units = [
+            ChargingUnit(
+                name,
+                device,
+                tank,
+                plant.max_outlet_c(name),
+                sinks,
+                intakes_of(plant, plant.loops_through(name, "source")),
+                CyclingMonitor(plant, name),
+                tuning,
+            )
+            for name, device in plant.devices_of(HeatGenerator).items()
+            if (sinks := feeding(Port(name, device.sink)))
+        ]
+        self._consumers = consumers = Consumers.of(processes)
+        self._usual_c = consumers.lowest_c + tuning.outlet_above_band_k
+        # A stratified tank swings between return and supply, and a fully mixed one within the band.
+        is_mixed = self._tank.layers == 1
+        swing_k = consumers.target_c - consumers.lowest_c if is_mixed else consumers.drop_k
+        self._swing_k = max(swing_k, MIN_LIFT_K)
+        self._empty_c = self._usual_c if is_mixed else self._usual_c - self._swing_k
+        self._inlet_c = self._empty_c + self._swing_k * is_mixed
+        self._loss_kw = self._tank.loss_kw_k * (self._usual_c - self._tank.room_temp_c)
+        reserve_kj = RESERVE_STEPS * STEP_S * consumers.design_kw
+        self._reserve_share = reserve_kj / (self._tank.mass_kg * CP * self._swing_k)
+
+    def charge(
+        self,
+        estimate: Estimate,
+        prices: PriceLevels,
+        held_outlets_c: Mapping[str, float],
+        flows: dict[str, float],
+        outlets_c: dict[str, float],
+        busy: set[str],
+    ) -> None:
+        """Set its loops in `flows` and its generators in `outlets_c`, unless they are `busy`."""
+        layers_c, tuning, usual_c = estimate.layers_c, self._tuning, self._usual_c
+        own_c, air_c = layers_c[self._name], estimate.readings.get(AIR_TEMP, UNKNOWN_AIR_C)
+        guard = SupplyGuard(self._consumers, self._tank, own_c, estimate)
+        aimed_kw, bought_kw = (
+            self._recharge_kw(own_c, tuning.charge_share + tuning.charge_per_cheapness * cheapness)
+            for cheapness in map(prices.cheapness, (prices.marginal, prices.buy))
+        )
+        direct_kw = self._feed_directly(layers_c, guard.demand_kw + aimed_kw, flows)
+        dispatch = _Dispatch(estimate, guard, air_c, direct_kw)
+
+        free = [unit for unit in self._units if unit.name not in busy]
+        if len(free) > 1:
+            free.sort(key=lambda unit: self._heat_price(unit, layers_c, air_c, prices))
+        for unit in free:
+            unmet_kw = guard.demand_kw - dispatch.covered_kw
+            wanted_kw = unmet_kw + aimed_kw
+            if unit is not free[0]:
+                wanted_kw = unmet_kw + self._recharge_kw(own_c, BACKUP_LAYERS / self._tank.layers)
+            elif aimed_kw > bought_kw:  # what it charges for the sun's sake, the sun must cover
+                share = max(unit.power_per_heat(layers_c, usual_c, air_c), TINY)
+                wanted_kw = min(wanted_kw, max(prices.spare_kw / share, unmet_kw + bought_kw))
+            aim_c = self._outlet_c(unit, dispatch, prices)
+            outlet_c = outlets_c[unit.name] = held_outlets_c.get(unit.name, aim_c)
+            is_available = estimate.state.status(unit.name).is_available
+            if heat_kw := self._output_kw(unit, dispatch, outlet_c, wanted_kw):
+                busy.add(unit.name)
+                # One that is resting or has failed is still called, so that it rejoins when it can.
+                delivered_kw = unit.ask(layers_c, air_c, outlet_c, heat_kw, flows)
+                dispatch.covered_kw += delivered_kw * is_available
+            dispatch.has_lead |= is_available
+
+    def _outlet_c(self, unit: ChargingUnit, dispatch: _Dispatch, prices: PriceLevels) -> float:
+        """The lowest setpoint that holds the band, or the highest while electricity is cheap."""
+        consumers, device, guard = self._consumers, unit.device, dispatch.guard
+        if prices.cheapness(prices.marginal) > self._tuning.boost_cheapness:
+            return unit.max_outlet_c
+        # The charging pump must carry the demand, and the minimum load too.
+        design_kw = min(consumers.design_kw + self._loss_kw, device.max_heat_kw)
+        design_kw = max(design_kw, device.min_heat_kw)
+        flow_kg_s = SPARE_FLOW_SHARE * sum(line.max_kg_s for line in unit.sinks)
+        rise_k = design_kw / (CP * flow_kg_s)
+        aim_c = max(self._usual_c, self._inlet_c + rise_k, device.min_outlet_c)
+        if consumers.design_kg_s:  # the top layer's own loss lies between outlet and supply
+            top_loss_k = self._loss_kw / self._tank.layers / (CP * consumers.design_kg_s)
+            aim_c = max(aim_c, consumers.lowest_c + 2 * top_loss_k)
+        cycles = guard.demand_kw < self._min_kw(unit, dispatch, aim_c)
+        if cycles or self._tank.layers < STRATIFIED_LAYERS:
+            aim_c = max(aim_c, consumers.target_c)
+        if not guard.bridges_a_rest(device, aim_c):
+            # One that cycles stores all it can. Any other must not be stopped by its thermostat.
+            inlet_c = dispatch.estimate.layers_c[self._name][-1]
+            running_c = max(aim_c, consumers.target_c, inlet_c + rise_k)
+            aim_c = unit.max_outlet_c if cycles else running_c
+        return min(aim_c, unit.max_outlet_c)
+
+    def _min_kw(self, unit: ChargingUnit, dispatch: _Dispatch, outlet_c: float) -> float:
+        """The minimum load, or the output that heats the minimum flow to the setpoint."""
+        inlet_c = max(at_port(dispatch.estimate.layers_c, line.origin) for line in unit.sinks)
+        at_least_flow_kw = unit.device.min_flow_kg_s * CP * (outlet_c - inlet_c)
+        return max(unit.cycling.min_kw(dispatch.estimate.readings), at_least_flow_kw, TINY)
+
+    def _output_kw(
+        self, unit: ChargingUnit, dispatch: _Dispatch, outlet_c: float, wanted_kw: float
+    ) -> float:
+        """What a generator is asked for, within the limits on its cycling. Zero is off."""
+        estimate, guard, device = dispatch.estimate, dispatch.guard, unit.device
+        status, min_kw = (
+            estimate.state.status(unit.name),
+            self._min_kw(unit, dispatch, outlet_c),
+        )
+        lag_s = 0.0 if status.is_running else device.lag_s
+        lacking_kw = guard.lacking_kw(dispatch.covered_kw, max(outlet_c, self._usual_c), lag_s)
+        leads = not dispatch.has_lead and dispatch.covered_kw <= guard.demand_kw
+        is_alone = leads and not dispatch.covered_kw
+        keeps_warm = is_alone or (leads and guard.demand_kw < min_kw)
+        is_urgent = lacking_kw > 0 or (keeps_warm and guard.is_cooling_out)
+        keeps_reserve = is_alone and not guard.has_reserve(device, status.is_running)
+        if not (is_urgent or keeps_reserve or wanted_kw > START_SHARE * min_kw):
+            return 0.0
+        sustainable_kw = unit.cycling.sustainable_kw(
+            status, estimate.readings, estimate.layers_c, dispatch.covered_kw
+        )
+        if sustainable_kw < min_kw and not (is_urgent or status.is_running):
+            return 0.0
+        needed_kw = lacking_kw + self._loss_kw if lacking_kw else 0.0
+        return max(min(wanted_kw, sustainable_kw), needed_kw, min_kw)
+
+    def _feed_directly(self, layers_c: Layers, wanted_kw: float, flows: dict[str, float]) -> float:
+        """Set the loops from hot stores in `flows`, and return the heat that they bring."""
+        bottom_c, fed_kw = layers_c[self._name][-1], 0.0
+        hot_c = max(self._usual_c, bottom_c + self._tuning.preheat_k)
+        for line in warmest_first(self._direct, layers_c):
+            gain_kj_kg = CP * (at_port(layers_c, line.origin) - bottom_c)
+            wanted_kg_s = max(wanted_kw - fed_kw, 0) / max(gain_kj_kg, TINY)
+            flows[line.loop] = min(wanted_kg_s, line.hot_kg_s(layers_c, hot_c))
+            fed_kw += flows[line.loop] * gain_kj_kg
+        return fed_kw
+
+    def _heat_price(
+        self, unit: ChargingUnit, layers_c: Layers, air_c: float, prices: PriceLevels
+    ) -> float:
+        """Of a kWh at full load. A generator that cannot reach the band comes last."""
+        if unit.max_outlet_c < self._consumers.lowest_c:
+            return float("inf")
+        device, share = unit.device, unit.power_per_heat(layers_c, self._usual_c, air_c)
+        price = share * (
+            prices.marginal if share * device.max_heat_kw < prices.spare_kw else prices.buy
+        )
+        if isinstance(device, Boiler):
+            fuel_share = device.fuel_kw(device.max_heat_kw) / device.max_heat_kw
+            price += fuel_price(self._co2_weight, device) * fuel_share
+        return price
+
+    def _recharge_kw(self, layers_c: list[float], share: float) -> float:
+        """The tank's loss, and what brings its hot part to this share."""
+        lowest_c, empty_c = self._consumers.lowest_c, self._empty_c
+        hot_k = sum(
+            min(max(1 + (temp_c - lowest_c) / THERMOCLINE_K, 0), 1) * (temp_c - empty_c)
+            for temp_c in layers_c
+        ) / len(layers_c)
+        aim_k = min(max(share, self._reserve_share), FULL_SHARE) * self._swing_k
+        missing_kwh = self._tank.mass_kg * CP * (aim_k - hot_k) / 3600
+        # A tank that has gone cold throughout needs more than its usual swing of temperature.
+        cold_kwh = self._tank.mass_kg * CP * max(empty_c - layers_c[0], 0) / 3600
+        return self._loss_kw + (missing_kwh + cold_kwh) / self._tuning.charge_time_h

@@ -1,0 +1,135 @@
+"""The loop flows with which the rules ask a heat generator for an output."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from heatloop.components.generator.base import HeatGenerator
+from heatloop.components.heat_pump.model import HeatPump, power_per_heat
+from heatloop.components.heater import Heater
+from heatloop.controller.estimation.cycling import CyclingMonitor
+from heatloop.core.numerics.maths import TINY
+from heatloop.core.timebase import STEP_S
+from heatloop.core.water import TYPICAL_KJ_KG_K as CP
+from heatloop.plant.hydraulics import Layers, at_port
+from heatloop.plant.loops import Port
+from heatloop.plant.plant import Plant
+from heatloop.plant.tuning import Tuning
+
+USABLE_SHARE = 0.7
+"""Of a store's hot water, the part that one step may draw: the rest mixes with the cold."""
+MIN_LIFT_K = 1.0
+MAX_SOURCE_DROP_K = 25.0
+
+
+@dataclass(frozen=True)
+class Intake:
+    """A loop, by where it draws."""
+
+    loop: str
+    origin: Port
+    max_kg_s: float
+    tank_kg: float
+    has_waste_heat: bool
+
+    def hot_kg_s(self, layers_c: Layers, above_c: float) -> float:
+        """The flow that its tank can give for one step without falling below a temperature."""
+        layers = layers_c[self.origin.component]
+        if at_port(layers_c, self.origin) < above_c:
+            return 0.0
+        hot_kg = self.tank_kg * sum(temp_c >= above_c for temp_c in layers) / len(layers)
+        return min(USABLE_SHARE * hot_kg / STEP_S, self.max_kg_s)
+
+
+def intakes_of(plant: Plant, loops: Iterable[str]) -> list[Intake]:
+    return [
+        Intake(name, port, plant.max_flow_kg_s(name), store.mass_kg, bool(store.waste_heat))
+        for name in loops
+        for port in [plant.loops[name].main_leg.origin]
+        for store in [plant.tanks[port.component]]
+    ]
+
+
+def warmest_first(lines: list[Intake], layers_c: Layers) -> list[Intake]:
+    return sorted(lines, key=lambda line: -at_port(layers_c, line.origin))
+
+
+@dataclass(frozen=True)
+class ChargingUnit:
+    """A heat generator, with the loops through which it charges one tank."""
+
+    name: str
+    device: HeatGenerator
+    tank: str
+    max_outlet_c: float
+    sinks: list[Intake]
+    sources: list[Intake]
+    cycling: CyclingMonitor
+    tuning: Tuning
+
+    def power_per_heat(self, layers_c: Layers, outlet_c: float, air_c: float) -> float:
+        """The electricity for a kWh of heat at full load."""
+        device = self.device
+        if isinstance(device, Heater):
+            return float(device.power_kw(device.max_heat_kw, outlet_c, air_c) / device.max_heat_kw)
+        assert isinstance(device, HeatPump)
+        source_c = max(at_port(layers_c, line.origin) for line in self.sources)
+        return float(power_per_heat(device, source_c - self.tuning.source_drop_k, outlet_c))
+
+    def ask(
+        self,
+        layers_c: Layers,
+        air_c: float,
+        outlet_c: float,
+        wanted_kw: float,
+        flows: dict[str, float],
+    ) -> float:
+        """Set its loops in `flows`, preheated water first. Returns what the tank gains."""
+        device, bottom_c = self.device, layers_c[self.tank][-1]
+        min_kw = float(device.min_load_kw(air_c))
+        own = [line for line in self.sinks if line.origin.component == self.tank]
+        stores = warmest_first([line for line in self.sinks if line not in own], layers_c)
+        gain_kj_kg = CP * max(outlet_c - bottom_c, MIN_LIFT_K)
+        wanted_kg_s = left_kg_s = wanted_kw / gain_kj_kg
+        heat_kw = 0.0
+        for line in (*stores, *own):
+            lift_k = outlet_c - at_port(layers_c, line.origin)
+            max_kg_s = line.max_kg_s
+            if own and line not in own:
+                # It must leave the heat pump enough to do for its minimum load.
+                hot_kg_s = line.hot_kg_s(layers_c, bottom_c + self.tuning.preheat_k)
+                max_kg_s = hot_kg_s if lift_k > min_kw / (CP * wanted_kg_s) else 0.0
+            flows[line.loop] = min(left_kg_s, max_kg_s)
+            left_kg_s -= flows[line.loop]
+            heat_kw += flows[line.loop] * CP * lift_k
+        beyond_kw = max(heat_kw - float(device.most_heat_kw(air_c)), 0)
+        if isinstance(device, HeatPump):
+            output_kw = max(heat_kw - beyond_kw, min_kw, TINY)
+            flows |= self._source_flows(device, layers_c, outlet_c, output_kw)
+        return (wanted_kg_s - left_kg_s) * gain_kj_kg - beyond_kw + max(min_kw - heat_kw, 0)
+
+    def _source_flows(
+        self, pump: HeatPump, layers_c: Layers, outlet_c: float, heat_kw: float
+    ) -> dict[str, float]:
+        """Tanks join, warmest first, as long as the water would come back cooler than it left."""
+        others = [line for line in self.sources if line.origin.component != self.tank]
+        lines = warmest_first(others or self.sources, layers_c)
+        warmest_c = at_port(layers_c, lines[0].origin)
+        source_kw = heat_kw * max(1 - power_per_heat(pump, warmest_c, outlet_c), 0.1)
+        design_kg_s = source_kw / (CP * self.tuning.source_drop_k)
+
+        flows: dict[str, float] = {}
+        leaving_c, carried = -float("inf"), 0.0
+        for line in lines:
+            temp_c = at_port(layers_c, line.origin)
+            if temp_c < leaving_c + MIN_LIFT_K:
+                break
+            rationed_kg_s = line.tank_kg / (3600 * self.tuning.store_turnover_h)
+            rationed = not line.has_waste_heat and len(lines) > 1
+            flows[line.loop] = min(rationed_kg_s if rationed else design_kg_s, line.max_kg_s)
+            carried += flows[line.loop] * temp_c
+            leaving_c = (carried - source_kw / CP) / sum(flows.values())
+
+        mixed_c = carried / sum(flows.values())
+        max_drop_k = min(MAX_SOURCE_DROP_K, max(mixed_c - pump.min_source_c, MIN_LIFT_K) / 2)
+        faster = max((mixed_c - leaving_c) / max_drop_k, 1.0)
+        return {loop: faster * flow for loop, flow in flows.items()}

@@ -1,0 +1,1 @@
+"""What all packages share: signals, water, numerics, files, time, errors and processes."""

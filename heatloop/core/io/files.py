@@ -1,0 +1,70 @@
+"""Users' files: size limits, text encodings and safe writing, in one place."""
+
+import codecs
+import os
+from pathlib import Path
+
+from heatloop.core.errors import InputError
+
+MEGABYTE = 1_000_000
+BACKSLASH_REMEDY = "write a path with / or in single quotes: in double quotes, \\ starts an escape"
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it begins with
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, limit_mb: int) -> bytes:
+    """The content of a file of at most `limit_mb` megabytes."""
+    limit = limit_mb * MEGABYTE
+    too_large = InputError(f"{path}: larger than the limit of {limit_mb} MB")
+    try:
+        if path.stat().st_size > limit:
+            raise too_large
+        with path.open("rb") as file:
+            content = file.read(limit + 1)  # a pipe or device has no size to ask for
+    except OSError as error:
+        if set(str(path)) & set("\b\t\n\f\r"):  # TOML reads "data\tariff.csv" with a tab
+            raise InputError(
+                f"{str(path)!r}: cannot be read: {error.strerror}; {BACKSLASH_REMEDY}"
+            ) from None
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    if len(content) > limit:
+        raise too_large
+    return content
+
+
+def write_whole(path: Path, content: str | bytes) -> None:
+    """A reader finds the old file or the new one, never a part."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+    draft.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
+    draft.replace(path)
+
+
+def as_text(cell: str) -> str:
+    """For CSV: a spreadsheet would take a user's text such as `=A1+B2` for a formula."""
+    return f"'{cell}" if cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+
+
+def decode(content: bytes, name: str) -> str:
+    """Text with Unix line ends, from UTF-8, UTF-16, UTF-32 or, failing those, Windows-1252."""
+    for encoding in _likely_encodings(content):
+        try:
+            text = content.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text.replace("\r\n", "\n").replace("\r", "\n")
+    raise InputError(f"{name}: not a text file, or in an unknown encoding; save it as UTF-8")
+
+
+def _likely_encodings(content: bytes) -> tuple[str, ...]:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return (encoding,)
+    if b"\0" in content[:2]:  # UTF-16 without its mark
+        return ("utf-16-be",) if content[0] == 0 else ("utf-16-le",)
+    return ("utf-8-sig", "cp1252")

@@ -1,0 +1,1 @@
+"""Arrays, smooth maths and CasADi helpers."""

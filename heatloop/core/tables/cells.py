@@ -1,0 +1,95 @@
+"""Numbers in cells of text, and typed values spelt as such cells."""
+
+import re
+from collections.abc import Iterable
+from datetime import datetime, time, timedelta
+
+import numpy as np
+
+from heatloop.core.numerics.arrays import Floats
+
+NO_VALUE = frozenset({"", "-", "–", "nan", "na", "n/a", "n/e", "#n/a", "#nv", "null", "none"})
+
+# A mark that cannot be one between thousands: not followed by three digits, or led by a zero
+# or by more than three digits.
+_DECIMAL_MARK = re.compile(r"([.,])(?:\d{1,2}|\d{4,}|\d+e[+-]?\d+)$|^[+-]?(?:0|\d{4,})?([.,])\d")
+_GROUPED = re.compile(r"\d{1,3}([.,'\s])\d{3}(?:\1\d{3})+")
+_POINTED = re.compile(r"(\d+)[.,](\d+)(?:[eE]\+?(\d\d?))?")
+_HALF_SECOND = timedelta(milliseconds=500)
+
+
+def plain(cell: str) -> str:
+    """A number's cell without blanks, apostrophes between thousands, or a typeset minus."""
+    return re.sub(r"[\s'’]", "", cell).lower().replace("−", "-")
+
+
+def decimal_mark(cell: str) -> str:
+    """The decimal mark that a plain cell proves, if it proves one."""
+    marks = re.findall(r"[.,]", cell)
+    if len(set(marks)) == 2:
+        return str(marks[-1])
+    if len(marks) > 1:
+        return "," if marks[0] == "." else "."
+    found = _DECIMAL_MARK.search(cell)
+    return (found[1] or found[2]) if found else ""
+
+
+def numbers(cells: Iterable[str], decimal: str) -> Floats:
+    """The values of plain cells; NaN for what is no number."""
+    thousands = "," if decimal == "." else "."
+    whole = rf"\d+|[1-9]\d{{0,2}}(\{thousands}\d{{3}})+"
+    form = re.compile(rf"[+-]?(?=\{decimal}?\d)({whole})?(\{decimal}\d*)?(e[+-]?\d\d?)?", re.ASCII)
+    return np.array(
+        [
+            float(cell.replace(thousands, "").replace(decimal, "."))
+            if len(cell) < 100 and form.fullmatch(cell)
+            else np.nan
+            for cell in cells
+        ]
+    )
+
+
+def number(cell: str) -> float:
+    """One that has no mark between thousands, such as a latitude; NaN if it is none."""
+    return float(numbers([plain(cell).replace(",", ".")], ".")[0])
+
+
+def whole_number(cell: str) -> float:
+    """The number, also as a spreadsheet formats it; NaN if it is none or has lost digits."""
+    cell = cell.strip()
+    if cell.isdecimal():
+        return float(cell)
+    if _GROUPED.fullmatch(cell):
+        return float(re.sub(r"\D", "", cell))
+    found = _POINTED.fullmatch(cell)
+    if not found:
+        return np.nan
+    whole, decimals, shift = found[1], found[2], int(found[3] or 0)
+    exact = len(decimals) >= shift and not decimals[shift:].strip("0")
+    return float(whole + decimals[:shift]) if exact else np.nan
+
+
+def spelt_row(values: Iterable[object]) -> str:
+    """A line with tabs between the values, each spelt so that it reads in one way only."""
+    return "\t".join(map(_spelt, values)) + "\n"
+
+
+def _spelt(value: object) -> str:
+    match value:
+        case None:
+            return ""
+        case float() if value.is_integer():
+            return f"{value:.0f}"
+        case float():
+            return re.sub(r"\.\d{3}$", r"\g<0>0", repr(value))
+        case datetime() if value.year < 1901:  # the time of day 24:00
+            return f"{24 + value.hour}:{value:%M}"
+        case datetime():  # a column filled by adding hours drifts by microseconds
+            return f"{value + _HALF_SECOND:%Y-%m-%d %H:%M:%S}"
+        case time():
+            seconds = 3600 * value.hour + 60 * value.minute + value.second
+            return _spelt(timedelta(seconds=seconds, microseconds=value.microsecond))
+        case timedelta():
+            minutes, seconds = divmod(round(value.total_seconds()), 60)
+            return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    return " ".join(str(value).replace('"', "").split())

@@ -1,0 +1,207 @@
+"""Some columns of a table, still as text, with the line that each row came from."""
+
+import csv
+import io
+import json
+import re
+from array import array
+from collections.abc import Mapping, Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from heatloop.core.errors import InputError
+from heatloop.core.numerics.arrays import Floats, Ints, Mask
+from heatloop.core.tables import cells
+from heatloop.core.tables.header import Header, names_in
+from heatloop.core.tables.hints import NO_HINTS, Hints
+
+Cells = NDArray[np.object_]
+
+_MARKS = {"point": ".", "comma": ","}
+_TIMED = re.compile(r"^\W*\d|\d:\d\d")
+
+
+class TextTable:
+    def __init__(
+        self, name: str, text: str, header: Header, columns: Sequence[str], hints: Hints = NO_HINTS
+    ) -> None:
+        self.name, self.header, self.hints = name, header, hints
+        self.remarks: list[str] = []
+        """What was assumed or repaired in reading it."""
+        for column in columns:
+            if header.names.count(column) > 1:
+                raise InputError(f"{name}: two columns are called '{column}'; remove one")
+        places = {column: header.names.index(column) for column in columns}
+        self._lines, self._cells = self._at_once(text, places) or self._by_line(text, places)
+        if not len(self._lines):
+            raise InputError(f"{name}: no rows below the header; download or export it again")
+
+    def _at_once(
+        self, text: str, places: Mapping[str, int]
+    ) -> tuple[Ints, dict[str, Cells]] | None:
+        """Several times faster, for a table whose every line is a whole row."""
+        header = self.header
+        body = text.split("\n", header.line)[header.line :]
+        content = body[0].rstrip("\n").encode(errors="replace") + b"\n" if body else b"\n"
+        codes = np.frombuffer(content, np.uint8)
+        ends = np.flatnonzero(codes == ord("\n"))
+        fields = np.diff(
+            np.searchsorted(np.flatnonzero(codes == ord(header.delimiter)), ends), 1, 0, 0
+        )
+        if b'"' in content or (fields != len(header.names) - 1).any():
+            return None
+        frame = pd.read_csv(
+            io.BytesIO(content),
+            sep=header.delimiter,
+            header=None,
+            usecols=sorted({0, *places.values()}),
+            dtype=object,
+            na_filter=False,
+            skip_blank_lines=False,
+        )
+        if not all(cell.lstrip()[:1].isdigit() for cell in pd.unique(frame[0])):
+            return None
+        lines = np.arange(len(frame)) + header.line + 1
+        return lines, {column: frame[place].to_numpy() for column, place in places.items()}
+
+    def _by_line(self, text: str, places: Mapping[str, int]) -> tuple[Ints, dict[str, Cells]]:
+        header, width = self.header, len(self.header.names)
+        numbers = array("q")
+        found: dict[int, list[str]] = {place: [] for place in places.values()}
+        # Lines one at a time, and equal cells stored once: this halves the memory needed.
+        lines = islice((line[0] for line in re.finditer(r".*\n|.+", text)), header.line, None)
+        stored: dict[str, str] = {}
+        reader = csv.reader(lines, delimiter=header.delimiter, skipinitialspace=True)
+        try:
+            for row in reader:
+                line = header.line + reader.line_num
+                ordinary = len(row) == width and row[0][:1].isdigit()
+                if ordinary or self._holds_values(row, line):
+                    numbers.append(line)
+                    for place, column in found.items():
+                        column.append(stored.setdefault(row[place], row[place]))
+        except csv.Error:
+            line = numbers[-1] if numbers else header.line
+            raise InputError(
+                f"{self.name}: an unclosed quote or overlong field after line {line}; correct it"
+            ) from None
+        columns = {name: np.array(found[place], dtype=object) for name, place in places.items()}
+        return np.array(numbers), columns
+
+    def _holds_values(self, row: list[str], line: int) -> bool:
+        """False for an empty row, a comment or note, or the header again in joined files."""
+        names, width = names_in(row), len(self.header.names)
+        if not names or names[0].startswith("#") or names == self.header.names:
+            return False
+        if len(names) == 1 and not _TIMED.search(names[0]):
+            return False
+        if not len(names) <= width <= len(row):
+            raise InputError(
+                f"{self.name}, line {line}: the header has {width} fields and this has {len(row)}; "
+                "correct or remove the line"
+            )
+        return True
+
+    def keep(self, rows: Mask) -> None:
+        self._lines = self._lines[rows]
+        self._cells = {name: column[rows] for name, column in self._cells.items()}
+
+    def place(self, row: int) -> str:
+        """The file and line of a row, for messages."""
+        return f"{self.name}, {self.header.counts} {self._lines[row]}"
+
+    def refuse(self, wrong: Mask, columns: str | Sequence[str], complaint: str) -> None:
+        """Raise an error that quotes `columns` in the first `wrong` row, if there is one."""
+        if wrong.any():
+            row = int(wrong.argmax())
+            quoted = [columns] if isinstance(columns, str) else columns
+            text = " ".join(self._cells[column][row].strip() for column in quoted)
+            raise InputError(f"{self.place(row)}: {text[:40]!r} {complaint}")
+
+    def cells(self, column: str) -> Cells:
+        return self._cells[column]
+
+    def row(self, row: int) -> tuple[str, ...]:
+        return tuple(column[row].strip() for column in self._cells.values())
+
+    def texts(self, column: str) -> pd.Series:
+        """The cells of a column, in lower case and with single spaces."""
+        rows, distinct = pd.factorize(self._cells[column])
+        return pd.Series(np.array([" ".join(c.split()).lower() for c in distinct], object)[rows])
+
+    def whole_numbers(self, column: str, complaint: str) -> Floats:
+        """A column in which every digit counts, such as stamps or station numbers."""
+        try:
+            return np.asarray(self._cells[column].astype(np.int64), float)
+        except (ValueError, OverflowError):
+            values = np.fromiter(map(cells.whole_number, self._cells[column]), float)
+        self.refuse(np.isnan(values), column, complaint)
+        return values
+
+    def numbers(self, column: str) -> Floats:
+        """A column of numbers with decimal points or commas; NaN where there is no value."""
+        rows, texts = self._plain(column)
+        decimal = _proven_mark(rows, texts) or self._mark_from_elsewhere(column, rows, texts)
+        values = cells.numbers(texts, decimal)
+        wrong = np.isnan(values) & np.array([text not in cells.NO_VALUE for text in texts])
+        complaint = f"in the column '{column}' is not a number like 12{decimal}5; correct it"
+        self.refuse(wrong[rows], column, complaint)
+        return np.asarray(values[rows])
+
+    def _plain(self, column: str) -> tuple[Ints, list[str]]:
+        rows, distinct = pd.factorize(self._cells[column])
+        return rows, [cells.plain(cell) for cell in distinct]
+
+    def _mark_from_elsewhere(self, column: str, rows: Ints, texts: list[str]) -> str:
+        """For a column of numbers like 1.022."""
+        marked = np.array(["." in text or "," in text for text in texts])
+        if not marked.any():
+            return "."
+        others = (self._plain(other) for other in self._cells if other != column)
+        proven = {_proven_mark(*other) for other in others} - {""}
+        if len(proven) == 1:
+            return proven.pop()
+        if self.hints.decimal:
+            return _MARKS[self.hints.decimal]
+        unclear = (
+            "could have a decimal or a thousands mark; give --decimal point or --decimal comma"
+        )
+        in_doubt = self.header.delimiter != "," or any("," in text for text in texts)
+        self.refuse(marked[rows] & in_doubt, column, unclear)
+        return "."
+
+
+def _proven_mark(rows: Ints, texts: list[str]) -> str:
+    """The decimal mark that most cells prove. Dates like 16.01.2023 prove nothing."""
+    is_number = np.isfinite(cells.numbers(texts[:50], ".")) | np.isfinite(
+        cells.numbers(texts[:50], ",")
+    )
+    if not is_number.any():
+        return ""
+    marks = np.array([cells.decimal_mark(text) for text in texts])
+    counts = np.bincount(rows, minlength=len(texts))
+    points, commas = (counts[marks == mark].sum() for mark in ".,")
+    return "," if commas > points else "." if points else ""
+
+
+def json_in(name: str, text: str) -> dict[str, Any] | None:
+    """The object that a text holds, if it is JSON at all."""
+    if not re.match(r"\s*\{", text):
+        return None
+    try:
+        return dict(json.loads(text, parse_int=float))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{name}: not valid JSON ({error}); download it again") from None
+
+
+def table_of_lists(name: str, columns: Mapping[str, Any]) -> tuple[str, Header]:
+    """Lists of a JSON file, as the text and header of a table."""
+    lists = list(columns.values())
+    if not all(isinstance(column, list) and len(column) == len(lists[0]) for column in lists):
+        raise InputError(f"{name}: its lists of values differ in length; download it again")
+    text = "".join(map(cells.spelt_row, zip(*lists, strict=True)))
+    return text, Header(names_in(list(columns)), "\t", 0, "entry")

@@ -1,0 +1,154 @@
+"""What people call their columns, in English and German, and the units that they write."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import NamedTuple
+
+
+class ColumnUnit(NamedTuple):
+    """The way to our unit: times `factor`, plus `offset`."""
+
+    factor: float
+    offset: float = 0.0
+    is_sum: bool = False
+    """Over a row's interval, so that it is divided by the interval's seconds too."""
+
+
+@dataclass(frozen=True)
+class ColumnKind:
+    """A kind of column."""
+
+    label: str
+    names: str
+    """A pattern for a whole name, folded and without its unit."""
+    keywords: str = "$^"
+    """A pattern for a part of it, which counts if no whole name fits."""
+    units: Mapping[str, ColumnUnit] = field(default_factory=dict)
+    """The first is assumed where a file names none."""
+
+    def unit_called(self, text: str) -> str | None:
+        """The usual spelling of one of its units."""
+        wanted = _UNIT_ALIASES.get(fold(text), fold(text))
+        return next((unit for unit in self.units if fold(unit) == wanted), None)
+
+
+@lru_cache(maxsize=2**16)  # each name of a wide header is folded hundreds of times
+def fold(text: str) -> str:
+    """Letters and digits alone, so that `W/m²`, `w_m2` and `W m-2` are the same."""
+    spelt = unicodedata.normalize("NFKD", text.casefold())
+    for sign, word in (("€", "eur"), ("%", "percent"), ("^", "")):
+        spelt = spelt.replace(sign, word)
+    return re.sub(r"[^a-z0-9]", "", spelt)
+
+
+_UNIT_ALIASES = {
+    **dict.fromkeys(("degc", "gradc", "celsius", "gradcelsius", "oc", "ac"), "c"),
+    **dict.fromkeys(("degf", "fahrenheit"), "f"),
+    **dict.fromkeys(("wqm", "wm", "wma2", "wattm2"), "wm2"),
+    **dict.fromkeys(("centkwh", "ckwh", "eurctkwh"), "ctkwh"),
+    **{"kelvin": "k", "euromwh": "eurmwh", "eurokwh": "eurkwh", "mbar": "hpa", "ms1": "ms"},
+    **{"kwth": "kw", "kwel": "kw", "mwth": "mw", "kt": "kn", "std": "h"},
+    **dict.fromkeys(("gco2kwh", "gco2ekwh", "gco2eqkwh"), "gkwh"),
+    **{"whqm": "whm2", "kwhqm": "kwhm2", "kwqm": "kwm2"},
+}
+_SAME = ColumnUnit(1.0)
+_IRRADIANCE = {
+    "W/m²": _SAME,
+    "kW/m²": ColumnUnit(1e3),
+    "Wh/m²": ColumnUnit(3600, is_sum=True),
+    "kWh/m²": ColumnUnit(3.6e6, is_sum=True),
+    "J/cm²": ColumnUnit(1e4, is_sum=True),
+    "J/m²": ColumnUnit(1, is_sum=True),
+    "kJ/m²": ColumnUnit(1e3, is_sum=True),
+    "MJ/m²": ColumnUnit(1e6, is_sum=True),
+}
+_TEMPERATURE = {"°C": _SAME, "K": ColumnUnit(1, -273.15), "°F": ColumnUnit(5 / 9, -160 / 9)}
+_POWER = {"kW": _SAME, "W": ColumnUnit(1e-3), "MW": ColumnUnit(1e3)}
+_ENERGY = {
+    unit + "h": ColumnUnit(3600 * factor, is_sum=True) for unit, (factor, *_) in _POWER.items()
+}
+_TEMP = "(temp(eratur|erature)?|t)"
+
+KINDS = {
+    "time": ColumnKind(
+        "time",
+        "(start|local|utc)?(date|datum)?(and|und)?(time|zeit|uhrzeit)?(stamp|stempel|punkt|raum)?"
+        "(von|start|from|utc|gmt|local)?|(period|interval)start|beginn?|anfang|ts|mtu",
+    ),
+    "ghi": ColumnKind(
+        "irradiance",
+        "(weather)?ghi|g|gh|global|(solar)?(irradiance|irradiation|radiation)|solar"
+        "|(global|sonnen|solar)?(ein)?strahlung",
+        "ghi|globalstr|globalhor|globalrad|globalirr|shortwaveradiation(?!.*instant)",
+        _IRRADIANCE,
+    ),
+    "dhi": ColumnKind(
+        "diffuse irradiance", "(weather)?dhi|gdh", "dhi|diffus(?!.*instant)", _IRRADIANCE
+    ),
+    "temperature": ColumnKind(
+        "air temperature",
+        f"(weather)?(air|luft)?{_TEMP}(air|luft|amb|a|out|2m)?",
+        f"(air|luft|ambient|outdoor|outside|aussen|umgebungs)temp|drybulb|{_TEMP}(2m|aussen)",
+        _TEMPERATURE,
+    ),
+    "pressure": ColumnKind(
+        "air pressure",
+        "(weather)?(pressure|druck)",
+        "luftdruck|(air|surface|station|atmospheric)pressure",
+        {"hPa": _SAME, "Pa": ColumnUnit(0.01), "kPa": ColumnUnit(10), "bar": ColumnUnit(1e3)},
+    ),
+    "sunshine": ColumnKind(
+        "sunshine duration",
+        "(weather)?sunshine",
+        "sunshine|sonnenschein",
+        {
+            "share": _SAME,
+            "%": ColumnUnit(0.01),
+            "h": ColumnUnit(3600, is_sum=True),
+            "min": ColumnUnit(60, is_sum=True),
+            "s": ColumnUnit(1, is_sum=True),
+        },
+    ),
+    "wind": ColumnKind(
+        "wind speed",
+        "(weather)?wind|windspeed10m",
+        "windspeed|windgeschw",
+        {
+            "m/s": _SAME,
+            "km/h": ColumnUnit(1 / 3.6),
+            "mph": ColumnUnit(0.44704),
+            "kn": ColumnUnit(1852 / 3600),
+        },
+    ),
+    "price": ColumnKind(
+        "spot price",
+        "(price|preis)?(spot)?(price|preis)|(price)?spot|strompreis",
+        "price|preis|dayahead",
+        {"EUR/MWh": _SAME, "ct/kWh": ColumnUnit(10), "EUR/kWh": ColumnUnit(1e3)},
+    ),
+    "demand": ColumnKind(
+        "demand",
+        "(heat|wa?e?rme)?(demand|load|duty|bedarf|last|leistung|verbrauch)|heat|wa?e?rme",
+        "demand|bedarf|heatload|rmelast|lastgang",
+        _POWER | _ENERGY,
+    ),
+    "co2": ColumnKind(
+        "CO2 intensity",
+        "(grid)?(co2|carbon)(intensity|intensita?e?t|factor|faktor)?|emissions?(factor|faktor)?",
+        "co2(eq?)?(intens|fa[ck]tor|emission)|carbonintensity(?!.*(lca|lifecycle))",
+        {"g/kWh": ColumnUnit(1e-3), "kg/kWh": _SAME, "kg/MWh": ColumnUnit(1e-3), "t/MWh": _SAME},
+    ),
+    "source": ColumnKind(
+        "source temperature", "source", "source|quell|evapor|verdampf", _TEMPERATURE
+    ),
+    "sink": ColumnKind(
+        "sink temperature", "sink", "sink|senke|vorlauf|supply|[ck]ondens", _TEMPERATURE
+    ),
+    "cop": ColumnKind("COP", "cop|leistungszahl", "cop|leistungszahl"),
+    "heat": ColumnKind("heat output", "heat|q", "heat|heizleist|rmeleist|capacity", _POWER),
+    "power": ColumnKind("electric power", "p|pel", "power|aufnahme|ele[ck]tr", _POWER),
+}
+"""By the key that `--column` and `--unit` take."""

@@ -1,0 +1,1 @@
+"""Importing FMUs: reading an archive, and running it in a process of its own."""

@@ -1,0 +1,79 @@
+"""All that a model sees. It counts back from the time of a forecast, so it has no later value."""
+
+from collections.abc import Mapping
+from dataclasses import astuple, dataclass, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from heatloop.core.numerics.arrays import Floats, Ints
+from heatloop.core.timebase import STEPS_PER_DAY
+from heatloop.forecast.history import History
+from heatloop.series.steps import LONGEST_WAIT_STEPS, step_time
+from heatloop.series.weather.sun import Sun, SunPath
+
+GHI = "ghi_w_m2"
+YEAR_STEPS = 365 * STEPS_PER_DAY
+MEMORY_STEPS = 3 * YEAR_STEPS
+"""No model looks further back."""
+
+
+@dataclass(frozen=True)
+class Past:
+    """For many forecasts at once. Arrays have a row for each, and NaN where nothing is known."""
+
+    origins: Ints
+    """The number of the first step of each forecast, in order."""
+    sun: Sun
+    histories: Mapping[str, History]
+
+    @property
+    def now(self) -> pd.Timestamp:
+        """The time of the last forecast."""
+        return step_time(int(self.origins[-1]))
+
+    def earlier(self, lags: Ints) -> "Past":
+        """As it was so many steps before `now`."""
+        assert (lags >= 0).all()
+        return replace(self, origins=self.origins[-1] - lags)
+
+    def back(self, column: str, lags: ArrayLike) -> Floats:
+        """A column of weather so many steps back; 1 is the step that has just ended."""
+        origins, lags = self.origins[:, None], np.asarray(lags)
+        assert (lags >= 1).all()
+        return self.histories[column].known_at(origins, origins - lags)
+
+    def last(self, column: str, steps: int) -> Floats:
+        """The `steps` steps that end at `now`."""
+        return np.asarray(self.earlier(np.zeros(1, int)).back(column, np.arange(steps, 0, -1))[0])
+
+    def latest(self, column: str) -> tuple[Floats, Floats]:
+        """See `History.latest_at`."""
+        return self.histories[column].latest_at(self.origins)
+
+    def sun_at(self, leads: ArrayLike) -> SunPath:
+        """The sun so many steps on; 0 is a forecast's first step."""
+        steps = self.origins[:, None] + np.asarray(leads)
+        first = int(steps.min())
+        path = self.sun.path(step_time(first), int(steps.max()) - first + 1)
+        return SunPath(*(field[steps - first] for field in astuple(path)))
+
+    def sky_index(self, steps: int) -> Floats:
+        """The share of the clear sky's energy that arrived in the last `steps` steps."""
+        lags = np.arange(1, min(steps, LONGEST_WAIT_STEPS) + 1)
+        sums = _energies(self.sun_at(-lags), self.back(GHI, lags)).sum(axis=-1)
+        # Earlier steps are settled, so that one running sum serves all forecasts.
+        first, end = int(self.origins[0]) - steps, int(self.origins[-1]) - len(lags)
+        path = self.sun.path(step_time(first), end - first)
+        settled = _energies(path, self.histories[GHI].between(first, end))
+        running = np.pad(settled.cumsum(axis=1), ((0, 0), (1, 0)))
+        ends = self.origins - first
+        arrived, clear = sums + running[:, ends - len(lags)] - running[:, ends - steps]
+        return np.asarray(arrived / np.where(clear > 1, clear, np.nan))
+
+
+def _energies(path: SunPath, ghi_w_m2: Floats) -> Floats:
+    """What arrived, and what the clear sky would have brought, in the steps that tell."""
+    index = path.clear_sky_index(ghi_w_m2)
+    return np.nan_to_num(np.stack([index, 0 * index + 1]) * path.clear_ghi_w_m2)

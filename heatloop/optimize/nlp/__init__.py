@@ -1,0 +1,1 @@
+"""The compiler from Pyomo to CasADi, and the worker processes that run IPOPT."""

@@ -1,0 +1,107 @@
+"""An easier form of a problem, whose optimum is a start that leaves IPOPT little to do.
+
+IPOPT crawls where variables differ in size by orders, and where inequalities leave no interior, as
+"charge times discharge is zero" does. In the elastic form every variable has the range one, every
+row a gradient of about one, and an inequality may be broken at a price. Either alone gains little.
+"""
+
+import warnings
+from functools import cached_property
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from heatloop.optimize.nlp.problem import Instance, Point
+
+SAMPLES, STEP_SHARE = 9, 1e-4
+
+
+class Terms(NamedTuple):
+    """Low values let a run pass from one optimum's basin to another; high ones keep it near."""
+
+    price: float = 1.0
+    """Of breaking an inequality, in usual slopes of the objective."""
+    weight: float = 1.0
+    """Of the objective against IPOPT's barrier."""
+
+
+class Elastic:
+    """`box` has finite bounds that say how large the instance's variables are."""
+
+    def __init__(self, instance: Instance, box: Instance) -> None:
+        self._instance, self._box = instance, box
+        unequal = instance.lbg < instance.ubg
+        above, below = (np.flatnonzero(unequal & np.isfinite(e)) for e in (box.ubg, box.lbg))
+        self._rows = np.concatenate([above, below])
+        self._signs = np.repeat([1.0, -1.0], [len(above), len(below)])
+        self._sizes = np.where(box.lbx < box.ubx, box.ubx - box.lbx, 1.0)
+
+    @cached_property
+    def nlp(self) -> str:
+        """Serialised. Sizes, scales and the price are parameters, so it is the exact form too."""
+        plain, count = self._instance.evaluate.function, len(self._rows)
+        y, sizes = (ca.MX.sym(name, len(self._sizes)) for name in ("y", "sizes"))
+        p, slacks = ca.MX.sym("p", len(self._instance.p)), ca.MX.sym("slacks", count)
+        scales, price = ca.MX.sym("scales", 1 + len(self._instance.lbg)), ca.MX.sym("price")
+        values = ca.vertcat(*plain(y * sizes, p)) * scales
+        giving = ca.DM.triplet(
+            (self._rows + 1).tolist(), list(range(count)), ca.DM(self._signs), scales.numel(), count
+        )
+        f, g = ca.vertsplit(values - ca.mtimes(giving, slacks), [0, 1, scales.numel()])
+        arguments = [ca.vertcat(y, slacks), ca.vertcat(p, sizes, scales, price)]
+        return str(ca.Function("elastic", arguments, [f + price * ca.sum1(slacks), g]).serialize())
+
+    def eased(self, start: Point, terms: Terms) -> tuple[Instance, Point]:
+        """The elastic form, and the start in it."""
+        instance = self._instance
+        g = instance.values(start.x)[1]
+        beyond = (g - np.clip(g, instance.lbg, instance.ubg)) * self._scales[1:]
+        slacks = np.nan_to_num(np.maximum(self._signs * beyond[self._rows], 0), posinf=0)
+        eased = self._form(self._sizes, self._weighted(terms), terms.price * terms.weight, np.inf)
+        return eased, Point(np.concatenate([start.x / self._sizes, slacks]))
+
+    def exact(self, eased: Point, terms: Terms) -> tuple[Instance, Point]:
+        """The problem itself in the shape of `nlp`, and a result of the elastic form in it."""
+        assert eased.lam_x is not None
+        assert eased.lam_g is not None
+        scales, count, none = self._weighted(terms), len(self._sizes), np.zeros(len(self._rows))
+        start = Point(
+            np.concatenate([eased.x[:count] * self._sizes, none]),
+            np.concatenate([eased.lam_x[:count] / self._sizes / scales[0], none]),
+            eased.lam_g * scales[1:] / scales[0],
+        )
+        return self._form(np.ones(count), np.ones_like(scales), 0.0, 0.0), start
+
+    def plain(self, exact: Point) -> Point:
+        assert exact.lam_x is not None
+        return Point(exact.x[: len(self._sizes)], exact.lam_x[: len(self._sizes)], exact.lam_g)
+
+    @cached_property
+    def _scales(self) -> np.ndarray:
+        """For the objective and each row, one over its usual slope across the box."""
+        box, rng = self._box, np.random.default_rng(0)
+        slopes = []
+        for _ in range(SAMPLES):
+            x = rng.uniform(box.lbx, box.ubx)
+            step = STEP_SHARE * rng.choice([-1, 1], len(x)) * (box.ubx - box.lbx)
+            here, there = (np.append(*box.values(at)) for at in (x, x + step))
+            with np.errstate(invalid="ignore"):
+                slopes.append(np.abs(there - here) / STEP_SHARE)
+        with warnings.catch_warnings(action="ignore"):  # of a row that is nowhere finite
+            usual = np.nanmedian(np.where(np.isfinite(slopes), slopes, np.nan), axis=0)
+        return np.asarray(1 / np.where(usual > 0, usual, 1.0))
+
+    def _weighted(self, terms: Terms) -> np.ndarray:
+        return np.append(terms.weight * self._scales[0], self._scales[1:])
+
+    def _form(self, sizes: np.ndarray, scales: np.ndarray, price: float, give: float) -> Instance:
+        plain, none = self._instance, np.zeros(len(self._rows))
+        return Instance(
+            plain.evaluate,
+            np.concatenate([plain.p, sizes, scales, [price]]),
+            np.concatenate([plain.lbx / sizes, none]),
+            np.concatenate([plain.ubx / sizes, none + give]),
+            plain.lbg * scales[1:],
+            plain.ubg * scales[1:],
+        )

@@ -1,0 +1,88 @@
+"""Persistent solver processes that can be abandoned and replaced.
+
+IPOPT looks at the clock once an iteration, and not at all if it hangs, so the deadline is kept
+here, by callers that wait on futures.
+"""
+
+import math
+import time
+from collections.abc import Mapping
+from concurrent.futures import Future, wait
+from typing import Any
+
+from heatloop.core.errors import InputError
+from heatloop.optimize.nlp.problem import Instance, Point, Problem
+from heatloop.optimize.nlp.process import IterationBudget, LocalResult, SolverProcess
+
+GRACE_S = 0.25
+"""How long past its deadline a process may take to stop by itself."""
+START_LIMIT_S = 120.0
+
+COLD_OPTIONS: dict[str, Any] = {
+    "print_level": 0,
+    "sb": "yes",
+    "option_file_name": "",  # a stray ipopt.opt in the working folder must not change results
+    "bound_relax_factor": 0.0,
+}
+WARM_OPTIONS: dict[str, Any] = {
+    "warm_start_init_point": "yes",
+    "warm_start_bound_push": 1e-4,
+    "warm_start_slack_bound_push": 1e-4,
+    "warm_start_mult_bound_push": 1e-4,
+    "mu_init": 1e-4,
+}
+
+
+class WorkerPool:
+    """`size` processes that solve one problem. `cold` and `warm` are IPOPT options, the latter
+    added for starts that bring multipliers. `worker.Solver` explains `settling_weight`."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        size: int,
+        cold: Mapping[str, Any] | None = None,
+        warm: Mapping[str, Any] | None = None,
+        settling_weight: float = 0.0,
+    ) -> None:
+        cold = COLD_OPTIONS | dict(cold or {})
+        options = {"cold": cold, "warm": cold | WARM_OPTIONS | dict(warm or {})}
+        setup = {
+            "nlp": problem.nlp.serialize(),
+            "options": options,
+            "settling_weight": settling_weight,
+        }
+        self._workers = [SolverProcess(setup) for _ in range(size)]
+
+    @property
+    def pids(self) -> list[int]:
+        return [worker.process.pid for worker in self._workers]
+
+    @property
+    def alive(self) -> int:
+        return sum(not worker.process.is_dead for worker in self._workers)
+
+    def submit(
+        self, instance: Instance, start: Point, deadline: float, effort: IterationBudget
+    ) -> Future[LocalResult]:
+        """Solve from `start`, on an idle process if there is one. `deadline` is monotonic time."""
+        worker = min(
+            self._workers, key=lambda w: (w.process.is_dead, not w.job.done(), w.submitted)
+        )
+        return worker.submit(instance, start, deadline, effort)
+
+    def prepare(self, deadline: float = math.inf) -> None:
+        """Replace processes that hang or have died, and wait until all can take work."""
+        wait([w.job for w in self._workers if not w.job.done() and w.submitted], timeout=GRACE_S)
+        for i, worker in enumerate(self._workers):
+            if worker.process.is_dead or (worker.submitted and not worker.job.done()):
+                worker.close()
+                self._workers[i] = SolverProcess(worker.setup)
+        left_s = min(max(deadline - time.monotonic(), 0), START_LIMIT_S)
+        for job in wait([w.job for w in self._workers if not w.submitted], left_s).done:
+            if refusal := (job.result() or {}).get("refusal"):
+                raise InputError(f"IPOPT does not start: {refusal}")
+
+    def close(self) -> None:
+        for worker in self._workers:
+            worker.close()

@@ -1,0 +1,191 @@
+"""A Pyomo model compiled once, and the instances that its parameters make of it."""
+
+import operator
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import casadi as ca
+import numpy as np
+import pyomo.environ as pyo
+
+from heatloop.core.errors import InputError
+from heatloop.core.numerics.functions import ArrayFunction
+from heatloop.core.numerics.symbols import symbol
+from heatloop.optimize.nlp.expressions import Translator
+from heatloop.optimize.nlp.structure import active_parts, require_continuous
+
+
+@dataclass(frozen=True)
+class Point:
+    """Scaled variables and, if they are known, the multipliers of bounds and constraints."""
+
+    x: np.ndarray
+    lam_x: np.ndarray | None = None
+    lam_g: np.ndarray | None = None
+
+
+@dataclass(frozen=True)
+class Instance:
+    """Minimise f(x, p) subject to lbx <= x <= ubx and lbg <= g(x, p) <= ubg."""
+
+    evaluate: ArrayFunction
+    p: np.ndarray
+    lbx: np.ndarray
+    ubx: np.ndarray
+    lbg: np.ndarray
+    ubg: np.ndarray
+    gap_scale: np.ndarray | float = 1.0
+    """Violations are divided by it."""
+
+    def values(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        """The objective and the constraints' bodies."""
+        f, g = self.evaluate(x, self.p)
+        return float(f[0]), g
+
+    def check(self, x: np.ndarray) -> tuple[float, float]:
+        """The objective and the largest violation, which is infinite for a point with a NaN."""
+        f, g = self.values(x)
+        if not (np.isfinite(f) and np.isfinite(x).all() and np.isfinite(g).all()):
+            return np.inf, np.inf
+        gaps = np.concatenate([self.lbx - x, x - self.ubx, self.lbg - g, g - self.ubg])
+        return f, float((gaps / self.gap_scale).max(initial=0.0))
+
+
+class Problem:
+    """The structure of a model. Mutable parameters, bounds and fixed variables may change later.
+
+    A `scaling_factor` suffix on the model scales variables and constraints, as it does for IPOPT.
+    """
+
+    def __init__(self, model: pyo.ConcreteModel) -> None:
+        self.variables: list[Any] = []
+        self._model = model
+        objective, self.constraints = active_parts(model)
+        self.sign = -1 if objective is not None and not objective.is_minimizing() else 1
+        """The objective is minimised after it has been multiplied by this."""
+        self._parameters: list[Any] = []
+        self._factors = getattr(model, "scaling_factor", pyo.ComponentMap())
+        self._x: list[ca.SX] = []
+        self._p: list[ca.SX] = []
+
+        translate = Translator(self._symbol_for)
+        f = translate(0.0 if objective is None else objective.expr) * self.sign
+        rows = [self._row(constraint, translate) for constraint in self.constraints]
+        lower, g, upper = (ca.vertcat(ca.SX(0, 1), *(row[i] for row in rows)) for i in range(3))
+
+        require_continuous(self.variables)
+        self._named = translate.named
+        self._compiled = self._fingerprint()
+
+        x, p = ca.vertcat(ca.SX(0, 1), *self._x), ca.vertcat(ca.SX(0, 1), *self._p)
+        self.nlp = ca.Function(
+            "nlp", [x, p], [ca.densify(f), ca.densify(g)], ["x", "p"], ["f", "g"], {"cse": True}
+        )
+        self._evaluate = ArrayFunction(self.nlp)
+        self._limits = ArrayFunction(
+            ca.Function("limits", [x, p], [ca.densify(lower), ca.densify(upper)])
+        )
+        self.scale = np.array([self._factor(variable) for variable in self.variables])
+        self.row_scale = np.array([self._factor(row) for row in self.constraints])
+        self._positions = {
+            id(item): i
+            for items in (self.variables, self.constraints)
+            for i, item in enumerate(items)
+        }
+
+    def positions(self, items: Iterable[Any]) -> np.ndarray:
+        """Where variables stand in x, or constraints in g. Unused variables are left out."""
+        return np.array([self._positions[id(i)] for i in items if id(i) in self._positions], int)
+
+    def instance(self) -> Instance:
+        """The problem with the model's present parameters and bounds."""
+        p = np.array([parameter(exception=False) for parameter in self._parameters], dtype=float)
+        if np.isnan(p).any():
+            raise InputError(f"{self._parameters[int(np.argmax(np.isnan(p)))].name} has no value")
+        bounds = [(v.value, v.value) if v.fixed else v.bounds for v in self.variables]
+        lower, upper = np.array(bounds, dtype=float).reshape(-1, 2).T * self.scale
+        lbx, ubx = (
+            np.where(np.isnan(lower), -np.inf, lower),
+            np.where(np.isnan(upper), np.inf, upper),
+        )
+        # A constraint's limits may hold variables, as long as those are fixed.
+        return Instance(self._evaluate, p, lbx, ubx, *self._limits(lbx, p))
+
+    def fits(self, model: pyo.ConcreteModel) -> bool:
+        """Whether this is its model, with nothing changed that would need compiling."""
+        if model is not self._model:
+            return False
+        (expressions, numbers), (then, numbers_then) = self._fingerprint(), self._compiled
+        same = len(expressions) == len(then) and all(map(operator.is_, expressions, then))
+        return same and numbers == numbers_then
+
+    def unscaled(self, instance: Instance) -> Instance:
+        """With violations in the model's own units."""
+        scales = [self.scale, self.scale, self.row_scale, self.row_scale]
+        return replace(instance, gap_scale=np.concatenate(scales))
+
+    def contradiction(self, instance: Instance, tolerance: float) -> str:
+        """What rules out every point, if something plainly does."""
+        if unset := [v.name for v in self.variables if v.fixed and v.value is None]:
+            raise InputError(f"{unset[0]} is fixed, but has no value")
+        for i in np.flatnonzero(instance.lbx > instance.ubx):
+            return f"the lower bound of {self.variables[i].name} lies above its upper bound"
+        g = instance.values(np.clip(0.0, instance.lbx, instance.ubx))[1]
+        within = np.abs(g - np.clip(g, instance.lbg, instance.ubg)) <= tolerance * self.row_scale
+        for i in np.flatnonzero(
+            (instance.lbg > instance.ubg) | (self._settled(instance) & ~within)
+        ):
+            return f"no variable can make {self.constraints[i].name} hold"
+        return ""
+
+    def relaxed(self, instance: Instance) -> Instance:
+        """Without the constraints that have no free variable, which would leave IPOPT singular."""
+        gone = self._settled(instance)
+        return replace(
+            instance,
+            lbg=np.where(gone, -np.inf, instance.lbg),
+            ubg=np.where(gone, np.inf, instance.ubg),
+        )
+
+    def model_point(self) -> Point:
+        """The values that the model's variables have now; zero for those without one."""
+        return Point(np.array([v.value or 0.0 for v in self.variables], dtype=float) * self.scale)
+
+    def load(self, x: np.ndarray) -> None:
+        """Give the model's variables these values."""
+        for variable, number in zip(self.variables, (x / self.scale).tolist(), strict=True):
+            variable.set_value(number, skip_validation=True)
+
+    def _settled(self, instance: Instance) -> np.ndarray:
+        rows, columns = (np.array(a, int) for a in self.nlp.jac_sparsity(1, 0).get_triplet())
+        is_free = instance.lbx < instance.ubx
+        return ~np.isin(np.arange(len(self.constraints)), rows[is_free[columns]])
+
+    def _fingerprint(self) -> tuple[list[Any], list[Any]]:
+        """Objects that must be the very same, and values that must be equal."""
+        objective, constraints = active_parts(self._model)
+        parts = [*constraints, *([] if objective is None else [objective]), *self._named]
+        factors = getattr(self._model, "scaling_factor", {})
+        return [*parts, *(part.expr for part in parts)], [
+            objective is None or objective.is_minimizing(),
+            [(id(item), factor) for item, factor in factors.items()],
+            all(v.fixed or v.is_continuous() for v in self.variables),
+        ]
+
+    def _factor(self, item: Any) -> float:
+        return float(self._factors.get(item, self._factors.get(item.parent_component(), 1.0)))
+
+    def _symbol_for(self, leaf: Any) -> ca.SX:
+        if not leaf.is_variable_type():
+            self._parameters.append(leaf)
+            self._p.append(symbol("p"))
+            return self._p[-1]
+        self.variables.append(leaf)
+        self._x.append(symbol("x"))
+        return self._x[-1] / self._factor(leaf)
+
+    def _row(self, constraint: Any, translate: Translator) -> list[ca.SX]:
+        lower, body, upper = constraint.to_bounded_expression()
+        parts = -np.inf if lower is None else lower, body, np.inf if upper is None else upper
+        return [translate(part) * self._factor(constraint) for part in parts]

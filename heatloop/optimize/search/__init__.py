@@ -1,0 +1,1 @@
+"""The multistart search, and the ways in which it selects starting points."""

@@ -1,0 +1,118 @@
+"""The Pyomo solver's own starts: a mix of moves, in which those that gain are made more often."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from heatloop.optimize.nlp.problem import Point
+from heatloop.optimize.search.probes import Probes
+from heatloop.optimize.search.space import SearchSpace
+from heatloop.optimize.search.starts import EXPLORATION, NOISE, STALL, InTime
+from heatloop.optimize.search.surrogate import AdditiveSurrogate
+
+FIRST_UNIFORM = 6
+CANDIDATES, MAX_POINTS = 200, 200
+REDRAWN, REDRAWN_SHARE = 4.0, 0.075
+"""How many coordinates a candidate redraws on average: so many, or this share if that is more."""
+MEMORY = 0.9
+"""What is left of a move's record each time that it is made."""
+MAX_BLENDED = 8
+SHAKE = 0.05, 0.5
+"""The least and the most that a shake moves each coordinate, as a share of its range."""
+BOLDER, MEEKER, BOLDEST = 1.5, 0.85, 8.0
+"""Redraws and shakes grow when one leads back to the best point, and shrink when it does not."""
+SAME_SHARE = 1e-4
+PRIOR = {"across": 0.1, "redraw": 0.4, "blend": 0.2, "shake": 0.15, "probe": 0.15}
+_NEAR = ("redraw", "probe")
+
+
+class MixedStarts:
+    """Without the `surrogate`, any candidate is as good as another, which shows what it adds."""
+
+    def __init__(self, space: SearchSpace, rng: np.random.Generator, surrogate: bool) -> None:
+        self._space, self._rng, self._has_surrogate = space, rng, surrogate
+        self._moves = {name: getattr(self, f"_{name}") for name in PRIOR}
+        self._gains, self._tries = dict.fromkeys(PRIOR, 0.0), dict.fromkeys(PRIOR, 0.0)
+        self._made_by: dict[int, str] = {}
+        self._optima: list[tuple[float, np.ndarray]] = []
+        self._seen: list[tuple[float, np.ndarray]] = []
+        """Optima, and starts with the values that they led to. Both lists have the best first."""
+        self._best = Point(space.base)
+        self._proposed, self._probes = 0, Probes(space)
+        self._boldness = 1.0
+
+    def propose(self, count: int, in_time: InTime) -> list[Point]:
+        starts: list[Point] = []
+        while len(starts) < count and in_time():
+            move = self._choose()
+            x = self._space.lift(self._moves[move]())
+            # Near the best point, its multipliers keep IPOPT from leaving for the box's middle.
+            starts.append(replace(self._best, x=x) if move in _NEAR else Point(x))
+            self._made_by[hash(x.tobytes())] = move
+            self._tries[move] = MEMORY * self._tries[move] + 1
+            self._gains[move] *= MEMORY
+        return starts
+
+    def learn(self, start: Point, optimum: Point) -> None:
+        space, move = self._space, self._made_by.pop(hash(start.x.tobytes()), None)
+        f, z = space.instance.values(optimum.x)[0], space.project(optimum.x)
+        best = self._optima[0][0] if self._optima else np.inf
+        if f < best:
+            self._best, self._space = optimum, replace(space, base=optimum.x)
+        if move and self._optima and f < best - STALL * abs(best):
+            self._gains[move] += 1
+        if move in ("redraw", "shake"):
+            factor = BOLDER if abs(f - best) <= SAME_SHARE * abs(best) else MEEKER
+            self._boldness = float(np.clip(self._boldness * factor, 1, BOLDEST))
+        if not any(np.abs(z - known).max() < 1e-4 for _, known in self._optima[:MAX_BLENDED]):
+            self._optima = _ranked([*self._optima, (f, z)])
+        self._seen = _ranked([*self._seen, (f, z), (f, space.project(start.x))])
+
+    def _choose(self) -> str:
+        self._proposed += 1
+        if not self._optima or self._proposed <= FIRST_UNIFORM:
+            return "across"
+        weights = np.array([(self._gains[m] + PRIOR[m]) / (self._tries[m] + 1) for m in PRIOR])
+        return str(self._rng.choice(list(PRIOR), p=weights / weights.sum()))
+
+    @property
+    def _centre(self) -> np.ndarray:
+        return self._space.project(self._space.base)
+
+    def _across(self) -> np.ndarray:
+        return self._rng.random(self._space.size)
+
+    def _redraw(self) -> np.ndarray:
+        """The best point with a few new coordinates: of many such, the most promising."""
+        rng, centre = self._rng, self._centre
+        shape = (CANDIDATES if self._has_surrogate else 1, len(centre))
+        share = self._boldness * max(REDRAWN / len(centre), REDRAWN_SHARE)
+        redrawn = rng.random(shape) < min(share, 0.5)
+        redrawn[np.arange(shape[0]), rng.integers(len(centre), size=shape[0])] = True
+        candidates = np.where(redrawn, rng.random(shape), centre)
+        if not self._has_surrogate:
+            return np.asarray(candidates[0])
+        values, z = map(np.array, zip((self._optima[0][0], centre), *self._seen, strict=True))
+        promise = AdditiveSurrogate(z, values, NOISE).expected_improvement(candidates, EXPLORATION)
+        return np.asarray(candidates[promise.argmax()])
+
+    def _blend(self) -> np.ndarray:
+        """Where local optima line a funnel, a mean of good ones lies nearer to its bottom."""
+        good = [z for _, z in self._optima[: 2 * MAX_BLENDED]]
+        if len(good) < 2:
+            return self._across()
+        count = self._rng.integers(2, min(len(good), MAX_BLENDED) + 1)
+        return np.asarray(self._rng.choice(good, count, replace=False).mean(axis=0))
+
+    def _probe(self) -> np.ndarray:
+        found = self._probes.descend(self._space.base, self._rng)
+        return self._redraw() if found is None else self._space.project(found)
+
+    def _shake(self) -> np.ndarray:
+        reach = min(self._boldness * np.exp(self._rng.uniform(*np.log(SHAKE))), 1)
+        steps = self._rng.uniform(-reach, reach, self._space.size)
+        return np.asarray(np.clip(self._centre + steps, 0, 1))
+
+
+def _ranked(points: list[tuple[float, np.ndarray]]) -> list[tuple[float, np.ndarray]]:
+    return sorted(points, key=lambda point: point[0])[:MAX_POINTS]

@@ -1,0 +1,44 @@
+"""Whether heat can reach each process at all."""
+
+from heatloop.components.collector.model import Collector
+from heatloop.components.generator.base import HeatGenerator
+from heatloop.components.process.model import Process
+from heatloop.plant.plant import Plant
+
+
+def unsupplied(plant: Plant) -> str | None:
+    """Why some demand cannot be met for long, whatever a controller does."""
+    hottest_c = _hottest_c(plant)
+    for name, process in plant.devices_of(Process).items():
+        tank, low_c = plant.supply_port(name).component, process.supply_band_c[0]
+        if not process.peak_kw or hottest_c.get(tank, 0) >= low_c:
+            continue
+        if tank not in hottest_c:
+            return (
+                f"devices.{name}: it draws from tanks.{tank}, which nothing heats; lead a loop "
+                "there from a heat pump, heater, boiler or collector"
+            )
+        return (
+            f"devices.{name}: it needs {low_c:g} °C, and nothing heats tanks.{tank} beyond "
+            f"{hottest_c[tank]:g} °C; see max_outlet_c of the source and max_temp_c of the tanks"
+        )
+    return None
+
+
+def _hottest_c(plant: Plant) -> dict[str, float]:
+    """By each tank that heat reaches. It spreads along the legs, within each tank's limit."""
+    hottest_c = {n: tank.waste_heat.below_c for n, tank in plant.tanks.items() if tank.waste_heat}
+    legs = [leg for loop in plant.loops.values() for leg in loop.legs]
+    for _ in plant.tanks:
+        for origin, via, target in legs:
+            limit_c = plant.tanks[target.component].max_temp_c
+            arriving_c = hottest_c.get(origin.component)
+            match via and plant.devices[via.component]:
+                case Collector():
+                    arriving_c = limit_c
+                case HeatGenerator() as generator if via and via.side == generator.sink:
+                    arriving_c = plant.max_outlet_c(via.component)
+            if arriving_c is not None:
+                before_c = hottest_c.get(target.component, 0.0)
+                hottest_c[target.component] = max(before_c, min(arriving_c, limit_c))
+    return hottest_c

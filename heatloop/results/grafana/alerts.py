@@ -1,0 +1,59 @@
+"""Alert rules in Grafana's JSON. They read `status`, as plant time need not be the present."""
+
+import math
+
+from heatloop.components.process.model import Process
+from heatloop.core.messages import VALID_FOR
+from heatloop.results.grafana.panels import Json, query_json
+from heatloop.results.grafana.scope import DATA_SOURCE, Scope
+from heatloop.results.influx.points import STATUS
+
+OUT_OF_BAND_MIN = 5
+SHORTEST_WINDOW_S = 120
+
+
+def alert_group(scope: Scope) -> Json:
+    # A controller is silent once its last setpoints have expired.
+    silence_s = max(math.ceil(VALID_FOR.total_seconds() / scope.speed), SHORTEST_WINDOW_S)
+    rules = [
+        _rule(scope, "silent", "controller is silent", 'sum("decisions")', ("lt", 1), silence_s)
+        | {"noDataState": "Alerting"}
+    ]
+    if scope.plant.devices_of(Process):
+        select, limit = 'max("out_of_band_min")', ("gt", OUT_OF_BAND_MIN)
+        rules.append(
+            _rule(scope, "band", "supply is out of band", select, limit, SHORTEST_WINDOW_S)
+        )
+    return {"name": scope.plant.name, "folder": "heatloop", "interval": "30s", "rules": rules}
+
+
+def _rule(
+    scope: Scope, key: str, title: str, select: str, limit: tuple[str, int], window_s: int
+) -> Json:
+    # Provisioning files take a dollar sign for an environment variable, so the query has none.
+    query = (
+        f'SELECT {select} FROM "{STATUS}" WHERE {scope.condition} AND time > now() - {window_s}s'
+    )
+    comparison = {"evaluator": {"type": limit[0], "params": [limit[1]]}}
+    stages: dict[str, Json] = {
+        "A": query_json("A", query),
+        "B": {"type": "reduce", "expression": "A", "reducer": "last"},
+        "C": {"type": "threshold", "expression": "B", "conditions": [comparison]},
+    }
+    return {
+        "uid": scope.uid(key),
+        "title": f"{scope.plant.name}: {title}",
+        "condition": "C",
+        "data": [
+            {
+                "refId": name,
+                "datasourceUid": DATA_SOURCE["uid"] if name == "A" else "__expr__",
+                "relativeTimeRange": {"from": window_s, "to": 0},
+                "model": model | {"refId": name},
+            }
+            for name, model in stages.items()
+        ],
+        "for": "0s",
+        "noDataState": "OK",
+        "execErrState": "Error",
+    }

@@ -1,0 +1,82 @@
+"""A run folder as points. docs/monitoring.md lists the measurements."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+
+from heatloop.controller.decision import SetpointSource
+from heatloop.core.timebase import STEP
+from heatloop.plant.file import load_recorded_plant
+from heatloop.results.influx.lines import milliseconds, to_lines
+from heatloop.results.kpi.running import RunningTotals
+from heatloop.results.run_folder import folder
+from heatloop.results.run_folder.label import read_label
+from heatloop.results.run_folder.tables import FORECAST_LEADS
+from heatloop.results.run_folder.tail import Tail
+
+SIGNALS, TOTALS, STEPS, FORECAST, PLAN = "signals", "totals", "steps", "forecast", "plan"
+LINK, RUNS, STATUS = "link", "runs", "status"
+_BLOCK_BYTES = 400_000
+"""Of CSV. As lines that is 2 MB, well within what every server takes by default."""
+
+
+class Points:
+    """Gives the points of each row once, however often it is asked."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._label = path, read_label(path)
+        self._tags = {"plant": self._label.plant, "run": self._label.run}
+        self._running = RunningTotals(load_recorded_plant(path / folder.PLANT), self._label.row_s)
+        self._signals, self._setpoints, self._steps, self._link = (
+            Tail(path / name, _BLOCK_BYTES)
+            for name in (self._label.table, folder.SETPOINTS, folder.STEPS, folder.LINK)
+        )
+        self._plan = pd.DataFrame()
+        self._period: list[pd.Timestamp] = []
+        self._decisions = 0
+
+    def __iter__(self) -> Iterator[list[str]]:
+        """What is new, in batches."""
+        period = self._period
+        for rows in self._signals:
+            times = [*self._period, rows.index.min(), rows.index.max() + STEP]
+            self._period = [min(times), max(times)]
+            yield self._lines(SIGNALS, rows) + self._lines(TOTALS, self._running.add(rows))
+        for rows in self._setpoints:
+            yield self._lines(SIGNALS, rows)
+        for rows in self._steps:
+            yield self._decided(rows)
+        for rows in self._link:
+            yield self._lines(LINK, rows)
+        plan = next(iter(Tail(self._path / folder.PLAN)), self._plan)
+        if not plan.equals(self._plan):
+            self._plan = plan
+            yield self._lines(PLAN, plan)
+        if self._period != period:
+            yield self._index_entry()
+
+    def status(self, now: pd.Timestamp) -> list[str]:
+        """What has happened since the last status. Alerts go by the wall clock, as this does."""
+        values = {"decisions": self._decisions, "out_of_band_min": self._running.take_spell_min()}
+        self._decisions = 0
+        return self._lines(STATUS, pd.DataFrame(values, [now]))
+
+    def _lines(self, measurement: str, rows: pd.DataFrame) -> list[str]:
+        return to_lines(measurement, self._tags, rows)
+
+    def _decided(self, rows: pd.DataFrame) -> list[str]:
+        self._decisions += int((rows["source"] != SetpointSource.WATCHDOG).sum())
+        steps = rows.drop(columns=list(FORECAST_LEADS))
+        lines = self._lines(STEPS, steps.assign(deadline_s=self._label.setting.deadline_s))
+        for column, lead in FORECAST_LEADS.items():
+            lines += self._lines(FORECAST, rows[[column]].shift(lead, STEP))
+        return lines
+
+    def _index_entry(self) -> list[str]:
+        """Stamped with the run's creation, so that a list of runs can have the newest first."""
+        label, (first, last) = self._label, milliseconds(pd.DatetimeIndex(self._period))
+        entry = {"id": label.run, "from_ms": str(first), "to_ms": str(last)}
+        entry |= {"controller": label.setting.controller, "weather": label.setting.weather or ""}
+        tags = self._tags | {"side": label.side.value}
+        return to_lines(RUNS, tags, pd.DataFrame(entry, [pd.Timestamp(label.created)]))

@@ -1,0 +1,1 @@
+"""Key performance indicators (KPIs), and the remarks that follow from them."""

@@ -1,0 +1,100 @@
+"""The key figures of each device, which are `devices.<name>` in the summary."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from heatloop.components.collector.model import Collector
+from heatloop.components.generator.base import TRIPPED_SHARE, HeatGenerator
+from heatloop.components.heat_pump.model import CompressionHeatPump
+from heatloop.core import signals
+from heatloop.core.timebase import ROW_H, ROW_S
+from heatloop.plant.plant import Plant
+
+Column = Callable[[str], np.ndarray]
+"""The values of a signal in some rows of the time series."""
+
+STAGNATION_MARGIN_K = 10.0
+"""A collector stagnates while it is this much hotter than all of its tanks may be."""
+_ENERGIES = {"heat_kwh": "heat_kw", "electricity_kwh": "power_kw", "fuel_kwh": "fuel_kw"}
+
+
+class RunLog:
+    """Counts the runs and trips of a heat generator from its minute means, batch after batch."""
+
+    def __init__(self, min_run_s: float) -> None:
+        self._min_run_s = min_run_s
+        self._starts = self._trips = 0
+        self._total_s = self._current_s = 0.0
+        self._shortest_s = math.inf
+        self._last_lockout, self._trips_are_known = np.zeros(2), True
+
+    def add(self, running_share: np.ndarray, tripped_share: np.ndarray) -> None:
+        is_on = running_share > 0
+        for rows in np.split(running_share, np.flatnonzero(is_on[1:] != is_on[:-1]) + 1):
+            if rows[0] > 0:
+                self._starts += not self._current_s
+                self._current_s += float(rows.sum()) * ROW_S
+            elif self._current_s:
+                self._shortest_s, self._current_s = min(self._shortest_s, self._current_s), 0.0
+        self._total_s += float(running_share.sum()) * ROW_S
+
+        # A trip in the middle of a minute raises the mean of that minute and of the next.
+        lockout = np.append(self._last_lockout, tripped_share)
+        rises = np.diff(lockout) > 1e-6
+        self._trips += int(np.count_nonzero(rises[1:] & ~rises[:-1]))
+        self._last_lockout = lockout[-2:]
+        self._trips_are_known &= bool(np.isfinite(tripped_share).all())
+
+    def result(self) -> dict[str, float | None]:
+        """A run that is still going on counts only if it is the first and has had its minimum."""
+        shortest_s = self._shortest_s
+        if self._starts == 1 and self._current_s >= max(self._min_run_s, ROW_S):
+            shortest_s = self._current_s
+        is_known = math.isfinite(self._total_s)
+        return {
+            "starts": self._starts if is_known else None,
+            "trips": self._trips if self._trips_are_known else None,
+            "run_h": self._total_s / 3600,
+            "shortest_run_s": round(shortest_s, 3),
+        }
+
+
+class DeviceKpis:
+    """Gathers what the sums of the signals do not tell."""
+
+    def __init__(self, plant: Plant) -> None:
+        self._plant = plant
+        generators = plant.devices_of(HeatGenerator)
+        self._logs = {name: RunLog(unit.min_run_s) for name, unit in generators.items()}
+        self._called_rows = dict.fromkeys(generators, 0)
+        self._stagnant_rows = dict.fromkeys(plant.devices_of(Collector), 0)
+
+    def add(self, column: Column) -> None:
+        plant = self._plant
+        for name, log in self._logs.items():
+            log.add(column(f"{name}.running_share"), column(f"{name}.{TRIPPED_SHARE}"))
+            asked_kg_s = sum(column(signals.flow_set(loop)) for loop in plant.sink_loops(name))
+            self._called_rows[name] += int(np.count_nonzero(asked_kg_s > 0))
+        for name in self._stagnant_rows:
+            targets = (loop.main_leg.target for loop in plant.loops_through(name).values())
+            limit_c = max(plant.tanks[port.component].max_temp_c for port in targets)
+            too_hot = column(f"{name}.outlet_temp_c") > limit_c + STAGNATION_MARGIN_K
+            self._stagnant_rows[name] += int(np.count_nonzero(too_hot))
+
+    def result(self, integral: Callable[[str], float]) -> dict[str, dict[str, Any]]:
+        """`integral` gives a signal's integral over hours, and zero if there is no such signal."""
+        found: dict[str, dict[str, Any]] = {}
+        for name, device in self._plant.devices.items():
+            own: dict[str, Any] = {k: integral(f"{name}.{q}") for k, q in _ENERGIES.items()}
+            if isinstance(device, CompressionHeatPump):
+                power_kwh = own["electricity_kwh"]
+                own["cop"] = own["heat_kwh"] / power_kwh if power_kwh else None
+            if name in self._logs:
+                own |= self._logs[name].result() | {"called_h": self._called_rows[name] * ROW_H}
+            if name in self._stagnant_rows:
+                own["stagnation_h"] = self._stagnant_rows[name] * ROW_H
+            found[name] = own
+        return found

@@ -1,0 +1,36 @@
+"""The peak of a plant's import, and the charge on it."""
+
+import numpy as np
+
+from heatloop.core.timebase import ROWS_PER_STEP
+from heatloop.plant.grid import BILLING_STEPS, Grid
+
+
+class Peak:
+    """Of whole quarter hours. A billing period that has only begun is charged in proportion."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid, self._steps, self._left_kw = grid, 0, np.empty(0)
+        self._by_period_kw: dict[int, float] = {}
+
+    def add(self, import_kw: np.ndarray) -> None:
+        """A value a row."""
+        rows_kw = np.concatenate([self._left_kw, import_kw])
+        whole, self._left_kw = np.split(rows_kw, [len(rows_kw) - len(rows_kw) % ROWS_PER_STEP])
+        for mean_kw in whole.reshape(-1, ROWS_PER_STEP).mean(axis=1).tolist():
+            period = self._steps // BILLING_STEPS
+            self._by_period_kw[period] = max(mean_kw, self._by_period_kw.get(period, 0.0))
+            self._steps += 1
+
+    @property
+    def kw(self) -> float | None:
+        return max(self._by_period_kw.values(), default=None)
+
+    @property
+    def eur(self) -> float:
+        if not self._grid.peak_eur_kw:
+            return 0.0
+        return self._grid.peak_eur_kw * sum(
+            max(peak_kw, self._grid.paid_peak_kw) * min(self._steps / BILLING_STEPS - period, 1)
+            for period, peak_kw in self._by_period_kw.items()
+        )

@@ -1,0 +1,216 @@
+"""Key figures, gathered as the run goes. docs/results.md defines each."""
+
+import math
+from array import array
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from heatloop.components.battery import Battery
+from heatloop.components.collector.model import Collector
+from heatloop.components.heat_pump.model import CompressionHeatPump
+from heatloop.components.heater import Boiler, Heater
+from heatloop.components.process.model import Process
+from heatloop.components.pv import PV
+from heatloop.components.tank.model import heat_worth_share, stored_heat_kwh, stored_worth_kwh
+from heatloop.core.numerics.maths import Number
+from heatloop.core.signals import BUY, CO2, EXPORT, IMPORT, PUMPS, SELL, Signal
+from heatloop.core.timebase import ROW_H
+from heatloop.plant.plant import Plant
+from heatloop.results.kpi.cascade import passed_on_kwh
+from heatloop.results.kpi.devices import DeviceKpis
+from heatloop.results.kpi.peak import Peak
+
+BAND_TOLERANCE_K = 0.1
+_BATCH_STEPS = 16
+
+
+def trade(plant: Plant, column: Callable[[str], Number]) -> dict[str, Number]:
+    """What an hour adds to each figure of the grid and the fuel, given the signals by name."""
+    bought_eur, sold_eur = column(IMPORT) * column(BUY), column(EXPORT) * column(SELL)
+    fuels = [(b, column(f"{name}.fuel_kw")) for name, b in plant.devices_of(Boiler).items()]
+    fuel_eur = sum(boiler.fuel_eur_kwh * fuel_kw for boiler, fuel_kw in fuels)
+    fuel_kg = sum(boiler.fuel_co2_kg_kwh * fuel_kw for boiler, fuel_kw in fuels)
+    return ({"fuel_eur": fuel_eur} if fuels else {}) | {
+        "cost_eur": bought_eur - sold_eur + fuel_eur,
+        "bought_eur": bought_eur,
+        "sold_eur": sold_eur,
+        "co2_kg": column(IMPORT) * column(CO2) + fuel_kg,
+        "grid_import_kwh": column(IMPORT),
+        "grid_export_kwh": column(EXPORT),
+    }
+
+
+def outside_band_k(process: Process, supply_c: Number) -> Number:
+    low_c, high_c = process.supply_band_c
+    return np.maximum(low_c - supply_c, supply_c - high_c)
+
+
+def _finite(figures: Mapping[str, Any]) -> dict[str, Any]:
+    return {k: v if v is not None and math.isfinite(v) else None for k, v in figures.items()}
+
+
+class PlantKpis:
+    """What the plant did, from the rows of the time series alone."""
+
+    def __init__(self, plant: Plant, signals: Sequence[Signal]) -> None:
+        self._plant = plant
+        self._column = {signal.name: i for i, signal in enumerate(signals)}
+        self._heat_signs = np.array([signal.heat_sign for signal in signals])
+        self._sums = np.zeros(len(signals))
+        self._totals: dict[str, float] = dict.fromkeys(
+            ("rows", "buy_eur_kwh", "served", "in_band", "deficit_k_h"), 0.0
+        )
+        self._trade = trade(plant, lambda _: 0.0)
+        self._peak, self._devices = Peak(plant.grid), DeviceKpis(plant)
+        self._pending: list[np.ndarray] = []
+        self._first = self._last = np.zeros(len(signals))
+
+    def add(self, rows: np.ndarray) -> None:
+        if not self._plant.is_foreign:
+            self._pending.append(rows)
+        if len(self._pending) >= _BATCH_STEPS:
+            self._gather()
+
+    def result(self) -> dict[str, Any]:
+        """None for a figure that does not apply, or whose signals an FMU does not give."""
+        self._gather()
+        devices = self._devices.result(self._integral)
+        figures = self._figures(devices)
+        return (dict.fromkeys(figures) if self._plant.is_foreign else _finite(figures)) | {
+            "devices": {name: _finite(own) for name, own in devices.items()}
+        }
+
+    def _figures(self, devices: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+        def starts_of(units: Iterable[str]) -> int | None:
+            counts = [devices[name]["starts"] for name in units]
+            return sum(counts) if counts and None not in counts else None
+
+        plant, totals = self._plant, self._totals
+        cost_eur = self._trade["cost_eur"] + self._peak.eur
+        mean_buy_eur_kwh = totals["buy_eur_kwh"] / max(totals["rows"], 1)
+        pumps, boilers = plant.devices_of(CompressionHeatPump), plant.devices_of(Boiler)
+        heaters = [name for name in plant.devices_of(Heater) if name not in pumps | boilers]
+        pump_heat_kwh, pump_power_kwh = self._kwh(pumps, "heat"), self._kwh(pumps, "power")
+        if pump_heat_kwh:
+            pump_heat_kwh -= passed_on_kwh(plant, self._integral)
+        served = totals["served"] if math.isfinite(totals["deficit_k_h"]) else 0
+        return {
+            **self._trade,
+            "cost_eur": cost_eur,
+            "cost_net_of_storage_eur": cost_eur - mean_buy_eur_kwh * self._worth_gained_kwh(),
+            "fuel_eur": self._trade.get("fuel_eur"),
+            "fuel_kwh": self._kwh(boilers, "fuel"),
+            "peak_import_kw": self._peak.kw,
+            "peak_eur": self._peak.eur if plant.grid.peak_eur_kw else None,
+            "process_heat_kwh": self._kwh(plant.devices_of(Process), "heat"),
+            "solar_heat_kwh": self._kwh(plant.devices_of(Collector), "heat"),
+            "pv_kwh": self._kwh(plant.devices_of(PV), "power"),
+            "pumps_kwh": self._integral(PUMPS),
+            "heat_pump_heat_kwh": pump_heat_kwh,
+            "heat_pump_cop": (pump_heat_kwh or 0) / pump_power_kwh if pump_power_kwh else None,
+            "heat_pump_starts": starts_of(pumps),
+            "boiler_heat_kwh": self._kwh(boilers, "heat"),
+            "boiler_starts": starts_of(boilers),
+            "heater_heat_kwh": self._kwh(heaters, "heat"),
+            "supply_in_band_share": totals["in_band"] / served if served else None,
+            "supply_deficit_k_h": totals["deficit_k_h"] if served else None,
+            "energy_balance_error_share": self._balance_error_share(),
+        }
+
+    def _gather(self) -> None:
+        if not self._pending:
+            return
+        rows, totals = np.concatenate(self._pending), self._totals
+        self._pending = []
+
+        def column(name: str) -> np.ndarray:
+            return rows[:, self._column[name]]
+
+        self._sums += rows.sum(axis=0)
+        totals["buy_eur_kwh"] += column(BUY).sum()
+        for key, hourly in trade(self._plant, column).items():
+            self._trade[key] += hourly.sum() * ROW_H
+        for name, process in self._plant.devices_of(Process).items():
+            low_c = process.supply_band_c[0]
+            supply_c = column(f"{name}.supply_temp_c")[column(f"{name}.demand_kw") > 0]
+            outside_k = outside_band_k(process, supply_c)
+            totals["served"] += len(supply_c)
+            totals["in_band"] += np.count_nonzero(outside_k <= BAND_TOLERANCE_K)
+            totals["deficit_k_h"] += np.maximum(low_c - supply_c, 0).sum() * ROW_H
+        self._peak.add(column(IMPORT))
+        self._devices.add(column)
+        if not totals["rows"]:
+            self._first = rows[0].copy()
+        self._last = rows[-1].copy()
+        totals["rows"] += len(rows)
+
+    def _kwh(self, devices: Iterable[str], quantity: str) -> float | None:
+        columns = [self._column[f"{name}.{quantity}_kw"] for name in devices]
+        return float(self._sums[columns].sum() * ROW_H) if columns else None
+
+    def _integral(self, signal: str) -> float:
+        """Over the hours of the run. It is zero for a signal that the plant does not have."""
+        return float(self._sums[self._column[signal]] * ROW_H) if signal in self._column else 0.0
+
+    def _worth_gained_kwh(self) -> float:
+        """In electricity: that of the tanks, the batteries, and demand met ahead of its time."""
+        shares = {
+            f"{name}.stored_kwh": battery.one_way_share
+            for name, battery in self._plant.devices_of(Battery).items()
+        } | {
+            f"{name}.ahead_kwh": heat_worth_share(process.target_c)
+            for name, process in self._plant.devices_of(Process).items()
+            if process.movable_kw
+        }
+        gained = self._last - self._first
+        kept_kwh = sum(share * gained[self._column[name]] for name, share in shares.items())
+        return float(self._gain(stored_worth_kwh) + kept_kwh)
+
+    def _gain(self, content: Any) -> float:
+        """How much more of some content the tanks hold in the last row than in the first."""
+        gain = 0.0
+        for name, tank in self._plant.tanks.items():
+            layers = [self._column[signal] for signal in tank.layer_signals(name)]
+            gain += content(tank, self._last[layers]) - content(tank, self._first[layers])
+        return gain
+
+    def _balance_error_share(self) -> float | None:
+        # A row's temperatures are those of its middle, so the end rows count half.
+        heat_kwh = self._heat_signs * (self._sums - (self._first + self._last) / 2) * ROW_H
+        heat_kwh = heat_kwh[self._heat_signs != 0]
+        turnover_kwh = max(heat_kwh[heat_kwh > 0].sum(), -heat_kwh[heat_kwh < 0].sum())
+        error_kwh = heat_kwh.sum() - self._gain(stored_heat_kwh)
+        return float(abs(error_kwh) / turnover_kwh) if turnover_kwh else None
+
+
+class ControllerKpis:
+    """How the controller fared."""
+
+    def __init__(self, deadline_s: float) -> None:
+        self._deadline_s = deadline_s
+        self._solve_s = array("d")
+        self._fallbacks = 0
+        self._sources: Counter[str] = Counter()
+        self._flags: Counter[str] = Counter()
+
+    def add(self, source: str, fallback: bool, flags: Iterable[str], solve_s: float) -> None:
+        """`solve_s` is NaN for a step without an answer."""
+        if not math.isnan(solve_s):
+            self._solve_s.append(solve_s)
+        self._fallbacks += fallback
+        self._sources[source] += 1
+        self._flags.update(flags)
+
+    def result(self) -> dict[str, Any]:
+        solve_s = np.array(self._solve_s)
+        times = np.percentile(solve_s, [50, 99, 100]).tolist() if len(solve_s) else [None] * 3
+        return {
+            "deadline_misses": int(np.count_nonzero(solve_s > self._deadline_s)),
+            "fallback_steps": self._fallbacks,
+            **dict(zip(("solve_s_p50", "solve_s_p99", "solve_s_max"), times, strict=True)),
+            "steps_by_source": dict(self._sources),
+            "steps_by_flag": dict(self._flags),
+        }

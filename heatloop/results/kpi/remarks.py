@@ -1,0 +1,65 @@
+"""What an engineer would question in the way a plant ran."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from heatloop.components.collector.model import Collector
+from heatloop.components.generator.base import HeatGenerator
+from heatloop.plant.feasibility import obstacles
+from heatloop.plant.plant import Plant
+from heatloop.results.summary import Summary
+from heatloop.results.wording import MIN_IN_BAND, amount, kwh, percent
+
+NOTABLE_PUMP_SHARE = 0.1
+NOTABLE_STAGNATION_H = 0.25
+
+hours = amount("h", 1)
+
+
+def operating_remarks(
+    plant: Plant, conditions: Mapping[str, np.ndarray], figures: Summary
+) -> list[str]:
+    """From the key figures of a run. If it went wrong, the plant's obstacles follow as reasons."""
+    if plant.is_foreign:
+        return []
+    found = list(_on_generators(plant, figures))
+    in_band = figures["supply_in_band_share"]
+    if found or (in_band is not None and in_band < MIN_IN_BAND):
+        found += obstacles(plant, conditions)
+    for name in plant.devices_of(Collector):
+        if (stagnation_h := figures["devices"][name]["stagnation_h"]) >= NOTABLE_STAGNATION_H:
+            found.append(
+                f"{name} stagnated for {hours(stagnation_h)}: its tanks were full, or its pump was "
+                "too slow for the sun"
+            )
+    return [*found, *_on_pumps(plant, figures)]
+
+
+def _on_generators(plant: Plant, figures: Summary) -> Iterator[str]:
+    for name in plant.devices_of(HeatGenerator):
+        own = figures["devices"][name]
+        if own["called_h"] and own["run_h"] == 0:
+            yield f"{name} was asked for heat for {hours(own['called_h'])}, and never ran"
+        if trips := own["trips"]:
+            times = "once" if trips == 1 else f"{trips} times"
+            yield f"{name} tripped {times}; {name}.tripped_share in the time series shows when"
+
+
+def _on_pumps(plant: Plant, figures: Summary) -> Iterator[str]:
+    pumps_kwh = figures["pumps_kwh"] or 0.0
+    drawn_kwh = (
+        figures["devices"][name]["electricity_kwh"] for name in plant.devices_of(HeatGenerator)
+    )
+    generators_kwh = sum(max(own_kwh or 0.0, 0.0) for own_kwh in drawn_kwh)
+    if generators_kwh:
+        share = pumps_kwh / (pumps_kwh + generators_kwh)
+        whole = "of the plant's electricity"
+    else:  # pumps are all that a boiler house draws, so its fuel is the measure
+        share = pumps_kwh / figures["fuel_kwh"] if figures["fuel_kwh"] else 0.0
+        whole = "as much as the fuel burnt"
+    if share > NOTABLE_PUMP_SHARE:
+        yield (
+            f"the pumps took {kwh(pumps_kwh)}, {percent(share)} {whole}; see max_kg_s and "
+            "pump_kw_per_kg2_s2 of the loops"
+        )

@@ -1,0 +1,50 @@
+"""Figures as they build up over a run, for dashboards and alerts."""
+
+import numpy as np
+import pandas as pd
+
+from heatloop.components.process.model import Process
+from heatloop.core.signals import CO2
+from heatloop.core.timebase import STEP
+from heatloop.plant.plant import Plant
+from heatloop.results.kpi.plant import BAND_TOLERANCE_K, outside_band_k, trade
+
+
+class RunningTotals:
+    """`row_s` is the time that a row stands for. A missing value counts as zero."""
+
+    def __init__(self, plant: Plant, row_s: int) -> None:
+        self._plant, self._row = plant, pd.Timedelta(seconds=row_s)
+        self._sums: pd.Series | float = 0.0
+        self._spell = self._longest_spell = 0
+
+    def add(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """The totals since the run's start, at each quarter hour that these rows complete."""
+        self._follow_supply(rows)
+        if self._plant.is_foreign:
+            return rows.iloc[:0]
+
+        def column(name: str) -> pd.Series:
+            usual = self._plant.grid.co2_kg_kwh if name == CO2 else 0.0
+            return rows[name].fillna(usual) if name in rows else pd.Series(usual, rows.index)
+
+        rates = pd.DataFrame(trade(self._plant, column))
+        totals = (rates * (self._row / pd.Timedelta(hours=1))).cumsum() + self._sums
+        self._sums = totals.iloc[-1]
+        ends = pd.DatetimeIndex(rows.index) + self._row
+        return totals.set_axis(ends)[ends == ends.floor(STEP)]
+
+    def take_spell_min(self) -> float:
+        """The longest spell of a supply outside its band that has been seen since the last call."""
+        longest, self._longest_spell = self._longest_spell, self._spell
+        return longest * self._row / pd.Timedelta(minutes=1)
+
+    def _follow_supply(self, rows: pd.DataFrame) -> None:
+        outside = np.zeros(len(rows), bool)
+        for name, process in self._plant.devices_of(Process).items():
+            wanted = [f"{name}.supply_temp_c", f"{name}.demand_kw"]
+            supply_c, demand_kw = rows.reindex(columns=wanted).to_numpy().T
+            outside |= (outside_band_k(process, supply_c) > BAND_TOLERANCE_K) & (demand_kw != 0)
+        for is_outside in outside.tolist():
+            self._spell = self._spell + 1 if is_outside else 0
+            self._longest_spell = max(self._longest_spell, self._spell)

@@ -1,0 +1,179 @@
+"""The report's charts, as Plotly figures in plain data."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from html import escape
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from heatloop.components.process.model import Process
+from heatloop.controller.estimation.state import stores
+from heatloop.core import palette, signals
+from heatloop.core.timebase import ROW_S
+from heatloop.results.report.flows import Flow, heat_flows, power_flows
+from heatloop.results.report.groups import in_groups, title_of
+from heatloop.results.report.recorded import RecordedRun
+
+Trace = dict[str, Any]
+_CONTROL = "Controller"
+
+
+@dataclass(frozen=True)
+class Chart:
+    section: str
+    title: str
+    unit: str
+    traces: list[Trace]
+    height: int = 230
+    layout: dict[str, Any] = field(default_factory=dict)
+    """Plotly's, beyond what all charts share."""
+
+
+def charts(run: RecordedRun) -> list[Chart]:
+    if not len(run.means):
+        return []
+    if run.plant.is_foreign:
+        return list(_own_signals(run))
+    return [*_supply(run), *_tanks(run), *_energy(run), _irradiance(run), _solve_time(run)]
+
+
+def _line(values: pd.Series, name: str, colour: str, width: float = 1.6, **more: Any) -> Trace:
+    """Times are regular, so the first one and the spacing stand for all."""
+    times = values.index
+    return {
+        "name": escape(name, quote=False),  # Plotly reads tags in names
+        "x0": f"{times[0]:%Y-%m-%d %H:%M}",
+        "dx": (times[1] - times[0]).total_seconds() * 1000 if len(times) > 1 else 1,
+        "y": [None if y != y else float(f"{y:.4g}") for y in values.tolist()],
+        "mode": "lines",
+        "line": {"color": colour, "width": width, **more.pop("line", {})},
+        **more,
+    }
+
+
+def _area(values: pd.Series, name: str, colour: str) -> Trace:
+    return _line(values, name, colour, 0.8, fill="tozeroy", fillcolor=f"{colour}40")
+
+
+def _supply(run: RecordedRun) -> Iterator[Chart]:
+    for name, process in run.plant.devices_of(Process).items():
+        low_c, high_c = process.supply_band_c
+        supply_c = run.means[f"{name}.supply_temp_c"].where(run.coldest[name].notna())
+        traces = [_line(supply_c, "supply", palette.HEAT)]
+        if run.minutes * ROW_S > run.label.row_s:
+            traces.insert(0, _line(run.coldest[name], "coldest", palette.MUTED, 0.8))
+        band = {"type": "rect", "xref": "paper", "x0": 0, "x1": 1, "y0": low_c, "y1": high_c}
+        band |= {"fillcolor": palette.BAND, "line": {"width": 0}, "layer": "below"}
+        layout = {
+            "shapes": [band],
+            "yaxis": {"autorangeoptions": {"include": [low_c - 1, high_c + 1]}},
+        }
+        title = f"{process.label or name}: supply and its band"
+        yield Chart("Supply", title, "°C", traces, layout=layout)
+
+
+def _tanks(run: RecordedRun) -> Iterator[Chart]:
+    for name, tank in run.plant.tanks.items():
+        ends = {tank.layers - 1: "bottom", 0: "top"}
+        traces = [
+            _line(
+                run.means[signal],
+                ends.get(i, f"layer {i + 1}"),
+                palette.layer_colour(i, tank.layers),
+                1.8 if i in ends else 0.8,
+                showlegend=i in ends,
+                legendrank=i,
+            )
+            for i, signal in enumerate(tank.layer_signals(name))
+            if run.means[signal].notna().any()
+        ]
+        yield Chart("Tank layers", tank.label or name, "°C", traces[::-1], height=190)
+
+
+def _energy(run: RecordedRun) -> Iterator[Chart]:
+    plant, means, section = run.plant, run.means, "Heat, power and price"
+
+    def totals(flows: list[Flow]) -> list[Trace]:
+        return [
+            _line(means[flow.signals].sum(axis=1, min_count=1), flow.label, flow.colour)
+            for flow in flows
+            if means[flow.signals].notna().any(axis=None)
+        ]
+
+    heat = totals(heat_flows(plant))
+    if heat:
+        # Flushing a stagnant collector gives a minute of ten times the power; it may run off.
+        usual_kw = (np.nanquantile(np.array(trace["y"], float), 0.98) for trace in heat)
+        top_kw = 1.15 * float(max(usual_kw)) or 1.0
+        yield Chart(section, "Heat", "kW", heat, layout={"yaxis": {"range": [0, top_kw]}})
+    power = [
+        _area(means[signals.IMPORT], "bought", palette.BOUGHT),
+        _area(-means[signals.EXPORT], "sold", palette.SOLD),
+        *totals(power_flows(plant)),
+    ]
+    yield Chart(section, "Electricity", "kW", power)
+    if kept := stores(plant):
+        levels = [
+            _line(means[store.level], plant.devices[name].label or name, colour, showlegend=True)
+            for (name, store), colour in zip(kept.items(), cycle(palette.SERIES[::-1][1:]))
+        ]
+        kinds = {isinstance(plant.devices[name], Process) for name in kept}
+        titles = ["electricity stored"] * (False in kinds) + ["heat taken early"] * (True in kinds)
+        yield Chart(section, " and ".join(titles).capitalize(), "kWh", levels, 160)
+    prices = [
+        _line(means[signals.BUY], "buy", palette.BOUGHT, line={"shape": "hv"}),
+        _line(means[signals.SELL], "sell", palette.SOLD, line={"shape": "hv"}),
+    ]
+    yield Chart(section, "Price", "EUR/kWh", prices, 160, {"yaxis": {"rangemode": "tozero"}})
+    if means[signals.CO2].round(6).nunique() > 1:
+        intensity = [_line(1000 * means[signals.CO2], "CO2", palette.MUTED, line={"shape": "hv"})]
+        yield Chart(section, "CO2 of bought electricity", "g/kWh", intensity, 160)
+
+
+def _own_signals(run: RecordedRun) -> Iterator[Chart]:
+    for direction, unit, names in in_groups(run.plant.signals()):
+        traces = [
+            _line(run.means[n], n, colour) for n, colour in zip(names, palette.SERIES, strict=False)
+        ]
+        yield Chart("Signals", title_of(direction, names), unit, traces, 190)
+
+
+def _irradiance(run: RecordedRun) -> Chart:
+    summary, steps = run.summary, run.steps
+    actual = "synthetic weather" if summary["synthetic_weather"] else "measured"
+    light = [_area(run.means[signals.GHI], actual, palette.SOLAR)]
+    for lead, colour in (("1h", palette.BOUGHT), ("6h", palette.MUTED)):
+        if (forecast := steps[f"ghi_forecast_{lead}_w_m2"]).notna().any():
+            name = f"forecast {lead[:-1]} h ahead"
+            light.append(_line(forecast, name, colour, 1.3, line={"shape": "hv"}))
+    return Chart(_CONTROL, "Global irradiance", "W/m²", light)
+
+
+def _solve_time(run: RecordedRun) -> Chart:
+    summary, steps = run.summary, run.steps
+    solve_s = steps["solve_s"]
+    times = [
+        _line(solve_s, "solve time", palette.BOUGHT, 1.2),
+        _line(
+            pd.Series(summary["deadline_s"], steps.index),
+            "deadline",
+            palette.HEAT,
+            line={"dash": "dash"},
+        ),
+    ]
+    if (fallback := steps["fallback"] > 0).any():
+        marks: Trace = {"mode": "markers", "marker": {"color": palette.HEAT, "size": 7}}
+        times.append(
+            _line(
+                solve_s.fillna(summary["deadline_s"]).where(fallback),
+                "fallback",
+                palette.HEAT,
+                **marks,
+            )
+        )
+    decade = {"include": [summary["deadline_s"] / 10, summary["deadline_s"]]}  # so it has a tick
+    axis = {"type": "log", "dtick": 1, "autorangeoptions": decade}
+    return Chart(_CONTROL, "Solve time", "s", times, 190, {"yaxis": axis})

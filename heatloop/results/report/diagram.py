@@ -1,0 +1,143 @@
+"""The plant as a single-line diagram: a line for each way that heat takes, not for each pipe."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+from heatloop.components.base import Equipment
+from heatloop.components.battery import Battery
+from heatloop.components.collector.model import Collector
+from heatloop.components.generator.base import HeatGenerator
+from heatloop.components.process.model import Process
+from heatloop.components.pv import PV
+from heatloop.components.tank.model import Tank
+from heatloop.plant.loops import Loop
+from heatloop.plant.plant import Plant
+from heatloop.results.report.layout import Edge, Placement, Point, place
+
+TANK_SIZE, DEVICE_SIZE, CAPTION_HEIGHT = (64.0, 104.0), (116.0, 60.0), 36.0
+_PORT_SPACING, _LONGEST_LABEL = 11.0, 18
+
+
+@dataclass(frozen=True)
+class Box:
+    name: str
+    kind: str
+    label: str
+    detail: str
+    x: float
+    y: float
+    """Of its centre."""
+    width: float
+    height: float
+    layers: int
+
+    @property
+    def short_label(self) -> str:
+        fits = len(self.label) <= _LONGEST_LABEL
+        return self.label if fits else f"{self.label[: _LONGEST_LABEL - 1]}…"
+
+
+@dataclass(frozen=True)
+class DiagramLink:
+    path: str
+    loops: list[str]
+
+
+@dataclass(frozen=True)
+class Diagram:
+    width: float
+    height: float
+    boxes: list[Box]
+    links: list[DiagramLink]
+
+
+def draw_plant(plant: Plant) -> Diagram:
+    """Its shapes. The page's script fills them with temperatures and flows."""
+    ways: dict[Edge, list[str]] = {}
+    for name, loop in sorted(plant.loops.items(), key=lambda item: _precedence(plant, item[1])):
+        for edge in _ways(plant, loop):
+            ways.setdefault(edge, []).append(name)
+    parts: dict[str, Equipment] = {**plant.tanks, **plant.devices}
+    heights = {
+        name: TANK_SIZE[1] + 2 * CAPTION_HEIGHT if isinstance(part, Tank) else DEVICE_SIZE[1]
+        for name, part in parts.items()
+    }
+    placement = place(heights, list(ways))
+    boxes = {name: _box(name, part, placement.centres[name]) for name, part in parts.items()}
+    links = [
+        DiagramLink(_curve(_route(edge, list(ways), placement, boxes)), loops)
+        for edge, loops in ways.items()
+    ]
+    return Diagram(placement.width, placement.height, list(boxes.values()), links)
+
+
+def _precedence(plant: Plant, loop: Loop) -> int:
+    """A generator's output sets the direction of the drawing; its sources follow."""
+    return (0 if len(loop.legs) == 1 else 1) if _is_sink(plant, loop) else 2
+
+
+def _is_sink(plant: Plant, loop: Loop) -> bool:
+    return any(loop.main_leg.via == (n, g.sink) for n, g in plant.devices_of(HeatGenerator).items())
+
+
+def _ways(plant: Plant, loop: Loop) -> list[Edge]:
+    origin, via, target = (port.component if port else "" for port in loop.main_leg)
+    if not via:
+        return [(origin, target)] if origin != target else []
+    heats = isinstance(plant.devices[via], Collector) or _is_sink(plant, loop)
+    if origin != target:
+        return [(via, target), (origin, via)]
+    return [(via, target)] if heats else [(origin, via)]
+
+
+def _box(name: str, part: Equipment, centre: Point) -> Box:
+    match part:
+        case Tank():
+            kind, detail = "tank", f"{part.volume_m3:g} m³" + ", waste heat" * bool(part.waste_heat)
+        case Battery():
+            kind, detail = "battery", f"{part.capacity_kwh:g} kWh, {part.max_kw:g} kW"
+        case HeatGenerator():
+            kind, detail = "generator", f"{part.max_heat_kw:g} kW"
+        case Collector():
+            kind, detail = "collector", f"{part.area_m2:g} m²"
+        case PV():
+            kind, detail = "pv", f"{part.peak_kw:g} kWp"
+        case Process():
+            low_c, high_c = part.supply_band_c
+            kind, detail = "process", f"{part.peak_kw:g} kW, {low_c:g}–{high_c:g} °C"
+    size, layers = (TANK_SIZE, part.layers) if isinstance(part, Tank) else (DEVICE_SIZE, 0)
+    return Box(name, kind, part.label or name, detail, *centre, *size, layers)
+
+
+def _route(
+    edge: Edge, edges: list[Edge], placement: Placement, boxes: dict[str, Box]
+) -> list[Point]:
+    """From port to port. A box's lines fan out in the order of where they lead."""
+
+    def towards(other: Edge, node: str) -> Point:
+        stops = [placement.centres[other[0]], *placement.via[other], placement.centres[other[1]]]
+        return stops[1] if node == other[0] else stops[-2]
+
+    def port(node: str) -> Point:
+        box = boxes[node]
+        side = 1 if towards(edge, node)[0] > box.x else -1
+        fan = [e for e in edges if node in e and side * (towards(e, node)[0] - box.x) > 0]
+        fan.sort(key=lambda other: towards(other, node)[1])
+        spacing = min(_PORT_SPACING, box.height / (len(fan) + 1))
+        return box.x + side * (box.width / 2 + 2), box.y + spacing * (
+            fan.index(edge) - (len(fan) - 1) / 2
+        )
+
+    first, last = port(edge[0]), port(edge[1])
+    reach = DEVICE_SIZE[0] / 2 * (1 if last[0] > first[0] else -1)
+    lanes = [(x + side * reach, y) for x, y in placement.via[edge] for side in (-1, 1)]
+    arrow = (last[0] - 9 * reach / abs(reach), last[1])
+    return [first, *lanes, arrow]
+
+
+def _curve(points: list[Point]) -> str:
+    bends = (
+        f"C{(x0 + x1) / 2:.1f},{y0:.1f} {(x0 + x1) / 2:.1f},{y1:.1f} {x1:.1f},{y1:.1f}"
+        for (x0, y0), (x1, y1) in pairwise(points)
+    )
+    return f"M{points[0][0]:.1f},{points[0][1]:.1f} " + " ".join(bends)

@@ -1,0 +1,47 @@
+"""Tables of any length, kept at a size that a chart can show."""
+
+from typing import Literal
+
+import pandas as pd
+
+MAX_POINTS = 2200
+_MINUTES_A_POINT = (1, 5, 15, 30, 60, 120, 240, 720, 1440)
+"""Each divides the next, so that periods can be merged as a run grows."""
+
+
+def period_for(span: pd.Timedelta, least: pd.Timedelta) -> pd.Timedelta:
+    periods = [pd.Timedelta(minutes=minutes) for minutes in _MINUTES_A_POINT]
+    return next((p for p in periods if p >= least and span <= p * MAX_POINTS), periods[-1])
+
+
+class Downsampled:
+    """The mean, least or greatest value of each period."""
+
+    def __init__(self, how: Literal["mean", "min", "max"]) -> None:
+        self._how = how
+        self._kept: dict[str, pd.DataFrame] = {}
+
+    def add(self, rows: pd.DataFrame, period: pd.Timedelta) -> None:
+        periods = rows.groupby(_starts(rows, period))
+        for how in ("sum", "count") if self._how == "mean" else (self._how,):
+            earlier = [self._kept[how]] if how in self._kept else []
+            self._kept[how] = pd.concat([*earlier, periods.agg(how)])
+            self._kept[how] = self._merged(how, period)
+
+    def at(self, times: pd.DatetimeIndex, period: pd.Timedelta, columns: list[str]) -> pd.DataFrame:
+        """For periods that start at these times; NaN where nothing is known."""
+        if not self._kept:
+            return pd.DataFrame(index=times, columns=columns, dtype=float)
+        if self._how == "mean":
+            values = self._merged("sum", period) / self._merged("count", period)
+        else:
+            values = self._merged(self._how, period)
+        return values.reindex(index=times, columns=columns)
+
+    def _merged(self, how: str, period: pd.Timedelta) -> pd.DataFrame:
+        kept = self._kept[how]
+        return kept.groupby(_starts(kept, period)).agg("sum" if how == "count" else how)
+
+
+def _starts(rows: pd.DataFrame, period: pd.Timedelta) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(rows.index).floor(period)

@@ -1,0 +1,151 @@
+"""A run folder read back, whether its run has ended or not."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from heatloop.components.generator.base import TRIPPED_SHARE
+from heatloop.components.process.model import Process
+from heatloop.core.errors import InputError
+from heatloop.core.io import formats
+from heatloop.core.io.tomlfile import read_json
+from heatloop.core.signals import SPOT
+from heatloop.core.timebase import STEP, iso
+from heatloop.plant.file import load_recorded_plant
+from heatloop.plant.plant import Plant
+from heatloop.results.kpi.plant import ControllerKpis, PlantKpis
+from heatloop.results.report.downsampling import Downsampled, period_for
+from heatloop.results.run_folder import folder
+from heatloop.results.run_folder.label import Label, RunSide, read_label
+from heatloop.results.run_folder.tables import FLAG_SEPARATOR, FORECAST_LEADS
+from heatloop.results.run_folder.tail import Tail
+from heatloop.results.summary import Summary
+
+_STEP_PEAKS = ["solve_s", "fallback"]
+
+
+@dataclass(frozen=True)
+class RecordedRun:
+    plant: Plant
+    label: Label
+    summary: Summary
+    """Until the run has ended, it has the figures so far, and `running`."""
+    minutes: int
+    """The length of the periods that `means` and `coldest` are taken over."""
+    means: pd.DataFrame
+    """Every signal; NaN where it was not recorded."""
+    latest: pd.DataFrame
+    """The last row, if there is one."""
+    coldest: pd.DataFrame
+    """The lowest supply temperature of each process, while it had a demand."""
+    steps: pd.DataFrame
+    """The longest solve time, the fallbacks, and the mean forecasts, by the time they were for."""
+
+
+class RunReader:
+    """Each `read` costs only what has been written since the last."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self.label = path, read_label(path)
+        self._plant = load_recorded_plant(path / folder.PLANT)
+        self._names = [signal.name for signal in self._plant.signals(spot_prices=True)]
+        self._signals, self._steps = Tail(path / self.label.table), Tail(path / folder.STEPS)
+        self._row = pd.Timedelta(seconds=self.label.row_s)
+        self._span: list[pd.Timestamp] = []
+        self._rows, self._latest = 0, pd.DataFrame(columns=self._names, dtype=float)
+        self._means, self._coldest = Downsampled("mean"), Downsampled("min")
+        self._peaks, self._forecasts = Downsampled("max"), Downsampled("mean")
+        self._plant_figures: PlantKpis | None = None
+        self._control_figures = ControllerKpis(self.label.setting.deadline_s)
+
+    def read(self) -> RecordedRun:
+        # The summary comes first: once it is there, the tables are whole.
+        ended = (self._path / folder.SUMMARY).exists()
+        new_signals, new_steps = iter(self._signals), iter(self._steps)  # both as of this moment
+        for rows in new_signals:
+            self._add_signals(rows)
+            if not ended and self.label.side is not RunSide.CONTROLLER:
+                self._gather_plant_figures(rows)
+        for rows in new_steps:
+            self._add_steps(rows)
+        summary = (
+            read_json(self._path / folder.SUMMARY, formats.RUN_FOLDER) if ended else self._so_far()
+        )
+
+        period, step = self._period, max(self._period, STEP)
+        times, steps = self._times(period), self._times(step)
+        return RecordedRun(
+            self._plant,
+            self.label,
+            summary,
+            period // pd.Timedelta(minutes=1),
+            self._means.at(times, period, self._names),
+            self._latest,
+            self._coldest.at(times, period, list(self._plant.devices_of(Process))),
+            self._peaks.at(steps, step, _STEP_PEAKS).join(
+                self._forecasts.at(steps, step, list(FORECAST_LEADS))
+            ),
+        )
+
+    @property
+    def _period(self) -> pd.Timedelta:
+        return period_for(self._span[1] - self._span[0], self._row) if self._span else self._row
+
+    def _times(self, period: pd.Timedelta) -> pd.DatetimeIndex:
+        if not self._span:
+            return pd.DatetimeIndex([], tz="UTC")
+        return pd.date_range(self._span[0].floor(period), self._span[1], freq=period)
+
+    def _add_signals(self, rows: pd.DataFrame) -> None:
+        """A plant that restarts may go back in time."""
+        times = [*self._span, rows.index.min(), rows.index.max()]
+        self._span, self._rows = [min(times), max(times)], self._rows + len(rows)
+        values = rows.reindex(columns=self._names).to_numpy(float)
+        # In one block, which pandas groups ten times faster than the columns as they were read.
+        rows = pd.DataFrame(np.where(np.isinf(values), np.nan, values), rows.index, self._names)
+        supplies = {
+            name: rows[f"{name}.supply_temp_c"].where(rows[f"{name}.demand_kw"] != 0)
+            for name in self._plant.devices_of(Process)
+        }
+        self._means.add(rows, self._period)
+        if supplies:
+            self._coldest.add(pd.DataFrame(supplies), self._period)
+        self._latest = rows.iloc[-1:].copy()
+
+    def _add_steps(self, rows: pd.DataFrame) -> None:
+        if missing := {"source", "flags", *_STEP_PEAKS, *FORECAST_LEADS} - set(rows):
+            raise InputError(f"{self._path / folder.STEPS}: it has no column '{min(missing)}'")
+        period = max(self._period, STEP)
+        self._peaks.add(rows[_STEP_PEAKS], period)
+        for column, lead in FORECAST_LEADS.items():
+            self._forecasts.add(rows[[column]].shift(lead, STEP), period)
+        told = (rows["source"], rows["fallback"] > 0, rows["flags"].fillna(""), rows["solve_s"])
+        for source, fallback, flags, solve_s in zip(*told, strict=True):
+            raised = filter(None, flags.split(FLAG_SEPARATOR))
+            self._control_figures.add(source, fallback, raised, solve_s)
+
+    def _gather_plant_figures(self, rows: pd.DataFrame) -> None:
+        signals = self._plant.signals(spot_prices=SPOT in rows)
+        names = [signal.name for signal in signals]
+        # The first release did not record trips.
+        if missing := {name for name in names if not name.endswith(TRIPPED_SHARE)} - set(rows):
+            raise InputError(f"{self._path / self.label.table}: it has no column '{min(missing)}'")
+        self._plant_figures = self._plant_figures or PlantKpis(self._plant, signals)
+        self._plant_figures.add(rows.reindex(columns=names).to_numpy())
+
+    def _so_far(self) -> Summary:
+        start = self.label.setting.start
+        return {
+            "plant": self._plant.name,
+            **self.label.setting.model_dump(),
+            "start": iso(self._span[0]) if self._span else start,
+            "end": iso(self._span[1] + self._row) if self._span else start,
+            "steps": self._rows * self._row // STEP,
+            "complete": False,
+            "running": True,
+            "link": None,
+            **(self._plant_figures.result() if self._plant_figures else {}),
+            **self._control_figures.result(),
+        }

@@ -1,0 +1,71 @@
+"""What the diagram shows at each moment, as plain data for the page's script."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from heatloop.components.battery import Battery
+from heatloop.components.collector.model import Collector
+from heatloop.components.generator.base import HeatGenerator
+from heatloop.components.process.model import Process
+from heatloop.components.pv import PV
+from heatloop.core import signals
+from heatloop.core.palette import water_colour
+from heatloop.plant.plant import Plant
+from heatloop.results.report.recorded import RecordedRun
+
+_SHOWN = {
+    HeatGenerator: ("heat_kw", "kW"),
+    Battery: ("stored_kwh", "kWh"),
+    Collector: ("heat_kw", "kW"),
+    PV: ("power_kw", "kW"),
+    Process: ("supply_temp_c", "°C"),
+}
+
+
+def replay(run: RecordedRun) -> dict[str, Any]:
+    """A frame for each period, and one more: the latest row, or of an ended run its means."""
+    plant, frames = run.plant, pd.concat([run.means, _last_frame(run)])
+    captions = [f"{time:%a %Y-%m-%d %H:%M}" for time in run.means.index]
+    if run.summary.get("running") and len(run.latest):
+        captions.append(f"now, {run.latest.index[0]:%a %Y-%m-%d %H:%M}")
+    else:
+        captions.append("means of the run; tanks at its end" if captions else "no values yet")
+    devices = {}
+    for name, device in plant.devices.items():
+        quantity, unit = next(shown for kind, shown in _SHOWN.items() if isinstance(device, kind))
+        devices[name] = {"values": _plain(frames[f"{name}.{quantity}"].to_numpy(), 1), "unit": unit}
+    return {
+        "captions": captions,
+        "colours": [water_colour(c) for c in range(int(signals.WATER_RANGE_C[1]) + 1)],
+        "tanks": {name: _layers_c(plant, name, frames) for name in plant.tanks},
+        "devices": devices,
+        "loops": {
+            name: {"route": loop.route, "kg_s": _plain(frames[signals.flow(name)].to_numpy(), 3)}
+            for name, loop in plant.loops.items()
+        },
+        "max_kg_s": max(map(plant.max_flow_kg_s, plant.loops), default=1.0),
+    }
+
+
+def _last_frame(run: RecordedRun) -> pd.DataFrame:
+    if run.summary.get("running") and len(run.latest):
+        return run.latest
+    frame = run.means.mean().to_frame().T
+    if len(run.latest):
+        layers = [s for name, tank in run.plant.tanks.items() for s in tank.layer_signals(name)]
+        frame[layers] = run.latest[layers].to_numpy()
+    return frame
+
+
+def _layers_c(plant: Plant, tank: str, frames: pd.DataFrame) -> list[list[float | None]]:
+    """Layers without a reading lie between their neighbours."""
+    layers = frames[plant.tanks[tank].layer_signals(tank)]
+    if layers.isna().any(axis=None):
+        layers = layers.interpolate(axis=1, limit_direction="both")
+    return [_plain(layer, 0) for layer in layers.to_numpy().T]
+
+
+def _plain(values: np.ndarray, decimals: int) -> list[float | None]:
+    return [None if v != v else round(v, decimals or None) for v in values.tolist()]

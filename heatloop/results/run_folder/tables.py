@@ -1,0 +1,121 @@
+"""The CSV files of a run folder, written as the run goes."""
+
+import csv
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from heatloop.controller.decision import Decision
+from heatloop.controller.plan import Plan
+from heatloop.core.io.files import write_whole
+from heatloop.core.signals import GHI, Values
+from heatloop.core.timebase import ROW_S, STEPS_PER_HOUR, iso, step_index
+from heatloop.series.conditions import Conditions
+
+FORECAST_LEADS = {
+    "ghi_forecast_15min_w_m2": 0,
+    "ghi_forecast_1h_w_m2": STEPS_PER_HOUR - 1,
+    "ghi_forecast_6h_w_m2": 6 * STEPS_PER_HOUR - 1,
+}
+"""The recorded forecasts, and how many steps after their row each is meant for."""
+STEP_COLUMNS = (
+    "time",
+    "source",
+    "fallback",
+    "solve_s",
+    "ipopt_runs",
+    "feasible_runs",
+    "best_run",
+    "iterations",
+    *FORECAST_LEADS,
+    "flags",
+)
+TEXT_COLUMNS = ("source", "flags")
+FLAG_SEPARATOR = "; "
+LINK_COLUMNS = ("connected", "outages", "skipped", "rejected", "watchdog_min", "overruns")
+
+
+class SignalTable:
+    """A `time` column, then one for each signal. A missing value is an empty cell."""
+
+    def __init__(self, path: Path, names: Sequence[str]) -> None:
+        self.names = names
+        self._file = path.open("w", encoding="utf-8", newline="")
+        self._file.write(",".join(["time", *names]) + "\n")
+
+    def add(self, start: pd.Timestamp, rows: np.ndarray) -> None:
+        """Rows a minute apart. They are written whole, so that a reader never sees half of one."""
+        first = int(start.timestamp())
+        times = np.arange(first, first + ROW_S * len(rows), ROW_S).astype("M8[s]").astype(str)
+        # Formatting is much of a long run's time, and half the columns stand still for a step.
+        rows = rows + 0.0  # turns -0 into 0
+        moves = (rows != rows[0]).any(axis=0)
+        shape = "%%sZ," + ",".join(np.where(moves, "%%.6g", "%.6g").tolist()) + "\n"
+        line = shape % tuple(rows[0, ~moves].tolist())
+        moving = zip(times.tolist(), *rows[:, moves].T.tolist(), strict=True)
+        text = "".join([line % row for row in moving])
+        self._write(text)
+
+    def add_row(self, time: pd.Timestamp, values: Values) -> None:
+        cells = tuple([values.get(name, math.nan) + 0.0 for name in self.names])
+        self._write(iso(time) + ",%.6g" * len(cells) % cells + "\n")
+
+    def _write(self, text: str) -> None:
+        self._file.write(text.replace("nan", ""))
+        self._file.flush()
+
+    def close(self) -> None:
+        self._file.close()
+
+
+class StepTable:
+    """A row for each decision."""
+
+    def __init__(self, path: Path) -> None:
+        self._file = path.open("w", encoding="utf-8", newline="")
+        self._writer = csv.writer(self._file, lineterminator="\n")
+        self._writer.writerow(STEP_COLUMNS)
+
+    def add(self, time: pd.Timestamp, decision: Decision, solve_s: float) -> None:
+        runs = decision.search.runs if decision.search else []
+        best = decision.search.best_run if decision.search else None
+        ghi_w_m2 = decision.forecast.get(GHI)
+        self._writer.writerow(
+            [
+                iso(time),
+                decision.source.value,
+                int(decision.fallback),
+                "" if math.isnan(solve_s) else f"{solve_s:.4g}",
+                len(runs),
+                sum(run.feasible for run in runs),
+                "" if best is None else best + 1,
+                sum(run.iterations for run in runs),
+                *(_cell(ghi_w_m2, lead) for lead in FORECAST_LEADS.values()),
+                " ".join(FLAG_SEPARATOR.join(decision.flags).split()),
+            ]
+        )
+        self._file.flush()
+
+    def close(self) -> None:
+        self._file.close()
+
+
+def write_plan(path: Path, plan: Plan, forecast: Conditions) -> None:
+    """A row a step, in place of the plan before."""
+    grid = plan.grid
+    intervals = np.repeat(np.arange(len(grid.hours)), np.diff(grid.edges))
+    columns = {
+        name: values[intervals] for name, values in {**plan.setpoints, **plan.expected}.items()
+    }
+    columns |= {name: values[: grid.steps] for name, values in forecast.items()}
+    times = step_index(grid.start, grid.steps).tz_convert(None).to_numpy("M8[s]").astype(str)
+    line = "%sZ" + ",%.6g" * len(columns) + "\n"
+    rows = zip(times.tolist(), *(values.tolist() for values in columns.values()), strict=True)
+    write_whole(path, ",".join(["time", *columns]) + "\n" + "".join([line % row for row in rows]))
+
+
+def _cell(values: np.ndarray | None, index: int) -> str:
+    return f"{values[index]:.1f}" if values is not None and math.isfinite(values[index]) else ""

@@ -1,0 +1,59 @@
+"""Whether a controller was worth having, in a few sentences."""
+
+from heatloop.core.timebase import STEPS_PER_DAY
+from heatloop.results.summary import Summary, paid_for_energy_eur
+from heatloop.results.wording import MIN_IN_BAND, amount, euros, percent, share
+
+PAYING_SHARE = 0.01
+"""A smaller saving is within what another week or another seed would change."""
+NOTABLE_CO2_SHARE, NOTABLE_CO2_KG = 0.05, 0.05
+
+
+def verdict(summary: Summary) -> str:
+    """Nothing if there is no comparison."""
+    if summary.get("saving_eur") is None or not summary["steps"]:
+        return ""
+    minutes = (summary["link"] or {}).get("minutes_in_charge") or {"watchdog": 0}
+    if (ruled := minutes["watchdog"] / max(sum(minutes.values()), 1)) > 0.5:
+        return f"There is no verdict: the watchdog ran the plant {percent(ruled)} of the time."
+    own, rules = (side["supply_in_band_share"] for side in (summary, summary["rules"]))
+    lead = 0.0 if None in (own, rules) else own - rules
+    band = ""
+    if abs(lead) > 1 - MIN_IN_BAND:
+        band = (
+            f"supply was in its band {share(own)} of the time, and under the rules {share(rules)}."
+        )
+        if lead * summary["saving_eur"] <= 0:  # the cheaper one has delivered less
+            return f"The costs cannot be compared: the {band}"
+    is_short = summary["steps"] < 7 * STEPS_PER_DAY
+    sentences = _of_cost(summary), band and f"The {band}", _of_co2(summary)
+    return " ".join(filter(None, [*sentences, "Less than a week says little." * is_short]))
+
+
+def _of_cost(summary: Summary) -> str:
+    who, saved = (
+        "Optimisation" if summary["horizon"] else "This controller",
+        summary["saving_share"],
+    )
+    net = f"{euros(abs(summary['saving_eur']))} net of stored heat"
+    bill = euros(paid_for_energy_eur(summary["rules"]))
+    if saved is None:
+        return (
+            f"{who} {'saves' if summary['saving_eur'] >= 0 else 'loses'} {net} against the rules."
+            f" They pay only {bill} for energy, so a share would mean nothing."
+        )
+    size = f"{net}, {percent(abs(saved))} of the {bill} that they pay for energy"
+    if saved >= PAYING_SHARE:
+        return f"{who} pays here: against the rules it saves {size}."
+    if saved > -PAYING_SHARE:
+        return f"{who} does not pay here: it ends within {PAYING_SHARE * 100:g} % of the rules."
+    return f"{who} does not pay here: against the rules it loses {size}."
+
+
+def _of_co2(summary: Summary) -> str:
+    saved_kg, rules_kg = summary["saving_co2_kg"], summary["rules"]["co2_kg"]
+    if not saved_kg or abs(saved_kg) < max(NOTABLE_CO2_SHARE * rules_kg, NOTABLE_CO2_KG):
+        return ""
+    has_share = summary["saving_share"] is not None and abs(saved_kg) <= rules_kg
+    size = percent(abs(saved_kg) / rules_kg) if has_share else amount("kg", 1)(abs(saved_kg))
+    return f"It emits {size} {'less' if saved_kg > 0 else 'more'} CO2."

@@ -1,0 +1,156 @@
+"""A summary in words, for the terminal and the report alike."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from heatloop.results.summary import Summary
+
+
+class FigureLine(NamedTuple):
+    label: str
+    cells: list[str]
+    """One for each of `columns`."""
+    headline: bool
+
+
+def amount(unit: str, decimals: int) -> Callable[[float], str]:
+    # Rounding first, and adding zero, spares the reader a "-0.0".
+    return lambda value: f"{round(value, decimals) + 0.0:,.{decimals}f} {unit}".strip()
+
+
+def share(value: float) -> str:
+    """Rounded down, so that 100 % means always."""
+    return f"{math.floor(value * 1e4 + 1e-6) / 100:.2f} %"
+
+
+def seconds(value: float) -> str:
+    return f"{value:.2f} s" if value >= 0.1 else f"{value * 1000:.1f} ms"
+
+
+def percent(value: float) -> str:
+    return amount("%", 1)(100 * value)
+
+
+MIN_IN_BAND = 0.99
+
+euros, kwh, count = amount("EUR", 2), amount("kWh", 0), amount("", 0)
+
+_FIGURES: list[tuple[str, str, Callable[[float], str], bool]] = [
+    ("bought_eur", "Paid for electricity", euros, True),
+    ("fuel_eur", "Paid for fuel", euros, True),
+    ("peak_eur", "Peak charge", euros, True),
+    ("sold_eur", "Earned by selling", euros, True),
+    ("cost_eur", "Cost", euros, True),
+    ("cost_net_of_storage_eur", "Cost, net of stored heat", euros, True),
+    ("saving_eur", "Saving against rules", euros, True),
+    ("hindsight_gap_share", "Distance from hindsight", percent, True),
+    ("co2_kg", "CO2", amount("kg", 1), True),
+    ("grid_import_kwh", "Electricity bought", kwh, True),
+    ("fuel_kwh", "Fuel burnt", kwh, True),
+    ("peak_import_kw", "Peak import", amount("kW", 1), False),
+    ("grid_export_kwh", "Electricity sold", kwh, False),
+    ("pv_kwh", "PV yield", kwh, False),
+    ("pumps_kwh", "Electricity for pumps", kwh, False),
+    ("process_heat_kwh", "Heat to the process", kwh, False),
+    ("solar_heat_kwh", "Solar heat", kwh, False),
+    ("heat_pump_heat_kwh", "Heat pump output", kwh, False),
+    ("heat_pump_cop", "Heat pump COP", amount("", 2), False),
+    ("heat_pump_starts", "Heat pump starts", count, False),
+    ("boiler_heat_kwh", "Boiler output", kwh, False),
+    ("boiler_starts", "Boiler starts", count, False),
+    ("heater_heat_kwh", "Heater output", kwh, False),
+    ("supply_in_band_share", "Supply in band", share, True),
+    ("supply_deficit_k_h", "Supply deficit", amount("K·h", 2), False),
+    ("energy_balance_error_share", "Energy balance error", lambda v: f"{v * 100:.4f} %", False),
+    ("solve_s_p50", "Solve time, median", seconds, True),
+    ("solve_s_p99", "Solve time, 99th percentile", seconds, False),
+    ("solve_s_max", "Solve time, longest", seconds, True),
+    ("deadline_misses", "Deadlines missed", count, True),
+    ("fallback_steps", "Fallback steps", count, True),
+]
+
+
+_LINK_FIGURES: list[tuple[str, str, Callable[[Any], str], bool]] = [
+    ("accepted", "Sets accepted", count, False),
+    ("rejected", "Sets rejected", lambda causes: count(sum(causes.values())), True),
+    ("minutes_in_charge", "Watchdog in charge", lambda by: f"{by['watchdog']:,} min", True),
+    ("jitter_s_p99", "Tick jitter, 99th percentile", seconds, True),
+    ("overruns", "Tick overruns", count, True),
+]
+
+
+_DEVICE_FIGURES: list[tuple[str, str, Callable[[float], str]]] = [
+    ("heat_kwh", "Heat", kwh),
+    ("electricity_kwh", "Electricity", kwh),
+    ("fuel_kwh", "Fuel", kwh),
+    ("cop", "COP", amount("", 2)),
+    ("run_h", "Run time", amount("h", 1)),
+    ("starts", "Starts", count),
+    ("trips", "Trips", count),
+    ("shortest_run_s", "Shortest run", lambda value: amount("min", 1)(value / 60)),
+]
+
+
+def device_table(summary: Summary) -> tuple[list[str], dict[str, list[str]]]:
+    """The headings, and the cells of each device. An energy that is zero is left blank."""
+    devices = summary.get("devices") or {}
+
+    def cell(own: Summary, key: str, spell: Callable[[float], str]) -> str:
+        is_blank = own.get(key) is None or (key.endswith("_kwh") and not own[key])
+        return "" if is_blank else spell(own[key])
+
+    table = {
+        label: [cell(own, key, spell) for own in devices.values()]
+        for key, label, spell in _DEVICE_FIGURES
+    }
+    filled = {label: cells for label, cells in table.items() if any(cells)}
+    return list(filled), {n: [cells[i] for cells in filled.values()] for i, n in enumerate(devices)}
+
+
+def columns(summary: Summary) -> list[str]:
+    return [summary["controller"], *(peer for peer in ("rules", "hindsight") if summary.get(peer))]
+
+
+def lines(summary: Summary) -> list[FigureLine]:
+    """The figures that apply, each beside those of its peers."""
+    own = summary | (summary["link"] or {})
+    sides = [own, *(summary[peer] for peer in columns(summary)[1:])]
+    return [
+        FigureLine(
+            label, ["" if side.get(key) is None else spell(side[key]) for side in sides], headline
+        )
+        for key, label, spell, headline in (*_FIGURES, *_LINK_FIGURES)
+        if own.get(key) is not None
+    ]
+
+
+def period(summary: Summary) -> str:
+    if not summary["start"]:
+        return "no measurement has arrived"
+    start, end = (summary[key][:16].replace("T", " ") for key in ("start", "end"))
+    return f"{start} to {end} UTC"
+
+
+def inputs(summary: Summary) -> str:
+    if summary["weather"] is None:
+        return "The plant is an FMU with signals of its own."
+    return f"Weather: {summary['weather']}. Prices: {summary['prices']}."
+
+
+def notes(summary: Summary) -> list[str]:
+    """What a reader must know before trusting the figures."""
+    steps, found = summary["steps"], list(summary["remarks"])
+    if not summary["complete"] and summary["planned_steps"] and not summary.get("running"):
+        found.insert(0, f"stopped after {steps} of {summary['planned_steps']} steps")
+    in_band = summary.get("supply_in_band_share")
+    if in_band is not None and in_band < MIN_IN_BAND:
+        found.append(
+            f"the supply was in its band only {share(in_band)} of the time, and "
+            f"{summary['supply_deficit_k_h']:,.1f} K·h short; costs are lower for it"
+        )
+    found += [f"{flag} ({n} of {steps} steps)" for flag, n in summary["steps_by_flag"].items()]
+    link = summary["link"] or {}
+    found += [f"sets rejected as {cause}: {n}" for cause, n in link.get("rejected", {}).items()]
+    events = link.get("events", {}).items()
+    return found + [f"link: {event}: {n}" for event, n in events if event != "connections"]

@@ -1,0 +1,50 @@
+"""The hindsight benchmark: the run again, by a controller that knows everything beforehand."""
+
+from dataclasses import replace
+
+from heatloop.controller.decision import Controller
+from heatloop.controller.disturbances.perfect import PerfectForecaster
+from heatloop.controller.horizon import Horizon
+from heatloop.controller.mpc.controller import MpcController
+from heatloop.controller.mpc.nlp.problem import KnownEnd
+from heatloop.controller.mpc.planner import MpcSettings, Planner
+from heatloop.core.timebase import STEP, STEP_S, STEPS_PER_DAY, STEPS_PER_HOUR
+from heatloop.plant.changes import changed
+from heatloop.runtime.controllers import LOCK_STEP_STARTS, build_rules
+from heatloop.runtime.scenario.inputs import SimulationInputs
+from heatloop.runtime.scenario.seeds import Purpose, generator
+from heatloop.twin.faults import SensorBias, SensorFailure
+
+LONGEST_STEPS = 7 * STEPS_PER_DAY
+"""A longer run is planned a week ahead."""
+
+
+def all_knowing(inputs: SimulationInputs) -> SimulationInputs:
+    """The twin's own plant, with a flawless sensor in every layer."""
+    scenario = inputs.scenario
+    sensed = {f"{n}.sensor_layers": [*range(1, t.layers + 1)] for n, t in inputs.real.tanks.items()}
+    plant = changed(inputs.real, sensed, "hindsight")
+    flawless = {
+        "twin": scenario.twin.model_copy(update={"noise": 0.0, "bias_k": 0.0}),
+        "faults": tuple(
+            f for f in scenario.faults if not isinstance(f, SensorFailure | SensorBias)
+        ),
+    }
+    return replace(inputs, scenario=scenario.model_copy(update=flawless), plant=plant, real=plant)
+
+
+def build_hindsight(inputs: SimulationInputs, steps: int) -> Controller:
+    """At each step it plans all that is left of the run."""
+    scenario = inputs.scenario
+    conditions = {name: values[:steps] for name, values in inputs.conditions.items()}
+    planning = MpcSettings(
+        "bo-ipopt",
+        Horizon(min(steps, LONGEST_STEPS) + 2 * STEPS_PER_HOUR),
+        scenario.co2_weight,
+        LOCK_STEP_STARTS,
+        scenario.workers,
+        ending=KnownEnd(inputs.start + steps * STEP, conditions),
+    )
+    planner = Planner(inputs.plant, planning, generator(scenario.seed, Purpose.SEARCH))
+    foresight = PerfectForecaster(inputs.start, conditions)
+    return MpcController(inputs.plant, planner, foresight, build_rules(inputs.known), STEP_S)

@@ -1,0 +1,54 @@
+"""Our controller as the twin's companion process, writing its part of the twin's run folder."""
+
+import logging
+import pickle
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from threading import Event
+
+from heatloop.bridge.url import Url, parse_url
+from heatloop.core.errors import InputError
+from heatloop.core.processes import companion
+from heatloop.core.signals import Signal
+from heatloop.results.kpi.plant import ControllerKpis
+from heatloop.results.run_folder import folder
+from heatloop.results.run_folder.recorders import ControlRecord
+from heatloop.results.summary import Summary
+from heatloop.runtime.realtime.controller_run import serve_twin
+from heatloop.runtime.scenario.file import load_scenario
+
+_PATIENCE_S = 10.0
+
+
+class ControlProcess:
+    def __init__(self, path: Path, url: Url, signals: Sequence[Signal]) -> None:
+        ControlRecord(path, signals, 0.0).finish()  # the folder is whole even if it never starts
+        self._patience_s = _PATIENCE_S + load_scenario(path / folder.SCENARIO).deadline
+        self._process = companion.start(__name__, path, url)
+
+    def has_failed(self) -> bool:
+        return self._process.is_dead
+
+    def finish(self) -> Summary:
+        """End it. Returns the controller's figures, which are null if it has failed."""
+        try:
+            output = self._process.communicate(timeout=self._patience_s)[0]
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+            output = self._process.communicate()[0]
+        if self._process.returncode:
+            logging.getLogger(__name__).error("the controller's process has failed")
+            return dict.fromkeys(ControllerKpis(0.0).result()) | {"steps_by_flag": {}}
+        figures: Summary = pickle.loads(output)
+        return figures
+
+
+def main(ended: Event) -> Summary:
+    path, url = Path(sys.argv[1]), parse_url(sys.argv[2])
+    logging.basicConfig(format="heatloop: controller: %(message)s")
+    try:
+        return serve_twin(load_scenario(path / folder.SCENARIO), url, path, ended.is_set)
+    except InputError as error:
+        sys.exit(f"heatloop: controller: {error}")

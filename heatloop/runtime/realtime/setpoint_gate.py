@@ -1,0 +1,78 @@
+"""The plant's check on setpoints from outside. A set passes whole or not at all."""
+
+import logging
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+import pandas as pd
+
+from heatloop.core.messages import Measurement, Setpoints
+from heatloop.core.signals import Direction, Signal
+
+LONGEST_VALIDITY = pd.Timedelta(days=1)
+"""A set that claims more would switch the watchdog off."""
+ROUNDING_SHARE = 1e-6
+"""A limit such as 0.8 is slightly more as a 32-bit float."""
+
+_log = logging.getLogger(__name__)
+
+
+class SetpointGate:
+    def __init__(self, signals: Sequence[Signal], stale_after_s: float) -> None:
+        self._setpoints = {s.name: s for s in signals if s.direction is Direction.SETPOINT}
+        self._stale_after = pd.Timedelta(seconds=stale_after_s)
+        self._taken_at: dict[int, pd.Timestamp] = {}
+        self._newest_seq = self._accepted_seq = -1
+        self.accepted = 0
+        self.rejected: Counter[str] = Counter()
+
+    def note(self, measurement: Measurement) -> None:
+        """From now on, this measurement may be answered."""
+        self._taken_at[measurement.seq], self._newest_seq = measurement.time, measurement.seq
+        while (
+            measurement.time - self._taken_at[oldest := next(iter(self._taken_at))]
+            > self._stale_after
+        ):
+            del self._taken_at[oldest]
+
+    def admits(self, setpoints: Setpoints, now: pd.Timestamp) -> bool:
+        reason, detail = (
+            self._fault_in_time(setpoints, now) or self._fault_in_values(setpoints) or ("", "")
+        )
+        if reason:
+            self.rejected[reason] += 1
+            if self.rejected[reason] == 1:
+                _log.warning("setpoints rejected as %s: %s", reason, detail)
+            return False
+        self.accepted += 1
+        if setpoints.seq is not None:
+            self._accepted_seq = setpoints.seq
+        return True
+
+    def _fault_in_time(self, setpoints: Setpoints, now: pd.Timestamp) -> tuple[str, str] | None:
+        seq, until = setpoints.seq, setpoints.valid_until
+        if seq is not None:
+            if not 0 <= seq <= self._newest_seq:
+                return "out of sequence", f"no measurement has had seq {seq}"
+            if seq <= self._accepted_seq:
+                return "replayed", f"seq {seq} came after {self._accepted_seq}"
+            if seq not in self._taken_at or now - self._taken_at[seq] > self._stale_after:
+                return "stale", f"the measurement with seq {seq} is too old"
+        if until <= now:
+            return "expired", f"valid until {until}, and the plant's time is {now}"
+        if until - now > LONGEST_VALIDITY:
+            return "valid for too long", f"until {until}, and the plant's time is {now}"
+        return None
+
+    def _fault_in_values(self, setpoints: Setpoints) -> tuple[str, str] | None:
+        for name, value in setpoints.values.items():
+            signal = self._setpoints.get(name)
+            if signal is None:
+                return "unknown", f"the plant has no setpoint {name!r:.80}"
+            if not math.isfinite(value):
+                return "not finite", name
+            rounding = ROUNDING_SHARE * max(abs(signal.min), abs(signal.max))
+            if not signal.min - rounding <= value <= signal.max + rounding:
+                return "out of range", f"{name} is {value:g}, not {signal.min:g} to {signal.max:g}"
+        return None

@@ -1,0 +1,144 @@
+"""The twin behind a link: measurements out, setpoints in through the gate and the watchdog."""
+
+import logging
+import math
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from heatloop.bridge.link import PlantLink
+from heatloop.controller.decision import Decision, SetpointSource
+from heatloop.core.messages import Measurement, Setpoints
+from heatloop.core.signals import Values
+from heatloop.core.timebase import ROWS_PER_STEP
+from heatloop.runtime.realtime.pacing import Pacer, short_pauses
+from heatloop.runtime.realtime.setpoint_gate import SetpointGate
+from heatloop.runtime.realtime.watchdog import Watchdog
+from heatloop.runtime.simulation import Simulation
+
+REPEAT_S = 1.0
+"""A measurement that waits for its answer goes out again this often, for a late controller."""
+_LOOK_UP_S, _PATIENT_REPEATS = 0.2, 5
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass
+class TwinService:
+    """With a `pacer` it sends a measurement a minute and waits for nobody. Without, it sends one
+    a step and waits for the answer."""
+
+    plant: Simulation
+    link: PlantLink
+    gate: SetpointGate
+    watchdog: Watchdog
+    pacer: Pacer | None
+    stop: Callable[[], bool]
+    patience_s: float = math.inf
+    """How long an answer is waited for, before the run ends."""
+    on_step: Callable[[Measurement, Decision, float], None] = lambda *_: None
+    """Hears what became of each step, as far as the plant can tell."""
+    names_its_wait: bool = True
+    """Whether it says when an answer is long in coming."""
+    _delayed: list[tuple[int, Setpoints]] = field(default_factory=list)
+    _sent_at: dict[int, float] = field(default_factory=dict)
+    _answer_s: float = math.nan
+    gave_up: bool = False
+
+    def run(self, steps: int, await_first: bool) -> Iterator[tuple[pd.Timestamp, np.ndarray]]:
+        """Each minute's true signals. If `await_first`, even a paced twin waits for one answer."""
+        plant, pacer = self.plant, self.pacer
+        with short_pauses():
+            for minute in range(steps * ROWS_PER_STEP):
+                if minute % ROWS_PER_STEP == 0:
+                    first = latest = self._publish()
+                    self._answer_s, ruled = math.nan, self.watchdog.minutes["watchdog"]
+                    if (not pacer or (await_first and minute == 0)) and not self._await_answer(
+                        first
+                    ):
+                        return
+                elif pacer:
+                    latest = self._publish()
+                if pacer and minute == 0:
+                    pacer.start()
+                self._take(0.0)
+                now = plant.time
+                values = self.watchdog.next_minute(now, latest)
+                yield now, plant.advance(values, 1)
+
+                if plant.minute % ROWS_PER_STEP == 0:
+                    fallback = self.watchdog.minutes["watchdog"] > ruled
+                    source = SetpointSource.WATCHDOG if fallback else SetpointSource.OUTSIDE
+                    applied = Setpoints(first.time, first.seq, values, plant.time)
+                    self.on_step(first, Decision(applied, source, fallback), self._answer_s)
+                if pacer:
+                    pacer.await_tick(self.stop)
+                if (pacer or plant.minute % ROWS_PER_STEP == 0) and self.stop():
+                    return
+
+    def figures(self) -> dict[str, Any]:
+        return {
+            "accepted": self.gate.accepted,
+            "rejected": dict(self.gate.rejected),
+            "events": self.link.counts(),
+            "minutes_in_charge": self.watchdog.minutes,
+            "minutes_cut_off": sum(map(self.plant.faults.link_is_lost, range(self.plant.minute))),
+            "takeovers": self.watchdog.takeovers,
+            **(self.pacer.figures() if self.pacer else {}),
+        }
+
+    def health(self) -> Values:
+        """How the link is now, and what has gone wrong so far."""
+        return self.link.health() | {
+            "connected": self.link.connected and not self._cut_off,
+            "rejected": sum(self.gate.rejected.values()),
+            "watchdog_min": self.watchdog.minutes["watchdog"],
+            "overruns": self.pacer.overruns if self.pacer else math.nan,
+        }
+
+    @property
+    def _cut_off(self) -> bool:
+        return self.plant.faults.link_is_lost(self.plant.minute)
+
+    def _publish(self) -> Measurement:
+        measurement = self.plant.measure()
+        self.gate.note(measurement)
+        self._sent_at.pop(measurement.seq - ROWS_PER_STEP, None)
+        self._sent_at[measurement.seq] = time.monotonic()
+        if not self._cut_off:
+            self.link.send(measurement)
+        return measurement
+
+    def _await_answer(self, measurement: Measurement) -> bool:
+        """A set that the gate rejects is an answer too: the watchdog takes that step."""
+        began = repeated = time.monotonic()
+        repeats = 0
+        while not self._cut_off and not {measurement.seq, None} & self._take(_LOOK_UP_S):
+            self.gave_up = time.monotonic() - began > self.patience_s
+            if self.gave_up or self.stop():
+                return False
+            if time.monotonic() - repeated > REPEAT_S:
+                repeated = time.monotonic()
+                self.link.send(measurement)
+                if (repeats := repeats + 1) == _PATIENT_REPEATS and self.names_its_wait:
+                    _log.info("waiting for setpoints that answer seq %d", measurement.seq)
+        if measurement.seq == 0:  # that was the wait for the controller to start
+            self._answer_s = math.nan
+        return True
+
+    def _take(self, timeout_s: float) -> set[int | None]:
+        """Pass on what has arrived, and say which measurements it answers."""
+        minute, arrivals = self.plant.minute, self.link.receive(timeout_s)
+        for setpoints, at in [] if self._cut_off else arrivals:
+            self._delayed.append((minute + self.plant.faults.link_delay_minutes(minute), setpoints))
+            if math.isnan(self._answer_s) and setpoints.seq in self._sent_at:
+                self._answer_s = at - self._sent_at[setpoints.seq]
+        for due, setpoints in self._delayed:
+            if due <= minute and self.gate.admits(setpoints, self.plant.time):
+                self.watchdog.accept(setpoints)
+        self._delayed = [item for item in self._delayed if item[0] > minute]
+        return {setpoints.seq for setpoints, _ in arrivals}

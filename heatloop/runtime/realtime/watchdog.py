@@ -1,0 +1,70 @@
+"""Who runs the plant: setpoints from outside while they are valid, and local rules for the rest."""
+
+import pandas as pd
+
+from heatloop.components.generator.base import HeatGenerator
+from heatloop.controller.estimation.estimator import Estimator
+from heatloop.controller.outlet_hold import OutletHold
+from heatloop.controller.rules.sequences import Rules
+from heatloop.core.messages import Measurement, Setpoints
+from heatloop.core.signals import Direction, Values
+from heatloop.core.timebase import STEP
+from heatloop.plant.plant import Plant
+
+HAND_BACK_MINUTES = 3
+"""A setpoint moves from the rules' value to the outside one in this many equal parts."""
+
+
+class Watchdog:
+    def __init__(self, plant: Plant, rules: Rules) -> None:
+        self._idle = plant.idle_setpoints() if plant.is_foreign else None
+        # An input that we know nothing about may be a switch, which cannot move in parts.
+        self._parts = 1 if plant.is_foreign else HAND_BACK_MINUTES
+        self._rules, self._estimator, self._hold = rules, Estimator(plant), OutletHold(plant)
+        self._names = [s.name for s in plant.signals() if s.direction is Direction.SETPOINT]
+        self._outlets = {pump: f"{pump}.outlet_set_c" for pump in plant.devices_of(HeatGenerator)}
+        self._outside: dict[str, tuple[float, pd.Timestamp]] = {}
+        self._local: Values = {}
+        self._local_step: pd.Timestamp | None = None
+        self._local_parts = dict.fromkeys(self._names, 0)
+        self._was_outside: set[str] = set()
+        self.minutes = {"controller": 0, "shared": 0, "watchdog": 0}
+        """Who was in charge for how long."""
+        self.takeovers = 0
+
+    def accept(self, setpoints: Setpoints) -> None:
+        """A set replaces the one before. A single write, which has no `seq`, adds to it."""
+        kept = self._outside if setpoints.seq is None else {}
+        self._outside = kept | {n: (v, setpoints.valid_until) for n, v in setpoints.values.items()}
+
+    def next_minute(self, now: pd.Timestamp, latest: Measurement) -> Values:
+        """The setpoints for the minute that starts `now`."""
+        outside = {name: value for name, (value, until) in self._outside.items() if now < until}
+        whole = len(outside) == len(self._names)
+        self.minutes["controller" if whole else "shared" if outside else "watchdog"] += 1
+        dropped, self._was_outside = self._was_outside - outside.keys(), set(outside)
+        self.takeovers += bool(dropped and not outside)
+        if not whole and (dropped or self._local_step != now.floor(STEP)):
+            self._ask_rules(now, latest, outside)
+
+        values = {}
+        for name in self._names:
+            parts = max(self._local_parts[name] - 1, 0) if name in outside else self._parts
+            self._local_parts[name] = parts
+            values[name] = outside[name] if name in outside else self._local[name]
+            if parts:
+                values[name] += (self._local[name] - values[name]) * parts / self._parts
+        return values
+
+    def _ask_rules(self, now: pd.Timestamp, latest: Measurement, outside: Values) -> None:
+        self._local_step = now.floor(STEP)
+        if self._idle is not None:  # there are no rules for a plant that we do not know
+            self._local = self._idle
+            return
+        given_c = {pump: outside[name] for pump, name in self._outlets.items() if name in outside}
+        estimate = self._estimator.update(latest.time, latest.values)
+        held_c = self._hold.held_c(self._local_step)
+        self._local = self._rules.setpoints(estimate, held_c | given_c)
+        self._estimator.note(self._local | outside)
+        if not given_c:  # a failed controller's outlet is not one to hold on to
+            self._hold.note(self._local)

@@ -1,0 +1,79 @@
+"""The end of a run folder: its comparisons, its summary and its report."""
+
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+
+from heatloop.controller.decision import Controller
+from heatloop.controller.methods import RULES
+from heatloop.core.errors import InputError, RunError
+from heatloop.core.timebase import ROWS_PER_STEP
+from heatloop.plant.likeness import has_untuned_rules
+from heatloop.results.kpi.plant import PlantKpis
+from heatloop.results.kpi.remarks import operating_remarks
+from heatloop.results.report import write_report
+from heatloop.results.run_folder import folder
+from heatloop.results.run_folder.recorders import PlantRecord
+from heatloop.results.summary import Run, Setting, Summary, summarise
+from heatloop.runtime.controllers import build_baseline
+from heatloop.runtime.lockstep import lockstep
+from heatloop.runtime.scenario.inputs import SimulationInputs
+from heatloop.runtime.simulation import Simulation
+
+UNTUNED = "the rules are not tuned to this plant, which may flatter the saving; see its [rules]"
+
+
+def conclude(
+    path: Path,
+    inputs: SimulationInputs,
+    setting: Setting,
+    plant: Simulation,
+    truth: PlantRecord,
+    more: Summary,
+    stop: Callable[[], bool],
+) -> Run:
+    """Write the summary, with `more` figures than the plant's, and the report."""
+    plant.close()  # an FMU may hold a licence that the baseline needs
+    figures = truth.finish() | {"link": None} | more
+    remarks = [*setting.remarks, *plant.remarks, *filter(None, [plant.failure])]
+    remarks += operating_remarks(inputs.real, inputs.conditions, figures)
+    steps, part = divmod(truth.minutes, ROWS_PER_STEP)
+    baseline = hindsight = None
+    if not (part or plant.failure or inputs.plant.is_foreign):
+        try:
+            if setting.controller != RULES:
+                baseline = figures_under(build_baseline(inputs.known), inputs, steps)
+                remarks += [UNTUNED] * has_untuned_rules(inputs.plant)
+            if inputs.scenario.hindsight and steps == inputs.scenario.steps:
+                from heatloop.runtime.hindsight import all_knowing, build_hindsight
+
+                known = all_knowing(inputs)
+                hindsight = figures_under(build_hindsight(known, steps), known, steps, stop)
+        except (RunError, InputError) as error:
+            peer = "hindsight" if baseline or setting.controller == RULES else "the rules"
+            remarks.append(f"no comparison with {peer}, as that run did not finish: {error}")
+    setting = setting.model_copy(update={"remarks": remarks})
+    summary = summarise(inputs.plant.name, setting, truth.minutes, figures, baseline, hindsight)
+    return close_folder(path, summary)
+
+
+def close_folder(path: Path, summary: Summary) -> Run:
+    result = Run(path, folder.write_json(path / folder.SUMMARY, summary))
+    write_report(path)
+    return result
+
+
+def figures_under(
+    controller: Controller,
+    inputs: SimulationInputs,
+    steps: int,
+    stop: Callable[[], bool] = lambda: False,
+) -> Summary:
+    """Of a local controller on the same days, with the same faults but the link's."""
+    with closing(controller), closing(Simulation(inputs)) as plant:
+        figures = PlantKpis(inputs.real, plant.signals)
+        for step in lockstep(plant, controller, steps):
+            if stop():
+                raise RunError("it was stopped")
+            figures.add(step.rows)
+    return figures.result()

@@ -1,0 +1,1 @@
+"""Scenarios: their keys, their files and the inputs that they name."""

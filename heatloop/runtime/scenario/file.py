@@ -1,0 +1,64 @@
+"""A scenario from its file, and from options that override that."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from heatloop.bridge.settings import LINK_PATHS, LinkSettings
+from heatloop.core.errors import InputError
+from heatloop.core.io import formats
+from heatloop.core.io.tomlfile import read_toml, undotted, validate
+from heatloop.core.tables.hints import Hints
+from heatloop.plant.changes import with_paths
+from heatloop.plant.file import PRESETS
+from heatloop.runtime.scenario.model import Scenario, TwinSettings, anchor
+
+
+def load_scenario(path: str | Path | None = None, **options: Any) -> Scenario:
+    """Read a scenario file, if there is one. `options` override it, as on the command line."""
+    data = {}
+    if path:
+        data = anchored(read_toml(Path(path), formats.SCENARIO, Scenario), Path(path).parent)
+    if path and not data:
+        raise InputError(f"{path}: the scenario file sets nothing")
+    return scenario_from(data, str(path or "scenario"), **options)
+
+
+def scenario_from(data: dict[str, Any], path: str, /, **options: Any) -> Scenario:
+    """From the keys of the file at `path`, and options."""
+    flags = {key: f"--{key.replace('_', '-')}" for key in options}
+    for table, model in (("link", LinkSettings), ("files", Hints)):
+        inner = {key: options.pop(key) for key in flags if key in model.model_fields}
+        if inner and isinstance(data.get(table, {}), dict):
+            validate(model, inner, "", flags)
+            data[table] = data.get(table, {}) | inner
+    if "set" in options:
+        options["set"] = _with_changes(data, options["set"], "--set", path)
+    if "twin_set" in options and isinstance(twin := data.setdefault("twin", {}), dict):
+        twin["set"] = _with_changes(twin, options.pop("twin_set"), "--twin-set", path)
+    return validate(Scenario, data | options, path, flags)
+
+
+def _with_changes(table: Mapping[str, Any], more: Any, flag: str, path: str) -> dict[str, Any]:
+    """Those of an option come after those of the file."""
+    filed = validate(TwinSettings, {"set": table.get("set", {})}, path)
+    return filed.set | validate(TwinSettings, {"set": more}, "", {"set": flag}).set
+
+
+def anchored(data: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """Paths in a scenario file count from its folder."""
+    keys = {"weather", "prices", "demand", "co2", "weather_forecast", "out", "spool", *LINK_PATHS}
+    if str(data.get("plant")).lower() not in PRESETS:
+        keys.add("plant")
+    placed = {k: anchor(value, folder) if k in keys else value for k, value in data.items()}
+    for table in ("link", "twin"):
+        if isinstance(data.get(table), dict):
+            placed[table] = anchored(data[table], folder)
+    if isinstance(data.get("set"), dict):
+        placed["set"] = with_paths(undotted(data["set"]), lambda path: _beside(folder, path))
+    return placed
+
+
+def _beside(folder: Path, path: Path) -> Path:
+    """A change's file. The working directory is searched second, as older scenarios rely on it."""
+    return path.absolute() if path.exists() and not (folder / path).exists() else folder / path

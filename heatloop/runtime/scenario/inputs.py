@@ -1,0 +1,233 @@
+"""A scenario's files, read and checked: all that can be refused is refused here."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from heatloop.controller.methods import RULES
+from heatloop.core.errors import InputError
+from heatloop.core.numerics.arrays import Mask
+from heatloop.core.timebase import STEP
+from heatloop.forecast.names import PERFECT, PUBLISHED, require_model
+from heatloop.plant.changes import changed
+from heatloop.plant.file import load_plant
+from heatloop.plant.plant import Plant
+from heatloop.plant.reachability import unsupplied
+from heatloop.runtime.scenario import sources
+from heatloop.runtime.scenario.key_remarks import key_remarks
+from heatloop.runtime.scenario.model import Scenario
+from heatloop.series.conditions import (
+    Conditions,
+    co2_conditions,
+    demand_conditions,
+    price_conditions,
+    weather_conditions,
+)
+from heatloop.series.demand import Demands, complete_demands
+from heatloop.series.emissions import complete_emissions
+from heatloop.series.prices import Prices, complete_prices
+from heatloop.series.readings import Emissions
+from heatloop.series.weather.files import Weather, complete_weather, moved
+from heatloop.series.weather.sun import Sun
+from heatloop.series.weather.synthetic import synthetic_weather
+
+DEMO_START = pd.Timestamp("2025-06-02", tz="UTC")
+
+
+@dataclass(frozen=True)
+class ControllerInputs:
+    """What a controller may know."""
+
+    scenario: Scenario
+    """With its location decided, and its paths absolute."""
+    plant: Plant
+    sun: Sun
+    weather: Weather | None
+    prices: Prices | None
+    demands: Demands | None
+    emissions: Emissions | None
+    service: Weather | None
+    """A weather service's forecast."""
+    remarks: list[str]
+
+
+@dataclass(frozen=True)
+class SimulationInputs:
+    """What a simulation needs."""
+
+    scenario: Scenario
+    """With its start decided too."""
+    plant: Plant
+    real: Plant
+    """The twin's, which may differ from the one that controllers know."""
+    sun: Sun
+    weather: Weather
+    prices: Prices | None
+    demands: Demands | None
+    emissions: Emissions | None
+    service: Weather | None
+    conditions: Conditions
+    """The true ones, for every step of the run."""
+    ghi_is_filled: Mask
+    """Where their irradiance fills a gap in the weather files."""
+    remarks: list[str]
+
+    @property
+    def start(self) -> pd.Timestamp:
+        assert self.scenario.start is not None
+        return pd.Timestamp(self.scenario.start)
+
+    @property
+    def known(self) -> ControllerInputs:
+        weather = self.weather if _shows_weather(self.scenario) else None
+        files = weather, self.prices, self.demands, self.emissions, self.service
+        return ControllerInputs(self.scenario, self.plant, self.sun, *files, self.remarks)
+
+
+def read_known(scenario: Scenario) -> ControllerInputs:
+    """For a controller on its own. It needs no files, and they need not cover any period."""
+    if scenario.start and not scenario.weather and _shows_weather(scenario):
+        return read_inputs(scenario).known
+    return _read_files(scenario, present_start(scenario))
+
+
+def present_start(scenario: Scenario) -> pd.Timestamp:
+    """Of a controller on its own."""
+    return pd.Timestamp(scenario.start or pd.Timestamp.now("UTC").floor(STEP))
+
+
+def _shows_weather(scenario: Scenario) -> bool:
+    """Synthetic weather is shown only to the forecasts that cannot do without a file."""
+    return bool(scenario.weather) or scenario.forecast in (*PUBLISHED, PERFECT)
+
+
+def plant_of(scenario: Scenario, source: str = "--set") -> Plant:
+    """With the scenario's changes, which a message says are from `source`."""
+    return changed(load_plant(scenario.plant), scenario.set, source)
+
+
+def read_plant(scenario: Scenario, source: str = "--set") -> Plant:
+    """Likewise, and fit to be run."""
+    plant = plant_of(scenario, source)
+    if not plant.is_foreign:
+        if why := unsupplied(plant):
+            raise InputError(f"{scenario.plant}: {why}")
+        return plant
+    files = scenario.weather, scenario.prices, scenario.demand, scenario.co2
+    if any(files) or scenario.weather_forecast:
+        raise InputError(
+            f"{scenario.plant}: an FMU without tanks takes no weather, no prices and no demand"
+        )
+    from heatloop.fmu.importer.foreign import with_own_signals
+
+    return with_own_signals(plant)
+
+
+def require_heat_plant(given: ControllerInputs | SimulationInputs) -> None:
+    if given.plant.is_foreign:
+        raise InputError(
+            f"{given.scenario.plant}: our controller needs a plant file with tanks; map the FMU "
+            "onto one (see `heatloop fmu inspect`), or serve it with `heatloop twin`"
+        )
+
+
+def _read_files(scenario: Scenario, start: pd.Timestamp | None) -> ControllerInputs:
+    if scenario.controller != RULES:
+        require_model(scenario.forecast)
+    plant = read_plant(scenario)
+    weather = sources.weather_in(scenario, plant.site, start) if scenario.weather else None
+    plant, remarks = located(plant, scenario.location, weather)
+    prices = sources.prices_in(scenario) if scenario.prices else None
+    demands = sources.demands_in(scenario, plant) if scenario.demand else None
+    service = sources.service_in(scenario, plant.site, True) if scenario.weather_forecast else None
+    emissions = sources.emissions_in(scenario) if scenario.co2 else None
+    files = weather, prices, demands, emissions, service
+    remarks += dict.fromkeys(remark for read in files if read for remark in read.remarks)
+    remarks += key_remarks(scenario, plant)
+    location = plant.site.latitude, plant.site.longitude
+    resolved = scenario.with_absolute_paths().model_copy(update={"location": location})
+    return ControllerInputs(resolved, plant, Sun(plant.site), *files, remarks)
+
+
+def read_inputs(scenario: Scenario) -> SimulationInputs:
+    known = _read_files(scenario, pd.Timestamp(scenario.start) if scenario.start else None)
+    start, steps = start_of(known), scenario.steps
+    if known.weather and known.weather.own_year and not scenario.start:
+        known = _read_files(scenario, start)
+    plant, sun, prices, remarks = known.plant, known.sun, known.prices, known.remarks
+
+    weather = known.weather or synthetic_weather(sun, start, steps, scenario.seed)
+    frame, filled = complete_weather(weather, sun, start, steps, scenario.fill_gaps)
+    remarks += filled
+    ghi_is_filled = weather.frame["ghi_w_m2"].reindex(frame.index).isna().to_numpy()
+    if scenario.forecast == PERFECT:  # it foresees what the twin gets, filled gaps included
+        weather = replace(weather, frame=frame.combine_first(weather.frame))
+    spot_eur_mwh: np.ndarray | None = None
+    if prices:
+        spot, filled = complete_prices(prices, start, steps, scenario.fill_gaps)
+        spot_eur_mwh = spot.to_numpy()
+        remarks += filled
+    if demands := known.demands:
+        demands, filled = complete_demands(demands, start, steps, scenario.fill_gaps)
+        remarks += filled
+    if emissions := known.emissions:
+        emissions, filled = complete_emissions(emissions, start, steps, scenario.fill_gaps)
+        remarks += filled
+
+    real = _real_plant(scenario, plant)
+    if scenario.twin.set:
+        differences = ", ".join(f"{name} = {value}" for name, value in scenario.twin.set.items())
+        remarks.append(f"the twin differs from what its controller knows: {differences:.400}")
+    ghi, air, dhi = (frame[name].to_numpy() for name in ("ghi_w_m2", "air_temp_c", "dhi_w_m2"))
+    conditions = (
+        weather_conditions(real, sun, start, ghi, air, dhi)
+        | co2_conditions(real, start, steps, emissions.co2_kg_kwh if emissions else None)
+        | price_conditions(real, steps, spot_eur_mwh)
+        | demand_conditions(real, start, air, demands.demand_kw if demands else None)
+    )
+    resolved = known.scenario.model_copy(update={"start": start.to_pydatetime()})
+    files = weather, prices, demands, emissions, known.service
+    return SimulationInputs(resolved, plant, real, sun, *files, conditions, ghi_is_filled, remarks)
+
+
+def _real_plant(scenario: Scenario, plant: Plant) -> Plant:
+    real = changed(plant, scenario.twin.set, "twin.set")
+    known, true = ({(s.name, s.direction) for s in p.signals()} for p in (plant, real))
+    if known != true or real.site != plant.site:
+        what = f"the signal {min(known ^ true)[0]}" if known != true else "the site"
+        raise InputError(f"twin.set: it changes {what}, which both sides must share; use --set")
+    return real
+
+
+def start_of(known: ControllerInputs) -> pd.Timestamp:
+    """Of a simulation."""
+    return pd.Timestamp(known.scenario.start or _first_whole_day(known))
+
+
+def located(
+    plant: Plant, location: tuple[float, float] | None, weather: Weather | None
+) -> tuple[Plant, list[str]]:
+    """The sun must stand where the weather was measured, or beam light falls at wrong angles."""
+    remarks = []
+    if weather and not location:
+        location = weather.location
+        remarks.append(
+            f"the plant is placed at the weather station, {location[0]},{location[1]}"
+            if location
+            else "the weather files do not say where they were measured, so the sun is that of "
+            f"the plant's site, {plant.site.latitude},{plant.site.longitude}; see --location"
+        )
+    return plant.model_copy(update={"site": moved(plant.site, location)}), remarks
+
+
+def _first_whole_day(known: ControllerInputs) -> pd.Timestamp:
+    """A typical year goes wherever the other files are."""
+    own_year = known.weather and known.weather.own_year
+    dated = [known.weather.frame["ghi_w_m2"]] if known.weather and not own_year else []
+    dated += [known.prices.spot_eur_mwh] if known.prices else []
+    dated += known.demands.demand_kw.values() if known.demands else []
+    dated += [known.emissions.co2_kg_kwh] if known.emissions else []
+    firsts = [values.dropna().index[0] for values in dated if values.notna().any()]
+    otherwise = pd.Timestamp(own_year, 1, 1, tz="UTC") if own_year else DEMO_START
+    return pd.Timestamp(max(firsts, default=otherwise)).ceil("D")

@@ -1,0 +1,108 @@
+"""Remarks on the plant file: keys that have no effect, and defaults that decide the result."""
+
+from collections.abc import Iterator
+
+from heatloop.components.base import SunFacing
+from heatloop.components.battery import Battery
+from heatloop.components.collector.model import Collector
+from heatloop.components.generator.base import HeatGenerator
+from heatloop.components.heat_pump.model import CompressionHeatPump, HeatPump
+from heatloop.components.heater import Boiler, Heater
+from heatloop.components.process.model import Process
+from heatloop.components.pv import PV
+from heatloop.plant.changes import Place, places, value_at
+from heatloop.plant.likeness import preset_like, presets
+from heatloop.plant.plant import Plant
+from heatloop.runtime.scenario.model import Scenario
+
+
+def key_remarks(scenario: Scenario, plant: Plant) -> list[str]:
+    """`plant` has the scenario's changes. A preset's own values are not remarked on."""
+    if plant.is_foreign:
+        return []
+    preset = presets().get(str(scenario.plant).lower()) or preset_like(plant)
+    changed = {place for name in scenario.set for place in places(plant, name, "--set")}
+
+    def is_given(place: Place) -> bool:
+        """A run folder's plant file spells every default out, so a default is not a choice."""
+        value, table = value_at(plant, place), value_at(plant, place[:-1])
+        usual = value_at(preset, place) if preset else type(table).model_fields[place[-1]].default
+        return place in changed or value != usual
+
+    found = [
+        f"{'.'.join(place)} has no effect {why}"
+        for place, why in _without_effect(scenario, plant)
+        if is_given(place)
+    ]
+    if not preset and (defaults := list(_deciding_defaults(scenario, plant, changed))):
+        found.append(
+            f"the result rests on defaults that may not fit this plant: {'; '.join(defaults)}"
+        )
+    return found
+
+
+def _without_effect(scenario: Scenario, plant: Plant) -> Iterator[tuple[Place, str]]:
+    """Each key that would have no effect in this run, with the reason."""
+    yield from ((("grid", key), why) for key, why in _idle_grid_keys(scenario, plant))
+    if not plant.devices_of(Collector):
+        yield ("rules", "solar_rise_k"), "without a collector"
+    if not plant.devices_of(HeatPump):
+        for key in ("source_drop_k", "store_turnover_h"):
+            yield ("rules", key), "without a water-to-water heat pump"
+    for name, tank in plant.tanks.items():
+        if tank.model_layers > tank.layers:
+            yield ("tanks", name, "model_layers"), f"beyond layers ({tank.layers})"
+    for name in plant.devices:
+        yield from ((("devices", name, key), why) for key, why in _idle_device_keys(plant, name))
+
+
+def _idle_grid_keys(scenario: Scenario, plant: Plant) -> Iterator[tuple[str, str]]:
+    if scenario.prices:
+        yield "buy_eur_kwh", "with a price file: buying costs its price plus spot_surcharge_eur_kwh"
+        yield "sell_eur_kwh", "with a price file: selling earns its price, but at least 0"
+    else:
+        yield "spot_surcharge_eur_kwh", "without a price file"
+        if not _can_sell(plant):
+            yield "sell_eur_kwh", "as nothing generates electricity"
+    if scenario.co2:
+        yield "co2_kg_kwh", "with a CO2 file"
+    if not plant.grid.peak_eur_kw:
+        yield "paid_peak_kw", "without peak_eur_kw"
+
+
+def _idle_device_keys(plant: Plant, name: str) -> Iterator[tuple[str, str]]:
+    device = plant.devices[name]
+    if isinstance(device, HeatGenerator) and plant.max_outlet_c(name) < device.max_outlet_c:
+        yield (
+            "max_outlet_c",
+            f"above max_temp_c of the tanks it heats ({plant.max_outlet_c(name):g} °C)",
+        )
+    if isinstance(device, HeatPump) and not device.cop_table:
+        yield "table_source_drop_k", "without cop_table"
+    if isinstance(device, Process) and not device.movable_kw:
+        yield "window_h", "without movable_kw"
+    if isinstance(device, SunFacing) and not device.tilt_deg:
+        yield "azimuth_deg", "on a horizontal surface"
+
+
+def _can_sell(plant: Plant) -> bool:
+    cogenerates = any(unit.power_range_kw[0] < 0 for unit in plant.devices_of(Heater).values())
+    return cogenerates or bool(plant.devices_of(PV) or plant.devices_of(Battery))
+
+
+def _deciding_defaults(scenario: Scenario, plant: Plant, changed: set[Place]) -> Iterator[str]:
+    grid, herzberg = plant.grid, presets()["herzberg"].grid
+    used = ["spot_surcharge_eur_kwh"] if scenario.prices else ["buy_eur_kwh"]
+    used += ["sell_eur_kwh"] * (not scenario.prices and _can_sell(plant))
+    used += ["co2_kg_kwh"] * (not scenario.co2)
+    # A file that began as a copy of that preset states its whole tariff, but has not chosen it.
+    is_copied = grid == herzberg and grid.model_fields_set >= herzberg.model_fields_set
+    for key in used:
+        if key not in grid.model_fields_set or (is_copied and ("grid", key) not in changed):
+            yield f"grid.{key} is Herzberg's {getattr(grid, key):g}"
+    for name, boiler in plant.devices_of(Boiler).items():
+        if "fuel_eur_kwh" not in boiler.model_fields_set:
+            yield f"{name}.fuel_eur_kwh is {boiler.fuel_eur_kwh:g}"
+    for name, pump in plant.devices_of(CompressionHeatPump).items():
+        if not pump.cop_table and pump.cop_factor == 1:
+            yield f"{name} has no cop_table, so its COP is half of Carnot's"

@@ -1,0 +1,195 @@
+"""A scenario: everything that is needed to repeat a run."""
+
+import math
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field, ValidationInfo, field_validator
+
+from heatloop.bridge.settings import LINK_PATHS, LinkSettings
+from heatloop.bridge.url import parse_url
+from heatloop.controller.methods import CONTROLLERS
+from heatloop.core.duration import minutes
+from heatloop.core.errors import suggest
+from heatloop.core.io.tomlfile import ONE_OR_SEVERAL, Table
+from heatloop.core.tables.hints import FileHints
+from heatloop.core.timebase import ROWS_PER_STEP, STEP_S, STEPS_PER_DAY, in_utc
+from heatloop.forecast.names import DEFAULT, MODELS
+from heatloop.plant.changes import Changes, with_paths
+from heatloop.results.checks import Check
+from heatloop.results.influx.target import BUCKET, SPOOL_MB, Target, server_url
+from heatloop.twin.faults import Fault, LinkDelay, LinkLoss
+
+MAX_DAYS = 3660
+MAX_HORIZON_H = 48
+
+
+class TwinSettings(Table):
+    step_s: float = Field(default=30.0, ge=0.5, le=30)
+    """The twin's longest internal step."""
+    noise: float = Field(default=1.0, ge=0, le=100)
+    """A factor on all sensor noise."""
+    bias_k: float = Field(default=0.0, ge=0, le=10)
+    """The standard deviation of each tank sensor's lasting offset."""
+    set: Changes = Field(default_factory=dict)
+    """How the twin differs from the plant that the controller knows."""
+
+
+class Scenario(Table):
+    plant: str = Field(default="herzberg", min_length=1)
+    """A preset's name or a plant file."""
+    set: Changes = Field(default_factory=dict)
+    """Changes to that plant."""
+    weather: Annotated[tuple[Path, ...], ONE_OR_SEVERAL] = Field(default=(), max_length=200)
+    """Without files, the weather is synthetic."""
+    location: (
+        tuple[Annotated[float, Field(ge=-90, le=90)], Annotated[float, Field(ge=-180, le=180)]]
+        | None
+    ) = None
+    """Latitude and longitude in place of the plant's."""
+    prices: Path | None = None
+    """Without a file, the plant's flat tariff applies."""
+    demand: Path | None = None
+    """Without a file, the processes follow their schedules."""
+    co2: Path | None = None
+    """Without a file, the plant's factor applies."""
+    weather_forecast: str | None = Field(default=None, min_length=1, max_length=4000)
+    """A file or URL with a weather service's forecast."""
+    files: FileHints = FileHints()
+    refresh: bool = False
+    """Whether a controller on its own keeps its downloads current."""
+    fill_gaps: bool = False
+    """Whether long gaps in the files may be filled."""
+    start: datetime | None = None
+    """In UTC. By default the first whole day in the files."""
+    days: float = Field(default=1.0, gt=0, le=MAX_DAYS)
+    controller: str = "bo-ipopt"
+    forecast: str = DEFAULT
+    horizon: str = "24h"
+    deadline: float = Field(default=50.0, gt=0, le=STEP_S)
+    """Seconds from a measurement to its setpoints."""
+    starts: int | None = Field(default=None, ge=1, le=10_000)
+    """IPOPT runs a step; by default 2, or with a speed as many as fit."""
+    workers: int = Field(default=2, ge=1, le=64)
+    """Solver processes. It sets the size of the search's batches, so results depend on it."""
+    co2_weight: float = Field(default=0.5, ge=0, le=1)
+    """Kilograms of CO2 count with this weight, and euros with the rest."""
+    hindsight: bool = False
+    """Whether to work out what perfect knowledge would have allowed."""
+    seed: int = Field(default=0, ge=0, lt=2**63)
+    out: Path | None = None
+    """The run folder; by default a new one under `runs/`."""
+    bridge: str | None = None
+    """The URL of the link between twin and controller."""
+    speed: float | None = Field(default=None, ge=0.01, le=100_000)
+    """Plant time runs at this multiple of the clock. Without it, the twin waits for each step."""
+    influx: str | None = None
+    """The URL of an InfluxDB that gets the run as it goes."""
+    bucket: str = Field(default=BUCKET, pattern=r"^[^\x00-\x1f]{1,200}$")
+    spool: Path | None = None
+    """The folder where points wait while that server is down."""
+    spool_mb: float = Field(default=SPOOL_MB, ge=1, le=1e6)
+    link: LinkSettings = LinkSettings()
+    faults: tuple[Fault, ...] = Field(default=(), max_length=200)
+    checks: tuple[Check, ...] = Field(default=(), max_length=200)
+    twin: TwinSettings = TwinSettings()
+
+    @property
+    def steps(self) -> int:
+        """A part of a control step counts as a whole one."""
+        return max(math.ceil(round(self.days * STEPS_PER_DAY, 3)), 1)
+
+    @property
+    def horizon_steps(self) -> int:
+        return minutes(self.horizon) // ROWS_PER_STEP
+
+    @property
+    def needs_link(self) -> bool:
+        """Whether twin and controller must be processes of their own."""
+        on_link = any(isinstance(fault, LinkLoss | LinkDelay) for fault in self.faults)
+        return bool(self.bridge or self.speed or on_link)
+
+    @property
+    def target(self) -> Target | None:
+        return Target(self.influx, self.bucket, self.spool, self.spool_mb) if self.influx else None
+
+    def with_absolute_paths(self) -> "Scenario":
+        link = {key: path.absolute() for key in LINK_PATHS if (path := getattr(self.link, key))}
+        paths = {
+            "weather": tuple(map(Path.absolute, self.weather)),
+            "prices": self.prices and self.prices.absolute(),
+            "demand": self.demand and self.demand.absolute(),
+            "co2": self.co2 and self.co2.absolute(),
+            "weather_forecast": anchor(self.weather_forecast, Path.cwd()),
+            "spool": self.spool and self.spool.absolute(),
+            "link": self.link.model_copy(update=link),
+            "set": with_paths(self.set, Path.absolute),
+            "twin": self.twin.model_copy(update={"set": with_paths(self.twin.set, Path.absolute)}),
+        }
+        return self.model_copy(update=paths)
+
+    @field_validator("plant", "weather_forecast", mode="before")
+    @classmethod
+    def _name_or_path(cls, value: Any) -> Any:
+        return str(value) if isinstance(value, Path) else value
+
+    @field_validator("location", mode="before")
+    @classmethod
+    def _two_numbers(cls, value: Any) -> Any:
+        parts = value.split(",") if isinstance(value, str) else value
+        if isinstance(parts, list | tuple) and len(parts) != 2:
+            raise ValueError(f"give latitude and longitude like 53.05,8.80, not {value!r:.60}")
+        return parts
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _on_a_step(cls, value: Any) -> datetime | None:
+        if value is None:
+            return None
+        start = in_utc(value)
+        if start.timestamp() % STEP_S:
+            raise ValueError(f"a run starts on a quarter hour, not at {start:%H:%M:%S}")
+        return start
+
+    @field_validator("controller", "forecast")
+    @classmethod
+    def _known(cls, name: str, info: ValidationInfo) -> str:
+        known = CONTROLLERS if info.field_name == "controller" else MODELS
+        if name.lower() not in known:
+            raise ValueError(f"unknown {info.field_name} '{name}'; {suggest(name, known)}")
+        return name.lower()
+
+    @field_validator("horizon", mode="before")
+    @classmethod
+    def _whole_steps(cls, value: Any) -> str:
+        text = str(value).strip()
+        length = minutes(f"{text}h" if text[-1:].isdigit() else text)
+        if length % ROWS_PER_STEP or not 0 < length <= MAX_HORIZON_H * 60:
+            raise ValueError(f"give whole quarter hours up to {MAX_HORIZON_H}h, not '{value}'")
+        return f"{length / 60:g}h"
+
+    @field_validator("bridge")
+    @classmethod
+    def _a_url(cls, text: str | None) -> str | None:
+        if text is None:
+            return None
+        url = parse_url(text)
+        return url.scheme if url.bare else str(url)
+
+    @field_validator("influx")
+    @classmethod
+    def _a_server(cls, text: str | None) -> str | None:
+        return None if text is None else server_url(text)
+
+
+def anchor(value: Any, folder: Path) -> Any:
+    """A path, or each in a list, as seen from a folder. A URL stays as it is."""
+    if isinstance(value, list):
+        return [anchor(item, folder) for item in value]
+    is_path = value and isinstance(value, str) and not is_url(value)
+    return str(folder / Path(value).expanduser()) if is_path else value
+
+
+def is_url(text: str) -> bool:
+    return text.lower().startswith(("http://", "https://"))

@@ -1,0 +1,1 @@
+"""Weather from files, synthetic weather, and the sun's path."""

@@ -1,0 +1,183 @@
+"""The sun's path over a site, the clear sky, and irradiance on a tilted plane."""
+
+import warnings
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+from pvlib import atmosphere, clearsky, irradiance, solarposition
+
+from heatloop.core.numerics.arrays import Floats, Mask
+from heatloop.core.timebase import STEP, STEPS_PER_DAY
+from heatloop.plant.site import Site
+from heatloop.series.steps import step_number, step_time
+
+HORIZON_DEG = 90.0
+LOW_SUN_DEG = 87.0
+"""Beyond this zenith angle all light counts as diffuse: dividing by its cosine magnifies noise."""
+GROUND_ALBEDO = 0.2
+"""Grass or weathered concrete."""
+DIM_SKY_W_M2 = 40.0
+"""Under a clear sky darker than this, the ratio of a reading to it says little about clouds."""
+MAX_CLEAR_SKY_INDEX = 1.5
+"""Bright cloud edges lift irradiance above the clear sky, but hardly further than this."""
+
+_SAMPLES_PER_STEP = 5
+_BLOCK_STEPS = 32 * STEPS_PER_DAY
+_CACHED_BLOCKS = 64  # five and a half years in 6 MB
+
+
+@dataclass(frozen=True)
+class SunPath:
+    """The sun over a run of steps. Angles are means over the sunlit part of each step."""
+
+    zenith_deg: Floats
+    """From the vertical, with refraction; above 90 only if the sun is down for the whole step."""
+    azimuth_deg: Floats
+    """Clockwise from north."""
+    extra_w_m2: Floats
+    """Above the atmosphere, on a plane that faces the sun."""
+    clear_ghi_w_m2: Floats
+    """Global horizontal irradiance under a cloudless sky (Ineichen and Perez)."""
+
+    @property
+    def daylight(self) -> Mask:
+        """The steps in which the sun is up at some time."""
+        return self.zenith_deg < HORIZON_DEG
+
+    def clear_sky_index(self, ghi_w_m2: Floats) -> Floats:
+        """Irradiance as a share of the clear sky's; NaN at night and at very low sun."""
+        bright_w_m2 = np.where(self.clear_ghi_w_m2 > DIM_SKY_W_M2, self.clear_ghi_w_m2, np.nan)
+        return np.clip(ghi_w_m2 / bright_w_m2, 0.0, MAX_CLEAR_SKY_INDEX)
+
+    def mean_clear_sky_index(self, ghi_w_m2: Floats) -> float | None:
+        """The share of the clear sky's energy that arrived, over the steps that tell."""
+        index = self.clear_sky_index(ghi_w_m2)
+        known = np.isfinite(index)
+        if not known.any():
+            return None
+        return float(np.average(index[known], weights=self.clear_ghi_w_m2[known]))
+
+
+@dataclass(frozen=True)
+class PlaneIrradiance:
+    """What falls on a tilted plane."""
+
+    beam_w_m2: Floats
+    diffuse_w_m2: Floats
+    """From the sky and from the ground."""
+    cos_incidence: Floats
+    """Of the beam; zero when the sun is down or behind the plane."""
+
+
+@dataclass(frozen=True)
+class Sun:
+    """The sun as seen from one site. Paths are computed a month at a time and cached."""
+
+    site: Site
+
+    def path(self, start: pd.Timestamp, steps: int) -> SunPath:
+        """The sun in each of `steps` control steps from `start`."""
+        first, offset = divmod(step_number(start), _BLOCK_STEPS)
+        count = (offset + max(steps - 1, 0)) // _BLOCK_STEPS + 1
+        blocks = np.hstack([_block(self.site, first + later) for later in range(count)])
+        return SunPath(*blocks[:, offset : offset + steps].copy())
+
+
+@lru_cache(_CACHED_BLOCKS)
+def _block(site: Site, block: int) -> Floats:
+    with warnings.catch_warnings():
+        # pvlib uses a name that pandas has deprecated, which no caller can do anything about.
+        warnings.filterwarnings("ignore", r".*\.dayofyear is deprecated")
+        return _sample_block(site, block)
+
+
+def _sample_block(site: Site, block: int) -> Floats:
+    """One row for each field of `SunPath`, from several instants within each step."""
+    spacing = STEP / _SAMPLES_PER_STEP
+    times = pd.date_range(
+        step_time(block * _BLOCK_STEPS) + spacing / 2,
+        periods=_BLOCK_STEPS * _SAMPLES_PER_STEP,
+        freq=spacing,
+    )
+    pressure_pa = atmosphere.alt2pres(site.altitude_m)
+    # Within 0.02 degrees of pvlib's default algorithm, and ten times as fast.
+    position = solarposition.ephemeris(times, site.latitude, site.longitude, pressure_pa)
+    zenith_deg = position["apparent_zenith"]
+    extra_w_m2 = irradiance.get_extra_radiation(times)
+    clear = clearsky.ineichen(
+        zenith_deg,
+        atmosphere.get_absolute_airmass(atmosphere.get_relative_airmass(zenith_deg), pressure_pa),
+        clearsky.lookup_linke_turbidity(times, site.latitude, site.longitude),
+        site.altitude_m,
+        extra_w_m2,
+    )
+    zenith, azimuth, extra, clear_ghi = (
+        samples.to_numpy(float).reshape(_BLOCK_STEPS, _SAMPLES_PER_STEP)
+        for samples in (zenith_deg, position["azimuth"], extra_w_m2, clear["ghi"])
+    )
+    return np.stack([*_mean_direction(zenith, azimuth), extra.mean(axis=1), clear_ghi.mean(axis=1)])
+
+
+def _mean_direction(zenith_deg: Floats, azimuth_deg: Floats) -> tuple[Floats, Floats]:
+    """The mean of each row's directions, over those above the horizon if there are any."""
+    up = zenith_deg < HORIZON_DEG
+    counted = up | ~up.any(axis=1, keepdims=True)
+    bearing = np.mean(np.exp(1j * np.radians(azimuth_deg)), axis=1, where=counted)
+    return np.mean(zenith_deg, axis=1, where=counted), np.angle(bearing, deg=True) % 360
+
+
+def diffuse_part(path: SunPath, ghi_w_m2: Floats) -> Floats:
+    """Diffuse horizontal irradiance in W/m², estimated from global (Orgill and Hollands)."""
+    parts = irradiance.orgill_hollands(
+        ghi_w_m2, path.zenith_deg, None, dni_extra=path.extra_w_m2, max_zenith=LOW_SUN_DEG
+    )
+    return np.where(path.zenith_deg < LOW_SUN_DEG, parts["dhi"], ghi_w_m2)
+
+
+def on_plane(
+    path: SunPath,
+    ghi_w_m2: Floats,
+    dhi_w_m2: Floats | None,
+    tilt_deg: float,
+    azimuth_deg: float,
+) -> PlaneIrradiance:
+    """Irradiance on a plane facing `azimuth_deg` (180 is south), by the Hay-Davies sky model.
+
+    Where the diffuse part is None or NaN, it is estimated. A horizontal plane gets exactly the
+    global irradiance.
+    """
+    ghi_w_m2 = np.maximum(np.nan_to_num(ghi_w_m2, posinf=0.0), 0.0)
+    estimate_w_m2 = diffuse_part(path, ghi_w_m2)
+    if dhi_w_m2 is None:
+        dhi_w_m2 = estimate_w_m2
+    dhi_w_m2 = np.clip(np.where(np.isfinite(dhi_w_m2), dhi_w_m2, estimate_w_m2), 0.0, ghi_w_m2)
+
+    cos_zenith = np.cos(np.radians(np.minimum(path.zenith_deg, LOW_SUN_DEG)))
+    dni_w_m2 = np.minimum((ghi_w_m2 - dhi_w_m2) / cos_zenith, _strongest_beam_w_m2(path))
+    # More than arrives above the atmosphere is spread evenly over the sky. The model would put it
+    # around the sun, and a plane that faces a low sun would get it many times over.
+    excess_w_m2 = np.maximum(ghi_w_m2 - path.extra_w_m2 * cos_zenith, 0.0)
+    dhi_w_m2 = np.maximum(ghi_w_m2 - excess_w_m2 - dni_w_m2 * cos_zenith, 0.0)
+
+    angles = (tilt_deg, azimuth_deg, path.zenith_deg, path.azimuth_deg)
+    plane = irradiance.get_total_irradiance(
+        *angles,
+        dni_w_m2,
+        ghi_w_m2,
+        dhi_w_m2,
+        dni_extra=path.extra_w_m2,
+        albedo=GROUND_ALBEDO,
+        model="haydavies",
+    )
+    cos_incidence = np.maximum(irradiance.aoi_projection(*angles), 0.0) * path.daylight
+    diffuse_w_m2 = plane["poa_diffuse"] + irradiance.isotropic(tilt_deg, excess_w_m2)
+    return PlaneIrradiance(plane["poa_direct"], diffuse_w_m2, cos_incidence)
+
+
+def _strongest_beam_w_m2(path: SunPath) -> Floats:
+    """What very clean air lets through, so that a sensor's error at low sun cannot blow up."""
+    transmittance = 0.9  # per air mass
+    air_mass = atmosphere.get_relative_airmass(np.minimum(path.zenith_deg, LOW_SUN_DEG))
+    return np.where(path.zenith_deg < LOW_SUN_DEG, path.extra_w_m2 * transmittance**air_mass, 0.0)

@@ -1,0 +1,1 @@
+"""Fitting a plant file to measurements."""

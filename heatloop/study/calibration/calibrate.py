@@ -1,0 +1,179 @@
+"""Fitting a plant file to what the plant has recorded."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from heatloop.components.collector.model import Collector
+from heatloop.components.heat_pump.model import CompressionHeatPump
+from heatloop.components.heater import ElectricHeater
+from heatloop.components.tank.model import Tank
+from heatloop.controller.estimation.prediction_model import model_inputs
+from heatloop.core.errors import InputError
+from heatloop.core.numerics.arrays import Floats
+from heatloop.plant.changes import Place, changed, places, value_at
+from heatloop.plant.plant import Plant
+from heatloop.study.calibration import residuals
+from heatloop.study.calibration.fitting import Fitted, Parameter, fit
+from heatloop.study.calibration.log import Log
+
+HELD_OUT_SHARE = 1 / 3
+BLOCK = pd.Timedelta(hours=3)
+TANKS = "tanks"
+
+FITTABLE: dict[type, dict[str, tuple[float, float, float]]] = {
+    Tank: {"loss_w_m2_k": (0.1, 0, 50), "waste_heat.kw_per_k": (0.1, 0, 1e4)},
+    Collector: {
+        "optical_share": (0.1, 0.05, 1),
+        "loss_w_m2_k": (1, 0.1, 50),
+        "loss_w_m2_k2": (0.005, 0, 0.1),
+    },
+    CompressionHeatPump: {"cop_factor": (0.2, 0.2, 3), "lift_share_per_k": (0.01, -0.015, 0.015)},
+    ElectricHeater: {"efficiency_share": (0.1, 0.1, 1)},
+}
+"""Each key's size, lowest and highest value."""
+
+
+@dataclass(frozen=True)
+class GroupFit:
+    """Of one device, or of the tanks together."""
+
+    name: str
+    quantity: str
+    unit: str
+    fitted: list[Fitted]
+    before: float | None = None
+    after: float | None = None
+    """The root mean square errors in the held-out part, if it has any observation."""
+    lacking: str | None = None
+    """A signal that the log would need."""
+
+
+@dataclass(frozen=True)
+class Calibration:
+    plant: Plant
+    outcomes: list[GroupFit]
+    held_out_from: pd.Timestamp
+
+
+@dataclass(frozen=True)
+class _Group:
+    """Parameters that are fitted together, each with the keys that take its value."""
+
+    name: str
+    keys: dict[Parameter, list[str]]
+
+    def applied(self, plant: Plant, values: Mapping[str, float]) -> Plant:
+        changes = {
+            k: values[p.name] for p, keys in self.keys.items() if p.name in values for k in keys
+        }
+        return changed(plant, changes, "--fit")
+
+
+def calibrate(plant: Plant, log: Log, names: Sequence[str] = ()) -> Calibration:
+    """Fit the keys of these `names`, by default all promising ones, to the log's first part."""
+    steps = log.steps.unique()
+    held_out_from = steps[round(len(steps) * (1 - HELD_OUT_SHARE))]
+    outcomes, calibrated = [], plant
+    for group in _groups(plant, names or list(_all_names(plant))):
+        with threadpool_limits(1):  # small matrices lose by threads
+            outcome = _fit_group(plant, log, group, held_out_from)
+        values = {f.parameter.name: f.value for f in outcome.fitted if f.value is not None}
+        calibrated = group.applied(calibrated, {n: float(f"{v:.4g}") for n, v in values.items()})
+        outcomes.append(outcome)
+    return Calibration(calibrated, outcomes, held_out_from)
+
+
+def _fit_group(plant: Plant, log: Log, group: _Group, held_out_from: pd.Timestamp) -> GroupFit:
+    told = (
+        ("temperature a step ahead", "K")
+        if group.name == TANKS
+        else ("heat" if isinstance(plant.devices[group.name], Collector) else "electricity", "kW")
+    )
+    try:
+        misfit, learning = (
+            _misfit(plant, part, group) for part in (log, log.before(held_out_from))
+        )
+        before = misfit(plant)
+    except KeyError as error:
+        unfitted = [Fitted(parameter, None, np.inf) for parameter in group.keys]
+        return GroupFit(group.name, *told, unfitted, lacking=error.args[0])
+
+    def deviations(values: dict[str, float]) -> Floats:
+        return learning(group.applied(plant, values)).deviations
+
+    blocks = np.asarray((learning(plant).steps - log.steps[0]) // BLOCK)
+    fitted = fit(deviations, blocks, list(group.keys))
+    values = {f.parameter.name: f.value for f in fitted if f.value is not None}
+    held_out = before.steps >= held_out_from
+    if not held_out.any():
+        return GroupFit(group.name, *told, fitted)
+    after = misfit(group.applied(plant, values))
+    errors = (float(np.sqrt(np.mean(m.errors[held_out] ** 2))) for m in (before, after))
+    return GroupFit(group.name, *told, fitted, next(errors), next(errors))
+
+
+def _misfit(plant: Plant, log: Log, group: _Group) -> Callable[[Plant], residuals.Residuals]:
+    """Raises `KeyError` with a signal that the log lacks."""
+    if group.name != TANKS:
+        is_collector = isinstance(plant.devices[group.name], Collector)
+        return partial(
+            residuals.of_collector if is_collector else residuals.of_generator,
+            name=group.name,
+            log=log,
+        )
+    replay = residuals.TankReplay(plant, log)
+    tanks = sorted({key.split(".")[1] for keys in group.keys.values() for key in keys})
+    needed = [*model_inputs(plant, {}, {}, {}).values]
+    needed += [] if replay.sensors else plant.tanks[tanks[0]].layer_signals(tanks[0])
+    if lacking := [name for name in needed if name not in log.rows]:
+        raise KeyError(lacking[0])
+    return partial(replay, tanks=tanks)
+
+
+def _keys_of(plant: Plant, place: Place) -> dict[str, tuple[float, float, float]]:
+    part = value_at(plant, place[:2])
+    keys = next((keys for kind, keys in FITTABLE.items() if isinstance(part, kind)), {})
+    return {
+        k: v for k, v in keys.items() if value_at(plant, (*place[:2], *k.split("."))) is not None
+    }
+
+
+def _all_names(plant: Plant) -> Iterator[str]:
+    """But the loss of a tank with waste heat, which is lost beside that far larger flow."""
+    for name in plant.devices:
+        yield from (f"{name}.{key}" for key in _keys_of(plant, ("devices", name)))
+    for name, tank in plant.tanks.items():
+        yield f"{name}.{'waste_heat.kw_per_k' if tank.waste_heat else 'loss_w_m2_k'}"
+
+
+def _groups(plant: Plant, names: Sequence[str]) -> list[_Group]:
+    """Tanks that one name stands for share a value."""
+    groups: dict[str, _Group] = {}
+    taken: set[Place] = set()
+    for name in names:
+        for place in places(plant, name, "--fit"):
+            section, part, key = place[0], place[1], ".".join(place[2:])
+            if key not in (keys := _keys_of(plant, place)):
+                known = (
+                    f"of {part}, choose from: {', '.join(keys)}"
+                    if keys
+                    else f"nothing of {part} can"
+                )
+                raise InputError(f"--fit: {name} cannot be fitted; {known}")
+            if place in taken:
+                continue
+            taken.add(place)
+            title = TANKS if section == TANKS else part
+            group = groups.setdefault(title, _Group(title, {}))
+            label = name if section == TANKS else f"{part}.{key}"
+            size, lowest, highest = keys[key]
+            start = min(max(value_at(plant, place), lowest), highest)
+            new = Parameter(label, start, size, (lowest, highest))
+            parameter = next((p for p in group.keys if p.name == label), new)
+            group.keys.setdefault(parameter, []).append(".".join(place))
+    return list(groups.values())
