@@ -9,7 +9,7 @@ from dataclasses import replace
 from statistics import fmean
 
 from benchmarks import bremen
-from heatloop.components.collector.model import Collector
+from heatloop.components.collector.component import Collector
 from heatloop.plant.tuning import Tuning
 from heatloop.runtime.controllers import build_baseline
 from heatloop.runtime.run_completion import figures_under

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from heatloop.components.base import Component
     from heatloop.components.heater import Boiler, Heater
     from heatloop.core.errors import InputError, RunError
     from heatloop.core.messages import Measurement
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Boiler",
+    "Component",
     "Heater",
     "InputError",
     "Measurement",
@@ -32,6 +34,7 @@ __version__ = "0.1.0"
 # Imported on first use, so that the command line answers at once.
 _MODULES = {
     "Boiler": "components.heater",
+    "Component": "components.base",
     "Heater": "components.heater",
     "InputError": "core.errors",
     "Measurement": "core.messages",

@@ -93,7 +93,7 @@ class DoMpcPlanner:
     def _parameters(self, k: int) -> list[Any]:
         block, following = self._blocks[k], self._blocks[min(k + 1, len(self._blocks) - 1)]
         scalars = [block.hours, block.generation_kw, block.buy_price, block.sell_price]
-        scalars += [block.elapsing, self._model.power_factor[PUMP]]
+        scalars += [block.elapsing, self._model.drift_factor[PUMP]]
         givens = [*block.given.values(), *following.given.values()]
         return [*givens, *scalars, self._model.storage_price]
 

@@ -3,9 +3,11 @@
 import ipaddress
 import socket
 from dataclasses import dataclass, replace
+from typing import cast
 from urllib.parse import urlsplit
 
 from heatloop.core.errors import InputError, suggest
+from heatloop.core.parsed import Parsed
 
 LOOPBACK = "127.0.0.1"
 PORTS = {"mqtt": 1883, "mqtts": 8883, "opc.tcp": 4840, "modbus": 502}
@@ -38,6 +40,9 @@ class Url:
 
 
 def parse_url(text: str) -> Url:
+    """Parse a bridge's URL, or its scheme alone. Anything else raises `InputError`."""
+    if isinstance(text, Parsed):
+        return cast(Url, text.value)
     # No message repeats the text before this check has passed.
     if "@" in text:
         raise InputError(

@@ -26,10 +26,12 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a run in t
 STUDY = {
     "plant": ("NAME|FILE", "A preset, a plant file or an FMU. Default: herzberg."),
     "set": ("KEY=VALUE", "Change the plant file, like tes1.volume_m3=4; repeatable."),
+    "modules": ("FILE|NAME", "Python code with components of your own; repeatable."),
     "weather": ("FILE", "DWD, EPW, PVGIS, Open-Meteo or your own; repeatable. Default: synthetic."),
     "location": ("LAT,LON", "Where the weather was measured."),
     "prices": ("FILE", "From SMARD, ENTSO-E or your own. Default: the plant's flat tariff."),
     "demand": ("FILE", "Heat demand over time. Default: the plant's schedule."),
+    "load": ("FILE", "The site's other electricity over time. Default: the plant's schedule."),
     "co2": ("FILE", "The grid's CO2 intensity over time. Default: the plant's factor."),
     "weather_forecast": ("FILE|URL", "A weather service's forecast, to be blended in."),
     "fill_gaps": ("", "Fill long gaps in the files too."),
@@ -79,8 +81,8 @@ INFLUX = {
     "bucket": ("NAME", "Its bucket or database. Default: heatloop."),
     "spool": ("DIR", "Where points wait while it is down. Default: in your state folder."),
 }
-_REPEATABLE = ("weather", "column", "unit", "set", "twin_set")
-_ONE_PATH = ("prices", "demand", "co2")
+_REPEATABLE = ("weather", "column", "unit", "set", "twin_set", "modules")
+_ONE_PATH = ("prices", "demand", "load", "co2")
 """Given twice like the weather, all but the last would go unread."""
 _ALL = STUDY | SIMULATION | LIVE | LINK | SERVER | INFLUX
 
@@ -113,9 +115,12 @@ def takes(*keys: str, scenario_file: bool = True) -> Callable[[Command], Command
 
 def scenario_of(context: typer.Context, file: Path | None = None) -> "Scenario":
     """The scenario that a command's file and options describe."""
+    from heatloop.components.registry import import_modules
     from heatloop.runtime.scenario.file import load_scenario
 
-    return load_scenario(file or context.params.get("scenario"), **given(context))
+    scenario = load_scenario(file or context.params.get("scenario"), **given(context))
+    import_modules(scenario.modules)
+    return scenario
 
 
 def given(context: typer.Context) -> dict[str, Any]:

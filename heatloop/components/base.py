@@ -1,37 +1,317 @@
-"""What tanks and devices have in common."""
+"""The protocol that every kind of device implements.
 
-from typing import ClassVar
+The plant-wide code (twin, MPC, estimator, rules, KPIs, report, dashboards, FMU export) loops over
+components and calls these members, or asks for one of the roles in `roles.py`. It never names a
+concrete class.
+"""
 
-from pydantic import Field
+import math
+from collections.abc import Callable, Iterator, Mapping
+from itertools import cycle
+from typing import Any, ClassVar
 
-from heatloop.components.protocol.fmu_keys import Fmu
-from heatloop.core.io.tomlfile import Table
-from heatloop.core.signals import Signal
+import casadi as ca
+import numpy as np
+import pandas as pd
 
+from heatloop.components.equipment import Equipment
+from heatloop.components.protocol.balance import (
+    Balance,
+    Fuel,
+    OperatingPoint,
+    Response,
+    StateVariable,
+)
+from heatloop.components.protocol.control import Drift, LoggedData, Situation
+from heatloop.components.protocol.disturbances import Surroundings
+from heatloop.components.protocol.fmu import FmuInterface
+from heatloop.components.protocol.from_balance import BalanceModel, lacking_in_balance, respond
+from heatloop.components.protocol.installation import Installation
+from heatloop.components.protocol.mpc import Limits, Stage
+from heatloop.components.protocol.results import Appearance, Trend, TrendLine
+from heatloop.components.protocol.twin import TwinModel
+from heatloop.core import palette, water
+from heatloop.core.numerics.maths import Number
+from heatloop.core.ports import Port
+from heatloop.core.signals import Direction, Signal, Values
+from heatloop.core.water import Stream
 
-class Equipment(Table):
-    label: str = Field(default="", max_length=80)
-    """What reports call it; by default its name."""
-
-    def signals(self, name: str) -> list[Signal]:
-        """Its rows of the signal table, given its name in the plant file."""
-        raise NotImplementedError
-
-
-class Replaceable(Equipment):
-    fmu: Fmu | None = None
-    """Takes its place in the twin. The controller keeps to the other keys."""
+KEPT_SHARE = 0.95
+"""The MPC values what is stored at its horizon's end at this share of its worth. Where using a
+storage and keeping it full pay alike, using it leaves room for the unforeseen."""
+_TRICKLE_KG_S = 1e-3
 
 
 class Component(Equipment):
+    """A kind of device. Its fields are its keys in the plant file, and its `type` selects it.
+
+    A simple component defines `signals` and `balance`. The twin, the MPC and the estimator derive
+    their models from those two, and every other member has a default:
+
+        class Lamp(heatloop.Component):
+            type: Literal["lamp"]
+            power_kw: float = 2.0
+
+            def signals(self, name):
+                return [Signal(f"{name}.power_kw", 0, self.power_kw, "electricity drawn")]
+
+            def balance(self, point):
+                return Balance(power_kw=self.power_kw)
+
+    A quantity is the part of a signal's name after the dot. docs/components.md is the guide.
+    """
+
+    type: str
+
+    # Topology and checks
+
     ports: ClassVar[tuple[str, ...]] = ()
     """The passages that loops can lead through. A device's only passage has the empty name."""
+    mixes_loops: ClassVar[bool] = False
+    """Whether several loops may pass through one port. The default models take only one."""
+    tuning_keys: ClassVar[tuple[str, ...]] = ()
+    """The keys of the plant file's `[rules]` that have no effect without such a component."""
+
+    def check_protocol(self) -> None:
+        """Raise `ValueError` if the class lacks a part of the protocol."""
+        if lacking := self._lacking_members() or self._lacking_signals() or self._lacking_results():
+            raise ValueError(
+                f"its class {self.__class__.__name__} lacks {', '.join(lacking)}; "
+                "see docs/components.md"
+            )
+
+    def check_installation(self, at: Installation) -> None:
+        """Raise `ValueError` if the loops and tanks around it do not suit it."""
+        for port in self.ports:
+            loops = [connection.loop for connection in at.loops(port)]
+            if not loops:
+                raise ValueError(f"no loop passes through '{Port(at.name, port)}'")
+            if len(loops) > 1 and not self.mixes_loops:
+                raise ValueError(f"a {self.type} has one loop, but this has {', '.join(loops)}")
+
+    def ineffective_keys(self, at: Installation) -> dict[str, str]:
+        """Return the keys that would have no effect here, each with the reason."""
+        return {}
+
+    def deciding_defaults(self, name: str) -> Iterator[str]:
+        """Describe each of its defaults that decides a result, and that the user has left as is."""
+        return iter(())
+
+    # Signals, states and disturbances
+
+    @property
+    def own_signals(self) -> dict[str, Signal]:
+        """Its signals, by quantity."""
+        return {signal.name[1:]: signal for signal in self.signals("")}
+
+    @property
+    def power_range_kw(self) -> tuple[float, float]:
+        """The lowest and the highest electricity that it draws. Generation is negative."""
+        power = self.own_signals.get("power_kw")
+        return (power.min, power.max) if power else (0.0, 0.0)
+
+    @property
+    def design_heat_kw(self) -> float:
+        """Its typical heat flow. The largest in a plant sets the scaling of the NLP."""
+        heat = self.own_signals.get("heat_kw")
+        return heat.max if heat else 0.0
+
+    @property
+    def fuel_tariff(self) -> Fuel | None:
+        """The price and the CO2 of its fuel, if it burns one."""
+        return None
+
+    def state_variables(self) -> list[StateVariable]:
+        """Return the states that the controller estimates and plans with."""
+        return []
+
+    def nominal_disturbances(self) -> Values:
+        """Return a typical value of each of its disturbances, by quantity."""
+        return {}
+
+    def disturbances(self, name: str, surroundings: Surroundings) -> dict[str, np.ndarray]:
+        """Return each of those quantities for every step of the `surroundings`."""
+        steps = len(surroundings.air_temp_c)
+        return {q: np.full(steps, value) for q, value in self.nominal_disturbances().items()}
+
+    # Physics and the twin
+
+    def balance(self, point: OperatingPoint) -> Balance:
+        """Return its outlets, electricity, fuel and rates of change at an operating point."""
+        raise NotImplementedError
+
+    def limit_setpoints(self, values: Mapping[str, Number], hours: Number) -> dict[str, Number]:
+        """Return the setpoints that its local control overrides during a twin step of `hours`."""
+        return {}
+
+    def longest_step_s(self) -> float:
+        """Return the longest stable step of the twin, such as its shortest time constant."""
+        return math.inf
+
+    def twin_model(self, at: Installation) -> TwinModel:
+        """Return its dynamics and local control in the twin."""
+        return BalanceModel(self, at)
+
+    def fmu_interface(self, at: Installation) -> FmuInterface:
+        """Return its role as an FMU. Only a `Replaceable` component has one."""
+        raise NotImplementedError
+
+    # The MPC
+
+    initial_flow_share: ClassVar[float] = 0.0
+    """The share of their range at which its loops run in the NLP's initial guess."""
+
+    def mpc_decisions(self) -> dict[str, Signal]:
+        """Return the setpoints that the MPC chooses in each interval, by quantity."""
+        return {q: s for q, s in self.own_signals.items() if s.direction is Direction.SETPOINT}
+
+    def mpc_equations(self, stage: Stage) -> Response:
+        """Add its variables and constraints to one interval. Its outputs go into the plan."""
+        inlets = {port: stage.inflows(port)[0] for port in self.ports}
+        response = respond(self, OperatingPoint(stage.values, stage.air_temp_c, inlets, True))
+        for quantity in ("heat_kw", "power_kw"):
+            if quantity in response.outputs:
+                stage.expression(quantity, response.outputs[quantity])
+        return response
+
+    def mpc_limits(self, forecast: Values, air_temp_c: float) -> Limits:
+        """Return its bounds in an interval, given the `forecast` of its disturbances there."""
+        return Limits()
+
+    def terminal_value_kwh(self, states: Mapping[str, Number]) -> Number:
+        """Return the electricity that its states are worth at the end of the MPC's horizon."""
+        return sum(KEPT_SHARE * s.worth_kwh * states[s.quantity] for s in self.state_variables())
+
+    # The rules
+
+    def rule(self, situation: Situation) -> Values:
+        """Return its setpoints by quantity under rule-based control, and its flows by loop name.
+
+        What is left out stays idle.
+        """
+        return {}
+
+    # Estimation and calibration
+
+    fitted_quantity: ClassVar[str] = "electricity"
+    """What the errors of `calibration_errors` are errors of."""
+
+    def estimator_inputs(self, at: Installation, sent: Values) -> Values:
+        """Return the signals from which its outlets are estimated, each with the value to assume
+        if its reading is missing. `sent` are the last setpoints."""
+        return {at.signal("heat_kw"): 0.0} if self.ports else {}
+
+    def step_means(self, at: Installation, values: Values, before: Values) -> Values:
+        """Return the means over the last step of those estimator inputs that have lagged.
+
+        `values` are the readings at the step's end, and `before` those at its start.
+        """
+        return {}
+
+    def estimated_response(
+        self, at: Installation, values: Mapping[str, Number], inflows: Mapping[str, list[Stream]]
+    ) -> Response:
+        """Return its outlets for the tanks' Kalman filters, from its `estimator_inputs`."""
+        if not self.ports:
+            return Response()
+        (port,) = self.ports
+        gain_kw = self.own_signals["heat_kw"].heat_sign * values[at.signal("heat_kw")]
+        return Response(outlets_kj_kg={port: outlet_kj_kg(inflows[port], gain_kw)})
+
+    @property
+    def drift(self) -> Drift | None:
+        """The factor on its model that the controller tracks, if there is one."""
+        return None
+
+    def observe_drift(
+        self, at: Installation, readings: Values, before: Values, expected: Values
+    ) -> tuple[float, float] | None:
+        """Return a measured value and the one that its model expects, if this step shows them.
+
+        `before` are the readings of the step before, and `expected` the disturbances under the
+        measured weather. A missing reading may raise `KeyError`.
+        """
+        return None
+
+    def calibration_errors(self, at: Installation, log: LoggedData) -> tuple[pd.Series, pd.Series]:
+        """Return its model's error in kW by control step, and the measured power in those rows."""
+        raise NotImplementedError
+
+    # Results
+
+    kpi_group: ClassVar[str] = ""
+    """The group of plant-wide KPIs that it counts towards, such as `heat_pump` or `solar`."""
+
+    def timed_conditions(
+        self, at: Installation, column: Callable[[str], np.ndarray]
+    ) -> dict[str, np.ndarray]:
+        """Return the rows in which a condition held, by the KPI that counts its hours."""
+        return {}
+
+    def derived_kpis(self, kpis: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the KPIs that follow from its energies, such as a COP."""
+        return {}
+
+    def remarks(self, name: str, kpis: Mapping[str, Any]) -> Iterator[str]:
+        """Say what an engineer would question in its KPIs."""
+        return iter(())
+
+    def appearance(self) -> Appearance:
+        """Return how it is drawn. By default the diagram shows its first signal."""
+        return Appearance(headline=next(iter(self.own_signals)))
+
+    def trends(self, name: str) -> list[Trend]:
+        """Return its dashboard panels. By default there is one for each unit among its signals."""
+        by_unit: dict[str, list[Signal]] = {}
+        for signal in self.signals(name):
+            by_unit.setdefault(signal.unit, []).append(signal)
+        return [
+            Trend(
+                unit * (len(by_unit) > 1),
+                unit,
+                [
+                    TrendLine(s.meaning, colour, s.name, s.direction is Direction.SETPOINT)
+                    for s, colour in zip(signals, cycle(palette.SERIES))
+                ],
+            )
+            for unit, signals in by_unit.items()
+        ]
+
+    def _defines(self, member: str) -> bool:
+        return getattr(self.__class__, member) is not getattr(Component, member)
+
+    def _lacking_members(self) -> list[str]:
+        needed = ["signals"]
+        if not (self._defines("twin_model") and self._defines("mpc_equations")):
+            needed.append("balance")
+        needed += ["estimated_response"] * (len(self.ports) > 1)
+        needed += ["calibration_errors"] * bool(self.fittable_keys)
+        return [f"the method {member}" for member in needed if not self._defines(member)]
+
+    def _lacking_signals(self) -> list[str]:
+        if not all(signal.name.startswith(".") for signal in self.signals("")):
+            return ["the name and a dot in front of each signal"]
+        own = self.own_signals
+        if not own:
+            return ["a signal"]
+        measured = {q for q, signal in own.items() if signal.direction is Direction.MEASUREMENT}
+        unmeasured = {state.quantity for state in self.state_variables()} - measured
+        lacking = [f"a measurement '{quantity}'" for quantity in sorted(unmeasured)]
+        unlisted = {*self.nominal_disturbances(), self.appearance().headline} - own.keys()
+        lacking += [f"a signal '{quantity}'" for quantity in sorted(unlisted)]
+        if len(self.ports) == 1 and not ("heat_kw" in measured and own["heat_kw"].heat_sign):
+            lacking.append("a measurement 'heat_kw' with a heat_sign of 1 or -1")
+        return lacking
+
+    def _lacking_results(self) -> list[str]:
+        return lacking_in_balance(self) if self._defines("balance") else []
 
 
-class SunFacing(Component):
-    """A device with a surface in the sun."""
+def outlet_kj_kg(streams: list[Stream], gain_kw: Number) -> Number:
+    """Return the enthalpy of streams that have mixed and gained `gain_kw`.
 
-    tilt_deg: float = Field(default=32.0, ge=0, le=90)
-    """From the horizontal."""
-    azimuth_deg: float = Field(default=180.0, ge=0, le=360)
-    """Clockwise from north; 180 faces south."""
+    The estimator goes by heat and not by a measured temperature, so that the tanks' heat adds up.
+    """
+    inlet_kj_kg = streams[0].enthalpy_kj_kg
+    rise_kw = gain_kw - water.heat_to_reach_kw(streams, inlet_kj_kg)
+    return inlet_kj_kg + rise_kw / ca.fmax(water.total_flow_kg_s(streams), _TRICKLE_KG_S)

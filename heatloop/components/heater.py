@@ -1,28 +1,51 @@
 """Heat generators with one passage: electric heater, boiler, and the base of a user's own."""
 
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from itertools import product
 from typing import ClassVar, Literal
 
 from pydantic import Field
 
 from heatloop.components.generator.base import HeatGenerator
+from heatloop.components.generator.local_control import GeneratorModel
+from heatloop.components.protocol.balance import (
+    Fuel,
+    Response,
+)
+from heatloop.components.protocol.control import Fittable
+from heatloop.components.protocol.installation import Installation
+from heatloop.components.protocol.mpc import (
+    Limits,
+    Stage,
+)
+from heatloop.components.protocol.results import Appearance
+from heatloop.components.protocol.twin import LoopInlet, TwinModel
+from heatloop.core import palette
 from heatloop.core.numerics.maths import Number
-from heatloop.core.signals import AIR_RANGE_C, Signal, round_up
-from heatloop.plant.grid import PRICE_LIMIT_EUR_KWH
+from heatloop.core.signals import (
+    AIR_RANGE_C,
+    AIR_TEMP,
+    PRICE_LIMIT_EUR_KWH,
+    Signal,
+    Values,
+    round_up,
+)
 
 
 class Heater(HeatGenerator):
-    """Its methods are its physics, for the twin, the optimiser, the rules and the FMU alike.
+    """A heat generator with one port, and the base class for one of your own.
 
-    They get floats, arrays and symbols, so they may use `+ - * / **` and `abs`, but no `if`.
+    `power_kw` and `most_heat_kw` are its physics, for the twin, the MPC, the rules and the FMU
+    alike. They get floats, arrays and symbols, so they may use `+ - * / **` and `abs`, but no
+    `if`.
     """
 
     ports: ClassVar[tuple[str, ...]] = ("",)
-
-    type: str
+    kpi_group: ClassVar[str] = "heater"
 
     def power_kw(self, heat_kw: Number, outlet_c: Number, air_temp_c: Number) -> Number:
-        """The electricity that it draws for a heat output; negative if it generates some."""
+        """Return the electricity that it draws for a heat output; negative if it generates."""
         return 0.0
 
     @property
@@ -36,8 +59,34 @@ class Heater(HeatGenerator):
         power = Signal(f"{name}.power_kw", *self.power_range_kw, "electricity drawn")
         return self._signals(name, power)
 
+    def electricity_share(self, source_c: float, outlet_c: float, air_temp_c: float) -> float:
+        return float(self.power_kw(self.max_heat_kw, outlet_c, air_temp_c) / self.max_heat_kw)
+
+    def expected_power_kw(self, at: Installation, values: Mapping[str, Number]) -> Number:
+        heat_kw, outlet_c = values[at.signal("heat_kw")], values[at.signal("outlet_temp_c")]
+        return self.power_kw(heat_kw, outlet_c, values[AIR_TEMP])
+
+    def twin_model(self, at: Installation) -> TwinModel:
+        return HeaterModel.of(self, at)
+
+    def mpc_equations(self, stage: Stage) -> Response:
+        heat_kw, outlet_kj_kg = self._add_sink(stage)
+        power_kw = self.power_kw(heat_kw, stage.values["outlet_set_c"], stage.air_temp_c)
+        power_kw = stage.expression("power_kw", stage.drift_factor * power_kw)
+        return Response({"heat_kw": heat_kw}, outlets_kj_kg={"": outlet_kj_kg}, load_kw=power_kw)
+
+    def mpc_limits(self, forecast: Values, air_temp_c: float) -> Limits:
+        return Limits({"heat_kw": self._heat_bounds_kw(float(self.most_heat_kw(air_temp_c)))})
+
+    def appearance(self) -> Appearance:
+        return self._drawn_as("heater", palette.HEATER, 4)
+
 
 class ElectricHeater(Heater):
+    """A resistance or electrode heater, which by default starts and stops freely."""
+
+    fittable_keys: ClassVar[Mapping[str, Fittable]] = {"efficiency_share": Fittable(0.1, 0.1, 1)}
+
     type: Literal["electric_heater"]
     efficiency_share: float = Field(default=0.99, ge=0.1, le=1)
     min_load_share: float = Field(default=0.0, ge=0, le=1)
@@ -50,16 +99,64 @@ class ElectricHeater(Heater):
 
 
 class Boiler(Heater):
-    """Fuel counts by its lower heating value. The defaults are for natural gas."""
+    """A heater that burns fuel, and the base class for one of your own.
+
+    Fuel counts by its lower heating value. The defaults are for natural gas.
+    """
+
+    kpi_group: ClassVar[str] = "boiler"
 
     type: Literal["boiler"]
     efficiency_share: float = Field(default=0.92, ge=0.1, le=1.11)
     fuel_eur_kwh: float = Field(default=0.09, ge=0, le=PRICE_LIMIT_EUR_KWH)
     fuel_co2_kg_kwh: float = Field(default=0.201, ge=0, le=2)
 
+    @property
+    def fuel_tariff(self) -> Fuel:
+        return Fuel(self.fuel_eur_kwh, self.fuel_co2_kg_kwh)
+
     def fuel_kw(self, heat_kw: Number) -> Number:
+        """Return the fuel that it burns for a heat output."""
         return heat_kw / self.efficiency_share
 
     def signals(self, name: str) -> list[Signal]:
         max_kw = round_up(2 * self.fuel_kw(self.max_heat_kw))
         return [*super().signals(name), Signal(f"{name}.fuel_kw", 0, max_kw, "fuel burnt")]
+
+    def fuel_share(self) -> float:
+        return float(self.fuel_kw(self.max_heat_kw) / self.max_heat_kw)
+
+    def deciding_defaults(self, name: str) -> Iterator[str]:
+        if "fuel_eur_kwh" not in self.model_fields_set:
+            yield f"{name}.fuel_eur_kwh is {self.fuel_eur_kwh:g}"
+
+    def mpc_equations(self, stage: Stage) -> Response:
+        response = super().mpc_equations(stage)
+        return replace(response, fuel_kw=self.fuel_kw(response.outputs["heat_kw"]))
+
+    def appearance(self) -> Appearance:
+        has_power = bool(self.power_kw(self.max_heat_kw, 80, 0))
+        return self._drawn_as("boiler", palette.FUEL, 3, has_power)
+
+
+class HeaterModel(GeneratorModel[Heater]):
+    """A heater in the twin: its electricity and fuel follow from the heat that it delivers."""
+
+    def step(
+        self,
+        state: Mapping[str, Number],
+        inputs: Mapping[str, Number],
+        feeds: Mapping[str, list[LoopInlet]],
+        step_s: Number,
+    ) -> Response:
+        heater, air_temp_c = self.unit, inputs[AIR_TEMP]
+        call = self.call(state, inputs, feeds)
+        made = self.answer(state, inputs, call, heater.most_heat_kw(air_temp_c), step_s)
+        outputs = made.outputs
+        power_kw = made.running * heater.power_kw(
+            made.heat_kw, outputs["outlet_temp_c"], air_temp_c
+        )
+        outputs["power_kw"] = power_kw
+        if isinstance(heater, Boiler):
+            outputs["fuel_kw"] = made.running * heater.fuel_kw(made.heat_kw)
+        return Response(outputs, made.state, made.flows_kg_s, {"": made.outlet_kj_kg}, power_kw)

@@ -1,17 +1,39 @@
 """A PV array: Kyriakidis et al. (2025), Eqs. 4-5."""
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import ClassVar, Literal
 
+import casadi as ca
+import numpy as np
 from pydantic import Field
 
-from heatloop.components.base import SunFacing
+from heatloop.components.protocol.balance import (
+    Balance,
+    OperatingPoint,
+)
+from heatloop.components.protocol.disturbances import Surroundings
+from heatloop.components.protocol.results import Appearance, Trend
+from heatloop.components.roles import (
+    RenewableGenerator,
+    SunFacing,
+)
+from heatloop.core import palette
 from heatloop.core.numerics.maths import TINY, Number, log, ramp
-from heatloop.core.signals import PLANE_IRRADIANCE_RANGE_W_M2, Direction, Signal
+from heatloop.core.signals import (
+    AIR_TEMP,
+    PLANE_IRRADIANCE_RANGE_W_M2,
+    Direction,
+    Signal,
+)
 
 NOMINAL_W_M2 = 1000.0
 
 
-class PV(SunFacing):
+class PV(SunFacing, RenewableGenerator):
+    """Its output follows the irradiance and the module temperature, up to a feed limit."""
+
+    kpi_group: ClassVar[str] = "pv"
+
     type: Literal["pv"]
     peak_kw: float = Field(gt=0, le=1e6)
     module_share: float = Field(default=0.212, gt=0, le=1)
@@ -22,7 +44,7 @@ class PV(SunFacing):
     """The efficiency lost when irradiance falls by a factor of e, a1. With the default, the
     yield follows the model of Huld et al. (2011) for crystalline silicon."""
     temp_share_per_k: float = Field(default=-0.0035, ge=-0.01, le=0)
-    """a2."""
+    """The change of efficiency with the module temperature, a2."""
     warming_k_m2_w: float = Field(default=0.0275, ge=0, le=0.1)
     """How much warmer than the air the modules get, a3."""
     nominal_temp_c: float = Field(default=25.0, ge=0, le=80)
@@ -30,8 +52,11 @@ class PV(SunFacing):
 
     @property
     def max_kw(self) -> float:
-        """The highest feed limit, which no real weather makes the array reach."""
         return 2 * self.peak_kw
+
+    @property
+    def power_range_kw(self) -> tuple[float, float]:
+        return -self.max_kw, 0
 
     def signals(self, name: str) -> list[Signal]:
         return [
@@ -45,9 +70,31 @@ class PV(SunFacing):
             Signal(f"{name}.limit_set_kw", 0, self.max_kw, "feed limit", Direction.SETPOINT),
         ]
 
+    def disturbances(self, name: str, surroundings: Surroundings) -> dict[str, np.ndarray]:
+        beam_w_m2, diffuse_w_m2, _ = surroundings.irradiance(self.tilt_deg, self.azimuth_deg)
+        return {"irradiance_w_m2": beam_w_m2 + diffuse_w_m2}
+
+    def balance(self, point: OperatingPoint) -> Balance:
+        sunlit_kw = available_kw(self, point["irradiance_w_m2"], point.air_temp_c)
+        power_kw = ca.fmin(sunlit_kw, point["limit_set_kw"])
+        return Balance(power_kw=-power_kw, outputs={"power_kw": power_kw})
+
+    def forecast_kw(self, name: str, conditions: Mapping[str, np.ndarray]) -> np.ndarray:
+        irradiance_w_m2 = conditions[f"{name}.irradiance_w_m2"]
+        return np.asarray(available_kw(self, irradiance_w_m2, conditions[AIR_TEMP]))
+
+    def appearance(self) -> Appearance:
+        detail = f"{self.peak_kw:g} kWp"
+        return Appearance(
+            headline="power_kw", detail=detail, colour=palette.SOLAR, group="PV", rank=0
+        )
+
+    def trends(self, name: str) -> list[Trend]:
+        return []  # the energy dashboard shows its output
+
 
 def available_kw(pv: PV, irradiance_w_m2: Number, air_temp_c: Number) -> Number:
-    """The power without curtailment. Eq. 5 turns negative in faint light, and is floored there."""
+    """Return the power without curtailment. Eq. 5 is floored where it turns negative."""
     suns = irradiance_w_m2 / NOMINAL_W_M2
     light = ramp(1 + pv.low_light_share / pv.module_share * log(suns + TINY))
     module_temp_c = air_temp_c + pv.warming_k_m2_w * irradiance_w_m2

@@ -7,7 +7,7 @@ from numbers import Real
 import pandas as pd
 
 from heatloop.controller.decision import Decision, SetpointSource, answer
-from heatloop.controller.rules.sequences import RulesController
+from heatloop.controller.rule_based import RulesController
 from heatloop.core.errors import InputError, suggest
 from heatloop.core.messages import Measurement
 from heatloop.core.signals import Values

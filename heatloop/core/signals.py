@@ -18,6 +18,7 @@ SHARED_COMPONENTS = ("weather", "price", "grid", "pumps")
 """Every plant has these, so no tank, device or loop may take their names."""
 
 WATER_RANGE_C = (0.0, 120.0)
+PRICE_LIMIT_EUR_KWH = 10.0
 AIR_RANGE_C = (-60.0, 60.0)
 IRRADIANCE_RANGE_W_M2 = (0.0, 1600.0)
 PLANE_IRRADIANCE_RANGE_W_M2 = (0.0, 2500.0)

@@ -5,10 +5,11 @@ from contextlib import ExitStack, closing
 
 import numpy as np
 
+from heatloop.components.protocol.fmu import answered, told
 from heatloop.core.numerics.functions import Bound
 from heatloop.core.signals import AIR_TEMP, Direction
 from heatloop.core.timebase import ROW_S
-from heatloop.fmu.coupled_dynamics import CoupledDynamics, answered, told
+from heatloop.fmu.coupled_dynamics import CoupledDynamics
 from heatloop.fmu.importer.model import FmuModel
 from heatloop.plant.plant import Plant
 from heatloop.twin.dynamics import Dynamics

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from heatloop.components.generator.base import HeatGenerator
-from heatloop.components.heat_pump.model import HeatPump, power_per_heat
+from heatloop.components.generator.base import HeatGenerator, WaterSourceGenerator
 from heatloop.components.tank.model import Tank
 from heatloop.core.numerics.maths import TINY
 from heatloop.core.signals import AIR_TEMP
@@ -100,15 +99,15 @@ def _limits_kw(plant: Plant, supply: _Supply, name: str, unit: HeatGenerator) ->
         f"max_heat_kw{derated}": capacity_kw,
         "max_kg_s of its sink at its highest outlet": _sink_kg_s(plant, name) * CP * lift_k,
     }
-    if isinstance(unit, HeatPump):
+    if isinstance(unit, WaterSourceGenerator):
         limits_kw["its source above min_source_c"] = _source_limit_kw(plant, supply, name, unit)
     return limits_kw
 
 
-def _source_limit_kw(plant: Plant, supply: _Supply, name: str, pump: HeatPump) -> float:
+def _source_limit_kw(plant: Plant, supply: _Supply, name: str, pump: WaterSourceGenerator) -> float:
     """The lasting output from tanks that only waste heat and their room warm."""
     source_kw = 0.0
-    for loop, route in plant.loops_through(name, "source").items():
+    for loop, route in plant.loops_through(name, pump.source).items():
         origin = route.main_leg.origin.component
         if set(plant.loops_into(origin)) != {loop}:
             return float("inf")
@@ -118,7 +117,7 @@ def _source_limit_kw(plant: Plant, supply: _Supply, name: str, pump: HeatPump) -
         gain_kw = sum(kw_per_k * (temp_c - pump.min_source_c) for kw_per_k, temp_c in gains)
         # The tank settles where its gain equals what the flow takes out.
         source_kw += max(gain_kw, 0) * flow_kw_k / (flow_kw_k + sum(k for k, _ in gains))
-    power_share = power_per_heat(pump, pump.min_source_c, supply.lowest_c)
+    power_share = pump.electricity_share(pump.min_source_c, supply.lowest_c, supply.air_c.min())
     return float(source_kw / max(1 - power_share, TINY))
 
 
@@ -148,7 +147,7 @@ def _of_flow(plant: Plant, supply: _Supply, name: str, unit: HeatGenerator) -> I
             f"outlet is limited to {plant.max_outlet_c(name):g} °C; see min_load_share and "
             "max_kg_s"
         )
-    if isinstance(unit, HeatPump):
+    if isinstance(unit, WaterSourceGenerator):
         source_kw = _source_limit_kw(plant, supply, name, unit)
         if source_kw < min_kw:
             yield (

@@ -4,14 +4,16 @@ import re
 from pathlib import Path
 from typing import Any
 
-from heatloop.components.registry import stand_in
+from heatloop.components.recorded import Descriptions, stand_in
 from heatloop.core.errors import InputError, suggest
 from heatloop.core.io import formats
 from heatloop.core.io.files import write_whole
-from heatloop.core.io.tomlfile import read_toml, toml_text, validate
+from heatloop.core.io.tomlfile import read_json, read_toml, toml_text, validate
 from heatloop.plant.plant import Plant
 
 PRESETS = {path.stem: path for path in sorted(Path(__file__).with_name("presets").glob("*.toml"))}
+DESCRIPTIONS = "components.json"
+"""The file of a run folder that describes the components of a user's own."""
 
 
 def load_plant(name_or_file: str | Path) -> Plant:
@@ -29,10 +31,15 @@ def load_plant(name_or_file: str | Path) -> Plant:
 
 
 def load_recorded_plant(path: Path) -> Plant:
-    """A run folder's, which must open without the classes of a user's own devices."""
-    data = read_toml(path, formats.PLANT, Plant)
+    """Read a run folder's plant file. No code of a user's own components is needed, or run."""
+    data, described = read_toml(path, formats.PLANT, Plant), {}
+    if (file := path.with_name(DESCRIPTIONS)).is_file():
+        described = validate(Descriptions, read_json(file, formats.RUN_FOLDER), str(file)).devices
     if isinstance(devices := data.get("devices"), dict):
-        data["devices"] = {name: stand_in(device) for name, device in devices.items()}
+        try:
+            data["devices"] = {n: stand_in(keys, described.get(n)) for n, keys in devices.items()}
+        except ValueError as error:
+            raise InputError(f"{path}: {error} in {DESCRIPTIONS}") from None
     return validate(Plant, data, str(path))
 
 

@@ -9,6 +9,7 @@ from heatloop.core.signals import (
     CO2,
     EXPORT,
     IMPORT,
+    PRICE_LIMIT_EUR_KWH,
     PUMPS,
     SELL,
     SPOT,
@@ -19,7 +20,6 @@ from heatloop.core.signals import (
 from heatloop.core.timebase import STEPS_PER_DAY
 
 SPOT_LIMIT_EUR_MWH = 10_000.0
-PRICE_LIMIT_EUR_KWH = 10.0
 CO2_LIMIT_KG_KWH = 2.0
 BILLING_STEPS = 30 * STEPS_PER_DAY
 """A peak is charged for periods of this length, counted from the start."""

@@ -13,23 +13,12 @@ from pydantic import Field, field_validator
 
 from heatloop.core.io.tomlfile import Table
 from heatloop.core.numerics.maths import Number
-
-TOP, BOTTOM, DIFFUSER = "top", "bottom", "diffuser"
-TANK_OUTLETS = (TOP, BOTTOM)
-TANK_INLETS = (TOP, BOTTOM, DIFFUSER)
+from heatloop.core.ports import Port
 
 GRAVITY_M_S2 = 9.81
 DESIGN_HEAD_M, PUMP_EFFICIENCY_SHARE = 10.0, 0.65
 """The assumed duty point of a default pump, and its wire-to-water efficiency there."""
 DESIGN_PUMP_KW_PER_KG_S = GRAVITY_M_S2 * DESIGN_HEAD_M / PUMP_EFFICIENCY_SHARE / 1000
-
-
-class Port(NamedTuple):
-    component: str
-    side: str = ""
-
-    def __str__(self) -> str:
-        return f"{self.component}.{self.side}" if self.side else self.component
 
 
 class Leg(NamedTuple):

@@ -1,28 +1,31 @@
 """A plant: tanks, devices and the loops between them, and the signal table that follows."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any, Self, TypeVar
 
 from pydantic import Field, field_validator, model_validator
 
-from heatloop.components.base import Component, Replaceable
-from heatloop.components.battery import Battery
-from heatloop.components.generator.base import HeatGenerator
-from heatloop.components.heat_pump.model import HeatPump
-from heatloop.components.heater import Heater
-from heatloop.components.process.model import Process
+from heatloop.components.base import Component
+from heatloop.components.equipment import Replaceable
+from heatloop.components.protocol.balance import Fuel
 from heatloop.components.protocol.fmu_keys import Fmu, PlantFmu
-from heatloop.components.pv import PV
+from heatloop.components.protocol.installation import Connection, Installation
 from heatloop.components.registry import AnyDevice
+from heatloop.components.roles import (
+    HeatConsumer,
+    HeatSource,
+)
 from heatloop.components.tank.model import Tank
 from heatloop.core import signals
 from heatloop.core.errors import suggest
 from heatloop.core.io.tomlfile import Table
 from heatloop.core.numerics.maths import Number
+from heatloop.core.ports import TANK_INLETS, TANK_OUTLETS, Port
 from heatloop.core.signals import Direction, Signal, Values
 from heatloop.plant.grid import Grid, grid_signals
-from heatloop.plant.loops import TANK_INLETS, TANK_OUTLETS, Loop, Port
+from heatloop.plant.loops import Loop
 from heatloop.plant.site import Site
 from heatloop.plant.tuning import Tuning
 
@@ -33,8 +36,10 @@ _NAME_RULE = "use up to 40 letters a-z, digits, _ and -, starting with a letter"
 
 
 class Plant(Table):
+    """The content of a plant file, checked, and the queries on its topology."""
+
     name: str
-    """Names run folders and topics."""
+    """The name for run folders and topics."""
     label: str = Field(default="", max_length=120)
     """What reports call the plant."""
     site: Site
@@ -44,7 +49,7 @@ class Plant(Table):
     loops: dict[str, Loop] = Field(default={}, max_length=200)
     rules: Tuning = Tuning()
     fmu: PlantFmu | None = None
-    """Takes the whole plant's place in the twin."""
+    """The FMU that takes the whole plant's place in the twin."""
 
     @property
     def is_foreign(self) -> bool:
@@ -65,14 +70,17 @@ class Plant(Table):
         return {s.name: own[s.name].start if own else max(s.min, 0.0) for s in setpoints}
 
     def devices_of(self, kind: type[D]) -> dict[str, D]:
+        """Return the devices that have a role, by name."""
         return {name: device for name, device in self.devices.items() if isinstance(device, kind)}
 
     def loops_through(self, device: str, side: str = "") -> dict[str, Loop]:
+        """Return the loops that pass through one port of a device."""
         port = Port(device, side)
         return {name: loop for name, loop in self.loops.items() if loop.main_leg.via == port}
 
     def sink_loops(self, generator: str) -> dict[str, Loop]:
-        return self.loops_through(generator, self.devices_of(HeatGenerator)[generator].sink)
+        """Return the loops whose water a heat source heats."""
+        return self.loops_through(generator, self.devices_of(HeatSource)[generator].sink)
 
     def loops_into(self, tank: str) -> list[str]:
         """The loops that fill a tank, each once for every leg that ends there."""
@@ -84,9 +92,10 @@ class Plant(Table):
         return {name: loop.max_kg_s for name, loop in self.loops.items() if loop.max_kg_s}
 
     def max_flow_kg_s(self, loop: str) -> float:
+        """Return a loop's highest flow. That of a consumer's loop is the flow of its circuit."""
         return self.loops[loop].max_kg_s or next(
             process.max_flow_kg_s
-            for name, process in self.devices_of(Process).items()
+            for name, process in self.devices_of(HeatConsumer).items()
             if loop in self.loops_through(name)
         )
 
@@ -97,10 +106,10 @@ class Plant(Table):
             for loop, flow_kg_s in flows_kg_s.items()
         )
 
-    def consumers_by_tank(self) -> dict[str, dict[str, Process]]:
+    def consumers_by_tank(self) -> dict[str, dict[str, HeatConsumer]]:
         """Each supply tank, with the processes that draw from it."""
-        found: dict[str, dict[str, Process]] = {}
-        for name, process in self.devices_of(Process).items():
+        found: dict[str, dict[str, HeatConsumer]] = {}
+        for name, process in self.devices_of(HeatConsumer).items():
             found.setdefault(self.supply_port(name).component, {})[name] = process
         return found
 
@@ -110,10 +119,60 @@ class Plant(Table):
         return loop.main_leg.origin
 
     def max_outlet_c(self, generator: str) -> float:
-        """The hottest water that a heat generator can make and all its tanks can take."""
-        loops = self.sink_loops(generator).values()
-        tanks_c = (self.tanks[loop.main_leg.target.component].max_temp_c for loop in loops)
-        return min(self.devices_of(HeatGenerator)[generator].max_outlet_c, *tanks_c)
+        """Return the hottest water that a heat source can make and all its tanks can take."""
+        return self.devices_of(HeatSource)[generator].outlet_limit_c(self.installation(generator))
+
+    def installation(self, device: str) -> Installation:
+        """Return a device's name with the loops that pass through it, port by port."""
+        connections = (
+            Connection(
+                name,
+                side,
+                self.max_flow_kg_s(name),
+                origin,
+                self.tanks[origin.component].max_temp_c,
+                self.tanks[target.component].max_temp_c,
+            )
+            for side in self.devices[device].ports
+            for name, loop in self.loops_through(device, side).items()
+            for origin, _, target in [loop.main_leg]
+        )
+        return Installation(device, tuple(connections))
+
+    def installations(self) -> dict[str, Installation]:
+        """Return the installation of every device."""
+        return {name: self.installation(name) for name in self.devices}
+
+    def fuels(self) -> dict[str, Fuel]:
+        """Return the fuel of each device that burns one."""
+        return {n: device.fuel_tariff for n, device in self.devices.items() if device.fuel_tariff}
+
+    def kpi_group(self, group: str) -> list[str]:
+        """Return the devices that count towards a group of plant-wide KPIs."""
+        return [name for name, device in self.devices.items() if device.kpi_group == group]
+
+    def state_signals(self) -> dict[str, Signal]:
+        """Return the signals of the devices' state variables, by name."""
+        return self._signals_where(lambda device: [s.quantity for s in device.state_variables()])
+
+    def mpc_decisions(self) -> dict[str, Signal]:
+        """Return the devices' setpoints that the MPC chooses in each interval, by name."""
+        return self._signals_where(lambda device: device.mpc_decisions())
+
+    def nominal_disturbances(self) -> Values:
+        """Return a typical value of each device's disturbances, by signal."""
+        return {
+            f"{name}.{quantity}": value
+            for name, device in self.devices.items()
+            for quantity, value in device.nominal_disturbances().items()
+        }
+
+    def _signals_where(self, chosen: Callable[[Component], Iterable[str]]) -> dict[str, Signal]:
+        return {
+            f"{name}.{quantity}": replace(device.own_signals[quantity], name=f"{name}.{quantity}")
+            for name, device in self.devices.items()
+            for quantity in chosen(device)
+        }
 
     def signals(self, spot_prices: bool = False) -> list[Signal]:
         """The signal table. `spot_prices` says whether the plant buys on the day-ahead market."""
@@ -131,12 +190,7 @@ class Plant(Table):
             else:
                 max_kg_s = signals.round_up(2 * self.max_flow_kg_s(name))
                 table.append(Signal(signals.flow(name), 0, max_kg_s, "flow from the tank"))
-        ranges_kw = [
-            *((0, pump.max_heat_kw) for pump in self.devices_of(HeatPump).values()),
-            *(heater.power_range_kw for heater in self.devices_of(Heater).values()),
-            *((-cell.max_kw, cell.max_kw) for cell in self.devices_of(Battery).values()),
-            *((-pv.max_kw, 0) for pv in self.devices_of(PV).values()),
-        ]
+        ranges_kw = [device.power_range_kw for device in self.devices.values()]
         return table + grid_signals(
             load_kw=sum(max_kw for _, max_kw in ranges_kw),
             generation_kw=sum(-min_kw for min_kw, _ in ranges_kw),
@@ -168,7 +222,8 @@ class Plant(Table):
                 raise ValueError(f"loops.{name}: {error}") from None
         for name, device in self.devices.items():
             try:
-                self._check_device(name, device)
+                device.check_protocol()
+                device.check_installation(self.installation(name))
             except ValueError as error:
                 raise ValueError(f"devices.{name}: {error}") from None
         return self
@@ -206,34 +261,8 @@ class Plant(Table):
                 raise ValueError(f"no device has a passage '{via}'; {suggest(str(via), passages)}")
         loop.check_closed()
         via = loop.main_leg.via
-        serves_process = via is not None and isinstance(self.devices[via.component], Process)
+        serves_process = via is not None and isinstance(self.devices[via.component], HeatConsumer)
         if serves_process and loop.max_kg_s:
             raise ValueError("the mixing valve sets this flow; remove max_kg_s")
         if not serves_process and not loop.max_kg_s:
             raise ValueError("the key 'max_kg_s' is missing")
-
-    def _check_device(self, name: str, device: Component) -> None:
-        for side in device.ports:
-            loops = self.loops_through(name, side)
-            if not loops:
-                raise ValueError(f"no loop passes through '{Port(name, side)}'")
-            if isinstance(device, Process) and len(loops) > 1:
-                raise ValueError(f"a process has one loop, but this has {', '.join(loops)}")
-        if isinstance(device, HeatGenerator):
-            self._check_generator(name, device)
-        if isinstance(device, Process):
-            tank = self.supply_port(name).component
-            if self.tanks[tank].max_temp_c <= device.supply_band_c[0]:
-                raise ValueError(f"supply_band_c lies above max_temp_c of tanks.{tank}")
-
-    def _check_generator(self, name: str, unit: HeatGenerator) -> None:
-        for loop in (loop for side in unit.ports for loop in self.loops_through(name, side)):
-            if self.max_flow_kg_s(loop) < unit.min_flow_kg_s:
-                raise ValueError(
-                    f"min_flow_kg_s ({unit.min_flow_kg_s:g}) is more than loops.{loop} can carry"
-                )
-        if self.max_outlet_c(name) <= unit.min_outlet_c:
-            raise ValueError(
-                f"min_outlet_c ({unit.min_outlet_c:g}) must be below max_temp_c of the tanks that "
-                "it heats"
-            )

@@ -1,15 +1,14 @@
 """Whether heat can reach each process at all."""
 
-from heatloop.components.collector.model import Collector
 from heatloop.components.generator.base import HeatGenerator
-from heatloop.components.process.model import Process
+from heatloop.components.roles import HeatConsumer, HeatSource
 from heatloop.plant.plant import Plant
 
 
 def unsupplied(plant: Plant) -> str | None:
     """Why some demand cannot be met for long, whatever a controller does."""
     hottest_c = _hottest_c(plant)
-    for name, process in plant.devices_of(Process).items():
+    for name, process in plant.devices_of(HeatConsumer).items():
         tank, low_c = plant.supply_port(name).component, process.supply_band_c[0]
         if not process.peak_kw or hottest_c.get(tank, 0) >= low_c:
             continue
@@ -33,11 +32,10 @@ def _hottest_c(plant: Plant) -> dict[str, float]:
         for origin, via, target in legs:
             limit_c = plant.tanks[target.component].max_temp_c
             arriving_c = hottest_c.get(origin.component)
-            match via and plant.devices[via.component]:
-                case Collector():
-                    arriving_c = limit_c
-                case HeatGenerator() as generator if via and via.side == generator.sink:
-                    arriving_c = plant.max_outlet_c(via.component)
+            device = plant.devices[via.component] if via else None
+            if via and isinstance(device, HeatSource) and via.side == device.sink:
+                is_set = isinstance(device, HeatGenerator)
+                arriving_c = plant.max_outlet_c(via.component) if is_set else limit_c
             if arriving_c is not None:
                 before_c = hottest_c.get(target.component, 0.0)
                 hottest_c[target.component] = max(before_c, min(arriving_c, limit_c))

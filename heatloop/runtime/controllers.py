@@ -9,7 +9,8 @@ from heatloop.controller.disturbances.forecaster import DisturbanceForecaster
 from heatloop.controller.disturbances.watched_files import WatchedFiles
 from heatloop.controller.horizon import Horizon
 from heatloop.controller.methods import RULES, WARM_ONLY
-from heatloop.controller.rules.sequences import Rules, RulesController
+from heatloop.controller.rule_based import RulesController
+from heatloop.controller.rules.sequences import Rules
 from heatloop.forecast.names import PERFECT
 from heatloop.forecast.outlook import WeatherOutlook
 from heatloop.forecast.prices import PriceOutlook
@@ -104,6 +105,7 @@ def _feeds(known: ControllerInputs, lookahead: DisturbanceForecaster) -> Iterato
         ("weather", scenario.weather, weather),
         ("prices", [scenario.prices], prices),
         ("demand", [scenario.demand], demand),
+        ("load", [scenario.load], demand),
         ("CO2", [scenario.co2], co2),
         ("weather forecast", [service_file], service),
     ):

@@ -14,9 +14,8 @@ from heatloop.forecast.models.past import GHI, YEAR_STEPS
 from heatloop.forecast.names import PERFECT
 from heatloop.forecast.outlook import WeatherOutlook
 from heatloop.forecast.score import ForecastTrial
-from heatloop.plant.file import load_plant
 from heatloop.runtime.scenario import sources
-from heatloop.runtime.scenario.inputs import located
+from heatloop.runtime.scenario.inputs import located, plant_of
 from heatloop.runtime.scenario.model import Scenario
 from heatloop.series.weather.sun import Sun
 
@@ -29,7 +28,7 @@ class Forecasting:
         self._scenario = scenario
         self.remarks: list[str] = []
         self._at = self._on_a_step(at or scenario.start)
-        plant = load_plant(scenario.plant)
+        plant = plant_of(scenario)
         # A score needs a typical year once, not its days again as their own history.
         self.weather = sources.weather_in(scenario, plant.site, None if is_scored else self._at)
         plant, remarks = located(plant, scenario.location, self.weather)

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 from threadpoolctl import threadpool_limits
 
-from heatloop.components.registry import own_types
 from heatloop.controller.methods import OWN
 from heatloop.controller.user_controller import Control, UserController
 from heatloop.core.errors import InputError
@@ -18,7 +17,12 @@ from heatloop.runtime.lockstep import lockstep
 from heatloop.runtime.realtime.twin_run import Partner, run_twin
 from heatloop.runtime.run_completion import conclude
 from heatloop.runtime.run_setup import destination_of, open_folder, setting_of
-from heatloop.runtime.scenario.inputs import plant_of, read_inputs, require_heat_plant
+from heatloop.runtime.scenario.inputs import (
+    plant_of,
+    read_inputs,
+    require_heat_plant,
+    require_importable,
+)
 from heatloop.runtime.scenario.model import Scenario
 from heatloop.runtime.simulation import Simulation
 
@@ -49,8 +53,7 @@ def run(
         if customize or control:
             given = "customize" if customize else "control"
             raise InputError(f"{given} cannot reach a controller in another process")
-        if own := [n for n, d in plant_of(scenario).devices.items() if d.type in own_types()]:
-            raise InputError(f"the class of {own[0]} cannot reach a controller in another process")
+        require_importable(scenario, plant_of(scenario))
         return run_twin(scenario, Partner.OURS, overwrite, on_step, stop)
 
     inputs = read_inputs(scenario)

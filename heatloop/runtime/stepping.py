@@ -5,7 +5,9 @@ from typing import Self
 
 import pandas as pd
 
-from heatloop.components.pv import PV
+from heatloop.components.roles import (
+    RenewableGenerator,
+)
 from heatloop.controller.user_controller import checked
 from heatloop.core.errors import InputError
 from heatloop.core.messages import Measurement
@@ -28,7 +30,7 @@ class Twin:
         self._plant, self._minutes = Simulation(inputs), inputs.scenario.steps * ROWS_PER_STEP
         self._figures = PlantKpis(inputs.real, self._plant.signals)
         self._setpoints = inputs.plant.idle_setpoints()
-        for name, array in inputs.plant.devices_of(PV).items():
+        for name, array in inputs.plant.devices_of(RenewableGenerator).items():
             self._setpoints[f"{name}.limit_set_kw"] = array.max_kw
 
     def __enter__(self) -> Self:

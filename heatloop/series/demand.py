@@ -1,71 +1,84 @@
-"""The heat that processes ask for, from a user's table in place of the plant's schedule."""
+"""Heat demands and electric loads from a user's table, in place of the plant's schedules."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
 
-from heatloop.components.process.model import Process
+from heatloop.components.roles import (
+    ScheduledDemand,
+)
 from heatloop.core.errors import InputError
 from heatloop.core.tables.archive import files_in, texts_in
 from heatloop.core.tables.columns import candidates
 from heatloop.core.tables.hints import Hints
 from heatloop.core.timebase import iso
 from heatloop.plant.plant import Plant
-from heatloop.series.formats.own import DEMAND, columns_in
+from heatloop.series.formats.own import DEMAND, LOAD, columns_in
 from heatloop.series.gaps import Window
 from heatloop.series.readings import Demand
 from heatloop.series.recognise import findings, of_type, require_only
 from heatloop.series.rows import joined
 
+_TAKERS = {DEMAND: "a process", LOAD: "an electric load"}
+"""By the scenario key of an input file, the devices that follow it."""
+
 
 @dataclass(frozen=True)
 class Demands:
+    """The series that the demand and the load file give."""
+
     demand_kw: Mapping[str, pd.Series]
-    """By process, one value a control step; NaN in gaps."""
+    """By device, one value a control step; NaN in gaps."""
     remarks: tuple[str, ...] = ()
+    keys: Mapping[str, str] = field(default_factory=dict)
+    """By device, the scenario key of its file."""
+
+    def __or__(self, other: "Demands") -> "Demands":
+        series, keys = {**self.demand_kw, **other.demand_kw}, {**self.keys, **other.keys}
+        return Demands(series, self.remarks + other.remarks, keys)
 
 
-def read_demands(path: Path, plant: Plant, hints: Hints) -> Demands:
-    """With several processes, each takes the column that has its name."""
-    processes = plant.devices_of(Process)
-    wanted = dict.fromkeys(processes, hints)
-    if len(processes) != 1:
+def read_demands(path: Path, plant: Plant, hints: Hints, key: str = DEMAND) -> Demands:
+    """Read the file of a scenario `key`. If several devices follow it, each takes the column
+    that has its name."""
+    devices = {n: d for n, d in plant.devices_of(ScheduledDemand).items() if d.series == key}
+    wanted = dict.fromkeys(devices, hints)
+    if len(devices) != 1:
         columns = [columns_in(text) for f in files_in(path) for _, text in texts_in(f, hints.sheet)]
-        named = {
-            n: hints.model_copy(update={"column": hints.column | {DEMAND: n}}) for n in processes
-        }
-        wanted = {n: h for n, h in named.items() if any(candidates(c, DEMAND, h) for c in columns)}
+        named = {n: hints.model_copy(update={"column": hints.column | {key: n}}) for n in devices}
+        wanted = {n: h for n, h in named.items() if any(candidates(c, key, h) for c in columns)}
     if not wanted:
         raise InputError(
-            f"{path}: no column has the name of a process of the plant ({', '.join(processes)})"
+            f"{path}: no column has the name of {_TAKERS[key]} of the plant ({', '.join(devices)})"
         )
     demand_kw = {}
     remarks = [
-        f"{path}: has no '{n}', which keeps its schedule" for n in processes if n not in wanted
+        f"{path}: has no '{n}', which keeps its schedule" for n in devices if n not in wanted
     ]
     for name, own_hints in wanted.items():
-        found = findings([path], own_hints, ["demand"])
-        require_only(found, (Demand,), "demand")
-        demand_kw[name] = joined([(p.name, p.demand_kw) for p in of_type(Demand, found)], "demands")
+        found = findings([path], own_hints, [key])
+        require_only(found, (Demand,), key)
+        demand_kw[name] = joined([(p.name, p.demand_kw) for p in of_type(Demand, found)], f"{key}s")
         remarks += [remark for part in found for remark in part.remarks]
-        remarks += _review(path, name, processes[name], demand_kw[name])
-    return Demands(demand_kw, tuple(dict.fromkeys(remarks)))
+        remarks += _review(path, name, devices[name], demand_kw[name])
+    return Demands(demand_kw, tuple(dict.fromkeys(remarks)), dict.fromkeys(demand_kw, key))
 
 
-def _review(path: Path, name: str, process: Process, demand_kw: pd.Series) -> list[str]:
+def _review(path: Path, name: str, device: ScheduledDemand, demand_kw: pd.Series) -> list[str]:
+    """Refuse a series that the device cannot take, and warn of one that looks far too small."""
     if demand_kw.isna().all():
-        raise InputError(f"{path}: has no demand for any whole quarter hour")
-    peak_kw, planned_kw = demand_kw.max(), process.peak_kw
-    if peak_kw > process.max_demand_kw:
+        raise InputError(f"{path}: has no {device.series} for any whole quarter hour")
+    peak_kw = demand_kw.max()
+    if peak_kw > device.max_demand_kw:
         when = iso(demand_kw.index[int(demand_kw.argmax())])
         raise InputError(
-            f"{path}: asks for {peak_kw:.5g} kW at {when}, and "
-            f"'{name}' is laid out for at most {process.max_demand_kw:.4g} kW; raise its duty_kw "
-            "and flow_l_h in the plant file, or give --unit demand=UNIT"
+            f"{path}: asks for {peak_kw:.5g} kW at {when}, and '{name}' is laid out for at most "
+            f"{device.max_demand_kw:.4g} kW; {device.series_remedy}, or give "
+            f"--unit {device.series}=UNIT"
         )
-    if peak_kw < planned_kw / 100:
+    if peak_kw < device.min_plausible_peak_kw:
         return [f"warning: {path}: never asks for more than {peak_kw:.3g} kW; check its --unit"]
     return []
 
@@ -73,10 +86,11 @@ def _review(path: Path, name: str, process: Process, demand_kw: pd.Series) -> li
 def complete_demands(
     demands: Demands, start: pd.Timestamp, steps: int, fill_gaps: bool
 ) -> tuple[Demands, list[str]]:
-    """With no gap within a run, and what was filled."""
+    """Return the demands with no gap within a run, and remarks on what was filled."""
     whole, remarks = {}, []
     for name, known in demands.demand_kw.items():
-        filled, said = Window(start, steps).along_usual_day(known, "demand", "demands", fill_gaps)
+        key = demands.keys[name]
+        filled, said = Window(start, steps).along_usual_day(known, key, f"{key}s", fill_gaps)
         whole[name] = known.fillna(filled.clip(0, known.max()))
         remarks += said
     return replace(demands, demand_kw=whole), remarks

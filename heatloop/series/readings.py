@@ -100,6 +100,8 @@ class Quotes(Finding):
 
 @dataclass(frozen=True, kw_only=True)
 class Demand(Finding):
+    kind: str
+    """Whether it is a heat `demand` or an electric `load`."""
     demand_kw: pd.Series
     """By control step; NaN in gaps."""
 

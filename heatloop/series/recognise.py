@@ -27,6 +27,7 @@ _FORMATS = {
     "weather": (tuple(own.WEATHER), "a file of DWD, PVGIS or Open-Meteo, an EPW file"),
     "price": ((own.PRICE,), "an export of SMARD or ENTSO-E"),
     "demand": ((own.DEMAND,), ""),
+    "load": ((own.LOAD,), ""),
     "CO2": ((own.CO2,), ""),
 }
 """By subject: its kinds of column, and its published formats."""
@@ -37,8 +38,11 @@ class UnknownFileError(InputError):
 
 
 def findings(paths: Iterable[Path], hints: Hints, subjects: Sequence[str] = ()) -> list[Finding]:
-    """Of files and folders. In a user's own table only the `subjects` count, by default all."""
-    subjects = subjects or list(_FORMATS)
+    """Read files and folders. In a user's own table only the `subjects` count.
+
+    By default all do, but a load only if a hint names its column: it is called like a heat demand.
+    """
+    subjects = subjects or [s for s in _FORMATS if s != "load" or own.LOAD in hints.column]
     kinds = [kind for subject in subjects for kind in _FORMATS[subject][0]]
     files = dict.fromkeys(file for path in paths for file in files_in(path))
     return [finding for file in files for finding in _in_file(file, hints, subjects, kinds)]

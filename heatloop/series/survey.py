@@ -20,7 +20,7 @@ from heatloop.series.rows import MAX_SPAN, MAX_SPAN_YEARS, joined
 from heatloop.series.weather.files import Location, weather_of
 from heatloop.series.weather.typical import Period
 
-DEMAND = "process.demand_kw"
+DEMAND_SIGNALS = {"demand": "process.demand_kw", "load": "site_load.power_kw"}
 
 
 class Survey(NamedTuple):
@@ -38,7 +38,7 @@ def survey(
     period: Period | None,
 ) -> Survey:
     try:
-        found = findings(paths, hints)
+        found = _findings(paths, hints)
     except UnknownFileError:
         if len(paths) > 1 or paths[0].is_dir() or not cop_tables_in(paths[0], hints):
             raise
@@ -53,6 +53,17 @@ def survey(
         table = wanted
     understood = [f"{finding.name}: {finding.understood}" for finding in found]
     return Survey(table, [*understood, *_coverage(table)], list(dict.fromkeys(remarks)))
+
+
+def _findings(paths: Sequence[Path], hints: Hints) -> list[Finding]:
+    """Read the files. What is nothing else may still be an electric load."""
+    try:
+        return findings(paths, hints)
+    except UnknownFileError as error:
+        try:
+            return findings(paths, hints, ["load"])
+        except UnknownFileError:
+            raise error from None
 
 
 def _columns(
@@ -72,9 +83,10 @@ def _columns(
         prices = prices_of(quotes)
         columns[SPOT] = prices.spot_eur_mwh
         remarks += prices.remarks
-    if demands := of_type(Demand, found):
-        columns[DEMAND] = joined([(part.name, part.demand_kw) for part in demands], "demands")
-        remarks += [remark for part in demands for remark in part.remarks]
+    for kind, signal in DEMAND_SIGNALS.items():
+        if demands := [part for part in of_type(Demand, found) if part.kind == kind]:
+            columns[signal] = joined([(part.name, part.demand_kw) for part in demands], f"{kind}s")
+            remarks += [remark for part in demands for remark in part.remarks]
     if parts := of_type(Emissions, found):
         emissions = emissions_of(parts)
         columns[CO2] = emissions.co2_kg_kwh

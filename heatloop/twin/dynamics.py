@@ -4,29 +4,33 @@ from collections.abc import Mapping, Sequence
 
 import casadi as ca
 
-from heatloop.components.collector.model import Collector
-from heatloop.components.protocol.twin import LoopInlet
+from heatloop.components.generator.base import HeatGenerator
+from heatloop.components.protocol.twin import LoopInlet, TwinState
+from heatloop.components.roles import (
+    HeatSource,
+)
 from heatloop.components.tank import dynamics as tanks
+from heatloop.components.tank.model import TankStreams
 from heatloop.core import signals, water
 from heatloop.core.errors import InputError
 from heatloop.core.numerics.maths import Number
+from heatloop.core.ports import Layers, Port, at_port
 from heatloop.core.water import Stream
-from heatloop.plant.hydraulics import Hydraulics, Layers, TankStreams, at_port
-from heatloop.plant.loops import Port
+from heatloop.plant.hydraulics import Hydraulics
 from heatloop.plant.plant import Plant
-from heatloop.twin.devices import part_for
-from heatloop.twin.trace import TwinState
 
 SHORTEST_STEP_S = 0.5
 
 
 class Dynamics:
+    """It composes the twin models of the devices and the tanks into one step."""
+
     def __init__(self, plant: Plant) -> None:
         self.plant = plant
-        self.parts = {name: part_for(plant, name) for name in plant.devices}
+        self.parts = {n: plant.devices[n].twin_model(at) for n, at in plant.installations().items()}
 
     def initial_state(self, air_temp_c: Number, temps_c: Layers | None = None) -> TwinState:
-        """`temps_c` takes the place of the plant file's."""
+        """Return the state at the start. `temps_c` replaces the plant file's tank temperatures."""
         state = {name: part.initial_state(air_temp_c) for name, part in self.parts.items()}
         for name, tank in self.plant.tanks.items():
             state[name] = tanks.initial_state(temps_c[name] if temps_c else tank.initial_temps_c())
@@ -120,10 +124,12 @@ class Dynamics:
         return feeds
 
     def _hot_legs(self, name: str) -> int:
-        """How many legs enter a tank from a collector or from a tank with a higher limit."""
+        """Count the legs that can overheat a tank: those from a heat source without an outlet
+        setpoint, and those from a tank with a higher limit."""
         plant = self.plant
+        unregulated = plant.devices_of(HeatSource).keys() - plant.devices_of(HeatGenerator).keys()
         return sum(
-            isinstance(plant.devices[via.component], Collector)
+            via.component in unregulated
             if via
             else plant.tanks[origin.component].max_temp_c > plant.tanks[name].max_temp_c
             for loop in plant.loops.values()

@@ -7,8 +7,10 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from heatloop.components.generator.base import HeatGenerator
-from heatloop.components.process.model import Process
+from heatloop.components.generator.base import HeatGenerator, tripped
+from heatloop.components.roles import (
+    HeatConsumer,
+)
 from heatloop.core.duration import Duration, minutes
 from heatloop.core.errors import InputError, suggest
 from heatloop.core.io.tomlfile import Table
@@ -69,11 +71,6 @@ Fault = Annotated[
 ]
 
 
-def tripped(generator: str) -> str:
-    """The twin's input that stops a heat generator at once."""
-    return f"{generator}.tripped"
-
-
 class Faults:
     """The faults of one run, by the minute since its start."""
 
@@ -114,7 +111,7 @@ class Faults:
                     felt[tripped(fault.device)] = 1.0
                 case DemandStep():
                     circuit = f"{fault.device}.circuit_kg_s"
-                    usual_kg_s = self._plant.devices_of(Process)[fault.device].max_flow_kg_s
+                    usual_kg_s = self._plant.devices_of(HeatConsumer)[fault.device].max_flow_kg_s
                     felt[f"{fault.device}.demand_kw"] = fault.duty_kw
                     felt[circuit] = (felt[circuit] or usual_kg_s) if fault.duty_kw else 0.0
         return felt
@@ -155,7 +152,7 @@ class Faults:
                     "heat pump, heater or boiler",
                 )
             case DemandStep():
-                _require(fault.device, self._plant.devices_of(Process), "process")
+                _require(fault.device, self._plant.devices_of(HeatConsumer), "process")
                 if fault.duty_kw > (max_kw := self._most[f"{fault.device}.demand_kw"]):
                     raise ValueError(f"duty_kw is beyond the signal's range of {max_kw:g} kW")
 

@@ -1,18 +1,12 @@
 """From a step written in Python to a CasADi function, which runs without Python and becomes C."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable
 
 import casadi as ca
 
+from heatloop.components.protocol.twin import StepFunction, TwinState
 from heatloop.core.numerics.maths import Number
 from heatloop.core.numerics.symbols import symbol
-
-TwinState = dict[str, dict[str, Number]]
-"""Each component's state variables. Those of a tank are its layers' enthalpies from the top."""
-StepFunction = Callable[
-    [TwinState, Mapping[str, Number], Number], tuple[TwinState, Mapping[str, Number]]
-]
-"""From the state, the inputs and a length of time to the next state and the outputs."""
 
 INSTANT_S = 1e-6
 """A step this short shows the outputs of a state as it is."""

@@ -4,8 +4,8 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
-from heatloop.components.collector.model import (
-    Collector,
+from heatloop.components.collector.component import Collector
+from heatloop.components.collector.physics import (
     effective_irradiance_w_m2,
     gain_kw,
     incidence_factor,

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from heatloop.components.heat_pump.model import HeatPump, carnot_cop, power_per_heat
+from heatloop.components.heat_pump.component import HeatPump
+from heatloop.components.heat_pump.cop_map import carnot_cop, power_per_heat
 
 DATA_SHEET = [
     *([15, 90, 2.1], [25, 90, 2.3], [35, 90, 2.6], [45, 90, 3.2]),

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from heatloop.components.heat_pump.model import carnot_cop
+from heatloop.components.heat_pump.cop_map import carnot_cop
 from heatloop.core import water
 from tests.twin.rig import HUGE, Rig, plant_of
 

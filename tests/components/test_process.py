@@ -2,7 +2,8 @@ from datetime import time
 
 import pytest
 
-from heatloop.components.process.model import Process, Shift, draw
+from heatloop.components.process.component import Process, Shift
+from heatloop.components.process.mixing_valve import draw
 from heatloop.core import water
 from tests.plant.samples import dairy
 

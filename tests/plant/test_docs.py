@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 
 from heatloop.components.battery import Battery
-from heatloop.components.collector.model import Collector
-from heatloop.components.heat_pump.model import AirHeatPump, HeatPump
+from heatloop.components.collector.component import Collector
+from heatloop.components.heat_pump.component import AirHeatPump, HeatPump
 from heatloop.components.heater import Boiler, ElectricHeater
-from heatloop.components.process.model import Heating, Process, Shift
+from heatloop.components.process.component import Heating, Process, Shift
 from heatloop.components.pv import PV
 from heatloop.components.tank.model import Tank, WasteHeat
 from heatloop.core.io import formats

@@ -1,7 +1,8 @@
+from heatloop.core.ports import Port
 from heatloop.core.water import Stream
 from heatloop.plant.file import load_plant
 from heatloop.plant.hydraulics import Hydraulics
-from heatloop.plant.loops import Leg, Loop, Port
+from heatloop.plant.loops import Leg, Loop
 
 PLANT = load_plant("herzberg")
 LAYERS = {"tes1": [11, 12], "tes2": [21, 22], "tes3": [31, 32], "hot_water": [41, 42]}

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from heatloop.components.base import SunFacing
-from heatloop.components.process.model import Process
+from heatloop.components.process.component import Process
+from heatloop.components.roles import SunFacing
 from heatloop.core import signals, water
 from heatloop.core.signals import Direction
 from heatloop.plant.plant import Plant

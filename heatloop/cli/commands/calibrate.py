@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 @options.takes(
     "plant",
     "set",
+    "modules",
     "location",
     "timezone",
     "stamps",

@@ -51,7 +51,7 @@ def inspect(
 
 
 @app.command()
-@options.takes("plant", "set")
+@options.takes("plant", "set", "modules")
 def export(
     context: typer.Context,
     into: Out,

@@ -47,7 +47,9 @@ def upload(context: typer.Context, folders: Folders = None) -> None:
         raise typer.Exit(1)
 
 
-@options.takes("plant", "weather", "prices", "start", "days", "speed", "influx", "bucket")
+@options.takes(
+    "plant", "modules", "load", "weather", "prices", "start", "days", "speed", "influx", "bucket"
+)
 def dashboards(
     context: typer.Context, into: Into = Path("grafana"), real_plant: RealPlant = False
 ) -> None:

@@ -1,31 +1,62 @@
-"""What heat pumps, heaters and boilers have in common: each heats water to a setpoint."""
+"""The roles that heat pumps, heaters and boilers share: each heats water to a setpoint."""
 
+import math
+from collections.abc import Mapping
 from typing import ClassVar, Self
 
+import numpy as np
+import pandas as pd
 from pydantic import Field, model_validator
 
-from heatloop.components.base import Component
-from heatloop.components.tank.model import WaterTemp
+from heatloop.components.protocol.balance import (
+    Response,
+)
+from heatloop.components.protocol.control import Drift, LoggedData
+from heatloop.components.protocol.installation import Installation
+from heatloop.components.protocol.mpc import (
+    Stage,
+)
+from heatloop.components.protocol.results import Appearance, Trend, TrendLine
+from heatloop.components.roles import (
+    HeatSource,
+    WaterTemp,
+)
+from heatloop.core import palette, signals, water
 from heatloop.core.numerics.maths import Number
-from heatloop.core.signals import WATER_RANGE_C, Direction, Signal
+from heatloop.core.signals import AIR_TEMP, WATER_RANGE_C, Direction, Signal, Values
+from heatloop.core.timebase import STEP_S
+from heatloop.core.water import Stream
 
 START_SHARE, STOP_SHARE = 0.5, 0.25
 """It starts when asked for half its minimum load, and stops when asked for less than a quarter."""
 TRIPPED_SHARE = "tripped_share"
 
 
-class HeatGenerator(Component):
-    """The flow through it and its outlet setpoint together ask for a heat output."""
+MIN_MODELLED_LOAD_SHARE = 0.05
+SLACK_SHARE = 0.02
+"""Limits that would all meet at zero flow, where IPOPT cannot tell them apart, give this much."""
 
-    sink: ClassVar[str] = ""
-    """The passage whose water it heats."""
+
+def tripped(generator: str) -> str:
+    """Return the name of the twin's input that stops a heat generator at once."""
+    return f"{generator}.tripped"
+
+
+class HeatGenerator(HeatSource):
+    """The role of a dispatchable heat source, which holds its outlet at a setpoint.
+
+    The flow through it and that setpoint together ask for a heat output. The controller chooses
+    both, and heeds its minimum load and its minimum run and rest times.
+    """
+
+    mixes_loops: ClassVar[bool] = True
 
     max_heat_kw: float = Field(gt=0, le=1e6)
     max_outlet_c: WaterTemp = 92.0
     min_outlet_c: WaterTemp = 50.0
     """The lowest outlet setpoint."""
     min_flow_kg_s: float = Field(default=0.2, gt=0)
-    """Through each passage, while it runs."""
+    """The lowest flow through each port while it runs."""
     min_load_share: float = Field(default=0.25, ge=0, le=1)
     min_run_s: float = Field(default=900.0, ge=0)
     min_rest_s: float = Field(default=900.0, ge=0)
@@ -44,14 +75,140 @@ class HeatGenerator(Component):
         return self.min_load_share * self.max_heat_kw
 
     def most_heat_kw(self, air_temp_c: Number) -> Number:
-        """At most `max_heat_kw`."""
+        """Return its capacity in this air, which is at most `max_heat_kw`."""
         return self.max_heat_kw
 
     def min_load_kw(self, air_temp_c: Number) -> Number:
-        """The minimum load, which is derated with the capacity."""
+        """Return its minimum load in this air, which is derated with the capacity."""
         return self.min_load_share * self.most_heat_kw(air_temp_c)
 
+    @property
+    def design_heat_kw(self) -> float:
+        return self.max_heat_kw
+
+    @property
+    def drift(self) -> Drift:
+        return Drift(48, "draws", "electricity")
+
+    def electricity_share(self, source_c: float, outlet_c: float, air_temp_c: float) -> float:
+        """Return the electricity for a kWh of heat at full load. `source_c` is the temperature at
+        which source water leaves it, if it has any."""
+        raise NotImplementedError
+
+    def fuel_share(self) -> float:
+        """Return the fuel for a kWh of heat at full load."""
+        return 0.0
+
+    def expected_power_kw(self, at: Installation, values: Mapping[str, Number]) -> Number:
+        """Return its model's electricity at the measured heat and temperatures among `values`."""
+        raise NotImplementedError
+
+    def outlet_limit_c(self, at: Installation) -> float:
+        return min(self.max_outlet_c, super().outlet_limit_c(at))
+
+    def check_installation(self, at: Installation) -> None:
+        super().check_installation(at)
+        for loop in at.connections:
+            if loop.max_kg_s < self.min_flow_kg_s:
+                raise ValueError(
+                    f"min_flow_kg_s ({self.min_flow_kg_s:g}) is more than loops.{loop.loop} can "
+                    "carry"
+                )
+        if self.outlet_limit_c(at) <= self.min_outlet_c:
+            raise ValueError(
+                f"min_outlet_c ({self.min_outlet_c:g}) must be below max_temp_c of the tanks that "
+                "it heats"
+            )
+
+    def ineffective_keys(self, at: Installation) -> dict[str, str]:
+        limit_c = self.outlet_limit_c(at)
+        why = f"above max_temp_c of the tanks it heats ({limit_c:g} °C)"
+        return {"max_outlet_c": why} if limit_c < self.max_outlet_c else {}
+
+    def mpc_decisions(self) -> dict[str, Signal]:
+        return {}  # its outlet setpoint is held for a clock hour, so the NLP has it apart
+
+    def estimator_inputs(self, at: Installation, sent: Values) -> Values:
+        outlet_c = sent.get(at.signal("outlet_set_c"), self.outlet_limit_c(at))
+        return {at.signal("outlet_temp_c"): outlet_c, at.signal("heat_kw"): 0.0}
+
+    def step_means(self, at: Installation, values: Values, before: Values) -> Values:
+        """Its heat, electricity and sink flows have reached their readings with a lag."""
+        heat = at.signal("heat_kw")
+        if not (self.lag_s and values[heat] > 0.05 * self.max_heat_kw):
+            return {}
+        lagging = -self.lag_s / STEP_S * math.expm1(-STEP_S / self.lag_s)
+        mean_share = 1 + (before.get(heat, values[heat]) / values[heat] - 1) * lagging
+        followers = {heat, at.signal("power_kw"), *(signals.flow(c.loop) for c in at.loops(self.sink))}
+        return {key: values[key] * mean_share for key in followers & values.keys()}
+
+    def estimated_response(
+        self, at: Installation, values: Mapping[str, Number], inflows: Mapping[str, list[Stream]]
+    ) -> Response:
+        outlet_kj_kg = water.enthalpy_kj_kg(values[at.signal("outlet_temp_c")])
+        return Response(outlets_kj_kg={self.sink: outlet_kj_kg})
+
+    def observe_drift(
+        self, at: Installation, readings: Values, before: Values, expected: Values
+    ) -> tuple[float, float] | None:
+        """Compare its electricity with the model's, while it runs."""
+        expected_kw = self.expected_power_kw(at, readings)
+        if readings[at.signal("running_share")] < 1 or abs(expected_kw) < 0.01 * self.max_heat_kw:
+            return None
+        return abs(readings[at.signal("power_kw")]), abs(expected_kw)
+
+    def calibration_errors(self, at: Installation, log: LoggedData) -> tuple[pd.Series, pd.Series]:
+        """Compare its electricity with the model's, in the rows in which it was at load."""
+        rows = log.rows
+        min_kw = self.min_load_kw(rows[AIR_TEMP]) if AIR_TEMP in rows else self.min_heat_kw
+        is_on = rows[at.signal("heat_kw")] > np.maximum(0.9 * min_kw, 0.05 * self.max_heat_kw)
+        power_kw = rows[at.signal("power_kw")].where(is_on)
+        errors_kw = power_kw - self.expected_power_kw(at, log.columns)
+        return log.means(errors_kw.to_frame()).iloc[:, 0], power_kw
+
+    def trends(self, name: str) -> list[Trend]:
+        output = [
+            TrendLine("heat", palette.HEAT, f"{name}.heat_kw"),
+            TrendLine("electricity", palette.BOUGHT, f"{name}.power_kw"),
+        ]
+        temps = [
+            TrendLine("outlet", palette.HEAT, f"{name}.outlet_temp_c"),
+            TrendLine("setpoint", palette.MUTED, f"{name}.outlet_set_c", is_dashed=True),
+        ]
+        return [Trend("", "kW", output), Trend("temperatures", "°C", temps)]
+
+    def _drawn_as(self, group: str, colour: str, rank: int, has_power: bool = True) -> Appearance:
+        return Appearance(
+            headline="heat_kw",
+            detail=f"{self.max_heat_kw:g} kW",
+            colour=colour,
+            group=group,
+            rank=rank,
+            charts_power=has_power,
+        )
+
+    def _add_sink(self, stage: Stage) -> tuple[Number, Number]:
+        """Add the sink's balance to the NLP, and return its heat and its outlet enthalpy."""
+        sink, outlet_kj_kg = (
+            stage.inflows(self.sink),
+            water.enthalpy_kj_kg(stage.values["outlet_set_c"]),
+        )
+        heat_kw = stage.variable(
+            "heat_kw", self._heat_bounds_kw(self.max_heat_kw), 0, stage.typical_kw
+        )
+        stage.equation("heating", heat_kw == water.heat_to_reach_kw(sink, outlet_kj_kg))
+        # Its pumps stop with it, so it cannot serve as a mere pipe.
+        floor_kw = max(self.min_heat_kw, MIN_MODELLED_LOAD_SHARE * self.max_heat_kw)
+        max_kg_s = max(loop.max_kg_s for loop in stage.installation.loops(self.sink))
+        min_kw = floor_kw * water.total_flow_kg_s(sink) / max_kg_s
+        stage.constraint("min_load", heat_kw >= min_kw - SLACK_SHARE * floor_kw)
+        return heat_kw, outlet_kj_kg
+
+    def _heat_bounds_kw(self, capacity_kw: float) -> tuple[float, float]:
+        return -SLACK_SHARE * self.max_heat_kw, min(capacity_kw, self.max_heat_kw)
+
     def _signals(self, name: str, power: Signal, *more: Signal) -> list[Signal]:
+        """Return the signals of every generator, around its own electricity and any `more`."""
         outlet_range_c = self.min_outlet_c, self.max_outlet_c
         # What the electricity does not bring into the water, the heat output must.
         heat_sign = 1 - power.heat_sign
@@ -70,3 +227,20 @@ class HeatGenerator(Component):
             ),
             Signal(f"{name}.outlet_set_c", *outlet_range_c, "heated water", Direction.SETPOINT),
         ]
+
+
+class WaterSourceGenerator(HeatGenerator):
+    """The role of a heat generator that takes part of its heat from water in its port `source`."""
+
+    ports: ClassVar[tuple[str, ...]] = ("source", "sink")
+    sink: ClassVar[str] = "sink"
+    source: ClassVar[str] = "source"
+    tuning_keys: ClassVar[tuple[str, ...]] = ("source_drop_k", "store_turnover_h")
+
+    min_source_c: WaterTemp = 5.0
+    """Frost protection: the source water leaves no colder."""
+
+    @staticmethod
+    def source_gain_kw(heat_kw: Number, power_kw: Number) -> Number:
+        """Return the heat that the source water gains. By the first law, it is negative."""
+        return power_kw - heat_kw

@@ -8,18 +8,23 @@ their flow to hold the outlet at its setpoint. All its pumps stand still while i
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, Self, TypeVar
 
 import casadi as ca
 
-from heatloop.components.generator.base import START_SHARE, STOP_SHARE, TRIPPED_SHARE, HeatGenerator
-from heatloop.components.heater import Boiler, Heater
-from heatloop.components.protocol.twin import LoopInlet, Response
+from heatloop.components.generator.base import (
+    START_SHARE,
+    STOP_SHARE,
+    TRIPPED_SHARE,
+    HeatGenerator,
+    tripped,
+)
+from heatloop.components.protocol.installation import Installation
+from heatloop.components.protocol.twin import LoopInlet
 from heatloop.core import water
 from heatloop.core.numerics.maths import TINY, Number
 from heatloop.core.signals import AIR_TEMP
 from heatloop.core.water import Stream
-from heatloop.twin.faults import tripped
 
 G = TypeVar("G", bound=HeatGenerator)
 
@@ -30,7 +35,7 @@ ROUNDING_SHARE = 1 - 1e-9
 
 
 class PortFlows:
-    """The loops on one side, which keep the proportions of their setpoints."""
+    """The loops through one port, which keep the proportions of their flow setpoints."""
 
     def __init__(self, feeds: list[LoopInlet], flows_kg_s: Mapping[str, Number]) -> None:
         # With every pump off, the sensors see the plain mean of the loops.
@@ -58,17 +63,19 @@ class HeatCall(NamedTuple):
     is_on: Number
     set_kj_kg: Number
     held_kg_s: dict[str, Number]
-    """By loop. During its minimum run time it keeps to those that it was last given."""
+    """The flow setpoints by loop. During its minimum run it keeps the last that called it."""
     sink: PortFlows
 
 
 class GeneratorOutput(NamedTuple):
+    """What a heat generator does during one step."""
+
     running: Number
     locked_out: Number
     heat_kw: Number
     outlet_kj_kg: Number
     flows_kg_s: dict[str, Number]
-    """Of its sink loops."""
+    """The flows in its sink loops."""
     state: dict[str, Number]
 
     @property
@@ -83,10 +90,17 @@ class GeneratorOutput(NamedTuple):
 
 @dataclass(frozen=True)
 class GeneratorModel(Generic[G]):
+    """The switching and the load control that all generators have. A subclass adds its `step`."""
+
     name: str
     unit: G
     max_outlet_c: float
     loops: tuple[str, ...]
+
+    @classmethod
+    def of(cls, unit: G, at: Installation) -> Self:
+        """Return the model of an installed generator."""
+        return cls(at.name, unit, unit.outlet_limit_c(at), tuple(c.loop for c in at.connections))
 
     def initial_state(self, air_temp_c: Number) -> dict[str, Number]:
         rested = {"running": 0.0, "since_switch_s": self.unit.min_rest_s, "heat_kw": 0.0}
@@ -101,6 +115,7 @@ class GeneratorModel(Generic[G]):
         inputs: Mapping[str, Number],
         feeds: Mapping[str, list[LoopInlet]],
     ) -> HeatCall:
+        """Turn the flow and outlet setpoints into a call for heat, with hysteresis."""
         unit, set_c = self.unit, ca.fmin(inputs[f"{self.name}.outlet_set_c"], self.max_outlet_c)
         set_kj_kg = water.enthalpy_kj_kg(set_c)
         commanded = {feed.loop: feed.set_kg_s for side in feeds.values() for feed in side}
@@ -124,7 +139,7 @@ class GeneratorModel(Generic[G]):
         max_kw: Number,
         step_s: Number,
     ) -> GeneratorOutput:
-        """`max_kw` is what its source allows."""
+        """Follow a call for one step. `max_kw` is the output that its heat source allows."""
         unit, sink = self.unit, call.sink
         below_limit_kj_kg = water.enthalpy_kj_kg(self.max_outlet_c) - sink.inlet_kj_kg
         sink_limit_kw = sink.max_kg_s * ca.fmax(below_limit_kj_kg, 0)
@@ -162,7 +177,7 @@ class GeneratorModel(Generic[G]):
         source_permits: Number,
         fault: Number,
     ) -> tuple[Number, Number]:
-        """Whether it runs during this step, and whether a trip locks it out.
+        """Return whether it runs during this step, and whether a trip locks it out.
 
         A fault is a trip, and so is a stop by the source's protection. A sink that can take no
         more heat is a trip within the minimum run, and an ordinary thermostat stop after it.
@@ -178,28 +193,7 @@ class GeneratorModel(Generic[G]):
         return running, ca.fmax(trips, state["locked_out"] * ca.fmax(must_dwell, fault))
 
     def _lag(self, heat_kw: Number, aim_kw: Number, step_s: Number) -> tuple[Number, Number]:
-        """The mean and the end value of a first-order lag, exact for any step."""
+        """Return the mean and the end value of a first-order lag, exact for any step."""
         lags = step_s / max(self.unit.lag_s, TINY)
         gap_kw = heat_kw - aim_kw
         return aim_kw - gap_kw * ca.expm1(-lags) / lags, aim_kw + gap_kw * ca.exp(-lags)
-
-
-class HeaterModel(GeneratorModel[Heater]):
-    def step(
-        self,
-        state: Mapping[str, Number],
-        inputs: Mapping[str, Number],
-        feeds: Mapping[str, list[LoopInlet]],
-        step_s: Number,
-    ) -> Response:
-        heater, air_temp_c = self.unit, inputs[AIR_TEMP]
-        call = self.call(state, inputs, feeds)
-        made = self.answer(state, inputs, call, heater.most_heat_kw(air_temp_c), step_s)
-        outputs = made.outputs
-        power_kw = made.running * heater.power_kw(
-            made.heat_kw, outputs["outlet_temp_c"], air_temp_c
-        )
-        outputs["power_kw"] = power_kw
-        if isinstance(heater, Boiler):
-            outputs["fuel_kw"] = made.running * heater.fuel_kw(made.heat_kw)
-        return Response(outputs, made.state, made.flows_kg_s, {"": made.outlet_kj_kg}, power_kw)

@@ -1,20 +1,27 @@
 """The water-to-water heat pump in the twin: a heat generator with a source that must not freeze."""
 
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import casadi as ca
 
 from heatloop.components.generator.local_control import GeneratorModel, PortFlows
-from heatloop.components.heat_pump.model import HeatPump, power_per_heat
-from heatloop.components.protocol.twin import LoopInlet, Response
+from heatloop.components.heat_pump.cop_map import power_per_heat
+from heatloop.components.protocol.balance import Response
+from heatloop.components.protocol.twin import LoopInlet
 from heatloop.core import water
 from heatloop.core.numerics.maths import TINY, Number
+
+if TYPE_CHECKING:
+    from heatloop.components.heat_pump.component import HeatPump  # noqa: F401
 
 MAP_ITERATIONS = 4
 """The COP and the source outlet depend on each other, and are found by repeated substitution."""
 
 
-class HeatPumpModel(GeneratorModel[HeatPump]):
+class HeatPumpModel(GeneratorModel["HeatPump"]):
+    """Its output is limited so that its source water leaves no colder than `min_source_c`."""
+
     def step(
         self,
         state: Mapping[str, Number],
@@ -36,7 +43,7 @@ class HeatPumpModel(GeneratorModel[HeatPump]):
             power_kw = heat_kw * self._power_share(water.temperature_c(source_kj_kg), outlet_c)
             # What the iterations leave over must not come out of a source at its frost limit.
             power_kw = ca.fmax(power_kw, heat_kw - source_limit_kw)
-            source_kj_kg = source.inlet_kj_kg - (heat_kw - power_kw) / source_kg_s
+            source_kj_kg = source.inlet_kj_kg + pump.source_gain_kw(heat_kw, power_kw) / source_kg_s
 
         return Response(
             outputs=made.outputs
@@ -51,7 +58,7 @@ class HeatPumpModel(GeneratorModel[HeatPump]):
         return ca.fmin(power_per_heat(self.unit, source_c, sink_c), 1.0)
 
     def _frost_limit_kw(self, source_kw: Number, inlet_kj_kg: Number, set_kj_kg: Number) -> Number:
-        """The heat output that takes `source_kw` from a source leaving at its lowest temperature.
+        """Return the output that takes `source_kw` from a source at its frost limit.
 
         At the least sink flow the outlet falls short of its setpoint, and the better COP then
         takes more from the source.

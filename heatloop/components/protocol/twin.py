@@ -1,17 +1,25 @@
-"""How a device takes part in the twin's step.
+"""How a component takes part in the twin's step.
 
 Everything in a step is a pure function of floats or CasADi symbols, so switching is written with
 `casadi.if_else`, `fmin` and `fmax`, and a truth value is a number, 0 or 1.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Protocol
 
 import casadi as ca
 
+from heatloop.components.protocol.balance import Response
 from heatloop.core.numerics.maths import TINY, Number
 from heatloop.core.water import Stream
+
+TwinState = dict[str, dict[str, Number]]
+"""Each component's state variables. Those of a tank are its layers' enthalpies from the top."""
+StepFunction = Callable[
+    [TwinState, Mapping[str, Number], Number], tuple[TwinState, Mapping[str, Number]]
+]
+"""A map from the state, the inputs and a step length to the next state and the outputs."""
 
 
 @dataclass(frozen=True)
@@ -24,7 +32,7 @@ class Headroom:
     """The heat that one loop may still bring to the top layer."""
 
     def throttle(self, stream: Stream) -> Number:
-        """The flow that the tank may take. Water below the limit passes freely."""
+        """Return the flow that the tank may take. Water below the limit passes freely."""
         max_kg_s = self.spare_kw / ca.fmax(stream.enthalpy_kj_kg - self.top_kj_kg, TINY)
         too_hot = stream.enthalpy_kj_kg > self.limit_kj_kg
         return ca.if_else(too_hot, ca.fmin(stream.flow_kg_s, max_kg_s), stream.flow_kg_s)
@@ -39,30 +47,17 @@ class LoopInlet:
     max_kg_s: float
     enthalpy_kj_kg: Number
     target: Headroom
-
-
-@dataclass(frozen=True)
-class Response:
-    """What a device did in one step."""
-
-    outputs: Mapping[str, Number]
-    """Its signals, by the part of their name after the dot."""
-    state: Mapping[str, Number] = field(default_factory=dict)
-    flows_kg_s: Mapping[str, Number] = field(default_factory=dict)
-    """The flow that its local control let through each of its loops."""
-    outlets_kj_kg: Mapping[str, Number] = field(default_factory=dict)
-    """The water leaving each of its passages."""
-    load_kw: Number = 0.0
-    """Electricity drawn; negative if generated."""
+    """The protection of the tank that the water enters afterwards."""
 
 
 class TwinModel(Protocol):
-    """A device's dynamics and local control."""
+    """The dynamics and the local control of one installed component."""
 
-    def initial_state(self, air_temp_c: Number) -> dict[str, Number]: ...
+    def initial_state(self, air_temp_c: Number) -> dict[str, Number]:
+        """Return its state at the start of a run."""
 
     def longest_step_s(self) -> float:
-        """Beyond this, its explicit step would overshoot."""
+        """Return the longest step at which its explicit integration is stable."""
 
     def step(
         self,
@@ -71,4 +66,10 @@ class TwinModel(Protocol):
         feeds: Mapping[str, list[LoopInlet]],
         step_s: Number,
     ) -> Response:
-        """`inputs` has the plant's setpoints and conditions, `feeds` the loops at each passage."""
+        """Advance by `step_s`. `inputs` has the plant's setpoints and disturbances by signal, and
+        `feeds` has the loops at each port."""
+
+
+def clip(value: Number, lowest: Number, highest: Number) -> Number:
+    """Limit a value to a range, exactly."""
+    return ca.fmin(ca.fmax(value, lowest), highest)

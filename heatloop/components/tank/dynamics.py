@@ -8,11 +8,10 @@ import casadi as ca
 
 from heatloop.components.protocol.twin import Headroom
 from heatloop.components.tank import model as equations
-from heatloop.components.tank.model import Tank
+from heatloop.components.tank.model import Tank, TankStreams
 from heatloop.core import water
 from heatloop.core.numerics.maths import Number
 from heatloop.core.water import Stream
-from heatloop.plant.hydraulics import TankStreams
 
 PROTECTION_S = 60.0
 """The protection lets the top layer approach its limit with this time constant."""

@@ -5,17 +5,20 @@ that what one loses another gains exactly, and there may be any number of them.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
-from typing import Annotated, Self
+from typing import Annotated, ClassVar, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from heatloop.components.base import Replaceable
+from heatloop.components.equipment import Replaceable
+from heatloop.components.protocol.control import Fittable
+from heatloop.components.roles import WaterTemp
 from heatloop.core import water
 from heatloop.core.io.tomlfile import ONE_OR_SEVERAL, Table
 from heatloop.core.numerics.maths import Number, ramp
+from heatloop.core.ports import DIFFUSER, TANK_OUTLETS, layer_of
 from heatloop.core.signals import WATER_RANGE_C, Direction, Signal, layer_temp, round_up
 from heatloop.core.water import Stream
 
@@ -26,31 +29,36 @@ WORTHLESS_C, VALUED_C, VALUED_SHARE = 40.0, 90.0, 1 / 3
 """A kWh stored at 90 °C is worth a third of a kWh of electricity, and nothing at 40 °C."""
 _WORTH_PER_K = VALUED_SHARE / (VALUED_C - WORTHLESS_C)
 
-WaterTemp = Annotated[float, Field(ge=WATER_RANGE_C[0], le=WATER_RANGE_C[1])]
-
 
 class WasteHeat(Table):
     """Free heat from the site, spread evenly over the layers."""
 
     kw_per_k: float = Field(ge=0, le=1e4)
-    """For the whole tank, per kelvin below `below_c`."""
+    """The heat that the whole tank takes up for each kelvin below `below_c`."""
     below_c: WaterTemp
 
 
 class Tank(Replaceable):
+    """A vertical cylinder of water, with ports at its top and bottom and a stratifying diffuser."""
+
+    fittable_keys: ClassVar[Mapping[str, Fittable]] = {
+        "loss_w_m2_k": Fittable(0.1, 0, 50),
+        "waste_heat.kw_per_k": Fittable(0.1, 0, 1e4),
+    }
+
     volume_m3: float = Field(ge=0.01, le=1e6)
     initial_c: Annotated[tuple[WaterTemp, ...], ONE_OR_SEVERAL] = Field(min_length=1)
     """One temperature, or several from top to bottom."""
     max_temp_c: WaterTemp = 95.0
     layers: int = Field(default=12, ge=1, le=100)
-    """In the twin and in the signal table."""
+    """The number of layers in the twin and in the signal table."""
     model_layers: int = Field(default=4, ge=1, le=24)
-    """In the controller's model; at most `layers` are used."""
+    """The number of layers in the MPC's model; at most `layers` are used."""
     sensor_layers: tuple[int, ...] | None = Field(default=None, min_length=1)
     """The layers that have a sensor; by default all."""
     height_per_diameter: float = Field(default=2.5, ge=0.1, le=20)
     surface_m2: float | None = Field(default=None, gt=0, le=1e6)
-    """By default that of the cylinder."""
+    """The surface through which it loses heat; by default that of the cylinder."""
     loss_w_m2_k: float = Field(default=0.43, ge=0, le=50)
     room_temp_c: float = Field(default=15.0, ge=0, le=60)
     waste_heat: WasteHeat | None = None
@@ -107,6 +115,35 @@ class Tank(Replaceable):
                 Signal(f"{name}.waste_heat_kw", 0, max_kw, "waste heat", Direction.STATE, 1)
             )
         return signals
+
+
+class TankStreams(NamedTuple):
+    """The water that enters and leaves a tank, by port."""
+
+    layers: int
+    entering: dict[str, list[Stream]]
+    leaving_kg_s: dict[str, Number]
+
+    @property
+    def inflows(self) -> list[list[Stream]]:
+        """The streams that enter each layer through the top and the bottom."""
+        inflows: list[list[Stream]] = [[] for _ in range(self.layers)]
+        for side in TANK_OUTLETS:
+            inflows[layer_of(side)] += self.entering[side]
+        return inflows
+
+    @property
+    def outflows_kg_s(self) -> list[Number]:
+        """The flow that leaves each layer."""
+        outflows: list[Number] = [0] * self.layers
+        for side, flow_kg_s in self.leaving_kg_s.items():
+            outflows[layer_of(side)] = outflows[layer_of(side)] + flow_kg_s
+        return outflows
+
+    @property
+    def diffused(self) -> list[Stream]:
+        """The streams that enter through the diffuser, which picks their layer."""
+        return self.entering[DIFFUSER]
 
 
 def advection_kw(

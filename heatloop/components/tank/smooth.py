@@ -7,11 +7,10 @@ from itertools import pairwise
 import numpy as np
 
 from heatloop.components.tank import model as tanks
-from heatloop.components.tank.model import Tank
+from heatloop.components.tank.model import Tank, TankStreams
 from heatloop.core import water
 from heatloop.core.numerics.maths import Number, ramp, smaller
 from heatloop.core.water import Stream
-from heatloop.plant.hydraulics import TankStreams
 
 BUOYANCY_PER_S_KJ_KG = 2e-5
 """The share of a layer that an inversion of 1 kJ/kg overturns in a second."""

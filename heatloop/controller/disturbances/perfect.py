@@ -21,15 +21,11 @@ class PerfectForecaster:
         pass
 
     def observe(self, now: pd.Timestamp, readings: Values) -> None:
-        pass
+        return None  # nothing drifts where all is known
 
     def ahead(self, now: pd.Timestamp, steps: int) -> tuple[Conditions, list[str]]:
         wanted = (now - self.start) // STEP + np.arange(steps)
         return {name: c.take(wanted, mode="clip") for name, c in self.conditions.items()}, []
-
-    @property
-    def power_factors(self) -> Values:
-        return {}
 
     def close(self) -> None:
         pass

@@ -4,12 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from heatloop.components.generator.base import START_SHARE, HeatGenerator
-from heatloop.components.process.model import Process
+from heatloop.components.roles import (
+    HeatConsumer,
+)
 from heatloop.core import signals
 from heatloop.core.numerics.maths import TINY
+from heatloop.core.ports import Layers, at_port
 from heatloop.core.signals import Values
 from heatloop.core.water import TYPICAL_KJ_KG_K as CP
-from heatloop.plant.hydraulics import Layers, at_port
 from heatloop.plant.plant import Plant
 
 UNKNOWN_AIR_C = 5.0
@@ -47,7 +49,7 @@ class CyclingMonitor:
         self._consumers = {
             loop: [
                 user
-                for user in plant.devices_of(Process)
+                for user in plant.devices_of(HeatConsumer)
                 for route in plant.loops_through(user).values()
                 if route.main_leg.target.component == inlet.component
             ]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from heatloop.controller.estimation.cycling import GeneratorStatus, cycling_of
 from heatloop.controller.estimation.plausibility import Plausibility
-from heatloop.controller.estimation.state import PlantState, stores
+from heatloop.controller.estimation.state import PlantState
 from heatloop.controller.estimation.tank_estimator import TankEstimator
 from heatloop.core.signals import IMPORT, Direction, Values
 from heatloop.core.timebase import STEP, STEP_S
@@ -40,7 +40,12 @@ class Estimator:
             for signal in plant.signals(spot_prices=True)
             if signal.direction is Direction.MEASUREMENT
         }
-        self._tanks, self._stores = TankEstimator(plant), stores(plant)
+        self._tanks = TankEstimator(plant)
+        self._variables = {
+            f"{name}.{variable.quantity}": (name, variable)
+            for name, device in plant.devices.items()
+            for variable in device.state_variables()
+        }
         self._cycling = cycling_of(plant)
         self._statuses = dict.fromkeys(self._cycling, GeneratorStatus())
         self._plausibility = Plausibility(
@@ -50,7 +55,8 @@ class Estimator:
         self._billed_from: pd.Timestamp | None = None
         self._readings: Values = {}
         self._sent: Values = {}
-        self._stores_kwh, self._peak_kw = dict.fromkeys(self._stores, 0.0), 0.0
+        self._states = {name: variable.initial for name, (_, variable) in self._variables.items()}
+        self._peak_kw = 0.0
 
     def update(self, time: pd.Timestamp, values: Mapping[str, float | None]) -> Estimate:
         readings, flags = self._usable(values)
@@ -60,12 +66,7 @@ class Estimator:
         for tank, sensors in self._tanks.sensors.items():
             if not all(name in readings for name in sensors.values()):
                 flags.append(f"{tank} lacks readings: estimating them")
-        for name, store in self._stores.items():
-            if store.level not in readings:
-                flags.append(f"{name} lacks its level: estimating it")
-            added_kwh = self._sent.get(store.setpoint, 0.0) * (seconds or 0.0) / 3600
-            level_kwh = readings.get(store.level, self._stores_kwh[name] + added_kwh)
-            self._stores_kwh[name] = min(max(level_kwh, store.range_kwh[0]), store.range_kwh[1])
+        flags += self._follow_states(readings, (seconds or 0.0) / 3600)
         billing_steps = self._follow_peak(time, readings.get(IMPORT, 0.0))
         self._time, self._readings = time, readings
 
@@ -74,7 +75,7 @@ class Estimator:
             name: cycling.next_status(self._statuses[name], *seen)
             for name, cycling in self._cycling.items()
         }
-        levels = dict(self._tanks.layers_c), dict(self._stores_kwh)
+        levels = dict(self._tanks.layers_c), dict(self._states)
         state = PlantState(*levels, self._statuses, self._peak_kw, billing_steps)
         return Estimate(readings, state, flags)
 
@@ -94,6 +95,18 @@ class Estimator:
             readings = {name: value for name, value in readings.items() if name not in doubts}
         flags = (f"{n.partition('.')[0]} has {why} readings" for n, why in sorted(doubts.items()))
         return readings, list(dict.fromkeys(flags))
+
+    def _follow_states(self, readings: Values, hours: float) -> list[str]:
+        """Take the devices' states as they read, or else by dead reckoning. Returns the flags."""
+        flags = []
+        for signal, (name, variable) in self._variables.items():
+            if signal not in readings:
+                flags.append(f"{name} lacks its level: estimating it")
+            rate = self._sent.get(f"{name}.{variable.integrates}", 0.0)
+            lowest, highest = self._ranges[signal]
+            value = readings.get(signal, self._states[signal] + rate * hours)
+            self._states[signal] = min(max(value, lowest), highest)
+        return flags
 
     def _follow_peak(self, time: pd.Timestamp, import_kw: float) -> int:
         """Returns the steps that the billing period still has."""

@@ -8,10 +8,6 @@ import casadi as ca
 import numpy as np
 from scipy.linalg import expm
 
-from heatloop.components.collector.model import Collector
-from heatloop.components.generator.base import HeatGenerator
-from heatloop.components.heat_pump.model import HeatPump
-from heatloop.components.process.model import Process, draw
 from heatloop.components.tank.model import conduction_kw
 from heatloop.components.tank.smooth import layer_heat_kw
 from heatloop.core import signals, water
@@ -19,16 +15,15 @@ from heatloop.core.numerics.arrays import Floats
 from heatloop.core.numerics.functions import ArrayFunction
 from heatloop.core.numerics.maths import Number
 from heatloop.core.numerics.symbols import quick
+from heatloop.core.ports import Port
 from heatloop.core.signals import Values
 from heatloop.core.timebase import STEP_S
-from heatloop.plant.hydraulics import Hydraulics, at_port
-from heatloop.plant.loops import Port
+from heatloop.plant.hydraulics import Hydraulics
 from heatloop.plant.plant import Plant
 
 LONGEST_SUBSTEP_S = 30.0
 WIDTH_K, WIDTH_KG_S = 0.02, 1e-5
 """Just enough for a derivative. The planner's widths would blur a tank at rest."""
-_TRICKLE_KG_S = 1e-3
 
 
 class ModelInputs(NamedTuple):
@@ -47,25 +42,12 @@ def model_inputs(plant: Plant, readings: Values, before: Values, sent: Values) -
     """From the readings at the end of a step and at its start. A missing one is taken to be what
     was `sent`, or what the plant file suggests."""
     guesses = {signals.flow(n): sent.get(signals.flow_set(n), 0.0) for n in plant.commanded_loops()}
-    for name, device in plant.devices.items():
-        if isinstance(device, HeatGenerator):
-            outlet_c = sent.get(f"{name}.outlet_set_c", plant.max_outlet_c(name))
-            guesses[f"{name}.outlet_temp_c"] = outlet_c
-        if isinstance(device, HeatPump):
-            guesses[f"{name}.power_kw"] = 0.0
-        if isinstance(device, HeatGenerator | Collector):
-            guesses[f"{name}.heat_kw"] = 0.0
-        if isinstance(device, Process):
-            guesses[f"{name}.heat_kw"], guesses[f"{name}.circuit_kg_s"] = device.demands()[0]
+    installed = [(plant.devices[name], at) for name, at in plant.installations().items()]
+    for device, at in installed:
+        guesses |= device.estimator_inputs(at, sent)
     values = {name: readings.get(name, guess) for name, guess in guesses.items()}
-
-    for name, unit in plant.devices_of(HeatGenerator).items():
-        heat = f"{name}.heat_kw"
-        if (now_kw := values[heat]) > 0.05 * unit.max_heat_kw and unit.lag_s:
-            lagging = -unit.lag_s / STEP_S * math.expm1(-STEP_S / unit.lag_s)
-            mean_share = 1 + (before.get(heat, now_kw) / now_kw - 1) * lagging
-            followers = {heat, f"{name}.power_kw", *map(signals.flow, plant.sink_loops(name))}
-            values |= {key: values[key] * mean_share for key in followers & values.keys()}
+    for device, at in installed:
+        values |= device.step_means(at, values, before)
     return ModelInputs(values, not guesses.keys() <= readings.keys())
 
 
@@ -132,29 +114,14 @@ def _rates(
 ) -> dict[str, Number]:
     """Of each tank's enthalpies."""
     flows = {loop: given[signals.flow(loop)] for loop in plant.commanded_loops()}
-    hydraulics, outlets = Hydraulics(plant, layers, flows), {}
-
-    def warmed(port: Port, gain_kw: Number) -> Number:
-        """By heat and not by a measured temperature, so that the tanks' heat adds up."""
-        streams = hydraulics.into_device(*port)
-        inlet_kj_kg = streams[0].enthalpy_kj_kg
-        rise_kw = gain_kw - water.heat_to_reach_kw(streams, inlet_kj_kg)
-        return inlet_kj_kg + rise_kw / ca.fmax(water.total_flow_kg_s(streams), _TRICKLE_KG_S)
-
-    for name, device in plant.devices.items():
-        heat_kw = given.get(f"{name}.heat_kw")
-        if isinstance(device, HeatGenerator):
-            outlets[Port(name, device.sink)] = water.enthalpy_kj_kg(given[f"{name}.outlet_temp_c"])
-        if isinstance(device, HeatPump):
-            source = Port(name, "source")
-            outlets[source] = warmed(source, given[f"{name}.power_kw"] - heat_kw)
-        if isinstance(device, Collector):
-            outlets[Port(name)] = warmed(Port(name), heat_kw)
-        if isinstance(device, Process):
-            tank_kj_kg = at_port(layers, plant.supply_port(name))
-            served = draw(device, tank_kj_kg, heat_kw, given[f"{name}.circuit_kg_s"], WIDTH_K)
-            (loop,) = plant.loops_through(name)
-            flows[loop], outlets[Port(name)] = served.flow_kg_s, served.return_kj_kg
+    hydraulics = Hydraulics(plant, layers, flows)
+    outlets: dict[Port, Number] = {}
+    for name, at in plant.installations().items():
+        device = plant.devices[name]
+        inflows = {port: hydraulics.into_device(name, port) for port in device.ports}
+        response = device.estimated_response(at, given, inflows)
+        flows |= response.flows_kg_s
+        outlets |= {Port(name, port): h for port, h in response.outlets_kj_kg.items()}
 
     rates = {}
     for name, tank in plant.tanks.items():

@@ -5,12 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from heatloop.components.process.model import Process
+from heatloop.components.roles import (
+    HeatConsumer,
+)
 from heatloop.controller.estimation.kalman import NOISE_K, Innovation, TankEkf
 from heatloop.controller.estimation.prediction_model import PredictionModel, model_inputs
+from heatloop.core.ports import TOP
 from heatloop.core.signals import Direction, Values
 from heatloop.core.timebase import STEP_S
-from heatloop.plant.loops import TOP
 from heatloop.plant.plant import Plant
 
 UNMIXED_K = 0.3
@@ -92,7 +94,7 @@ class TankEstimator:
     def _drawn_c(self, tank: str, readings: Values) -> dict[int, float]:
         """What the supply to its processes tells of a tank."""
         drawn_c = {}
-        for name, process in self._plant.devices_of(Process).items():
+        for name, process in self._plant.devices_of(HeatConsumer).items():
             port, supply_c = self._plant.supply_port(name), readings.get(f"{name}.supply_temp_c")
             if port.component != tank or not (supply_c and readings.get(f"{name}.circuit_kg_s")):
                 continue

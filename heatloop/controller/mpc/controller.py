@@ -7,11 +7,11 @@ import pandas as pd
 
 from heatloop.controller.decision import Decision, SetpointSource, answer
 from heatloop.controller.disturbances.forecaster import ForecastProvider
-from heatloop.controller.estimation.estimator import Estimator
+from heatloop.controller.estimation.drift import DriftEstimator
 from heatloop.controller.mpc.overrides import Overrides
 from heatloop.controller.mpc.planner import Planner
-from heatloop.controller.outlet_hold import OutletHold
 from heatloop.controller.plan import PLAN_LIFE, Plan
+from heatloop.controller.rule_based import RuleBasedControl
 from heatloop.controller.rules.sequences import Rules
 from heatloop.core.messages import Measurement
 from heatloop.core.signals import Values
@@ -36,33 +36,34 @@ class MpcController:
         self,
         plant: Plant,
         planner: Planner,
-        lookahead: ForecastProvider,
+        forecaster: ForecastProvider,
         rules: Rules,
         deadline_s: float,
     ) -> None:
         self.planner, self._overrides = planner, Overrides(plant)
-        self._lookahead, self._rules = lookahead, rules
-        self._estimator, self._hold = Estimator(plant), OutletHold(plant)
+        self._forecaster, self._drift = forecaster, DriftEstimator(plant)
+        self._rules = RuleBasedControl(plant, rules)
         self._budget_s = deadline_s - min(RESERVE_S + RESERVE_SHARE * deadline_s, deadline_s / 4)
         # At least a day, whose mean price values the heat left at the end of a short horizon.
         self._steps = max(planner.horizon.reach, STEPS_PER_DAY)
         self._plan: Plan | None = None
 
     def prepare(self, now: pd.Timestamp) -> None:
-        self._lookahead.prepare(now)
+        self._forecaster.prepare(now)
         self.planner.pool.prepare()
 
     def decide(self, measurement: Measurement, received: float) -> Decision:
         deadline, now = received + self._budget_s, measurement.time
-        estimate, held_c = self._estimator.update(now, measurement.values), self._hold.held_c(now)
-        by_rules = self._rules.setpoints(estimate, held_c)
+        estimate, held_c, by_rules = self._rules.propose(measurement, now)
         flags, plan, search = list(estimate.flags), None, None
         forecast: Conditions = {}
         try:
-            self._lookahead.observe(now, estimate.readings)
-            forecast, stale = self._lookahead.ahead(now, self._steps)
-            flags += stale
-            state = replace(estimate.state, power_factors=self._lookahead.power_factors)
+            if expected := self._forecaster.observe(now, estimate.readings):
+                self._drift.observe(estimate.readings, expected)
+            forecast, stale = self._forecaster.ahead(now, self._steps)
+            forecast = self._drift.corrected(forecast)
+            flags += stale + self._drift.flags
+            state = replace(estimate.state, drift_factors=self._drift.factors)
             plan, search = self.planner.plan(now, state, forecast, held_c, deadline, by_rules)
             if plan is None:
                 flags.append(_why_no_plan(search))
@@ -78,14 +79,13 @@ class MpcController:
             source = SetpointSource.PLAN if plan else SetpointSource.PREVIOUS_PLAN
         else:
             values, source = by_rules, SetpointSource.RULES
-        self._hold.note(values)
-        self._estimator.note(values)
+        self._rules.note_sent(values)
         setpoints = answer(measurement, values)
         return Decision(setpoints, source, plan is None, flags, forecast, plan, search)
 
     def close(self) -> None:
         self.planner.pool.close()
-        self._lookahead.close()
+        self._forecaster.close()
 
     def _from_plan(self, now: pd.Timestamp) -> tuple[Values, Values] | None:
         if self._plan and now - self._plan.grid.start <= PLAN_LIFE:

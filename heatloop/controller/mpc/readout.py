@@ -3,13 +3,14 @@
 import numpy as np
 import pyomo.environ as pyo
 
-from heatloop.components.collector.model import Collector
 from heatloop.components.generator.base import HeatGenerator
-from heatloop.components.process.model import Process
-from heatloop.components.pv import PV
-from heatloop.controller.estimation.state import PlantState, stores
+from heatloop.components.roles import (
+    HeatConsumer,
+    RenewableGenerator,
+)
+from heatloop.controller.estimation.state import PlantState
 from heatloop.controller.horizon import TimeGrid
-from heatloop.controller.mpc.nlp.stage import lowest_supply_c
+from heatloop.controller.mpc.nlp.model import Nlp
 from heatloop.controller.plan import Plan
 from heatloop.core import signals, water
 from heatloop.core.numerics.maths import TINY
@@ -27,36 +28,29 @@ START_SHARE, STOP_SHARE = 0.9, 0.15
 
 def read_plan(
     plant: Plant,
-    model: pyo.ConcreteModel,
+    nlp: Nlp,
     grid: TimeGrid,
     curtailed: np.ndarray,
     state: PlantState,
 ) -> Plan:
-    blocks = list(model.interval.values())
+    """Read the solution that is loaded in the NLP's model, and round it to what units can do."""
+    model, blocks = nlp.model, [interval.block for interval in nlp.intervals]
     flows = {
         loop: np.array([block.flow_kg_s[loop].value for block in blocks])
         for loop in plant.commanded_loops()
     }
-    expected = {
-        signals.layer_temp(name, 1): water.temperature_c(
-            np.array([block.layer_kj_kg[name, 0].value for block in blocks])
-        )
-        for name in plant.tanks
-    }
-    for name in plant.devices_of(Collector):
-        outlet_kj_kg = np.array([block.device[name].outlet_kj_kg.value for block in blocks])
-        expected[f"{name}.outlet_temp_c"] = water.temperature_c(outlet_kj_kg)
+    expected = _expected(plant, nlp)
     tight = np.zeros(len(blocks), dtype=bool)
-    for name, process in plant.devices_of(Process).items():
+    for name, process in plant.devices_of(HeatConsumer).items():
         top_c = expected[signals.layer_temp(plant.supply_port(name).component, 1)]
-        tight |= top_c < lowest_supply_c(process) + TIGHT_K
+        tight |= top_c < process.lowest_planned_c + TIGHT_K
 
     setpoints = {
         f"{name}.limit_set_kw": np.where(curtailed, 0.0, pv.max_kw)
-        for name, pv in plant.devices_of(PV).items()
+        for name, pv in plant.devices_of(RenewableGenerator).items()
     }
     for name, unit in plant.devices_of(HeatGenerator).items():
-        heat_kw = np.array([block.device[name].heat_kw.value for block in blocks])
+        heat_kw = expected[f"{name}.heat_kw"]
         min_kw = np.array([unit.min_load_kw(block.given[AIR_TEMP].value) for block in blocks])
         if len(sinks := list(plant.sink_loops(name))) == 1:  # then its least flow is a least load
             at_least_flow_kw = heat_kw / np.maximum(flows[sinks[0]], TINY) * unit.min_flow_kg_s
@@ -68,14 +62,33 @@ def read_plan(
                 flows[loop] *= expected[f"{name}.heat_kw"] / np.maximum(heat_kw, TINY)
         outlets_c = [model.outlet_c[name, hold].value for hold in grid.holds]
         setpoints[f"{name}.outlet_set_c"] = np.array(outlets_c)
-    for name, store in stores(plant).items():
-        power_kw = np.array([block.store_kw[name].value for block in blocks])
-        setpoints[store.setpoint] = power_kw * (np.abs(power_kw) > TRICKLE_SHARE * store.max_kw)
-        expected[store.level] = np.array([block.level_kwh[name].value for block in blocks])
+    for name, signal in plant.mpc_decisions().items():
+        chosen = np.array([block.setpoint[name].value for block in blocks], dtype=float)
+        trickle = TRICKLE_SHARE * max(-signal.min, signal.max)
+        setpoints[name] = (chosen * (np.abs(chosen) > trickle)).clip(signal.min, signal.max)
     for loop, max_kg_s in plant.commanded_loops().items():
         flowing = flows[loop] > TRICKLE_SHARE * max_kg_s
         setpoints[signals.flow_set(loop)] = np.minimum(flows[loop], max_kg_s) * flowing
     return Plan(grid, setpoints, expected)
+
+
+def _expected(plant: Plant, nlp: Nlp) -> dict[str, np.ndarray]:
+    """Return the predicted trajectories by signal: tank tops, device outputs and states."""
+    model, blocks = nlp.model, [interval.block for interval in nlp.intervals]
+    expected = {
+        signals.layer_temp(name, 1): water.temperature_c(
+            np.array([block.layer_kj_kg[name, 0].value for block in blocks])
+        )
+        for name in plant.tanks
+    }
+    for name in plant.devices:
+        stages = [interval.stages[name] for interval in nlp.intervals]
+        for quantity in stages[0].outputs:
+            values = [pyo.value(stage.outputs[quantity]) for stage in stages]
+            expected[f"{name}.{quantity}"] = np.array(values, dtype=float)
+    for name in model.start_state:
+        expected[name] = np.array([block.state[name].value for block in blocks])
+    return expected
 
 
 def _rounded(

@@ -1,11 +1,10 @@
 """Fitting a plan's flows to the water that really reaches each heat generator."""
 
-from heatloop.components.collector.model import Collector
 from heatloop.components.generator.base import HeatGenerator
+from heatloop.components.roles import HeatSource
 from heatloop.core import signals, water
+from heatloop.core.ports import TOP, Layers, Port, at_port
 from heatloop.core.signals import Values
-from heatloop.plant.hydraulics import Layers, at_port
-from heatloop.plant.loops import TOP, Port
 from heatloop.plant.plant import Plant
 
 KEPT_SHARE = 0.5
@@ -55,8 +54,9 @@ def _solar_inflows_c(plant: Plant, port: Port, setpoints: Values, expected: Valu
     it would stop for want of load, and its rest would leave the supply cold."""
     return [
         expected[f"{name}.outlet_temp_c"]
-        for name in plant.devices_of(Collector)
-        for loop, route in plant.loops_through(name).items()
+        for name, source in plant.devices_of(HeatSource).items()
+        if not isinstance(source, HeatGenerator) and f"{name}.outlet_temp_c" in expected
+        for loop, route in plant.sink_loops(name).items()
         if setpoints[signals.flow_set(loop)] and port == Port(route.main_leg.target.component, TOP)
     ]
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from heatloop.components.generator.base import START_SHARE, HeatGenerator
-from heatloop.components.heater import Boiler
-from heatloop.components.process.model import Process
+from heatloop.components.roles import (
+    HeatConsumer,
+)
 from heatloop.controller.estimation.cycling import UNKNOWN_AIR_C, CyclingMonitor
 from heatloop.controller.estimation.estimator import Estimate
 from heatloop.controller.rules.supply_guard import RESERVE_STEPS, Consumers, SupplyGuard
@@ -19,11 +20,10 @@ from heatloop.controller.rules.unit_flows import (
 )
 from heatloop.controller.tariff import fuel_price
 from heatloop.core.numerics.maths import TINY
+from heatloop.core.ports import Layers, Port, at_port
 from heatloop.core.signals import AIR_TEMP
 from heatloop.core.timebase import STEP_S
 from heatloop.core.water import TYPICAL_KJ_KG_K as CP
-from heatloop.plant.hydraulics import Layers, at_port
-from heatloop.plant.loops import Port
 from heatloop.plant.plant import Plant
 from heatloop.plant.tuning import Tuning
 
@@ -72,7 +72,7 @@ class TankCharging:
         self,
         plant: Plant,
         tank: str,
-        processes: Mapping[str, Process],
+        processes: Mapping[str, HeatConsumer],
         tuning: Tuning,
         co2_weight: float,
     ) -> None:
@@ -228,9 +228,8 @@ class TankCharging:
         price = share * (
             prices.marginal if share * device.max_heat_kw < prices.spare_kw else prices.buy
         )
-        if isinstance(device, Boiler):
-            fuel_share = device.fuel_kw(device.max_heat_kw) / device.max_heat_kw
-            price += fuel_price(self._co2_weight, device) * fuel_share
+        if device.fuel_tariff:
+            price += fuel_price(self._co2_weight, device.fuel_tariff) * device.fuel_share()
         return price
 
     def _recharge_kw(self, layers_c: list[float], share: float) -> float:

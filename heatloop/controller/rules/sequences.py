@@ -6,45 +6,33 @@ They use present readings only. `benchmarks/tune_rules.py` tunes their settings.
 
 from collections import deque
 from collections.abc import Mapping
-from dataclasses import dataclass
 from statistics import fmean
 
-import pandas as pd
-
-from heatloop.components.battery import Battery
-from heatloop.components.collector.model import Collector
 from heatloop.components.generator.base import HeatGenerator
-from heatloop.components.process.model import Process
-from heatloop.components.pv import PV
-from heatloop.controller.decision import Decision, SetpointSource, answer
-from heatloop.controller.estimation.estimator import Estimate, Estimator
-from heatloop.controller.estimation.state import stores
-from heatloop.controller.outlet_hold import OutletHold
+from heatloop.components.protocol.control import Situation
+from heatloop.components.roles import (
+    ElectricStorage,
+    HeatConsumer,
+)
+from heatloop.controller.estimation.estimator import Estimate
 from heatloop.controller.rules.charging import PriceLevels, TankCharging
-from heatloop.controller.tariff import curtails_pv, weighted_prices
-from heatloop.core import signals, water
-from heatloop.core.messages import Measurement
+from heatloop.controller.tariff import weighted_prices
+from heatloop.core import signals
+from heatloop.core.errors import InputError
+from heatloop.core.ports import at_port
 from heatloop.core.signals import Values
 from heatloop.core.timebase import STEPS_PER_DAY, STEPS_PER_HOUR
-from heatloop.plant.hydraulics import at_port
 from heatloop.plant.loops import Leg
 from heatloop.plant.plant import Plant
 
 TRANSFER_K = 5.0
 """A transfer runs while its origin is this much warmer than the mean of its target."""
-MIN_SOLAR_SHARE = 0.05
-"""Solar pumps stay enabled at this share of their range; their own thermostat starts them."""
-UNKNOWN_GHI_W_M2 = 400.0
 DRAW_STEPS = 6 * STEPS_PER_HOUR
 
 
-@dataclass(frozen=True)
-class _Field:
-    collector: Collector
-    loops: Mapping[str, float]
-
-
 class Rules:
+    """It charges the supply tanks in merit order, and leaves other devices to their own rules."""
+
     def __init__(self, plant: Plant, co2_weight: float) -> None:
         self._plant, self._co2_weight, self._tuning = plant, co2_weight, plant.rules
         self._max_kg_s = plant.commanded_loops()
@@ -54,10 +42,6 @@ class Rules:
             TankCharging(plant, tank, users, self._tuning, co2_weight)
             for tank, users in served.items()
         ]
-        self._fields = [
-            _Field(collector, {loop: self._max_kg_s[loop] for loop in plant.loops_through(name)})
-            for name, collector in plant.devices_of(Collector).items()
-        ]
         self._transfers: dict[str, Leg] = {
             name: loop.main_leg
             for name, loop in plant.loops.items()
@@ -66,29 +50,30 @@ class Rules:
         self._idle_outlets_c = {
             n: p.min_outlet_c for n, p in plant.devices_of(HeatGenerator).items()
         }
-        self._pvs, self._kept = plant.devices_of(PV), stores(plant)
-        self._batteries = plant.devices_of(Battery)
+        self._installations, self._settings = plant.installations(), dict(self._tuning)
+        self._own_signals = {name: device.own_signals for name, device in plant.devices.items()}
+        self._states = {
+            name: [variable.quantity for variable in device.state_variables()]
+            for name, device in plant.devices.items()
+        }
+        self._idle, self._batteries = plant.idle_setpoints(), plant.devices_of(ElectricStorage)
         self._usual_price: float | None = None
         self._drawn_kw: deque[float] = deque(maxlen=DRAW_STEPS)
 
     def setpoints(self, estimate: Estimate, held_outlets_c: Mapping[str, float]) -> Values:
-        """Call it once a step, as it keeps running means."""
+        """Return a value for every setpoint. Call it once a step, as it keeps running means."""
         prices = self._prices(estimate.readings)
-        flows = (
-            dict.fromkeys(self._max_kg_s, 0.0) | self._solar(estimate) | self._overflow(estimate)
-        )
+        flows = dict.fromkeys(self._max_kg_s, 0.0) | self._overflow(estimate)
+        own = self._by_components(estimate, prices, flows)
         outlets_c = dict(self._idle_outlets_c)
         busy: set[str] = set()
         for charging in self._charging:
             charging.charge(estimate, prices, held_outlets_c, flows, outlets_c, busy)
         return (
-            {signals.flow_set(n): min(flow, self._max_kg_s[n]) for n, flow in flows.items()}
+            self._idle
+            | own
+            | {signals.flow_set(n): min(flow, self._max_kg_s[n]) for n, flow in flows.items()}
             | {f"{n}.outlet_set_c": held_outlets_c.get(n, c) for n, c in outlets_c.items()}
-            | {
-                f"{n}.limit_set_kw": 0.0 if curtails_pv(prices.buy) else p.max_kw
-                for n, p in self._pvs.items()
-            }
-            | self._stores(estimate, prices)
         )
 
     def _prices(self, readings: Values) -> PriceLevels:
@@ -112,28 +97,34 @@ class Rules:
         charging_kw = sum(readings.get(f"{name}.power_kw", 0) for name in self._batteries)
         return readings.get(signals.EXPORT, 0) - readings.get(signals.IMPORT, 0) + charging_kw
 
-    def _stores(self, estimate: Estimate, prices: PriceLevels) -> Values:
-        """Batteries keep the meter at zero, or fill while buying pays. Moved demand is made up."""
-        spare_kw, batteries, setpoints = self._spare_kw(estimate.readings), self._batteries, {}
-        for name, store in self._kept.items():
-            if name in batteries:
-                wanted_kw = store.max_kw if prices.buy < 0 else spare_kw
-            else:
-                wanted_kw = -estimate.state.stores_kwh[name] * STEPS_PER_HOUR
-            setpoints[store.setpoint] = min(max(wanted_kw, -store.max_kw), store.max_kw)
-            spare_kw -= setpoints[store.setpoint] * (name in batteries)
+    def _by_components(
+        self, estimate: Estimate, prices: PriceLevels, flows: dict[str, float]
+    ) -> Values:
+        """Apply each component's own rule. Put its flows in `flows`, and return the rest."""
+        spare_kw, setpoints = self._spare_kw(estimate.readings), {}
+        cheapness, states = prices.cheapness(prices.marginal), estimate.state.device_states
+        for name, device in self._plant.devices.items():
+            at, own = self._installations[name], self._own_signals[name]
+            situation = Situation(
+                at,
+                estimate.readings,
+                {quantity: states[at.signal(quantity)] for quantity in self._states[name]},
+                estimate.layers_c,
+                prices.buy,
+                cheapness,
+                spare_kw,
+                self._settings,
+            )
+            for key, value in device.rule(situation).items():
+                if at.signal(key) in self._idle:
+                    setpoints[at.signal(key)] = min(max(value, own[key].min), own[key].max)
+                elif any(key == connection.loop for connection in at.connections):
+                    flows[key] = max(value, 0.0)
+                else:
+                    raise InputError(f"the rule of {name} sets '{key}', which is none of its own")
+            if name in self._batteries:
+                spare_kw -= setpoints.get(at.signal("power_set_kw"), 0.0)
         return setpoints
-
-    def _solar(self, estimate: Estimate) -> dict[str, float]:
-        """Matched flow: in proportion to the light, for a steady rise in temperature."""
-        ghi_w_m2 = estimate.readings.get(signals.GHI, UNKNOWN_GHI_W_M2)
-        flows: dict[str, float] = {}
-        for field in self._fields:
-            absorbed_kw = field.collector.area_m2 * field.collector.optical_share * ghi_w_m2 / 1000
-            total_kg_s = absorbed_kw / (water.TYPICAL_KJ_KG_K * self._tuning.solar_rise_k)
-            share = max(total_kg_s / sum(field.loops.values()), MIN_SOLAR_SHARE)
-            flows |= {loop: share * max_kg_s for loop, max_kg_s in field.loops.items()}
-        return flows
 
     def _overflow(self, estimate: Estimate) -> dict[str, float]:
         """A full store passes heat on to a cooler one."""
@@ -147,8 +138,8 @@ class Rules:
 
 
 def _stores_before(
-    plant: Plant, served: Mapping[str, dict[str, Process]]
-) -> dict[str, dict[str, Process]]:
+    plant: Plant, served: Mapping[str, dict[str, HeatConsumer]]
+) -> dict[str, dict[str, HeatConsumer]]:
     """Where no generator heats a supply tank, the tanks that feed it are charged in its place."""
     legs = [loop.main_leg for loop in plant.loops.values()]
     heated = {
@@ -162,23 +153,3 @@ def _stores_before(
             if not via and target.component in found.keys() - heated:
                 found.setdefault(origin.component, found[target.component])
     return found
-
-
-class RulesController:
-    """The rules as a controller of their own."""
-
-    def __init__(self, plant: Plant, rules: Rules) -> None:
-        self._rules, self._estimator, self._hold = rules, Estimator(plant), OutletHold(plant)
-
-    def prepare(self, now: pd.Timestamp) -> None:
-        pass
-
-    def decide(self, measurement: Measurement, received: float) -> Decision:
-        estimate = self._estimator.update(measurement.time, measurement.values)
-        values = self._rules.setpoints(estimate, self._hold.held_c(measurement.time))
-        self._hold.note(values)
-        self._estimator.note(values)
-        return Decision(answer(measurement, values), SetpointSource.RULES, flags=estimate.flags)
-
-    def close(self) -> None:
-        pass

@@ -3,15 +3,12 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from heatloop.components.generator.base import HeatGenerator
-from heatloop.components.heat_pump.model import HeatPump, power_per_heat
-from heatloop.components.heater import Heater
+from heatloop.components.generator.base import HeatGenerator, WaterSourceGenerator
 from heatloop.controller.estimation.cycling import CyclingMonitor
 from heatloop.core.numerics.maths import TINY
+from heatloop.core.ports import Layers, Port, at_port
 from heatloop.core.timebase import STEP_S
 from heatloop.core.water import TYPICAL_KJ_KG_K as CP
-from heatloop.plant.hydraulics import Layers, at_port
-from heatloop.plant.loops import Port
 from heatloop.plant.plant import Plant
 from heatloop.plant.tuning import Tuning
 
@@ -68,12 +65,8 @@ class ChargingUnit:
 
     def power_per_heat(self, layers_c: Layers, outlet_c: float, air_c: float) -> float:
         """The electricity for a kWh of heat at full load."""
-        device = self.device
-        if isinstance(device, Heater):
-            return float(device.power_kw(device.max_heat_kw, outlet_c, air_c) / device.max_heat_kw)
-        assert isinstance(device, HeatPump)
-        source_c = max(at_port(layers_c, line.origin) for line in self.sources)
-        return float(power_per_heat(device, source_c - self.tuning.source_drop_k, outlet_c))
+        source_c = max((at_port(layers_c, line.origin) for line in self.sources), default=air_c)
+        return self.device.electricity_share(source_c - self.tuning.source_drop_k, outlet_c, air_c)
 
     def ask(
         self,
@@ -102,19 +95,24 @@ class ChargingUnit:
             left_kg_s -= flows[line.loop]
             heat_kw += flows[line.loop] * CP * lift_k
         beyond_kw = max(heat_kw - float(device.most_heat_kw(air_c)), 0)
-        if isinstance(device, HeatPump):
+        if isinstance(device, WaterSourceGenerator):
             output_kw = max(heat_kw - beyond_kw, min_kw, TINY)
-            flows |= self._source_flows(device, layers_c, outlet_c, output_kw)
+            flows |= self._source_flows(device, layers_c, air_c, outlet_c, output_kw)
         return (wanted_kg_s - left_kg_s) * gain_kj_kg - beyond_kw + max(min_kw - heat_kw, 0)
 
     def _source_flows(
-        self, pump: HeatPump, layers_c: Layers, outlet_c: float, heat_kw: float
+        self,
+        pump: WaterSourceGenerator,
+        layers_c: Layers,
+        air_c: float,
+        outlet_c: float,
+        heat_kw: float,
     ) -> dict[str, float]:
         """Tanks join, warmest first, as long as the water would come back cooler than it left."""
         others = [line for line in self.sources if line.origin.component != self.tank]
         lines = warmest_first(others or self.sources, layers_c)
         warmest_c = at_port(layers_c, lines[0].origin)
-        source_kw = heat_kw * max(1 - power_per_heat(pump, warmest_c, outlet_c), 0.1)
+        source_kw = heat_kw * max(1 - pump.electricity_share(warmest_c, outlet_c, air_c), 0.1)
         design_kg_s = source_kw / (CP * self.tuning.source_drop_k)
 
         flows: dict[str, float] = {}

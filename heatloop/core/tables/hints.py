@@ -80,10 +80,13 @@ class FileHints(Hints):
     weather: Hints | None = None
     prices: Hints | None = None
     demand: Hints | None = None
+    load: Hints | None = None
     co2: Hints | None = None
     weather_forecast: Hints | None = None
 
-    def of(self, key: Literal["weather", "prices", "demand", "co2", "weather_forecast"]) -> Hints:
+    def of(
+        self, key: Literal["weather", "prices", "demand", "load", "co2", "weather_forecast"]
+    ) -> Hints:
         own = getattr(self, key) or Hints()
         return self.model_copy(update={name: value for name, value in own if value})
 

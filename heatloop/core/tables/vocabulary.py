@@ -135,6 +135,15 @@ KINDS = {
         "demand|bedarf|heatload|rmelast|lastgang",
         _POWER | _ENERGY,
     ),
+    "load": ColumnKind(
+        "electric load",
+        "(site|grid|total|electric(al|ity)?|elektrische?r?|strom|netz|gesamt|active|wirk)?"
+        "(load|power|demand|consumption|energy|last(gang)?|leistung|verbrauch|bezug|energie)"
+        "|strom|electricity|p|pel|value|wert",
+        "^(?!.*(heat|rme|therm|reactive|blind))"
+        ".*(load|consumption|lastgang|verbrauch|bezug|wirkleist|activepower)",
+        _POWER | _ENERGY,
+    ),
     "co2": ColumnKind(
         "CO2 intensity",
         "(grid)?(co2|carbon)(intensity|intensita?e?t|factor|faktor)?|emissions?(factor|faktor)?",

@@ -1,48 +1,34 @@
 """What is exported: a step of the twin's own functions, behind the ports of its role."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import replace
 
 import casadi as ca
 
-from heatloop.components.heat_pump.local_control import HeatPumpModel
-from heatloop.components.protocol.twin import Headroom, LoopInlet
+from heatloop.components.protocol.fmu import Block, FmuPort, FmuPorts
+from heatloop.components.protocol.twin import TwinState
 from heatloop.components.tank import dynamics as tanks
+from heatloop.components.tank.model import TankStreams
 from heatloop.core import signals, water
 from heatloop.core.numerics.maths import Number
+from heatloop.core.ports import TANK_INLETS, TANK_OUTLETS
 from heatloop.core.signals import AIR_TEMP, Direction
 from heatloop.core.water import Stream
-from heatloop.fmu.ports import FmuPort, FmuPorts, ports_of
-from heatloop.plant.hydraulics import TankStreams
-from heatloop.plant.loops import TANK_INLETS, TANK_OUTLETS
+from heatloop.fmu.ports import ports_of
 from heatloop.plant.plant import Plant
-from heatloop.twin.devices import CollectorPart
 from heatloop.twin.dynamics import Dynamics
-from heatloop.twin.faults import tripped
-from heatloop.twin.trace import StepFunction, TwinState
 
 Given = Mapping[str, Number]
 _NO_EFFECT = (signals.GHI, signals.BUY, signals.SELL, signals.CO2)
 
 
-@dataclass(frozen=True)
-class Block:
-    ports: FmuPorts
-    initial: Callable[[Given], TwinState]
-    """From the parameters and the first inputs."""
-    step: StepFunction
-    parameters: dict[str, FmuPort] = field(default_factory=dict)
-
-
 def block_of(dynamics: Dynamics, component: str | None) -> Block:
+    """Return the block of the whole plant, or that of one component."""
     ports = ports_of(dynamics.plant, component)
     if component is None:
         return _plant(dynamics, ports)
-    part = dynamics.parts.get(component)
-    if isinstance(part, HeatPumpModel):
-        return _heat_pump(part, ports)
-    if isinstance(part, CollectorPart):
-        return _collector(part, ports)
+    if device := dynamics.plant.devices.get(component):
+        return device.fmu_interface(dynamics.plant.installation(component)).export()
     return _tank(dynamics.plant, component, ports)
 
 
@@ -92,52 +78,4 @@ def _tank(plant: Plant, name: str, ports: FmuPorts) -> Block:
         lambda given: {name: tanks.initial_state([given[p] for p in parameters])},
         step,
         parameters,
-    )
-
-
-def _collector(part: CollectorPart, ports: FmuPorts) -> Block:
-    def step(state: TwinState, inputs: Given, step_s: Number) -> tuple[TwinState, Given]:
-        stream = Stream(inputs["flow_kg_s"], water.enthalpy_kj_kg(inputs["inlet_temp_c"]))
-        weather = {
-            f"{part.name}.irradiance_w_m2": inputs["irradiance_w_m2"],
-            AIR_TEMP: inputs["air_temp_c"],
-        }
-        outlet, _ = part.warm(state[""]["outlet_kj_kg"], [stream], weather, step_s)
-        return {"": {"outlet_kj_kg": outlet}}, {"outlet_temp_c": water.temperature_c(outlet)}
-
-    return Block(ports, lambda given: {"": part.initial_state(given["air_temp_c"])}, step)
-
-
-def _heat_pump(in_plant: HeatPumpModel, ports: FmuPorts) -> Block:
-    """With one loop on each side."""
-    part = replace(in_plant, loops=in_plant.unit.ports)
-
-    def step(state: TwinState, inputs: Given, step_s: Number) -> tuple[TwinState, Given]:
-        feeds = {
-            side: [
-                LoopInlet(
-                    side,
-                    inputs["enabled"] * inputs[f"{side}_flow_set_kg_s"],
-                    inputs["sink_max_kg_s"],
-                    water.enthalpy_kj_kg(inputs[f"{side}_inlet_temp_c"]),
-                    Headroom(0, 0, 0),  # a heat pump goes by its own limit
-                )
-            ]
-            for side in part.loops
-        }
-        commands = {
-            f"{part.name}.outlet_set_c": inputs["outlet_set_c"],
-            tripped(part.name): inputs["tripped"],
-            AIR_TEMP: 0.0,  # the air has no effect on a water-to-water unit
-        }
-        response = part.step(state[""], commands, feeds, step_s)
-        flows = {f"{side}_flow_kg_s": flow for side, flow in response.flows_kg_s.items()}
-        return {"": dict(response.state)}, {**response.outputs, **flows}
-
-    temps = {
-        key: FmuPort(f"{side} outlet temperature", "°C")
-        for side, key in (("sink", "outlet_temp_c"), ("source", "source_outlet_temp_c"))
-    }
-    return Block(
-        replace(ports, outputs=ports.outputs | temps), lambda _: {"": part.initial_state(0.0)}, step
     )

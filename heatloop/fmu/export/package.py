@@ -18,11 +18,11 @@ import casadi as ca
 import fmpy
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from heatloop.components.protocol.fmu import Block, FmuPort
 from heatloop.core.errors import InputError, RunError
 from heatloop.core.timebase import ROW_S
-from heatloop.fmu.export.blocks import Block, block_of
+from heatloop.fmu.export.blocks import block_of
 from heatloop.fmu.importer.units import UNITS, in_ascii
-from heatloop.fmu.ports import FmuPort
 from heatloop.plant.plant import Plant
 from heatloop.twin.dynamics import Dynamics
 from heatloop.twin.trace import INSTANT_S, column, flatten, trace

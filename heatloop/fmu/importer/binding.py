@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from heatloop.components.protocol.fmu import FmuPort, FmuPorts
 from heatloop.components.protocol.fmu_keys import Variable
 from heatloop.core.errors import InputError, suggest
 from heatloop.fmu.importer.archive import NOT_NUMBERS, Archive, Element
 from heatloop.fmu.importer.host import FLOATS, Slot
 from heatloop.fmu.importer.ranges import enumeration_items, limits, listed
 from heatloop.fmu.importer.units import UNITS, conversion, find_unit, in_ascii
-from heatloop.fmu.ports import FmuPort, FmuPorts
 
 
 class Tie(NamedTuple):

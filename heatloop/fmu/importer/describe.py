@@ -7,11 +7,12 @@ from typing import Any
 
 from fmpy.validation import validate_fmu
 
+from heatloop.components.protocol.fmu import FmuPort, FmuPorts
 from heatloop.core.errors import InputError
 from heatloop.fmu.importer.archive import NOT_NUMBERS, Archive, Element
 from heatloop.fmu.importer.binding import same_names
 from heatloop.fmu.importer.units import find_unit
-from heatloop.fmu.ports import FmuPort, FmuPorts, ports_of
+from heatloop.fmu.ports import ports_of
 from heatloop.plant.file import name_for
 from heatloop.plant.plant import Plant
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from heatloop.components.heat_pump.model import HeatPump
+from heatloop.components.generator.base import WaterSourceGenerator
 from heatloop.components.protocol.fmu_keys import Fmu, OwnSignal, Variable
 from heatloop.core.errors import InputError, RunError
 from heatloop.fmu.importer.archive import Archive, Element
@@ -177,7 +177,7 @@ def _rated_kw(plant: Plant, component: str | None) -> dict[str, float]:
     """By the ports of the heat pumps that an FMU stands for."""
     return {
         port if component else f"{name}.{port}": pump.max_heat_kw
-        for name, pump in plant.devices_of(HeatPump).items()
+        for name, pump in plant.devices_of(WaterSourceGenerator).items()
         for port in ("heat_kw", "power_kw")
         if component in (name, None)
     }

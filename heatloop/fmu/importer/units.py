@@ -3,7 +3,7 @@
 import re
 from typing import Any, NamedTuple
 
-from heatloop.components.heat_pump.model import KELVIN_AT_0_C
+from heatloop.components.heat_pump.cop_map import KELVIN_AT_0_C
 
 _BASES = ("kg", "m", "s", "A", "K", "mol", "cd", "rad")
 _POWER, _FLOW = (("kg", 1), ("m", 2), ("s", -3)), (("kg", 1), ("s", -1))

@@ -2,7 +2,9 @@
 
 import math
 
-from heatloop.components.process.model import Process
+from heatloop.components.roles import (
+    HeatConsumer,
+)
 from heatloop.core.messages import VALID_FOR
 from heatloop.results.grafana.panels import Json, query_json
 from heatloop.results.grafana.scope import DATA_SOURCE, Scope
@@ -19,7 +21,7 @@ def alert_group(scope: Scope) -> Json:
         _rule(scope, "silent", "controller is silent", 'sum("decisions")', ("lt", 1), silence_s)
         | {"noDataState": "Alerting"}
     ]
-    if scope.plant.devices_of(Process):
+    if scope.plant.devices_of(HeatConsumer):
         select, limit = 'max("out_of_band_min")', ("gt", OUT_OF_BAND_MIN)
         rules.append(
             _rule(scope, "band", "supply is out of band", select, limit, SHORTEST_WINDOW_S)

@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 
-from heatloop.components.collector.model import Collector
 from heatloop.components.generator.base import HeatGenerator
-from heatloop.components.heat_pump.model import HeatPump
-from heatloop.components.process.model import Process
-from heatloop.controller.estimation.state import stores
+from heatloop.components.roles import (
+    HeatConsumer,
+)
 from heatloop.core import signals
 from heatloop.core.palette import BOUGHT, HEAT, INK, MUTED, SERIES, SOLAR, SOLD, WASTE, layer_colour
 from heatloop.plant.plant import Plant
@@ -17,7 +16,7 @@ from heatloop.results.report.groups import in_groups, title_of
 
 
 def overview(plant: Plant) -> Iterator[Panel]:
-    for name, process in plant.devices_of(Process).items():
+    for name, process in plant.devices_of(HeatConsumer).items():
         supply = f"{name}.supply_temp_c"
         lines = [_mean("supply", HEAT, supply), Series("coldest", of("min", supply), MUTED)]
         title = f"{process.label or name}: supply and its band"
@@ -28,30 +27,13 @@ def overview(plant: Plant) -> Iterator[Panel]:
             for i, signal in enumerate(tank.layer_signals(name))
         ]
         yield Panel(tank.label or name, "°C", layers)
-    for name, pump in plant.devices_of(HeatGenerator).items():
-        output = [
-            _mean("heat", HEAT, f"{name}.heat_kw"),
-            _mean("electricity", BOUGHT, f"{name}.power_kw"),
-        ]
-        yield Panel(pump.label or name, "kW", output)
-        temps = [
-            _mean("outlet", HEAT, f"{name}.outlet_temp_c"),
-            _mean("setpoint", MUTED, f"{name}.outlet_set_c")._replace(dashed=True),
-        ]
-        if isinstance(pump, HeatPump):
-            temps.append(_mean("source outlet", BOUGHT, f"{name}.source_outlet_temp_c"))
-        yield Panel(f"{pump.label or name}: temperatures", "°C", temps)
-    for name, store in stores(plant).items():
-        yield Panel(
-            f"{plant.devices[name].label or name}: level",
-            "kWh",
-            [_mean("level", WASTE, store.level)],
-        )
-    for name, field in plant.devices_of(Collector).items():
-        yield Panel(field.label or name, "kW", [_mean("heat", SOLAR, f"{name}.heat_kw")])
-        outlet = _mean("outlet", SOLAR, f"{name}.outlet_temp_c")
-        air = _mean("air", MUTED, signals.AIR_TEMP)
-        yield Panel(f"{field.label or name}: temperatures", "°C", [outlet, air])
+    for name, device in plant.devices.items():
+        for subject, unit, trend in device.trends(name):
+            lines = [
+                _mean(line.label, line.colour, line.signal)._replace(dashed=line.is_dashed)
+                for line in trend
+            ]
+            yield Panel(": ".join(filter(None, [device.label or name, subject])), unit, lines)
 
 
 def own_signals(plant: Plant) -> Iterator[Panel]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from heatloop.components.heat_pump.model import CompressionHeatPump, HeatPump
+from heatloop.components.generator.base import HeatGenerator, WaterSourceGenerator
 from heatloop.core import signals
 from heatloop.plant.plant import Plant
 
@@ -21,13 +21,14 @@ def passed_on_kwh(plant: Plant, integral: Callable[[str], float]) -> float:
 
     unclaimed_kwh = {
         (name, loop): heat_kwh
-        for name, unit in plant.devices_of(CompressionHeatPump).items()
+        for name, unit in plant.devices_of(HeatGenerator).items()
+        if unit.kpi_group == "heat_pump"
         for loop, heat_kwh in by_loop(name, unit.sink, integral(f"{name}.heat_kw")).items()
     }
     passed_kwh = 0.0
-    for name in plant.devices_of(HeatPump):
-        source_kwh = integral(f"{name}.heat_kw") - integral(f"{name}.power_kw")
-        for loop, drawn_kwh in by_loop(name, "source", source_kwh).items():
+    for name, pump in plant.devices_of(WaterSourceGenerator).items():
+        source_kwh = -pump.source_gain_kw(integral(f"{name}.heat_kw"), integral(f"{name}.power_kw"))
+        for loop, drawn_kwh in by_loop(name, pump.source, source_kwh).items():
             tanks = _upstream(plant, plant.loops[loop].main_leg.origin.component)
             for (other, sink), heat_kwh in unclaimed_kwh.items():
                 if other != name and plant.loops[sink].main_leg.target.component in tanks:

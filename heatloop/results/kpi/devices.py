@@ -6,9 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from heatloop.components.collector.model import Collector
 from heatloop.components.generator.base import TRIPPED_SHARE, HeatGenerator
-from heatloop.components.heat_pump.model import CompressionHeatPump
 from heatloop.core import signals
 from heatloop.core.timebase import ROW_H, ROW_S
 from heatloop.plant.plant import Plant
@@ -16,8 +14,6 @@ from heatloop.plant.plant import Plant
 Column = Callable[[str], np.ndarray]
 """The values of a signal in some rows of the time series."""
 
-STAGNATION_MARGIN_K = 10.0
-"""A collector stagnates while it is this much hotter than all of its tanks may be."""
 _ENERGIES = {"heat_kwh": "heat_kw", "electricity_kwh": "power_kw", "fuel_kwh": "fuel_kw"}
 
 
@@ -70,7 +66,11 @@ class DeviceKpis:
         generators = plant.devices_of(HeatGenerator)
         self._logs = {name: RunLog(unit.min_run_s) for name, unit in generators.items()}
         self._called_rows = dict.fromkeys(generators, 0)
-        self._stagnant_rows = dict.fromkeys(plant.devices_of(Collector), 0)
+        self._installations = plant.installations()
+        self._timed_rows = {
+            name: dict.fromkeys(plant.devices[name].timed_conditions(at, lambda _: np.empty(0)), 0)
+            for name, at in self._installations.items()
+        }
 
     def add(self, column: Column) -> None:
         plant = self._plant
@@ -78,23 +78,18 @@ class DeviceKpis:
             log.add(column(f"{name}.running_share"), column(f"{name}.{TRIPPED_SHARE}"))
             asked_kg_s = sum(column(signals.flow_set(loop)) for loop in plant.sink_loops(name))
             self._called_rows[name] += int(np.count_nonzero(asked_kg_s > 0))
-        for name in self._stagnant_rows:
-            targets = (loop.main_leg.target for loop in plant.loops_through(name).values())
-            limit_c = max(plant.tanks[port.component].max_temp_c for port in targets)
-            too_hot = column(f"{name}.outlet_temp_c") > limit_c + STAGNATION_MARGIN_K
-            self._stagnant_rows[name] += int(np.count_nonzero(too_hot))
+        for name, at in self._installations.items():
+            for key, holds in plant.devices[name].timed_conditions(at, column).items():
+                self._timed_rows[name][key] += int(np.count_nonzero(holds))
 
     def result(self, integral: Callable[[str], float]) -> dict[str, dict[str, Any]]:
         """`integral` gives a signal's integral over hours, and zero if there is no such signal."""
         found: dict[str, dict[str, Any]] = {}
         for name, device in self._plant.devices.items():
             own: dict[str, Any] = {k: integral(f"{name}.{q}") for k, q in _ENERGIES.items()}
-            if isinstance(device, CompressionHeatPump):
-                power_kwh = own["electricity_kwh"]
-                own["cop"] = own["heat_kwh"] / power_kwh if power_kwh else None
+            own |= device.derived_kpis(own)
             if name in self._logs:
                 own |= self._logs[name].result() | {"called_h": self._called_rows[name] * ROW_H}
-            if name in self._stagnant_rows:
-                own["stagnation_h"] = self._stagnant_rows[name] * ROW_H
+            own |= {key: rows * ROW_H for key, rows in self._timed_rows[name].items()}
             found[name] = own
         return found

@@ -8,13 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from heatloop.components.battery import Battery
-from heatloop.components.collector.model import Collector
-from heatloop.components.heat_pump.model import CompressionHeatPump
-from heatloop.components.heater import Boiler, Heater
-from heatloop.components.process.model import Process
-from heatloop.components.pv import PV
-from heatloop.components.tank.model import heat_worth_share, stored_heat_kwh, stored_worth_kwh
+from heatloop.components.roles import (
+    HeatConsumer,
+)
+from heatloop.components.tank.model import stored_heat_kwh, stored_worth_kwh
 from heatloop.core.numerics.maths import Number
 from heatloop.core.signals import BUY, CO2, EXPORT, IMPORT, PUMPS, SELL, Signal
 from heatloop.core.timebase import ROW_H
@@ -30,9 +27,9 @@ _BATCH_STEPS = 16
 def trade(plant: Plant, column: Callable[[str], Number]) -> dict[str, Number]:
     """What an hour adds to each figure of the grid and the fuel, given the signals by name."""
     bought_eur, sold_eur = column(IMPORT) * column(BUY), column(EXPORT) * column(SELL)
-    fuels = [(b, column(f"{name}.fuel_kw")) for name, b in plant.devices_of(Boiler).items()]
-    fuel_eur = sum(boiler.fuel_eur_kwh * fuel_kw for boiler, fuel_kw in fuels)
-    fuel_kg = sum(boiler.fuel_co2_kg_kwh * fuel_kw for boiler, fuel_kw in fuels)
+    fuels = [(fuel, column(f"{name}.fuel_kw")) for name, fuel in plant.fuels().items()]
+    fuel_eur = sum(fuel.eur_kwh * fuel_kw for fuel, fuel_kw in fuels)
+    fuel_kg = sum(fuel.co2_kg_kwh * fuel_kw for fuel, fuel_kw in fuels)
     return ({"fuel_eur": fuel_eur} if fuels else {}) | {
         "cost_eur": bought_eur - sold_eur + fuel_eur,
         "bought_eur": bought_eur,
@@ -43,7 +40,7 @@ def trade(plant: Plant, column: Callable[[str], Number]) -> dict[str, Number]:
     }
 
 
-def outside_band_k(process: Process, supply_c: Number) -> Number:
+def outside_band_k(process: HeatConsumer, supply_c: Number) -> Number:
     low_c, high_c = process.supply_band_c
     return np.maximum(low_c - supply_c, supply_c - high_c)
 
@@ -91,8 +88,7 @@ class PlantKpis:
         plant, totals = self._plant, self._totals
         cost_eur = self._trade["cost_eur"] + self._peak.eur
         mean_buy_eur_kwh = totals["buy_eur_kwh"] / max(totals["rows"], 1)
-        pumps, boilers = plant.devices_of(CompressionHeatPump), plant.devices_of(Boiler)
-        heaters = [name for name in plant.devices_of(Heater) if name not in pumps | boilers]
+        pumps, boilers = plant.kpi_group("heat_pump"), plant.kpi_group("boiler")
         pump_heat_kwh, pump_power_kwh = self._kwh(pumps, "heat"), self._kwh(pumps, "power")
         if pump_heat_kwh:
             pump_heat_kwh -= passed_on_kwh(plant, self._integral)
@@ -102,19 +98,19 @@ class PlantKpis:
             "cost_eur": cost_eur,
             "cost_net_of_storage_eur": cost_eur - mean_buy_eur_kwh * self._worth_gained_kwh(),
             "fuel_eur": self._trade.get("fuel_eur"),
-            "fuel_kwh": self._kwh(boilers, "fuel"),
+            "fuel_kwh": self._kwh(plant.fuels(), "fuel"),
             "peak_import_kw": self._peak.kw,
             "peak_eur": self._peak.eur if plant.grid.peak_eur_kw else None,
-            "process_heat_kwh": self._kwh(plant.devices_of(Process), "heat"),
-            "solar_heat_kwh": self._kwh(plant.devices_of(Collector), "heat"),
-            "pv_kwh": self._kwh(plant.devices_of(PV), "power"),
+            "process_heat_kwh": self._kwh(plant.kpi_group("process"), "heat"),
+            "solar_heat_kwh": self._kwh(plant.kpi_group("solar"), "heat"),
+            "pv_kwh": self._kwh(plant.kpi_group("pv"), "power"),
             "pumps_kwh": self._integral(PUMPS),
             "heat_pump_heat_kwh": pump_heat_kwh,
             "heat_pump_cop": (pump_heat_kwh or 0) / pump_power_kwh if pump_power_kwh else None,
             "heat_pump_starts": starts_of(pumps),
             "boiler_heat_kwh": self._kwh(boilers, "heat"),
             "boiler_starts": starts_of(boilers),
-            "heater_heat_kwh": self._kwh(heaters, "heat"),
+            "heater_heat_kwh": self._kwh(plant.kpi_group("heater"), "heat"),
             "supply_in_band_share": totals["in_band"] / served if served else None,
             "supply_deficit_k_h": totals["deficit_k_h"] if served else None,
             "energy_balance_error_share": self._balance_error_share(),
@@ -133,7 +129,7 @@ class PlantKpis:
         totals["buy_eur_kwh"] += column(BUY).sum()
         for key, hourly in trade(self._plant, column).items():
             self._trade[key] += hourly.sum() * ROW_H
-        for name, process in self._plant.devices_of(Process).items():
+        for name, process in self._plant.devices_of(HeatConsumer).items():
             low_c = process.supply_band_c[0]
             supply_c = column(f"{name}.supply_temp_c")[column(f"{name}.demand_kw") > 0]
             outside_k = outside_band_k(process, supply_c)
@@ -156,14 +152,11 @@ class PlantKpis:
         return float(self._sums[self._column[signal]] * ROW_H) if signal in self._column else 0.0
 
     def _worth_gained_kwh(self) -> float:
-        """In electricity: that of the tanks, the batteries, and demand met ahead of its time."""
+        """Return the gain in the worth of all that tanks and devices store, as electricity."""
         shares = {
-            f"{name}.stored_kwh": battery.one_way_share
-            for name, battery in self._plant.devices_of(Battery).items()
-        } | {
-            f"{name}.ahead_kwh": heat_worth_share(process.target_c)
-            for name, process in self._plant.devices_of(Process).items()
-            if process.movable_kw
+            f"{name}.{state.quantity}": state.worth_kwh
+            for name, device in self._plant.devices.items()
+            for state in device.state_variables()
         }
         gained = self._last - self._first
         kept_kwh = sum(share * gained[self._column[name]] for name, share in shares.items())

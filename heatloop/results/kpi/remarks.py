@@ -4,15 +4,16 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from heatloop.components.collector.model import Collector
 from heatloop.components.generator.base import HeatGenerator
+from heatloop.components.roles import (
+    HeatSource,
+)
 from heatloop.plant.feasibility import obstacles
 from heatloop.plant.plant import Plant
 from heatloop.results.summary import Summary
 from heatloop.results.wording import MIN_IN_BAND, amount, kwh, percent
 
 NOTABLE_PUMP_SHARE = 0.1
-NOTABLE_STAGNATION_H = 0.25
 
 hours = amount("h", 1)
 
@@ -27,12 +28,8 @@ def operating_remarks(
     in_band = figures["supply_in_band_share"]
     if found or (in_band is not None and in_band < MIN_IN_BAND):
         found += obstacles(plant, conditions)
-    for name in plant.devices_of(Collector):
-        if (stagnation_h := figures["devices"][name]["stagnation_h"]) >= NOTABLE_STAGNATION_H:
-            found.append(
-                f"{name} stagnated for {hours(stagnation_h)}: its tanks were full, or its pump was "
-                "too slow for the sun"
-            )
+    for name, device in plant.devices.items():
+        found += device.remarks(name, figures["devices"][name])
     return [*found, *_on_pumps(plant, figures)]
 
 
@@ -49,7 +46,7 @@ def _on_generators(plant: Plant, figures: Summary) -> Iterator[str]:
 def _on_pumps(plant: Plant, figures: Summary) -> Iterator[str]:
     pumps_kwh = figures["pumps_kwh"] or 0.0
     drawn_kwh = (
-        figures["devices"][name]["electricity_kwh"] for name in plant.devices_of(HeatGenerator)
+        figures["devices"][name]["electricity_kwh"] for name in plant.devices_of(HeatSource)
     )
     generators_kwh = sum(max(own_kwh or 0.0, 0.0) for own_kwh in drawn_kwh)
     if generators_kwh:

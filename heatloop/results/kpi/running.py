@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from heatloop.components.process.model import Process
+from heatloop.components.roles import (
+    HeatConsumer,
+)
 from heatloop.core.signals import CO2
 from heatloop.core.timebase import STEP
 from heatloop.plant.plant import Plant
@@ -41,7 +43,7 @@ class RunningTotals:
 
     def _follow_supply(self, rows: pd.DataFrame) -> None:
         outside = np.zeros(len(rows), bool)
-        for name, process in self._plant.devices_of(Process).items():
+        for name, process in self._plant.devices_of(HeatConsumer).items():
             wanted = [f"{name}.supply_temp_c", f"{name}.demand_kw"]
             supply_c, demand_kw = rows.reindex(columns=wanted).to_numpy().T
             outside |= (outside_band_k(process, supply_c) > BAND_TOLERANCE_K) & (demand_kw != 0)

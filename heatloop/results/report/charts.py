@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from heatloop.components.process.model import Process
-from heatloop.controller.estimation.state import stores
+from heatloop.components.roles import (
+    HeatConsumer,
+)
 from heatloop.core import palette, signals
 from heatloop.core.timebase import ROW_S
 from heatloop.results.report.flows import Flow, heat_flows, power_flows
@@ -59,7 +60,7 @@ def _area(values: pd.Series, name: str, colour: str) -> Trace:
 
 
 def _supply(run: RecordedRun) -> Iterator[Chart]:
-    for name, process in run.plant.devices_of(Process).items():
+    for name, process in run.plant.devices_of(HeatConsumer).items():
         low_c, high_c = process.supply_band_c
         supply_c = run.means[f"{name}.supply_temp_c"].where(run.coldest[name].notna())
         traces = [_line(supply_c, "supply", palette.HEAT)]
@@ -115,14 +116,7 @@ def _energy(run: RecordedRun) -> Iterator[Chart]:
         *totals(power_flows(plant)),
     ]
     yield Chart(section, "Electricity", "kW", power)
-    if kept := stores(plant):
-        levels = [
-            _line(means[store.level], plant.devices[name].label or name, colour, showlegend=True)
-            for (name, store), colour in zip(kept.items(), cycle(palette.SERIES[::-1][1:]))
-        ]
-        kinds = {isinstance(plant.devices[name], Process) for name in kept}
-        titles = ["electricity stored"] * (False in kinds) + ["heat taken early"] * (True in kinds)
-        yield Chart(section, " and ".join(titles).capitalize(), "kWh", levels, 160)
+    yield from _states(run, section)
     prices = [
         _line(means[signals.BUY], "buy", palette.BOUGHT, line={"shape": "hv"}),
         _line(means[signals.SELL], "sell", palette.SOLD, line={"shape": "hv"}),
@@ -131,6 +125,22 @@ def _energy(run: RecordedRun) -> Iterator[Chart]:
     if means[signals.CO2].round(6).nunique() > 1:
         intensity = [_line(1000 * means[signals.CO2], "CO2", palette.MUTED, line={"shape": "hv"})]
         yield Chart(section, "CO2 of bought electricity", "g/kWh", intensity, 160)
+
+
+def _states(run: RecordedRun, section: str) -> Iterator[Chart]:
+    """Yield a chart for each unit among the devices' state variables."""
+    by_unit: dict[str, list[tuple[str, str, str]]] = {}
+    for name, device in run.plant.devices.items():
+        for state in device.state_variables():
+            line = f"{name}.{state.quantity}", device.label or name, state.label
+            by_unit.setdefault(device.own_signals[state.quantity].unit, []).append(line)
+    for unit, lines in by_unit.items():
+        traces = [
+            _line(run.means[signal], label, colour, showlegend=True)
+            for (signal, label, _), colour in zip(lines, cycle(palette.SERIES[::-1][1:]))
+        ]
+        title = " and ".join(dict.fromkeys(subject for *_, subject in lines))
+        yield Chart(section, title[:1].upper() + title[1:], unit, traces, 160)
 
 
 def _own_signals(run: RecordedRun) -> Iterator[Chart]:

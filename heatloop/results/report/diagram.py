@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 from itertools import pairwise
 
-from heatloop.components.base import Equipment
-from heatloop.components.battery import Battery
-from heatloop.components.collector.model import Collector
+from heatloop.components.base import Component
 from heatloop.components.generator.base import HeatGenerator
-from heatloop.components.process.model import Process
-from heatloop.components.pv import PV
+from heatloop.components.roles import (
+    HeatSource,
+)
 from heatloop.components.tank.model import Tank
 from heatloop.plant.loops import Loop
 from heatloop.plant.plant import Plant
@@ -21,7 +20,8 @@ _PORT_SPACING, _LONGEST_LABEL = 11.0, 18
 @dataclass(frozen=True)
 class Box:
     name: str
-    kind: str
+    colour: str
+    """The colour of a device's outline. A tank has the colours of its water."""
     label: str
     detail: str
     x: float
@@ -57,7 +57,7 @@ def draw_plant(plant: Plant) -> Diagram:
     for name, loop in sorted(plant.loops.items(), key=lambda item: _precedence(plant, item[1])):
         for edge in _ways(plant, loop):
             ways.setdefault(edge, []).append(name)
-    parts: dict[str, Equipment] = {**plant.tanks, **plant.devices}
+    parts: dict[str, Tank | Component] = {**plant.tanks, **plant.devices}
     heights = {
         name: TANK_SIZE[1] + 2 * CAPTION_HEIGHT if isinstance(part, Tank) else DEVICE_SIZE[1]
         for name, part in parts.items()
@@ -73,40 +73,30 @@ def draw_plant(plant: Plant) -> Diagram:
 
 def _precedence(plant: Plant, loop: Loop) -> int:
     """A generator's output sets the direction of the drawing; its sources follow."""
-    return (0 if len(loop.legs) == 1 else 1) if _is_sink(plant, loop) else 2
+    return (0 if len(loop.legs) == 1 else 1) if _passes_sink(plant, loop, HeatGenerator) else 2
 
 
-def _is_sink(plant: Plant, loop: Loop) -> bool:
-    return any(loop.main_leg.via == (n, g.sink) for n, g in plant.devices_of(HeatGenerator).items())
+def _passes_sink(plant: Plant, loop: Loop, role: type[HeatSource]) -> bool:
+    return any(loop.main_leg.via == (n, g.sink) for n, g in plant.devices_of(role).items())
 
 
 def _ways(plant: Plant, loop: Loop) -> list[Edge]:
     origin, via, target = (port.component if port else "" for port in loop.main_leg)
     if not via:
         return [(origin, target)] if origin != target else []
-    heats = isinstance(plant.devices[via], Collector) or _is_sink(plant, loop)
+    heats = _passes_sink(plant, loop, HeatSource)
     if origin != target:
         return [(via, target), (origin, via)]
     return [(via, target)] if heats else [(origin, via)]
 
 
-def _box(name: str, part: Equipment, centre: Point) -> Box:
-    match part:
-        case Tank():
-            kind, detail = "tank", f"{part.volume_m3:g} m³" + ", waste heat" * bool(part.waste_heat)
-        case Battery():
-            kind, detail = "battery", f"{part.capacity_kwh:g} kWh, {part.max_kw:g} kW"
-        case HeatGenerator():
-            kind, detail = "generator", f"{part.max_heat_kw:g} kW"
-        case Collector():
-            kind, detail = "collector", f"{part.area_m2:g} m²"
-        case PV():
-            kind, detail = "pv", f"{part.peak_kw:g} kWp"
-        case Process():
-            low_c, high_c = part.supply_band_c
-            kind, detail = "process", f"{part.peak_kw:g} kW, {low_c:g}–{high_c:g} °C"
-    size, layers = (TANK_SIZE, part.layers) if isinstance(part, Tank) else (DEVICE_SIZE, 0)
-    return Box(name, kind, part.label or name, detail, *centre, *size, layers)
+def _box(name: str, part: Tank | Component, centre: Point) -> Box:
+    label = part.label or name
+    if isinstance(part, Tank):
+        detail = f"{part.volume_m3:g} m³" + ", waste heat" * bool(part.waste_heat)
+        return Box(name, "", label, detail, *centre, *TANK_SIZE, part.layers)
+    look = part.appearance()
+    return Box(name, look.colour, label, look.detail, *centre, *DEVICE_SIZE, 0)
 
 
 def _route(

@@ -1,60 +1,50 @@
-"""A plant's heat and electricity by kind of device, for the report and the dashboards alike."""
+"""A plant's heat and electricity by group of devices, for the report and the dashboards alike."""
 
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from heatloop.components.battery import Battery
-from heatloop.components.collector.model import Collector
-from heatloop.components.heat_pump.model import CompressionHeatPump
-from heatloop.components.heater import Boiler, Heater
-from heatloop.components.process.model import Process
-from heatloop.components.pv import PV
 from heatloop.core import palette
 from heatloop.plant.plant import Plant
 
+_WASTE_HEAT_RANK = 1
+
 
 class Flow(NamedTuple):
+    """One line of a chart, which is the sum of some signals."""
+
+    rank: int
     label: str
     colour: str
     signals: list[str]
-    """To be added up."""
 
 
 def heat_flows(plant: Plant) -> list[Flow]:
-    return _flows(
-        ("solar heat", palette.SOLAR, list(plant.devices_of(Collector)), "heat"),
-        (
-            "waste heat",
-            palette.WASTE,
-            [n for n, t in plant.tanks.items() if t.waste_heat],
-            "waste_heat",
-        ),
-        *((*kind, "heat") for kind in _generators(plant)),
-        ("process", palette.INK, list(plant.devices_of(Process)), "heat"),
+    """Return the heat that each group of devices delivers or takes, and the waste heat."""
+    waste = (
+        Flow(_WASTE_HEAT_RANK, "waste heat", palette.WASTE, [f"{name}.waste_heat_kw"])
+        for name, tank in plant.tanks.items()
+        if tank.waste_heat
     )
+    return _grouped([*_of_devices(plant, plant.devices, "heat_kw"), *waste])
 
 
 def power_flows(plant: Plant) -> list[Flow]:
-    return _flows(
-        ("PV", palette.SOLAR, list(plant.devices_of(PV)), "power"),
-        *((*kind, "power") for kind in _generators(plant, drawing=True)),
-        ("into the battery", palette.WASTE, list(plant.devices_of(Battery)), "power"),
-    )
+    """Return the electricity that each group of devices draws or generates."""
+    shown = [name for name, device in plant.devices.items() if device.appearance().charts_power]
+    return _grouped(_of_devices(plant, shown, "power_kw"))
 
 
-def _generators(plant: Plant, drawing: bool = False) -> list[tuple[str, str, list[str]]]:
-    pumps, boilers = plant.devices_of(CompressionHeatPump), plant.devices_of(Boiler)
-    heaters = [name for name in plant.devices_of(Heater) if name not in pumps | boilers]
-    shown = [n for n, b in boilers.items() if not drawing or b.power_kw(b.max_heat_kw, 80, 0)]
-    return [
-        ("heat pump", palette.HEAT, list(pumps)),
-        ("boiler", palette.FUEL, shown),
-        ("heater", palette.HEATER, heaters),
-    ]
+def _of_devices(plant: Plant, names: Iterable[str], quantity: str) -> Iterator[Flow]:
+    for name in names:
+        device = plant.devices[name]
+        if quantity in device.own_signals:
+            look = device.appearance()
+            label = look.group or device.label or name
+            yield Flow(look.rank, label, look.colour, [f"{name}.{quantity}"])
 
 
-def _flows(*kinds: tuple[str, str, list[str], str]) -> list[Flow]:
-    return [
-        Flow(label, colour, [f"{name}.{quantity}_kw" for name in names])
-        for label, colour, names, quantity in kinds
-        if names
-    ]
+def _grouped(flows: Iterable[Flow]) -> list[Flow]:
+    groups: dict[str, Flow] = {}
+    for flow in sorted(flows, key=lambda flow: flow.rank):
+        groups.setdefault(flow.label, flow._replace(signals=[])).signals.extend(flow.signals)
+    return list(groups.values())

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from heatloop.components.generator.base import TRIPPED_SHARE
-from heatloop.components.process.model import Process
+from heatloop.components.roles import (
+    HeatConsumer,
+)
 from heatloop.core.errors import InputError
 from heatloop.core.io import formats
 from heatloop.core.io.tomlfile import read_json
@@ -83,7 +85,7 @@ class RunReader:
             period // pd.Timedelta(minutes=1),
             self._means.at(times, period, self._names),
             self._latest,
-            self._coldest.at(times, period, list(self._plant.devices_of(Process))),
+            self._coldest.at(times, period, list(self._plant.devices_of(HeatConsumer))),
             self._peaks.at(steps, step, _STEP_PEAKS).join(
                 self._forecasts.at(steps, step, list(FORECAST_LEADS))
             ),
@@ -107,7 +109,7 @@ class RunReader:
         rows = pd.DataFrame(np.where(np.isinf(values), np.nan, values), rows.index, self._names)
         supplies = {
             name: rows[f"{name}.supply_temp_c"].where(rows[f"{name}.demand_kw"] != 0)
-            for name in self._plant.devices_of(Process)
+            for name in self._plant.devices_of(HeatConsumer)
         }
         self._means.add(rows, self._period)
         if supplies:

@@ -5,23 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from heatloop.components.battery import Battery
-from heatloop.components.collector.model import Collector
-from heatloop.components.generator.base import HeatGenerator
-from heatloop.components.process.model import Process
-from heatloop.components.pv import PV
 from heatloop.core import signals
 from heatloop.core.palette import water_colour
 from heatloop.plant.plant import Plant
 from heatloop.results.report.recorded import RecordedRun
-
-_SHOWN = {
-    HeatGenerator: ("heat_kw", "kW"),
-    Battery: ("stored_kwh", "kWh"),
-    Collector: ("heat_kw", "kW"),
-    PV: ("power_kw", "kW"),
-    Process: ("supply_temp_c", "°C"),
-}
 
 
 def replay(run: RecordedRun) -> dict[str, Any]:
@@ -34,7 +21,8 @@ def replay(run: RecordedRun) -> dict[str, Any]:
         captions.append("means of the run; tanks at its end" if captions else "no values yet")
     devices = {}
     for name, device in plant.devices.items():
-        quantity, unit = next(shown for kind, shown in _SHOWN.items() if isinstance(device, kind))
+        quantity = device.appearance().headline
+        unit = device.own_signals[quantity].unit
         devices[name] = {"values": _plain(frames[f"{name}.{quantity}"].to_numpy(), 1), "unit": unit}
     return {
         "captions": captions,

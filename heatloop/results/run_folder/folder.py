@@ -9,9 +9,11 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from heatloop.components.recorded import describe
 from heatloop.core.errors import InputError
+from heatloop.core.io import formats
 from heatloop.core.io.files import write_whole
-from heatloop.plant.file import write_plant
+from heatloop.plant.file import DESCRIPTIONS, write_plant
 from heatloop.plant.plant import Plant
 from heatloop.results.run_folder.lock import locked, require_unlocked
 
@@ -28,7 +30,7 @@ LABEL = "run.json"
 PLAN = "plan.csv"
 LINK = "link.csv"
 TABLES = (TIMESERIES, READINGS, STEPS, SETPOINTS, PLAN, LINK)
-FILES = (LABEL, *TABLES, SUMMARY, REPORT, JUNIT, SCENARIO, PLANT)
+FILES = (LABEL, *TABLES, SUMMARY, REPORT, JUNIT, SCENARIO, PLANT, DESCRIPTIONS)
 """The label goes first and comes last, so that a reader never takes it for another run's."""
 
 _RUNS = Path("runs")
@@ -96,6 +98,9 @@ def create(path: Path, plant: Plant, scenario: str) -> None:
         raise InputError(f"--out: cannot write in {path}: {error.strerror}") from None
     write_whole(path / SCENARIO, scenario)
     write_plant(path / PLANT, plant)
+    if (described := describe(plant.devices)).devices:
+        content = {formats.KEY: formats.RUN_FOLDER, **described.model_dump(mode="json")}
+        write_json(path / DESCRIPTIONS, content)
 
 
 def write_json(path: Path, content: dict[str, Any]) -> dict[str, Any]:

@@ -2,9 +2,7 @@
 
 import pandas as pd
 
-from heatloop.components.generator.base import HeatGenerator
-from heatloop.controller.estimation.estimator import Estimator
-from heatloop.controller.outlet_hold import OutletHold
+from heatloop.controller.rule_based import RuleBasedControl
 from heatloop.controller.rules.sequences import Rules
 from heatloop.core.messages import Measurement, Setpoints
 from heatloop.core.signals import Direction, Values
@@ -20,9 +18,8 @@ class Watchdog:
         self._idle = plant.idle_setpoints() if plant.is_foreign else None
         # An input that we know nothing about may be a switch, which cannot move in parts.
         self._parts = 1 if plant.is_foreign else HAND_BACK_MINUTES
-        self._rules, self._estimator, self._hold = rules, Estimator(plant), OutletHold(plant)
+        self._control = RuleBasedControl(plant, rules)
         self._names = [s.name for s in plant.signals() if s.direction is Direction.SETPOINT]
-        self._outlets = {pump: f"{pump}.outlet_set_c" for pump in plant.devices_of(HeatGenerator)}
         self._outside: dict[str, tuple[float, pd.Timestamp]] = {}
         self._local: Values = {}
         self._local_step: pd.Timestamp | None = None
@@ -61,10 +58,5 @@ class Watchdog:
         if self._idle is not None:  # there are no rules for a plant that we do not know
             self._local = self._idle
             return
-        given_c = {pump: outside[name] for pump, name in self._outlets.items() if name in outside}
-        estimate = self._estimator.update(latest.time, latest.values)
-        held_c = self._hold.held_c(self._local_step)
-        self._local = self._rules.setpoints(estimate, held_c | given_c)
-        self._estimator.note(self._local | outside)
-        if not given_c:  # a failed controller's outlet is not one to hold on to
-            self._hold.note(self._local)
+        self._local = self._control.propose(latest, self._local_step, outside).setpoints
+        self._control.note_sent(self._local, outside)

@@ -11,7 +11,7 @@ from heatloop.core.io.tomlfile import read_toml, undotted, validate
 from heatloop.core.tables.hints import Hints
 from heatloop.plant.changes import with_paths
 from heatloop.plant.file import PRESETS
-from heatloop.runtime.scenario.model import Scenario, TwinSettings, anchor
+from heatloop.runtime.scenario.model import Scenario, TwinSettings, anchor, names_python_file
 
 
 def load_scenario(path: str | Path | None = None, **options: Any) -> Scenario:
@@ -47,10 +47,14 @@ def _with_changes(table: Mapping[str, Any], more: Any, flag: str, path: str) -> 
 
 def anchored(data: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Paths in a scenario file count from its folder."""
-    keys = {"weather", "prices", "demand", "co2", "weather_forecast", "out", "spool", *LINK_PATHS}
+    keys = {"weather", "prices", "demand", "load", "co2", "weather_forecast", "out", "spool"}
+    keys.update(LINK_PATHS)
     if str(data.get("plant")).lower() not in PRESETS:
         keys.add("plant")
     placed = {k: anchor(value, folder) if k in keys else value for k, value in data.items()}
+    if modules := data.get("modules"):
+        listed = modules if isinstance(modules, list) else [modules]
+        placed["modules"] = [anchor(m, folder) if names_python_file(m) else m for m in listed]
     for table in ("link", "twin"):
         if isinstance(data.get(table), dict):
             placed[table] = anchored(data[table], folder)

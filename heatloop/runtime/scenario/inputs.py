@@ -5,8 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from heatloop.components.registry import has_entry_point, import_modules, is_shipped
+from heatloop.components.roles import (
+    ScheduledDemand,
+)
 from heatloop.controller.methods import RULES
 from heatloop.core.errors import InputError
+from heatloop.core.io.tomlfile import validate
 from heatloop.core.numerics.arrays import Mask
 from heatloop.core.timebase import STEP
 from heatloop.forecast.names import PERFECT, PUBLISHED, require_model
@@ -20,9 +25,8 @@ from heatloop.runtime.scenario.model import Scenario
 from heatloop.series.conditions import (
     Conditions,
     co2_conditions,
-    demand_conditions,
+    disturbances,
     price_conditions,
-    weather_conditions,
 )
 from heatloop.series.demand import Demands, complete_demands
 from heatloop.series.emissions import complete_emissions
@@ -32,6 +36,7 @@ from heatloop.series.weather.files import Weather, complete_weather, moved
 from heatloop.series.weather.sun import Sun
 from heatloop.series.weather.synthetic import synthetic_weather
 
+SITE_LOAD = "site_load"
 DEMO_START = pd.Timestamp("2025-06-02", tz="UTC")
 
 
@@ -103,8 +108,20 @@ def _shows_weather(scenario: Scenario) -> bool:
 
 
 def plant_of(scenario: Scenario, source: str = "--set") -> Plant:
-    """With the scenario's changes, which a message says are from `source`."""
-    return changed(load_plant(scenario.plant), scenario.set, source)
+    """Return the scenario's plant with its changes, which a message says are from `source`.
+
+    With a load file, a plant that has no electric load gets one, which is called `site_load`.
+    """
+    import_modules(scenario.modules)
+    plant = load_plant(scenario.plant)
+    follows_load = any(d.series == "load" for d in plant.devices_of(ScheduledDemand).values())
+    if scenario.load and not (follows_load or plant.is_foreign):
+        devices = {SITE_LOAD: {"type": "electric_load"}}
+        if SITE_LOAD in plant.devices:
+            raise InputError(f"--load: add an electric_load to the plant, as {SITE_LOAD} is none")
+        given = {key: value for key, value in plant if key in plant.model_fields_set}
+        plant = validate(Plant, given | {"devices": plant.devices | devices}, "--load")
+    return changed(plant, scenario.set, source)
 
 
 def read_plant(scenario: Scenario, source: str = "--set") -> Plant:
@@ -114,7 +131,7 @@ def read_plant(scenario: Scenario, source: str = "--set") -> Plant:
         if why := unsupplied(plant):
             raise InputError(f"{scenario.plant}: {why}")
         return plant
-    files = scenario.weather, scenario.prices, scenario.demand, scenario.co2
+    files = scenario.weather, scenario.prices, scenario.demand, scenario.load, scenario.co2
     if any(files) or scenario.weather_forecast:
         raise InputError(
             f"{scenario.plant}: an FMU without tanks takes no weather, no prices and no demand"
@@ -122,6 +139,17 @@ def read_plant(scenario: Scenario, source: str = "--set") -> Plant:
     from heatloop.fmu.importer.foreign import with_own_signals
 
     return with_own_signals(plant)
+
+
+def require_importable(scenario: Scenario, plant: Plant) -> None:
+    """Refuse a component whose class only this process has, such as one from a script."""
+    importable = import_modules(scenario.modules)
+    for name, device in plant.devices.items():
+        if not (is_shipped(device) or device.type in importable or has_entry_point(device.type)):
+            raise InputError(
+                f"the class of {name} cannot reach another process; put it in a file of its own, "
+                "and name that in the scenario's modules"
+            )
 
 
 def require_heat_plant(given: ControllerInputs | SimulationInputs) -> None:
@@ -139,7 +167,7 @@ def _read_files(scenario: Scenario, start: pd.Timestamp | None) -> ControllerInp
     weather = sources.weather_in(scenario, plant.site, start) if scenario.weather else None
     plant, remarks = located(plant, scenario.location, weather)
     prices = sources.prices_in(scenario) if scenario.prices else None
-    demands = sources.demands_in(scenario, plant) if scenario.demand else None
+    demands = sources.demands_in(scenario, plant)
     service = sources.service_in(scenario, plant.site, True) if scenario.weather_forecast else None
     emissions = sources.emissions_in(scenario) if scenario.co2 else None
     files = weather, prices, demands, emissions, service
@@ -181,10 +209,9 @@ def read_inputs(scenario: Scenario) -> SimulationInputs:
         remarks.append(f"the twin differs from what its controller knows: {differences:.400}")
     ghi, air, dhi = (frame[name].to_numpy() for name in ("ghi_w_m2", "air_temp_c", "dhi_w_m2"))
     conditions = (
-        weather_conditions(real, sun, start, ghi, air, dhi)
+        disturbances(real, sun, start, ghi, air, dhi, demands.demand_kw if demands else None)
         | co2_conditions(real, start, steps, emissions.co2_kg_kwh if emissions else None)
         | price_conditions(real, steps, spot_eur_mwh)
-        | demand_conditions(real, start, air, demands.demand_kw if demands else None)
     )
     resolved = known.scenario.model_copy(update={"start": start.to_pydatetime()})
     files = weather, prices, demands, emissions, known.service

@@ -2,18 +2,16 @@
 
 from collections.abc import Iterator
 
-from heatloop.components.base import SunFacing
-from heatloop.components.battery import Battery
-from heatloop.components.collector.model import Collector
-from heatloop.components.generator.base import HeatGenerator
-from heatloop.components.heat_pump.model import CompressionHeatPump, HeatPump
-from heatloop.components.heater import Boiler, Heater
-from heatloop.components.process.model import Process
-from heatloop.components.pv import PV
 from heatloop.plant.changes import Place, places, value_at
 from heatloop.plant.likeness import preset_like, presets
 from heatloop.plant.plant import Plant
 from heatloop.runtime.scenario.model import Scenario
+
+_TUNING_NEEDS = {
+    "solar_rise_k": "without a collector",
+    "source_drop_k": "without a water-to-water heat pump",
+    "store_turnover_h": "without a water-to-water heat pump",
+}
 
 
 def key_remarks(scenario: Scenario, plant: Plant) -> list[str]:
@@ -44,16 +42,14 @@ def key_remarks(scenario: Scenario, plant: Plant) -> list[str]:
 def _without_effect(scenario: Scenario, plant: Plant) -> Iterator[tuple[Place, str]]:
     """Each key that would have no effect in this run, with the reason."""
     yield from ((("grid", key), why) for key, why in _idle_grid_keys(scenario, plant))
-    if not plant.devices_of(Collector):
-        yield ("rules", "solar_rise_k"), "without a collector"
-    if not plant.devices_of(HeatPump):
-        for key in ("source_drop_k", "store_turnover_h"):
-            yield ("rules", key), "without a water-to-water heat pump"
+    used = {key for device in plant.devices.values() for key in device.tuning_keys}
+    yield from ((("rules", key), why) for key, why in _TUNING_NEEDS.items() if key not in used)
     for name, tank in plant.tanks.items():
         if tank.model_layers > tank.layers:
             yield ("tanks", name, "model_layers"), f"beyond layers ({tank.layers})"
-    for name in plant.devices:
-        yield from ((("devices", name, key), why) for key, why in _idle_device_keys(plant, name))
+    for name, at in plant.installations().items():
+        for key, why in plant.devices[name].ineffective_keys(at).items():
+            yield ("devices", name, key), why
 
 
 def _idle_grid_keys(scenario: Scenario, plant: Plant) -> Iterator[tuple[str, str]]:
@@ -70,24 +66,8 @@ def _idle_grid_keys(scenario: Scenario, plant: Plant) -> Iterator[tuple[str, str
         yield "paid_peak_kw", "without peak_eur_kw"
 
 
-def _idle_device_keys(plant: Plant, name: str) -> Iterator[tuple[str, str]]:
-    device = plant.devices[name]
-    if isinstance(device, HeatGenerator) and plant.max_outlet_c(name) < device.max_outlet_c:
-        yield (
-            "max_outlet_c",
-            f"above max_temp_c of the tanks it heats ({plant.max_outlet_c(name):g} °C)",
-        )
-    if isinstance(device, HeatPump) and not device.cop_table:
-        yield "table_source_drop_k", "without cop_table"
-    if isinstance(device, Process) and not device.movable_kw:
-        yield "window_h", "without movable_kw"
-    if isinstance(device, SunFacing) and not device.tilt_deg:
-        yield "azimuth_deg", "on a horizontal surface"
-
-
 def _can_sell(plant: Plant) -> bool:
-    cogenerates = any(unit.power_range_kw[0] < 0 for unit in plant.devices_of(Heater).values())
-    return cogenerates or bool(plant.devices_of(PV) or plant.devices_of(Battery))
+    return any(device.power_range_kw[0] < 0 for device in plant.devices.values())
 
 
 def _deciding_defaults(scenario: Scenario, plant: Plant, changed: set[Place]) -> Iterator[str]:
@@ -100,9 +80,5 @@ def _deciding_defaults(scenario: Scenario, plant: Plant, changed: set[Place]) ->
     for key in used:
         if key not in grid.model_fields_set or (is_copied and ("grid", key) not in changed):
             yield f"grid.{key} is Herzberg's {getattr(grid, key):g}"
-    for name, boiler in plant.devices_of(Boiler).items():
-        if "fuel_eur_kwh" not in boiler.model_fields_set:
-            yield f"{name}.fuel_eur_kwh is {boiler.fuel_eur_kwh:g}"
-    for name, pump in plant.devices_of(CompressionHeatPump).items():
-        if not pump.cop_table and pump.cop_factor == 1:
-            yield f"{name} has no cop_table, so its COP is half of Carnot's"
+    for name, device in plant.devices.items():
+        yield from device.deciding_defaults(name)

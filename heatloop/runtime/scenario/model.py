@@ -13,6 +13,7 @@ from heatloop.controller.methods import CONTROLLERS
 from heatloop.core.duration import minutes
 from heatloop.core.errors import suggest
 from heatloop.core.io.tomlfile import ONE_OR_SEVERAL, Table
+from heatloop.core.parsed import Parsed
 from heatloop.core.tables.hints import FileHints
 from heatloop.core.timebase import ROWS_PER_STEP, STEP_S, STEPS_PER_DAY, in_utc
 from heatloop.forecast.names import DEFAULT, MODELS
@@ -41,6 +42,8 @@ class Scenario(Table):
     """A preset's name or a plant file."""
     set: Changes = Field(default_factory=dict)
     """Changes to that plant."""
+    modules: Annotated[tuple[str | Path, ...], ONE_OR_SEVERAL] = Field(default=(), max_length=50)
+    """The Python files or importable modules that define components of the user's own."""
     weather: Annotated[tuple[Path, ...], ONE_OR_SEVERAL] = Field(default=(), max_length=200)
     """Without files, the weather is synthetic."""
     location: (
@@ -52,6 +55,8 @@ class Scenario(Table):
     """Without a file, the plant's flat tariff applies."""
     demand: Path | None = None
     """Without a file, the processes follow their schedules."""
+    load: Path | None = None
+    """The site's other electricity. Without a file, electric loads follow their schedules."""
     co2: Path | None = None
     """Without a file, the plant's factor applies."""
     weather_forecast: str | None = Field(default=None, min_length=1, max_length=4000)
@@ -120,6 +125,8 @@ class Scenario(Table):
             "weather": tuple(map(Path.absolute, self.weather)),
             "prices": self.prices and self.prices.absolute(),
             "demand": self.demand and self.demand.absolute(),
+            "load": self.load and self.load.absolute(),
+            "modules": tuple(m.absolute() if isinstance(m, Path) else m for m in self.modules),
             "co2": self.co2 and self.co2.absolute(),
             "weather_forecast": anchor(self.weather_forecast, Path.cwd()),
             "spool": self.spool and self.spool.absolute(),
@@ -133,6 +140,11 @@ class Scenario(Table):
     @classmethod
     def _name_or_path(cls, value: Any) -> Any:
         return str(value) if isinstance(value, Path) else value
+
+    @field_validator("modules")
+    @classmethod
+    def _files_as_paths(cls, modules: tuple[str | Path, ...]) -> tuple[str | Path, ...]:
+        return tuple(Path(module) if names_python_file(module) else module for module in modules)
 
     @field_validator("location", mode="before")
     @classmethod
@@ -160,14 +172,14 @@ class Scenario(Table):
             raise ValueError(f"unknown {info.field_name} '{name}'; {suggest(name, known)}")
         return name.lower()
 
-    @field_validator("horizon", mode="before")
+    @field_validator("horizon", mode="wrap")
     @classmethod
-    def _whole_steps(cls, value: Any) -> str:
+    def _whole_steps(cls, value: Any, _: Any) -> str:
         text = str(value).strip()
         length = minutes(f"{text}h" if text[-1:].isdigit() else text)
         if length % ROWS_PER_STEP or not 0 < length <= MAX_HORIZON_H * 60:
             raise ValueError(f"give whole quarter hours up to {MAX_HORIZON_H}h, not '{value}'")
-        return f"{length / 60:g}h"
+        return Parsed.of(f"{length / 60:g}h", length)
 
     @field_validator("bridge")
     @classmethod
@@ -175,7 +187,7 @@ class Scenario(Table):
         if text is None:
             return None
         url = parse_url(text)
-        return url.scheme if url.bare else str(url)
+        return Parsed.of(url.scheme if url.bare else str(url), url)
 
     @field_validator("influx")
     @classmethod
@@ -189,6 +201,11 @@ def anchor(value: Any, folder: Path) -> Any:
         return [anchor(item, folder) for item in value]
     is_path = value and isinstance(value, str) and not is_url(value)
     return str(folder / Path(value).expanduser()) if is_path else value
+
+
+def names_python_file(module: Any) -> bool:
+    """Return whether an entry of `modules` is a file, and not the name of a module."""
+    return isinstance(module, Path) or str(module).endswith(".py")
 
 
 def is_url(text: str) -> bool:

@@ -32,9 +32,14 @@ def prices_in(scenario: Scenario) -> Prices:
     return read_prices(scenario.prices, scenario.files.of("prices"))
 
 
-def demands_in(scenario: Scenario, plant: Plant) -> Demands:
-    assert scenario.demand
-    return read_demands(scenario.demand, plant, scenario.files.of("demand"))
+def demands_in(scenario: Scenario, plant: Plant) -> Demands | None:
+    """Read the heat demand and the electric load, as far as the scenario has files of them."""
+    demands = None
+    for key in ("demand", "load"):
+        if path := getattr(scenario, key):
+            read = read_demands(path, plant, scenario.files.of(key), key)
+            demands = demands | read if demands else read
+    return demands
 
 
 def emissions_in(scenario: Scenario) -> Emissions:

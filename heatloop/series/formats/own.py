@@ -1,9 +1,10 @@
-"""A user's own table of weather, prices, demand or CO2, with columns known by name or a hint."""
+"""A user's own table of weather, prices, demand, load or CO2. Names or hints tell its columns."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from datetime import tzinfo
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -25,7 +26,7 @@ from heatloop.series.rows import LENGTH, spacing, step_means, with_lengths
 
 STATION = "own weather table"
 WEATHER = {quantity.kind: ours for ours, quantity in QUANTITIES.items()}
-PRICE, DEMAND, CO2 = "price", "demand", "co2"
+PRICE, DEMAND, LOAD, CO2 = "price", "demand", "load", "co2"
 
 _DATED = re.compile(r"\d[./-] ?\d+[./-] ?\d|\d:\d\d|\d{9}|[a-z]{3}\W+\d+\W+\d|\d\W+[a-z]{3,}\W+\d")
 _END_NAME = re.compile(
@@ -46,17 +47,24 @@ def read(name: str, text: str, hints: Hints, kinds: Collection[str]) -> list[Fin
     found: list[Finding] = []
     if any(candidates(header.names, kind, hints) for kind in WEATHER if kind in kinds):
         found.append(weather_of(name, text, header, hints, STATION))
-    for kind, reader in ((PRICE, _prices_of), (DEMAND, _demand_of), (CO2, _emissions_of)):
+    readers: dict[str, Callable[[str, str, Header, Hints], Finding]] = {
+        PRICE: _prices_of,
+        DEMAND: partial(_demand_of, DEMAND),
+        LOAD: partial(_demand_of, LOAD),
+        CO2: _emissions_of,
+    }
+    for kind, reader in readers.items():
         if kind in kinds and candidates(header.names, kind, hints):
             found.append(reader(name, text, header, hints))
-    if found and (unknown := _unknown(name, header, hints)):
+    if found and (unknown := _unknown(name, header, hints, kinds)):
         more = f"; not known: {', '.join(map(repr, unknown)):.300}, see --column"
         found[-1] = replace(found[-1], understood=found[-1].understood + more)
     return found
 
 
-def _unknown(name: str, header: Header, hints: Hints) -> list[str]:
-    kinds = (*WEATHER, PRICE, DEMAND, CO2, "time")
+def _unknown(name: str, header: Header, hints: Hints, sought: Collection[str]) -> list[str]:
+    """Return the columns that are of no known kind."""
+    kinds = (*sought, *WEATHER, PRICE, DEMAND, CO2, "time")
     known = {column for kind in kinds for column in candidates(header.names, kind, hints)}
     known |= set(_time_columns(name, header, hints))
     return [column for column in header.names if column and column not in known]
@@ -148,19 +156,20 @@ def _prices_of(name: str, text: str, header: Header, hints: Hints) -> Quotes:
     )
 
 
-def _demand_of(name: str, text: str, header: Header, hints: Hints) -> Demand:
-    table, columns, rows, _ = _rows(name, text, header, hints, [DEMAND])
-    if (rows[DEMAND] < 0).any():
+def _demand_of(kind: str, name: str, text: str, header: Header, hints: Hints) -> Demand:
+    table, columns, rows, _ = _rows(name, text, header, hints, [kind])
+    if (rows[kind] < 0).any():
         raise InputError(
-            f"{name}: the column '{columns[DEMAND].name}' has the negative demand "
-            f"{rows[DEMAND].min():g}; correct it, or leave the cell empty"
+            f"{name}: the column '{columns[kind].name}' has the negative {kind} "
+            f"{rows[kind].min():g}; correct it, or leave the cell empty"
         )
-    rows[DEMAND] = _converted(columns[DEMAND], rows)
+    rows[kind] = _converted(columns[kind], rows)
     return Demand(
         name=name,
-        understood=_understood("own demand table", rows, columns),
+        understood=_understood(f"own {kind} table", rows, columns),
         remarks=tuple(table.remarks),
-        demand_kw=step_means(rows, DEMAND),
+        kind=kind,
+        demand_kw=step_means(rows, kind),
     )
 
 

@@ -8,10 +8,8 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from heatloop.components.collector.model import Collector
-from heatloop.components.heat_pump.model import CompressionHeatPump
-from heatloop.components.heater import ElectricHeater
-from heatloop.components.tank.model import Tank
+from heatloop.components.equipment import Equipment
+from heatloop.components.protocol.control import Fittable
 from heatloop.controller.estimation.prediction_model import model_inputs
 from heatloop.core.errors import InputError
 from heatloop.core.numerics.arrays import Floats
@@ -24,18 +22,6 @@ from heatloop.study.calibration.log import Log
 HELD_OUT_SHARE = 1 / 3
 BLOCK = pd.Timedelta(hours=3)
 TANKS = "tanks"
-
-FITTABLE: dict[type, dict[str, tuple[float, float, float]]] = {
-    Tank: {"loss_w_m2_k": (0.1, 0, 50), "waste_heat.kw_per_k": (0.1, 0, 1e4)},
-    Collector: {
-        "optical_share": (0.1, 0.05, 1),
-        "loss_w_m2_k": (1, 0.1, 50),
-        "loss_w_m2_k2": (0.005, 0, 0.1),
-    },
-    CompressionHeatPump: {"cop_factor": (0.2, 0.2, 3), "lift_share_per_k": (0.01, -0.015, 0.015)},
-    ElectricHeater: {"efficiency_share": (0.1, 0.1, 1)},
-}
-"""Each key's size, lowest and highest value."""
 
 
 @dataclass(frozen=True)
@@ -92,7 +78,7 @@ def _fit_group(plant: Plant, log: Log, group: _Group, held_out_from: pd.Timestam
     told = (
         ("temperature a step ahead", "K")
         if group.name == TANKS
-        else ("heat" if isinstance(plant.devices[group.name], Collector) else "electricity", "kW")
+        else (plant.devices[group.name].fitted_quantity, "kW")
     )
     try:
         misfit, learning = (
@@ -120,12 +106,7 @@ def _fit_group(plant: Plant, log: Log, group: _Group, held_out_from: pd.Timestam
 def _misfit(plant: Plant, log: Log, group: _Group) -> Callable[[Plant], residuals.Residuals]:
     """Raises `KeyError` with a signal that the log lacks."""
     if group.name != TANKS:
-        is_collector = isinstance(plant.devices[group.name], Collector)
-        return partial(
-            residuals.of_collector if is_collector else residuals.of_generator,
-            name=group.name,
-            log=log,
-        )
+        return partial(residuals.of_device, name=group.name, log=log)
     replay = residuals.TankReplay(plant, log)
     tanks = sorted({key.split(".")[1] for keys in group.keys.values() for key in keys})
     needed = [*model_inputs(plant, {}, {}, {}).values]
@@ -135,9 +116,9 @@ def _misfit(plant: Plant, log: Log, group: _Group) -> Callable[[Plant], residual
     return partial(replay, tanks=tanks)
 
 
-def _keys_of(plant: Plant, place: Place) -> dict[str, tuple[float, float, float]]:
+def _keys_of(plant: Plant, place: Place) -> dict[str, Fittable]:
     part = value_at(plant, place[:2])
-    keys = next((keys for kind, keys in FITTABLE.items() if isinstance(part, kind)), {})
+    keys = part.fittable_keys if isinstance(part, Equipment) else {}
     return {
         k: v for k, v in keys.items() if value_at(plant, (*place[:2], *k.split("."))) is not None
     }

@@ -7,7 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from heatloop.components.collector.model import Collector
+from heatloop.components.roles import (
+    SunFacing,
+)
 from heatloop.core.errors import InputError, suggest
 from heatloop.core.signals import AIR_TEMP, GHI, Direction, Signal
 from heatloop.core.tables.hints import Hints
@@ -15,7 +17,7 @@ from heatloop.core.timebase import STEP, STEPS_PER_DAY, step_index
 from heatloop.plant.plant import Plant
 from heatloop.results.run_folder import folder
 from heatloop.results.run_folder.label import read_label
-from heatloop.series.conditions import weather_conditions
+from heatloop.series.conditions import disturbances
 from heatloop.series.formats.log import read_log
 from heatloop.series.weather.sun import Sun
 
@@ -103,13 +105,13 @@ def _table_in(source: Path) -> Path:
 
 def _with_light(rows: pd.DataFrame, steps: pd.DatetimeIndex, plant: Plant) -> pd.DataFrame:
     """The light on each collector, where only the global irradiance is logged."""
-    wanted = [f"{name}.irradiance_w_m2" for name in plant.devices_of(Collector)]
+    wanted = [f"{name}.irradiance_w_m2" for name in plant.devices_of(SunFacing)]
     lacking = [name for name in wanted if name not in rows]
     if not (lacking and {GHI, AIR_TEMP} <= set(rows)):
         return rows
     every = step_index(steps[0], (steps[-1] - steps[0]) // STEP + 1)
     ghi_w_m2 = rows[GHI].groupby(steps).mean().reindex(every).to_numpy()
     known = np.nan_to_num(ghi_w_m2)
-    light = weather_conditions(plant, Sun(plant.site), steps[0], known, np.zeros_like(known))
+    light = disturbances(plant, Sun(plant.site), steps[0], known, np.zeros_like(known))
     gaps, places = 0 * ghi_w_m2, every.get_indexer(steps)
     return rows.assign(**{name: (light[name] + gaps)[places] for name in lacking})

@@ -3,7 +3,7 @@
 import pickle
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from hashlib import sha256
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,13 +12,15 @@ from typing import Any
 from pydantic import BaseModel
 
 from heatloop import __version__
+from heatloop.components.registry import import_modules
 from heatloop.core.errors import InputError, RunError
+from heatloop.core.io.tomlfile import validate
 from heatloop.plant.file import write_plant
 from heatloop.plant.plant import Plant
 from heatloop.results.run_folder.folder import PLANT
 from heatloop.runtime.controllers import runs_a_step
 from heatloop.runtime.scenario import sources
-from heatloop.runtime.scenario.inputs import read_plant
+from heatloop.runtime.scenario.inputs import read_plant, require_importable
 from heatloop.runtime.scenario.model import Scenario, is_url
 from heatloop.study.jobs.input_bundle import InputBundle
 from heatloop.study.jobs.order import JobOutcome, Order
@@ -51,7 +53,10 @@ class Job:
         return int(solvers) + bool(self.scenario.speed)
 
     def order(self) -> Order:
-        return Order(pickle.dumps(replace(self, files={}).perform), self.cores, self.files)
+        """Pack it. The plant travels as its keys, as a worker may lack a user's classes."""
+        keys = self.plant.model_dump(exclude_none=True)
+        perform = partial(_perform, self.work, self.arguments, self.scenario, keys)
+        return Order(pickle.dumps(perform), self.cores, self.files)
 
     def perform(self, places: Mapping[Path, Path]) -> JobOutcome:
         """With its files in these places. An error names them as the user did."""
@@ -78,6 +83,22 @@ class Job:
         return replace(self, arguments=arguments)
 
 
+def _perform(
+    work: Work,
+    arguments: tuple[Any, ...],
+    scenario: Scenario,
+    plant_keys: dict[str, Any],
+    places: Mapping[Path, Path],
+) -> JobOutcome:
+    """Unpack a job in a worker, and do it with its files in these places."""
+    try:
+        import_modules(_relocated(scenario.modules, places.__getitem__))
+        plant = validate(Plant, plant_keys, scenario.plant)
+    except InputError as error:
+        return JobOutcome(None, str(error))
+    return Job(work, arguments, scenario, plant, {}).perform(places)
+
+
 class Packer:
     """Makes jobs, and reads each file once. `source` names a scenario's changes in a message."""
 
@@ -90,6 +111,7 @@ class Packer:
             raise InputError("weather_forecast: give a file, as all runs must see the same")
         scenario = scenario.with_absolute_paths()
         job = Job(work, arguments, scenario, read_plant(scenario, self._source), files := {})
+        require_importable(scenario, job.plant)
 
         def pack(path: Path) -> Path:
             files[path] = self._parcels[path] = self._parcels.get(path) or InputBundle.of(path)

@@ -2,24 +2,25 @@
 
 from collections.abc import Mapping
 
-from heatloop.components.collector.model import Collector
-from heatloop.components.generator.base import HeatGenerator
-from heatloop.components.heat_pump.model import HeatPump
-from heatloop.components.process.model import Process
+from heatloop.components.generator.base import HeatGenerator, WaterSourceGenerator
+from heatloop.components.roles import (
+    HeatConsumer,
+)
 from heatloop.plant.plant import Plant
 
-SOLAR_SHARE, SOURCE_SHARE = 0.5, 0.7
+SOURCE_SHARE = 0.7
 
 
 def steady_flows_kg_s(plant: Plant, given: Mapping[str, float]) -> dict[str, float]:
     """Heat generators replace what the processes draw, from waste heat where there is some."""
     max_kg_s = plant.commanded_loops()
     flows = dict.fromkeys(max_kg_s, 0.0)
-    for name in plant.devices_of(Collector):
-        flows |= {loop: SOLAR_SHARE * max_kg_s[loop] for loop in plant.loops_through(name)}
+    for name, device in plant.devices.items():
+        loops = plant.installation(name).connections if device.initial_flow_share else ()
+        flows |= {loop.loop: device.initial_flow_share * loop.max_kg_s for loop in loops}
 
     drawn_kg_s = dict.fromkeys(plant.tanks, 0.0)
-    for name in plant.devices_of(Process):
+    for name in plant.devices_of(HeatConsumer):
         drawn_kg_s[plant.supply_port(name).component] += given[f"{name}.circuit_kg_s"]
     for name, unit in plant.devices_of(HeatGenerator).items():
         sinks = plant.sink_loops(name)
@@ -27,8 +28,8 @@ def steady_flows_kg_s(plant: Plant, given: Mapping[str, float]) -> dict[str, flo
         heated = sinks[sink].main_leg.target.component
         flows[sink] = min(drawn_kg_s[heated], max_kg_s[sink])
         drawn_kg_s[heated] -= flows[sink]
-        if isinstance(unit, HeatPump):
-            sources = plant.loops_through(name, "source")
+        if isinstance(unit, WaterSourceGenerator):
+            sources = plant.loops_through(name, unit.source)
             origins = {loop: route.main_leg.origin.component for loop, route in sources.items()}
             renewed = [loop for loop, tank in origins.items() if plant.tanks[tank].waste_heat]
             others = [loop for loop, tank in origins.items() if tank != heated]

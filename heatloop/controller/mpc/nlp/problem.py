@@ -7,19 +7,19 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from heatloop.components.collector.model import Collector
 from heatloop.components.generator.base import HeatGenerator
-from heatloop.components.heater import Boiler, Heater
-from heatloop.components.process.model import Process
-from heatloop.components.pv import PV, available_kw
+from heatloop.components.roles import (
+    RenewableGenerator,
+    is_curtailed,
+)
 from heatloop.components.tank.smooth import model_layers, regroup
-from heatloop.controller.estimation.state import PlantState, stores
+from heatloop.controller.estimation.state import PlantState
 from heatloop.controller.horizon import Horizon, TimeGrid
 from heatloop.controller.mpc.nlp.initial_guess import steady_flows_kg_s
-from heatloop.controller.mpc.nlp.model import build_model, soft_limits
+from heatloop.controller.mpc.nlp.model import Nlp
 from heatloop.controller.mpc.readout import read_plan
 from heatloop.controller.plan import Plan
-from heatloop.controller.tariff import curtails_pv, fuel_price, weighted_prices
+from heatloop.controller.tariff import fuel_price, weighted_prices
 from heatloop.core import signals, water
 from heatloop.core.signals import Values
 from heatloop.core.timebase import STEP, STEP_S, STEPS_PER_DAY
@@ -30,17 +30,12 @@ from heatloop.series.conditions import Conditions
 
 Customize = Callable[[pyo.ConcreteModel], None]
 
-DARK_W_M2 = 20.0
-"""Below this a collector's pumps are off, which spares IPOPT their variables."""
 MIN_USUAL_PRICE = 0.01
 AFTER_END_H = 0.1
 BROKEN = 1e-3
 """A constraint that is violated by more, in its own units, is broken."""
 SEARCH_BLOCKS = 5
 """The search moves each decision in this many blocks of time."""
-
-_STATES = {"layer_kj_kg", "heat_kw", "source_kj_kg", "outlet_kj_kg", "total", "level_kwh"}
-_EQUATIONS = {"balance", "heating", "cooling", "summing", "filling"}
 
 
 class KnownEnd(NamedTuple):
@@ -63,19 +58,14 @@ class HorizonProblem:
         ending: KnownEnd | None = None,
     ) -> None:
         self._plant, self._co2_weight, self._ending = plant, co2_weight, ending
-        self.model = build_model(plant, horizon)
+        self._nlp = nlp = Nlp(plant, horizon)
+        self.model = nlp.model
         self._blocks = list(self.model.interval.values())
         variables = [list(block.component_data_objects(pyo.Var)) for block in self._blocks]
         constraints = [list(block.component_data_objects(pyo.Constraint)) for block in self._blocks]
         if customize:
             customize(self.model)
         self._outlet_bounds = {index: v.bounds for index, v in self.model.outlet_c.items()}
-        self._solar_flows = [
-            (block.given[f"{name}.irradiance_w_m2"], flow, flow.ub)
-            for name in plant.devices_of(Collector)
-            for block in self._blocks
-            for flow in (block.flow_kg_s[loop] for loop in plant.loops_through(name))
-        ]
         self._curtailed, self._state = np.zeros(horizon.intervals, dtype=bool), PlantState({})
 
         self.compiled = Problem(self.model)
@@ -86,11 +76,15 @@ class HorizonProblem:
             for name in dict.fromkeys(name for name, _ in self.model.outlet_c)
         ]
         self._simulate = Simulator(
-            self.compiled, _named(variables, _STATES), _named(constraints, _EQUATIONS)
+            self.compiled,
+            _among(
+                variables, [v for interval in nlp.intervals for v in interval.dependent_variables]
+            ),
+            _among(constraints, [e for interval in nlp.intervals for e in interval.equations]),
         )
         self._slacks = [
             (self.compiled.positions([slack]), self.compiled.positions(rows))
-            for slack, rows in soft_limits(self.model)
+            for slack, rows in nlp.soft_limits
         ]
         flows = self._in_time([list(block.flow_kg_s.values()) for block in self._blocks])
         self._decisions = [
@@ -117,10 +111,10 @@ class HorizonProblem:
             layers = list(map(water.enthalpy_kj_kg, state.layers_c[name]))
             for i, layer in enumerate(regroup(layers, model_layers(tank))):
                 model.start_kj_kg[name, i] = layer
-        for name in model.start_kwh:
-            model.start_kwh[name] = state.stores_kwh.get(name, 0.0)
-        for name in model.power_factor:
-            model.power_factor[name] = state.power_factors.get(name, 1.0)
+        for name in model.start_state:
+            model.start_state[name] = state.device_states.get(name, 0.0)
+        for name in model.drift_factor:
+            model.drift_factor[name] = state.drift_factors.get(name, 1.0)
         if self._plant.grid.peak_eur_kw:
             model.peak_kw.setlb(max(state.peak_kw, self._plant.grid.paid_peak_kw))
         self._state = state
@@ -129,8 +123,7 @@ class HorizonProblem:
             for block, mean in zip(self._blocks, grid.means(conditions[name]), strict=True):
                 block.given[name] = mean
         self._set_prices(grid, conditions)
-        self._set_limits()
-        self._set_availability(grid, state)
+        self._set_limits(grid, state)
 
         for (name, hold), bounds in self._outlet_bounds.items():
             held_c = held_outlets_c.get(name) if hold == 0 else None
@@ -144,8 +137,8 @@ class HorizonProblem:
                 block.flow_kg_s[loop].set_value(flow, skip_validation=True)
             for index, layer in block.layer_kj_kg.items():
                 layer.set_value(self.model.start_kj_kg[index].value, skip_validation=True)
-            for power in block.store_kw.values():
-                power.set_value(0)
+            for setpoint in block.setpoint.values():
+                setpoint.set_value(0, skip_validation=True)
         for outlet in self.model.outlet_c.values():
             outlet.set_value(outlet.lb + (outlet.ub - outlet.lb) / 4)
         if setpoints:
@@ -193,15 +186,15 @@ class HorizonProblem:
 
     def plan(self, grid: TimeGrid, point: Point) -> Plan:
         self.compiled.load(point.x)
-        return read_plan(self._plant, self.model, grid, self._curtailed, self._state)
+        return read_plan(self._plant, self._nlp, grid, self._curtailed, self._state)
 
     def _follow(self, setpoints: Values, blocks: list[pyo.Block]) -> None:
         """Give the decisions of these intervals, and of their holds, the setpoints' values."""
         for block in blocks:
             for loop, flow in block.flow_kg_s.items():
                 flow.set_value(setpoints[signals.flow_set(loop)], skip_validation=True)
-            for name, store in stores(self._plant).items():
-                block.store_kw[name].set_value(setpoints[store.setpoint], skip_validation=True)
+            for name, setpoint in block.setpoint.items():
+                setpoint.set_value(setpoints[name], skip_validation=True)
         holds = {hold for block in blocks for hold, share in block.in_hold.items() if share.value}
         for (name, hold), outlet in self.model.outlet_c.items():
             if hold in holds:
@@ -223,30 +216,24 @@ class HorizonProblem:
             for possible in block.in_hold:
                 block.in_hold[possible] = float(possible == hold)
 
-    def _set_limits(self) -> None:
-        """Those that the weather and the demand set."""
-        for irradiance, flow, max_kg_s in self._solar_flows:
-            flow.setub(max_kg_s if irradiance.value > DARK_W_M2 else 0.0)
-        for name, device in self._plant.devices.items():
-            for block in self._blocks:
-                if isinstance(device, Heater):
-                    max_kw = float(device.most_heat_kw(block.given[signals.AIR_TEMP].value))
-                    block.device[name].heat_kw.setub(min(max_kw, device.max_heat_kw))
-                if isinstance(device, Process) and device.movable_kw:
-                    max_kw = min(device.movable_kw, block.given[f"{name}.demand_kw"].value)
-                    block.store_kw[name].bounds = -max_kw, max_kw
-
-    def _set_availability(self, grid: TimeGrid, state: PlantState) -> None:
-        """A generator gives no heat during its rest, and none at all once it has failed."""
+    def _set_limits(self, grid: TimeGrid, state: PlantState) -> None:
+        """Apply the bounds that the forecast puts on each device. A generator also gives no heat
+        during its rest, and none at all once it has failed."""
         middles_s = STEP_S * (grid.edges[:-1] + grid.edges[1:]) / 2
-        for name in self._plant.devices_of(HeatGenerator):
-            status = state.status(name)
+        for name, device in self._plant.devices.items():
+            status, disturbances = state.status(name), list(device.nominal_disturbances())
             absent_s = 0.0 if status.is_available else max(status.wait_s, STEP_S)
             is_absent = (middles_s < absent_s) | status.has_failed
-            for loop in self._plant.sink_loops(name):
-                max_kg_s = self._plant.max_flow_kg_s(loop)
-                for block, absent in zip(self._blocks, is_absent, strict=True):
-                    block.flow_kg_s[loop].setub(0.0 if absent else max_kg_s)
+            sink = device.sink if isinstance(device, HeatGenerator) else None
+            for interval, absent in zip(self._nlp.intervals, is_absent.tolist(), strict=True):
+                stage, flows = interval.stages[name], interval.block.flow_kg_s
+                forecast = {quantity: stage.values[quantity].value for quantity in disturbances}
+                limits = device.mpc_limits(forecast, stage.air_temp_c.value)
+                for key, bounds in limits.variables.items():
+                    {**stage.values, **stage.variables}[key].bounds = bounds
+                for loop in (c for c in stage.installation.connections if c.loop in flows):
+                    stands = not limits.has_flow or (absent and loop.port == sink)
+                    flows[loop.loop].setub(0.0 if stands else loop.max_kg_s)
 
     def _weighted_prices(self, conditions: Conditions) -> tuple[np.ndarray, np.ndarray]:
         tariff = (conditions[name] for name in (signals.BUY, signals.SELL, signals.CO2))
@@ -256,7 +243,7 @@ class HorizonProblem:
         plant, model = self._plant, self.model
         buy, sell = self._weighted_prices(conditions)
         throughout = self._weighted_prices(self._ending.conditions)[0] if self._ending else buy
-        fuels = {n: fuel_price(self._co2_weight, b) for n, b in plant.devices_of(Boiler).items()}
+        fuels = {n: fuel_price(self._co2_weight, b) for n, b in plant.fuels().items()}
         # Never far below a fuel's price, or a cold supply would be cheaper than the boiler.
         usual = max(np.abs(throughout).mean(), MIN_USUAL_PRICE, *fuels.values())
         model.storage_price = max(throughout.mean(), 0.0) / usual
@@ -266,11 +253,10 @@ class HorizonProblem:
         for name, price in fuels.items():
             model.fuel_price[name] = price / usual
         generation_kw = np.zeros_like(buy)
-        for name, pv in plant.devices_of(PV).items():
-            irradiance_w_m2 = conditions[f"{name}.irradiance_w_m2"]
-            generation_kw += available_kw(pv, irradiance_w_m2, conditions[signals.AIR_TEMP])
+        for name, generator in plant.devices_of(RenewableGenerator).items():
+            generation_kw += generator.forecast_kw(name, conditions)
         buy, sell, generation_kw = map(grid.means, (buy / usual, sell / usual, generation_kw))
-        self._curtailed = curtails_pv(buy)
+        self._curtailed = is_curtailed(buy)
         for k, block in enumerate(self._blocks):
             block.buy_price, block.sell_price = buy[k], sell[k]
             block.generation_kw = 0.0 if self._curtailed[k] else generation_kw[k]
@@ -282,5 +268,7 @@ class HorizonProblem:
         return np.array(whole, dtype=int).reshape(-1, len(items)).T
 
 
-def _named(items: list[list[Any]], names: set[str]) -> Iterator[Any]:
-    return (i for row in items for i in row if i.parent_component().local_name in names)
+def _among(items: list[list[Any]], wanted: list[Any]) -> Iterator[Any]:
+    """Yield the wanted variables or constraints in the order of `items`, which is that of time."""
+    identities = set(map(id, wanted))
+    return (item for row in items for item in row if id(item) in identities)

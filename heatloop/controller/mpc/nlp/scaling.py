@@ -4,28 +4,22 @@ from typing import Any, TypeVar
 
 import pyomo.environ as pyo
 
-from heatloop.components.collector.model import Collector
-from heatloop.components.generator.base import HeatGenerator
-from heatloop.components.process.model import Process
+from heatloop.components.protocol.mpc import TYPICAL_KJ_KG
+from heatloop.core.signals import Signal
 from heatloop.plant.plant import Plant
 
 C = TypeVar("C")
 
-TYPICAL_KJ_KG = 40.0
-"""Temperature differences are of the order of 10 K."""
+TYPICAL_K = 10.0
 TYPICAL_LOAD_SHARE = 1 / 6
-TYPICAL_SOLAR_KW_M2 = 0.4
+"""The plant's typical power is this share of the design heat of its largest device."""
 
 
 class Scales:
     """Notes each component's factor in the model's `scaling_factor` suffix, and passes it on."""
 
     def __init__(self, plant: Plant, model: pyo.ConcreteModel) -> None:
-        sizes_kw = [
-            *(pump.max_heat_kw for pump in plant.devices_of(HeatGenerator).values()),
-            *(process.peak_kw for process in plant.devices_of(Process).values()),
-            *(TYPICAL_SOLAR_KW_M2 * c.area_m2 for c in plant.devices_of(Collector).values()),
-        ]
+        sizes_kw = [device.design_heat_kw for device in plant.devices.values()]
         self.power_kw = TYPICAL_LOAD_SHARE * max([*sizes_kw, 1.0])
         self._factors = model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
 
@@ -34,6 +28,12 @@ class Scales:
 
     def enthalpy(self, component: C) -> C:
         return self.sized(component, TYPICAL_KJ_KG)
+
+    def like(self, component: C, signal: Signal) -> C:
+        """Scale by a signal's unit if that is a power, an energy or a temperature, and otherwise
+        by the signal's range."""
+        by_unit = {"kW": self.power_kw, "kWh": self.power_kw, "°C": TYPICAL_K}
+        return self.sized(component, by_unit.get(signal.unit, signal.max - signal.min) or 1.0)
 
     def sized(self, component: C, size: float) -> C:
         key: Any = component

@@ -1,0 +1,153 @@
+"""A collector field in the twin, with its differential thermostat, and its role as an FMU."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from heatloop.components.collector.physics import TEMP_RANGE_C, gain_kw
+from heatloop.components.protocol.balance import (
+    Response,
+)
+from heatloop.components.protocol.fmu import (
+    MILD_AIR_C,
+    Block,
+    FmuPorts,
+    answered,
+    fmu_ports,
+    for_fmu,
+    mixed,
+)
+from heatloop.components.protocol.installation import Installation
+from heatloop.components.protocol.twin import LoopInlet, TwinModel, TwinState, clip
+from heatloop.core import water
+from heatloop.core.numerics.maths import Number
+from heatloop.core.signals import AIR_TEMP
+from heatloop.core.water import Stream
+
+if TYPE_CHECKING:
+    from heatloop.components.collector.component import Collector
+
+FULL_FLOW_K = 2.0
+"""A solar pump reaches its setpoint once the collector is this much warmer than its tank."""
+
+
+@dataclass(frozen=True)
+class CollectorModel:
+    """The field is one heat capacity. Its pumps never cool a tank, and never overheat one."""
+
+    collector: "Collector"
+    installation: Installation
+
+    @property
+    def name(self) -> str:
+        return self.installation.name
+
+    def initial_state(self, air_temp_c: Number) -> dict[str, Number]:
+        return {"outlet_kj_kg": water.enthalpy_kj_kg(air_temp_c)}
+
+    def longest_step_s(self) -> float:
+        field = self.collector
+        hottest_w_m2_k = field.loss_w_m2_k + 2 * field.loss_w_m2_k2 * TEMP_RANGE_C[1]
+        loss_kg_s = field.area_m2 * hottest_w_m2_k / 1000 / water.TYPICAL_KJ_KG_K
+        # Twice the flow, because within the thermostat's band the flow rises with the heat too.
+        max_kg_s = sum(loop.max_kg_s for loop in self.installation.connections)
+        return field.mass_kg / (2 * max_kg_s + loss_kg_s)
+
+    def step(
+        self,
+        state: Mapping[str, Number],
+        inputs: Mapping[str, Number],
+        feeds: Mapping[str, list[LoopInlet]],
+        step_s: Number,
+    ) -> Response:
+        outlet = state["outlet_kj_kg"]
+        inflows = {}
+        for feed in feeds[""]:
+            warmer_k = (outlet - feed.enthalpy_kj_kg) / water.TYPICAL_KJ_KG_K
+            wanted_kg_s = feed.set_kg_s * clip(warmer_k / FULL_FLOW_K, 0, 1)
+            flow_kg_s = feed.target.throttle(Stream(wanted_kg_s, outlet))
+            inflows[feed.loop] = Stream(flow_kg_s, feed.enthalpy_kj_kg)
+        streams = list(inflows.values())
+        heat_kw = water.heat_to_reach_kw(streams, outlet)
+        warmed, more = self.warm(outlet, streams, inputs, step_s)
+        outlet_c = clip(water.temperature_c(outlet), *TEMP_RANGE_C)
+        return Response(
+            outputs={"outlet_temp_c": outlet_c, "heat_kw": heat_kw, **more},
+            state={"outlet_kj_kg": warmed},
+            flows_kg_s={loop: stream.flow_kg_s for loop, stream in inflows.items()},
+            outlets_kj_kg={"": outlet},
+        )
+
+    def warm(
+        self,
+        outlet_kj_kg: Number,
+        streams: Sequence[Stream],
+        inputs: Mapping[str, Number],
+        step_s: Number,
+    ) -> tuple[Number, dict[str, Number]]:
+        """Advance the field without its pumps, and return its outlet and any further outputs."""
+        weather = inputs[f"{self.name}.irradiance_w_m2"], inputs[AIR_TEMP]
+        flow_kg_s = water.total_flow_kg_s(streams)
+        carried_kw = water.heat_to_reach_kw(streams, outlet_kj_kg)
+        absorbed_kw = gain_kw(self.collector, flow_kg_s, carried_kw, outlet_kj_kg, *weather)
+        kept_kw = absorbed_kw - carried_kw
+        warmed = outlet_kj_kg + step_s * kept_kw / self.collector.mass_kg
+        return clip(warmed, *map(water.enthalpy_kj_kg, TEMP_RANGE_C)), {}
+
+
+class _CollectorStandIn(CollectorModel):
+    """The pumps stay ours, and the FMU takes the place of the field."""
+
+    def warm(
+        self,
+        outlet_kj_kg: Number,
+        streams: Sequence[Stream],
+        inputs: Mapping[str, Number],
+        step_s: Number,
+    ) -> tuple[Number, dict[str, Number]]:
+        flow_kg_s, inlet_c = mixed(streams, streams[0].enthalpy_kj_kg)
+        ports = {
+            "flow_kg_s": flow_kg_s,
+            "inlet_temp_c": inlet_c,
+            "irradiance_w_m2": inputs[f"{self.name}.irradiance_w_m2"],
+            "air_temp_c": inputs[AIR_TEMP],
+        }
+        return water.enthalpy_kj_kg(inputs[answered(self.name, "outlet_temp_c")]), for_fmu(ports)
+
+
+@dataclass(frozen=True)
+class CollectorFmu:
+    """As an FMU, the field takes one mixed stream and gives its outlet temperature."""
+
+    model: CollectorModel
+
+    def ports(self) -> FmuPorts:
+        inputs = fmu_ports(
+            ("flow_kg_s", "flow through the field"),
+            ("inlet_temp_c", "inlet temperature", MILD_AIR_C),
+            ("irradiance_w_m2", "irradiance on its plane, times the incidence factor"),
+            required=True,
+        )
+        inputs |= fmu_ports(("air_temp_c", "air temperature", MILD_AIR_C), required=False)
+        return FmuPorts(inputs, fmu_ports(("outlet_temp_c", "outlet temperature"), required=True))
+
+    def stand_in(self) -> TwinModel:
+        return _CollectorStandIn(self.model.collector, self.model.installation)
+
+    def export(self) -> Block:
+        model = self.model
+
+        def step(
+            state: TwinState, inputs: Mapping[str, Number], step_s: Number
+        ) -> tuple[TwinState, Mapping[str, Number]]:
+            stream = Stream(inputs["flow_kg_s"], water.enthalpy_kj_kg(inputs["inlet_temp_c"]))
+            weather = {
+                f"{model.name}.irradiance_w_m2": inputs["irradiance_w_m2"],
+                AIR_TEMP: inputs["air_temp_c"],
+            }
+            outlet, _ = model.warm(state[""]["outlet_kj_kg"], [stream], weather, step_s)
+            return {"": {"outlet_kj_kg": outlet}}, {"outlet_temp_c": water.temperature_c(outlet)}
+
+        return Block(
+            self.ports(), lambda given: {"": model.initial_state(given["air_temp_c"])}, step
+        )

@@ -1,0 +1,30 @@
+"""What a component computes its disturbances from: the weather, the clock and input series."""
+
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+
+
+class Surroundings(Protocol):
+    """The surroundings of a plant over some control steps. Each array has a value for each step.
+
+    They are the true ones for the twin, and the forecast for the controller.
+    """
+
+    @property
+    def air_temp_c(self) -> np.ndarray:
+        """The air temperature."""
+
+    @property
+    def local_times(self) -> pd.DatetimeIndex:
+        """The middle of each step, on the site's clock."""
+
+    def irradiance(
+        self, tilt_deg: float, azimuth_deg: float
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the beam and the diffuse irradiance on a plane in W/m², and the cosine of the
+        beam's angle of incidence."""
+
+    def series_kw(self, name: str) -> np.ndarray:
+        """Return a component's demand from an input file. It is NaN where no file gives it."""

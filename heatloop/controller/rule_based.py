@@ -1,0 +1,78 @@
+"""Rule-based control with its state estimator and its outlet hold, wired together once.
+
+The baseline, the MPC and the twin's watchdog all stand on this.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import pandas as pd
+
+from heatloop.components.generator.base import HeatGenerator
+from heatloop.controller.decision import Decision, SetpointSource, answer
+from heatloop.controller.estimation.estimator import Estimate, Estimator
+from heatloop.controller.horizon import steps_into_hour
+from heatloop.controller.rules.sequences import Rules
+from heatloop.core.messages import Measurement
+from heatloop.core.signals import Values
+from heatloop.plant.plant import Plant
+
+
+class Proposal(NamedTuple):
+    """What the rules make of one measurement."""
+
+    estimate: Estimate
+    held_outlets_c: dict[str, float]
+    """By heat generator, the outlet setpoints that must stay as they are."""
+    setpoints: Values
+
+
+class RuleBasedControl:
+    """In each step, call `propose` and then `note_sent` with whatever went to the plant.
+
+    An outlet setpoint changes on the full hour only, whoever has chosen it.
+    """
+
+    def __init__(self, plant: Plant, rules: Rules) -> None:
+        self._rules, self._estimator = rules, Estimator(plant)
+        self._outlets = {name: f"{name}.outlet_set_c" for name in plant.devices_of(HeatGenerator)}
+        self._held_c: dict[str, float] = {}
+
+    def propose(
+        self, measurement: Measurement, step: pd.Timestamp, imposed: Mapping[str, float] = {}
+    ) -> Proposal:
+        """Estimate the state, and apply the rules for the control step that begins at `step`.
+
+        `imposed` are setpoints from another controller. The rules work with its outlet setpoints.
+        """
+        estimate = self._estimator.update(measurement.time, measurement.values)
+        held_c = (self._held_c if steps_into_hour(step) else {}) | self._outlets_in(imposed)
+        return Proposal(estimate, held_c, self._rules.setpoints(estimate, held_c))
+
+    def note_sent(self, own: Values, imposed: Mapping[str, float] = {}) -> None:
+        """Remember the setpoints. Those that another controller has `imposed` are not held, as
+        that controller may fail."""
+        self._estimator.note({**own, **imposed})
+        if not self._outlets_in(imposed):
+            self._held_c = self._outlets_in(own)
+
+    def _outlets_in(self, setpoints: Mapping[str, float]) -> dict[str, float]:
+        return {n: setpoints[signal] for n, signal in self._outlets.items() if signal in setpoints}
+
+
+class RulesController:
+    """The rules as a controller of their own, which is the baseline of every saving."""
+
+    def __init__(self, plant: Plant, rules: Rules) -> None:
+        self._control = RuleBasedControl(plant, rules)
+
+    def prepare(self, now: pd.Timestamp) -> None:
+        pass
+
+    def decide(self, measurement: Measurement, received: float) -> Decision:
+        estimate, _, values = self._control.propose(measurement, measurement.time)
+        self._control.note_sent(values)
+        return Decision(answer(measurement, values), SetpointSource.RULES, flags=estimate.flags)
+
+    def close(self) -> None:
+        pass
