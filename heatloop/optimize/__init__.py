@@ -1,6 +1,9 @@
-"""Global search for continuous Pyomo models and for black boxes. It knows nothing about heat.
+"""Global optimisation of continuous Pyomo models and of expensive black-box functions.
 
-Importing it registers `SolverFactory("bo-ipopt")`.
+`BoIpopt` solves a nonlinear program (NLP) by multistart IPOPT; importing this package registers it
+as `SolverFactory("bo-ipopt")`. `optimizer` and `minimize` run Bayesian optimisation on a black box.
+The MPC builds on the former and plant sizing on the latter, but the package itself knows nothing
+about heat.
 """
 
 from heatloop.optimize.blackbox.methods import optimizer

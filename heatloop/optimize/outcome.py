@@ -1,4 +1,4 @@
-"""What a search has found, in Pyomo's terms."""
+"""Conversion of a multistart result into Pyomo's `SolverResults` and into the model's values."""
 
 from collections import Counter
 from typing import Any
@@ -14,6 +14,10 @@ from heatloop.optimize.search.multistart import SearchResult
 def results_of(
     name: str, problem: Problem, found: SearchResult, contradiction: str, seconds: float
 ) -> SolverResults:
+    """Build the Pyomo results of a search.
+
+    `contradiction` says why the problem is trivially infeasible, and is empty if it is not.
+    """
     results = SolverResults()
     solver, facts = results.solver, results.problem
     solver.name, solver.wallclock_time = name, seconds
@@ -42,7 +46,7 @@ def results_of(
 
 
 def load_point(model: Any, problem: Problem, point: Point) -> None:
-    """With the constraints' duals, if the model has a suffix that asks for them."""
+    """Load a point into the model, with the duals if the model has an importing `dual` suffix."""
     problem.load(point.x)
     duals = model.component("dual")
     if isinstance(duals, pyo.Suffix) and duals.import_enabled() and point.lam_g is not None:
@@ -51,6 +55,7 @@ def load_point(model: Any, problem: Problem, point: Point) -> None:
 
 
 def _verdict(found: SearchResult, contradiction: str) -> tuple[TerminationCondition, str]:
+    """Return the termination condition of a search, and the message that explains it."""
     runs = f"{len(found.runs)} runs of IPOPT"
     if contradiction:
         return TerminationCondition.infeasible, f"there is no feasible point: {contradiction}"
@@ -71,5 +76,6 @@ def _verdict(found: SearchResult, contradiction: str) -> tuple[TerminationCondit
 
 
 def _ends(found: SearchResult) -> str:
+    """Summarise the three most common IPOPT statuses of a search in words."""
     ends = Counter(run.status.replace("_", " ").lower() for run in found.runs).most_common(3)
     return ", ".join(f"{count} {status}" for status, count in ends) or "the time limit came first"

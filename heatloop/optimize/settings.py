@@ -13,9 +13,11 @@ USUAL_STARTS, MAX_DEFAULT_WORKERS = 50, 4
 
 
 class Settings(Table):
+    """The validated options of one solve. `BoIpopt` lists what each means."""
+
     timelimit: float | None = Field(default=None, gt=0)
     starts: int | None = Field(default=None, ge=1)
-    """IPOPT runs. By default as many as fit the time limit, and without one `USUAL_STARTS`."""
+    """The number of IPOPT runs: by default as many as fit the time limit, or `USUAL_STARTS`."""
     seed: int = Field(default=0, ge=0)
     method: Method = "default"
     elastic: bool | None = None
@@ -27,6 +29,7 @@ class Settings(Table):
 
 
 def read_settings(options: Mapping[str, Any]) -> Settings:
+    """Validate a user's options, in which `decisions` may be one variable or a list."""
     decisions = options.get("decisions", ())
     several = decisions if isinstance(decisions, list | tuple) else [decisions]
     return validate(Settings, {**options, "decisions": tuple(several)}, "options")

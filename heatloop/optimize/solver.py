@@ -1,4 +1,4 @@
-"""The search as a Pyomo solver."""
+"""The multistart search behind Pyomo's solver interface, as `SolverFactory("bo-ipopt")`."""
 
 import logging
 import math
@@ -23,17 +23,21 @@ from heatloop.optimize.settings import USUAL_STARTS, Settings, read_settings
 
 NAME = "bo-ipopt"
 GRACE_SHARE, LONGEST_GRACE_S = 0.03, 0.25
-"""The end of the time limit, in which the last runs hand in what they have."""
+"""The share of the time limit, and the most seconds, reserved for the last runs to report back."""
 _IPOPT: dict[str, Any] = {"mumps_pivot_order": 0, "mumps_permuting_scaling": 0}
-"""MUMPS otherwise spends more on choosing an order than it gains."""
+"""IPOPT options that keep MUMPS from spending more on choosing a pivot order than it gains."""
 _FOR_FILES = ("keepfiles", "logfile", "report_timing", "symbolic_solver_labels", "warmstart")
-"""Arguments of other solvers that have no meaning here, and do no harm."""
+"""The arguments of other Pyomo solvers that `solve` accepts and ignores."""
 
 _log = logging.getLogger(__name__)
 
 
 class Entry(NamedTuple):
-    """One run of IPOPT. Objectives have the model's own sense."""
+    """One IPOPT run in `BoIpopt.history`. Objectives have the model's own sign.
+
+    `seconds` runs from the start of the solve to the end of the run, and `best` is the best
+    feasible objective up to then, if there is one.
+    """
 
     seconds: float
     objective: float
@@ -45,20 +49,43 @@ class Entry(NamedTuple):
 
 @SolverFactory.register(NAME, doc="Global search with IPOPT for continuous models")
 class BoIpopt:
-    """It keeps the last model compiled. Within `with`, it keeps its processes too."""
+    """A Pyomo solver that searches a continuous NLP globally by multistart IPOPT.
+
+    It keeps the last model compiled. Inside a `with` block it also keeps its worker processes
+    between solves. docs/solver.md has an example and describes the methods.
+
+    Args:
+        options: The default options of every solve, with the keys below.
+
+    Options:
+        timelimit: The wall-clock limit in seconds, start-up included. There is none by default.
+        starts: The number of IPOPT runs: by default as many as fit the time limit, or else 50.
+        seed: The seed of all random choices, 0 by default.
+        workers: The number of processes: by default one per core, up to 4.
+        target: An objective value that is good enough to stop at.
+        tolerance: The largest violation of a feasible point, in model units; 1e-6 by default.
+        decisions: The variables to search over, by default all. The others must be as many as the
+            equality constraints, which then give them their starting values.
+        ipopt: A dictionary of IPOPT's own options.
+        elastic: Whether a run may solve a scaled relaxation first. It is on by default for the
+            methods "default" and "no-surrogate".
+        method: The start strategy: "default", "no-surrogate", "penalty", "lagrangian", "bowls" or
+            "multistart".
+    """
 
     name = NAME
 
     def __init__(self, options: dict[str, Any] | None = None) -> None:
         self.options = Bunch(**(options or {}))
         self.history: list[Entry] = []
-        """Of the last solve, in the order in which the runs ended."""
+        """The IPOPT runs of the last solve, in the order in which they ended."""
         self._problem: Problem | None = None
         self._pool: WorkerPool | None = None
         self._pool_for: object = None
         self._keeps_pool = False
 
     def available(self, exception_flag: bool = False) -> bool:
+        """Return True, as IPOPT comes with CasADi."""
         return True
 
     def license_is_valid(self) -> bool:
@@ -85,7 +112,22 @@ class BoIpopt:
         load_solutions: bool = True,
         **others: Any,
     ) -> SolverResults:
-        """Load the best feasible point found. With none, the model's values stay as they are."""
+        """Search for the global optimum, and load the best feasible point into the model.
+
+        If no feasible point is found, the model keeps its values.
+
+        Args:
+            model: A concrete Pyomo model whose free variables are all continuous.
+            timelimit: The wall-clock limit in seconds, which overrides the option of that name.
+            options: Options for this solve, which override the solver's own.
+            tee: Whether to print each improvement and the final message.
+            load_solutions: Whether to load the point into the model. Otherwise it is returned in
+                the results' `solution`.
+            others: Arguments of file-based solvers, such as `keepfiles`, which are ignored.
+
+        Raises:
+            InputError: If the model cannot be compiled, or an option or argument is invalid.
+        """
         began = time.monotonic()
         if unknown := others.keys() - _FOR_FILES:
             raise InputError(f"solve takes no argument '{min(unknown)}'; is it one of the options?")
@@ -116,6 +158,7 @@ class BoIpopt:
     def _search(
         self, problem: Problem, instance: Instance, settings: Settings, began: float, tee: bool
     ) -> SearchResult:
+        """Run the multistart search within what is left of the time limit since `began`."""
         limit_s = settings.timelimit or math.inf
         grace_s = min(GRACE_SHARE * limit_s, LONGEST_GRACE_S)
         deadline = began + limit_s - grace_s
@@ -125,7 +168,7 @@ class BoIpopt:
             run = SolverRun("Solve_Succeeded", 0, objective, True, time.monotonic())
             return SearchResult(Point(base), objective, 0, [run])
         pool = self._open_pool(problem, settings)
-        starts, conduct = method_for(problem, instance, base, settings)
+        starts, search_options = method_for(problem, instance, base, settings)
         pool.prepare(deadline)
 
         def note(run: SolverRun) -> None:
@@ -139,10 +182,11 @@ class BoIpopt:
             settings.starts or (math.inf if settings.timelimit else USUAL_STARTS),
             deadline,
             settings.tolerance,
-            replace(conduct, grace_s=grace_s, on_run=note),
+            replace(search_options, grace_s=grace_s, on_run=note),
         )
 
     def _note(self, run: SolverRun, sign: int, began: float, tee: bool) -> None:
+        """Append a finished run to `history`, and print it if `tee` is set and it is a new best."""
         best = self.history[-1].best if self.history else None
         if run.feasible and (best is None or run.objective < sign * best):
             best = sign * run.objective
@@ -154,6 +198,7 @@ class BoIpopt:
         self.history.append(Entry(run.ended - began, *facts))
 
     def _open_pool(self, problem: Problem, settings: Settings) -> WorkerPool:
+        """Return the worker pool, restarted if the problem, size or IPOPT options have changed."""
         size = min(settings.workers, settings.starts or settings.workers)
         ipopt = _IPOPT | {"constr_viol_tol": settings.tolerance / 10} | settings.ipopt
         if self._pool is None or self._pool_for != (problem, size, ipopt):

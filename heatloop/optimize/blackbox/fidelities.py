@@ -1,4 +1,7 @@
-"""MF-GP-UCB (Kandasamy et al., 2019), as in section 4.2 of Sorourifar et al. (2021)."""
+"""Multi-fidelity Bayesian optimisation, in which cheap approximations guide the search.
+
+The method is MF-GP-UCB (Kandasamy et al., 2019), as in section 4.2 of Sorourifar et al. (2021).
+"""
 
 from functools import partial
 
@@ -14,26 +17,29 @@ from heatloop.optimize.blackbox.gaussian import GaussianProcess, expecting
 from heatloop.optimize.blackbox.optimizer import Optimizer, Query
 
 FIRST_SHARE = 0.01
-"""Of the range of the first values: where the bound ζ and the thresholds γ begin."""
+"""The initial bound ζ and thresholds γ, as a share of the range of the first values."""
 CHEAP_POINTS_PER_DIMENSION = 6
 
 
 class MfGpUcb(Optimizer):
-    """Each fidelity bounds the function from below. The point with the lowest of the tightest
-    bounds goes to the cheapest fidelity that is still uncertain there.
+    """MF-GP-UCB, with one Gaussian process per fidelity.
 
-    Two things are ours. All first points go to the cheapest fidelity. And a dearer one with few
-    points borrows the kernel of the one below, and hopes for the best far from them: a fit to so
-    few would rule out the optimum.
+    Each fidelity gives a lower confidence bound on the function. The point at which the tightest of
+    these bounds is lowest is evaluated at the cheapest fidelity that is still uncertain there.
+
+    Two things differ from the papers. The whole initial design is evaluated at the cheapest
+    fidelity. And a more expensive fidelity with few points borrows the kernel of the one below,
+    with the best value seen as its prior mean, because a fit to so few points would rule out the
+    optimum.
     """
 
     bound = 0.0
-    """ζ: how far one fidelity may be from the next."""
+    """The bound ζ on the difference between one fidelity and the next."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self.thresholds = np.zeros(self.top)
-        """γ: the uncertainty below which a fidelity has nothing more to tell."""
+        """The uncertainty γ of each lower fidelity below which the next one is used instead."""
         self._stuck, self._checked = np.zeros(self.top), 0
 
     def _design(self, count: int) -> list[Query]:
@@ -53,43 +59,49 @@ class MfGpUcb(Optimizer):
         fresh = [*self._pending, *chosen]
         while len(chosen) < count:
             processes = [p.believing(self._scaled(fresh, m)) for m, p in enumerate(processes)]
-            z = most_promising(partial(self._promise, processes, width), processes[-1], self._rng)[
-                0
-            ]
-            doubts = [width * process.predict(z[None])[1][0] for process in processes[:-1]]
-            fidelity = int(np.argmax([*(doubts >= self.thresholds), True]))
+            z = most_promising(
+                partial(self._acquisition, processes, width), processes[-1], self._rng
+            )[0]
+            uncertainties = [width * process.predict(z[None])[1][0] for process in processes[:-1]]
+            fidelity = int(np.argmax([*(uncertainties >= self.thresholds), True]))
             self._raise_thresholds(fidelity)
             fresh = [self._query(z, fidelity)]
             chosen += fresh
         return chosen
 
     def _processes(self) -> list[GaussianProcess]:
+        """Fit a Gaussian process to each fidelity, cheapest first."""
         processes = [GaussianProcess(*self._data(0), self._fitted(0))]
-        hope = np.nanmin([trial.value for trial in self.trials])
+        best_value = np.nanmin([trial.value for trial in self.trials])
         for fidelity in range(1, self.top + 1):
             z, values = self._data(fidelity)
             is_enough = len(z) >= max(len(processes[-1].z), 2 * self.dimensions + 2)
             kernel = self._fitted(fidelity) if is_enough else processes[-1].kernel
-            processes.append(GaussianProcess(z, values, expecting(kernel, hope)))
+            processes.append(GaussianProcess(z, values, expecting(kernel, best_value)))
         return processes
 
-    def _promise(self, processes: list[GaussianProcess], width: float, z: Floats) -> Floats:
-        """Eqs. 18 and 19."""
+    def _acquisition(self, processes: list[GaussianProcess], width: float, z: Floats) -> Floats:
+        """Return the tightest lower bound over all fidelities, negated (Eqs. 18 and 19)."""
         bounds = (confidence_bound(process, width)(z) for process in processes)
         return np.asarray(
             np.min([b + (self.top - m) * self.bound for m, b in enumerate(bounds)], 0)
         )
 
     def _raise_thresholds(self, fidelity: int) -> None:
-        """One doubles when the search has not gone above its fidelity for too long."""
+        """Double the threshold of each fidelity that the search has not risen above for too
+        long.
+        """
         self._stuck = (self._stuck + 1) * (np.arange(self.top) >= fidelity)
         too_long = self._stuck > np.divide(self.costs[1:], self.costs[:-1])
         self.thresholds[too_long] *= 2
         self._stuck[too_long] = 0
 
     def _checks(self, processes: list[GaussianProcess]) -> list[Query]:
-        """A result further than ζ from what the fidelity below expects is checked there. If the
-        two do differ so much, ζ doubles until it covers them."""
+        """Return queries that re-evaluate surprising results at the fidelity below.
+
+        A result is surprising if it is further than ζ from what that fidelity predicts. If two
+        fidelities do differ by that much at one point, ζ doubles until it covers the difference.
+        """
         found = {(t.x.tobytes(), t.fidelity): t.value for t in self.trials}
         fresh, self._checked = self.trials[self._checked :], len(self.trials)
         checks = []

@@ -1,7 +1,7 @@
-"""The Gaussian process of every black-box method: Matérn 5/2 on the unit cube.
+"""The Gaussian process that all black-box methods share: Matérn 5/2 on the unit cube.
 
-It is not scikit-learn's, as a batch must add points without a new fit, and each fit starts from
-the last one.
+It replaces scikit-learn's because a batch must add points without refitting, and because each fit
+of the hyperparameters is warm-started from the last one.
 """
 
 from dataclasses import dataclass, replace
@@ -14,17 +14,27 @@ from scipy.spatial.distance import cdist
 from heatloop.core.numerics.arrays import Floats
 
 LENGTH_RANGE, SIZE_RANGE, NOISE_RANGE = (0.02, 5.0), (0.1, 30.0), (1e-4, 1.0)
-"""The latter two are in standard deviations of the values."""
+"""The bounds on the length scales, the signal amplitude and the noise level.
+
+The last two are in standard deviations of the observed values.
+"""
 USUAL_LENGTH, USUAL_NOISE, PRIOR_SIGMAS = 0.3, 0.01, (1.0, 1.5, 3.0)
-"""Log-normal priors keep a fit on few points sane. The usual length grows with the root of the
-dimensions, and the doubts are those of the logarithms of length, size and noise."""
+"""The parameters of the log-normal priors that regularise a fit to few points.
+
+The median length scale is multiplied by the square root of the number of dimensions. The sigmas are
+those of the logarithms of length scale, amplitude and noise.
+"""
 FIT_ITERATIONS = 20
 JITTER = 1e-8
 
 
 @dataclass(frozen=True)
 class Kernel:
-    """All but the lengths are in the unit of the values."""
+    """The hyperparameters of the Gaussian process.
+
+    `lengths` has a length scale per dimension of the unit cube. The signal's standard deviation
+    `size`, the noise's standard deviation and the prior mean are in the unit of the values.
+    """
 
     lengths: Floats
     size: float
@@ -32,10 +42,13 @@ class Kernel:
     mean: float
 
     def between(self, a: Floats, b: Floats) -> Floats:
+        """Return the prior covariance matrix between the rows of `a` and the rows of `b`."""
         return self.size**2 * _matern(np.sqrt(5) * cdist(a / self.lengths, b / self.lengths))
 
 
 class GaussianProcess:
+    """The posterior of a Gaussian process with a fixed kernel, given `values` at the points `z`."""
+
     def __init__(self, z: Floats, values: Floats, kernel: Kernel) -> None:
         self.z, self.values, self.kernel = z, values, kernel
         nugget = kernel.noise**2 + JITTER * kernel.size**2
@@ -43,13 +56,13 @@ class GaussianProcess:
         self._whitened = self._whiten(values - kernel.mean)
 
     def predict(self, z: Floats) -> tuple[Floats, Floats]:
-        """The mean and the standard deviation, without the noise."""
+        """Return the posterior mean and standard deviation at each point, excluding the noise."""
         along = self._whiten(self.kernel.between(self.z, z))
         variance = self.kernel.size**2 - np.einsum("ij,ij->j", along, along)
         return self.kernel.mean + self._whitened @ along, np.sqrt(np.maximum(variance, 0))
 
     def draw(self, z: Floats, count: int, rng: np.random.Generator) -> Floats:
-        """Functions that the data allows, a row each."""
+        """Draw `count` functions from the posterior at the points `z`, one per row."""
         along = self._whiten(self.kernel.between(self.z, z))
         covariance = self.kernel.between(z, z) - along.T @ along
         covariance[np.diag_indices(len(z))] += 100 * JITTER * self.kernel.size**2
@@ -57,46 +70,55 @@ class GaussianProcess:
         return np.asarray(self.kernel.mean + self._whitened @ along + scatter.T)
 
     def believing(self, z: Floats) -> "GaussianProcess":
-        """As if these points had turned out as predicted, so that a batch moves on from them."""
+        """Return the process with its own predictions at `z` added as data (Kriging believer).
+
+        This removes the uncertainty there, so that the rest of a batch goes elsewhere.
+        """
         if not len(z):
             return self
         values = np.append(self.values, self.predict(z)[0])
         return GaussianProcess(np.vstack([self.z, z]), values, self.kernel)
 
     def _whiten(self, columns: Floats) -> Floats:
+        """Multiply by the inverse Cholesky factor of the data's covariance matrix."""
         if not len(self.z):
             return columns
         return np.asarray(solve_triangular(self._factor, columns, lower=True, check_finite=False))
 
 
 def fit_kernel(z: Floats, values: Floats, last: Kernel | None = None) -> Kernel:
-    """The most probable one, searched from the `last`."""
+    """Return the maximum a posteriori hyperparameters, warm-started from the `last` fit."""
     mean, unit = float(values.mean()), float(values.std()) or 1.0
     dimensions = z.shape[1]
     usual = np.log([*[USUAL_LENGTH * dimensions**0.5] * dimensions, 1.0, USUAL_NOISE])
-    doubts = np.repeat(PRIOR_SIGMAS, [dimensions, 1, 1])
+    sigmas = np.repeat(PRIOR_SIGMAS, [dimensions, 1, 1])
     bounds = np.log([*[LENGTH_RANGE] * dimensions, SIZE_RANGE, NOISE_RANGE])
 
-    def improbability(logs: Floats) -> tuple[float, Floats]:
+    def negative_log_posterior(logs: Floats) -> tuple[float, Floats]:
         surprise, slope = surprise_of(logs, z, (values - mean) / unit)
-        off = (logs - usual) / doubts
-        return surprise + float(off @ off) / 2, slope + off / doubts
+        off = (logs - usual) / sigmas
+        return surprise + float(off @ off) / 2, slope + off / sigmas
 
     start = np.log([*last.lengths, last.size / unit, last.noise / unit]) if last else usual
     options = {"maxiter": FIT_ITERATIONS, "ftol": 1e-4}
-    found = minimize(improbability, start.clip(*bounds.T), jac=True, bounds=bounds, options=options)
+    found = minimize(
+        negative_log_posterior, start.clip(*bounds.T), jac=True, bounds=bounds, options=options
+    )
     *lengths, size, noise = np.exp(found.x)
     return Kernel(np.array(lengths), size * unit, noise * unit, mean)
 
 
 def expecting(kernel: Kernel, value: float) -> Kernel:
-    """The same, but for what it expects far from all points."""
+    """Return the kernel with `value` as its prior mean, which it predicts far from all data."""
     return replace(kernel, mean=value)
 
 
 def surprise_of(logs: Floats, z: Floats, values: Floats) -> tuple[float, Floats]:
-    """The negative log marginal likelihood, less a constant, and its gradient by the logarithms
-    of lengths, size and noise."""
+    """Return the negative log marginal likelihood, up to a constant, and its gradient.
+
+    `logs` holds the logarithms of the length scales, the amplitude and the noise level, and the
+    gradient is with respect to these.
+    """
     scaled, (size2, noise2) = z / np.exp(logs[:-2]), np.exp(2 * logs[-2:])
     reach = np.sqrt(5) * cdist(scaled, scaled)
     signal = size2 * (_matern(reach) + JITTER * np.eye(len(z)))

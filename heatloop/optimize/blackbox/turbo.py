@@ -1,4 +1,7 @@
-"""TuRBO (Eriksson et al., 2019) with one trust region, and that paper's constants."""
+"""TuRBO (Eriksson et al., 2019): Bayesian optimisation within a trust region.
+
+This version has a single trust region and uses the paper's constants.
+"""
 
 import math
 
@@ -12,13 +15,16 @@ CANDIDATES, MOVED_DIMENSIONS = 800, 20
 
 
 class Turbo(Optimizer):
-    """Thompson sampling in a box around the best point, which grows with success and shrinks with
-    failure. Once it has collapsed, the search starts afresh."""
+    """Thompson sampling in a trust region around the best point.
+
+    The region grows with success and shrinks with failure. Once it has collapsed, the search
+    restarts from a new initial design.
+    """
 
     _side, _streak = FIRST_SIDE, 0
-    """Batches in a row that have succeeded, or if negative have failed."""
+    """The trust region's side length, and the successful (if negative, failed) batches in a row."""
     _first = _judged = 0
-    """Positions in the trials: where this search began, and up to which it has been judged."""
+    """Indices into `trials`: where this restart began, and how far `_resize` has read."""
 
     def _choose(self, count: int) -> list[Query]:
         self._resize()
@@ -43,6 +49,7 @@ class Turbo(Optimizer):
         return [self._query(z[i]) for i in chosen]
 
     def _resize(self) -> None:
+        """Count the new trials as a success or failure, and resize the region after a streak."""
         values = self._data(self.top, self._first)[1]
         old, new = np.split(values, [self._judged - self._first])
         self._judged = len(self.trials)

@@ -1,1 +1,1 @@
-"""The compiler from Pyomo to CasADi, and the worker processes that run IPOPT."""
+"""Local NLP solving: the compiler from Pyomo to CasADi, and the processes that run IPOPT."""

@@ -1,8 +1,9 @@
-"""An easier form of a problem, whose optimum is a start that leaves IPOPT little to do.
+"""The elastic form of an NLP: a scaled relaxation whose optimum warm-starts the exact problem.
 
-IPOPT crawls where variables differ in size by orders, and where inequalities leave no interior, as
-"charge times discharge is zero" does. In the elastic form every variable has the range one, every
-row a gradient of about one, and an inequality may be broken at a price. Either alone gains little.
+IPOPT converges slowly when variables differ by orders of magnitude, and when inequalities leave no
+interior, as the complementarity "charge times discharge is zero" does. In the elastic form every
+variable has a range of one, every constraint has a gradient of about one, and inequalities have
+slack variables with a linear penalty. Scaling or slacks alone gain little.
 """
 
 import warnings
@@ -18,16 +19,22 @@ SAMPLES, STEP_SHARE = 9, 1e-4
 
 
 class Terms(NamedTuple):
-    """Low values let a run pass from one optimum's basin to another; high ones keep it near."""
+    """The penalty and the objective weight of one elastic run.
+
+    Low values let a run pass from one optimum's basin to another; high ones keep it near its start.
+    """
 
     price: float = 1.0
-    """Of breaking an inequality, in usual slopes of the objective."""
+    """The penalty per unit of slack, relative to the objective's typical slope."""
     weight: float = 1.0
-    """Of the objective against IPOPT's barrier."""
+    """The weight of the objective relative to IPOPT's barrier term."""
 
 
 class Elastic:
-    """`box` has finite bounds that say how large the instance's variables are."""
+    """The elastic form of an instance, and the conversions of points to and from it.
+
+    `box` is the same instance with finite bounds, which set the scale of each variable.
+    """
 
     def __init__(self, instance: Instance, box: Instance) -> None:
         self._instance, self._box = instance, box
@@ -39,21 +46,24 @@ class Elastic:
 
     @cached_property
     def nlp(self) -> str:
-        """Serialised. Sizes, scales and the price are parameters, so it is the exact form too."""
+        """The elastic NLP as a serialised CasADi function.
+
+        The scale factors and the penalty are parameters, so it can also state the exact problem.
+        """
         plain, count = self._instance.evaluate.function, len(self._rows)
         y, sizes = (ca.MX.sym(name, len(self._sizes)) for name in ("y", "sizes"))
         p, slacks = ca.MX.sym("p", len(self._instance.p)), ca.MX.sym("slacks", count)
         scales, price = ca.MX.sym("scales", 1 + len(self._instance.lbg)), ca.MX.sym("price")
         values = ca.vertcat(*plain(y * sizes, p)) * scales
-        giving = ca.DM.triplet(
+        slack_matrix = ca.DM.triplet(
             (self._rows + 1).tolist(), list(range(count)), ca.DM(self._signs), scales.numel(), count
         )
-        f, g = ca.vertsplit(values - ca.mtimes(giving, slacks), [0, 1, scales.numel()])
+        f, g = ca.vertsplit(values - ca.mtimes(slack_matrix, slacks), [0, 1, scales.numel()])
         arguments = [ca.vertcat(y, slacks), ca.vertcat(p, sizes, scales, price)]
         return str(ca.Function("elastic", arguments, [f + price * ca.sum1(slacks), g]).serialize())
 
     def eased(self, start: Point, terms: Terms) -> tuple[Instance, Point]:
-        """The elastic form, and the start in it."""
+        """Return the elastic instance, and `start` scaled and extended by the slacks it needs."""
         instance = self._instance
         g = instance.values(start.x)[1]
         beyond = (g - np.clip(g, instance.lbg, instance.ubg)) * self._scales[1:]
@@ -62,7 +72,10 @@ class Elastic:
         return eased, Point(np.concatenate([start.x / self._sizes, slacks]))
 
     def exact(self, eased: Point, terms: Terms) -> tuple[Instance, Point]:
-        """The problem itself in the shape of `nlp`, and a result of the elastic form in it."""
+        """Return the original problem in the layout of `nlp`, with the slacks fixed at zero.
+
+        The second result is the elastic solution `eased`, unscaled into a warm start for it.
+        """
         assert eased.lam_x is not None
         assert eased.lam_g is not None
         scales, count, none = self._weighted(terms), len(self._sizes), np.zeros(len(self._rows))
@@ -74,12 +87,13 @@ class Elastic:
         return self._form(np.ones(count), np.ones_like(scales), 0.0, 0.0), start
 
     def plain(self, exact: Point) -> Point:
+        """Drop the slacks from a solution of the `exact` form, leaving the original variables."""
         assert exact.lam_x is not None
         return Point(exact.x[: len(self._sizes)], exact.lam_x[: len(self._sizes)], exact.lam_g)
 
     @cached_property
     def _scales(self) -> np.ndarray:
-        """For the objective and each row, one over its usual slope across the box."""
+        """The reciprocal of the median slope across the box, for the objective and each row."""
         box, rng = self._box, np.random.default_rng(0)
         slopes = []
         for _ in range(SAMPLES):
@@ -95,13 +109,16 @@ class Elastic:
     def _weighted(self, terms: Terms) -> np.ndarray:
         return np.append(terms.weight * self._scales[0], self._scales[1:])
 
-    def _form(self, sizes: np.ndarray, scales: np.ndarray, price: float, give: float) -> Instance:
+    def _form(
+        self, sizes: np.ndarray, scales: np.ndarray, price: float, max_slack: float
+    ) -> Instance:
+        """Return an instance of `nlp` with these scale factors, penalty and bound on the slacks."""
         plain, none = self._instance, np.zeros(len(self._rows))
         return Instance(
             plain.evaluate,
             np.concatenate([plain.p, sizes, scales, [price]]),
             np.concatenate([plain.lbx / sizes, none]),
-            np.concatenate([plain.ubx / sizes, none + give]),
+            np.concatenate([plain.ubx / sizes, none + max_slack]),
             plain.lbg * scales[1:],
             plain.ubg * scales[1:],
         )

@@ -1,4 +1,4 @@
-"""Pyomo expressions as CasADi expressions."""
+"""Translation of Pyomo expressions into CasADi expressions, from which `Problem` builds its NLP."""
 
 import operator
 from collections.abc import Callable
@@ -30,7 +30,7 @@ _OPERATIONS: tuple[tuple[type, Callable[..., Any]], ...] = (
 
 
 class Translator:
-    """Gives each variable and mutable parameter a symbol as it meets them.
+    """A callable that translates Pyomo expressions, with a symbol per variable and parameter.
 
     A subexpression that the model uses in several places is translated once.
     """
@@ -38,7 +38,7 @@ class Translator:
     def __init__(self, symbol_for: Callable[[Any], ca.SX]) -> None:
         self._symbol_for = symbol_for
         self.named: list[Any] = []
-        """The named expressions met, which can be given another content later."""
+        """The named expressions met so far, which the model may later redefine."""
         # Each node is kept beside its translation, so that its id cannot be reused.
         self._known: dict[int, tuple[Any, Any]] = {}
         self._walker = StreamBasedExpressionVisitor(
@@ -51,7 +51,7 @@ class Translator:
         return quick(self._walker.walk_expression(expression))
 
     def _enter(self, node: Any) -> tuple[bool, Any]:
-        """Whether to descend into a node, and else its translation."""
+        """Return whether to descend into a node and, if not, its translation."""
         if type(node) in native_numeric_types or isinstance(node, bool):
             return False, float(node)
         if id(node) not in self._known:
@@ -64,6 +64,7 @@ class Translator:
         return False, self._known[id(node)][1]
 
     def _combine(self, node: Any, arguments: list[Any]) -> Any:
+        """Translate an inner node from its translated arguments, and cache the result."""
         if node.is_named_expression_type():
             self.named.append(node)
         result = _operation(node)(*arguments)
@@ -74,6 +75,7 @@ class Translator:
 
 
 def _operation(node: Any) -> Callable[..., Any]:
+    """Return the function that applies a Pyomo node's operation to CasADi arguments."""
     if node.is_named_expression_type():
         return lambda inner: inner
     for kind, operation in _OPERATIONS:

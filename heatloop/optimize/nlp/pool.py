@@ -15,7 +15,7 @@ from heatloop.optimize.nlp.problem import Instance, Point, Problem
 from heatloop.optimize.nlp.process import IterationBudget, LocalResult, SolverProcess
 
 GRACE_S = 0.25
-"""How long past its deadline a process may take to stop by itself."""
+"""The time that a process gets to stop by itself after its deadline, before it is replaced."""
 START_LIMIT_S = 120.0
 
 COLD_OPTIONS: dict[str, Any] = {
@@ -34,8 +34,12 @@ WARM_OPTIONS: dict[str, Any] = {
 
 
 class WorkerPool:
-    """`size` processes that solve one problem. `cold` and `warm` are IPOPT options, the latter
-    added for starts that bring multipliers. `worker.Solver` explains `settling_weight`."""
+    """A pool of `size` IPOPT processes that all solve instances of one problem.
+
+    `cold` holds IPOPT options for every run, and `warm` those added for a warm start, which is a
+    start with multipliers. `settling_weight` is the weight of the proximal term that makes a run
+    converge after it has been cut short; see `worker.Solver`.
+    """
 
     def __init__(
         self,
@@ -60,12 +64,13 @@ class WorkerPool:
 
     @property
     def alive(self) -> int:
+        """The number of processes that have not died."""
         return sum(not worker.process.is_dead for worker in self._workers)
 
     def submit(
         self, instance: Instance, start: Point, deadline: float, effort: IterationBudget
     ) -> Future[LocalResult]:
-        """Solve from `start`, on an idle process if there is one. `deadline` is monotonic time."""
+        """Queue a run from `start`, on an idle process if any. `deadline` is monotonic time."""
         worker = min(
             self._workers, key=lambda w: (w.process.is_dead, not w.job.done(), w.submitted)
         )

@@ -1,4 +1,8 @@
-"""A Pyomo model compiled once, and the instances that its parameters make of it."""
+"""A Pyomo model compiled into a parametric NLP.
+
+`Problem` compiles the structure once. An `Instance` adds the current parameter values and bounds,
+so solving again with new data, as the MPC does every step, needs no compiling.
+"""
 
 import operator
 from collections.abc import Iterable
@@ -18,7 +22,10 @@ from heatloop.optimize.nlp.structure import active_parts, require_continuous
 
 @dataclass(frozen=True)
 class Point:
-    """Scaled variables and, if they are known, the multipliers of bounds and constraints."""
+    """A primal point `x` in scaled variables, with its Lagrange multipliers if they are known.
+
+    `lam_x` belongs to the bounds and `lam_g` to the constraints. A point with them is a warm start.
+    """
 
     x: np.ndarray
     lam_x: np.ndarray | None = None
@@ -27,7 +34,7 @@ class Point:
 
 @dataclass(frozen=True)
 class Instance:
-    """Minimise f(x, p) subject to lbx <= x <= ubx and lbg <= g(x, p) <= ubg."""
+    """An NLP with its data: minimise f(x, p) subject to lbx <= x <= ubx, lbg <= g(x, p) <= ubg."""
 
     evaluate: ArrayFunction
     p: np.ndarray
@@ -36,15 +43,17 @@ class Instance:
     lbg: np.ndarray
     ubg: np.ndarray
     gap_scale: np.ndarray | float = 1.0
-    """Violations are divided by it."""
+    """The divisors of the violations in `check`, ordered as lbx, ubx, lbg and ubg."""
 
     def values(self, x: np.ndarray) -> tuple[float, np.ndarray]:
-        """The objective and the constraints' bodies."""
+        """Return the objective f and the constraint values g at `x`."""
         f, g = self.evaluate(x, self.p)
         return float(f[0]), g
 
     def check(self, x: np.ndarray) -> tuple[float, float]:
-        """The objective and the largest violation, which is infinite for a point with a NaN."""
+        """Return the objective and the largest violation, both infinite if a value is not
+        finite.
+        """
         f, g = self.values(x)
         if not (np.isfinite(f) and np.isfinite(x).all() and np.isfinite(g).all()):
             return np.inf, np.inf
@@ -53,7 +62,8 @@ class Instance:
 
 
 class Problem:
-    """The structure of a model. Mutable parameters, bounds and fixed variables may change later.
+    """The compiled structure of a Pyomo model. Mutable parameters, bounds and fixed variables may
+    change without recompiling.
 
     A `scaling_factor` suffix on the model scales variables and constraints, as it does for IPOPT.
     """
@@ -63,7 +73,7 @@ class Problem:
         self._model = model
         objective, self.constraints = active_parts(model)
         self.sign = -1 if objective is not None and not objective.is_minimizing() else 1
-        """The objective is minimised after it has been multiplied by this."""
+        """The factor that turns the model's objective into one to minimise: 1 or -1."""
         self._parameters: list[Any] = []
         self._factors = getattr(model, "scaling_factor", pyo.ComponentMap())
         self._x: list[ca.SX] = []
@@ -95,11 +105,11 @@ class Problem:
         }
 
     def positions(self, items: Iterable[Any]) -> np.ndarray:
-        """Where variables stand in x, or constraints in g. Unused variables are left out."""
+        """Return the indices of variables in x, or of constraints in g, skipping unused ones."""
         return np.array([self._positions[id(i)] for i in items if id(i) in self._positions], int)
 
     def instance(self) -> Instance:
-        """The problem with the model's present parameters and bounds."""
+        """Return the NLP with the model's current parameter values and bounds."""
         p = np.array([parameter(exception=False) for parameter in self._parameters], dtype=float)
         if np.isnan(p).any():
             raise InputError(f"{self._parameters[int(np.argmax(np.isnan(p)))].name} has no value")
@@ -113,7 +123,7 @@ class Problem:
         return Instance(self._evaluate, p, lbx, ubx, *self._limits(lbx, p))
 
     def fits(self, model: pyo.ConcreteModel) -> bool:
-        """Whether this is its model, with nothing changed that would need compiling."""
+        """Return whether `model` is the compiled one, with no change that needs recompiling."""
         if model is not self._model:
             return False
         (expressions, numbers), (then, numbers_then) = self._fingerprint(), self._compiled
@@ -121,12 +131,15 @@ class Problem:
         return same and numbers == numbers_then
 
     def unscaled(self, instance: Instance) -> Instance:
-        """With violations in the model's own units."""
+        """Return the instance with its violations measured in the model's own units."""
         scales = [self.scale, self.scale, self.row_scale, self.row_scale]
         return replace(instance, gap_scale=np.concatenate(scales))
 
     def contradiction(self, instance: Instance, tolerance: float) -> str:
-        """What rules out every point, if something plainly does."""
+        """Return why the instance is trivially infeasible, or an empty string if it is not.
+
+        This finds crossed bounds, and violated constraints that have no free variable.
+        """
         if unset := [v.name for v in self.variables if v.fixed and v.value is None]:
             raise InputError(f"{unset[0]} is fixed, but has no value")
         for i in np.flatnonzero(instance.lbx > instance.ubx):
@@ -134,14 +147,16 @@ class Problem:
         g = instance.values(np.clip(0.0, instance.lbx, instance.ubx))[1]
         within = np.abs(g - np.clip(g, instance.lbg, instance.ubg)) <= tolerance * self.row_scale
         for i in np.flatnonzero(
-            (instance.lbg > instance.ubg) | (self._settled(instance) & ~within)
+            (instance.lbg > instance.ubg) | (self._constant_rows(instance) & ~within)
         ):
             return f"no variable can make {self.constraints[i].name} hold"
         return ""
 
     def relaxed(self, instance: Instance) -> Instance:
-        """Without the constraints that have no free variable, which would leave IPOPT singular."""
-        gone = self._settled(instance)
+        """Lift the constraints without a free variable, which would make IPOPT's system
+        singular.
+        """
+        gone = self._constant_rows(instance)
         return replace(
             instance,
             lbg=np.where(gone, -np.inf, instance.lbg),
@@ -149,21 +164,22 @@ class Problem:
         )
 
     def model_point(self) -> Point:
-        """The values that the model's variables have now; zero for those without one."""
+        """Return the model's current values as a scaled point, with zero for those unset."""
         return Point(np.array([v.value or 0.0 for v in self.variables], dtype=float) * self.scale)
 
     def load(self, x: np.ndarray) -> None:
-        """Give the model's variables these values."""
+        """Write the scaled point `x` into the model's variables."""
         for variable, number in zip(self.variables, (x / self.scale).tolist(), strict=True):
             variable.set_value(number, skip_validation=True)
 
-    def _settled(self, instance: Instance) -> np.ndarray:
+    def _constant_rows(self, instance: Instance) -> np.ndarray:
+        """Return a mask of the constraints that depend on no free variable."""
         rows, columns = (np.array(a, int) for a in self.nlp.jac_sparsity(1, 0).get_triplet())
         is_free = instance.lbx < instance.ubx
         return ~np.isin(np.arange(len(self.constraints)), rows[is_free[columns]])
 
     def _fingerprint(self) -> tuple[list[Any], list[Any]]:
-        """Objects that must be the very same, and values that must be equal."""
+        """Return what `fits` compares: objects by identity, and values by equality."""
         objective, constraints = active_parts(self._model)
         parts = [*constraints, *([] if objective is None else [objective]), *self._named]
         factors = getattr(self._model, "scaling_factor", {})
@@ -177,6 +193,7 @@ class Problem:
         return float(self._factors.get(item, self._factors.get(item.parent_component(), 1.0)))
 
     def _symbol_for(self, leaf: Any) -> ca.SX:
+        """Register a variable or mutable parameter, and return its expression in model units."""
         if not leaf.is_variable_type():
             self._parameters.append(leaf)
             self._p.append(symbol("p"))
@@ -186,6 +203,7 @@ class Problem:
         return self._x[-1] / self._factor(leaf)
 
     def _row(self, constraint: Any, translate: Translator) -> list[ca.SX]:
+        """Return a constraint's scaled lower bound, body and upper bound."""
         lower, body, upper = constraint.to_bounded_expression()
         parts = -np.inf if lower is None else lower, body, np.inf if upper is None else upper
         return [translate(part) * self._factor(constraint) for part in parts]

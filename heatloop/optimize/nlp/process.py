@@ -1,4 +1,7 @@
-"""The parent's end of one solver process, and what a run of IPOPT is asked and answers."""
+"""The parent's handle on one IPOPT process, and the budget and result of a single run.
+
+`pool` manages several of these handles, and `worker` is the program at the other end.
+"""
 
 import math
 import time
@@ -18,23 +21,28 @@ _FINISHING_OPTIONS: dict[str, Any] = {
     **{f"warm_start_{kind}_push": 1e-9 for kind in ("bound", "slack_bound", "mult_bound")},
     "mu_init": 1e-8,
 }
-"""For a start that is all but the optimum."""
+"""The IPOPT options for the exact run after an elastic one, which starts almost at the optimum."""
 
 
 @dataclass(frozen=True)
 class IterationBudget:
-    """How far one run of IPOPT goes. `worker.Solver` explains settling."""
+    """The iteration limit of one IPOPT run, and the way in which the run is made."""
 
     iterations: float = math.inf
     settle: bool = False
+    """Whether a run that is cut short is made to converge nearby; see `worker.Solver`."""
     elastic: Elastic | None = None
+    """The elastic form to solve first, as a warm start for the exact problem, if any."""
     terms: Terms = field(default_factory=Terms)
-    """With an elastic form, the run goes through that first, on these terms."""
+    """The penalty and objective weight of that elastic run."""
 
 
 @dataclass(frozen=True)
 class LocalResult:
-    """Where one run of IPOPT ended. There is no point if it died, or ended while elastic."""
+    """The final point, return status and iteration count of one IPOPT run.
+
+    `point` is None if the process died, or if the run ended in the elastic form.
+    """
 
     point: Point | None
     status: str
@@ -42,7 +50,7 @@ class LocalResult:
 
 
 class SolverProcess:
-    """All talk with it happens on a thread of its own, so that callers can give up waiting."""
+    """One IPOPT process. A thread of its own talks to it, so that callers can stop waiting."""
 
     def __init__(self, setup: dict[str, Any]) -> None:
         self.setup = setup
@@ -54,6 +62,7 @@ class SolverProcess:
     def submit(
         self, instance: Instance, start: Point, deadline: float, effort: IterationBudget
     ) -> Future[LocalResult]:
+        """Queue a run from `start`, to end by `deadline` in monotonic time."""
         self.submitted = time.monotonic()
         self.job = self._thread.submit(self._solve, instance, start, deadline, effort)
         return self.job
@@ -66,6 +75,7 @@ class SolverProcess:
     def _solve(
         self, instance: Instance, start: Point, deadline: float, effort: IterationBudget
     ) -> LocalResult:
+        """Solve the instance, going through the elastic form first if the budget has one."""
         if not (elastic := effort.elastic):
             return self._run("plain", instance, start, deadline, effort)
         if self._elastic_nlp != elastic.nlp:
@@ -83,6 +93,7 @@ class SolverProcess:
     def _run(
         self, form: str, instance: Instance, start: Point, deadline: float, effort: IterationBudget
     ) -> LocalResult:
+        """Run IPOPT once on the "plain" or "elastic" form, and wait for the result."""
         arguments = {name: getattr(instance, name) for name in ("p", "lbx", "ubx", "lbg", "ubg")}
         arguments["x0"] = start.x
         if start.lam_g is not None:
@@ -95,7 +106,7 @@ class SolverProcess:
         return LocalResult(point, reply["status"], reply["iterations"])
 
     def _ask(self, form: str, request: dict[str, Any]) -> dict[str, Any] | None:
-        """The process's reply, or None if it died."""
+        """Send a request and return the reply, or None if the process has died."""
         reply: dict[str, Any] | None = self.process.ask((form, request))
         if reply is None:
             self.process.kill()

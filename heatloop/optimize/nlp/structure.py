@@ -1,4 +1,4 @@
-"""What of a Pyomo model is compiled, and what cannot be."""
+"""Checks that a Pyomo model is a continuous NLP, made before `Problem` compiles it."""
 
 from typing import Any
 
@@ -10,7 +10,11 @@ _DISCRETE = ("SOSConstraint", "LogicalConstraint", "Disjunction", "Complementari
 
 
 def active_parts(model: Any) -> tuple[Any | None, list[Any]]:
-    """The objective, if there is one, and the constraints."""
+    """Return the active objective, or None, and the active constraints.
+
+    A model that is abstract, discrete or not yet discretised, or that has several objectives,
+    raises `InputError`.
+    """
     if not (hasattr(model, "component_objects") and model.is_constructed()):
         raise InputError("give a concrete Pyomo model, or an instance of an abstract one")
     for component in model.component_objects(active=True):
@@ -27,6 +31,7 @@ def active_parts(model: Any) -> tuple[Any | None, list[Any]]:
 
 
 def require_continuous(variables: list[Any]) -> None:
+    """Raise `InputError` if any of the variables is discrete and not fixed."""
     if names := [v.name for v in variables if not (v.fixed or v.is_continuous())]:
         more = f" and {len(names) - 3} more" if names[3:] else ""
         subject = (

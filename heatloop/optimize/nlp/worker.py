@@ -17,18 +17,21 @@ import numpy as np
 from heatloop.core.processes.children import become_child, reply
 
 _NICENESS = 5
-"""Whatever keeps time on this machine, such as a paced twin, goes before the search."""
+"""The process's niceness, which gives real-time work such as a paced twin priority over it."""
 _RESULTS = ("x", "lam_x", "lam_g")
 _OUT_OF_ITERATIONS, _OUT_OF_TIME = "Maximum_Iterations_Exceeded", "Maximum_WallTime_Exceeded"
 _SETTLED = "Settled"
 _SETTLING_ITERATIONS, _SPARED_ITERATIONS = 40, 14
-"""The most that settling may take, and what is kept for it before a deadline."""
+"""The iteration limit of a settling run, and the iterations reserved for it before a deadline."""
 _MAX_ROUNDS, _NEAR = 4, 0.01
 _DERIVATIVES = {"grad_f": "nlp_grad_f", "jac_g": "nlp_jac_g", "hess_lag": "nlp_hess_l"}
 
 
 class Stopwatch(ca.Callback):  # type: ignore[misc]
-    """Stops IPOPT between iterations. Its own limits cannot be changed from solve to solve."""
+    """An iteration callback that stops IPOPT at a deadline or an iteration limit.
+
+    IPOPT's own limits cannot be changed from one solve to the next.
+    """
 
     def __init__(self) -> None:
         super().__init__()
@@ -36,7 +39,7 @@ class Stopwatch(ca.Callback):  # type: ignore[misc]
         self.construct("stopwatch", {})
 
     def start(self, deadline: float, max_iterations: float, spared: int) -> None:
-        """It stops so long before the deadline as `spared` iterations take."""
+        """Set the limits of a run, which stops `spared` iterations' time before the deadline."""
         self._deadline, self._most, self._spared = deadline, max_iterations, spared
         self._began, self._calls = time.monotonic(), 0
         self.reason = ""
@@ -57,12 +60,13 @@ class Stopwatch(ca.Callback):  # type: ignore[misc]
 
 
 class Solver:
-    """IPOPT with `options` for "cold" and for "warm" starts.
+    """IPOPT on one NLP, with separate `options` for "cold" and "warm" starts.
 
     On a flat, nonconvex problem IPOPT can wander for long, close to an optimum but never quite
-    feasible. So a run that is cut short can be settled: it is followed by one that also pays
-    `settling_weight` for the squared distance from where it ended, which converges in a few
-    iterations. If that still changes the objective much, no optimum was near, and the run goes on.
+    feasible. A run that is cut short can therefore be "settled": a second run adds a proximal term,
+    `settling_weight` times the squared distance from where the first ended, and converges in a few
+    iterations. If that still changes the objective much, no optimum was near, and the original run
+    continues.
     """
 
     def __init__(self, nlp: str, options: dict[str, Any], settling_weight: float) -> None:
@@ -92,6 +96,7 @@ class Solver:
     def solve(
         self, arguments: dict[str, Any], seconds: float, max_iterations: float, settle: bool
     ) -> dict[str, Any]:
+        """Run IPOPT within the limits, and settle a run that is cut short if `settle` is set."""
         self._deadline, self._iterations = time.monotonic() + seconds, 0
         for _ in range(_MAX_ROUNDS):
             result = cut = self._run(arguments, 0.0, max_iterations, _SPARED_ITERATIONS * settle)
@@ -101,12 +106,13 @@ class Solver:
             is_near = abs(result["f"] - cut["f"]) < _NEAR * self._settling_weight
             if is_near or result["status"] != _SETTLED or cut["status"] == _OUT_OF_TIME:
                 break
-            arguments = _going_on(arguments, result, _RESULTS)
+            arguments = _restarted_from(arguments, result, _RESULTS)
         return result | {"iterations": self._iterations}
 
     def _settle(self, arguments: dict[str, Any], result: dict[str, Any]) -> dict[str, Any]:
+        """Continue from `result` with the proximal term, so that the run converges near it."""
         for kept in (_RESULTS, ("x",)):  # if the multipliers lead nowhere, once more without
-            going_on = _going_on(arguments, result, kept)
+            going_on = _restarted_from(arguments, result, kept)
             result = self._run(going_on, self._settling_weight, _SETTLING_ITERATIONS, 0)
             if result["status"] == "Solve_Succeeded":
                 return result | {"status": _SETTLED}
@@ -115,6 +121,7 @@ class Solver:
     def _run(
         self, arguments: dict[str, Any], weight: float, max_iterations: float, spared: int
     ) -> dict[str, Any]:
+        """Run IPOPT once, with a proximal term of this `weight` around the starting point."""
         solver = self._solvers["warm" if "lam_g0" in arguments else "cold"]
         p = np.concatenate([arguments["p"], [weight], arguments["x0"]])
         self._stopwatch.start(self._deadline, max_iterations, spared)
@@ -124,14 +131,16 @@ class Solver:
         return {key: result[key].full().ravel() for key in (*_RESULTS, "f")} | outcome
 
 
-def _going_on(
+def _restarted_from(
     arguments: dict[str, Any], result: dict[str, Any], kept: tuple[str, ...]
 ) -> dict[str, Any]:
+    """Return the arguments with their starting values replaced by the `kept` parts of `result`."""
     problem = {key: value for key, value in arguments.items() if not key.endswith("0")}
     return problem | {f"{key}0": result[key] for key in kept}
 
 
 def serve(requests: BinaryIO, replies: BinaryIO) -> None:
+    """Answer requests until the input closes. One with an "nlp" sets up a solver; others solve."""
     solvers: dict[str, Solver] = {}
     while True:
         form, request = pickle.load(requests)

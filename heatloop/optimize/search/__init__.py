@@ -1,1 +1,1 @@
-"""The multistart search, and the ways in which it selects starting points."""
+"""Multistart global search over an NLP, and the strategies that choose its starting points."""

@@ -1,4 +1,4 @@
-"""How much the next run of IPOPT may take, and in which form, from how the earlier ones went."""
+"""The policy that sets each IPOPT run's iteration limit and form, from the earlier runs."""
 
 import math
 import statistics
@@ -11,20 +11,24 @@ from heatloop.optimize.nlp.process import CONVERGED, IterationBudget
 from heatloop.optimize.search.multistart import SolverRun
 
 FIRST_PATIENCE, PATIENCE_FACTOR, MIN_PATIENCE = 200, 2.0, 30
+"""The first iteration limit, the limit's multiple of what earlier runs took, and its minimum."""
 EASY_ITERATIONS = 80
-"""While the plain form needs no more for a local optimum, the elastic one is not tried."""
+"""The iterations per local optimum up to which the elastic form is not tried."""
 ELASTIC_TRIALS, ELASTIC_ADVANTAGE = 3, 1.5
+"""The number of trial runs of the elastic form, and the speed-up that it must show to be kept."""
 LOSERS_SHARE = 0.05
-"""Of all iterations, for the form that has been the slower."""
+"""The share of all iterations that still goes to the slower form."""
 TERMS = Terms(price=1e-3, weight=1e2), Terms(price=0.3, weight=1e4)
-"""Each run draws its own between these."""
+"""The range from which each elastic run draws its terms, log-uniformly."""
 
 
 @dataclass(frozen=True)
 class BudgetPolicy:
+    """A callable that returns the budget of the next run, given the runs so far."""
+
     rng: np.random.Generator
     impatient: bool
-    """Cut short a run that takes far more iterations than the converged ones have."""
+    """Whether to cut short a run that takes far more iterations than the converged ones did."""
     elastic: Elastic | None
 
     def __call__(self, runs: list[SolverRun]) -> IterationBudget:
@@ -38,6 +42,7 @@ class BudgetPolicy:
 
 
 def _prefers_elastic(runs: list[SolverRun]) -> bool:
+    """Decide whether the next run is elastic: mostly the faster form runs, at times the other."""
     plain, elastic = ([run for run in runs if run.elastic == form] for form in (False, True))
     if _iterations_per_optimum(plain) <= EASY_ITERATIONS:
         return False
@@ -58,7 +63,7 @@ def _iterations_per_optimum(runs: list[SolverRun]) -> float:
 
 
 def _patience(runs: list[SolverRun]) -> float:
-    """In iterations. While no run has converged, it grows."""
+    """Return the next run's iteration limit, which grows for as long as no run has converged."""
     needed = [run.iterations for run in runs[-50:] if run.status in CONVERGED]
     if not needed:
         return max([FIRST_PATIENCE, *(PATIENCE_FACTOR * run.iterations for run in runs)])

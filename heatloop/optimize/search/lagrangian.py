@@ -1,7 +1,8 @@
-"""The augmented Lagrangian: one number for how good and how feasible a point is.
+"""The augmented Lagrangian, a merit function that combines objective and constraint violation.
 
-Kyriakidis et al. (2025), Eqs. 23-24. The paper prints no update rule; ours is the usual one of
-first-order multiplier steps, with the penalty tightened while the best point is infeasible.
+BO-IPOPT fits its Gaussian process to it, following Eqs. 23-24 of Kyriakidis et al. (2025). The
+paper prints no update rule; ours is the usual one of first-order multiplier steps, with the penalty
+tightened while the best point is infeasible.
 """
 
 import numpy as np
@@ -9,10 +10,14 @@ import numpy as np
 from heatloop.optimize.nlp.problem import Instance
 
 FEASIBLE_SQUARES = 1e-8
+"""The sum of squared violations up to which a point counts as feasible."""
 
 
 class AugmentedLagrangian:
-    """Starts from a sample of objectives `f` and constraint bodies `g`, one row a point."""
+    """The merit function f + λ·r + |r|² / (2ρ), where r holds the constraint residuals.
+
+    The initial ρ comes from a sample of objectives `f` and constraint values `g`, a row per point.
+    """
 
     def __init__(self, instance: Instance, f: np.ndarray, g: np.ndarray) -> None:
         self._lower, self._upper = instance.lbg, instance.ubg
@@ -30,12 +35,12 @@ class AugmentedLagrangian:
         return np.asarray(f + residuals @ self.multipliers + penalty)
 
     def update(self, f: np.ndarray, g: np.ndarray) -> None:
-        """One outer iteration, at the best point of the sample."""
+        """Update the multipliers and the penalty once, at the best point of the sample."""
         best = g[np.argmin(self(f, g))]
         self.multipliers = self.multipliers + self._residuals(best) / self.rho
         if ((best - np.clip(best, self._lower, self._upper)) ** 2).sum() > FEASIBLE_SQUARES:
             self.rho /= 2
 
     def _residuals(self, g: np.ndarray) -> np.ndarray:
-        """g + s with the best slack of Eq. 24, for equalities and ranges alike."""
+        """Return g + s with the optimal slack s of Eq. 24, for equalities and ranges alike."""
         return np.asarray(g - np.clip(g + self.rho * self.multipliers, self._lower, self._upper))

@@ -1,4 +1,4 @@
-"""Each method as a choice of starts and a conduct, on a space of any model."""
+"""Translation of the Pyomo solver's `method` option into a start strategy and search options."""
 
 import math
 from collections.abc import Sequence
@@ -19,8 +19,12 @@ from heatloop.optimize.search.starts import RandomStarts, Starts
 from heatloop.optimize.settings import Settings
 
 OURS = ("default", "no-surrogate")
+"""The methods that are heatloop's own, as opposed to reproductions of published ones."""
 MIN_REACH = 10.0
-"""An unbounded variable's starts lie this far from its value, or as far as that is from zero."""
+"""The least distance from its value within which an unbounded variable's starts are drawn.
+
+A value further than this from zero uses its own magnitude instead.
+"""
 _PUBLISHED = {
     "penalty": Variation(),
     "lagrangian": Variation(lagrangian=True),
@@ -31,7 +35,10 @@ _PUBLISHED = {
 def method_for(
     problem: Problem, instance: Instance, base: np.ndarray, settings: Settings
 ) -> tuple[Starts | None, SearchOptions]:
-    """There are no starts if no variable is free."""
+    """Return the start strategy and the search options that the settings ask for.
+
+    `base` is the model's initial point, scaled. The strategy is None if no variable is free.
+    """
     method, rng = settings.method, np.random.default_rng(settings.seed)
     space = _space(problem, instance, base, settings.decisions if method in OURS else ())
     # The published loop has batches; random starts have nothing to wait for.
@@ -39,20 +46,24 @@ def method_for(
     target = -math.inf if settings.target is None else problem.sign * settings.target
     is_elastic = method in OURS if settings.elastic is None else settings.elastic
     elastic = Elastic(instance, space.instance) if is_elastic else None
-    efforts = BudgetPolicy(np.random.default_rng([settings.seed, 1]), method in OURS, elastic)
-    conduct = SearchOptions(eager, others=efforts, target=target)
+    budgets = BudgetPolicy(np.random.default_rng([settings.seed, 1]), method in OURS, elastic)
+    options = SearchOptions(eager, others=budgets, target=target)
     if not space.size:
-        return None, conduct
+        return None, options
     if method in _PUBLISHED:
-        return PublishedStarts(space, rng, _PUBLISHED[method], 1 / problem.scale), conduct
+        return PublishedStarts(space, rng, _PUBLISHED[method], 1 / problem.scale), options
     if method == "multistart":
-        return RandomStarts(space, rng), conduct
-    return MixedStarts(space, rng, surrogate=method == "default"), conduct
+        return RandomStarts(space, rng), options
+    return MixedStarts(space, rng, surrogate=method == "default"), options
 
 
 def _space(
     problem: Problem, instance: Instance, base: np.ndarray, decisions: Sequence[Any]
 ) -> SearchSpace:
+    """Build the search space over the `decisions`, or over all free variables if there are none.
+
+    With decisions, the other variables are states that follow from the equality constraints.
+    """
     reach = np.maximum(np.abs(base), MIN_REACH)
     box = replace(
         instance,
@@ -76,6 +87,7 @@ def _space(
 
 
 def _members(decisions: Sequence[Any]) -> list[Any]:
+    """Flatten Pyomo variables, indexed or not, into a list of scalar ones."""
     if not all(getattr(getattr(d, "ctype", None), "__name__", "") == "Var" for d in decisions):
         raise InputError("options: decisions: give a list of the model's variables")
     return [v for d in decisions for v in (d.values() if d.is_indexed() else [d])]

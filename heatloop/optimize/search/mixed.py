@@ -1,4 +1,7 @@
-"""The Pyomo solver's own starts: a mix of moves, in which those that gain are made more often."""
+"""The Pyomo solver's default start strategy: an adaptive mix of five moves.
+
+Moves that have lately improved the best point are drawn more often. docs/solver.md lists them.
+"""
 
 from dataclasses import replace
 
@@ -11,23 +14,31 @@ from heatloop.optimize.search.starts import EXPLORATION, NOISE, STALL, InTime
 from heatloop.optimize.search.surrogate import AdditiveSurrogate
 
 FIRST_UNIFORM = 6
+"""The number of uniform starts before the other moves are used."""
 CANDIDATES, MAX_POINTS = 200, 200
 REDRAWN, REDRAWN_SHARE = 4.0, 0.075
-"""How many coordinates a candidate redraws on average: so many, or this share if that is more."""
+"""The mean number of coordinates that a candidate redraws, or their share if that is more."""
 MEMORY = 0.9
-"""What is left of a move's record each time that it is made."""
+"""The forgetting factor applied to a move's counts of tries and gains each time it is made."""
 MAX_BLENDED = 8
 SHAKE = 0.05, 0.5
-"""The least and the most that a shake moves each coordinate, as a share of its range."""
+"""The range of a shake's amplitude, as a share of each coordinate's range."""
 BOLDER, MEEKER, BOLDEST = 1.5, 0.85, 8.0
-"""Redraws and shakes grow when one leads back to the best point, and shrink when it does not."""
+"""The growth factor, shrink factor and limit of the step size of redraws and shakes.
+
+The step grows when such a move leads back to the best point, and shrinks when it does not.
+"""
 SAME_SHARE = 1e-4
 PRIOR = {"across": 0.1, "redraw": 0.4, "blend": 0.2, "shake": 0.15, "probe": 0.15}
+"""The weight of each move before it has been tried. Move `name` is the method `_name`."""
 _NEAR = ("redraw", "probe")
 
 
 class MixedStarts:
-    """Without the `surrogate`, any candidate is as good as another, which shows what it adds."""
+    """Starting points from a mix of moves, weighted by each move's recent success.
+
+    Without the `surrogate`, a redraw takes a random candidate. This ablation shows what it adds.
+    """
 
     def __init__(self, space: SearchSpace, rng: np.random.Generator, surrogate: bool) -> None:
         self._space, self._rng, self._has_surrogate = space, rng, surrogate
@@ -36,7 +47,7 @@ class MixedStarts:
         self._made_by: dict[int, str] = {}
         self._optima: list[tuple[float, np.ndarray]] = []
         self._seen: list[tuple[float, np.ndarray]] = []
-        """Optima, and starts with the values that they led to. Both lists have the best first."""
+        """Optima and starts, each with the objective it led to. Best first, like `_optima`."""
         self._best = Point(space.base)
         self._proposed, self._probes = 0, Probes(space)
         self._boldness = 1.0
@@ -69,6 +80,7 @@ class MixedStarts:
         self._seen = _ranked([*self._seen, (f, z), (f, space.project(start.x))])
 
     def _choose(self) -> str:
+        """Draw the name of the next move, in proportion to its recent rate of success."""
         self._proposed += 1
         if not self._optima or self._proposed <= FIRST_UNIFORM:
             return "across"
@@ -80,10 +92,11 @@ class MixedStarts:
         return self._space.project(self._space.base)
 
     def _across(self) -> np.ndarray:
+        """Draw a point uniformly from the whole space."""
         return self._rng.random(self._space.size)
 
     def _redraw(self) -> np.ndarray:
-        """The best point with a few new coordinates: of many such, the most promising."""
+        """Redraw a few coordinates of the best point, choosing by expected improvement."""
         rng, centre = self._rng, self._centre
         shape = (CANDIDATES if self._has_surrogate else 1, len(centre))
         share = self._boldness * max(REDRAWN / len(centre), REDRAWN_SHARE)
@@ -93,11 +106,13 @@ class MixedStarts:
         if not self._has_surrogate:
             return np.asarray(candidates[0])
         values, z = map(np.array, zip((self._optima[0][0], centre), *self._seen, strict=True))
-        promise = AdditiveSurrogate(z, values, NOISE).expected_improvement(candidates, EXPLORATION)
-        return np.asarray(candidates[promise.argmax()])
+        improvement = AdditiveSurrogate(z, values, NOISE).expected_improvement(
+            candidates, EXPLORATION
+        )
+        return np.asarray(candidates[improvement.argmax()])
 
     def _blend(self) -> np.ndarray:
-        """Where local optima line a funnel, a mean of good ones lies nearer to its bottom."""
+        """Average some of the best optima: if they line a funnel, the mean is nearer its bottom."""
         good = [z for _, z in self._optima[: 2 * MAX_BLENDED]]
         if len(good) < 2:
             return self._across()
@@ -105,10 +120,12 @@ class MixedStarts:
         return np.asarray(self._rng.choice(good, count, replace=False).mean(axis=0))
 
     def _probe(self) -> np.ndarray:
+        """Improve the best point by single-coordinate changes, or redraw if none helps."""
         found = self._probes.descend(self._space.base, self._rng)
         return self._redraw() if found is None else self._space.project(found)
 
     def _shake(self) -> np.ndarray:
+        """Perturb every coordinate of the best point by a random step."""
         reach = min(self._boldness * np.exp(self._rng.uniform(*np.log(SHAKE))), 1)
         steps = self._rng.uniform(-reach, reach, self._space.size)
         return np.asarray(np.clip(self._centre + steps, 0, 1))

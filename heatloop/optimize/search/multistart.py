@@ -1,4 +1,8 @@
-"""The search: IPOPT runs from chosen starts, until starts or time are used up."""
+"""The multistart loop, which runs IPOPT in parallel from proposed starting points.
+
+It keeps the best feasible point, and ends when the starts or the time are used up. The Pyomo solver
+and the MPC both use it.
+"""
 
 import math
 import time
@@ -14,14 +18,16 @@ from heatloop.optimize.search.starts import Starts
 
 @dataclass(frozen=True)
 class SolverRun:
-    """One run of IPOPT, as checked by the search itself."""
+    """The record of one IPOPT run, with objective and feasibility as the search re-evaluated
+    them.
+    """
 
     status: str
     iterations: int
     objective: float
     feasible: bool
     ended: float = field(default=math.nan, compare=False)
-    """In monotonic time."""
+    """The monotonic time at which the run ended, or NaN if it has not."""
     elastic: bool = False
 
     @property
@@ -31,33 +37,41 @@ class SolverRun:
 
 @dataclass
 class SearchResult:
+    """The best point of a multistart search, and the record of all its runs."""
+
     best: Point | None = None
     """The feasible point with the least objective, if any was found."""
     objective: float = math.inf
     best_run: int | None = None
+    """The index in `runs` of the run that found `best`."""
     runs: list[SolverRun] = field(default_factory=list)
-    """In the order of their submission; the warm start is the first."""
+    """All runs in the order of their submission, so the warm start is the first."""
     unfinished: dict[int, Point] = field(default_factory=dict)
-    """By run, where those stand that were cut short and not settled."""
+    """The last iterate of each run that was cut short and not settled, by index in `runs`."""
 
 
 @dataclass(frozen=True)
 class SearchOptions:
-    """How a search goes about its runs."""
+    """The options that control how a search schedules, limits and stops its runs."""
 
     eager: bool = False
-    """A process gets its next start at once. Otherwise all wait for the batch, which is read in
-    the order submitted, so that the result does not depend on timing."""
+    """Whether an idle process gets its next start at once.
+
+    Otherwise all wait for the batch, which is read in the order submitted, so that the result does
+    not depend on timing.
+    """
     first: IterationBudget = field(default_factory=IterationBudget)
+    """The budget of the warm start and of refining runs."""
     others: Callable[[list[SolverRun]], IterationBudget] = lambda runs: IterationBudget()
-    """For the warm start; and for a proposed start, from the runs so far."""
+    """A function that gives the budget of a proposed start, from the runs so far."""
     refine: bool = False
-    """A run that brings a new best point goes on as a warm start, until that converges."""
+    """Whether a run that finds a new best point is continued as a warm start until it converges."""
     target: float = -math.inf
-    """An objective that is good enough."""
+    """The objective value at or below which the search stops."""
     grace_s: float = 0.0
-    """How long past the deadline the runs that it has stopped are waited for."""
+    """The time to wait after the deadline for the results of the runs that it stopped."""
     on_run: Callable[[SolverRun], None] = lambda run: None
+    """A callback that receives each run as it ends."""
 
 
 def search(
@@ -71,10 +85,12 @@ def search(
     conduct: SearchOptions = SearchOptions(),
     so_far: SearchResult | None = None,
 ) -> SearchResult:
-    """Return by `deadline` (monotonic time) whatever the solver processes do.
+    """Run IPOPT from `warm_start` and then from the proposed `starts`, and keep the best point.
 
-    IPOPT's own verdict is not trusted: a point counts if it is feasible within `tolerance`.
-    An earlier search of the same instance, `so_far`, is added to.
+    The search returns by `deadline` (monotonic time) plus the grace period, whatever the solver
+    processes do. IPOPT's own status is not trusted: a point counts if it is feasible within
+    `tolerance`. `so_far` is the result of an earlier search of the same instance, which is then
+    extended in place.
     """
 
     def in_time() -> bool:
@@ -119,6 +135,7 @@ def search(
 def _judge(
     outcome: LocalResult, number: int, instance: Instance, tolerance: float, result: SearchResult
 ) -> SolverRun:
+    """Re-evaluate a finished run, record it in `result`, and update the best point."""
     objective, violation = instance.check(outcome.point.x) if outcome.point else (math.inf,) * 2
     feasible = violation <= tolerance
     if feasible and objective < result.objective:

@@ -1,4 +1,4 @@
-"""Looking beyond a local optimum along single coordinates, with the compiled model itself.
+"""Coordinate search on the compiled model, to find starts beyond a local optimum.
 
 An evaluation costs microseconds and a run of IPOPT many milliseconds. So where a variable can
 move by itself, it pays to try a thousand places for it before choosing a start.
@@ -10,11 +10,16 @@ from heatloop.core.numerics.functions import ArrayFunction
 from heatloop.optimize.search.space import SearchSpace
 
 INSTRUCTIONS, MAX_PROBES = 2_000_000, 2000
-"""The effort of one call. It is counted, not timed, so that a search repeats."""
+"""The work limit of one call, in CasADi instructions and in points evaluated.
+
+Work is counted rather than timed, so that a search is reproducible.
+"""
 MIN_STEP_SHARE = 0.02
 
 
 class Probes:
+    """A batch evaluator of random single-variable changes to a point."""
+
     def __init__(self, space: SearchSpace) -> None:
         self._box, self._free = space.instance, np.concatenate(space.groups)
         function = space.instance.evaluate.function
@@ -22,7 +27,10 @@ class Probes:
         self._evaluate = ArrayFunction(function.map(self._count, [False, True], [False, False]))
 
     def descend(self, x: np.ndarray, rng: np.random.Generator) -> np.ndarray | None:
-        """`x` with every change that by itself gains and violates nothing; None without any."""
+        """Apply to `x` every sampled change that by itself lowers f without more violation.
+
+        Return None if there is no such change.
+        """
         box, count = self._box, self._count
         moved = rng.choice(self._free, count)
         lowest, highest = box.lbx[moved], box.ubx[moved]

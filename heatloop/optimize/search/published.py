@@ -1,6 +1,7 @@
-"""BO-IPOPT and BOwLS as published, with the printed settings, as variations on one loop.
+"""The start strategies of BO-IPOPT and BOwLS as published, with the papers' settings.
 
-Kyriakidis et al. (2024), Algorithm 1 and section 2.3; with the augmented Lagrangian, (2025).
+Both are variations on one loop: Algorithm 1 and section 2.3 of Kyriakidis et al. (2024). The
+variant with the augmented Lagrangian is from Kyriakidis et al. (2025).
 """
 
 from dataclasses import dataclass
@@ -16,19 +17,27 @@ from heatloop.optimize.search.starts import CANDIDATES, EXPLORATION, INITIAL_POI
 from heatloop.optimize.search.surrogate import expected_improvement
 
 LENGTH_SCALE, PENALTY = 100.0, 100.0
-"""l, in the variables' own units, and ρ."""
+"""The paper's kernel length scale l, in the variables' own units, and its penalty weight ρ."""
 
 
 @dataclass(frozen=True)
 class Variation:
+    """The switches that select one of the published methods."""
+
     lagrangian: bool = False
-    """In place of the quadratic penalty."""
+    """Whether the merit function is the augmented Lagrangian instead of a quadratic penalty."""
     bowls: bool = False
-    """The first points are local searches too, and a start is learnt in place of its optimum."""
+    """Whether to run BOwLS, which models the optimum's value as a function of the start.
+
+    Its initial points are local searches too.
+    """
 
 
 class PublishedStarts:
-    """`units` turns the solver's scaled variables into the model's."""
+    """Starts chosen from uniform candidates by expected improvement of a merit function.
+
+    `units` holds the factors that turn the solver's scaled variables into the model's.
+    """
 
     def __init__(
         self, space: SearchSpace, rng: np.random.Generator, variation: Variation, units: np.ndarray
@@ -53,13 +62,14 @@ class PublishedStarts:
         best = process.fit(known, self._merits()).predict(known).min()
         candidates = self._uniform(CANDIDATES)
         mean, deviation = process.predict(candidates * self._units, return_std=True)
-        promise = expected_improvement(best - mean - EXPLORATION, deviation)
-        return list(map(Point, candidates[np.argsort(-promise, kind="stable")[:count]]))
+        improvement = expected_improvement(best - mean - EXPLORATION, deviation)
+        return list(map(Point, candidates[np.argsort(-improvement, kind="stable")[:count]]))
 
     def learn(self, start: Point, optimum: Point) -> None:
         self._note(start.x if self._variation.bowls else optimum.x, optimum.x)
 
     def _merits(self) -> np.ndarray:
+        """Return the merit of each known point, updating the augmented Lagrangian if it is used."""
         instance, f, g = self._space.instance, np.array(self._f), np.array(self._g)
         if not self._variation.lagrangian:
             violations = g - np.clip(g, instance.lbg, instance.ubg)
@@ -71,6 +81,7 @@ class PublishedStarts:
         return self._lagrangian(f, g)
 
     def _note(self, x: np.ndarray, valued_as: np.ndarray) -> None:
+        """Add `x` to the data with the objective and constraints of `valued_as`, if finite."""
         f, g = self._space.instance.values(valued_as)
         if np.isfinite(f) and np.isfinite(g).all():
             self._x.append(x)

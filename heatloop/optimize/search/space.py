@@ -1,4 +1,4 @@
-"""Where to look for starting points: the unit cube of a model's real decisions."""
+"""The space in which starting points are chosen: a unit cube over an NLP's decision variables."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -18,7 +18,10 @@ NEWTON_TOLERANCE = 1e-2
 
 
 class Simulator:
-    """Fills in a model's `states` from its other variables, by solving as many `equations`."""
+    """A Newton solver that computes an NLP's `states` from its other variables.
+
+    `equations` are the equality constraints that determine the states, one for each.
+    """
 
     def __init__(self, problem: Problem, states: Iterable[Any], equations: Iterable[Any]) -> None:
         self._states, self._equations = problem.positions(states), problem.positions(equations)
@@ -30,7 +33,10 @@ class Simulator:
         self._pattern = np.array(rows, np.int32), np.array(columns, np.int32)
 
     def __call__(self, instance: Instance, x: np.ndarray) -> np.ndarray:
-        """A few Newton steps within the bounds. The result is a start, so it need not be exact."""
+        """Return `x` with its states updated by a few Newton steps within the bounds.
+
+        The result is only a starting point, so it need not be exact.
+        """
         x, states = x.copy(), self._states
         for _ in range(NEWTON_STEPS):
             bodies, entries = self._linearise(x, instance.p)
@@ -52,9 +58,10 @@ class Simulator:
 
 @dataclass(frozen=True)
 class SearchSpace:
-    """Each coordinate moves one group of bounded variables of `base` together, across their range.
+    """A map between the unit cube and full points of an NLP, around the point `base`.
 
-    The simulator, if there is one, then makes the rest of the point agree with them.
+    Each coordinate moves one group of bounded variables together across their range. `simulate`, if
+    given, then makes the other variables consistent with them.
     """
 
     instance: Instance
@@ -68,18 +75,18 @@ class SearchSpace:
 
     @cached_property
     def _members(self) -> tuple[np.ndarray, np.ndarray]:
-        """All groups in a row, and where each begins."""
+        """The variable indices of all groups concatenated, and the offset of each group."""
         return np.concatenate(self.groups), np.cumsum([0, *map(len, self.groups[:-1])])
 
     def project(self, x: np.ndarray) -> np.ndarray:
-        """The coordinates of a point: how far up their range each group's variables lie."""
+        """Map a full point to the unit cube: how far up their range each group's variables lie."""
         members, firsts = self._members
         lowest, highest = self.instance.lbx[members], self.instance.ubx[members]
         above, span = (np.add.reduceat(top - lowest, firsts) for top in (x[members], highest))
         return np.asarray(np.clip(above / np.maximum(span, 1e-12), 0, 1))
 
     def lift(self, z: np.ndarray) -> np.ndarray:
-        """The point at these coordinates. Groups that `z` leaves alone keep their detail."""
+        """Map `z` to a full point. Groups whose coordinate is unchanged keep their base values."""
         lbx, ubx, x = self.instance.lbx, self.instance.ubx, self.base.copy()
         for i in np.flatnonzero(z != self.project(self.base)).tolist():
             group = self.groups[i]

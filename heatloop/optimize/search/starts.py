@@ -1,4 +1,4 @@
-"""Ways of choosing IPOPT's starting points."""
+"""The interface of a start strategy for the multistart search, and the strategies of the MPC."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,15 +12,19 @@ from heatloop.optimize.search.space import SearchSpace
 from heatloop.optimize.search.surrogate import Surrogate
 
 InTime = Callable[[], bool]
+"""A function that returns whether the search's deadline is still ahead."""
 
 INITIAL_POINTS, CANDIDATES, EXPLORATION, NOISE = 10, 1000, 0.01, 0.1
-"""N0, Nc, ξ and α, as published."""
+"""The published BO-IPOPT settings: initial points N0, candidates Nc, exploration ξ and noise α."""
 STALL = 1e-6
+"""The relative improvement of the objective below which the search counts as stalled."""
 
 
 class Starts(Protocol):
+    """A strategy that proposes starting points for IPOPT and learns from the results."""
+
     def propose(self, count: int, in_time: InTime) -> list[Point]:
-        """Up to `count` starting points; fewer if time runs out."""
+        """Return up to `count` starting points, or fewer if time runs out."""
 
     def learn(self, start: Point, optimum: Point) -> None:
         """Take note of a feasible local optimum, and of the start that led to it."""
@@ -28,7 +32,7 @@ class Starts(Protocol):
 
 @dataclass(frozen=True)
 class RandomStarts:
-    """MS-IPOPT: uniformly random starts."""
+    """Plain multistart (MS-IPOPT), with starts drawn uniformly from the search space."""
 
     space: SearchSpace
     rng: np.random.Generator
@@ -46,7 +50,7 @@ class RandomStarts:
 
 @dataclass(frozen=True)
 class QueuedStarts:
-    """Given points first, and `then` what another way chooses."""
+    """A strategy that hands out the points in `queue` first, and then defers to `then`."""
 
     queue: list[Point]
     then: Starts
@@ -61,12 +65,14 @@ class QueuedStarts:
 
 @dataclass(frozen=True)
 class BayesianSettings:
+    """The settings of `BayesianStarts` for sampling candidates and limiting its data."""
+
     local_share: float = 0.8
-    """The share of points that redraw some coordinates of the best one; the rest are uniform."""
+    """The share of candidates that redraw a few coordinates of the best point, not all."""
     redrawn: float = 4.0
-    """How many coordinates such a point redraws, on average."""
+    """The mean number of coordinates that such a candidate redraws."""
     max_points: int = 200
-    """The Gaussian process keeps the best of a longer search, as its cost is cubic."""
+    """The number of best points that the Gaussian process keeps, as its cost is cubic in them."""
 
 
 class BayesianStarts:
@@ -109,8 +115,8 @@ class BayesianStarts:
         length_scale = float(np.median(np.linalg.norm(z - z[0], axis=1))) or 1.0
         candidates = self._sample(z[0], CANDIDATES)
         surrogate = Surrogate(z, merits[kept], length_scale, NOISE)
-        promise = surrogate.expected_improvement(candidates, EXPLORATION)
-        best = np.argsort(-promise, kind="stable")[:count]
+        improvement = surrogate.expected_improvement(candidates, EXPLORATION)
+        best = np.argsort(-improvement, kind="stable")[:count]
         # If the last starts brought nothing better, the surrogate may be misled: try one without.
         if self._min_f is not None and not self._f[0] < self._min_f - STALL * abs(self._min_f):
             best[-1] = self._rng.integers(len(candidates))
@@ -123,6 +129,7 @@ class BayesianStarts:
             self._note(self._space.project(x), optimum.x)
 
     def _note(self, z: np.ndarray, valued_as: np.ndarray) -> None:
+        """Add `z` to the data with the objective and constraints of `valued_as`, if finite."""
         f, g = self._space.instance.values(valued_as)
         if np.isfinite(f) and np.isfinite(g).all():
             self._z.append(z)
@@ -130,6 +137,7 @@ class BayesianStarts:
             self._g.append(g)
 
     def _sample(self, centre: np.ndarray, count: int) -> np.ndarray:
+        """Draw candidates: most redraw a few coordinates of `centre`, and the rest are uniform."""
         size, rng = self._space.size, self._rng
         redrawn = rng.random((count, size)) < self._settings.redrawn / size
         redrawn[np.arange(count), rng.integers(size, size=count)] = True

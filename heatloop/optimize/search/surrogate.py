@@ -1,4 +1,4 @@
-"""The Gaussian process, and the expected improvement that it promises."""
+"""Gaussian-process surrogates that rank candidate starts for IPOPT by expected improvement."""
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
@@ -14,8 +14,8 @@ CELLS, WORST_SPREADS = (3, 8, 21), 5.0
 class Surrogate:
     """A Gaussian process with fixed hyperparameters on the unit cube, of values scaled to 0..1.
 
-    Far from all points it expects the worst value seen. With the usual prior, their mean, a few
-    points in many dimensions make the most distant candidate the most promising every time.
+    Its prior mean is the worst value seen. With the usual prior, the mean of the values, a few
+    points in many dimensions would give the most distant candidate the best score every time.
     """
 
     def __init__(
@@ -26,7 +26,7 @@ class Surrogate:
         self._process = process.fit(z, (scaled - 1) / PRIOR_SPREAD)
 
     def expected_improvement(self, z: np.ndarray, exploration: float) -> np.ndarray:
-        """How far below the best value each point is expected to lie, less `exploration` (ξ)."""
+        """Return each point's expected improvement on the best value, by a margin ξ."""
         mean, deviation = self._process.predict(z, return_std=True)
         return expected_improvement(
             -1 - PRIOR_SPREAD * mean - exploration, PRIOR_SPREAD * deviation
@@ -34,14 +34,15 @@ class Surrogate:
 
 
 class AdditiveSurrogate:
-    """A Gaussian process that is a sum over the coordinates, each in cells of several widths.
+    """An additive Gaussian process, with each coordinate binned into cells of several widths.
 
-    Two points covary by the cells that they share. So it learns which value of a coordinate is
-    good whatever the others are, which a smooth process of many dimensions cannot from few points.
+    The covariance of two points counts the cells that they share. It thus learns which value of a
+    coordinate is good whatever the others are, which a smooth process in many dimensions cannot
+    learn from few points.
     """
 
     def __init__(self, z: np.ndarray, values: np.ndarray, noise: float) -> None:
-        """The first point is the best, which candidates are expected to resemble."""
+        """Fit the process. `z[0]` must be the best point, which candidates should resemble."""
         self._centre = z[0]
         self._known = self._changes(z)
         gram = (self._known @ self._known.T).toarray()
@@ -58,6 +59,7 @@ class AdditiveSurrogate:
         )
 
     def expected_improvement(self, z: np.ndarray, exploration: float) -> np.ndarray:
+        """Return each point's expected improvement on the best value, by a margin ξ."""
         changes = self._changes(z)
         sizes = np.diff(changes.indptr)
         shared = (self._known @ changes.T).toarray() / self._variance
@@ -67,7 +69,7 @@ class AdditiveSurrogate:
         return expected_improvement(-mean - exploration, np.sqrt(variance))
 
     def _changes(self, z: np.ndarray) -> csr_array:
-        """For each point, +1 for the cells that it has entered and -1 for those it has left."""
+        """Encode each point relative to the best: +1 for a cell entered, -1 for a cell left."""
         rows, columns = np.nonzero(z != self._centre)
         parts, first = [], 0
         for count in CELLS:
@@ -85,7 +87,7 @@ class AdditiveSurrogate:
 
 
 def expected_improvement(gain: np.ndarray, deviation: np.ndarray) -> np.ndarray:
-    """The mean of max(X, 0) for a normal X with this mean and standard deviation."""
+    """Return E[max(X, 0)] for a normal X with mean `gain` and standard deviation `deviation`."""
     score = gain / np.maximum(deviation, 1e-12)
     density = np.exp(-0.5 * score**2) / np.sqrt(2 * np.pi)
     return np.asarray(gain * ndtr(score) + deviation * density)
