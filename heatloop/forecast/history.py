@@ -1,4 +1,6 @@
-"""Values from files and readings from the plant, in bounded memory."""
+"""The time series that forecasts read: file data overlaid with plant readings, in bounded
+memory.
+"""
 
 import math
 
@@ -10,7 +12,10 @@ from heatloop.series.steps import Resampled, step_number
 
 
 class History:
-    """One quantity by step number: a file's values, overlaid with the latest readings."""
+    """One quantity indexed by control step number: a file's values, overlaid with readings.
+
+    The plant's readings are held in a ring buffer of `kept_steps` steps.
+    """
 
     def __init__(self, filed: pd.Series | None, kept_steps: int = 1) -> None:
         self._filed = Resampled(*np.empty((3, 0)))
@@ -21,9 +26,10 @@ class History:
         self._read_at = np.full(kept_steps, np.iinfo(np.int64).min)
 
     def refile(self, filed: pd.Series | None, *early: pd.Series) -> None:
-        """Take these values in place of the file's. The readings stay.
+        """Replace the file's values, and keep the readings. An empty series changes nothing.
 
-        `early` are `Resampled.latest` and `Resampled.wait`, if rows reach across steps.
+        If the file's rows straddle steps, `early` gives `Resampled.latest` and `Resampled.wait`,
+        which say what was known of a step before its last row ended.
         """
         if filed is None or filed.empty:
             return
@@ -33,7 +39,7 @@ class History:
         self._first = step_number(latest.index[0])
 
     def observe(self, step: int, value: float | None) -> None:
-        """Note a reading. None, NaN and infinity are no readings; zero is one."""
+        """Record a reading for a step. None, NaN and infinity are ignored, but zero is kept."""
         if value is not None and math.isfinite(value):
             slot = step % len(self._readings)
             self._readings[slot], self._read_at[slot] = value, step
@@ -43,35 +49,41 @@ class History:
         self._filed = Resampled(*(field[: max(end - self._first, 0)] for field in self._filed))
 
     def between(self, first: int, end: int) -> Floats:
-        """The values from step `first` up to but without `end`; NaN where unknown."""
+        """Return the values from step `first` up to but excluding `end`, NaN where unknown."""
         steps = np.arange(first, end)
         return self._overlaid(steps, self._of_file(self._filed.mean, steps))
 
     def known_at(self, origins: Ints, steps: Ints) -> Floats:
-        """The values of earlier `steps`, as far as they were known when `origins` began."""
+        """Return the values of earlier `steps` as they were known at the forecast `origins`.
+
+        A step whose last row had not ended by then gets the latest complete row instead of its
+        mean.
+        """
         mean, latest, wait = (self._of_file(field, steps) for field in self._filed)
         return self._overlaid(steps, np.where(origins > steps + wait, mean, latest))
 
     def latest_at(self, origins: Ints) -> tuple[Floats, Floats]:
-        """The last row or reading that ended by `origins`, and 1 if the next is under way."""
+        """Return the last value complete at each origin, and 1.0 where the next row has begun."""
         steps = origins - 1
         latest, wait = (self._of_file(field, steps) for field in self._filed[1:])
         is_read = self._read_at[steps % len(self._readings)] == steps
         return self._overlaid(steps, latest), ((wait > 0) & ~is_read).astype(float)
 
     def mean_before(self, end: int) -> float | None:
-        """The mean of all that is known before step `end`, if anything is."""
+        """Return the mean of all values known before step `end`, or None if there are none."""
         filed = self._filed.mean[: max(end - self._first, 0)]
         values = np.concatenate([filed, self._readings[self._read_at < end]])
         known = values[np.isfinite(values)]
         return float(known.mean()) if known.size else None
 
     def _of_file(self, field: Floats, steps: Ints) -> Floats:
+        """Look up steps in one field of the file's data, with NaN outside its range."""
         rows = steps - self._first
         if not len(field):
             return np.full(rows.shape, np.nan)
         return np.where((rows >= 0) & (rows < len(field)), field.take(rows, mode="clip"), np.nan)
 
     def _overlaid(self, steps: Ints, values: Floats) -> Floats:
+        """Replace values by the plant's readings wherever there is one for that step."""
         slots = steps % len(self._readings)
         return np.where(self._read_at[slots] == steps, self._readings[slots], values)

@@ -1,4 +1,4 @@
-"""From a model's name to the model, here or in a companion process."""
+"""Training of an irradiance model by name, in this process or as a companion process's `main`."""
 
 import pickle
 import sys
@@ -16,17 +16,18 @@ from heatloop.forecast.models.persistence import Persistence
 from heatloop.forecast.names import DEFAULT, PUBLISHED
 
 MIN_DAYS = recursive.MIN_STEPS / STEPS_PER_DAY
-"""With less history no model is trained, so that `learn` returns at once."""
+"""The days of history below which no model is trained, so that `learn` returns at once."""
 
 
 def untrained(name: str) -> IrradianceModel:
+    """Return the model that stands in for `name` until it has been trained."""
     if name == DEFAULT:
         return direct.Direct()
     return recursive.STAND_IN if name in PUBLISHED else Persistence()
 
 
 def learn(name: str, past: Past) -> IrradianceModel:
-    """From all that is known at `past.now`. The same past gives the same model."""
+    """Train the named model on all that is known at `past.now`. Training is deterministic."""
     if name not in (DEFAULT, *PUBLISHED):
         return untrained(name)
     import sklearn.ensemble  # noqa: F401  (threads can only be limited in what is loaded)
@@ -43,7 +44,11 @@ def learn(name: str, past: Past) -> IrradianceModel:
 
 
 def main(ended: Event) -> None:
-    """Replace a pickled name and past by their model. If that fails, the file is gone."""
+    """Train in a companion process, using the file named on the command line for input and output.
+
+    The file holds a pickled name and `Past`, and is replaced by the pickled model. If training
+    fails, the file is gone.
+    """
 
     def work() -> None:
         try:

@@ -11,12 +11,13 @@ _EXTRAS = {"arima": "arima", "cnn-lstm": "deep"}
 
 
 def lack_of(model: str) -> str | None:
-    """What keeps a model from running here."""
+    """Return why a model cannot run here (an unknown name or a missing extra), or None."""
     if model not in MODELS:
         return f"unknown forecast '{model}'; {suggest(model, MODELS)}"
     return lack_of_extra(_EXTRAS[model], f"the forecast {model}") if model in _EXTRAS else None
 
 
 def require_model(model: str) -> None:
+    """Raise `InputError` if the model is unknown or its optional library is missing."""
     if lack := lack_of(model):
         raise InputError(lack)

@@ -24,9 +24,10 @@ _MEASURED = (GHI, "air_temp_c")
 
 
 class WeatherOutlook:
-    """Forecasts by one of `MODELS`, from the plant's readings and any `weather` before them.
+    """The weather forecaster of a control loop, using one of the models in `names.MODELS`.
 
-    For a plant that does not wait, it trains `aside`, and must then be closed.
+    Its history is the plant's readings, preceded by any `weather` from files. For a real-time
+    plant, set `aside` to retrain in a background process, and call `close` at the end.
     """
 
     def __init__(self, model: str, sun: Sun, weather: Weather | None, aside: bool = False) -> None:
@@ -43,17 +44,17 @@ class WeatherOutlook:
             self.refile(weather)
 
     def refile(self, weather: Weather) -> None:
-        """Take a newer version of the files, which then fills in up to the next step noted."""
+        """Load a newer version of the weather files, which fills in until the next `observe`."""
         for column, history in self._histories.items():
             history.refile(weather.frame[column], *(f[column] for f in weather.early or ()))
         if self._perfect:
             self._perfect = Perfect(weather)
 
     def observe(self, time: pd.Timestamp, ghi_w_m2: float | None, air_temp_c: float | None) -> None:
-        """Note the means measured in the step that starts at `time`; NaN if there are none.
+        """Record the means measured in the step that starts at `time`, NaN if there are none.
 
-        After the first step so noted, these two quantities come from the plant alone. Otherwise
-        a simulation's weather file would stand in for a failed sensor, as no real file could.
+        After the first recorded step, these two quantities come from the plant alone. Otherwise a
+        simulation's weather file would stand in for a failed sensor, as no real file could.
         """
         step = step_number(time)
         for column, value in zip(_MEASURED, (ghi_w_m2, air_temp_c), strict=True):
@@ -62,15 +63,16 @@ class WeatherOutlook:
                 self._histories[column].observe(step, float(QUANTITIES[column].screen(value)))
 
     def past(self, origins: Ints) -> Past:
+        """Return the history as the models see it from these origins, given as step numbers."""
         return Past(origins, self._sun, self._histories)
 
     def prepare(self, now: pd.Timestamp) -> None:
-        """Do the slow work for forecasts from `now` on. Call it between control steps."""
+        """Retrain if due and cache the sun's path. This is slow: call it between control steps."""
         self._trainer.prepare(self.past(np.array([step_number(now)])))
         self._sun.path(now, MAX_STEPS + 1)  # a new month of it is slow, and cached from here on
 
     def ahead(self, now: pd.Timestamp, steps: int) -> Outlook:
-        """The weather to expect in `steps` steps, the first of which starts at `now`."""
+        """Forecast the weather of `steps` control steps, the first of which starts at `now`."""
         past = self.past(np.array([step_number(now)]))
         model = self._trainer.model_at(step_number(now))
         light, (air_temp_c, stale) = model.predict(past, steps), forecast_air_temp_c(past, steps)
@@ -86,4 +88,5 @@ class WeatherOutlook:
         return blended(outlook, self.service, now) if self.service else outlook
 
     def close(self) -> None:
+        """Stop any background training."""
         self._trainer.close()

@@ -1,4 +1,4 @@
-"""The spot prices ahead, as far as they have been published, and estimates beyond."""
+"""The spot prices over the MPC's horizon: day-ahead prices once published, and estimates beyond."""
 
 from datetime import datetime, time, timedelta
 
@@ -13,7 +13,7 @@ from heatloop.series.prices import Prices
 from heatloop.series.steps import step_number
 
 PUBLICATION_HOUR = 13
-"""On the market's clock, when the prices of the next day come out."""
+"""The hour, in the market's time zone, at which the next day's prices are published."""
 REPEATED = "prices stale: repeating the day before"
 AVERAGED = "prices stale: using the mean of the known prices"
 
@@ -21,14 +21,17 @@ _KEPT_STEPS = 30 * STEPS_PER_DAY
 
 
 class PriceOutlook:
-    """Prices from a file and from the plant. If `perfect`, they are known before publication."""
+    """The price forecaster of a control loop, fed from a file and by the plant.
+
+    If `perfect` is set, prices are known before their publication.
+    """
 
     def __init__(self, prices: Prices | None, perfect: bool = False) -> None:
         self._history = History(prices.spot_eur_mwh if prices else None, _KEPT_STEPS)
         self._perfect = perfect
 
     def refile(self, prices: Prices) -> None:
-        """Take a newer version of the file."""
+        """Load a newer version of the price file."""
         self._history.refile(prices.spot_eur_mwh)
 
     def observe(self, time: pd.Timestamp, spot_eur_mwh: float | None) -> None:
@@ -37,7 +40,11 @@ class PriceOutlook:
             self._history.observe(step_number(time), spot_eur_mwh)
 
     def ahead(self, now: pd.Timestamp, steps: int) -> tuple[Floats | None, list[str]]:
-        """The prices of `steps` steps from `now` in EUR/MWh, or None if none is known; flags."""
+        """Return the prices of `steps` steps from `now` in EUR/MWh, and the fallback flags.
+
+        An unknown price repeats that of the day before or, failing that, is the mean of the known
+        ones. The prices are None if none is known at all.
+        """
         first = step_number(now)
         known_end = first + steps if self._perfect else step_number(_published_until(now))
         published = known_end - first
@@ -62,7 +69,7 @@ class PriceOutlook:
 
 
 def _published_until(now: pd.Timestamp) -> pd.Timestamp:
-    """The midnight at which the prices that are public at `now` end."""
+    """Return the midnight at which the prices that are public at `now` end."""
     local = now.tz_convert(MARKET_CLOCK)
     date = local.date() + timedelta(days=2 if local.hour >= PUBLICATION_HOUR else 1)
     return pd.Timestamp(datetime.combine(date, time.min, MARKET_CLOCK))

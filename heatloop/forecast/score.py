@@ -1,4 +1,4 @@
-"""How well a model forecasts: trained once before a period, and asked throughout it."""
+"""Backtesting of irradiance models: each is trained once before a period and scored over it."""
 
 import time
 from collections.abc import Callable
@@ -20,7 +20,7 @@ from heatloop.series.weather.files import Weather
 from heatloop.series.weather.sun import Sun
 
 LEADS = {"15 min": 0, "1 h": 3, "2 h": 7, "6 h": 23, "24 h": STEPS_PER_DAY - 1}
-"""The step of a forecast that ends so long after it was made."""
+"""The reported lead times, each with the index of the forecast step that ends at that time."""
 SEASONS = ("Dec–Feb", "Mar–May", "Jun–Aug", "Sep–Nov")
 
 _CHUNK = 2000
@@ -29,26 +29,30 @@ _TIMINGS = 9
 
 @dataclass(frozen=True)
 class Score:
-    """Over the steps with daylight and a measurement. NaN where there is none."""
+    """One model's backtest results, over the steps with daylight and a measurement.
+
+    A figure is NaN where there is no such step.
+    """
 
     model: str
     used: str
     error_w_m2: Floats
     """The mean absolute error by lead."""
     seasonal_w_m2: Floats
-    """By season and lead."""
+    """The mean absolute error, with a row per season and a column per lead."""
     coverage: Floats | None
-    """The share of the measurements within the band, by lead."""
+    """The share of measurements within the prediction interval by lead, if the model has one."""
     training_s: float
     forecast_s: float
+    """The median time to compute a single forecast of one day."""
 
     def skill_over(self, other: "Score") -> Floats:
-        """The share of the other's error that it avoids, by lead."""
+        """Return the skill score by lead: one minus the ratio of this error to the other's."""
         return 1 - self.error_w_m2 / np.where(other.error_w_m2 > 0, other.error_w_m2, np.nan)
 
 
 class ForecastTrial:
-    """A forecast of a day at `every` so many of the `steps` from `start`."""
+    """A backtest over `steps` steps from `start`, with a 24 h forecast once in `every` steps."""
 
     def __init__(
         self, weather: Weather, sun: Sun, start: pd.Timestamp, steps: int, every: int = 1
@@ -68,7 +72,7 @@ class ForecastTrial:
         self.mean_w_m2 = float(np.nanmean(self._truth_w_m2))
 
     def score(self, name: str, on_progress: Callable[[int], None] = lambda _: None) -> Score:
-        """`on_progress` is told how many forecasts are made."""
+        """Train and score the named model. `on_progress` gets the number of forecasts made."""
         began = time.perf_counter()
         model = learn(name, self._outlook.past(self.origins[:1]))
         training_s = time.perf_counter() - began
@@ -97,6 +101,7 @@ class ForecastTrial:
         return Score(name, model.used, error_w_m2, seasonal_w_m2, band, training_s, forecast_s)
 
     def _sums(self, origins: Ints, ghi_w_m2: Floats, band: tuple[Floats, Floats] | None) -> Floats:
+        """Sum the samples, absolute errors and hits of the band, each by season and lead."""
         rows = origins[:, None] - self._first + np.arange(STEPS_PER_DAY)
         truth_w_m2 = self._truth_w_m2[rows]
         low, high = band or (ghi_w_m2, ghi_w_m2)

@@ -11,11 +11,18 @@ from heatloop.forecast.models.base import Outlook
 from heatloop.series.weather.files import Weather
 
 WEIGHT_BY_HOURS = {0.5: 0.0, 4.0: 0.85}
-"""Readings know the next minutes better, and a weather model the next day."""
+"""The service's weight by lead time in hours, interpolated linearly.
+
+Local readings predict the next minutes better, and a numerical weather model the next day.
+"""
 OUTDATED = "the weather service's forecast does not reach the coming hours: not used"
 
 
 def blended(ours: Outlook, service: Weather, now: pd.Timestamp) -> Outlook:
+    """Blend the service's irradiance and air temperature into our forecast from `now`.
+
+    Where the service has no value, ours stays. If it has none at all, a flag is added.
+    """
     steps = len(ours.ghi_w_m2)
     theirs = service.frame.reindex(step_index(now, steps))
     if theirs[["ghi_w_m2", "air_temp_c"]].isna().all(axis=None):

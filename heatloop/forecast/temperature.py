@@ -1,4 +1,4 @@
-"""Air temperature: yesterday's course, shifted to meet the present reading."""
+"""The air temperature forecast: yesterday's profile, shifted to meet the present reading."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ _SHIFT_MEMORY_STEPS = 12 * STEPS_PER_HOUR
 
 
 def forecast_air_temp_c(past: Past, steps: int) -> tuple[Floats, list[str]]:
-    """The air temperature of the coming steps, and flags."""
+    """Return the air temperature of the coming steps, and a flag if the last reading is missing."""
     readings_c = past.last("air_temp_c", _LOOK_BACK_STEPS)
     typical_c = typical_air_temp_c(
         past.sun.site, past.now - _LOOK_BACK_STEPS * STEP, _LOOK_BACK_STEPS

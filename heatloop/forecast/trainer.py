@@ -1,4 +1,4 @@
-"""Keeping a model trained while the loop runs."""
+"""Periodic retraining of the irradiance model while the control loop runs."""
 
 import logging
 import pickle
@@ -16,29 +16,34 @@ from heatloop.forecast.names import DEFAULT, PUBLISHED
 
 FAILED = "training the forecast failed: keeping the model from before"
 GROWTH = 0.1
-"""A model is trained again once the history has grown by this share, within `RETRAIN_DAYS`."""
+"""The share by which the history must grow before the model is retrained."""
 RETRAIN_DAYS = 1, 30
+"""The shortest and the longest interval between two trainings, in days."""
 
 _NICENESS = 19
 _log = logging.getLogger(__name__)
 
 
 class Trainer:
-    """If `aside`, only the first training is waited for, and later ones get a process."""
+    """The holder of the current irradiance model, which retrains it as the history grows.
+
+    If `aside` is set, only the first training blocks, and later ones run in a background process.
+    """
 
     def __init__(self, name: str, aside: bool) -> None:
         self._name, self._aside = name, aside
         self._model, self._trained_at = learning.untrained(name), 0
         self._period: range | None = None
-        """The origins for which the training that was last begun is good enough."""
+        """The origins for which the most recently started training needs no repeat."""
         self._job: _Job | None = None
         self.flags: list[str] = []
 
     def model_at(self, origin: int) -> IrradianceModel:
-        """A model from a later time has seen the future."""
+        """Return the model for an origin, or an untrained one if the model has seen later data."""
         return self._model if self._trained_at <= origin else learning.untrained(self._name)
 
     def prepare(self, past: Past) -> None:
+        """Adopt a finished model and start training if due. A failure only logs and sets a flag."""
         try:
             self._collect()
             self._begin_if_due(past)
@@ -76,6 +81,8 @@ class Trainer:
 
 
 class _Job:
+    """One training in a companion process, with its input and result in a temporary file."""
+
     def __init__(self, name: str, past: Past) -> None:
         self.origin, self._folder = int(past.origins[-1]), TemporaryDirectory(prefix="heatloop-")
         self._path = Path(self._folder.name, "model")

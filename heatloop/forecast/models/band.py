@@ -1,4 +1,7 @@
-"""How far the clear-sky index may fall from its forecast: the `QUANTILES` of the miss."""
+"""The prediction interval of the default model: `QUANTILES` of its clear-sky-index error.
+
+A band has two rows, the offsets from the forecast index to the lower and to the upper quantile.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -14,7 +17,10 @@ _UNSEEN = 1.06  # new days are missed by more than the learnt ones
 
 
 def usual_band(index: Floats, leads: Ints) -> Floats:
-    """For when there is nothing to learn from. A dull sky can only brighten, and the reverse."""
+    """Return a default band that widens with the lead, for use when none has been learnt.
+
+    It is skewed, because a dull sky can only brighten and a clear one only darken.
+    """
     spread = _FAR_SPREAD - (_FAR_SPREAD - _NEAR_SPREAD) * np.exp(-leads / _SPREAD_STEPS)
     downwards = np.clip(0.3 + index, 0.4, 1.3)
     return np.stack([-spread * downwards, spread * (2 - downwards)])
@@ -22,18 +28,19 @@ def usual_band(index: Floats, leads: Ints) -> Floats:
 
 @dataclass(frozen=True)
 class LearntBand:
-    """A small tree sorts forecasts by how much they miss; each leaf keeps its quantiles.
+    """A band from a regression tree that groups forecasts by error, with quantiles for each leaf.
 
-    A leaf spans several leads, so each lead also has a stretch that gives it the right coverage.
+    A leaf spans several leads, so a factor per lead also rescales the band to the right coverage.
     """
 
     tree: Any
     by_leaf: Floats
     stretches: Floats
-    """By `_group` of leads."""
+    """The scale factor of the band for each group of leads, as `_group` numbers them."""
 
     @classmethod
     def learn(cls, leads: Ints, signs: Floats, misses: Floats) -> "LearntBand":
+        """Fit the band to forecast errors `misses`, given their leads and features `signs`."""
         from sklearn.tree import DecisionTreeRegressor
 
         features = _features(leads, signs)
@@ -54,6 +61,7 @@ class LearntBand:
         return cls(tree, by_leaf, stretches)
 
     def around(self, leads: Ints, signs: Floats) -> Floats:
+        """Return the band of forecasts with these leads and features."""
         stretch = self.stretches.take(_group(leads), mode="clip")
         band = self.by_leaf[:, self.tree.apply(_features(leads, signs))]
         return np.asarray(band * stretch * _UNSEEN)
@@ -64,5 +72,5 @@ def _features(leads: Ints, signs: Floats) -> Floats:
 
 
 def _group(leads: Ints) -> Ints:
-    """Short leads alone, long ones with their neighbours."""
+    """Group leads logarithmically, so short ones stand alone and long ones share a group."""
     return np.asarray(np.round(3 * np.log2(leads + 1)), dtype=np.int64)

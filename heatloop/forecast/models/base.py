@@ -1,4 +1,4 @@
-"""What a model of irradiance is, and what it returns."""
+"""The interface of an irradiance model, and the results that forecasts are returned in."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -11,28 +11,32 @@ QUANTILES = (0.1, 0.9)
 
 @dataclass(frozen=True)
 class Forecast:
-    """A row for each origin, and a column for each step from it. Always finite."""
+    """A model's irradiance forecast, with a row per origin and a column per lead. Always finite."""
 
     ghi_w_m2: Floats
     band_w_m2: tuple[Floats, Floats] | None = None
-    """The `QUANTILES`, from a model that has them."""
+    """The lower and upper `QUANTILES` of the irradiance, if the model provides them."""
     flags: tuple[str, ...] = ()
-    """The fallbacks that were needed, in fixed words so that they can be counted."""
+    """The fallbacks that were needed, as fixed messages so that they can be counted."""
 
 
 class IrradianceModel(Protocol):
-    """A way to forecast, ready to be asked. It can be pickled."""
+    """An irradiance forecaster that is ready to predict and can be pickled."""
 
     @property
     def used(self) -> str:
-        """What it has learnt from, in words."""
+        """A description for users of the data that the model has learnt from."""
 
     def predict(self, past: Past, steps: int) -> Forecast: ...
 
 
 @dataclass(frozen=True)
 class Outlook:
-    """The expected weather of the coming steps, the first of which starts now. Always finite."""
+    """One weather forecast as the controller gets it, with a value per step from now on.
+
+    All values are finite. `flags`, `used` and `band_w_m2` are as in `Forecast` and
+    `IrradianceModel`: the fallbacks needed, the data used and the irradiance quantiles.
+    """
 
     ghi_w_m2: Floats
     air_temp_c: Floats

@@ -1,7 +1,8 @@
-"""The default forecast: boosted trees that correct the sky's tendency, for all leads at once.
+"""The default irradiance forecast: gradient-boosted trees that correct a baseline, for all leads.
 
-It works on the clear-sky index, so that the sun's course need not be learnt, and asks for each
-lead directly, so that no error is fed back.
+The baseline is `Sky.tendency`, a damped persistence. The model works on the clear-sky index, so
+that the sun's course need not be learnt, and predicts each lead directly, so that no error is fed
+back.
 """
 
 from dataclasses import dataclass
@@ -20,7 +21,7 @@ from heatloop.series.readings import QUANTITIES
 from heatloop.series.weather.sun import MAX_CLEAR_SKY_INDEX, SunPath
 
 MIN_DAYS = 90
-"""With fewer, the tendency alone does as well."""
+"""The days of history needed for training. With fewer, the baseline alone does as well."""
 LONGEST_LEAD = STEPS_PER_DAY - 1
 
 _MAX_ROWS, _ROWS_PER_STEP, _MIN_IN_LEAF = 110_000, 6, 200
@@ -41,13 +42,13 @@ _TREES = {
 
 @dataclass(frozen=True)
 class Direct:
-    """Without `trees`, it gives the tendency."""
+    """The direct multi-step model. Without `trees` it is untrained and returns the baseline."""
 
     days: float = 0.0
     columns: tuple[str, ...] = (GHI,)
     trees: Any = None
     trust: float = 0.0
-    """In the trees' correction."""
+    """The weight of the trees' correction, which grows to 1 with a year of history."""
     band: LearntBand | None = None
 
     @property
@@ -70,7 +71,7 @@ class Direct:
             features = _features(sky, self.columns, rows, leads, sun)
             index += self.trust * self.trees.predict(features)
             if self.band:
-                band = self.band.around(leads, _for_band(sky, rows, sun, index))
+                band = self.band.around(leads, _band_features(sky, rows, sun, index))
         indices = np.zeros((3, *path.daylight.shape))
         indices[:, rows, leads] = index, index + band[0].clip(max=0), index + band[1].clip(min=0)
         ghi_w_m2, low, high = indices.clip(0, MAX_CLEAR_SKY_INDEX) * scale_w_m2(path)
@@ -78,6 +79,7 @@ class Direct:
 
 
 def learn(past: Past) -> Direct:
+    """Train the trees on the baseline's errors and, given a year of history, also the band."""
     ghi_w_m2 = past.last(GHI, MEMORY_STEPS)
     known = np.flatnonzero(np.isfinite(ghi_w_m2))
     days = len(known) / STEPS_PER_DAY
@@ -89,7 +91,7 @@ def learn(past: Past) -> Direct:
     before = past.earlier(np.arange(len(ghi_w_m2), 0, -1))
     sky, path = Sky.of(before), before.sun_at([0])
     lit = np.flatnonzero(np.isfinite(ghi_w_m2) & path.daylight[:, 0])
-    targets, leads = _drawn(lit, rng)
+    targets, leads = _training_pairs(lit, rng)
     if len(targets) < _MIN_IN_LEAF:  # a polar night
         return Direct(days)
     rows = targets - leads
@@ -101,18 +103,20 @@ def learn(past: Past) -> Direct:
     features[:2, np.isnan(features).all(axis=0)] = 0  # the trees cannot bin an empty column
 
     tendency, scale = sky.tendency(rows, leads), scale_w_m2(sun)
-    misses = ghi_w_m2[targets] / scale - tendency
-    trees = HistGradientBoostingRegressor(**_TREES).fit(features, misses, sample_weight=scale)
+    residuals = ghi_w_m2[targets] / scale - tendency
+    trees = HistGradientBoostingRegressor(**_TREES).fit(features, residuals, sample_weight=scale)
     trust, band = min((days / _TRUSTED_DAYS) ** 0.75, 1.0), None
     if days >= _BAND_DAYS:
         correction = trust * trees.predict(features)
-        signs = _for_band(sky, rows, sun, tendency + correction)
-        band = LearntBand.learn(leads, signs, misses - correction)
+        signs = _band_features(sky, rows, sun, tendency + correction)
+        band = LearntBand.learn(leads, signs, residuals - correction)
     return Direct(days, columns, trees, trust, band)
 
 
-def _drawn(lit: Ints, rng: np.random.Generator) -> tuple[Ints, Ints]:
-    """Steps to forecast, each with a lead. Short leads have the most to teach."""
+def _training_pairs(lit: Ints, rng: np.random.Generator) -> tuple[Ints, Ints]:
+    """Sample training pairs of a daylight step and a lead, favouring the informative short
+    leads.
+    """
     targets = np.resize(rng.permutation(lit), min(_ROWS_PER_STEP * len(lit), _MAX_ROWS))
     chances = 1 / np.arange(1, LONGEST_LEAD + 2)
     leads = rng.choice(len(chances), len(targets), p=chances / chances.sum())
@@ -128,6 +132,11 @@ def _features(
     sun: SunPath,
     hide: np.random.Generator | None = None,
 ) -> Floats:
+    """Build the trees' feature matrix, with a row per pair of origin (`rows`) and lead.
+
+    In training, `hide` blanks the quantities other than GHI in random rows, so that the trees learn
+    to do without them.
+    """
     leads = np.minimum(leads, LONGEST_LEAD)
     # Nothing that tells the date, by which the trees would learn single days by heart.
     parts = [leads, sun.clear_ghi_w_m2, sky.tendency(rows, leads), sun.azimuth_deg]
@@ -141,5 +150,6 @@ def _features(
     return np.column_stack(parts)
 
 
-def _for_band(sky: Sky, rows: Ints, sun: SunPath, index: Floats) -> Floats:
+def _band_features(sky: Sky, rows: Ints, sun: SunPath, index: Floats) -> Floats:
+    """Return the band's features: clear-sky GHI, recent variability and the forecast index."""
     return np.column_stack([sun.clear_ghi_w_m2, *sky.unrest[:, rows], index])

@@ -1,4 +1,4 @@
-"""A convolution and an LSTM as a scikit-learn regressor. The sizes are ours."""
+"""The CNN-LSTM forecast model as a scikit-learn regressor. The layer sizes are our own choice."""
 
 import numpy as np
 import torch
@@ -11,7 +11,7 @@ _EPOCHS, _MIN_UPDATES = 10, 300
 
 
 class _Network(torch.nn.Module):
-    """It reads the features as a sequence that ends with the latest irradiance."""
+    """A convolution and an LSTM over the features, in a sequence ending with the latest GHI."""
 
     def __init__(self, units: int) -> None:
         super().__init__()
@@ -27,6 +27,8 @@ class _Network(torch.nn.Module):
 
 
 class CnnLstm(RegressorMixin, BaseEstimator):  # type: ignore[misc]
+    """A regressor that trains the network from a fixed seed, with `units` channels per layer."""
+
     def __init__(self, units: int = 16) -> None:
         self.units = units
 

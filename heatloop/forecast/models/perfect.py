@@ -1,4 +1,4 @@
-"""The weather as it will be: a bound on what any forecast can be worth."""
+"""The perfect-foresight forecast, which gives an upper bound on what any forecast can be worth."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ INCOMPLETE = "perfect forecast incomplete: using persistence where the weather i
 
 
 class Perfect:
-    """Reads the future from the weather itself. No model is given it."""
+    """A forecast that reads the future from the weather data. No model is given that access."""
 
     def __init__(self, weather: Weather | None) -> None:
         self._ghi_w_m2, self._air_temp_c = (
@@ -21,6 +21,7 @@ class Perfect:
         self._has_air_temp = weather is not None and weather.frame["air_temp_c"].notna().any()
 
     def in_place_of(self, fallback: Outlook, past: Past) -> Outlook:
+        """Return the actual weather over the horizon of `fallback`, which fills any gaps."""
         first, steps = int(past.origins[-1]), len(fallback.ghi_w_m2)
         ghi_w_m2 = self._ghi_w_m2.between(first, first + steps)
         air_temp_c = self._air_temp_c.between(first, first + steps)

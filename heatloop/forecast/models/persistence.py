@@ -1,4 +1,7 @@
-"""Clear-sky-index persistence: the clouds stay as they are while the sun moves on."""
+"""Clear-sky-index persistence: the clouds stay as they are while the sun moves on.
+
+It is the reference for forecast skill, and the fallback of the other models.
+"""
 
 from dataclasses import dataclass
 
@@ -18,10 +21,14 @@ _LOOK_BACK_DAYS = (1, 2, 7)
 
 @dataclass(frozen=True)
 class Persistence:
-    """Hold the latest index until sunset. At night, at low sun and after it, use the day's."""
+    """A model that holds the latest clear-sky index until sunset.
+
+    After sunset, and when the forecast is made at night or at low sun, it uses the last day's
+    index.
+    """
 
     flags: tuple[str, ...] = ()
-    """Why it stands in for another model."""
+    """The messages that say why it stands in for another model, if it does."""
     used: str = "the latest clear-sky index, and that of the last day"
 
     def predict(self, past: Past, steps: int) -> Forecast:
@@ -33,7 +40,7 @@ class Persistence:
 
 
 def daily_index(past: Past) -> Floats:
-    """The clear-sky index of the last day, or of the last days if that one has no readings."""
+    """Return the clear-sky index of the last day, or of up to a week if that has no readings."""
     index = np.full(len(past.origins), np.nan)
     for days in _LOOK_BACK_DAYS:
         if np.isnan(index).any():
@@ -42,7 +49,7 @@ def daily_index(past: Past) -> Floats:
 
 
 def staleness(past: Past, daily: Floats) -> tuple[str, ...]:
-    """The flag of the last forecast, if it lacks the step that has just ended."""
+    """Return a stale-weather flag if the last origin lacks the GHI of the step just ended."""
     if np.isfinite(past.last(GHI, 1)[0]):
         return ()
     return (UNKNOWN if np.isnan(daily[-1]) else STALE,)

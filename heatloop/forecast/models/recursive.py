@@ -19,9 +19,9 @@ from heatloop.series.readings import QUANTITIES
 from heatloop.series.weather.climate import TYPICAL_CLEAR_SKY_INDEX
 
 Feature = tuple[str, int]
-"""A column of weather, and how many steps back it is read."""
+"""A lagged input: a weather column, and the number of steps back at which it is read."""
 Term = tuple[int, ...]
-"""The features that are multiplied, by their place in `FEATURES`."""
+"""A regression term: the indices in `FEATURES` of the features that are multiplied."""
 
 RECENT_STEPS = 4
 FEATURES: tuple[Feature, ...] = (
@@ -45,10 +45,12 @@ _LAG_NAMES = {STEPS_PER_DAY: "a day", YEAR_STEPS: "a year"}
 
 @dataclass(frozen=True)
 class Recursive:
+    """A trained one-step regressor, applied step by step to its own forecasts."""
+
     regressor: Any
     terms: list[Term]
     means: Floats
-    """Of the features in training, to stand in for a missing one."""
+    """The mean of each feature in training, which replaces a missing value other than GHI."""
     rows: int
 
     @property
@@ -82,7 +84,7 @@ class Recursive:
 
 
 def unless_interrupted(ghi_w_m2: Floats, past: Past) -> Forecast:
-    """With persistence wherever the last hour is not known."""
+    """Wrap a forecast, using persistence for every origin with a gap in its last hour of GHI."""
     lacking = np.isnan(past.back(GHI, range(1, RECENT_STEPS + 1)).sum(axis=1))
     if not lacking.any():
         return Forecast(ghi_w_m2)
@@ -92,6 +94,10 @@ def unless_interrupted(ghi_w_m2: Floats, past: Past) -> Forecast:
 
 
 def learn(name: str, past: Past) -> IrradianceModel:
+    """Select the significant terms and fit the named regressor to up to two years of history.
+
+    With less than a week of complete rows, return persistence instead.
+    """
     *features, target = (
         past.last(column, _TRAINING_STEPS + lag)[:_TRAINING_STEPS]
         for column, lag in (*FEATURES, (GHI, 0))
@@ -117,7 +123,7 @@ def learn(name: str, past: Past) -> IrradianceModel:
 
 
 def _whole_rows(known: Mask, has_target: Mask) -> tuple[Mask, list[int]]:
-    """The rows without a gap, and the features that they have."""
+    """Choose the features with enough coverage; return the complete rows and those features."""
     rows, available = known[:RECENT_STEPS].all(axis=0) & has_target, []
     enough = max(MIN_STEPS, _MIN_COVERAGE * rows.sum())
     for feature, has_value in enumerate(known):
@@ -128,6 +134,7 @@ def _whole_rows(known: Mask, has_target: Mask) -> tuple[Mask, list[int]]:
 
 
 def _terms(name: str, available: list[int]) -> list[Term]:
+    """Return the candidate terms: linear ones, and for "mpr" also products of two irradiances."""
     if name != "mpr":
         return [(feature,) for feature in available]
     linear = [feature for feature in available if FEATURES[feature] != (GHI, 2)]
@@ -136,4 +143,5 @@ def _terms(name: str, available: list[int]) -> list[Term]:
 
 
 def _products(features: Floats, terms: list[Term]) -> Floats:
+    """Build the design matrix, with a column per term."""
     return np.column_stack([features[list(term)].prod(axis=0) for term in terms])

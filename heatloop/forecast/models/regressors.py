@@ -1,4 +1,7 @@
-"""The published regressions. Their grids of settings are not printed, and are ours."""
+"""The regressors behind the recursive models, and the search for their hyperparameters.
+
+The paper does not print its hyperparameter grids, so these are our own.
+"""
 
 from typing import Any, NamedTuple
 
@@ -22,6 +25,8 @@ FOLDS, MARGIN_STEPS = 3, STEPS_PER_DAY
 
 
 class Recipe(NamedTuple):
+    """A regressor, its hyperparameter grid, whether its inputs are scaled, and its row limit."""
+
     regressor: Any
     grid: dict[str, list[Any]]
     is_scaled: bool = True
@@ -29,7 +34,10 @@ class Recipe(NamedTuple):
 
 
 def fitted(name: str, features: Floats, target: Floats, steps: Ints) -> Any:
-    """With the scaling and settings that have the least absolute error in cross-validation."""
+    """Fit the named regressor with the scaler and hyperparameters of least cross-validated MAE.
+
+    `steps` gives the time of each row, by which the folds are split.
+    """
     if name in LINEAR:
         return LinearRegression().fit(features, target)
     recipe = _recipe(name)
@@ -62,4 +70,5 @@ def _recipe(name: str) -> Recipe:
 
 
 def _standardised(regressor: Any) -> Any:
+    """Wrap a regressor so that it is trained on a standardised target."""
     return TransformedTargetRegressor(regressor, transformer=StandardScaler())

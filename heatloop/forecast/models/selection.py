@@ -1,4 +1,4 @@
-"""Choosing features and settings, as in section 4 of Kyriakidis et al. (2025)."""
+"""Feature selection and time-series cross-validation, after Kyriakidis et al. (2025), section 4."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -12,10 +12,10 @@ SIGNIFICANCE = 0.05
 
 
 def significant(features: Floats, target: Floats) -> list[int]:
-    """The columns to keep.
+    """Select columns of `features` by backward elimination, and return their indices.
 
-    The one with the highest p-value in a linear regression is dropped until all are significant.
-    Of the sets on that way, the one with the least AIC (their Eq. 25) is taken.
+    The column with the highest p-value in a linear regression is dropped until all are significant.
+    Of the sets visited, the one with the least AIC (the paper's Eq. 25) is taken.
     """
     spread = features.std(axis=0)
     kept = [int(column) for column in np.flatnonzero(spread > 1e-9)]
@@ -38,10 +38,10 @@ def significant(features: Floats, target: Floats) -> list[int]:
 
 
 def blocked_splits(steps: Ints, folds: int, margin: int) -> Iterator[tuple[Ints, Ints]]:
-    """Rows to train and to test on, for rows at these `steps`.
+    """Yield the training and test rows of a blocked cross-validation, for rows at these `steps`.
 
-    Each fold is a block of time of its own that trains on its first four fifths. A margin of so
-    many steps lies between training and test, and between one fold and the next.
+    Each fold is a separate block of time that trains on its first four fifths. A gap of `margin`
+    steps lies between training and test, and between one fold and the next.
     """
     for block, following in pairwise([*np.array_split(np.arange(len(steps)), folds), None]):
         assert block is not None

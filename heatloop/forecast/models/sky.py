@@ -1,4 +1,4 @@
-"""The state of the sky at the time of a forecast, and where it tends from there."""
+"""The features and the baseline of the default model, from the recent clear-sky index."""
 
 from dataclasses import dataclass
 
@@ -22,27 +22,32 @@ _HALF_TRUSTED_W_M2 = 30.0  # of clear sky
 
 
 def scale_w_m2(path: SunPath) -> Floats:
-    """What an index is a share of. A little above the clear sky, to stay finite at dusk."""
+    """Return the index's denominator: clear-sky GHI plus an offset that keeps it finite at dusk."""
     return path.clear_ghi_w_m2 + _TWILIGHT_W_M2
 
 
 @dataclass(frozen=True)
 class Sky:
-    """A value for each origin."""
+    """The state of the sky at each forecast origin, mostly as clear-sky indices."""
 
     last: Floats
+    """The index of the step that has just ended."""
     spell: Floats
+    """The index of the last two hours."""
     daily: Floats
+    """The index of the last day with readings, or NaN if the last week has none."""
     far: Floats
+    """The index that the baseline decays to: a blend of the last day's and fortnight's."""
     trust: Floats
-    """In `last` and `spell`, which is little under a low sun."""
+    """The weight of `last` and `spell`, from 0 to 1, which is small under a low sun."""
     unrest: Floats
-    """Two rows: the mean change from step to step in the last hour, and in the last two."""
+    """The mean absolute change of the index per step, in two rows: over one hour and over two."""
     signs: dict[str, Floats]
-    """Rows of features by the column of weather that they come from."""
+    """The trees' features, a row each, keyed by the weather column that they come from."""
 
     @classmethod
     def of(cls, past: Past) -> "Sky":
+        """Compute the state of the sky at each origin of `past`."""
         path, ghi_w_m2 = past.sun_at(-_RECENT), past.back(GHI, _RECENT)
         scale = np.where(path.clear_ghi_w_m2 > _TWILIGHT_W_M2 / 2, scale_w_m2(path), np.nan)
         recent = np.minimum(ghi_w_m2 / scale, MAX_CLEAR_SKY_INDEX)
@@ -66,19 +71,23 @@ class Sky:
             daily,
             clear_w_m2,
         ]
-        signs = {GHI: np.stack(own)} | _other_signs(past, ghi_w_m2, scale)
+        signs = {GHI: np.stack(own)} | _other_features(past, ghi_w_m2, scale)
         trust = clear_w_m2 / (clear_w_m2 + _HALF_TRUSTED_W_M2)
         return cls(last, spell, daily, far, trust, unrest, signs)
 
     def tendency(self, rows: Ints, leads: Ints) -> Floats:
-        """The index to expect without any training: the present fades into the usual."""
+        """Return the baseline index, in which the present decays exponentially towards `far`.
+
+        `rows` are positions among the origins, each paired with a lead. It needs no training.
+        """
         last, spell, far = self.last[rows], self.spell[rows], self.far[rows]
         departure = (spell - far) * np.exp(-leads / _SPELL_STEPS)
         departure += (last - spell) * np.exp(-(leads + 1) / _CLOUD_STEPS)
         return np.asarray(far + self.trust[rows] * departure)
 
 
-def _other_signs(past: Past, ghi_w_m2: Floats, scale: Floats) -> dict[str, Floats]:
+def _other_features(past: Past, ghi_w_m2: Floats, scale: Floats) -> dict[str, Floats]:
+    """Return the features from diffuse irradiance, sunshine, temperature, pressure and wind."""
     dhi_w_m2, sunshine = (past.back(c, _RECENT) for c in ("dhi_w_m2", "sunshine_share"))
     beam = (ghi_w_m2 - dhi_w_m2) / scale
     air_c = past.back("air_temp_c", [1, 5, 1 + STEPS_PER_DAY // 2, 1 + STEPS_PER_DAY])
@@ -97,7 +106,7 @@ def _other_signs(past: Past, ghi_w_m2: Floats, scale: Floats) -> dict[str, Float
 
 
 def _fortnight(past: Past) -> Floats:
-    """Its index, drawn towards the typical one if few of its days are known."""
+    """Return the last fortnight's index, shrunk towards the typical one if few days are known."""
     days = np.isfinite(past.back(GHI, range(1, FORTNIGHT_STEPS, STEPS_PER_DAY // 2))).sum(1) / 2
     share = days / (days + _PRIOR_DAYS * (1 - days * STEPS_PER_DAY / FORTNIGHT_STEPS))
     departure = np.nan_to_num(past.sky_index(FORTNIGHT_STEPS) - TYPICAL_CLEAR_SKY_INDEX)
@@ -105,7 +114,7 @@ def _fortnight(past: Past) -> Floats:
 
 
 def _weighted(values: Floats, weights: Floats) -> Floats:
-    """The mean of what is known in each row."""
+    """Return the weighted mean of each row, ignoring NaN."""
     total = np.nansum(weights + 0 * values, axis=1)
     return np.asarray(np.nansum(values * weights, axis=1) / np.where(total > 0, total, np.nan))
 
