@@ -1,1 +1,5 @@
-"""Weather, prices, demand and CO2: from files and downloads to whole quarter hours."""
+"""A run's input time series: weather, prices, heat demand and CO2 intensity.
+
+The package downloads or reads them, resamples them to 15-minute control steps in UTC, and fills
+their gaps.
+"""

@@ -1,4 +1,4 @@
-"""Gaps in weather, prices and demand: which ones a run may cross, and how they are bridged."""
+"""Gaps in weather, prices and demand: which ones a run may cross, and how they are filled."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,7 @@ from heatloop.core.numerics.arrays import Floats, Mask
 from heatloop.core.timebase import STEP, STEPS_PER_DAY, STEPS_PER_HOUR, iso, step_index
 
 SHORT_GAP_H = 4
-"""Gaps up to this long are filled without being asked."""
+"""The longest gap that is filled without `--fill-gaps`."""
 _GAPS_LISTED = 3
 _MARGIN_STEPS = 7 * STEPS_PER_DAY
 _MEMORY_STEPS = 6 * STEPS_PER_HOUR
@@ -18,7 +18,7 @@ _MEMORY_STEPS = 6 * STEPS_PER_HOUR
 
 @dataclass(frozen=True)
 class Window:
-    """The steps of a run, and a week on either side to show what is usual at that time."""
+    """The steps of a run, plus a week on either side from which typical values are estimated."""
 
     start: pd.Timestamp
     steps: int
@@ -33,12 +33,12 @@ class Window:
 
     @property
     def wide(self) -> pd.DatetimeIndex:
-        """The stamps of the run with its margins."""
+        """The timestamps of the run and of both margins."""
         return step_index(self.start - _MARGIN_STEPS * STEP, self.steps + 2 * _MARGIN_STEPS)
 
     @property
     def run(self) -> slice:
-        """Where the run lies in `wide`."""
+        """The slice of `wide` that is the run itself."""
         return slice(_MARGIN_STEPS, _MARGIN_STEPS + self.steps)
 
     def require_within(self, stamps: pd.Index, what: str) -> None:
@@ -51,7 +51,10 @@ class Window:
             )
 
     def with_last_hour(self, known: pd.DataFrame) -> pd.DataFrame:
-        """Hourly files of whole days lack a part of the first or last hour. That is a gap."""
+        """Pad the data with NaN to cover a run that overhangs it by at most an hour at each end.
+
+        Hourly files of whole days lack part of the first or last hour, which thus counts as a gap.
+        """
         hour = STEPS_PER_HOUR * STEP
         first, end = known.index[0], known.index[-1] + STEP
         if first - hour <= self.start and self.end <= end + hour:
@@ -61,7 +64,10 @@ class Window:
     def along_usual_day(
         self, known: pd.Series, quantity: str, files: str, fill_gaps: bool
     ) -> tuple[pd.Series, list[str]]:
-        """The run's steps, with gaps filled along the mean day around it, and what was filled."""
+        """Return the run's values with gaps filled from the mean daily profile, and remarks.
+
+        `quantity` and `files` name the data in messages. A long gap is refused unless `fill_gaps`.
+        """
         self.require_within(known.index, files)
         remarks = self.review_gaps(known, quantity, fill_gaps)
         wide = known.reindex(self.wide)
@@ -107,7 +113,7 @@ class Window:
 def _gaps(
     series: pd.Series, start: pd.Timestamp, end: pd.Timestamp
 ) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
-    """The start and end of each whole stretch of NaN that reaches between `start` and `end`."""
+    """Return the start and end of each whole stretch of NaN that overlaps `start` to `end`."""
     changes = np.flatnonzero(np.diff(series.isna().to_numpy(), prepend=False, append=False))
     stamps = pd.DatetimeIndex(series.index)
     firsts, ends = stamps[changes[::2]], stamps[changes[1::2] - 1] + STEP
@@ -132,7 +138,7 @@ def _hours(steps: int) -> str:
 
 
 def bridge(values: Floats, usual: float) -> Floats:
-    """Replace NaN by a line between the known neighbours, fading to `usual` far from them."""
+    """Interpolate NaN linearly, fading to `usual` over about six hours from the known values."""
     known = np.flatnonzero(np.isfinite(values))
     if not known.size:
         return np.full(len(values), usual)
@@ -146,7 +152,7 @@ def bridge(values: Floats, usual: float) -> Floats:
 
 
 def bridge_along(values: Floats, course: Floats) -> Floats:
-    """Replace NaN by a usual `course`, shifted to meet the known values."""
+    """Replace NaN by the typical profile `course`, shifted to meet the known values."""
     known = np.isfinite(values)
     departure = values - course
     usual = float(departure[known].mean()) if known.any() else 0.0

@@ -1,4 +1,4 @@
-"""The day-ahead market: its clock, its bidding zones, and prices moved onto control steps."""
+"""The day-ahead market: its time zone, its bidding zones, and prices mapped to control steps."""
 
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -15,12 +15,14 @@ from heatloop.series.rows import in_time_order
 
 MARKET_CLOCK = ZoneInfo("Europe/Berlin")
 MAX_PRICE_EUR_MWH = 10_000
-"""Beyond the exchange's own bounds, so a larger number is something other than a price."""
+"""The largest plausible magnitude of a price, which is beyond the exchange's own limits."""
 
 _HOUR = pd.Timedelta(hours=1)
 
 
 class Zone(NamedTuple):
+    """A bidding zone, with its code, its names in SMARD's exports and its id in SMARD's API."""
+
     code: str
     english: str
     german: str
@@ -48,15 +50,17 @@ ZONES = (
     Zone("SI", "Slovenia", "Slowenien", 260),
     Zone("DE-AT-LU", "DE/AT/LU", "DE/AT/LU", 251),
 )
-"""Those that SMARD publishes. The first is the default."""
+"""The bidding zones that SMARD publishes. The first is the default."""
 
 
 def zone_called(name: str) -> Zone | None:
+    """Look up a bidding zone by its code or its English or German name, or return None."""
     name = "DE-LU" if fold(name) in ("de", "germany", "deutschland") else name
     return next((zone for zone in ZONES if zone.is_called(name)), None)
 
 
 def smard_zone(name: str | None) -> Zone:
+    """Return the named or the default bidding zone, raising `InputError` for an unknown name."""
     if zone := zone_called(name or ZONES[0].code):
         return zone
     hint = suggest(str(name), [zone.code for zone in ZONES])
@@ -64,7 +68,7 @@ def smard_zone(name: str | None) -> Zone:
 
 
 def chosen_zone(file: str, offered: list[str], wanted: str | None) -> str:
-    """Of the zones in a file: the `wanted` one, else the only one, else the default."""
+    """Choose among a file's zones: the `wanted` one, else the only one, else the default."""
     if not wanted and len(offered) == 1:
         return offered[0]
     name = wanted or ZONES[0].code
@@ -76,7 +80,7 @@ def chosen_zone(file: str, offered: list[str], wanted: str | None) -> str:
 
 
 def on_steps(table: TextTable, stamps: pd.DatetimeIndex, prices: Floats, zone: str) -> pd.Series:
-    """Check the rows of an exchange's prices, and give each control step its own."""
+    """Validate an exchange's hourly or quarter-hourly prices, and return one per control step."""
     for wrong, complaint in (
         (stamps != stamps.floor(STEP), "the time is not on a quarter hour"),
         (np.abs(prices) > MAX_PRICE_EUR_MWH, f"the price is beyond ±{MAX_PRICE_EUR_MWH} EUR/MWh"),

@@ -1,4 +1,4 @@
-"""Day-ahead prices from a file: read, and made complete for a run."""
+"""Day-ahead prices: reading them from files, and filling their gaps for a run."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,10 +15,10 @@ from heatloop.series.rows import joined
 
 @dataclass(frozen=True)
 class Prices:
-    """The spot price of a period, one value a control step."""
+    """The spot prices of a period, with one value per control step."""
 
     spot_eur_mwh: pd.Series
-    """On a regular UTC index; NaN in gaps."""
+    """The prices on a regular UTC index, with NaN in gaps."""
     source: str
     """A short label for reports."""
     remarks: tuple[str, ...] = ()
@@ -32,6 +32,7 @@ def read_prices(path: Path, hints: Hints = NO_HINTS) -> Prices:
 
 
 def prices_of(parts: Sequence[Quotes]) -> Prices:
+    """Join the prices of several files into one series. They must agree where they overlap."""
     return Prices(
         joined([(part.name, part.spot_eur_mwh) for part in parts], "prices").rename("spot_eur_mwh"),
         "; ".join(dict.fromkeys(part.source for part in parts)),
@@ -42,7 +43,7 @@ def prices_of(parts: Sequence[Quotes]) -> Prices:
 def complete_prices(
     prices: Prices, start: pd.Timestamp, steps: int, fill_gaps: bool
 ) -> tuple[pd.Series, list[str]]:
-    """The prices of a run with no gap, and what was filled."""
+    """Return a run's prices with all gaps filled, and remarks on what was filled."""
     return Window(start, steps).along_usual_day(
         prices.spot_eur_mwh, "spot price", "prices", fill_gaps
     )

@@ -1,4 +1,7 @@
-"""Stamped rows: put in order, and each given the interval that it stands for."""
+"""Timestamped rows of a file: sorting them, and finding the interval that each one covers.
+
+The readers use this before `steps.resample` moves the rows onto control steps.
+"""
 
 from collections.abc import Sequence
 
@@ -16,14 +19,14 @@ MAX_SPAN_YEARS = 40
 MAX_SPAN = pd.Timedelta(days=365.25 * MAX_SPAN_YEARS)
 HOUR_S = 3600
 LENGTH = "length_s"
-"""The column that says how long each row lasts."""
+"""The name of the column that holds each row's duration in seconds."""
 
 _NEIGHBOURS = 9
 _JITTER_S = 5
 
 
 def in_time_order(values: pd.DataFrame, table: TextTable) -> pd.DataFrame:
-    """The rows of `table`, indexed by time, sorted and each once.
+    """Sort the time-indexed `values` of a table, and drop repeated rows.
 
     Refuses rows that contradict each other, and a span of time too long to hold in memory.
     """
@@ -53,19 +56,20 @@ def in_time_order(values: pd.DataFrame, table: TextTable) -> pd.DataFrame:
 def with_lengths(
     values: pd.DataFrame, table: TextTable, stamps: Stamps, length_s: int | None = None
 ) -> pd.DataFrame:
-    """The rows of `table` in order, indexed by their starts, and with the column `LENGTH`.
+    """Sort the rows, index them by their start, and add their duration as the column `LENGTH`.
 
-    Unless their length is known, each lasts to its neighbour, but not across a gap.
+    `stamps` says whether a timestamp marks the start, middle or end of its row. Unless `length_s`
+    is given, each row lasts until its neighbour, but not across a gap.
     """
     frame = in_time_order(values, table)
     at_s = epoch_s(frame.index)
     if length_s:
         lengths_s = np.full(len(frame), length_s)
     elif stamps == "end":
-        at_s = _steadied(at_s)
+        at_s = _without_jitter(at_s)
         lengths_s = _lengths_s(-at_s[::-1], table)[::-1]
     else:
-        at_s = _steadied(at_s)
+        at_s = _without_jitter(at_s)
         lengths_s = _lengths_s(at_s, table)
     starts_s = at_s - {"start": 0, "middle": 1, "end": 2}[stamps] * lengths_s // 2
     if (np.diff(starts_s) <= 0).any():
@@ -74,14 +78,15 @@ def with_lengths(
     return frame.set_axis(starts).assign(**{LENGTH: lengths_s})
 
 
-def _steadied(at_s: Ints) -> Ints:
-    """Full minutes, where a logger or a spreadsheet has missed all of them by a few seconds."""
+def _without_jitter(at_s: Ints) -> Ints:
+    """Round to full minutes if every timestamp is within a few seconds' jitter of one."""
     minutes_s = (at_s + 30) // 60 * 60
     near = np.abs(at_s - minutes_s).max() <= _JITTER_S
     return minutes_s if near and np.diff(minutes_s).all() else at_s
 
 
 def _lengths_s(at_s: Ints, table: TextTable) -> Ints:
+    """Return the time from each row to the next, or the local median spacing before a gap."""
     if len(at_s) < 2:
         raise InputError(f"{table.name}: a single row, which does not show how long it lasts")
     apart_s = np.diff(at_s)
@@ -96,31 +101,33 @@ def _lengths_s(at_s: Ints, table: TextTable) -> Ints:
 
 
 def bounds_s(rows: pd.DataFrame) -> tuple[Ints, Ints]:
-    """When each row starts and ends, in seconds since 1970."""
+    """Return the start and the end of each row in Unix seconds."""
     starts_s = epoch_s(rows.index)
     return starts_s, starts_s + rows[LENGTH].to_numpy(np.int64)
 
 
 def steps_touched(rows: pd.DataFrame) -> range:
+    """Return the numbers of the control steps from the first row's to the last row's."""
     starts_s, ends_s = bounds_s(rows)
     return range(starts_s[0] // STEP_S, -(-ends_s.max() // STEP_S))
 
 
 def step_means(rows: pd.DataFrame, column: str) -> pd.Series:
+    """Resample a column to its mean per control step, NaN where a step is not fully covered."""
     steps = steps_touched(rows)
     means = resample(rows[column].to_numpy(float), *bounds_s(rows), steps).mean
     return pd.Series(means, step_index(step_time(steps.start), len(steps)))
 
 
 def spacing(rows: pd.DataFrame) -> str:
-    """In words."""
+    """Describe the number and usual duration of the rows, like "8,760 rows of 60 min"."""
     usual_s = rows[LENGTH].median()
     every = f"{usual_s / 60:.3g} min" if usual_s >= 60 else f"{usual_s:g} s"
     return f"{len(rows):,} rows of {every}"
 
 
 def joined(parts: Sequence[tuple[str, pd.Series]], what: str) -> pd.Series:
-    """Named series of control steps as one. They may overlap where they agree."""
+    """Join series of control steps, each with its file's name. They must agree in overlaps."""
     first, last = min(s.index[0] for _, s in parts), max(s.index[-1] for _, s in parts)
     if last - first > MAX_SPAN:
         raise InputError(f"{parts[0][0]}: the {what} span more than {MAX_SPAN_YEARS} years")

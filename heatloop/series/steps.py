@@ -1,4 +1,4 @@
-"""Numbered control steps, and means of other intervals moved onto them."""
+"""Control steps numbered from 1970, and energy-conserving resampling of other intervals to them."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from heatloop.core.numerics.arrays import Floats, Ints
 from heatloop.core.timebase import STEP_S
 
 LONGEST_ROW_S = 5400
-"""An hour, and what a late stamp adds to it."""
+"""The longest duration of a row: an hour, plus an allowance for a late timestamp."""
 LONGEST_WAIT_STEPS = LONGEST_ROW_S // STEP_S
 _FAINT = 20.0  # of a shape: so little says nothing about the ratio of a value to it
 
@@ -20,32 +20,38 @@ def step_number(time: pd.Timestamp) -> int:
 
 
 def step_time(number: int) -> pd.Timestamp:
-    """The start of the control step with this number."""
+    """Return the start of the control step with this number."""
     return pd.Timestamp(number * STEP_S, unit="s", tz="UTC")
 
 
 def epoch_s(stamps: pd.Index) -> Ints:
+    """Convert timezone-aware timestamps to whole Unix seconds."""
     return pd.DatetimeIndex(stamps).tz_convert(None).as_unit("s").to_numpy().astype(np.int64)
 
 
 class Resampled(NamedTuple):
-    """By step. A row that ends after a step does is part of its mean, and a glimpse of the
-    future to a forecast made in between."""
+    """A series resampled to control steps, with what was known of each step when it ended.
+
+    A row that ends after a step does is part of that step's mean. A forecast made in between would
+    see the future through it, and must use `latest` instead.
+    """
 
     mean: Floats
-    """NaN if any part of the step is unknown."""
+    """The mean over each step, or NaN if any part of the step is unknown."""
     latest: Floats
-    """What stands in for it: the last row that has ended with the step or before."""
+    """The causal stand-in for the mean: the last row that had ended by the end of the step."""
     wait: Floats
-    """For how many steps after its end."""
+    """The number of steps after a step's end until its mean is known."""
 
 
 def resample(
     values: Floats, starts_s: Ints, ends_s: Ints, steps: range, shape: Floats | None = None
 ) -> Resampled:
-    """From means over rows, which are in order and lie within `steps`. Energy is conserved.
+    """Resample means over rows to control steps, conserving energy.
 
-    A value holds for its whole row, or is spread in proportion to the `shape` of the steps.
+    The rows are in order, lie within `steps`, and start and end in Unix seconds. A value holds for
+    its whole row, or is distributed in proportion to `shape`, such as the clear-sky GHI of each
+    step.
     """
     ends_s = np.append(np.minimum(ends_s[:-1], starts_s[1:]), ends_s[-1])
     edges_s = STEP_S * np.arange(steps.start, steps.stop + 1)

@@ -1,1 +1,1 @@
-"""Downloads into a cache."""
+"""Downloads of DWD weather, SMARD prices and weather forecasts into a local cache."""

@@ -1,4 +1,4 @@
-"""Where downloads are kept. Each folder notes what it holds, so that it can be kept current."""
+"""The download cache. Each folder records its source, so that it can be updated later."""
 
 import os
 from pathlib import Path
@@ -19,15 +19,17 @@ _NOTE = ".source.json"
 
 
 class DownloadSource(BaseModel):
+    """The record of what a cache folder holds, stored in that folder as JSON."""
+
     format_version: Literal[1] = 1
     service: Literal["dwd", "smard"]
     key: str
-    """The station or the bidding zone."""
+    """The DWD station number or the code of the bidding zone."""
     since: int
-    """The first year."""
+    """The first year to download."""
 
     def claim(self, cache: Path | None) -> Path:
-        """Its folder in the cache."""
+        """Create this source's folder in the cache, store the record there, and return it."""
         folder = cache_folder(cache) / self.service / self.key
         folder.mkdir(parents=True, exist_ok=True)
         write_whole(folder / _NOTE, self.model_dump_json())
@@ -35,6 +37,7 @@ class DownloadSource(BaseModel):
 
     @classmethod
     def of(cls, folder: Path) -> "DownloadSource | None":
+        """Read a folder's record, or return None if it has no valid one."""
         try:
             return cls.model_validate_json((folder / _NOTE).read_bytes())
         except (OSError, ValidationError):
@@ -42,11 +45,12 @@ class DownloadSource(BaseModel):
 
 
 def cache_folder(chosen: Path | None = None) -> Path:
+    """Return the cache's root: `chosen`, else $HEATLOOP_CACHE, else the user's cache folder."""
     return Path(chosen or os.environ.get("HEATLOOP_CACHE") or user_cache_path("heatloop"))
 
 
 def mirror(url: str, path: Path, progress: http.Progress | None = None) -> None:
-    """Bring a file up to date. What cannot be read never replaces what could."""
+    """Update a local copy of a URL if it is newer. An unreadable download never replaces it."""
     reply = http.get_if_newer(url, path.stat().st_mtime if path.exists() else None, progress)
     if reply and findings_in(reply.content, url):
         write_whole(path, reply.content)
@@ -55,6 +59,7 @@ def mirror(url: str, path: Path, progress: http.Progress | None = None) -> None:
 
 
 def findings_in(content: bytes, url: str) -> list[Finding]:
+    """Parse downloaded content as a data file, raising `RunError` if it cannot be read."""
     with TemporaryDirectory(prefix="heatloop-") as folder:
         draft = Path(folder, "download")
         draft.write_bytes(content)

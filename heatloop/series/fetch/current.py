@@ -1,4 +1,4 @@
-"""Keeping downloads current beside a running controller."""
+"""Periodic refreshing of cached downloads in the background, while a controller runs."""
 
 import hashlib
 import logging
@@ -19,7 +19,7 @@ _log = logging.getLogger(__name__)
 
 
 def copy_of(url: str) -> Path:
-    """Where the cache keeps what a URL gives."""
+    """Return the path of a URL's cached copy."""
     return cache_folder() / "forecasts" / hashlib.sha256(url.encode()).hexdigest()[:16]
 
 
@@ -29,7 +29,7 @@ def update_copy(url: str) -> None:
 
 
 def fetch_copy(url: str) -> list[str]:
-    """Update the copy, or else keep the one from before with a remark."""
+    """Update a URL's cached copy. If that fails and an older one exists, return a warning."""
     try:
         update_copy(url)
     except RunError as error:
@@ -40,14 +40,14 @@ def fetch_copy(url: str) -> list[str]:
 
 
 def update_of(folder: Path) -> Update:
-    """For a folder of the cache."""
+    """Return the function that updates a DWD or SMARD folder of the cache."""
     source = DownloadSource.of(folder)
     assert source
     return partial(dwd.update if source.service == "dwd" else smard.update, folder, source)
 
 
 class Refresher:
-    """Runs the updates in turn, again and again, in a thread that nobody waits for."""
+    """A daemon thread that runs all updates every `EVERY_S` seconds, and logs their failures."""
 
     def __init__(self, updates: Sequence[Update]) -> None:
         self._updates, self._closed = updates, Event()

@@ -1,4 +1,4 @@
-"""A DWD station's 10-minute files, from the open data server."""
+"""Download of a station's 10-minute weather files from the German weather service (DWD)."""
 
 import os
 import re
@@ -26,13 +26,15 @@ _EARTH_KM = 6371
 
 
 class Station(NamedTuple):
+    """A DWD station, with its distance from the location that was asked for."""
+
     distance_km: float
     number: int
     name: str
 
 
 def nearest(latitude: float, longitude: float, progress: http.Progress | None = None) -> Station:
-    """The nearest station that measures irradiance. Most of those listed have only sunshine."""
+    """Find the nearest station that measures irradiance. Most listed ones have only sunshine."""
     url = f"{_server()}/{_LIST}"
     rows = _LISTED.findall(decode(http.get(url, progress).content, url))
     if not rows:
@@ -55,7 +57,7 @@ def nearest(latitude: float, longitude: float, progress: http.Progress | None = 
 def fetch_station(
     number: int, since: int, cache: Path | None = None, progress: http.Progress | None = None
 ) -> Path:
-    """Its folder, with the archives that reach into the year `since` or later."""
+    """Download a station's data from the year `since` until today, and return its cache folder."""
     source = DownloadSource(service="dwd", key=f"{number:05}", since=since)
     archives = {product: _archives(product, source) for product in _PRODUCTS}
     if not archives["solar"] and not _measures_irradiance(number, progress):
@@ -80,7 +82,7 @@ def fetch_station(
 
 
 def update(folder: Path, source: DownloadSource, progress: http.Progress | None = None) -> None:
-    """The last 500 days, and today."""
+    """Update a station's files of the last 500 days and of today."""
     for product in _PRODUCTS:
         for period in ("recent", "now"):
             url = _current(product, period, source.key)
@@ -93,11 +95,13 @@ def _server() -> str:
 
 
 def _current(product: str, period: str, key: str) -> str:
+    """Return the URL of a product's file for the period "recent" or "now"."""
     name = f"10minutenwerte_{_PRODUCTS[product]}_{key}_{'akt' if period == 'recent' else period}"
     return f"{_server()}/{product}/{period}/{name}.zip"
 
 
 def _archives(product: str, source: DownloadSource) -> list[str]:
+    """List the names of a product's historical archives that reach into `source.since` or later."""
     listing = http.get(f"{_server()}/{product}/historical/").content.decode(errors="replace")
     pattern = (
         rf"10minutenwerte_{_PRODUCTS[product]}_{source.key}_\d{{8}}_(\d{{4}})\d{{4}}_hist\.zip"
@@ -108,6 +112,7 @@ def _archives(product: str, source: DownloadSource) -> list[str]:
 
 
 def _measures_irradiance(number: int, progress: http.Progress | None) -> bool:
+    """Return whether a station's recent file has GHI in more than half of its rows."""
     url = _current("solar", "recent", f"{number:05}")
     try:
         parts = of_type(Readings, findings_in(http.get(url, progress).content, url))
@@ -117,6 +122,7 @@ def _measures_irradiance(number: int, progress: http.Progress | None) -> bool:
 
 
 def _distance_km(one: tuple[float, float], other: tuple[float, float]) -> float:
+    """Return the great-circle distance between two (latitude, longitude) pairs in degrees."""
     (north, east), (other_north, other_east) = np.radians([one, other])
     cosine = np.sin(north) * np.sin(other_north)
     cosine += np.cos(north) * np.cos(other_north) * np.cos(east - other_east)

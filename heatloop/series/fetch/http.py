@@ -1,4 +1,4 @@
-"""Downloads with time-outs, retries and a limit of size."""
+"""HTTP downloads with time-outs, retries and a size limit, shared by all data services."""
 
 import time
 from collections.abc import Callable
@@ -13,16 +13,16 @@ from heatloop.core.io.files import MEGABYTE
 from heatloop.core.tables.archive import LIMIT_MB
 
 Progress = Callable[[str, int, int | None], None]
-"""Is told what is under way, how much of it is done, and how much there is."""
+"""A progress callback, given a label, the amount done, and the total if it is known."""
 
 TIMEOUT_S = 30.0
-"""Of silence."""
+"""The longest time that the server may stay silent."""
 LONGEST_S = 900.0
-"""For one attempt, however steadily it trickles."""
+"""The time limit of one attempt, even if data keeps trickling in."""
 PAUSES_S = (1.0, 3.0, 9.0)
-"""Before each further attempt."""
+"""The back-off before each retry."""
 
-_PASSING = (408, 425, 429, 500, 502, 503, 504)
+_TRANSIENT_STATUSES = (408, 425, 429, 500, 502, 503, 504)
 _BLOCK = 1 << 16
 
 
@@ -31,18 +31,21 @@ class NotThereError(RunError):
 
 
 class Reply(NamedTuple):
+    """The body of a successful download, and its modification time."""
+
     content: bytes
     modified: float | None
-    """In seconds since 1970, if the server tells."""
+    """The Last-Modified header in Unix seconds, if the server sends one."""
 
 
 def shown(url: str) -> str:
-    """Without a query or a password, which may be secret."""
+    """Return a URL for messages, without its query or credentials, which may be secret."""
     parts = urlsplit(url)
     return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
 
 
 def get(url: str, progress: Progress | None = None) -> Reply:
+    """Download a URL, retrying transient failures and raising `RunError` on others."""
     reply = get_if_newer(url, None, progress)
     if reply is None:
         raise RunError(f"{shown(url)}: the server answers 'not modified' unasked")
@@ -50,6 +53,7 @@ def get(url: str, progress: Progress | None = None) -> Reply:
 
 
 def get_if_newer(url: str, than: float | None, progress: Progress | None = None) -> Reply | None:
+    """Download a URL with retries, or return None if it is unchanged since Unix time `than`."""
     for pause_s in (*PAUSES_S, None):
         try:
             return _attempt(url, than, progress)
@@ -71,7 +75,7 @@ def _attempt(url: str, than: float | None, progress: Progress | None) -> Reply |
         status = response.status_code
         if status == requests.codes.not_modified:
             return None
-        if status in _PASSING:
+        if status in _TRANSIENT_STATUSES:
             response.raise_for_status()
         if not response.ok:
             kind = NotThereError if status == requests.codes.not_found else RunError
@@ -80,6 +84,7 @@ def _attempt(url: str, than: float | None, progress: Progress | None) -> Reply |
 
 
 def _body(url: str, response: requests.Response, progress: Progress | None) -> bytes:
+    """Read a response's body within the size and time limits, reporting progress."""
     stated = response.headers.get("Content-Length", "")
     total, content = int(stated) if stated.isdigit() else None, bytearray()
     ends_at = time.monotonic() + LONGEST_S
@@ -102,6 +107,7 @@ def _modified(response: requests.Response) -> float | None:
 
 
 def _cause(error: requests.RequestException) -> str:
+    """Describe a failed request in a few words for the user."""
     if isinstance(error, requests.HTTPError) and error.response is not None:
         return f"the server answers {error.response.status_code}"
     if isinstance(error, requests.Timeout) or "timed out" in str(error):

@@ -1,4 +1,4 @@
-"""A bidding zone's day-ahead prices, from the SMARD API, which gives them a week at a time."""
+"""Download of a bidding zone's day-ahead prices from the SMARD API, a week per request."""
 
 import json
 import os
@@ -29,7 +29,7 @@ _RECENT_WEEKS = 4
 def fetch_prices(
     zone: str | None, since: int, cache: Path | None = None, progress: http.Progress | None = None
 ) -> Path:
-    """The zone's folder, with the prices from the year `since` on."""
+    """Download a zone's prices from the year `since` on, and return its cache folder."""
     source = DownloadSource(service="smard", key=smard_zone(zone).code, since=since)
     folder = source.claim(cache)
     update(folder, source, progress)
@@ -37,7 +37,9 @@ def fetch_prices(
 
 
 def update(folder: Path, source: DownloadSource, progress: http.Progress | None = None) -> None:
-    """Add the weeks that the folder lacks. What has come is kept even if a later week fails."""
+    """Download the weeks that the folder lacks. Those received are kept even if a later one
+    fails.
+    """
     zone, path = smard_zone(source.key), folder / _FILE
     base = f"{os.environ.get('HEATLOOP_SMARD_URL', SERVER).rstrip('/')}/{zone.smard_id}/DE"
     before = known = _kept(path, zone)
@@ -61,7 +63,7 @@ def update(folder: Path, source: DownloadSource, progress: http.Progress | None 
 
 
 def _is_open(week: pd.Timestamp, known: pd.Series, is_recent: bool) -> bool:
-    """Whether SMARD may have more prices for this week than are known.
+    """Return whether SMARD may have more prices for this week than are known.
 
     A week that lacks its end was fetched while half published, however long ago. A gap inside an
     old week is SMARD's own.
@@ -73,12 +75,14 @@ def _is_open(week: pd.Timestamp, known: pd.Series, is_recent: bool) -> bool:
 
 
 def _kept(path: Path, zone: Zone) -> pd.Series:
+    """Read the prices already in the cache, or return an empty series."""
     if not path.exists():
         return pd.Series(index=pd.DatetimeIndex([], tz="UTC"), dtype=float)
     return read_prices(path, Hints(zone=zone.code)).spot_eur_mwh.dropna()
 
 
 def _weeks(base: str) -> list[pd.Timestamp]:
+    """Download the start times of the weeks that SMARD offers."""
     url = f"{base}/index_quarterhour.json"
     try:
         starts_ms = json.loads(http.get(url).content)["timestamps"]
@@ -88,7 +92,7 @@ def _weeks(base: str) -> list[pd.Timestamp]:
 
 
 def _week(url: str, zone: Zone) -> pd.Series | None:
-    """None if it has no prices yet."""
+    """Download one week's prices in EUR/MWh, or return None if it has none yet."""
     try:
         reply = json_in(url, http.get(url).content.decode(errors="replace")) or {}
         series = reply.get("series")

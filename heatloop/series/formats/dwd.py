@@ -1,4 +1,4 @@
-"""The 10-minute and hourly station files of the Deutscher Wetterdienst, and their metadata."""
+"""Reader for the 10-minute and hourly station files of the German weather service (DWD)."""
 
 from collections.abc import Mapping
 
@@ -17,7 +17,7 @@ from heatloop.series.readings import STATE_OF_AIR, Finding, Readings, StationPos
 from heatloop.series.rows import HOUR_S, with_lengths
 
 HOURLY_YEARS = 30
-"""Of an hourly file, which may reach back a century, the latest so many are read."""
+"""The number of most recent years read from an hourly file, which may span a century."""
 
 _STATION, _STAMP, _QUALITY = "stations_id", "mess_datum", "qn"
 _LATITUDE, _LONGITUDE = "geogr.breite", "geogr.laenge"
@@ -46,6 +46,7 @@ _ORIGINAL = ", or as in DWD's original file if a spreadsheet has changed the col
 
 
 def read(name: str, text: str, hints: Hints) -> list[Finding]:
+    """Read a DWD file of measurements or of station metadata; return nothing for other text."""
     if header := find_header(text, lambda names: {_STATION, _STAMP} <= set(names)):
         return [_readings(name, text, header, hints)]
     if header := find_header(text, lambda names: {_STATION, _LATITUDE, _LONGITUDE} <= set(names)):
@@ -79,12 +80,14 @@ def _readings(name: str, text: str, header: Header, hints: Hints) -> Readings:
 
 
 def _station(table: TextTable) -> str:
+    """Return the station's label, refusing a file that mixes stations."""
     ids = table.whole_numbers(_STATION, "is not a station number; correct or remove the line")
     table.refuse(ids != ids[0], _STATION, "is a second station; keep one station to a file")
     return f"DWD station {ids[0]:.0f}"
 
 
 def _ten_minute_ends(table: TextTable) -> pd.DatetimeIndex:
+    """Return the end of each 10-minute row in UTC, correcting the UTC+1 used before 2000."""
     example = f"202301161230{_ORIGINAL}"
     numbers = table.whole_numbers(_STAMP, f"is not a time like {example}; correct it")
     ends = packed_stamps(table, _STAMP, numbers, example)
@@ -93,6 +96,7 @@ def _ten_minute_ends(table: TextTable) -> pd.DatetimeIndex:
 
 
 def _hourly_ends(table: TextTable) -> pd.DatetimeIndex:
+    """Return the end of each hourly row, and drop rows older than `HOURLY_YEARS` from the table."""
     numbers = np.array([whole_number(cell.replace(":", "")) for cell in table.cells(_STAMP)])
     numbers = np.nan_to_num(np.where(numbers < 1e10, 100 * numbers, numbers))
     ends = packed_stamps(table, _STAMP, numbers, f"2023011612 or 2023011612:30{_ORIGINAL}")
@@ -109,6 +113,7 @@ def _hourly_ends(table: TextTable) -> pd.DatetimeIndex:
 
 
 def _values(table: TextTable, columns: Mapping[str, tuple[str, float]]) -> dict[str, Floats]:
+    """Convert DWD's columns to our names and units, with NaN for its missing-value code."""
     raw = {column: table.numbers(column) for column in columns}
     return {
         ours: np.where(raw[column] == _MISSING, np.nan, raw[column] * factor)
@@ -117,7 +122,7 @@ def _values(table: TextTable, columns: Mapping[str, tuple[str, float]]) -> dict[
 
 
 def _position(name: str, text: str, header: Header, hints: Hints) -> StationPosition:
-    """The last of the places that a station has had."""
+    """Read the most recent position from a station's history of locations."""
     table = TextTable(name, text, header, [_STATION, _LATITUDE, _LONGITUDE], hints)
     latitude, longitude = (float(table.numbers(c)[-1]) for c in (_LATITUDE, _LONGITUDE))
     return position_of(name, _station(table), latitude, longitude)

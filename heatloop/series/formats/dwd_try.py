@@ -1,4 +1,4 @@
-"""The test reference years (TRY) of the Deutscher Wetterdienst, of 2010 and since 2015."""
+"""Reader for the German weather service's test reference years (TRY), of 2010 and since 2015."""
 
 import math
 import re
@@ -25,6 +25,7 @@ _PARALLELS_DEG, _ORIGIN_DEG, _ORIGIN_M = (35.0, 65.0), (52.0, 10.0), (4_000_000.
 
 
 def read(name: str, text: str, hints: Hints) -> list[Finding]:
+    """Read a TRY file as a typical year and its position; return nothing for other text."""
     if not _HEADER.search(text[:20_000]):
         return []
     fields = re.sub(r"(?m)^[ \t]+|[ \t]+$", "", text).replace("***", "#")
@@ -59,7 +60,11 @@ def _has_columns(names: list[str]) -> bool:
 
 
 def degrees_of(east_m: float, north_m: float) -> tuple[float, float]:
-    """Latitude and longitude of a point of the grid, by Snyder (1987), section 15."""
+    """Convert EPSG:3034 coordinates to latitude and longitude, or to NaN if out of range.
+
+    This is the inverse Lambert conformal conic projection of Snyder (1987), section 15, whose
+    symbols `m` and `t` it keeps.
+    """
 
     def m(degrees: float) -> float:
         angle = math.radians(degrees)

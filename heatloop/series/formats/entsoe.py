@@ -1,4 +1,4 @@
-"""Day-ahead prices from the ENTSO-E Transparency Platform: its CSV exports, older and newer."""
+"""Reader for the ENTSO-E Transparency Platform's CSV exports of day-ahead prices, old and new."""
 
 import re
 from dataclasses import replace
@@ -23,10 +23,11 @@ _CLOCKS = {
 }
 _PRICE, _AREA, _SEQUENCE, _CURRENCY, _ZONE = "day-ahead", "area", "sequence", "currency", "bzn|"
 _COUPLED_AUCTION = ("", "without sequence", "sequence 1", "sequence sequence 1")
-"""A second sequence is a local auction."""
+"""The sequence labels of the coupled European auction. A second sequence is a local auction."""
 
 
 def read(name: str, text: str, hints: Hints) -> list[Finding]:
+    """Read one bidding zone's prices from an ENTSO-E export; return nothing for other text."""
     header = find_header(text, lambda names: all(_first(names, start) for start in ("mtu", _PRICE)))
     if not header:
         return []
@@ -67,10 +68,12 @@ def read(name: str, text: str, hints: Hints) -> list[Finding]:
 
 
 def _first(names: list[str], start: str) -> str:
+    """Return the first name that begins with `start`, or an empty string."""
     return next((name for name in names if name.startswith(start)), "")
 
 
 def _clock(column: str, hints: Hints) -> tzinfo | None:
+    """Return the time zone named in the time column's header, or else the user's."""
     named = re.search("|".join(_CLOCKS), column)
     return _CLOCKS[named[0]] if named else hints.clock
 

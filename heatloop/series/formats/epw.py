@@ -1,4 +1,4 @@
-"""EnergyPlus weather files (EPW)."""
+"""Reader for EnergyPlus weather files (EPW)."""
 
 import re
 from dataclasses import replace
@@ -31,6 +31,7 @@ _FROM_PVGIS = re.compile(r"(?im)^\W*location.*(ecmwf/era|pvgis)")
 
 
 def read(name: str, text: str, hints: Hints) -> list[Finding]:
+    """Read an EPW file as a typical year and its position; return nothing for other text."""
     location = find_header(text, lambda names: names[0] == "location" and len(names) >= 10)
     periods = find_header(text, lambda names: names[0] == "data periods")
     if not (location and periods):
@@ -68,7 +69,7 @@ def read(name: str, text: str, hints: Hints) -> list[Finding]:
 
 
 def _header(name: str, text: str, periods: Header) -> Header:
-    """The file names no columns. The first row shows how many it has."""
+    """Build the header that an EPW file lacks, with as many columns as its first data row."""
     rows = (row for row in head_rows(text) if row.delimiter == periods.delimiter)
     first = next((row for row in rows if row.line > periods.line), None)
     places = dict(enumerate(_TIME)) | {place: ours for ours, (place, *_) in _FIELDS.items()}

@@ -1,4 +1,4 @@
-"""A plant's logged table: a column of times, and others that are signals."""
+"""Reader for a plant's logged data: a table with a time column and a column per signal."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -16,7 +16,11 @@ from heatloop.series.formats.own import columns_in, stamped
 def read_log(
     path: Path, columns: Mapping[str, str], hints: Hints
 ) -> tuple[pd.DataFrame, list[str]]:
-    """The signals whose `columns` it has, by time and in order; and what was assumed."""
+    """Read the logged signals, and return them in time order with remarks on what was assumed.
+
+    `columns` maps each signal to its column's name. Signals that the file lacks are left out, and
+    rows with the same timestamp are averaged.
+    """
     texts = list(texts_in(path, hints.sheet))
     for name, text in texts:
         for header in head_rows(text):

@@ -1,4 +1,4 @@
-"""Forecasts and archives of Open-Meteo, as JSON, CSV or xlsx. Its columns name their units."""
+"""Reader for Open-Meteo forecasts and archives as JSON, CSV or xlsx, whose columns name units."""
 
 import re
 from typing import Any
@@ -29,6 +29,7 @@ _CLOCKED = re.compile(r"(?m)^[^,;\t\n]*(?:\d:\d\d|\d{9})")
 
 
 def read_csv(name: str, text: str, hints: Hints) -> list[Finding]:
+    """Read the weather and position from an Open-Meteo table; return nothing for other text."""
     about = find_header(text, lambda names: {*map(fold, _PLACE)} <= {*map(fold, names)})
     if not about:
         return []
@@ -51,6 +52,7 @@ def read_csv(name: str, text: str, hints: Hints) -> list[Finding]:
 
 
 def read_json(name: str, content: dict[str, Any], hints: Hints) -> list[Finding]:
+    """Read the weather and position from an Open-Meteo reply; return nothing for other JSON."""
     if content.get("error") is True and "reason" in content:
         raise InputError(f"{name}: Open-Meteo has answered: {content['reason']!s:.200}")
     if not set(_PLACE) <= set(content):
@@ -70,7 +72,10 @@ def read_json(name: str, content: dict[str, Any], hints: Hints) -> list[Finding]
 def _read(
     name: str, blocks: list[tuple[str, Header]], place: list[float], hints: Hints
 ) -> list[Finding]:
-    """Its stamps keep one offset throughout, and end the interval of their irradiance."""
+    """Read each block of weather. `place` is the latitude, longitude and UTC offset in seconds.
+
+    Open-Meteo keeps one offset throughout, and stamps irradiance with the end of its interval.
+    """
     latitude, longitude, offset_s = place
     if not abs(offset_s) <= 14 * 3600:
         raise InputError(f"{name}: no utc_offset_seconds; download the file again")
@@ -92,7 +97,10 @@ def _read(
 
 
 def _column(name: str, header: Header, kind: str, hints: Hints) -> str:
-    """With several weather models, a model's name follows the variable's."""
+    """Return the column of a quantity, or an empty string if there is none.
+
+    A file of several weather models has a column for each, and the user must then choose one.
+    """
     fitting = [c for c in header.names if re.match(rf"{_VARIABLES[kind]}(?!_instant)", c)]
     wanted = hints.column.get(kind)
     if len(fitting) > 1 and wanted is None:

@@ -1,4 +1,4 @@
-"""Typical years and hourly series of the European Commission's PVGIS, as CSV or JSON."""
+"""Reader for the typical years and hourly series of the European Commission's PVGIS."""
 
 import math
 import re
@@ -32,6 +32,7 @@ _STAMPED_LINE = re.compile(r"(?m)^\W*\d{8}:\d{4}.*\n?")
 
 
 def read_csv(name: str, text: str, hints: Hints) -> list[Finding]:
+    """Read the weather and position from a PVGIS CSV file; return nothing for other text."""
     header = find_header(text, _is_header)
     if not header or not (rows := list(_STAMPED_LINE.finditer(text))):
         return []
@@ -41,6 +42,7 @@ def read_csv(name: str, text: str, hints: Hints) -> list[Finding]:
 
 
 def read_json(name: str, content: dict[str, Any], hints: Hints) -> list[Finding]:
+    """Read the weather and position from a PVGIS reply; return nothing for other JSON."""
     match content:
         case {
             "inputs": {"location": dict(place)} as inputs,
@@ -66,7 +68,7 @@ def read_json(name: str, content: dict[str, Any], hints: Hints) -> list[Finding]
 
 
 def irradiance_offset_h(text: str) -> float | None:
-    """From a stamp to the moment of the satellite's picture, if the file says."""
+    """Return the hours from a timestamp to its satellite image, if the file states them."""
     offset_h = _stated(text, "irradiance time offset")
     return offset_h if abs(offset_h) <= 1 else None
 
@@ -76,6 +78,7 @@ def _is_header(names: list[str]) -> bool:
 
 
 def _stated(text: str, label: str) -> float:
+    """Return the number after `label` in the file's preamble, or NaN if there is none."""
     found = re.search(rf"(?i){label}[^:\n]*:[\s;,\"]*(-?\d+(?:[.,]\d+)?)", text[:5000])
     return number(found[1]) if found else math.nan
 
@@ -90,6 +93,7 @@ def _read(
     slope_deg: float,
     offset_h: float | None,
 ) -> list[Finding]:
+    """Read the table of either format, refusing irradiance that is not on the horizontal."""
     time, names = header.names[0], set(header.names)
     if "g(h)" not in names and slope_deg != 0:
         raise InputError(

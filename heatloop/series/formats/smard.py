@@ -1,4 +1,4 @@
-"""Day-ahead prices from SMARD.de: CSV exports and API replies."""
+"""Reader for day-ahead prices from SMARD.de, as CSV exports or API replies."""
 
 import re
 from typing import Any
@@ -21,6 +21,7 @@ _FIRST_API_YEAR = 2000  # stamps in seconds, read as milliseconds, fall in 1970
 
 
 def read_export(name: str, text: str, hints: Hints) -> list[Finding]:
+    """Read one bidding zone's prices from a SMARD export; return nothing for other text."""
     header = find_header(text, lambda names: bool({*names} & {*_DATE_NAMES} and _columns(names)))
     if not header:
         return []
@@ -33,6 +34,7 @@ def read_export(name: str, text: str, hints: Hints) -> list[Finding]:
 
 
 def read_reply(name: str, reply: dict[str, Any], hints: Hints) -> list[Finding]:
+    """Read the prices in a reply of the SMARD API; return nothing for other JSON."""
     if not {"series", "timestamps", "meta_data"} & set(reply):
         return []
     pairs = reply.get("series")
@@ -63,12 +65,13 @@ def read_reply(name: str, reply: dict[str, Any], hints: Hints) -> list[Finding]:
 
 
 def _columns(names: list[str]) -> dict[str, str]:
-    """The name of each zone's column, by its code."""
+    """Map the code of each bidding zone in the header to the name of its price column."""
     labels = {name: found[1] for name in names if (found := _PRICE_NAME.match(name))}
     return {zone.code: name for name, label in labels.items() if (zone := zone_called(label))}
 
 
 def _time_columns(header: Header) -> list[str]:
+    """Return the date column and, if it is separate, the time-of-day column."""
     return [
         found
         for names in (_DATE_NAMES, _CLOCK_NAMES)

@@ -1,4 +1,4 @@
-"""What the readers of weather share: the way from a table's columns to readings."""
+"""Helpers that all weather readers share, to turn a table's columns into checked `Readings`."""
 
 from collections.abc import Mapping
 
@@ -15,9 +15,10 @@ from heatloop.series.rows import spacing
 def screened(
     table: TextTable, ours: str, values: Floats, doubt: InputError | None = None
 ) -> Floats:
-    """Values in our unit, without what no instrument can have measured.
+    """Replace physically impossible values of the quantity `ours` by NaN, with a remark.
 
-    If that is most of them, the unit must be wrong.
+    The values are already in our unit. If most of the nonzero ones are impossible, the file's unit
+    must be wrong, and `doubt` or a general `InputError` is raised.
     """
     quantity = QUANTITIES[ours]
     impossible = quantity.impossible(values)
@@ -36,6 +37,7 @@ def screened(
 def frame_of(
     table: TextTable, stamps: pd.DatetimeIndex, columns: Mapping[str, Floats]
 ) -> pd.DataFrame:
+    """Build a frame of weather columns, each screened for impossible values."""
     return pd.DataFrame({k: screened(table, k, values) for k, values in columns.items()}, stamps)
 
 
@@ -48,6 +50,7 @@ def readings_of(
     typical: Typical | None = None,
     instants: tuple[str, ...] = (),
 ) -> Readings:
+    """Wrap a table's rows as `Readings`, with `what` naming the format for the user."""
     labels = [quantity.label for ours, quantity in QUANTITIES.items() if ours in rows]
     return Readings(
         name=table.name,
@@ -62,6 +65,7 @@ def readings_of(
 
 
 def position_of(name: str, station: str, latitude: float, longitude: float) -> StationPosition:
+    """Build a station's position, refusing a latitude or longitude that is out of range."""
     if not (abs(latitude) <= 90 and abs(longitude) <= 180):
         raise InputError(f"{name}: has no latitude and longitude where they belong; correct them")
     return StationPosition(

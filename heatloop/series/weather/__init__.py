@@ -1,1 +1,1 @@
-"""Weather from files, synthetic weather, and the sun's path."""
+"""The weather of a run: measured, typical-year or synthetic, and the solar geometry behind it."""

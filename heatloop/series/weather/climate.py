@@ -26,12 +26,12 @@ _DAILY_SWING_K = 4.6  # either side of the mean, under a sun that passes overhea
 
 
 def typical_air_temp_c(site: Site, start: pd.Timestamp, steps: int) -> Floats:
-    """The air temperature to expect for the season and the time of day."""
+    """Return the typical air temperature of each step, for its season and time of day."""
     return seasonal_temp_c(site, start, steps) + daily_swing_k(site, start, steps)
 
 
 def seasonal_temp_c(site: Site, start: pd.Timestamp, steps: int) -> Floats:
-    """The daily mean temperature to expect."""
+    """Return the typical daily mean air temperature at each step."""
     yearly_mean_c = (
         _EQUATOR_TEMP_C - _COOLING_K_PER_DEG2 * site.latitude**2 - _LAPSE_K_PER_M * site.altitude_m
     )
@@ -40,7 +40,7 @@ def seasonal_temp_c(site: Site, start: pd.Timestamp, steps: int) -> Floats:
 
 
 def daily_swing_k(site: Site, start: pd.Timestamp, steps: int) -> Floats:
-    """The departure from the daily mean temperature, which is wider under a high sun."""
+    """Return the typical departure from the daily mean, which is wider under a high sun."""
     solar_days = _days(start, steps) + site.longitude / 360
     strength = np.maximum(np.sin(np.radians(noon_elevation_deg(site, start, steps))), 0.0)
     phase = 2 * np.pi * (solar_days - _WARMEST_DAY_SHARE)
@@ -48,16 +48,16 @@ def daily_swing_k(site: Site, start: pd.Timestamp, steps: int) -> Floats:
 
 
 def noon_elevation_deg(site: Site, start: pd.Timestamp, steps: int) -> Floats:
-    """Roughly how high the sun climbs: a measure of the season that suits both hemispheres."""
+    """Approximate the sun's noon elevation, a measure of the season in both hemispheres."""
     declination_deg = _AXIAL_TILT_DEG * _northern_summer(_days(start, steps))
     return 90 - np.abs(site.latitude - declination_deg)
 
 
 def _days(start: pd.Timestamp, steps: int) -> Floats:
-    """The middle of each step, in days since the start of 1970."""
+    """Return the middle of each step, in days since the start of 1970."""
     return (step_number(start) + np.arange(steps, dtype=float) + 0.5) / STEPS_PER_DAY
 
 
 def _northern_summer(days: Floats) -> Floats:
-    """1 at the June solstice, -1 at the December one."""
+    """Return a yearly cosine that is 1 at the June solstice and -1 at the December one."""
     return np.cos(2 * np.pi * (days - _SOLSTICE_DAY) / _YEAR_DAYS)

@@ -1,4 +1,7 @@
-"""Whether measured light fits the sun at the site. If not, a clock, a unit or the site is wrong."""
+"""A plausibility check of measured irradiance against the sun's path at the site.
+
+A mismatch points to a wrong time zone, unit or location.
+"""
 
 import math
 
@@ -11,11 +14,15 @@ from heatloop.series.weather.sun import Sun
 _DAYS = 120  # the latest so many tell enough
 _MAX_NIGHT_SHARE = 0.02  # twilight gives far less
 _MAX_SHIFT_H, _CLOUDS_SHIFT_H = 0.55, 1.6
-"""Clouds move the middle of one day's light by up to the second, and that of many days less."""
+"""The tolerated shift of the irradiance peak from solar noon, and the allowance for clouds.
+
+The allowance is that of a single day, and falls with the square root of the number of days.
+"""
 _USUAL_INDEX, _DAYS_TO_JUDGE_INDEX = (0.2, 1.35), 30
 
 
 def review_daylight(ghi_w_m2: pd.Series, sun: Sun) -> list[str]:
+    """Return a warning if irradiance peaks off solar noon, arrives at night or is out of scale."""
     lit = np.flatnonzero(ghi_w_m2.notna())
     if not len(lit):
         return []

@@ -1,4 +1,4 @@
-"""Weather from files: read, merged, and made complete for a run."""
+"""Weather from files: reading and merging them, and filling their gaps for a run."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ Location = tuple[float, float]
 
 @dataclass(frozen=True)
 class Weather:
-    """The weather of a period, one row a control step."""
+    """The weather of a period, with one row per control step."""
 
     frame: pd.DataFrame
     """Every column of `QUANTITIES`, on a regular UTC index; NaN where unknown."""
@@ -33,14 +33,17 @@ class Weather:
     """A short label for reports."""
     synthetic: bool = False
     location: Location | None = None
-    """Latitude and longitude, if the files tell."""
+    """The latitude and longitude in degrees, if the files state them."""
     remarks: tuple[str, ...] = ()
     early: tuple[pd.DataFrame, pd.DataFrame] | None = None
-    """What a forecast may know of it, as `Resampled.latest` and `Resampled.wait`."""
+    """The frames of `Resampled.latest` and `Resampled.wait`, which keep forecasts causal.
+
+    They say what was known of each step when it ended, and for how long its mean was not.
+    """
     is_coarse: bool = False
     """Whether a file's rows are longer than a step."""
     own_year: int | None = None
-    """Of a typical year that is free to be laid on any other."""
+    """The default calendar year of a typical year, if the user has not fixed one."""
 
 
 def read_weather(
@@ -50,10 +53,10 @@ def read_weather(
     location: Location | None = None,
     period: Period | None = None,
 ) -> Weather:
-    """Merge weather files, given in any order. Gaps stay as they are.
+    """Read and merge weather files, given in any order. Gaps stay as they are.
 
-    The sun is that of the `location`, else of the files, else of the `site`. A typical year is
-    laid on the `period`.
+    The sun's path is computed for `location`, else for the position in the files, else for `site`.
+    A typical year is mapped onto the dates of `period`.
     """
     found = findings(paths, hints, ["weather"])
     require_only(found, (Readings, StationPosition), "weather")
@@ -72,6 +75,7 @@ def weather_of(
     location: Location | None = None,
     period: Period | None = None,
 ) -> Weather:
+    """Merge what the readers have found into one `Weather`, as `read_weather` describes."""
     parts = merge.ranked([laid(part, hints.year, period) for part in of_type(Readings, found)])
     remarks = [remark for part in parts for remark in part.remarks] + merge.review_overlaps(parts)
 
@@ -111,6 +115,7 @@ def weather_of(
 
 
 def moved(site: Site | None, location: Location | None) -> Site | None:
+    """Return the site with its latitude and longitude replaced by `location`, if one is given."""
     if not location:
         return site
     there = Site(latitude=location[0], longitude=location[1])
@@ -120,7 +125,7 @@ def moved(site: Site | None, location: Location | None) -> Site | None:
 def complete_weather(
     weather: Weather, sun: Sun, start: pd.Timestamp, steps: int, fill_gaps: bool
 ) -> tuple[pd.DataFrame, list[str]]:
-    """The weather of a run with no gap in irradiance or air temperature, and what was filled."""
+    """Return a run's weather with gaps in GHI and air temperature filled, and remarks on them."""
     known, window = weather.frame, Window(start, steps)
     if known["ghi_w_m2"].isna().all():
         raise InputError(
@@ -149,6 +154,7 @@ def complete_weather(
 
 
 def _along_clear_sky(ghi_w_m2: Floats, path: SunPath) -> Floats:
+    """Fill gaps in GHI by interpolating the clear-sky index."""
     usual = path.mean_clear_sky_index(ghi_w_m2)
     index = bridge(
         path.clear_sky_index(ghi_w_m2), TYPICAL_CLEAR_SKY_INDEX if usual is None else usual

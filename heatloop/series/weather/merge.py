@@ -1,4 +1,4 @@
-"""The readings of several files as one table of control steps."""
+"""Merging of the readings from several weather files into one table of control steps."""
 
 from collections.abc import Sequence
 from itertools import combinations, groupby
@@ -18,13 +18,14 @@ _SUN_CYCLE_STEPS = 1461 * STEPS_PER_DAY  # four years, after which its path is t
 
 
 def ranked(parts: Sequence[Readings]) -> list[Readings]:
-    """The finest first, then the best checked, then the newest."""
+    """Sort files by precedence: the finest resolution, then the best quality, then the newest."""
     return sorted(
         parts, key=lambda p: (-_minutes(p), p.quality, p.frame.index[-1], p.name), reverse=True
     )
 
 
 def is_coarse(part: Readings) -> bool:
+    """Return whether a file's rows are longer than a control step."""
     return 60 * _minutes(part) > STEP_S
 
 
@@ -67,7 +68,11 @@ def _review_overlap(better: Readings, worse: Readings) -> list[str]:
 def merged(
     parts: Sequence[Readings], sun: Sun | None
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    """The fields of `Resampled` for every quantity, from parts that are `ranked`."""
+    """Resample and merge files that are `ranked`, with earlier ones taking precedence.
+
+    The three frames are `Resampled.mean`, `latest` and `wait`, with a column per quantity. Given
+    the `sun`, coarse irradiance is distributed over its steps along the clear-sky curve.
+    """
     spans = [steps_touched(part.frame) for part in parts]
     first, end = min(span.start for span in spans), max(span.stop for span in spans)
     steps = range(first, end + LONGEST_WAIT_STEPS)  # the last row stands in for a while
@@ -90,7 +95,10 @@ def merged(
 def _column(
     parts: Sequence[Readings], column: str, steps: range, clear_w_m2: Floats | None
 ) -> Resampled:
-    """Files of one interval are joined first, so that a step that straddles two is whole."""
+    """Resample one quantity from all files, with coarser files filling the gaps of finer ones.
+
+    Files of equal resolution are joined first, so that a step that straddles two is complete.
+    """
     mean, latest, wait = (
         np.full(len(steps), np.nan),
         np.full(len(steps), np.nan),
@@ -110,7 +118,7 @@ def _column(
 
 
 def _intervals(parts: Sequence[Readings], column: str) -> tuple[Floats, Ints, Ints]:
-    """The known values of a quantity in order, with the start and end of each in seconds.
+    """Return a quantity's known values in order, with the start and end of each in Unix seconds.
 
     An instantaneous value is centred on its instant. The first also covers the start of its row,
     so that it begins together with the file's other quantities.
@@ -126,4 +134,5 @@ def _intervals(parts: Sequence[Readings], column: str) -> tuple[Floats, Ints, In
 
 
 def _minutes(part: Readings) -> int:
+    """Return a file's resolution in minutes: the median duration of its latest rows."""
     return round(float(np.median(part.frame[LENGTH].to_numpy()[-1000:])) / 60)

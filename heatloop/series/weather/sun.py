@@ -1,4 +1,4 @@
-"""The sun's path over a site, the clear sky, and irradiance on a tilted plane."""
+"""Solar position, clear-sky irradiance and transposition to a tilted plane, built on pvlib."""
 
 import warnings
 from dataclasses import dataclass
@@ -17,11 +17,11 @@ HORIZON_DEG = 90.0
 LOW_SUN_DEG = 87.0
 """Beyond this zenith angle all light counts as diffuse: dividing by its cosine magnifies noise."""
 GROUND_ALBEDO = 0.2
-"""Grass or weathered concrete."""
+"""The ground's reflectance, that of grass or weathered concrete."""
 DIM_SKY_W_M2 = 40.0
-"""Under a clear sky darker than this, the ratio of a reading to it says little about clouds."""
+"""The clear-sky GHI below which the clear-sky index says little about clouds and is undefined."""
 MAX_CLEAR_SKY_INDEX = 1.5
-"""Bright cloud edges lift irradiance above the clear sky, but hardly further than this."""
+"""The cap on the clear-sky index. Cloud enhancement lifts it above 1, but hardly beyond this."""
 
 _SAMPLES_PER_STEP = 5
 _BLOCK_STEPS = 32 * STEPS_PER_DAY
@@ -30,14 +30,14 @@ _CACHED_BLOCKS = 64  # five and a half years in 6 MB
 
 @dataclass(frozen=True)
 class SunPath:
-    """The sun over a run of steps. Angles are means over the sunlit part of each step."""
+    """The sun over a series of control steps. Angles are means over each step's sunlit part."""
 
     zenith_deg: Floats
-    """From the vertical, with refraction; above 90 only if the sun is down for the whole step."""
+    """The apparent zenith angle, which is above 90 only if the sun is down for the whole step."""
     azimuth_deg: Floats
-    """Clockwise from north."""
+    """The solar azimuth, clockwise from north."""
     extra_w_m2: Floats
-    """Above the atmosphere, on a plane that faces the sun."""
+    """The extraterrestrial irradiance on a plane normal to the sun's rays."""
     clear_ghi_w_m2: Floats
     """Global horizontal irradiance under a cloudless sky (Ineichen and Perez)."""
 
@@ -47,12 +47,12 @@ class SunPath:
         return self.zenith_deg < HORIZON_DEG
 
     def clear_sky_index(self, ghi_w_m2: Floats) -> Floats:
-        """Irradiance as a share of the clear sky's; NaN at night and at very low sun."""
+        """Return GHI divided by clear-sky GHI, capped; NaN at night and at very low sun."""
         bright_w_m2 = np.where(self.clear_ghi_w_m2 > DIM_SKY_W_M2, self.clear_ghi_w_m2, np.nan)
         return np.clip(ghi_w_m2 / bright_w_m2, 0.0, MAX_CLEAR_SKY_INDEX)
 
     def mean_clear_sky_index(self, ghi_w_m2: Floats) -> float | None:
-        """The share of the clear sky's energy that arrived, over the steps that tell."""
+        """Return the energy-weighted mean clear-sky index, or None if no step has an index."""
         index = self.clear_sky_index(ghi_w_m2)
         known = np.isfinite(index)
         if not known.any():
@@ -62,13 +62,13 @@ class SunPath:
 
 @dataclass(frozen=True)
 class PlaneIrradiance:
-    """What falls on a tilted plane."""
+    """The plane-of-array irradiance on a tilted surface, split into beam and diffuse parts."""
 
     beam_w_m2: Floats
     diffuse_w_m2: Floats
-    """From the sky and from the ground."""
+    """The sum of sky-diffuse and ground-reflected irradiance."""
     cos_incidence: Floats
-    """Of the beam; zero when the sun is down or behind the plane."""
+    """The cosine of the angle of incidence; zero when the sun is down or behind the plane."""
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ class Sun:
     site: Site
 
     def path(self, start: pd.Timestamp, steps: int) -> SunPath:
-        """The sun in each of `steps` control steps from `start`."""
+        """Return the sun's path over `steps` control steps from `start`."""
         first, offset = divmod(step_number(start), _BLOCK_STEPS)
         count = (offset + max(steps - 1, 0)) // _BLOCK_STEPS + 1
         blocks = np.hstack([_block(self.site, first + later) for later in range(count)])
@@ -94,7 +94,7 @@ def _block(site: Site, block: int) -> Floats:
 
 
 def _sample_block(site: Site, block: int) -> Floats:
-    """One row for each field of `SunPath`, from several instants within each step."""
+    """Compute a block of steps, a row per field of `SunPath`, from several instants per step."""
     spacing = STEP / _SAMPLES_PER_STEP
     times = pd.date_range(
         step_time(block * _BLOCK_STEPS) + spacing / 2,
@@ -121,7 +121,9 @@ def _sample_block(site: Site, block: int) -> Floats:
 
 
 def _mean_direction(zenith_deg: Floats, azimuth_deg: Floats) -> tuple[Floats, Floats]:
-    """The mean of each row's directions, over those above the horizon if there are any."""
+    """Average each row's zenith and azimuth, over the samples above the horizon if there are
+    any.
+    """
     up = zenith_deg < HORIZON_DEG
     counted = up | ~up.any(axis=1, keepdims=True)
     bearing = np.mean(np.exp(1j * np.radians(azimuth_deg)), axis=1, where=counted)
@@ -129,7 +131,7 @@ def _mean_direction(zenith_deg: Floats, azimuth_deg: Floats) -> tuple[Floats, Fl
 
 
 def diffuse_part(path: SunPath, ghi_w_m2: Floats) -> Floats:
-    """Diffuse horizontal irradiance in W/m², estimated from global (Orgill and Hollands)."""
+    """Estimate diffuse horizontal irradiance in W/m² from GHI (Orgill and Hollands)."""
     parts = irradiance.orgill_hollands(
         ghi_w_m2, path.zenith_deg, None, dni_extra=path.extra_w_m2, max_zenith=LOW_SUN_DEG
     )
@@ -143,7 +145,7 @@ def on_plane(
     tilt_deg: float,
     azimuth_deg: float,
 ) -> PlaneIrradiance:
-    """Irradiance on a plane facing `azimuth_deg` (180 is south), by the Hay-Davies sky model.
+    """Transpose irradiance to a plane facing `azimuth_deg` (180 is south), by Hay-Davies.
 
     Where the diffuse part is None or NaN, it is estimated. A horizontal plane gets exactly the
     global irradiance.
@@ -177,7 +179,9 @@ def on_plane(
 
 
 def _strongest_beam_w_m2(path: SunPath) -> Floats:
-    """What very clean air lets through, so that a sensor's error at low sun cannot blow up."""
+    """Return the DNI of very clean air, a cap that keeps sensor errors at low sun from blowing
+    up.
+    """
     transmittance = 0.9  # per air mass
     air_mass = atmosphere.get_relative_airmass(np.minimum(path.zenith_deg, LOW_SUN_DEG))
     return np.where(path.zenith_deg < LOW_SUN_DEG, path.extra_w_m2 * transmittance**air_mass, 0.0)

@@ -18,9 +18,9 @@ from heatloop.series.weather.files import Weather
 from heatloop.series.weather.sun import Sun, diffuse_part
 
 HISTORY_DAYS = 60
-"""Before the run, for forecasts to learn from."""
+"""The days generated before the run, for forecasts to learn from."""
 OUTLOOK_DAYS = 2
-"""After the run, for the last step's perfect forecast."""
+"""The days generated after the run, which the last step's perfect forecast needs."""
 
 # The sky's "fairness" is a sum of processes, each with a memory in hours and a weight.
 _SKY_PROCESSES = {"spells": (120.0, 0.8), "fronts": (10.0, 1.3), "clouds": (0.6, 0.8)}
@@ -38,7 +38,7 @@ _DECIMALS = 3
 
 
 def synthetic_weather(sun: Sun, start: pd.Timestamp, steps: int, seed: int) -> Weather:
-    """Weather for a run, with 60 days before it and 2 days after it."""
+    """Generate the weather of a run, with 60 days before it and 2 days after it."""
     first = start - HISTORY_DAYS * STEPS_PER_DAY * STEP
     count = steps + (HISTORY_DAYS + OUTLOOK_DAYS) * STEPS_PER_DAY
     site, path = sun.site, sun.path(first, count)
@@ -71,11 +71,12 @@ def synthetic_weather(sun: Sun, start: pd.Timestamp, steps: int, seed: int) -> W
 
 
 def _look_up(values: Floats, points: dict[float, float]) -> Floats:
+    """Interpolate linearly between `points`, holding the end values beyond them."""
     return np.asarray(np.interp(values, list(points), list(points.values())))
 
 
 def _process(seed: int, name: str, memory_h: float, first_step: int, steps: int) -> Floats:
-    """A standard normal process whose correlation falls by 1/e in `memory_h` hours."""
+    """Sample a standard normal process whose autocorrelation falls to 1/e in `memory_h` hours."""
     memory_steps = memory_h * STEPS_PER_HOUR
     weights = np.exp(-np.arange(int(_MEMORIES_KEPT * memory_steps)) / memory_steps)
     lead_in = len(weights) - 1
@@ -87,5 +88,6 @@ def _process(seed: int, name: str, memory_h: float, first_step: int, steps: int)
 
 
 def _noise(seed: int, name: str, day: int) -> Floats:
+    """Draw one day of white noise that depends only on the seed, the process's name and the day."""
     key = int.from_bytes(f"{seed} {name} {day}".encode())  # as text, negative numbers serve too
     return np.random.default_rng(key).standard_normal(STEPS_PER_DAY)

@@ -1,4 +1,4 @@
-"""Typical years, laid on the calendar."""
+"""Mapping of typical meteorological years (EPW, TRY, PVGIS) onto real calendar dates."""
 
 import calendar
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from heatloop.core.tables.table import TextTable
 from heatloop.series.readings import Readings
 
 LEAP_YEAR = 2000
-"""Holds the rows until they are laid, as it has every date."""
+"""The placeholder year of a typical year's rows until they are mapped, as it has every date."""
 DEFAULT_YEAR = 2025
 
 Period = tuple[pd.Timestamp, pd.Timestamp]
@@ -24,7 +24,7 @@ _HISTORY = pd.Timedelta(days=365)
 def nominal_stamps(
     table: TextTable, columns: list[str], month: Floats, day: Floats, minutes: Floats
 ) -> pd.DatetimeIndex:
-    """Times in `LEAP_YEAR`, with the file's own clock taken for UTC."""
+    """Build timestamps in `LEAP_YEAR`, treating the file's own time zone as if it were UTC."""
     parts = pd.DataFrame({"year": LEAP_YEAR, "month": month.clip(0, 13), "day": day.clip(0, 32)})
     days = pd.DatetimeIndex(pd.to_datetime(parts, errors="coerce", utc=True))
     wrong = days.isna() | ~((minutes >= 0) & (minutes < 24 * 60))
@@ -33,19 +33,23 @@ def nominal_stamps(
 
 
 def sole_year(years: Floats) -> int | None:
+    """Return the year of the rows if they all have the same plausible one, and otherwise None."""
     return int(years[0]) if (years == years[0]).all() and 1900 <= years[0] <= 2100 else None
 
 
 def own_year(parts: Sequence[Readings]) -> int | None:
-    """If they are all typical years, the year that they have unless another is asked for."""
+    """Return the default calendar year of the files if all are typical years, and otherwise
+    None.
+    """
     years = [part.typical.year or DEFAULT_YEAR for part in parts if part.typical]
     return years[0] if len(years) == len(parts) else None
 
 
 def laid(readings: Readings, year: int | None, period: Period | None) -> Readings:
-    """On a `year` if one is given, else on the `period` and the time before it.
+    """Map a typical year onto `year` if one is given, else onto `period` and the time before it.
 
-    That time ends short of a year, or a forecast would learn the very days that it is asked for.
+    That history stops short of a year, or a forecast would learn the very days that it is asked
+    for. Readings that are not a typical year are returned unchanged.
     """
     if not readings.typical:
         return readings
@@ -63,7 +67,7 @@ def laid(readings: Readings, year: int | None, period: Period | None) -> Reading
 
 
 def _on(readings: Readings, year: int) -> pd.DataFrame:
-    """A missing 29 February repeats the 28th, and a spare one is left out."""
+    """Move the rows to `year`. A missing 29 February repeats the 28th; a spare one is dropped."""
     assert readings.typical
     frame = readings.frame
     starts = pd.DatetimeIndex(frame.index)
