@@ -1,4 +1,4 @@
-"""The errors that users see, and help with wording them."""
+"""The exceptions that are reported to users, and a helper for wording their messages."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches

@@ -1,4 +1,4 @@
-"""What the plant and its controller say to each other."""
+"""The two messages of the control loop: the plant's measurement and the controller's setpoints."""
 
 from dataclasses import dataclass
 
@@ -8,8 +8,10 @@ from heatloop.core.signals import Values
 from heatloop.core.timebase import STEP
 
 VALID_FOR = STEP + pd.Timedelta(minutes=7)
-"""Our setpoints outlast their step by what the next ones may take to compute and to arrive. Any
-longer, and a plan's pause in heating would outlast the tank if the controller died."""
+"""The lifetime of our setpoints: one step, plus time for the next to be computed and delivered.
+
+Any longer, and a planned pause in heating would outlast the tank if the controller died.
+"""
 
 
 @dataclass(frozen=True)
@@ -23,11 +25,11 @@ class Measurement:
 
 @dataclass(frozen=True)
 class Setpoints:
-    """The answer to the measurement with the same `seq`, to be applied whole."""
+    """The controller's answer to the measurement with the same `seq`, applied all or nothing."""
 
     time: pd.Timestamp
     seq: int | None
-    """None for a single write, which answers no measurement."""
+    """The sequence number of the measurement answered, or None for a single write without one."""
     values: Values
     valid_until: pd.Timestamp
-    """In plant time."""
+    """The plant time at which the setpoints expire."""

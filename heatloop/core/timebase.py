@@ -1,4 +1,4 @@
-"""The time base: UTC, and a value is the mean of the interval that starts at its stamp."""
+"""The time base of all series: UTC, with each value the mean of the interval from its timestamp."""
 
 import re
 from datetime import UTC, date, datetime, time
@@ -13,7 +13,7 @@ STEPS_PER_HOUR = 3600 // STEP_S
 STEPS_PER_DAY = 24 * STEPS_PER_HOUR
 
 YEARS = range(1950, 2101)
-"""A time outside these is a mistake."""
+"""The years that are accepted. A time outside them is taken to be a mistake."""
 
 ROW_S = 60
 """The resolution of the recorded time series."""
@@ -22,17 +22,20 @@ ROWS_PER_STEP = STEP_S // ROW_S
 
 
 def step_index(start: pd.Timestamp, steps: int) -> pd.DatetimeIndex:
-    """The stamps of `steps` control steps from `start`."""
+    """Return the start times of `steps` control steps from `start`."""
     return pd.date_range(start, periods=steps, freq=STEP, name="time")
 
 
 def iso(moment: pd.Timestamp) -> str:
-    """A UTC stamp as files and messages spell it."""
+    """Format a UTC timestamp in ISO 8601, as files and messages show it."""
     return f"{moment:%Y-%m-%dT%H:%M:%SZ}"
 
 
 def in_utc(value: Any) -> datetime:
-    """From a date or a time, also spelt by ISO 8601 or like 16.01.2023 06:00."""
+    """Convert a date, a datetime, or text in ISO 8601 or like 16.01.2023 06:00, to UTC.
+
+    A value without a time zone is taken as UTC. An invalid one raises `ValueError`.
+    """
     try:
         moment = datetime.fromisoformat(_in_iso(value)) if isinstance(value, str) else value
     except ValueError:
@@ -47,5 +50,6 @@ def in_utc(value: Any) -> datetime:
 
 
 def _in_iso(text: str) -> str:
+    """Rewrite a leading German date like 16.01.2023 in ISO 8601."""
     german = r"^(\d\d?)\.(\d\d?)\.(\d{4})\b,?"
     return re.sub(german, lambda m: f"{m[3]}-{m[2]:0>2}-{m[1]:0>2}", text.strip().upper())

@@ -1,4 +1,4 @@
-"""Users' files: size limits, text encodings and safe writing, in one place."""
+"""File access for the whole package: size limits, detection of encodings, and atomic writes."""
 
 import codecs
 import os
@@ -18,7 +18,7 @@ _MARKS = (
 
 
 def read_bytes(path: Path, limit_mb: int) -> bytes:
-    """The content of a file of at most `limit_mb` megabytes."""
+    """Read a file, raising `InputError` if it is unreadable or over `limit_mb` megabytes."""
     limit = limit_mb * MEGABYTE
     too_large = InputError(f"{path}: larger than the limit of {limit_mb} MB")
     try:
@@ -38,19 +38,19 @@ def read_bytes(path: Path, limit_mb: int) -> bytes:
 
 
 def write_whole(path: Path, content: str | bytes) -> None:
-    """A reader finds the old file or the new one, never a part."""
+    """Write a file atomically, so that a reader finds the old or the new one, never a part."""
     draft = path.with_name(f".{path.name}.{os.getpid()}.part")
     draft.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
     draft.replace(path)
 
 
 def as_text(cell: str) -> str:
-    """For CSV: a spreadsheet would take a user's text such as `=A1+B2` for a formula."""
+    """Escape a CSV cell that a spreadsheet would take for a formula, such as `=A1+B2`."""
     return f"'{cell}" if cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
 
 
 def decode(content: bytes, name: str) -> str:
-    """Text with Unix line ends, from UTF-8, UTF-16, UTF-32 or, failing those, Windows-1252."""
+    """Decode UTF-8, UTF-16, UTF-32 or, failing those, Windows-1252 to text with Unix line ends."""
     for encoding in _likely_encodings(content):
         try:
             text = content.decode(encoding)
@@ -62,6 +62,7 @@ def decode(content: bytes, name: str) -> str:
 
 
 def _likely_encodings(content: bytes) -> tuple[str, ...]:
+    """Return the encodings to try in order, judging by the byte order mark or the first bytes."""
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return (encoding,)

@@ -1,4 +1,6 @@
-"""The versions of all that users store or send. docs/compatibility.md says when one rises."""
+"""The current version of each file and message format. docs/compatibility.md says when one
+rises.
+"""
 
 KEY = "format_version"
 
@@ -14,7 +16,7 @@ STUDY_FOLDER = 1
 
 
 def objection(declared: object, newest: int) -> str | None:
-    """Why content that declares this version cannot be read, if it cannot."""
+    """Return why content of the `declared` format version cannot be read, or None if it can."""
     if type(declared) is not int or declared < 1:
         return f"{KEY} should be a whole number such as {newest}, not {declared!r:.60}"
     if declared > newest:

@@ -30,13 +30,13 @@ _REMEDIES = {
     ),
     r"=\s*(?!true\b|false\b)[a-zA-Z]": "text needs quotes",
 }
-"""For a line that is not valid TOML, by a pattern of what is outside its strings and comment."""
+"""Advice for a line of invalid TOML, keyed by a pattern matched outside strings and comments."""
 _MAX_REMEDY_COLUMNS = 500
 _STRING_OR_COMMENT = re.compile(r""" "[^"]*" | '[^']*' | \#.* """, re.VERBOSE)
 
 
 class Table(BaseModel):
-    """A table of a TOML file: immutable, finite, and with no keys but its own."""
+    """The base model of a TOML table: immutable, with finite numbers and no unknown keys."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
@@ -58,16 +58,16 @@ T = TypeVar("T", bound=Table)
 ONE_OR_SEVERAL = BeforeValidator(
     lambda given: given if isinstance(given, list | tuple) else [given]
 )
-"""Annotates a list that may also be written as its only item."""
+"""An annotation for a list field that also accepts a single item without brackets."""
 
 
 def _has_bool(value: Any) -> bool:
-    """pydantic would read true as the number 1."""
+    """Return whether a value is or contains a boolean, which pydantic would read as a number."""
     return any(map(_has_bool, value)) if isinstance(value, list) else isinstance(value, bool)
 
 
 def read_toml(path: Path, format_version: int, model: type[Table] = Table) -> dict[str, Any]:
-    """The content of a TOML file, unless it declares a format newer than `format_version`.
+    """Read a TOML file, refusing one that declares a format newer than `format_version`.
 
     The keys and fixed words of `model` may be written in any letter case.
     """
@@ -83,7 +83,7 @@ def read_toml(path: Path, format_version: int, model: type[Table] = Table) -> di
 
 
 def _respelt(value: Any, annotation: Any) -> Any:
-    """Names that the user has made up keep their case."""
+    """Lower-case the keys and literals that `annotation` defines. User-chosen names keep theirs."""
     kinds = list(_alternatives(annotation))
     inner = [get_args(kind) for kind in kinds if get_origin(kind) in (tuple, list, dict)]
     if isinstance(value, str):
@@ -102,7 +102,7 @@ def _respelt(value: Any, annotation: Any) -> Any:
 
 
 def _lowered(table: dict[str, Any], known: Collection[str]) -> dict[str, Any]:
-    """A key that is there in two spellings stays as it is, and is refused later."""
+    """Lower-case the `known` keys. One present in two spellings stays, to be refused later."""
     counts = Counter(key.lower() for key in table)
     return {
         key.lower() if key.lower() in known and counts[key.lower()] == 1 else key: value
@@ -111,6 +111,7 @@ def _lowered(table: dict[str, Any], known: Collection[str]) -> dict[str, Any]:
 
 
 def _alternatives(annotation: Any) -> Iterator[Any]:
+    """Yield the plain types that an annotation allows, unwrapping unions and `Annotated`."""
     origin = get_origin(annotation)
     if isinstance(annotation, list) or origin in (Union, UnionType):
         for kind in get_args(annotation) or annotation:
@@ -122,7 +123,7 @@ def _alternatives(annotation: Any) -> Iterator[Any]:
 
 
 def read_json(path: Path, format_version: int) -> dict[str, Any]:
-    """Likewise, of a file that heatloop wrote."""
+    """Read a JSON object that heatloop wrote, refusing a format newer than `format_version`."""
     try:
         data = json.loads(decode(read_bytes(path, LIMIT_MB), str(path)))
     except (json.JSONDecodeError, RecursionError) as error:
@@ -133,13 +134,14 @@ def read_json(path: Path, format_version: int) -> dict[str, Any]:
 
 
 def _without_version(data: dict[str, Any], format_version: int, path: Path) -> dict[str, Any]:
+    """Check the declared format version, which defaults to 1, and remove its key."""
     if why := formats.objection(data.pop(formats.KEY, 1), format_version):
         raise InputError(f"{path}: {why}")
     return data
 
 
 def _quote_line(text: str, error: Exception) -> str:
-    """The line that an error names, with any invisible character spelt out, and a remedy."""
+    """Quote the line that a TOML error names, with invisible characters escaped, and a remedy."""
     place = re.search(r"at line (\d+), column (\d+)", str(error))
     line = text.split("\n")[int(place[1]) - 1] if place else ""
     if not (place and (shown := line.strip(" \t"))):
@@ -149,7 +151,7 @@ def _quote_line(text: str, error: Exception) -> str:
 
 
 def _remedy(line: str, column: int, complaint: str) -> str | None:
-    """What to do about the usual slips of typing and pasting, if the line shows one."""
+    """Return advice if the line shows a common typing or pasting mistake, and otherwise None."""
     culprit = line[column : column + 1]
     if not culprit.isascii() and unicodedata.category(culprit) in ("Zs", "Cf", "Pi", "Pf", "Ps"):
         return f"retype it without the {unicodedata.name(culprit).lower()}"
@@ -164,10 +166,10 @@ def _remedy(line: str, column: int, complaint: str) -> str | None:
 
 
 def undotted(table: Mapping[str, Any], leaf_keys: Collection[str] = ()) -> dict[str, Any]:
-    """TOML reads a dotted name without quotes as tables in tables; this joins it up again.
+    """Flatten nested tables into dotted names, undoing how TOML reads an unquoted dotted key.
 
-    With `leaf_keys`, the values are tables themselves: those with such a key, or under a name
-    that has its dot.
+    Give `leaf_keys` if the values are themselves tables. A table then stays whole if it has one of
+    these keys, or if its name already has a dot.
     """
     flat: dict[str, Any] = {}
     for name, value in table.items():
@@ -182,7 +184,7 @@ def undotted(table: Mapping[str, Any], leaf_keys: Collection[str] = ()) -> dict[
 
 
 def toml_text(table: Table, format_version: int) -> str:
-    """A file that reads back as this table, with every default spelt out."""
+    """Serialise a table as TOML that reads back the same, with every default written out."""
     content = table.model_dump(mode="json", exclude_none=True)
     return tomli_w.dumps({formats.KEY: format_version, **content})
 
@@ -205,7 +207,7 @@ def validate(
 
 
 def _keys_in(data: Any, fault: ErrorDetails) -> Iterator[str]:
-    """The path to a fault, without the union tags that pydantic puts in between."""
+    """Yield the key path to a validation error, without the union tags that pydantic inserts."""
     for key in fault["loc"]:
         if isinstance(data, Mapping) and key in data:
             data = data[key]
@@ -216,6 +218,7 @@ def _keys_in(data: Any, fault: ErrorDetails) -> Iterator[str]:
 
 
 def _explain(fault: ErrorDetails) -> str:
+    """Reword a pydantic error for someone who is editing the file."""
     context = fault.get("ctx", {})
     match fault["type"]:
         case "value_error":

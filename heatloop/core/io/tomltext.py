@@ -1,4 +1,4 @@
-"""Parsing TOML within limits, so that no text can exhaust the time or the stack."""
+"""TOML parsing within limits, so that no input can take unbounded time or overflow the stack."""
 
 import re
 import tomllib
@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from typing import Any
 
 MAX_DEPTH = 50
-"""Of tables, lists and the parts of dotted keys together."""
+"""The deepest nesting allowed, counting tables, lists and the parts of dotted keys together."""
 MAX_KEY_CHARACTERS = 1000
-"""Of a key with the names of all tables that it lies in."""
+"""The longest key allowed, including the names of all tables that enclose it."""
 _MAX_INTEGER_BITS = 1024  # beyond the range of a float
 
 # Closing quotes are optional, so that no match fails late and the scan takes linear time.
@@ -20,15 +20,18 @@ _TOKEN = re.compile(
     r"|'''(?s:.)*?(?:'{3,5}|\Z)"
     rf"|{_PART}{_NEXT_PART}{{0,{MAX_DEPTH - 1}}}(?P<excess>{_NEXT_PART})?"
 )
-"""A comment, a multi-line string, or words and strings that are joined by dots."""
+"""The pattern of a comment, a multi-line string, or words and strings joined by dots."""
 
 
 class LimitError(ValueError):
-    """TOML that may be valid, but is beyond a limit."""
+    """The TOML may be valid, but it exceeds a limit on nesting, key length or number size."""
 
 
 def parse_toml(text: str) -> dict[str, Any]:
-    """Like `tomllib.loads`, whose time grows with the square of a dotted key's length."""
+    """Parse TOML like `tomllib.loads`, but raise `LimitError` beyond the limits.
+
+    Dotted keys are checked first, because tomllib's time grows with the square of their length.
+    """
     for token in _TOKEN.finditer(text):
         if token["excess"]:
             line = text.count("\n", 0, token.start()) + 1

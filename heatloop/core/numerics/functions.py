@@ -7,7 +7,10 @@ import numpy as np
 
 
 class Bound:
-    """A function tied to arrays, which spares each call all conversion."""
+    """A CasADi function bound to fixed NumPy buffers, so that a call converts nothing.
+
+    `run()` reads the `arguments` arrays and overwrites the `results` arrays in place.
+    """
 
     def __init__(
         self, function: ca.Function, arguments: list[np.ndarray], results: list[np.ndarray]
@@ -21,7 +24,7 @@ class Bound:
 
 
 class ArrayFunction:
-    """A CasADi function whose arguments and results are the arrays of their nonzeros."""
+    """A thread-safe CasADi function that takes and returns flat arrays of the nonzero entries."""
 
     def __init__(self, function: ca.Function) -> None:
         self.function = function

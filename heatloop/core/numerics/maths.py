@@ -12,21 +12,21 @@ Number: TypeAlias = Any
 """A float, an array, a CasADi symbol or a Pyomo expression."""
 
 TINY = 1e-9
-"""Added to a divisor that may be zero together with its dividend."""
+"""A small offset for a divisor that may be zero together with its dividend."""
 
 
 def ramp(x: Number, width: float = 0.0) -> Number:
-    """max(x, 0)."""
+    """Return max(x, 0), smoothed over about `width`."""
     return 0.5 * (x + ((x * x + width * width) ** 0.5 if width else abs(x)))
 
 
 def larger(a: Number, b: Number, width: float = 0.0) -> Number:
-    """max(a, b)."""
+    """Return max(a, b), smoothed over about `width`."""
     return b + ramp(a - b, width)
 
 
 def smaller(a: Number, b: Number, width: float = 0.0) -> Number:
-    """min(a, b)."""
+    """Return min(a, b), smoothed over about `width`."""
     return b - ramp(b - a, width)
 
 
@@ -36,7 +36,7 @@ def log(x: Number) -> Number:
 
 
 def polynomial(coefficients: tuple[float, ...], x: Number) -> Number:
-    """c0 + c1 x + c2 x² + ..."""
+    """Evaluate c0 + c1 x + c2 x² + ..., with the coefficients in ascending order."""
     result = coefficients[-1]
     for coefficient in coefficients[-2::-1]:
         result = result * x + coefficient

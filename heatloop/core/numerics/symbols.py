@@ -1,7 +1,7 @@
-"""Scalar CasADi symbols with quick arithmetic.
+"""Scalar CasADi symbols with fast arithmetic, to speed up the building of models.
 
 CasADi's own operators try each of its matrix types in turn, which takes most of the time of
-building a model. These give the same expressions.
+building a model. These skip that dispatch and give the same expressions.
 """
 
 from collections.abc import Callable
@@ -18,6 +18,8 @@ def _operator(code: int, reflected: bool = False) -> Callable[[Any, Any], Any]:
 
 
 class Symbol(ca.SX):  # type: ignore[misc]
+    """A scalar `SX` whose arithmetic operators call CasADi's primitives directly."""
+
     __add__, __radd__ = _operator(ca.OP_ADD), _operator(ca.OP_ADD, reflected=True)
     __sub__, __rsub__ = _operator(ca.OP_SUB), _operator(ca.OP_SUB, reflected=True)
     __mul__, __rmul__ = _operator(ca.OP_MUL), _operator(ca.OP_MUL, reflected=True)
@@ -32,11 +34,14 @@ class Symbol(ca.SX):  # type: ignore[misc]
 
 
 def quick(value: Any) -> Symbol:
-    """A number or an expression as a `Symbol`. An expression is not copied, which is slow too."""
+    """Turn a number or an `SX` into a `Symbol`. An `SX` is converted in place, as copying is
+    slow.
+    """
     expression: Symbol = value if isinstance(value, ca.SX) else ca.SX(value)
     expression.__class__ = Symbol
     return expression
 
 
 def symbol(name: str) -> Symbol:
+    """Create a scalar symbolic variable with fast arithmetic."""
     return quick(ca.SX.sym(name))

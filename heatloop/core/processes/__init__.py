@@ -1,1 +1,1 @@
-"""Child processes."""
+"""Child processes for work such as solving and training, handled alike on every platform."""

@@ -1,4 +1,4 @@
-"""Python processes that work for this one, alike on every platform.
+"""Python child processes that answer their parent's requests, alike on every platform.
 
 They are started afresh, as `multiprocessing` fails inside a Dask worker and needs a `__main__`
 guard in users' scripts. Requests and replies are pickled on their standard input and output.
@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-"""Each takes one core, and small matrices gain nothing from threads."""
+"""The environment that keeps a child to one core, as small matrices gain nothing from threads."""
 
 if sys.platform == "win32":
     _OWN_GROUP: dict[str, Any] = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
@@ -23,7 +23,10 @@ else:
 
 
 class Child(subprocess.Popen[bytes]):
-    """It has a process group of its own, as Ctrl-C is for the parent."""
+    """A Python interpreter started with `arguments`, with pipes for requests and replies.
+
+    It has a process group of its own, so that Ctrl-C reaches only the parent.
+    """
 
     def __init__(self, *arguments: object, **options: Any) -> None:
         super().__init__(
@@ -40,7 +43,7 @@ class Child(subprocess.Popen[bytes]):
         return self.poll() is not None
 
     def ask(self, request: Any) -> Any:
-        """Its reply, or None if it has died or is dying."""
+        """Send a request and wait for the reply. Return None if the child has died or is dying."""
         assert self.stdin
         assert self.stdout
         try:
@@ -51,7 +54,7 @@ class Child(subprocess.Popen[bytes]):
             return None
 
     def close(self) -> None:
-        """Without notice."""
+        """Kill the process at once, close its pipes and wait for it to end."""
         self.kill()
         with suppress(OSError):
             self.__exit__(None, None, None)
@@ -59,7 +62,9 @@ class Child(subprocess.Popen[bytes]):
 
 
 def _same_heatloop() -> dict[str, str]:
-    """Even if the parent has it from a folder that Python would not look in."""
+    """Return the environment that makes a child import this heatloop, even if it is not
+    installed.
+    """
     root = Path(__file__).absolute().parents[3]
     if root.name.endswith("-packages"):
         return {}
@@ -67,7 +72,10 @@ def _same_heatloop() -> dict[str, str]:
 
 
 def become_child(niceness: int = 0) -> tuple[BinaryIO, BinaryIO]:
-    """In the new process: its requests and its replies, which nothing else can read or print to."""
+    """Set up the calling process as a child, and return its request and reply streams.
+
+    Standard input and output are redirected, so that no other code can read or print to them.
+    """
     # A service manager sends SIGTERM to all processes at once, while the parent has more to do.
     signal.signal(signal.SIGTERM, lambda *_: None)
     if sys.platform != "win32":
@@ -79,12 +87,13 @@ def become_child(niceness: int = 0) -> tuple[BinaryIO, BinaryIO]:
 
 
 def reply(replies: BinaryIO, message: Any) -> None:
+    """Send a message from the child to its parent."""
     replies.write(pickle.dumps(message))
     replies.flush()
 
 
 def kill_group(leader: int) -> None:
-    """A child with the processes that it has started; on Windows, the child alone."""
+    """Kill a child and the processes that it has started; on Windows, only the child."""
     with suppress(OSError):
         if sys.platform == "win32":
             os.kill(leader, signal.SIGTERM)

@@ -1,4 +1,4 @@
-"""The texts in a data file: plain, in a zip archive, in a workbook, or in a folder."""
+"""Extraction of text from a data source: a plain file, a zip archive, a workbook or a folder."""
 
 import io
 import re
@@ -12,7 +12,7 @@ from heatloop.core.io.files import MEGABYTE, decode, read_bytes
 from heatloop.core.tables.header import require_within_width
 
 LIMIT_MB = 100
-"""For a file, and for all that an archive unpacks to: about 25 years of 10-minute values."""
+"""The size limit of a file or an unpacked archive: about 25 years of 10-minute values."""
 MAX_MEMBERS = 100
 
 _ZIP_MARKS = (b"PK\3\4", b"PK\5\6", b"PK\7\10")
@@ -23,7 +23,7 @@ _OTHER_OFFICE = "a spreadsheet or document that heatloop cannot read; save it as
 
 
 def files_in(path: Path) -> list[Path]:
-    """A file itself, or the visible files of a folder."""
+    """List the visible files of a folder, or just the path itself if it is not a folder."""
     if not path.is_dir():
         return [path]
     try:
@@ -36,7 +36,7 @@ def files_in(path: Path) -> list[Path]:
 
 
 def texts_in(path: Path, sheet: str | None = None) -> Iterator[tuple[str, str]]:
-    """The name for messages and the text: of a file, or of each text file or sheet in it."""
+    """Yield a name for messages and the text of a file, or of each member or sheet in it."""
     for name, text in _texts_in(path, sheet):
         require_within_width(name, text)
         yield name, text
@@ -65,6 +65,7 @@ def _texts_in(path: Path, sheet: str | None) -> Iterator[tuple[str, str]]:
 
 
 def _members(archive: zipfile.ZipFile, path: Path) -> Iterator[tuple[str, str]]:
+    """Yield the name and text of each text file in a zip archive, skipping binary ones."""
     if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
         raise InputError(f"{path}: {_OTHER_OFFICE}")
     if len(archive.infolist()) > MAX_MEMBERS:
@@ -83,7 +84,7 @@ def _members(archive: zipfile.ZipFile, path: Path) -> Iterator[tuple[str, str]]:
 
 
 def _unwrapped(text: str) -> str:
-    """A spreadsheet that has put each whole line into one cell saves it within quotes."""
+    """Remove the quotes that a spreadsheet adds after it has put each whole line into one cell."""
     lines = [line for line in text[:_SAMPLE].split("\n")[:-1] if line]
     if len(lines) < 2 or not all(map(_WRAPPED.fullmatch, lines)):
         return text
@@ -91,6 +92,7 @@ def _unwrapped(text: str) -> str:
 
 
 def _check_members(members: list[zipfile.ZipInfo], path: Path) -> None:
+    """Refuse an archive that is encrypted, unusually compressed or too large when unpacked."""
     if sum(member.file_size for member in members) > LIMIT_MB * MEGABYTE:
         raise InputError(f"{path}: unpacks to more than the limit of {LIMIT_MB} MB; split it")
     for member in members:

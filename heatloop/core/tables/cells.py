@@ -1,4 +1,4 @@
-"""Numbers in cells of text, and typed values spelt as such cells."""
+"""Parsing of numbers in text cells, with either decimal mark, and writing of values as cells."""
 
 import re
 from collections.abc import Iterable
@@ -19,12 +19,12 @@ _HALF_SECOND = timedelta(milliseconds=500)
 
 
 def plain(cell: str) -> str:
-    """A number's cell without blanks, apostrophes between thousands, or a typeset minus."""
+    """Normalise a number's cell: lower case, no blanks or apostrophes, and an ASCII minus."""
     return re.sub(r"[\s'’]", "", cell).lower().replace("−", "-")
 
 
 def decimal_mark(cell: str) -> str:
-    """The decimal mark that a plain cell proves, if it proves one."""
+    """Return the decimal mark of a `plain` cell, or "" if it has none or is ambiguous."""
     marks = re.findall(r"[.,]", cell)
     if len(set(marks)) == 2:
         return str(marks[-1])
@@ -35,7 +35,7 @@ def decimal_mark(cell: str) -> str:
 
 
 def numbers(cells: Iterable[str], decimal: str) -> Floats:
-    """The values of plain cells; NaN for what is no number."""
+    """Parse `plain` cells with the given decimal mark, giving NaN for what is not a number."""
     thousands = "," if decimal == "." else "."
     whole = rf"\d+|[1-9]\d{{0,2}}(\{thousands}\d{{3}})+"
     form = re.compile(rf"[+-]?(?=\{decimal}?\d)({whole})?(\{decimal}\d*)?(e[+-]?\d\d?)?", re.ASCII)
@@ -50,12 +50,12 @@ def numbers(cells: Iterable[str], decimal: str) -> Floats:
 
 
 def number(cell: str) -> float:
-    """One that has no mark between thousands, such as a latitude; NaN if it is none."""
+    """Parse a number without thousands separators, such as a latitude, or return NaN."""
     return float(numbers([plain(cell).replace(",", ".")], ".")[0])
 
 
 def whole_number(cell: str) -> float:
-    """The number, also as a spreadsheet formats it; NaN if it is none or has lost digits."""
+    """Parse an integer, also as a spreadsheet formats it; NaN if it is none or has lost digits."""
     cell = cell.strip()
     if cell.isdecimal():
         return float(cell)
@@ -70,7 +70,7 @@ def whole_number(cell: str) -> float:
 
 
 def spelt_row(values: Iterable[object]) -> str:
-    """A line with tabs between the values, each spelt so that it reads in one way only."""
+    """Format values as a tab-separated line, each written so that it parses unambiguously."""
     return "\t".join(map(_spelt, values)) + "\n"
 
 

@@ -1,4 +1,4 @@
-"""Dates and times of day as people and spreadsheets spell them, turned into UTC."""
+"""Parsing of dates and times, in the many forms that people and spreadsheets write, into UTC."""
 
 import re
 from collections.abc import Sequence
@@ -36,9 +36,10 @@ _DAY_S = 86_400
 
 
 def read_stamps(table: TextTable, columns: Sequence[str], clock: tzinfo | None) -> pd.DatetimeIndex:
-    """Each row's time in UTC, from one column or from a date's and a time's.
+    """Parse each row's time into UTC, from one column or from a date and a time column.
 
-    Times without an offset are on the `clock`. Of a range like `00:00 - 01:00`, the start counts.
+    Times without an offset are in the time zone `clock`. A range like `00:00 - 01:00` gives its
+    start.
     """
     dates, times = _split(table.cells(columns[0]))
     if len(columns) > 1:
@@ -76,7 +77,7 @@ def read_stamps(table: TextTable, columns: Sequence[str], clock: tzinfo | None) 
 
 
 def packed_stamps(table: TextTable, column: str, stamps: Floats, example: str) -> pd.DatetimeIndex:
-    """Numbers like 202301161230 as times, without a zone."""
+    """Convert numbers like 202301161230 to naive timestamps. Errors show `example` as the form."""
     complaint = f"is not a time like {example}; correct it"
     table.refuse((stamps < FIRST_YEAR * 1e8) | (stamps >= (LAST_YEAR + 1) * 1e8), column, complaint)
     dates, clock = np.divmod(stamps.astype(np.int64), 10_000)
@@ -88,7 +89,9 @@ def packed_stamps(table: TextTable, column: str, stamps: Floats, example: str) -
 
 
 def _split(cells: Cells) -> tuple[Cells, Cells]:
-    """The date and the time of day of each cell. Both repeat, and so are quick to read."""
+    """Split each cell into date and time of day. Both repeat, so few distinct texts need
+    parsing.
+    """
     dates, times = np.empty((2, len(cells)), dtype=object)
     for row, cell in enumerate(cells):
         text = cell[:_LONGEST_STAMP]
@@ -101,7 +104,7 @@ def _split(cells: Cells) -> tuple[Cells, Cells]:
 
 
 def _with_colons(text: str) -> str:
-    """The usual spelling of 202301161230, of Unix time, and of `12 Uhr`."""
+    """Rewrite 202301161230, Unix time or `12 Uhr` in the usual form with colons."""
     if packed := _PACKED.fullmatch(text):
         return "{} {}:{}:{}{}".format(*packed.groups("00"))
     if re.fullmatch(r"(?:1\d|[6-9])\d{8}(?:\d{3})?(?:\.0+)?", text):
@@ -113,7 +116,7 @@ def _with_colons(text: str) -> str:
 
 
 def _time_of_day(text: str) -> tuple[float, float]:
-    """Seconds since midnight, and the UTC offset in seconds; NaN for what the text lacks."""
+    """Parse the seconds since midnight and the UTC offset in seconds, each NaN if unreadable."""
     text = " ".join(text.lower().split())
     for mark in _RANGE_MARKS:
         text = text.partition(mark)[0]
@@ -134,7 +137,7 @@ def _time_of_day(text: str) -> tuple[float, float]:
 
 
 def _plain_date(text: str) -> str:
-    """Without a weekday or what joins it to the time, and with a month's name as `jan`."""
+    """Normalise a date: drop the weekday and the link to the time, and shorten a month to `jan`."""
     date = re.sub(r"(?:(?<=\d)t|[ ,_]*(?: um| at)?) *$", "", " ".join(text.lower().split()))
     date = _WEEKDAY.sub("", date)
     if not (month := re.search(r"[a-zä]{3,}", date)):
@@ -144,7 +147,7 @@ def _plain_date(text: str) -> str:
 
 
 def _parse(texts: pd.Index, formats: Sequence[str]) -> pd.DatetimeIndex:
-    """Each text by the first format that fits it, else NaT."""
+    """Parse each text with the first format that fits it, giving NaT if none does."""
     times = np.full(len(texts), "NaT", dtype="datetime64[s]")
     has_digit = texts.str.contains(r"\d")  # pandas reads "today" as a date
     for form in formats:
@@ -159,6 +162,7 @@ def _unread(times: pd.DatetimeIndex) -> Mask:
 
 
 def _dates(cells: Cells, table: TextTable, column: str) -> pd.DatetimeIndex:
+    """Parse dates day first or month first, whichever fits more rows; a tie may need a hint."""
     rows, distinct = pd.factorize(cells)
     texts = pd.Index([_plain_date(text) for text in distinct])
     readings = {order: _parse(texts, _DATE_FORMATS + forms) for order, forms in _ORDERS.items()}
@@ -178,7 +182,10 @@ def _dates(cells: Cells, table: TextTable, column: str) -> pd.DatetimeIndex:
 def _from_clock_time(
     local: pd.DatetimeIndex, clock: tzinfo, table: TextTable, columns: Sequence[str]
 ) -> pd.DatetimeIndex:
-    """Of two rows in the hour that autumn repeats, the one that comes first is in summer time."""
+    """Convert local times to UTC across daylight-saving changes.
+
+    Of two rows in the hour that autumn repeats, the one that comes first is in summer time.
+    """
     repeated = _unread(local.tz_localize(clock, ambiguous="NaT", nonexistent="shift_forward"))
     others = local[~repeated].drop_duplicates()
     backwards = len(others) > 1 and others.is_monotonic_decreasing

@@ -1,4 +1,4 @@
-"""Which of a user's columns is which, and in what unit."""
+"""Recognition of the quantity and unit of each column in a user's table, from names and hints."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -15,11 +15,13 @@ _LONGEST_UNIT_WORDS = 3
 
 @dataclass(frozen=True)
 class Column:
+    """A column of a user's table, with the quantity and the unit that it was recognised as."""
+
     key: str
-    """Of `KINDS`."""
+    """The kind of quantity, as a key of `KINDS`."""
     name: str
     unit: str
-    """Of its kind's; empty if it has none."""
+    """The unit, as a key of the kind's `units`, or empty if the kind has none."""
     is_assumed: bool
     """Whether neither the file nor a hint has named the unit."""
 
@@ -28,14 +30,16 @@ class Column:
         return KINDS[self.key]
 
     def converted(self, values: Floats, lengths_s: Floats | float = 1.0) -> Floats:
-        """In our unit, for rows of these lengths."""
+        """Convert values to our unit. A sum per row is divided by the row's duration
+        `lengths_s`.
+        """
         if not self.unit:
             return values
         unit = self.kind.units[self.unit]
         return values * unit.factor / (lengths_s if unit.is_sum else 1) + unit.offset
 
     def doubt(self, file: str, evidence: str) -> InputError:
-        """For values that contradict the unit."""
+        """Build the error for values that contradict the unit, with `evidence` saying how."""
         return InputError(
             f"{file}: the column '{self.name}' {evidence}, which does not fit {self.kind.label} "
             f"in {self.unit}; give --unit {self.key}=UNIT, one of {', '.join(self.kind.units)}"
@@ -46,7 +50,7 @@ class Column:
 
 
 def candidates(names: Sequence[str], key: str, hints: Hints) -> list[str]:
-    """The names that may be of a kind: those that a hint gives, else those that fit best."""
+    """Return the column names that may hold the kind `key`: by a hint, else by the best match."""
     kind = KINDS[key]
     labels = {name: _label_and_unit(name, kind)[0] for name in names}
     if key in hints.column:
@@ -64,7 +68,7 @@ def candidates(names: Sequence[str], key: str, hints: Hints) -> list[str]:
 def find_columns(
     file: str, names: Sequence[str], keys: Iterable[str], hints: Hints
 ) -> dict[str, Column]:
-    """The column of each kind that has one. An earlier kind has the first choice."""
+    """Find the column of each kind in `keys` that has one. Earlier kinds have the first choice."""
     found: dict[str, Column] = {}
     for key in keys:
         taken = [column.name for column in found.values()]
@@ -80,6 +84,7 @@ def find_columns(
 
 
 def _column(file: str, name: str, key: str, hints: Hints) -> Column:
+    """Determine a column's unit: from a hint, else from its name, else the kind's first unit."""
     kind = KINDS[key]
     unit = kind.unit_called(hints.unit.get(key, "")) or _label_and_unit(name, kind)[1]
     if kind.units and not unit and (brackets := _BRACKETS.findall(name)):
@@ -91,7 +96,7 @@ def _column(file: str, name: str, key: str, hints: Hints) -> Column:
 
 
 def _label_and_unit(name: str, kind: ColumnKind) -> tuple[str, str | None]:
-    """A folded name without its unit, which stands in brackets or at its end."""
+    """Split a column name into its normalised label and its unit, in brackets or at the end."""
     bare = _BRACKETS.sub(" ", name)
     for text in _BRACKETS.findall(name):
         if unit := kind.unit_called(text):

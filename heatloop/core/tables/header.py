@@ -1,4 +1,4 @@
-"""The row that names a table's columns, wherever title rows have pushed it."""
+"""Detection of a table's header row and delimiter, even below title rows."""
 
 import csv
 import re
@@ -9,7 +9,7 @@ from itertools import islice
 from heatloop.core.errors import InputError
 
 MAX_COLUMNS = 16_384
-"""As many as an Excel sheet has."""
+"""The limit on a table's columns, which is that of an Excel sheet."""
 
 _DELIMITERS = ";\t,|"
 _HEAD_CHARACTERS = 20_000  # the header is looked for this far
@@ -19,17 +19,19 @@ _JSON = re.compile(r"[\s\[]*\{")
 
 @dataclass(frozen=True)
 class Header:
+    """A table's header row, or a candidate for it."""
+
     names: list[str]
-    """In lower case, without padding."""
+    """The column names, in lower case and without padding."""
     delimiter: str
     line: int
-    """The rows begin after it."""
+    """The header's line number, counted from 1. The data rows begin after it."""
     counts: str = "line"
-    """What a message calls a row."""
+    """The word that messages use for a row's position, such as "line" or "entry"."""
 
 
 def head_rows(text: str) -> Iterator[Header]:
-    """Each line near the top of `text`, as split by each delimiter that splits it."""
+    """Yield the candidate headers: each line near the top, split by each delimiter in it."""
     for number, line in enumerate(_head_lines(text), start=1):
         for delimiter in _DELIMITERS:
             if not 0 < line.count(delimiter) < MAX_COLUMNS:
@@ -53,17 +55,20 @@ def require_within_width(name: str, text: str) -> None:
 
 
 def _head_lines(text: str) -> list[str]:
-    """Whole lines, and enough of them to hold a header and its first rows however wide they are."""
+    """Return the first whole lines, enough for a header and its first rows however wide they
+    are.
+    """
     count = max(text.count("\n", 0, _HEAD_CHARACTERS) + _ROWS_BELOW, _MIN_HEAD_LINES)
     return [line[1] for line in islice(re.finditer(r"(.*)\n?", text), count)]
 
 
 def find_header(text: str, recognise: Callable[[list[str]], bool]) -> Header | None:
-    """The first row near the top of `text` whose names are recognised."""
+    """Return the first row near the top of `text` whose names `recognise` accepts, or None."""
     return next((header for header in head_rows(text) if recognise(header.names)), None)
 
 
 def names_in(row: Sequence[str]) -> list[str]:
+    """Normalise a row's cells into column names, dropping empty ones at the end."""
     names = [" ".join(cell.lstrip("\ufeff").split()).lower() for cell in row]
     while names and not names[-1]:
         names.pop()

@@ -1,4 +1,4 @@
-"""Some columns of a table, still as text, with the line that each row came from."""
+"""The table that the readers parse: cells as text, with their line numbers for error messages."""
 
 import csv
 import io
@@ -26,12 +26,17 @@ _TIMED = re.compile(r"^\W*\d|\d:\d\d")
 
 
 class TextTable:
+    """The chosen `columns` of a delimited text, kept as strings until a reader parses them.
+
+    `name` identifies the file in messages.
+    """
+
     def __init__(
         self, name: str, text: str, header: Header, columns: Sequence[str], hints: Hints = NO_HINTS
     ) -> None:
         self.name, self.header, self.hints = name, header, hints
         self.remarks: list[str] = []
-        """What was assumed or repaired in reading it."""
+        """Notes for the user on what was assumed or repaired while reading the table."""
         for column in columns:
             if header.names.count(column) > 1:
                 raise InputError(f"{name}: two columns are called '{column}'; remove one")
@@ -43,7 +48,9 @@ class TextTable:
     def _at_once(
         self, text: str, places: Mapping[str, int]
     ) -> tuple[Ints, dict[str, Cells]] | None:
-        """Several times faster, for a table whose every line is a whole row."""
+        """Parse with pandas, which is several times faster; None unless every line is a plain
+        row.
+        """
         header = self.header
         body = text.split("\n", header.line)[header.line :]
         content = body[0].rstrip("\n").encode(errors="replace") + b"\n" if body else b"\n"
@@ -69,6 +76,7 @@ class TextTable:
         return lines, {column: frame[place].to_numpy() for column, place in places.items()}
 
     def _by_line(self, text: str, places: Mapping[str, int]) -> tuple[Ints, dict[str, Cells]]:
+        """Parse line by line, skipping non-data rows. Return the line numbers and the columns."""
         header, width = self.header, len(self.header.names)
         numbers = array("q")
         found: dict[int, list[str]] = {place: [] for place in places.values()}
@@ -93,7 +101,9 @@ class TextTable:
         return np.array(numbers), columns
 
     def _holds_values(self, row: list[str], line: int) -> bool:
-        """False for an empty row, a comment or note, or the header again in joined files."""
+        """Return False for an empty row, a comment or note, or a header repeated in joined
+        files.
+        """
         names, width = names_in(row), len(self.header.names)
         if not names or names[0].startswith("#") or names == self.header.names:
             return False
@@ -107,11 +117,12 @@ class TextTable:
         return True
 
     def keep(self, rows: Mask) -> None:
+        """Drop all rows but those marked in the mask."""
         self._lines = self._lines[rows]
         self._cells = {name: column[rows] for name, column in self._cells.items()}
 
     def place(self, row: int) -> str:
-        """The file and line of a row, for messages."""
+        """Return the file and line of a row, for messages."""
         return f"{self.name}, {self.header.counts} {self._lines[row]}"
 
     def refuse(self, wrong: Mask, columns: str | Sequence[str], complaint: str) -> None:
@@ -129,12 +140,12 @@ class TextTable:
         return tuple(column[row].strip() for column in self._cells.values())
 
     def texts(self, column: str) -> pd.Series:
-        """The cells of a column, in lower case and with single spaces."""
+        """Return the cells of a column, in lower case and with single spaces."""
         rows, distinct = pd.factorize(self._cells[column])
         return pd.Series(np.array([" ".join(c.split()).lower() for c in distinct], object)[rows])
 
     def whole_numbers(self, column: str, complaint: str) -> Floats:
-        """A column in which every digit counts, such as stamps or station numbers."""
+        """Parse a column of integers in which every digit counts, such as times or station ids."""
         try:
             return np.asarray(self._cells[column].astype(np.int64), float)
         except (ValueError, OverflowError):
@@ -143,7 +154,7 @@ class TextTable:
         return values
 
     def numbers(self, column: str) -> Floats:
-        """A column of numbers with decimal points or commas; NaN where there is no value."""
+        """Parse a column of numbers with decimal points or commas, NaN where there is no value."""
         rows, texts = self._plain(column)
         decimal = _proven_mark(rows, texts) or self._mark_from_elsewhere(column, rows, texts)
         values = cells.numbers(texts, decimal)
@@ -153,11 +164,14 @@ class TextTable:
         return np.asarray(values[rows])
 
     def _plain(self, column: str) -> tuple[Ints, list[str]]:
+        """Return each row's index into the column's distinct cells, and those cells normalised."""
         rows, distinct = pd.factorize(self._cells[column])
         return rows, [cells.plain(cell) for cell in distinct]
 
     def _mark_from_elsewhere(self, column: str, rows: Ints, texts: list[str]) -> str:
-        """For a column of numbers like 1.022."""
+        """Choose the decimal mark for ambiguous numbers like 1.022, from other columns or a
+        hint.
+        """
         marked = np.array(["." in text or "," in text for text in texts])
         if not marked.any():
             return "."
@@ -176,7 +190,7 @@ class TextTable:
 
 
 def _proven_mark(rows: Ints, texts: list[str]) -> str:
-    """The decimal mark that most cells prove. Dates like 16.01.2023 prove nothing."""
+    """Return the decimal mark that most cells prove, or "". Dates like 16.01.2023 prove nothing."""
     is_number = np.isfinite(cells.numbers(texts[:50], ".")) | np.isfinite(
         cells.numbers(texts[:50], ",")
     )
@@ -189,7 +203,7 @@ def _proven_mark(rows: Ints, texts: list[str]) -> str:
 
 
 def json_in(name: str, text: str) -> dict[str, Any] | None:
-    """The object that a text holds, if it is JSON at all."""
+    """Parse a text as a JSON object, or return None if it does not begin like one."""
     if not re.match(r"\s*\{", text):
         return None
     try:
@@ -199,7 +213,7 @@ def json_in(name: str, text: str) -> dict[str, Any] | None:
 
 
 def table_of_lists(name: str, columns: Mapping[str, Any]) -> tuple[str, Header]:
-    """Lists of a JSON file, as the text and header of a table."""
+    """Turn equally long lists from a JSON file into the text and header of a `TextTable`."""
     lists = list(columns.values())
     if not all(isinstance(column, list) and len(column) == len(lists[0]) for column in lists):
         raise InputError(f"{name}: its lists of values differ in length; download it again")

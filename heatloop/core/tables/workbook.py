@@ -1,4 +1,4 @@
-"""The sheets of an xlsx workbook as text, so that every reader of text reads them too."""
+"""Conversion of xlsx sheets to tab-separated text, so that every text reader also reads them."""
 
 import io
 import warnings
@@ -11,11 +11,11 @@ from heatloop.core.errors import InputError, suggest
 from heatloop.core.tables.cells import spelt_row
 
 MAX_CELLS = 5_000_000
-"""Empty ones count as well: a single cell far out would otherwise fill the memory."""
+"""The limit on a workbook's cells. Empty ones count, or one distant cell could fill the memory."""
 
 
 def sheets_in(content: bytes, name: str, wanted: str | None) -> list[tuple[str, str]]:
-    """The name for messages and the text of each visible sheet, or of the `wanted` one."""
+    """Return a name for messages and the text of each visible sheet, or of the `wanted` one."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # about styles, which do not matter
