@@ -1,4 +1,4 @@
-"""All that one end of a link needs to know."""
+"""The configuration of one end of a link, as each transport receives it."""
 
 from dataclasses import dataclass, field
 
@@ -9,8 +9,11 @@ from heatloop.bridge.url import Url
 
 @dataclass(frozen=True)
 class Endpoint:
+    """The validated settings of one end of a link, built by `transports.describe_end`."""
+
     url: Url
     settings: LinkSettings
     plant: str
+    """The plant's name, which appears in MQTT topics and in the OPC UA address space."""
     addresses: Addresses
     password: str | None = field(repr=False)

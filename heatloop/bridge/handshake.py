@@ -1,4 +1,9 @@
-"""Whole messages from single points, and back. All values here are ours, not a gateway's."""
+"""The sequence-number handshake, which turns individual data points into consistent messages.
+
+Registers, OPC UA nodes and gateway topics change one at a time. Each side therefore writes its
+sequence number `seq` last, to mark the other values as complete. All values in this module are in
+heatloop's units; the transports apply a gateway's scaling.
+"""
 
 import math
 import time
@@ -24,7 +29,7 @@ from heatloop.core.signals import Values
 
 
 def setpoint_points(addresses: Addresses, setpoints: Setpoints) -> Values:
-    """What to write, in order."""
+    """Return the values that the controller writes for a set of setpoints, with `seq` last."""
     values = setpoints.values | {VALID_UNTIL: setpoints.valid_until.timestamp()}
     if setpoints.seq is not None:
         values[SETPOINT_SEQ] = setpoints.seq
@@ -32,10 +37,11 @@ def setpoint_points(addresses: Addresses, setpoints: Setpoints) -> Values:
 
 
 class Staging:
-    """The plant's side: written setpoints wait until `seq` commits them.
+    """The plant's side of the handshake: it buffers written setpoints until `seq` commits them.
 
-    A value stays staged from set to set, as a register does, until a set expires. With
-    `single_writes_s`, or with no point for `seq`, each write is a set of its own.
+    Like a register, a value carries over from one set to the next, until a set expires. With
+    `single_writes_s`, or if no point is mapped for `seq`, each write is a set of its own.
+    `single_writes_s` is then its validity in seconds of plant time.
     """
 
     def __init__(
@@ -52,7 +58,10 @@ class Staging:
         self._committed: Setpoints | None = None
 
     def measurement_points(self, measurement: Measurement) -> Values:
-        """What to show, in order. A narrow `seq` wraps around."""
+        """Record the latest measurement, and return its point values in the order of writing.
+
+        `seq` wraps around if its data type is too narrow, and a missing reading is NaN.
+        """
         with self._lock:
             self._latest = measurement
         values = measurement.values | {
@@ -63,7 +72,10 @@ class Staging:
         return {name: values.get(name, math.nan) for name in self._addresses.measured}
 
     def write(self, values: Values) -> None:
-        """The points of one request."""
+        """Stage the points of one write request, and deliver the set if they commit it.
+
+        Writes before the first measurement are ignored.
+        """
         with self._lock:
             if self._latest is None:
                 return
@@ -76,6 +88,11 @@ class Staging:
                 self._link.deliver(Setpoints(now, None, signals, now + self._life))
 
     def _commit(self, latest: Measurement) -> None:
+        """Deliver the staged values, on top of the previous set if that has not expired.
+
+        A wrapped `seq` is resolved to the latest measurement that it can refer to. A malformed set
+        is counted and discarded.
+        """
         fresh, self._fresh, before = self._fresh, {}, self._committed
         if before and before.valid_until <= latest.time:
             before = None
@@ -98,9 +115,10 @@ class Staging:
 
 
 class Assembly:
-    """The controller's side: a look at all points becomes a measurement, if it is a new one.
+    """The controller's side of the handshake: it turns polled points into measurements.
 
-    Without points for `time` or `seq`, this machine's clock stands in.
+    If no point is mapped for `time`, the local clock is used. If none is mapped for `seq`, the time
+    in seconds is used.
     """
 
     def __init__(self, link: ControllerLink, addresses: Addresses) -> None:
@@ -108,11 +126,14 @@ class Assembly:
         self._last: tuple[float, float] | None = None
 
     def restart(self) -> None:
-        """After a new connection even a known measurement is news: it may wait for its answer."""
+        """Forget the last measurement, so that the next poll delivers it again.
+
+        After a reconnection, the plant may still be waiting for the answer to it.
+        """
         self._last = None
 
     def look(self, values: Mapping[str, float]) -> bool:
-        """Whether the values made a new measurement."""
+        """Deliver the polled values as a measurement, and return True, if they are a new one."""
         seconds = (
             values[MEASUREMENT_TIME] if MEASUREMENT_TIME in self._measured else time.time() // 1
         )
@@ -133,4 +154,5 @@ class Assembly:
 
 
 def _signals(values: Mapping[str, float]) -> Values:
+    """Return the values without the handshake points."""
     return {name: value for name, value in values.items() if name not in HANDSHAKE}

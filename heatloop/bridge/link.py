@@ -1,4 +1,4 @@
-"""The one interface of all transports: send without waiting, and receive from an inbox."""
+"""The interface that all transports share: a non-blocking send, and an inbox to receive from."""
 
 import logging
 import time
@@ -12,6 +12,7 @@ from heatloop.core.messages import Measurement, Setpoints
 
 MAX_MESSAGE_BYTES = 1_000_000
 MAX_QUEUED = 256
+"""The capacity of the inbox, in messages. When it is full, the oldest is dropped."""
 RECONNECT_S = 0.5
 
 Sent = TypeVar("Sent")
@@ -21,23 +22,29 @@ _log = logging.getLogger(__name__)
 
 
 class RefusedError(InputError):
-    """The other side will not have us, or we not it. Trying again cannot help."""
+    """One side has refused the other, for example its credentials, so a retry cannot help."""
 
 
 class Arrival(NamedTuple, Generic[Got]):
+    """A received message with its time of arrival."""
+
     message: Got
     at: float
-    """Monotonic time."""
+    """The time of arrival on the monotonic clock, in seconds."""
 
 
 class Link(ABC, Generic[Sent, Got]):
-    """One side's end. Its transport works on a thread of its own, and reconnects by itself."""
+    """One end of the connection between a plant and its controller.
+
+    The transport runs on a thread of its own and reconnects by itself. It reports to this base
+    class through `deliver`, `count` and the `note_*` methods, which are thread-safe.
+    """
 
     def __init__(self, name: str) -> None:
         self.name = name
         self.connected = False
         self.events: Counter[str] = Counter()
-        """Connections, outages, and what was skipped and why."""
+        """The counts of connections, of outages and of skipped messages by their cause."""
         self._inbox: deque[Arrival[Got]] = deque(maxlen=MAX_QUEUED)
         self._changed = Condition()
         self._refusal: RefusedError | None = None
@@ -45,13 +52,18 @@ class Link(ABC, Generic[Sent, Got]):
 
     @abstractmethod
     def send(self, message: Sent) -> None:
-        """Never waits, and never fails: what cannot be delivered is dropped."""
+        """Send a message without blocking or raising. An undeliverable message is dropped."""
 
     @abstractmethod
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Disconnect, and stop the transport's thread."""
 
     def receive(self, timeout_s: float = 0.0) -> list[Arrival[Got]]:
-        """All that has arrived, oldest first. If nothing has, wait for up to `timeout_s`."""
+        """Empty the inbox and return its messages, oldest first.
+
+        If the inbox is empty, wait up to `timeout_s` for a message. Raises `RefusedError` if the
+        first connection was refused.
+        """
         with self._changed:
             self._changed.wait_for(lambda: self._inbox or self._refusal, timeout_s)
             if self._refusal:
@@ -61,7 +73,7 @@ class Link(ABC, Generic[Sent, Got]):
         return arrivals
 
     def await_contact(self, timeout_s: float) -> None:
-        """Wait for the first attempt to connect, so that a refusal comes before any work."""
+        """Wait for the first connection attempt, so that a refusal is raised before work starts."""
         with self._changed:
             self._changed.wait_for(
                 lambda: self.connected or self._trouble or self._refusal, timeout_s
@@ -70,6 +82,7 @@ class Link(ABC, Generic[Sent, Got]):
                 raise self._refusal
 
     def deliver(self, message: Got) -> None:
+        """Put a received message in the inbox, and wake any thread that waits in `receive`."""
         with self._changed:
             if len(self._inbox) == MAX_QUEUED:
                 self.events["dropped from a full queue"] += 1
@@ -77,7 +90,7 @@ class Link(ABC, Generic[Sent, Got]):
             self._changed.notify_all()
 
     def count(self, event: str, detail: str = "") -> None:
-        """Count something that went wrong. Only the first of its kind is logged."""
+        """Count an error event. Only the first of each kind is logged."""
         with self._changed:
             self.events[event] += 1
             first = self.events[event] == 1
@@ -85,6 +98,7 @@ class Link(ABC, Generic[Sent, Got]):
             _log.warning("%s: %s%s", self.name, event, f": {detail}" if detail else "")
 
     def note_up(self) -> None:
+        """Record that the connection is established."""
         with self._changed:
             if self._trouble:
                 _log.warning("%s: connected", self.name)
@@ -93,6 +107,7 @@ class Link(ABC, Generic[Sent, Got]):
             self._changed.notify_all()
 
     def note_down(self, why: str) -> None:
+        """Record that the connection is down, and log the reason if it has changed."""
         with self._changed:
             if why != self._trouble:
                 _log.warning("%s: %s; trying again", self.name, why)
@@ -102,12 +117,15 @@ class Link(ABC, Generic[Sent, Got]):
             self._changed.notify_all()
 
     def note_closed(self, why: str) -> None:
-        """Like `note_down`, unless the cause has just been given in better words."""
+        """Record a closed connection, unless a more specific cause has just been recorded."""
         if self.connected or not (self._trouble or self._refusal):
             self.note_down(why)
 
     def note_refusal(self, why: str) -> None:
-        """Fatal at first contact. A link that has worked keeps trying, as the plant runs on."""
+        """Record a refusal, which is fatal only if the link has never been connected.
+
+        A link that has worked before keeps retrying, because the plant is still running.
+        """
         if self.events["connections"]:
             self.note_down(why)
             return
@@ -116,10 +134,12 @@ class Link(ABC, Generic[Sent, Got]):
             self._changed.notify_all()
 
     def counts(self) -> dict[str, int]:
+        """Return a thread-safe copy of the event counts."""
         with self._changed:
             return dict(self.events)
 
     def health(self) -> dict[str, float]:
+        """Return the connection state and the numbers of outages and skipped messages."""
         counts = self.counts()
         counts.pop("connections", None)
         outages = counts.pop("outages", 0)
@@ -127,4 +147,6 @@ class Link(ABC, Generic[Sent, Got]):
 
 
 PlantLink: TypeAlias = Link[Measurement, Setpoints]
+"""The plant's end of a link, which sends measurements and receives setpoints."""
 ControllerLink: TypeAlias = Link[Setpoints, Measurement]
+"""The controller's end of a link, which sends setpoints and receives measurements."""

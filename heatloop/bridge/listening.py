@@ -1,4 +1,4 @@
-"""What is checked before the twin opens a port."""
+"""The checks that the twin's servers make before they open a listening port."""
 
 import socket
 
@@ -7,6 +7,12 @@ from heatloop.core.errors import InputError
 
 
 def check_listening(url: Url, protected: bool, allowed: bool, remedy: str = "") -> None:
+    """Raise `InputError` if listening on `url` is unsafe or impossible.
+
+    An address other than loopback is accepted only if the server authenticates its clients
+    (`protected`) or the user has opted out of that (`allowed`). `remedy` is the transport's own
+    advice for the error message.
+    """
     if not (url.is_loopback or protected or allowed):
         raise InputError(
             f"--bridge: anyone who reaches {url} could write setpoints; "

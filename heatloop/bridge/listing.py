@@ -1,4 +1,4 @@
-"""The signal list that a PLC programmer needs."""
+"""The I/O list for a PLC programmer: each signal with its unit, range and protocol address."""
 
 from pathlib import Path
 
@@ -19,7 +19,11 @@ _COLUMNS = {
 def signal_list(
     plant: Plant, spot_prices: bool, scheme: str | None, mapping: Path | None
 ) -> list[dict[str, str]]:
-    """A row for each signal. For one transport, also the points of its handshake."""
+    """Return one row for each signal, with address columns for the transport `scheme`.
+
+    With a `scheme`, the handshake points are listed too. Without one, the rows have the addresses
+    of all transports.
+    """
     if mapping and not scheme:
         raise InputError("--mapping needs --bridge, to say which transport it is for")
     schemes = [scheme.replace("mqtts", "mqtt")] if scheme else list(_COLUMNS)
@@ -56,6 +60,7 @@ def signal_list(
 def _address(
     plant: str, name: str, scheme: str, addresses: Addresses, scaled: bool
 ) -> dict[str, str]:
+    """Return a signal's address columns for one transport, which are empty if it has no point."""
     columns = (*_COLUMNS[scheme], *(("scale", "offset") if scaled else ()))
     point = addresses.measured.get(name) or addresses.commanded.get(name)
     if point is None:

@@ -1,4 +1,7 @@
-"""Which point each signal has: our own addresses, or those of a mapping file."""
+"""The assignment of signals to data points, by heatloop's default layout or by a mapping file.
+
+A mapping file adapts a link to the topics, node ids or registers of an existing gateway or PLC.
+"""
 
 import struct
 from collections.abc import Iterator, Mapping, Sequence
@@ -17,36 +20,45 @@ from heatloop.core.signals import Direction, Signal
 
 NAMESPACE = "urn:heatloop"
 ADDRESS_KEYS = {"mqtt": "topic", "mqtts": "topic", "opc.tcp": "node", "modbus": "address"}
+"""The key of a data point that holds its address, by URL scheme."""
 _MEASUREMENT_HEAD = (points.MEASUREMENT_SEQ, points.MEASUREMENT_TIME, points.MEASUREMENT_VERSION)
 
 
 class MappingFile(Table):
+    """The schema of a mapping file."""
+
     word_order: Literal["big", "little"] = "big"
-    """Modbus: whether the high or the low word of a wide value comes first."""
+    """Modbus only: whether the high or the low word of a multi-register value comes first."""
     unit: int = Field(default=1, ge=0, le=255)
-    """Modbus: the unit identifier that the controller asks for."""
+    """Modbus only: the unit identifier in the controller's requests."""
     signals: dict[str, DataPoint] | None = None
-    """Without it, our own addresses apply."""
+    """The data point of each signal. If it is omitted, heatloop's default addresses apply."""
 
 
 @dataclass(frozen=True)
 class Addresses:
-    """The points of a link, each side's in the order of writing: `seq` is the last."""
+    """The data points of a link by signal name, each direction in write order with `seq` last."""
 
     measured: Mapping[str, DataPoint]
+    """The points that the plant writes: the measurements and their handshake."""
     commanded: Mapping[str, DataPoint]
+    """The points that the controller writes: the setpoints and their handshake."""
     signals: Mapping[str, Signal]
+    """All measurements and setpoints of the plant, whether they are mapped or not."""
     own: bool
-    """Whether they are heatloop's own, not a gateway's."""
+    """Whether these are heatloop's default addresses rather than a gateway's."""
     word_order: str = "big"
     unit: int = 1
 
 
 def addresses_for(signals: Sequence[Signal], scheme: str, path: Path | None = None) -> Addresses:
-    """`signals` is the plant's whole table, the spot price included."""
+    """Return the data points for a transport, from the mapping file at `path` or by default.
+
+    `signals` must be the plant's whole signal table, including the spot price.
+    """
     wired = {s.name: s for s in signals if s.direction is not Direction.STATE}
     file = _read(path) if path else MappingFile()
-    chosen = dict(_own(wired, scheme)) if file.signals is None else file.signals
+    chosen = dict(_default_points(wired, scheme)) if file.signals is None else file.signals
     if file.signals is not None:
         try:
             chosen = {name: _checked(name, point, wired, scheme) for name, point in chosen.items()}
@@ -69,7 +81,7 @@ def addresses_for(signals: Sequence[Signal], scheme: str, path: Path | None = No
 
 
 def words(point: DataPoint) -> int:
-    """The number of Modbus registers that a point takes."""
+    """Return the number of 16-bit Modbus registers that a point occupies."""
     return struct.calcsize(points.FORMATS[point.type or "float32"]) // 2
 
 
@@ -82,7 +94,8 @@ def _read(path: Path) -> MappingFile:
     return validate(MappingFile, data, str(path))
 
 
-def _own(wired: Mapping[str, Signal], scheme: str) -> Iterator[tuple[str, DataPoint]]:
+def _default_points(wired: Mapping[str, Signal], scheme: str) -> Iterator[tuple[str, DataPoint]]:
+    """Yield heatloop's default points, with a node id and two Modbus registers for each name."""
     measured = [name for name, s in wired.items() if s.direction is Direction.MEASUREMENT]
     commanded = [name for name in wired if name not in measured]
     tables: dict[Literal["input", "holding"], list[str]] = {
@@ -92,11 +105,11 @@ def _own(wired: Mapping[str, Signal], scheme: str) -> Iterator[tuple[str, DataPo
     for table, names in tables.items():
         for i, name in enumerate(names):
             point = DataPoint(node=f"nsu={NAMESPACE};s={name}", address=2 * i, table=table)
-            yield name, _typed(name, point, scheme)
+            yield name, _with_default_type(name, point, scheme)
 
 
-def _typed(name: str, point: DataPoint, scheme: str) -> DataPoint:
-    """The point with the type that it has unless told otherwise."""
+def _with_default_type(name: str, point: DataPoint, scheme: str) -> DataPoint:
+    """Return the point with the default data type filled in, if it declares none."""
     modbus = scheme == "modbus"
     usual = "uint32" if name in HANDSHAKE else "float32" if modbus else "float64"
     if name in points.TIMES and not modbus:
@@ -105,13 +118,14 @@ def _typed(name: str, point: DataPoint, scheme: str) -> DataPoint:
 
 
 def _checked(name: str, point: DataPoint, wired: Mapping[str, Signal], scheme: str) -> DataPoint:
+    """Validate one entry of a mapping file, and return its point with the data type filled in."""
     place, key = f"signals.{name}", ADDRESS_KEYS[scheme]
     if name not in wired and name not in HANDSHAKE:
         hint = suggest(name, [*wired, *HANDSHAKE])
         raise ValueError(f"{place}: the plant has no such measurement or setpoint; {hint}")
     if getattr(point, key) is None:
         raise ValueError(f"{place}: over {scheme}, the key '{key}' is needed")
-    point, signal = _typed(name, point, scheme), wired.get(name)
+    point, signal = _with_default_type(name, point, scheme), wired.get(name)
     if point.type == "datetime" and (name not in points.TIMES or scheme == "modbus"):
         raise ValueError(f"{place}: the type datetime is for times, and not for Modbus")
     if name in points.TIMES and point.type in ("float32", "int16", "uint16"):
@@ -130,6 +144,7 @@ def _checked(name: str, point: DataPoint, wired: Mapping[str, Signal], scheme: s
 
 
 def _check_together(chosen: Mapping[str, DataPoint], scheme: str) -> None:
+    """Check the mapping as a whole: it has a signal and a usable handshake, and no overlaps."""
     if not set(chosen) - set(HANDSHAKE):
         raise ValueError("signals: it lists no signal")
     if points.SETPOINT_SEQ in chosen and points.MEASUREMENT_SEQ not in chosen:

@@ -1,4 +1,4 @@
-"""Points: single values at a gateway's addresses, with their types and scaling."""
+"""Data points: individual values at a topic, node or register, with their types and scaling."""
 
 import math
 import struct
@@ -19,21 +19,30 @@ HANDSHAKE = {
     VALID_UNTIL: "plant time at which the setpoints expire",
     SETPOINT_SEQ: "the measurement answered; written last, it commits the set",
 }
-"""Points that carry what a JSON message has beside its values. Times are Unix seconds."""
+"""The handshake points with their descriptions.
+
+They carry what a JSON message has besides its values. Times are in Unix seconds.
+"""
 
 FORMATS = {"float32": "f", "float64": "d", "int16": "h", "uint16": "H", "int32": "i", "uint32": "I"}
+"""The `struct` format character of each numeric data type."""
 REGISTERS = 65536
+"""The number of registers in a Modbus table."""
 
 
 class DataPoint(Table):
-    """Our value is the gateway's times `scale`, plus `offset`."""
+    """The address, data type and scaling of one signal at a gateway.
+
+    The value in heatloop's units is the gateway's raw value times `scale`, plus `offset`.
+    """
 
     topic: str | None = Field(default=None, min_length=1, max_length=1000)
     field: str | None = None
-    """The key in the topic's JSON object; without it, the payload is the value alone."""
+    """The key in the MQTT topic's JSON object. Without it, the payload is the bare value."""
     node: str | None = None
+    """The OPC UA node id, such as `ns=3;s=Tank.Top`."""
     address: int | None = Field(default=None, ge=0, lt=REGISTERS)
-    """Of the first Modbus register, counted from zero."""
+    """The zero-based address of the first Modbus register."""
     table: Literal["holding", "input"] = "holding"
     type: Literal["float32", "float64", "int16", "uint16", "int32", "uint32", "datetime"] | None = (
         None
@@ -51,11 +60,12 @@ class DataPoint(Table):
 
     @property
     def is_whole(self) -> bool:
+        """Whether the data type is an integer type."""
         return "int" in (self.type or "")
 
     @property
     def limits(self) -> tuple[float, float]:
-        """What the gateway's type can hold."""
+        """The lowest and highest raw value of the data type; infinite unless it is an integer."""
         if not self.is_whole:
             return -math.inf, math.inf
         code = FORMATS[self.type or ""]
@@ -63,10 +73,14 @@ class DataPoint(Table):
         return (0, count - 1) if code.isupper() else (-count // 2, count // 2 - 1)
 
     def from_raw(self, raw: float) -> float:
+        """Convert a gateway's raw value to heatloop's units."""
         return raw * self.scale + self.offset
 
     def to_raw(self, value: float) -> float:
-        """A whole type rounds and saturates. NaN stays NaN."""
+        """Convert a value to the gateway's raw value.
+
+        An integer type rounds and saturates. NaN stays NaN.
+        """
         raw = (value - self.offset) / self.scale
         if not (self.is_whole and math.isfinite(raw)):
             return raw

@@ -1,4 +1,7 @@
-"""Opening either end of a link. Each transport's library is imported only when it is used."""
+"""The entry point of the bridge: it opens either end of a link with the transport of its URL.
+
+Each transport's library is imported only when it is used.
+"""
 
 import logging
 
@@ -11,19 +14,19 @@ from heatloop.core.errors import InputError
 from heatloop.core.extras import require_extra
 from heatloop.plant.plant import Plant
 
-_APPLIES = {
+_SUPPORTING_SCHEMES = {
     "ca_file": ("mqtts",),
     "cert_file": ("mqtts",),
     "key_file": ("mqtts",),
     "pki": ("opc.tcp",),
     "user": ("mqtt", "mqtts", "opc.tcp"),
 }
-"""Protection that a transport cannot give is refused, never ignored."""
+"""The URL schemes that support each security setting. With any other, the setting is an error."""
 
 
 def describe_end(url: Url, settings: LinkSettings, plant: Plant) -> Endpoint:
-    """Read and check all that a link needs. Nothing is opened yet."""
-    for key, schemes in _APPLIES.items():
+    """Validate the settings, and read the mapping and the password. Nothing is opened yet."""
+    for key, schemes in _SUPPORTING_SCHEMES.items():
         if getattr(settings, key) and url.scheme not in schemes:
             raise InputError(f"link.{key} is for {' and '.join(schemes)}, not for {url.scheme}")
     if url.scheme == "mqtt" and url.bare and settings.user:
@@ -39,6 +42,7 @@ def describe_end(url: Url, settings: LinkSettings, plant: Plant) -> Endpoint:
 
 
 def open_plant_link(end: Endpoint) -> PlantLink:
+    """Open the plant's end of a link: an OPC UA or Modbus server, or an MQTT client."""
     match end.url.scheme:
         case "opc.tcp":
             from heatloop.bridge.opcua.server import OpcUaServer
@@ -54,7 +58,7 @@ def open_plant_link(end: Endpoint) -> PlantLink:
 
 
 def open_controller_link(end: Endpoint, read_only: bool = False) -> ControllerLink:
-    """If `read_only`, it writes nothing at all, whatever it is sent."""
+    """Open the controller's end of a link. If `read_only`, it never writes to the plant."""
     match end.url.scheme:
         case "opc.tcp":
             from heatloop.bridge.opcua.client import OpcUaClient

@@ -1,4 +1,7 @@
-"""Messages as JSON."""
+"""The JSON format of measurements and setpoints, as sent on heatloop's default MQTT topics.
+
+The other transports share its validation of times and format versions.
+"""
 
 import json
 import math
@@ -14,17 +17,20 @@ from heatloop.core.timebase import YEARS, iso
 
 
 class MalformedError(ValueError):
-    """A payload that is no message. Its text never quotes the payload."""
+    """A payload is not a valid message. The error text never quotes the payload."""
 
     event = "malformed"
-    """What a link counts it as."""
+    """The name under which a link counts this error."""
 
 
 class NewerFormatError(MalformedError):
+    """A message has a format version that this release cannot read."""
+
     event = "newer format"
 
 
 def encode(message: Measurement | Setpoints) -> bytes:
+    """Encode a message as compact JSON, in which a non-finite value is null."""
     content: dict[str, Any] = {formats.KEY: formats.MESSAGE}
     content |= {"time": iso(message.time), "seq": message.seq}
     if isinstance(message, Setpoints):
@@ -34,15 +40,17 @@ def encode(message: Measurement | Setpoints) -> bytes:
 
 
 def decode_measurement(payload: bytes) -> Measurement:
-    """A value that is no number is a missing reading, and costs the others nothing."""
+    """Decode a measurement. A non-numeric value becomes NaN and does not affect the others."""
     content = _message(payload)
     values = {name: number(value) for name, value in content["values"].items()}
     return Measurement(timestamp(content.get("time"), "time"), content["seq"], values)
 
 
 def decode_setpoints(payload: bytes) -> Setpoints:
-    """Null leaves a setpoint to the local rules. `seq` tells which measurement is answered, so
-    `time` is not read."""
+    """Decode a set of setpoints. A null value leaves that setpoint to the plant's local rules.
+
+    `seq` identifies the measurement that is answered, so the message's `time` is not read.
+    """
     content = _message(payload)
     values: Values = {k: number(v) for k, v in content["values"].items() if v is not None}
     valid_until = timestamp(content.get("valid_until"), "valid_until")
@@ -50,6 +58,7 @@ def decode_setpoints(payload: bytes) -> Setpoints:
 
 
 def parse_json(payload: bytes) -> Any:
+    """Parse UTF-8 JSON, tolerating a byte order mark and trailing NUL bytes."""
     try:
         return json.loads(payload.decode("utf-8-sig").rstrip("\0"))
     except UnicodeDecodeError:
@@ -59,7 +68,7 @@ def parse_json(payload: bytes) -> Any:
 
 
 def number(value: Any) -> float:
-    """NaN for all that is not a JSON number."""
+    """Convert a JSON number to a float, and anything else to NaN."""
     if isinstance(value, bool) or not isinstance(value, int | float):
         return math.nan
     try:
@@ -69,7 +78,10 @@ def number(value: Any) -> float:
 
 
 def timestamp(value: Any, key: str) -> pd.Timestamp:
-    """From ISO 8601, which is UTC unless it has an offset, or from Unix seconds."""
+    """Parse Unix seconds or ISO 8601 text, which is UTC unless it has an offset.
+
+    `key` names the field in the error message.
+    """
     try:
         if isinstance(value, str):
             moment = datetime.fromisoformat(value)
@@ -83,6 +95,7 @@ def timestamp(value: Any, key: str) -> pd.Timestamp:
 
 
 def require_readable(version: float) -> None:
+    """Raise `MalformedError` unless this release can read messages of this format version."""
     if not float(version).is_integer() or version < 1:
         raise MalformedError(f"'{formats.KEY}' is not a whole number from 1")
     if why := formats.objection(int(version), formats.MESSAGE):
@@ -90,6 +103,7 @@ def require_readable(version: float) -> None:
 
 
 def _message(payload: bytes) -> dict[str, Any]:
+    """Parse a payload, and validate what all messages share: the version, `values` and `seq`."""
     content = parse_json(payload)
     if isinstance(content, dict) and content.get(formats.KEY) is not None:
         require_readable(number(content[formats.KEY]))

@@ -1,1 +1,1 @@
-"""Modbus TCP: the twin as a server, the controller as a client."""
+"""The Modbus TCP transport, in which the twin is the server and the controller the client."""

@@ -1,4 +1,4 @@
-"""The controller as a Modbus TCP client."""
+"""The controller's end of a Modbus TCP link: a client of the twin, a PLC or a gateway."""
 
 import math
 import socket
@@ -17,11 +17,14 @@ from heatloop.core.messages import Measurement, Setpoints
 from heatloop.core.signals import Values
 
 FIRST_PAUSE_S = 0.002
-"""A twin in lock-step is ready at once, so after an answer the pauses grow from this."""
+"""The poll interval right after setpoints were written, which then doubles up to `poll_s`.
+
+It is short because a twin in lock-step has its next measurement ready at once.
+"""
 
 
 class ModbusClient(Link[Setpoints, Measurement]):
-    """It polls `seq`, and reads the rest when that has changed."""
+    """A client that polls `seq`, and reads the other registers when it has changed."""
 
     def __init__(self, end: Endpoint, read_only: bool) -> None:
         super().__init__(str(end.url))
@@ -33,7 +36,7 @@ class ModbusClient(Link[Setpoints, Measurement]):
         self._outgoing: Setpoints | None = None
         self._seq = math.nan
         self._wake, self._closed = Event(), Event()
-        self._thread = Thread(target=self._keep_going, name="modbus", daemon=True)
+        self._thread = Thread(target=self._connection_loop, name="modbus", daemon=True)
         self._thread.start()
 
     def send(self, message: Setpoints) -> None:
@@ -46,7 +49,8 @@ class ModbusClient(Link[Setpoints, Measurement]):
         self._wake.set()
         self._thread.join()
 
-    def _keep_going(self) -> None:
+    def _connection_loop(self) -> None:
+        """Connect and exchange data until the link is closed, reconnecting after each failure."""
         while not self._closed.is_set():
             try:
                 if not self._client.connect() or self._client.socket is None:
@@ -54,7 +58,7 @@ class ModbusClient(Link[Setpoints, Measurement]):
                 self._client.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                 self._seq = math.nan
                 self._assembly.restart()
-                self._look()
+                self._poll()
                 self.note_up()
                 self._exchange()
             except (ModbusException, OSError):
@@ -63,6 +67,7 @@ class ModbusClient(Link[Setpoints, Measurement]):
             self._closed.wait(RECONNECT_S)
 
     def _exchange(self) -> None:
+        """Write pending setpoints and poll for measurements until the link is closed."""
         pause_s = FIRST_PAUSE_S
         while True:
             self._wake.wait(pause_s)
@@ -74,9 +79,10 @@ class ModbusClient(Link[Setpoints, Measurement]):
                 pause_s = FIRST_PAUSE_S
             if self._closed.is_set():
                 return
-            self._look()
+            self._poll()
 
-    def _look(self) -> None:
+    def _poll(self) -> None:
+        """Read the measurement registers if `seq` has changed or is not mapped."""
         measured = self._addresses.measured
         counted = MEASUREMENT_SEQ in measured
         seq = self._read([MEASUREMENT_SEQ])[MEASUREMENT_SEQ] if counted else math.nan
@@ -91,6 +97,7 @@ class ModbusClient(Link[Setpoints, Measurement]):
             self._assembly.look(values)
 
     def _read(self, block: list[str]) -> Values:
+        """Read adjacent points in one request. If the server refuses it, they are all NaN."""
         points = [self._addresses.measured[name] for name in block]
         first, end = span(points[0]).start, span(points[-1]).stop
         holding = points[0].table == "holding"
@@ -108,7 +115,7 @@ class ModbusClient(Link[Setpoints, Measurement]):
         }
 
     def _write(self, values: Values) -> None:
-        """`seq` goes last, and only if the server has taken all else."""
+        """Write the setpoints, and then `seq` only if the server has accepted all the others."""
         points, order = self._addresses.commanded, self._addresses.word_order
         runs = blocks(points, values.keys() - {SETPOINT_SEQ}, registers.MAX_WRITTEN)
         for block in (*runs, *([[SETPOINT_SEQ]] if SETPOINT_SEQ in values else [])):

@@ -1,4 +1,4 @@
-"""Points as Modbus registers."""
+"""The encoding of data points in 16-bit Modbus registers, shared by client and server."""
 
 import math
 import struct
@@ -8,16 +8,21 @@ from heatloop.bridge.mapping import words
 from heatloop.bridge.points import FORMATS, DataPoint
 
 MAX_READ, MAX_WRITTEN = 125, 123
-"""Registers in one request, by the protocol."""
+"""The protocol's limits on the number of registers in one read and in one write request."""
 _LARGEST_FLOAT32 = 3.4e38
 
 
 def missing_raw(point: DataPoint) -> float:
-    """A whole type has no NaN. The end of its range that lies further from zero stands for it."""
+    """Return the raw value that marks a missing reading.
+
+    It is NaN for a float. An integer type has no NaN, so it uses the end of its range that is
+    further from zero.
+    """
     return max(point.limits, key=abs) if point.is_whole else math.nan
 
 
 def pack(point: DataPoint, value: float, word_order: str) -> list[int]:
+    """Scale a value and encode it as registers. A non-finite or huge value becomes missing."""
     raw = point.to_raw(value) if abs(value) < _LARGEST_FLOAT32 else missing_raw(point)
     data = struct.pack(f">{FORMATS[point.type or 'float32']}", raw)
     registers = list(struct.unpack(f">{words(point)}H", data))
@@ -27,7 +32,10 @@ def pack(point: DataPoint, value: float, word_order: str) -> list[int]:
 def unpack(
     point: DataPoint, registers: Sequence[int], word_order: str, counter: bool = False
 ) -> float:
-    """A `counter` passes through every value of its type, so none means missing."""
+    """Decode registers to a scaled value, which is NaN for a missing reading.
+
+    A `counter` passes through every value of its type, so none of its values means missing.
+    """
     data = struct.pack(
         f">{words(point)}H", *(registers if word_order == "big" else registers[::-1])
     )
@@ -36,13 +44,17 @@ def unpack(
 
 
 def span(point: DataPoint) -> slice:
+    """Return the register addresses that a point occupies, as a slice."""
     first = point.address or 0
     return slice(first, first + words(point))
 
 
 def blocks(points: Mapping[str, DataPoint], names: Iterable[str], most: int) -> list[list[str]]:
-    """Runs of neighbouring points that fit one request. A gap ends a run: a gateway may refuse
-    to read it, and to write it would be worse."""
+    """Group the named points into contiguous blocks of at most `most` registers, one per request.
+
+    A gap ends a block, because a gateway may refuse to read unmapped registers, and writing them
+    would be worse.
+    """
     runs: list[list[str]] = []
     for name in sorted(names, key=lambda n: (points[n].table, points[n].address)):
         point, run = points[name], runs[-1] if runs else []

@@ -1,4 +1,4 @@
-"""The twin as a Modbus TCP server. It answers under any unit identifier."""
+"""The plant's end of a Modbus TCP link: the twin as a server."""
 
 import math
 
@@ -17,9 +17,12 @@ from heatloop.core.messages import Measurement, Setpoints
 
 _READ_INPUT = 4
 _REGISTER_FUNCTIONS = (3, _READ_INPUT, 6, 16, 23)
+"""The supported function codes: those that read or write holding or input registers."""
 
 
 class ModbusServer(Link[Measurement, Setpoints]):
+    """A server that answers under any unit identifier. Only its setpoint registers are writable."""
+
     def __init__(self, end: Endpoint) -> None:
         super().__init__(str(end.url))
         check_listening(end.url, False, end.settings.allow_unauthenticated)
@@ -61,6 +64,7 @@ class ModbusServer(Link[Measurement, Setpoints]):
         return server
 
     def _fill(self, values: dict[str, float]) -> None:
+        """Store measurement values in their registers."""
         for name, value in values.items():
             point = self._addresses.measured[name]
             self._tables[point.table][span(point)] = pack(point, value, self._addresses.word_order)
@@ -74,6 +78,11 @@ class ModbusServer(Link[Measurement, Setpoints]):
         answer: list[int],
         written: list[int] | list[bool] | None,
     ) -> ExcCodes | None:
+        """Serve one request from the register tables, and stage any setpoints that it writes.
+
+        The reply's data go into `answer`. The result is a Modbus exception code, or None on
+        success.
+        """
         if function not in _REGISTER_FUNCTIONS:
             return ExcCodes.ILLEGAL_FUNCTION
         table, asked = (

@@ -1,1 +1,1 @@
-"""MQTT: JSON messages, or the topics of a mapping file."""
+"""The MQTT transport, with heatloop's JSON messages or with the topics of a mapping file."""

@@ -1,4 +1,4 @@
-"""A broker inside the twin's process, for when there is no other. It serves this machine only."""
+"""An MQTT broker inside the twin's process, for setups that have no broker of their own."""
 
 from asyncio import StreamReader, StreamWriter
 
@@ -10,6 +10,8 @@ from heatloop.bridge.url import Url
 
 
 class EmbeddedBroker:
+    """A broker without authentication, which therefore listens only on loopback."""
+
     def __init__(self, url: Url) -> None:
         check_listening(url, protected=False, allowed=False)
         self._background = Background("broker")
@@ -21,7 +23,10 @@ class EmbeddedBroker:
 
 
 class _TidyBroker(Broker):  # type: ignore[misc]
-    """amqtt closes only those connections that begin and end in order."""
+    """A broker that always closes a client's socket.
+
+    amqtt itself closes only the connections that begin and end cleanly.
+    """
 
     async def stream_connected(
         self, reader: StreamReader, writer: StreamWriter, listener_name: str

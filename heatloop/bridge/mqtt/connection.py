@@ -1,4 +1,4 @@
-"""A connection to a broker that mends itself."""
+"""The connection to an MQTT broker that both ends of a link use, with TLS and reconnection."""
 
 import socket
 import ssl
@@ -24,7 +24,11 @@ _REFUSED = ("Bad user name or password", "Not authorized")
 
 
 class Connection:
-    """`side` names its status topic; without one it publishes nothing at all."""
+    """An MQTT client that reconnects by itself, and reports its state to a link.
+
+    It publishes `online` or `offline` on the retained topic `status/<side>`, the latter also as its
+    last will. If `side` is None, it publishes nothing at all.
+    """
 
     def __init__(
         self,
@@ -59,7 +63,7 @@ class Connection:
         self._client.loop_start()
 
     def publish(self, topic: str, payload: bytes) -> None:
-        """Nothing is kept for later while the broker is away: it would be stale by then."""
+        """Publish a payload, or drop it while the broker is unreachable, as it would go stale."""
         if self._status and self._link.connected:
             sent = self._client.publish(topic, payload, QOS)
             if sent.rc == paho.MQTT_ERR_QUEUE_SIZE:
@@ -120,12 +124,12 @@ class Connection:
 
 
 def _send_at_once(_client: Any, _data: Any, connection: Any) -> None:
-    """Nagle's algorithm would hold a message back for 40 ms behind the last acknowledgement."""
+    """Disable Nagle's algorithm, which would delay a message by 40 ms for an acknowledgement."""
     connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
 
 class _TidySocket(ssl.SSLSocket):
-    """paho leaves a socket open when its handshake fails."""
+    """A TLS socket that closes itself if its handshake fails, as paho would leave it open."""
 
     def do_handshake(self, block: bool = False) -> None:
         try:
@@ -136,6 +140,7 @@ class _TidySocket(ssl.SSLSocket):
 
 
 def _tls(settings: LinkSettings) -> ssl.SSLContext:
+    """Build the TLS context from the configured certificate authority and client certificate."""
     path = settings.ca_file
     try:
         context = ssl.create_default_context(cafile=path)

@@ -1,4 +1,4 @@
-"""Both ends of a link over MQTT."""
+"""The plant's and the controller's end of an MQTT link, which are both clients of a broker."""
 
 import math
 import time
@@ -17,6 +17,11 @@ from heatloop.core.messages import Measurement, Setpoints
 
 
 class MqttPlantLink(Link[Measurement, Setpoints]):
+    """The plant's end, which publishes measurements and subscribes to setpoints.
+
+    If the URL is a bare `mqtt`, it also starts an embedded broker.
+    """
+
     def __init__(self, end: Endpoint) -> None:
         super().__init__(str(end.url))
         self._end, self._broker, addresses = end, None, end.addresses
@@ -56,8 +61,11 @@ class MqttPlantLink(Link[Measurement, Setpoints]):
 
 
 class MqttControllerLink(Link[Setpoints, Measurement]):
-    """A gateway's values are collected as they come. Its `seq` or `time` says when they are
-    complete; with neither, they are looked at every `poll_s`."""
+    """The controller's end, which subscribes to measurements and publishes setpoints.
+
+    A gateway's values are collected as they arrive, and its `seq` or `time` point marks them as
+    complete. If it has neither, the collected values are sampled every `poll_s`.
+    """
 
     def __init__(self, end: Endpoint, read_only: bool) -> None:
         super().__init__(str(end.url))
@@ -66,7 +74,7 @@ class MqttControllerLink(Link[Setpoints, Measurement]):
             GatewayTopics, (addresses.measured, addresses.commanded)
         )
         self._assembly = Assembly(self, addresses)
-        self._cue = next(
+        self._trigger = next(
             (n for n in (MEASUREMENT_SEQ, MEASUREMENT_TIME) if n in addresses.measured), None
         )
         self._latest: dict[str, tuple[float, float]] = {}
@@ -75,8 +83,8 @@ class MqttControllerLink(Link[Setpoints, Measurement]):
         side = None if read_only else "controller"
         self._connection = Connection(self, end, side, topics, self._on_message)
         self._connection.start()
-        if self._cue is None:
-            Thread(target=self._look_regularly, name="mqtt", daemon=True).start()
+        if self._trigger is None:
+            Thread(target=self._sample_periodically, name="mqtt", daemon=True).start()
 
     def send(self, message: Setpoints) -> None:
         if self._end.addresses.own:
@@ -99,16 +107,17 @@ class MqttControllerLink(Link[Setpoints, Measurement]):
         values = self._measured.decode(message.topic, bytes(message.payload))
         with self._lock:
             self._latest |= {name: (value, time.monotonic()) for name, value in values.items()}
-        if self._cue in values and not message.retain:
+        if self._trigger in values and not message.retain:
             self._assembly.restart()  # a plant repeats a measurement that has no answer yet
-            self._look()
+            self._sample()
 
-    def _look_regularly(self) -> None:
+    def _sample_periodically(self) -> None:
         while not self._closed.wait(self._end.settings.poll_s):
             if self.connected:
-                self._look()
+                self._sample()
 
-    def _look(self) -> None:
+    def _sample(self) -> None:
+        """Assemble a measurement from the values that are younger than `stale_after_s`."""
         oldest = time.monotonic() - self._end.settings.stale_after_s
         with self._lock:
             fresh = {name: value for name, (value, at) in self._latest.items() if at > oldest}

@@ -1,4 +1,4 @@
-"""Our own topics, and the payloads of a gateway's."""
+"""The names of heatloop's default MQTT topics, and the payloads of a gateway's mapped topics."""
 
 import json
 import math
@@ -16,16 +16,20 @@ def own_topic(plant: str, leaf: str) -> str:
 
 
 class GatewayTopics:
-    """One direction's points by topic. A payload is one value, or a JSON object of several."""
+    """The encoder and decoder for the mapped points of one direction.
+
+    A payload is either a single value or a JSON object of several.
+    """
 
     def __init__(self, points: Mapping[str, DataPoint]) -> None:
         self._points = points
         self.names: dict[str, list[str]] = {}
+        """The names of the points that each topic carries."""
         for name, point in points.items():
             self.names.setdefault(point.topic or "", []).append(name)
 
     def encode(self, values: Values) -> list[tuple[str, bytes]]:
-        """Topics and payloads. The topic of the last value, `seq`, goes last."""
+        """Return the (topic, payload) pairs to publish, ending with the topic that holds `seq`."""
         contents: dict[str, Any] = {}
         for name, value in values.items():
             point, topic = self._points[name], self._points[name].topic or ""
@@ -37,7 +41,7 @@ class GatewayTopics:
         return [(topic, json.dumps(content).encode()) for topic, content in contents.items()]
 
     def decode(self, topic: str, payload: bytes) -> Values:
-        """The points that the payload has; NaN for one that is no number."""
+        """Return the scaled values of the points in a payload, with NaN for a non-numeric one."""
         try:
             content = wire.parse_json(payload)
         except wire.MalformedError:

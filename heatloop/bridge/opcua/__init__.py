@@ -1,1 +1,1 @@
-"""OPC UA: the twin as a server, the controller as a client."""
+"""The OPC UA transport, in which the twin is the server and the controller the client."""

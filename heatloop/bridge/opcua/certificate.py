@@ -15,7 +15,7 @@ from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
 VALID_FOR = timedelta(days=3650)
 BACKDATED_BY = timedelta(days=1)
-"""A PLC's clock may be behind, or run on local time."""
+"""The margin for a PLC whose clock is behind, or runs on local time."""
 
 _KEY_USAGE = x509.KeyUsage(
     digital_signature=True,
@@ -65,12 +65,12 @@ def self_signed(key: RSAPrivateKey, side: str, host: str | None) -> x509.Certifi
 
 
 def alternative_names(certificate: x509.Certificate) -> x509.SubjectAlternativeName:
-    """Return its application URI, host names and addresses."""
+    """Return a certificate's application URI, host names and IP addresses."""
     return certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
 
 
 def is_current(certificate: x509.Certificate) -> bool:
-    """Whether the present lies within its validity period."""
+    """Return whether the present time lies within the certificate's validity period."""
     return certificate.not_valid_before_utc <= datetime.now(UTC) <= certificate.not_valid_after_utc
 
 
@@ -89,7 +89,10 @@ def defects(certificate: x509.Certificate, host: str | None) -> list[str]:
 
 
 def _endpoint_names(host: str) -> list[x509.GeneralName]:
-    """An endpoint on all interfaces goes by the machine's name and the addresses of that name."""
+    """Return the names that a certificate needs for an endpoint on `host`.
+
+    An endpoint on all interfaces goes by the machine's host name and that name's addresses.
+    """
     name = _name_of(host)
     if not (isinstance(name, x509.IPAddress) and name.value.is_unspecified):
         return [name]

@@ -1,4 +1,4 @@
-"""The controller as a client of any OPC UA server."""
+"""The controller's end of an OPC UA link: a client of the twin or of any other server."""
 
 import asyncio
 import math
@@ -19,15 +19,19 @@ from heatloop.core.messages import Measurement, Setpoints
 from heatloop.core.signals import SPOT, Values
 
 NODES_A_CALL = 100
-"""Small PLCs refuse larger requests."""
+"""The maximum number of nodes in one read or write request. Small PLCs refuse more."""
 _REFUSALS = ("BadUserAccessDenied", "BadIdentityToken", "BadCertificate", "BadSecurity")
 _OPTIONAL = (SPOT, MEASUREMENT_VERSION)
+"""The points for which a server need not have a node."""
 _SHOWN_NAMES = 3
 
 
 class OpcUaClient(Link[Setpoints, Measurement]):
-    """A subscription to `seq` says when to read; a batched read every `poll_s` serves where there
-    is none, and shows a server that has gone silent."""
+    """A client that subscribes to `seq`, and reads all measurements when it changes.
+
+    It also polls every `poll_s`. That covers servers without subscriptions, and detects a server
+    that has stopped responding.
+    """
 
     def __init__(self, end: Endpoint, read_only: bool) -> None:
         super().__init__(str(end.url))
@@ -42,7 +46,9 @@ class OpcUaClient(Link[Setpoints, Measurement]):
         self._outgoing: Setpoints | None = None
         self._wake, self._closing, self._changed_seq = asyncio.Event(), False, False
         self._background = Background("opcua")
-        self._ended = asyncio.run_coroutine_threadsafe(self._keep_going(), self._background.loop)
+        self._ended = asyncio.run_coroutine_threadsafe(
+            self._connection_loop(), self._background.loop
+        )
 
     def send(self, message: Setpoints) -> None:
         if not self._read_only:
@@ -57,13 +63,16 @@ class OpcUaClient(Link[Setpoints, Measurement]):
         self._background.close()
 
     def datachange_notification(self, *_: Any) -> None:
+        """Request a read. asyncua calls this when the subscribed `seq` changes."""
         self._changed_seq = True
         self._wake.set()
 
     def status_change_notification(self, *_: Any) -> None:
+        """Wake the exchange loop. asyncua calls this when the subscription's status changes."""
         self._wake.set()
 
-    async def _keep_going(self) -> None:
+    async def _connection_loop(self) -> None:
+        """Connect and exchange data until the link is closed, reconnecting after each failure."""
         settings = self._end.settings
         while not self._closing:
             # Its own check for a dead server would only repeat what each poll finds.
@@ -93,6 +102,7 @@ class OpcUaClient(Link[Setpoints, Measurement]):
             await asyncio.sleep(0 if self._closing else RECONNECT_S)
 
     async def _connect(self, client: Client) -> None:
+        """Open a session, resolve the nodes, and subscribe to `seq` if the server allows it."""
         client.name = client.description = "heatloop controller"
         client.session_timeout = max(30_000, round(3000 * self._end.settings.poll_s))
         await self._secure(client)
@@ -111,7 +121,10 @@ class OpcUaClient(Link[Setpoints, Measurement]):
         self.note_up()
 
     async def _secure(self, client: Client) -> None:
-        """The server's certificate is judged before it is told anything, such as a password."""
+        """Set up encryption, if a certificate folder is configured.
+
+        The server's certificate is verified before anything, such as a password, is sent to it.
+        """
         endpoints = await client.connect_and_get_server_endpoints()
         mode = ua.MessageSecurityMode.SignAndEncrypt if self._pki else ua.MessageSecurityMode.None_
         offered = [e for e in endpoints if e.SecurityMode == mode]
@@ -133,7 +146,10 @@ class OpcUaClient(Link[Setpoints, Measurement]):
         )
 
     async def _find_nodes(self, client: Client) -> None:
-        """Learn each node's own type: a PLC takes a write in no other."""
+        """Resolve the node ids, and refuse a server that lacks a required node.
+
+        Each setpoint's data type is read too, because a PLC accepts a write only in that type.
+        """
         namespaces = await client.get_namespace_array()
         nodes = {n: node for n, p in self._points.items() if (node := node_id(n, p, namespaces))}
         found = await _read(client, list(nodes.values()), ua.AttributeIds.DataType)
@@ -151,6 +167,7 @@ class OpcUaClient(Link[Setpoints, Measurement]):
             raise RefusedError(f"the server has no node for {names}{more}; see --mapping")
 
     async def _exchange(self, client: Client) -> None:
+        """Write pending setpoints and read measurements until the link is closed."""
         due = True
         while True:
             self._wake.clear()
@@ -161,14 +178,15 @@ class OpcUaClient(Link[Setpoints, Measurement]):
                 return
             if due or self._changed_seq:
                 self._changed_seq = False
-                await self._look(client)
+                await self._poll(client)
             try:
                 await asyncio.wait_for(self._wake.wait(), self._end.settings.poll_s)
                 due = False
             except TimeoutError:
                 due = True
 
-    async def _look(self, client: Client) -> None:
+    async def _poll(self, client: Client) -> None:
+        """Read all measurement nodes, and pass them on if they belong to one measurement."""
         measured = self._end.addresses.measured
         names = [name for name in measured if name in self._nodes]
         # `seq` is read first and last. If they differ, the values are of two measurements.
@@ -181,7 +199,7 @@ class OpcUaClient(Link[Setpoints, Measurement]):
             )
 
     async def _write(self, client: Client, values: Values) -> None:
-        """`seq` goes in a call of its own, and only if the server has taken all else."""
+        """Write the setpoints, and then `seq` in a separate request if all were accepted."""
         names = [name for name in values if name != SETPOINT_SEQ]
         calls = [names[i : i + NODES_A_CALL] for i in range(0, len(names), NODES_A_CALL)]
         for call in (*calls, *([[SETPOINT_SEQ]] if SETPOINT_SEQ in values else [])):
@@ -204,6 +222,7 @@ class OpcUaClient(Link[Setpoints, Measurement]):
 async def _read(
     client: Client, nodes: list[ua.NodeId], attribute: ua.AttributeIds
 ) -> list[ua.DataValue]:
+    """Read one attribute of each node, in requests of at most `NODES_A_CALL` nodes."""
     found: list[ua.DataValue] = []
     for first in range(0, len(nodes), NODES_A_CALL):
         items = [ua.ReadValueId(node, attribute) for node in nodes[first : first + NODES_A_CALL]]

@@ -10,12 +10,16 @@ from heatloop.core.errors import InputError
 from heatloop.core.signals import Signal
 
 _UNIT_CODES = {"°C": "CEL", "kW": "KWT", "kg/s": "KGS", "W/m²": "D54", "1": "C62"}
-"""Of UNECE Recommendation 20, which has none for prices."""
+"""The unit codes of UNECE Recommendation 20, which has none for prices."""
 _MAX_NAMESPACES = 100
 
 
 async def add_nodes(server: Server, end: Endpoint) -> dict[str, ua.NodeId]:
-    """Only setpoints are writable. All wait for their first value."""
+    """Build the address space on the server, and return the node id of each point.
+
+    Only setpoints are writable. A measurement has the status `BadWaitingForInitialData` until its
+    first value.
+    """
     points = {**end.addresses.measured, **end.addresses.commanded}
     own = await server.register_namespace(NAMESPACE)
     namespaces = await _register(server, points)
@@ -58,7 +62,7 @@ async def add_nodes(server: Server, end: Endpoint) -> dict[str, ua.NodeId]:
 
 
 async def _register(server: Server, points: dict[str, DataPoint]) -> list[str]:
-    """The namespaces, with those that a mapping names by URI or by number."""
+    """Register the namespaces that the points name by URI or index; return the namespace array."""
     for name, point in points.items():
         uri, node = parse_node(name, point)
         if uri:
@@ -88,6 +92,8 @@ def _attributes(
 
 
 async def _describe(node: Node, signal: Signal, point: DataPoint) -> None:
+    """Add the `EURange` property to a variable, and `EngineeringUnits` unless it is scaled."""
+
     async def add(name: str, value: object, datatype: int) -> None:
         identifier = ua.NodeId(f"{signal.name}/{name}", node.nodeid.NamespaceIndex)
         await node.add_property(identifier, f"0:{name}", value, datatype=ua.NodeId(datatype))

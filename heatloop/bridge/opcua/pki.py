@@ -1,4 +1,4 @@
-"""A folder of certificates: `own`, `trusted` and `rejected`, as OPC UA products keep them."""
+"""The OPC UA certificate store, with the customary folders `own`, `trusted` and `rejected`."""
 
 import logging
 import os
@@ -13,16 +13,19 @@ from heatloop.bridge.opcua.certificate import alternative_names, defects, is_cur
 from heatloop.core.errors import InputError
 
 MAX_REJECTED = 50
+"""The maximum number of rejected certificates that are kept for the user to review."""
 
 _log = logging.getLogger(__name__)
 
 
 class Pki:
-    """Makes the certificate of `side` if there is none. A peer is trusted if its very
-    certificate lies in `trusted`, or in `own`: twin and controller may share a folder.
+    """The certificate store of one `side`, which generates its own certificate if there is none.
 
-    A server gives the `host` of its endpoint. A certificate that is there already is never
-    replaced, as peers trust that very one; its defects get a warning.
+    A peer is trusted if its exact certificate is in `trusted`, or in `own`, so that twin and
+    controller may share a folder.
+
+    A server passes the `host` of its endpoint. An existing certificate is never replaced, because
+    peers trust that exact one; its defects are logged as a warning.
     """
 
     def __init__(self, folder: Path, side: str, host: str | None = None) -> None:
@@ -55,7 +58,10 @@ class Pki:
             )
 
     def objection(self, der: bytes | None) -> str | None:
-        """Why a peer's certificate is not accepted, if it is not. The folder is read afresh."""
+        """Return the reason to reject a peer's certificate, or None if it is accepted.
+
+        The store is read afresh on each call. An untrusted certificate is saved in `rejected`.
+        """
         try:
             peer = x509.load_der_x509_certificate(first_of_chain(der or b""))
         except ValueError:
@@ -95,5 +101,8 @@ def _load(path: Path) -> x509.Certificate:
 
 
 def first_of_chain(der: bytes) -> bytes:
-    """A peer may append its issuers. A certificate's length is in its third and fourth byte."""
+    """Return the first certificate of a DER chain, as a peer may append those of its issuers.
+
+    A certificate's length is encoded in its third and fourth bytes.
+    """
     return der[: 4 + int.from_bytes(der[2:4])]

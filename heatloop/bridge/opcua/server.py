@@ -1,4 +1,4 @@
-"""The twin as an OPC UA server."""
+"""The plant's end of an OPC UA link: the twin as a server."""
 
 import hmac
 import math
@@ -25,6 +25,8 @@ _GOOD, _FAILED = ua.StatusCode(), ua.StatusCode(ua.StatusCodes.BadSensorFailure)
 
 
 class OpcUaServer(Link[Measurement, Setpoints]):
+    """A server that exposes the measurements as variables, and accepts writes to the setpoints."""
+
     def __init__(self, end: Endpoint) -> None:
         super().__init__(str(end.url))
         settings = end.settings
@@ -34,7 +36,7 @@ class OpcUaServer(Link[Measurement, Setpoints]):
         self._end = end
         self._pki = Pki(settings.pki, "twin", end.url.host) if settings.pki else None
         self._staging = Staging(self, end.addresses, settings.single_writes)
-        self._shown: Measurement | None = None
+        self._published: Measurement | None = None
         self._background = Background("opcua")
         try:
             self._background.run(self._start())
@@ -44,9 +46,9 @@ class OpcUaServer(Link[Measurement, Setpoints]):
         self.note_up()
 
     def send(self, message: Measurement) -> None:
-        if message is not self._shown:  # a server's values stay until they are read
-            self._shown = message
-            self._background.start(self._show(message))
+        if message is not self._published:  # a server's values stay until they are read
+            self._published = message
+            self._background.start(self._publish(message))
 
     def close(self) -> None:
         self._background.run(self._server.stop())
@@ -59,8 +61,11 @@ class OpcUaServer(Link[Measurement, Setpoints]):
         password: str | None = None,
         certificate: Any = None,
     ) -> User | None:
-        """asyncua's user manager. `certificate` is the one that secures the channel, whereas the
-        one that asyncua offers to validate is whatever the client claims."""
+        """Authenticate a session as asyncua's user manager, and return None to refuse it.
+
+        The certificate is checked here because `certificate` is the one that secures the channel.
+        The one that asyncua offers for validation is whatever the client claims.
+        """
         objection = self._pki.objection(certificate) if self._pki else None
         wanted, given = (self._end.settings.user, self._end.password), (username, password)
         if not objection and wanted[0] and not hmac.compare_digest(ascii(wanted), ascii(given)):
@@ -97,7 +102,8 @@ class OpcUaServer(Link[Measurement, Setpoints]):
         server.subscribe_server_callback(CallbackType.PostWrite, self._on_write)
         await server.start()
 
-    async def _show(self, measurement: Measurement) -> None:
+    async def _publish(self, measurement: Measurement) -> None:
+        """Write a measurement to its nodes, with `BadSensorFailure` for a missing reading."""
         taken, now = measurement.time.to_pydatetime(), datetime.now(UTC)
         for name, value in self._staging.measurement_points(measurement).items():
             point, known = self._end.addresses.measured[name], math.isfinite(value)
@@ -107,8 +113,11 @@ class OpcUaServer(Link[Measurement, Setpoints]):
             await self._server.write_attribute_value(self._nodes[name], data)
 
     def _on_write(self, event: Any, _dispatcher: Any) -> None:
-        """A value that is refused spoils its set until it is written again. A refused `seq`
-        commits nothing."""
+        """Stage the setpoints of a client's write request.
+
+        A refused value is staged as NaN, which invalidates its set until it is written again. A
+        refused `seq` commits nothing.
+        """
         if not event.is_external:
             return
         values, points = {}, self._end.addresses.commanded
@@ -129,6 +138,6 @@ class OpcUaServer(Link[Measurement, Setpoints]):
 
 
 def _only_users(event: Any, _dispatcher: Any) -> None:
-    """A session that `get_user` has not admitted writes nothing."""
+    """Deny a write from any session that `get_user` has not admitted."""
     if event.is_external and event.user.role is not UserRole.User:
         raise ServiceError(ua.StatusCodes.BadUserAccessDenied)

@@ -1,4 +1,4 @@
-"""Points as OPC UA node ids and variants."""
+"""Conversions between data points and OPC UA node ids and variants, for client and server."""
 
 import math
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ _FRACTIONAL = (ua.VariantType.Float, ua.VariantType.Double)
 
 
 def parse_node(name: str, point: DataPoint) -> tuple[str | None, ua.NodeId]:
-    """The namespace's URI, if the id starts with `nsu=`, and the id."""
+    """Parse a point's node id into its namespace URI (None without `nsu=`) and its `NodeId`."""
     text, uri = point.node or "", None
     if text.startswith("nsu="):
         uri, _, text = text.removeprefix("nsu=").partition(";")
@@ -35,7 +35,7 @@ def parse_node(name: str, point: DataPoint) -> tuple[str | None, ua.NodeId]:
 
 
 def node_id(name: str, point: DataPoint, namespaces: Sequence[str]) -> ua.NodeId | None:
-    """None if the server does not have its namespace."""
+    """Resolve a point's node id in a server's namespace array; return None if its URI is absent."""
     uri, node = parse_node(name, point)
     if uri is None:
         return node
@@ -45,6 +45,7 @@ def node_id(name: str, point: DataPoint, namespaces: Sequence[str]) -> ua.NodeId
 
 
 def to_variant(point: DataPoint, value: float, kind: ua.VariantType) -> ua.Variant:
+    """Scale a value and wrap it in a variant of type `kind`. A time is given in Unix seconds."""
     if kind is ua.VariantType.DateTime:
         return ua.Variant(datetime.fromtimestamp(value, UTC), kind)
     raw = point.to_raw(value)
@@ -52,7 +53,7 @@ def to_variant(point: DataPoint, value: float, kind: ua.VariantType) -> ua.Varia
 
 
 def from_data(point: DataPoint, data: ua.DataValue) -> float:
-    """NaN unless the status is good and the value is a number or a time."""
+    """Return the scaled value, or NaN unless the status is good and it is a number or a time."""
     raw = data.Value.Value if data.Value and data.StatusCode and data.StatusCode.is_good() else None
     if isinstance(raw, datetime):
         return raw.replace(tzinfo=raw.tzinfo or UTC).timestamp()
