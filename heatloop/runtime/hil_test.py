@@ -1,4 +1,7 @@
-"""A scenario as a test: run it with its faults, and judge its checks."""
+"""Hardware-in-the-loop tests: run a scenario with its faults, and evaluate its checks.
+
+`heatloop test` uses this module, for heatloop's own controller or for an external one.
+"""
 
 import time
 from collections.abc import Callable
@@ -24,11 +27,16 @@ LINK_FIGURES = (
     "takeovers",
     *(f"minutes_in_charge.{who}" for who in ("controller", "shared", "watchdog")),
 )
+"""The KPIs that a check may refer to if the run has a link."""
 PACE_FIGURES = ("overruns", "jitter_s_p50", "jitter_s_p99", "jitter_s_max")
+"""The further KPIs that a check may refer to if the run is paced in real time."""
 
 
 def require_testable(scenario: Scenario, outside: bool) -> None:
-    """Everything that could refuse this scenario, so that a suite fails before it starts."""
+    """Raise `InputError` for anything wrong with the scenario, before a suite starts to run.
+
+    `outside` says that an external controller is under test.
+    """
     if not scenario.checks:
         raise InputError("there is nothing to judge; add a [[checks]] table")
     inputs = read_inputs(scenario)
@@ -60,7 +68,11 @@ def run_trial(
     on_step: Callable[[int], None],
     stop: Callable[[], bool],
 ) -> Suite:
-    """With `patience_s`, an outside controller is under test and may take so long to answer."""
+    """Run one scenario, evaluate its checks, and write the JUnit report into its run folder.
+
+    If `patience_s` is given, an external controller is under test, and may take that long to
+    answer.
+    """
     began = time.monotonic()
     if patience_s is None:
         result = run(scenario, overwrite=overwrite, on_step=on_step, stop=stop)
@@ -73,7 +85,10 @@ def run_trial(
 
 
 def _preconditions(result: Run) -> list[Verdict]:
-    """The watchdog keeps a plant in order, so a silent controller would pass most checks."""
+    """Return the implicit verdicts: the run is complete, and the controller mostly in charge.
+
+    The watchdog keeps the plant in order, so a silent controller would pass most other checks.
+    """
     summary = result.summary
     ran = "; ".join(
         [f"{summary['steps']} of {summary['planned_steps']} steps", *summary["remarks"][-1:]]

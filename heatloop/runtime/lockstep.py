@@ -1,4 +1,4 @@
-"""The closed loop in one process: the twin waits for each setpoint."""
+"""The closed loop in one process, without a link: the twin waits for each decision."""
 
 import time
 from collections.abc import Iterator
@@ -13,15 +13,18 @@ from heatloop.runtime.simulation import Simulation
 
 @dataclass(frozen=True)
 class LoopStep:
+    """The record of one control step of the closed loop."""
+
     measurement: Measurement
     decision: Decision
     solve_s: float
-    """From measurement received to setpoints sent."""
+    """The wall-clock time from receiving the measurement to having the setpoints."""
     rows: np.ndarray
-    """The true signals that followed, with a row a minute."""
+    """The plant's true signals during the step, with one row per minute."""
 
 
 def lockstep(plant: Simulation, controller: Controller, steps: int) -> Iterator[LoopStep]:
+    """Run the closed loop for `steps` control steps, and yield the record of each."""
     for _ in range(steps):
         controller.prepare(plant.time)
         measurement = plant.measure()

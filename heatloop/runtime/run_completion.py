@@ -1,4 +1,4 @@
-"""The end of a run folder: its comparisons, its summary and its report."""
+"""The completion of a run: its comparison runs, its summary and its report."""
 
 from collections.abc import Callable
 from contextlib import closing
@@ -32,7 +32,11 @@ def conclude(
     more: Summary,
     stop: Callable[[], bool],
 ) -> Run:
-    """Write the summary, with `more` figures than the plant's, and the report."""
+    """Run the comparisons with the rules and with hindsight, and write the summary and report.
+
+    `more` holds the KPIs to add to the plant's, such as those of the controller and the link. A
+    comparison that fails becomes a remark in the summary.
+    """
     plant.close()  # an FMU may hold a licence that the baseline needs
     figures = truth.finish() | {"link": None} | more
     remarks = [*setting.remarks, *plant.remarks, *filter(None, [plant.failure])]
@@ -58,6 +62,7 @@ def conclude(
 
 
 def close_folder(path: Path, summary: Summary) -> Run:
+    """Write `summary.json` and the report into the run folder, and return the finished run."""
     result = Run(path, folder.write_json(path / folder.SUMMARY, summary))
     write_report(path)
     return result
@@ -69,7 +74,11 @@ def figures_under(
     steps: int,
     stop: Callable[[], bool] = lambda: False,
 ) -> Summary:
-    """Of a local controller on the same days, with the same faults but the link's."""
+    """Rerun the scenario in lock-step under `controller`, and return the plant's KPIs.
+
+    The days and the faults are the same, except that link faults do not apply. The controller is
+    closed afterwards.
+    """
     with closing(controller), closing(Simulation(inputs)) as plant:
         figures = PlantKpis(inputs.real, plant.signals)
         for step in lockstep(plant, controller, steps):

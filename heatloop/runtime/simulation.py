@@ -1,4 +1,4 @@
-"""The simulated plant: the twin with its surroundings, sensors and faults."""
+"""The simulated plant that a controller sees: the twin with its weather, sensors and faults."""
 
 import math
 
@@ -19,6 +19,7 @@ from heatloop.twin.twin import BaseTwin, NativeTwin
 
 
 def _open_twin(plant: Plant, conditions: Values, step_s: float, minutes: int) -> BaseTwin:
+    """Create the native twin, or one that uses FMUs for the whole plant or for parts of it."""
     if not plant.fmu and not plant.part_fmus():
         return NativeTwin(plant, conditions, step_s)
     from heatloop.fmu.twins import CoupledTwin, WholeTwin
@@ -27,7 +28,10 @@ def _open_twin(plant: Plant, conditions: Values, step_s: float, minutes: int) ->
 
 
 class Simulation:
-    """It must be closed, as FMUs have processes."""
+    """A scenario's plant, driven by alternating calls of `measure` and `advance`.
+
+    It must be closed, because FMUs run in child processes.
+    """
 
     def __init__(self, inputs: SimulationInputs) -> None:
         scenario = inputs.scenario
@@ -56,12 +60,16 @@ class Simulation:
         self._twin.close()
 
     def measure(self) -> Measurement:
+        """Return the present sensor readings, with noise and faults, under the next `seq`."""
         readings = self.faults.on_readings(self._sensors.read(self._row), self.minute)
         self._seq += 1
         return Measurement(self.time, self._seq - 1, readings)
 
     def advance(self, setpoints: Values, minutes: int = ROWS_PER_STEP) -> np.ndarray:
-        """Run on, at most to the end of the step. Returns the true signals, a row a minute."""
+        """Apply the setpoints for `minutes`, and return the true signals with a row per minute.
+
+        The period must not reach beyond the end of the present control step.
+        """
         try:
             rows = self._rows(setpoints, minutes)
         except RunError as error:
@@ -72,6 +80,7 @@ class Simulation:
         return rows
 
     def _rows(self, setpoints: Values, minutes: int) -> np.ndarray:
+        """Advance the twin, one minute at a time if physical faults act on its inputs."""
         inputs = setpoints | at_step(self._conditions, self.minute // ROWS_PER_STEP)
         if not self.faults.physical:
             return self._twin.advance(inputs, minutes)

@@ -1,4 +1,7 @@
-"""Soft real time: ticks on the monotonic clock, each due at a fixed time so that none drifts."""
+"""Soft real-time pacing, which holds the twin's plant time to a multiple of wall-clock time.
+
+Each tick is due at a fixed time on the monotonic clock, so delays do not accumulate as drift.
+"""
 
 import gc
 import sys
@@ -13,17 +16,22 @@ import numpy as np
 from heatloop.core.timebase import ROW_S, STEP_S
 
 DEADLINE_SHARE = 1 / 3
-"""Of a paced step, the most that the controller may take: the plant moves on meanwhile."""
+"""The largest share of a paced step that the controller may use, as the plant runs on meanwhile."""
 LONGEST_SLEEP_S = 0.2
+"""The longest sleep between two checks for a stop request."""
 _SWITCH_INTERVAL_S = 0.001
 
 
 def paced_deadline_s(deadline_s: float, speed: float | None) -> float:
+    """Return the controller's deadline, capped at its share of a step if the run is paced."""
     return min(deadline_s, DEADLINE_SHARE * STEP_S / speed) if speed else deadline_s
 
 
 class Pacer:
-    """A tick for each minute of plant time. After a late one it hurries until it has caught up."""
+    """A clock that ticks once per minute of plant time, at `speed` times real time.
+
+    After a late tick, it does not sleep until it has caught up.
+    """
 
     def __init__(
         self,
@@ -37,9 +45,11 @@ class Pacer:
         self.overruns = 0
 
     def start(self) -> None:
+        """Start the schedule of ticks at the present time."""
         self._began = self._now()
 
     def await_tick(self, stop: Callable[[], bool]) -> None:
+        """Sleep until the next tick is due or `stop` is true, and record jitter and overruns."""
         due = self._began + (len(self._late_s) + 1) * self.tick_s
         self.overruns += self._now() > due
         while (left_s := due - self._now()) > 0:
@@ -49,6 +59,7 @@ class Pacer:
         self._late_s.append(-left_s)
 
     def figures(self) -> dict[str, Any]:
+        """Return the number of overruns, and the median, 99th percentile and maximum jitter."""
         late_s = np.percentile(self._late_s, [50, 99, 100]).tolist() if self._late_s else [None] * 3
         keys = ("jitter_s_p50", "jitter_s_p99", "jitter_s_max")
         return {"overruns": self.overruns, **dict(zip(keys, late_s, strict=True))}
@@ -56,10 +67,11 @@ class Pacer:
 
 @contextmanager
 def short_pauses() -> Iterator[None]:
-    """Keep Python itself from holding up a tick or an answer.
+    """Shorten the interpreter's own pauses, so that they do not delay a tick or an answer.
 
-    A full garbage collection walks every object that start-up made, which takes 100 ms, and a
-    transport's thread may keep the interpreter for 5 ms at a time.
+    A full garbage collection walks every object created at start-up, which takes 100 ms, so those
+    objects are frozen. A transport's thread may hold the GIL for 5 ms at a time, so the switch
+    interval is reduced.
     """
     usual_s = sys.getswitchinterval()
     gc.collect()

@@ -1,4 +1,4 @@
-"""The plant's check on setpoints from outside. A set passes whole or not at all."""
+"""The twin's validation of setpoints that arrive over a link, before the watchdog applies them."""
 
 import logging
 import math
@@ -11,14 +11,20 @@ from heatloop.core.messages import Measurement, Setpoints
 from heatloop.core.signals import Direction, Signal
 
 LONGEST_VALIDITY = pd.Timedelta(days=1)
-"""A set that claims more would switch the watchdog off."""
+"""The longest validity that a set may claim. A longer one would in effect disable the watchdog."""
 ROUNDING_SHARE = 1e-6
-"""A limit such as 0.8 is slightly more as a 32-bit float."""
+"""The relative tolerance on limits, as a value such as 0.8 is slightly larger as a 32-bit float."""
 
 _log = logging.getLogger(__name__)
 
 
 class SetpointGate:
+    """A check of each set's sequence number, validity period and values.
+
+    A set is accepted or rejected as a whole. Rejections are counted by reason, and the first of
+    each kind is logged.
+    """
+
     def __init__(self, signals: Sequence[Signal], stale_after_s: float) -> None:
         self._setpoints = {s.name: s for s in signals if s.direction is Direction.SETPOINT}
         self._stale_after = pd.Timedelta(seconds=stale_after_s)
@@ -28,7 +34,7 @@ class SetpointGate:
         self.rejected: Counter[str] = Counter()
 
     def note(self, measurement: Measurement) -> None:
-        """From now on, this measurement may be answered."""
+        """Register a measurement as one that may be answered, and forget the stale ones."""
         self._taken_at[measurement.seq], self._newest_seq = measurement.time, measurement.seq
         while (
             measurement.time - self._taken_at[oldest := next(iter(self._taken_at))]
@@ -37,6 +43,7 @@ class SetpointGate:
             del self._taken_at[oldest]
 
     def admits(self, setpoints: Setpoints, now: pd.Timestamp) -> bool:
+        """Return whether the set is acceptable at the plant time `now`, and count the result."""
         reason, detail = (
             self._fault_in_time(setpoints, now) or self._fault_in_values(setpoints) or ("", "")
         )
@@ -51,6 +58,7 @@ class SetpointGate:
         return True
 
     def _fault_in_time(self, setpoints: Setpoints, now: pd.Timestamp) -> tuple[str, str] | None:
+        """Return (reason, detail) if the sequence number or the validity is wrong, else None."""
         seq, until = setpoints.seq, setpoints.valid_until
         if seq is not None:
             if not 0 <= seq <= self._newest_seq:
@@ -66,6 +74,7 @@ class SetpointGate:
         return None
 
     def _fault_in_values(self, setpoints: Setpoints) -> tuple[str, str] | None:
+        """Return (reason, detail) if a value is unknown, not finite or out of range, else None."""
         for name, value in setpoints.values.items():
             signal = self._setpoints.get(name)
             if signal is None:

@@ -1,4 +1,8 @@
-"""The twin behind a link: measurements out, setpoints in through the gate and the watchdog."""
+"""The plant's side of a networked loop: the twin publishes measurements and applies setpoints.
+
+Received setpoints must pass the `SetpointGate`, and the `Watchdog` falls back to local rules
+wherever no valid ones exist. The counterpart is `controller_service`, or an external controller.
+"""
 
 import logging
 import math
@@ -21,16 +25,19 @@ from heatloop.runtime.realtime.watchdog import Watchdog
 from heatloop.runtime.simulation import Simulation
 
 REPEAT_S = 1.0
-"""A measurement that waits for its answer goes out again this often, for a late controller."""
-_LOOK_UP_S, _PATIENT_REPEATS = 0.2, 5
+"""The interval at which an unanswered measurement is resent, for a controller that joins late."""
+_POLL_S, _REPEATS_BEFORE_NOTICE = 0.2, 5
 
 _log = logging.getLogger(__name__)
 
 
 @dataclass
 class TwinService:
-    """With a `pacer` it sends a measurement a minute and waits for nobody. Without, it sends one
-    a step and waits for the answer."""
+    """The loop that runs a simulated plant behind a link, in real time or in lock-step.
+
+    With a `pacer`, it sends a measurement each minute of plant time and never waits. Without one,
+    it sends a measurement each control step and waits for the answer.
+    """
 
     plant: Simulation
     link: PlantLink
@@ -39,18 +46,22 @@ class TwinService:
     pacer: Pacer | None
     stop: Callable[[], bool]
     patience_s: float = math.inf
-    """How long an answer is waited for, before the run ends."""
+    """The longest wait for an answer, after which the run ends."""
     on_step: Callable[[Measurement, Decision, float], None] = lambda *_: None
-    """Hears what became of each step, as far as the plant can tell."""
+    """A callback for each step's measurement, applied decision and response time in seconds."""
     names_its_wait: bool = True
-    """Whether it says when an answer is long in coming."""
+    """Whether to log a message when an answer takes long."""
     _delayed: list[tuple[int, Setpoints]] = field(default_factory=list)
     _sent_at: dict[int, float] = field(default_factory=dict)
     _answer_s: float = math.nan
     gave_up: bool = False
+    """Whether the run has ended because no answer came within `patience_s`."""
 
     def run(self, steps: int, await_first: bool) -> Iterator[tuple[pd.Timestamp, np.ndarray]]:
-        """Each minute's true signals. If `await_first`, even a paced twin waits for one answer."""
+        """Simulate `steps` control steps, and yield each minute's start time and true signals.
+
+        If `await_first`, even a paced twin waits for the first answer before its clock starts.
+        """
         plant, pacer = self.plant, self.pacer
         with short_pauses():
             for minute in range(steps * ROWS_PER_STEP):
@@ -65,7 +76,7 @@ class TwinService:
                     latest = self._publish()
                 if pacer and minute == 0:
                     pacer.start()
-                self._take(0.0)
+                self._receive(0.0)
                 now = plant.time
                 values = self.watchdog.next_minute(now, latest)
                 yield now, plant.advance(values, 1)
@@ -81,6 +92,7 @@ class TwinService:
                     return
 
     def figures(self) -> dict[str, Any]:
+        """Return the KPIs of the link, the watchdog and the pacing, for the run's summary."""
         return {
             "accepted": self.gate.accepted,
             "rejected": dict(self.gate.rejected),
@@ -92,7 +104,7 @@ class TwinService:
         }
 
     def health(self) -> Values:
-        """How the link is now, and what has gone wrong so far."""
+        """Return the link's present state and the cumulative error counts, for monitoring."""
         return self.link.health() | {
             "connected": self.link.connected and not self._cut_off,
             "rejected": sum(self.gate.rejected.values()),
@@ -102,9 +114,11 @@ class TwinService:
 
     @property
     def _cut_off(self) -> bool:
+        """Whether an injected fault interrupts the link in the present minute."""
         return self.plant.faults.link_is_lost(self.plant.minute)
 
     def _publish(self) -> Measurement:
+        """Take a measurement, register it with the gate, and send it unless the link is cut."""
         measurement = self.plant.measure()
         self.gate.note(measurement)
         self._sent_at.pop(measurement.seq - ROWS_PER_STEP, None)
@@ -114,24 +128,30 @@ class TwinService:
         return measurement
 
     def _await_answer(self, measurement: Measurement) -> bool:
-        """A set that the gate rejects is an answer too: the watchdog takes that step."""
+        """Wait for setpoints that answer the measurement, and return False if the run must end.
+
+        A set that the gate rejects counts as an answer, and the watchdog then runs that step.
+        """
         began = repeated = time.monotonic()
         repeats = 0
-        while not self._cut_off and not {measurement.seq, None} & self._take(_LOOK_UP_S):
+        while not self._cut_off and not {measurement.seq, None} & self._receive(_POLL_S):
             self.gave_up = time.monotonic() - began > self.patience_s
             if self.gave_up or self.stop():
                 return False
             if time.monotonic() - repeated > REPEAT_S:
                 repeated = time.monotonic()
                 self.link.send(measurement)
-                if (repeats := repeats + 1) == _PATIENT_REPEATS and self.names_its_wait:
+                if (repeats := repeats + 1) == _REPEATS_BEFORE_NOTICE and self.names_its_wait:
                     _log.info("waiting for setpoints that answer seq %d", measurement.seq)
         if measurement.seq == 0:  # that was the wait for the controller to start
             self._answer_s = math.nan
         return True
 
-    def _take(self, timeout_s: float) -> set[int | None]:
-        """Pass on what has arrived, and say which measurements it answers."""
+    def _receive(self, timeout_s: float) -> set[int | None]:
+        """Pass received setpoints through the gate to the watchdog, after any injected delay.
+
+        Returns the sequence numbers that have just arrived, with None for a single write.
+        """
         minute, arrivals = self.plant.minute, self.link.receive(timeout_s)
         for setpoints, at in [] if self._cut_off else arrivals:
             self._delayed.append((minute + self.plant.faults.link_delay_minutes(minute), setpoints))
