@@ -1,4 +1,7 @@
-"""The command line. Commands import what they need when they run, so `--help` answers at once."""
+"""The `heatloop` command line, which registers the commands of `cli.commands`.
+
+Each command imports what it needs only when it runs, so that `--help` answers at once.
+"""
 
 import io
 import logging
@@ -21,6 +24,7 @@ from heatloop.cli.commands.test import test
 from heatloop.core.errors import InputError, RunError
 
 FAILED, BAD_INPUT = 1, 2
+"""The exit statuses for a failed run and for invalid input."""
 
 app = typer.Typer(
     add_completion=False,
@@ -65,13 +69,17 @@ def heatloop(
 
 
 class _StandardError(logging.Handler):
-    """Looks the stream up each time, as a progress bar replaces it to keep its line clean."""
+    """A log handler that looks up `sys.stderr` for each record.
+
+    A progress bar replaces that stream to keep its own line clean.
+    """
 
     def emit(self, record: logging.LogRecord) -> None:
         print(self.format(record), file=sys.stderr, flush=True)
 
 
 def main() -> None:
+    """Run the command line, and turn an expected error into a message and an exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # CSV is UTF-8 whatever the locale
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     logging.basicConfig(format="heatloop: %(message)s", handlers=[_StandardError()])

@@ -1,4 +1,4 @@
-"""A calibration in the terminal."""
+"""The terminal output of `heatloop calibrate`: the fitted parameters and the validation errors."""
 
 import math
 from contextlib import AbstractContextManager
@@ -11,10 +11,12 @@ from heatloop.study.calibration.log import Log
 
 
 def working() -> AbstractContextManager[object]:
+    """Return a context that shows a spinner on stderr while the fit runs."""
     return console(stderr=True).status("fitting")
 
 
 def print_calibration(log: Log, calibration: Calibration, ending: str) -> None:
+    """Print the parameters and held-out errors before and after the fit, then `ending`."""
     for remark in log.remarks:
         console(stderr=True).print(f"note: {remark}", soft_wrap=True)
     values = plain_table("Key", "Before", "After", "Standard error")
@@ -41,6 +43,7 @@ def print_calibration(log: Log, calibration: Calibration, ending: str) -> None:
 
 
 def _cells(fitted: Fitted) -> tuple[str, str]:
+    """Format a fitted value and its standard error, which is blank if infinite or huge."""
     error = fitted.standard_error
     known = math.isfinite(error) and error < 100 * max(
         fitted.parameter.start, fitted.parameter.size
@@ -52,6 +55,7 @@ def _cells(fitted: Fitted) -> tuple[str, str]:
 
 
 def _notes(outcome: GroupFit) -> list[str]:
+    """Return the warnings about one group: missing data, undetermined values or a worse fit."""
     if outcome.lacking:
         return [f"{outcome.name}: the log lacks {outcome.lacking}; see --signal."]
     notes = []

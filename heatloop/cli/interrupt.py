@@ -1,4 +1,4 @@
-"""Ctrl-C, SIGTERM and a closed terminal as a request to stop between steps."""
+"""Graceful shutdown: Ctrl-C, SIGTERM or a closed terminal asks a run to stop between steps."""
 
 import signal
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ from threading import Event
 
 @contextmanager
 def polite_stop() -> Iterator[Event]:
-    """The first signal sets the event. A second one has its usual effect."""
+    """Yield an event that the first stop signal sets. A second signal has its usual effect."""
     stopped = Event()
     usual = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:

@@ -1,4 +1,4 @@
-"""Tables on stdout, and what is said about them on stderr."""
+"""Plain output of the commands: CSV tables go to stdout, and notes about them to stderr."""
 
 import os
 import sys
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 def print_csv(table: "pd.DataFrame") -> None:
-    """With a column of times if it has them."""
+    """Print a numeric table as CSV. An index named `time` becomes a column of UTC times."""
     is_timed = table.index.name == "time"
     if is_timed:
         table = table.tz_convert(None)
@@ -27,5 +27,6 @@ def print_csv(table: "pd.DataFrame") -> None:
 
 
 def print_notes(remarks: Iterable[str]) -> None:
+    """Print each remark to stderr, prefixed with `note:` unless it is a warning."""
     for remark in remarks:
         typer.echo(remark if remark.startswith("warning") else f"note: {remark}", err=True)

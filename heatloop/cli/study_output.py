@@ -1,4 +1,7 @@
-"""A study and a sizing in the terminal. Without one, progress comes as lines."""
+"""The progress display and result tables of `heatloop study` and `heatloop size`.
+
+Without a terminal, progress is printed as plain lines instead of a bar.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -21,6 +24,7 @@ from heatloop.study.sizing.search import SizingResult
 
 @contextmanager
 def study_bar() -> Iterator[Callable[[Progress], None]]:
+    """Show a bar of a study's finished runs, and yield the callback that advances it."""
     with bar_with(progress.MofNCompleteColumn()) as bar:
         task = bar.add_task("running")
 
@@ -38,6 +42,7 @@ def study_bar() -> Iterator[Callable[[Progress], None]]:
 
 @contextmanager
 def sizing_bar() -> Iterator[Callable[[str, float], None]]:
+    """Show a bar for a sizing, and yield the callback that sets its phase and share done."""
     with bar_with(progress.TaskProgressColumn()) as bar:
         task = bar.add_task("", total=1)
 
@@ -50,6 +55,7 @@ def sizing_bar() -> Iterator[Callable[[str, float], None]]:
 
 
 def print_study(study: Study, rows: Sequence[results.Row], path: Path) -> None:
+    """Print a study's notes, the median KPIs of each grid, and the paths of its results."""
     print_notes(results.notes(rows))
     for title, grid in results.by_grid(study, rows):
         console().print(f"{study.title}: {title}", style="bold", soft_wrap=True)
@@ -58,6 +64,7 @@ def print_study(study: Study, rows: Sequence[results.Row], path: Path) -> None:
 
 
 def print_sizing(sizing: Sizing, answer: SizingResult, path: Path) -> None:
+    """Print a sizing's notes, best design, costs and verdict, and the paths of its results."""
     print_notes(wording.notes(sizing, answer))
     console().print(sizing.file.title, style="bold", soft_wrap=True)
     for sheet in (wording.design_sheet(sizing, answer), *wording.cost_sheets(sizing, answer)):
