@@ -1,4 +1,4 @@
-"""An FMU file: what it declares and holds. Nothing here runs its code."""
+"""Inspection and safe unpacking of an FMU file. Nothing in this module runs the FMU's code."""
 
 import math
 import re
@@ -19,33 +19,40 @@ from heatloop.core.io.files import MEGABYTE
 MAX_UNPACKED_MB, MAX_DESCRIPTION_MB, MAX_ENTRIES, MAX_ELEMENTS = 2000, 100, 50_000, 100_000
 DESCRIPTION = "modelDescription.xml"
 NOT_NUMBERS = ("String", "Binary", "Clock")
+"""The FMI variable types that have no numeric value."""
 
 
 class Element(NamedTuple):
-    """A single number: a scalar variable, or one place in an FMI 3 array."""
+    """A single number of an FMU: a scalar variable, or one element of an FMI 3 array."""
 
     variable: Any
     place: int = 0
+    """The zero-based index into the flattened array."""
 
     @property
     def unit(self) -> str:
+        """The unit of the variable or of its declared type, or "" if there is none."""
         variable = self.variable
         return str(variable.unit or getattr(variable.declaredType, "unit", None) or "")
 
     @property
     def address(self) -> tuple[str, int, int]:
-        """The same for all aliases of a number."""
+        """The type, value reference and index, which all aliases of a number share."""
         return self.variable.type, self.variable.valueReference, self.place
 
     @property
     def start(self) -> float:
+        """The declared start value as a float, or 0 if there is none."""
         given = str(self.variable.start or "0").split() or ["0"]
         text = given[min(self.place, len(given) - 1)]
         return float({"true": "1", "false": "0"}.get(text, text))
 
 
 class Archive:
-    """`parameters` may change the lengths of arrays."""
+    """A validated FMU file with its model description.
+
+    `parameters` are the user's parameter values. Structural ones may change the lengths of arrays.
+    """
 
     def __init__(self, path: Path, parameters: Mapping[str, Any] = {}) -> None:
         self.path, self._parameters = path, parameters
@@ -68,19 +75,24 @@ class Archive:
 
     @property
     def platforms(self) -> list[str]:
-        """Those that it has binaries for, and `sources`."""
+        """The platforms that the FMU has binaries for, plus `sources` if it ships C code."""
         paths = [path.parts for path, entry in self._entries.items() if not entry.is_dir()]
         binaries = sorted({parts[1] for parts in paths if parts[0] == "binaries" and parts[2:]})
         return binaries + ["sources"] * any(p[0] == "sources" and p[-1][-2:] == ".c" for p in paths)
 
     def shape(self, variable: Any) -> tuple[int, ...]:
+        """Return a variable's dimensions under the given parameters; a scalar has none."""
         return tuple(
             int(self._parameters.get(getattr(dimension.variable, "name", None) or "", length))
             for dimension, length in zip(variable.dimensions, variable.shape or (), strict=True)
         )
 
     def elements(self, name: str) -> dict[str, Element]:
-        """What a name stands for: a scalar, an array or one place in it. Places count from 1."""
+        """Return the numbers that a name refers to, keyed by their full names.
+
+        The name may be that of a scalar, an array or one array element. Indices count from 1. An
+        unknown name gives an empty result.
+        """
         if variable := self.variables.get(name):
             if not (shape := self.shape(variable)):
                 return {name: Element(variable)}
@@ -100,7 +112,7 @@ class Archive:
         return {key: Element(self.variables[key]) for _, key in found}
 
     def library(self, interface: str) -> str:
-        """The binary for this machine, within the archive."""
+        """Return the path, within the archive, of the shared library for this platform."""
         name = self.interfaces[interface].modelIdentifier + fmpy.sharedLibraryExtension
         folders = [fmpy.platform, fmpy.platform_tuple][:: 1 if self.version == 2 else -1]
         needed = [f"binaries/{folder}/{name}" for folder in folders]
@@ -113,7 +125,7 @@ class Archive:
         raise InputError(f"{self.path}: it has {has}, and this machine needs {needed[0]}; {remedy}")
 
     def unpack(self, folder: Path) -> None:
-        """Only plain files are made, and none is longer than it has declared."""
+        """Extract the archive. It creates only regular files, none larger than declared."""
         with self._open() as file:
             for path, entry in self._entries.items():
                 if not entry.filename.endswith(("/", "\\")):
@@ -133,6 +145,7 @@ class Archive:
             raise InputError(f"{self.path}: not an FMU, or damaged: {error!s:.100}") from None
 
     def _checked(self, entries: list[zipfile.ZipInfo]) -> dict[PurePosixPath, zipfile.ZipInfo]:
+        """Return the entries by path, after refusing an oversized, unsafe or non-FMU archive."""
         if len(entries) > MAX_ENTRIES:
             raise InputError(f"{self.path}: it has more than {MAX_ENTRIES:,} files")
         if sum(entry.file_size for entry in entries) > MAX_UNPACKED_MB * MEGABYTE:

@@ -1,4 +1,7 @@
-"""The program of an FMU's process: one instance, stepped forward and never back."""
+"""The program that runs in an FMU's child process, driven by `process.FmuProcess`.
+
+It holds one FMU instance, which is only stepped forward and never rolled back.
+"""
 
 import os
 import pickle
@@ -20,7 +23,7 @@ FLOATS = ("Real", "Float32", "Float64")
 
 
 class Slot(NamedTuple):
-    """A variable, which in FMI 3 may be an array."""
+    """An FMU variable's type, value reference and element count (over 1 for an FMI 3 array)."""
 
     type: str
     reference: int
@@ -28,18 +31,21 @@ class Slot(NamedTuple):
 
 
 class Setup(NamedTuple):
+    """The parent's first request, with everything needed to instantiate the FMU."""
+
     folder: str
     library: str
     interface: str
     tolerance: float
     stop_time_s: float
     start_values: list[tuple[str, Slot, list[Any]]]
+    """The causality, variable and values of everything to set before initialisation."""
     inputs: list[Slot]
     outputs: list[Slot]
 
 
 class Access:
-    """Several variables as one vector, with one call for each type."""
+    """A reader and writer of several variables as one vector, with one FMI call per type."""
 
     def __init__(self, fmu: Any, slots: Sequence[Slot], version: int) -> None:
         firsts = [0, *accumulate(slot.size for slot in slots)]
@@ -60,6 +66,7 @@ class Access:
         return values
 
     def set(self, values: Sequence[Any]) -> None:
+        """Write the vector, rounding the values of integer and Boolean variables."""
         for kind, (references, places) in self._groups.items():
             own = [values[place] for place in places]
             if kind == "Boolean":
@@ -82,6 +89,11 @@ def _model_exchange() -> Callable[[Any, Any, float], Stepper]:
 
 
 class FmuInstance:
+    """An initialised FMU, run as co-simulation or model exchange.
+
+    `first` holds its outputs at time 0.
+    """
+
     def __init__(self, setup: Setup, inputs: list[float]) -> None:
         import fmpy
 
@@ -129,7 +141,7 @@ class FmuInstance:
         self._is_stepwise = (description.generationTool or "").startswith("heatloop ")
 
     def advance(self, inputs: list[float], step_s: float, count: int, mean: bool) -> np.ndarray:
-        """Take `count` steps, and return the outputs at their end.
+        """Take `count` communication steps of `step_s`, and return the outputs at their end.
 
         With `mean`, which must be the same in all calls, floats are averaged over the steps.
         """
@@ -156,7 +168,11 @@ class FmuInstance:
 
 
 def serve(requests: BinaryIO, replies: BinaryIO) -> None:
-    """A reply is a list of outputs, or a text that says what went wrong."""
+    """Answer the parent's pickled requests until an empty one arrives.
+
+    The first request instantiates the FMU, and each later one advances it. A reply is a list of
+    outputs, or an error message.
+    """
     try:
         instance = FmuInstance(*pickle.load(requests))
         reply(replies, instance.first.tolist())
@@ -170,6 +186,7 @@ def serve(requests: BinaryIO, replies: BinaryIO) -> None:
 
 
 def main() -> None:
+    """Serve the parent process, and exit when it is finished or has died."""
     parent, folder = os.getppid(), sys.argv[1]
 
     def end_with_parent() -> None:
@@ -178,7 +195,7 @@ def main() -> None:
         leave()  # even if the FMU hangs
 
     def leave() -> None:
-        """At once, as many an FMU crashes while it is unloaded. An orphan clears up first."""
+        """Exit without unloading the FMU, as many crash on that. An orphan cleans up first."""
         if os.getppid() != parent:
             shutil.rmtree(folder, ignore_errors=True)
             kill_group(os.getpid())

@@ -1,4 +1,4 @@
-"""Model exchange, integrated by the CVode that FMPy ships for some platforms."""
+"""The stepper for model-exchange FMUs, using the CVode that FMPy ships for some platforms."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -16,11 +16,15 @@ from heatloop.fmu.importer.stepping import ENDED, Observer
 
 _MAX_SOLVER_STEPS, _DISCARD = 100_000, 2
 _CV_ONE_STEP = 2
-"""From cvode.h. FMPy binds neither this nor `CVodeSetStopTime`."""
+"""CVode's one-step mode, from cvode.h. FMPy binds neither this nor `CVodeSetStopTime`."""
 
 
 class _Solver(CVodeSolver):  # type: ignore[misc]
-    """An exception cannot pass through CVode, so the FMU's failure is kept and raised after it."""
+    """FMPy's CVode solver, extended by a stop time and by error propagation.
+
+    An exception cannot pass through CVode's C code, so an FMU failure is stored and raised after
+    CVode has returned.
+    """
 
     _failure: Exception | None = None
 
@@ -51,6 +55,7 @@ class _Solver(CVodeSolver):  # type: ignore[misc]
         return reached.value, flag == CV_ROOT_RETURN
 
     def _guarded(self, function: Callable[..., int], arguments: Any) -> int:
+        """Run a callback, and map an FMI error to CVode's recoverable or fatal return code."""
         try:
             return function(*arguments)
         except FMICallException as error:
@@ -61,13 +66,13 @@ class _Solver(CVodeSolver):  # type: ignore[misc]
 
 
 class ModelExchange:
-    """CVode integrates from event to event."""
+    """A `Stepper` that integrates the FMU with CVode, and handles the events in between."""
 
     def __init__(self, fmu: Any, description: Any, tolerance: float) -> None:
         self._fmu, self._is_fmi3 = fmu, description.fmiVersion.startswith("3")
         self._time = 0.0
         self._wants_each_step = bool(description.modelExchange.needsCompletedIntegratorStep)
-        self._settle()
+        self._iterate_events()
         self._solver = _Solver(
             nx=description.numberOfContinuousStates,
             nz=description.numberOfEventIndicators,
@@ -85,13 +90,17 @@ class ModelExchange:
 
     @contextmanager
     def new_inputs(self) -> Iterator[None]:
-        """A jump in the inputs is an event like any other."""
+        """Enter event mode while inputs are set, then iterate events and restart the solver."""
         self._fmu.enterEventMode()
         yield
-        self._settle()
+        self._iterate_events()
         self._solver.reset(self._time)
 
     def step(self, time: float, step_s: float, observe: Observer | None) -> None:
+        """Integrate over one communication step, handling state, step and time events.
+
+        `observe` is called at the start, after each solver step, and again after each event.
+        """
         end, tiny = time + step_s, 1e-12 * (time + step_s)
         one_step, since_event = self._wants_each_step or observe is not None, 0
         observe = observe or (lambda _: None)
@@ -113,7 +122,7 @@ class ModelExchange:
                 raise RuntimeError(f"CVode needs over {_MAX_SOLVER_STEPS:,} steps; lower step_s")
 
     def _complete_step(self) -> bool:
-        """Tell an FMU that asks for it of an accepted step. Returns whether it wants an event."""
+        """Report an accepted step if the FMU needs that, and return whether it wants an event."""
         if not self._wants_each_step:
             return False
         step_event, ended = self._fmu.completedIntegratorStep()
@@ -121,7 +130,8 @@ class ModelExchange:
             raise RuntimeError(ENDED)
         return bool(step_event)
 
-    def _settle(self) -> None:
+    def _iterate_events(self) -> None:
+        """Run the event iteration, note the next time event, and enter continuous-time mode."""
         update = self._fmu.updateDiscreteStates if self._is_fmi3 else self._fmu.newDiscreteStates
         again = True
         while again:

@@ -1,4 +1,4 @@
-"""An FMU in a process of its own, so that its crash or hang is an error like any other."""
+"""The parent's handle on an FMU's child process, which turns a crash or hang into an error."""
 
 import math
 import pickle
@@ -15,12 +15,16 @@ from heatloop.core.errors import RunError
 from heatloop.core.processes.children import Child, kill_group
 
 _PROGRAM = "from heatloop.fmu.importer.host import main; main()"
-_PYTHON_START_S, _LAST_WORDS_S, _LOOK_UP_S = 30.0, 2.0, 0.1
+_PYTHON_START_S, _EXIT_TIMEOUT_S, _WATCH_INTERVAL_S = 30.0, 2.0, 0.1
 _QUOTED_BYTES = 1000
 
 
 class FmuProcess:
-    """It works in `folder`, where an FMU may leave files, and prints into a log there."""
+    """A child process that runs `host`, and is killed if a reply takes over `timeout_s`.
+
+    Its working directory is `folder`, where the FMU may leave files and its output is logged. The
+    first request gets extra time for Python to start.
+    """
 
     def __init__(self, folder: Path, timeout_s: float) -> None:
         self._log, self._timeout_s = folder / "log.txt", timeout_s
@@ -31,26 +35,29 @@ class FmuProcess:
         Thread(target=self._watch, daemon=True).start()
 
     def ask(self, *request: Any) -> list[float]:
+        """Send a request and return the FMU's outputs, or raise `RunError` with its log's end."""
         self._due = time.monotonic() + self._allowance_s
         reply: list[float] | str | None = self._process.ask(request)
         if reply is None:
             reply = self._cause_of_death()
         self._due, self._allowance_s = math.inf, self._timeout_s
         if isinstance(reply, str):
-            raise RunError(_explained(reply) + self._last_words())
+            raise RunError(_explained(reply) + self._log_tail())
         return reply
 
     def close(self) -> None:
+        """Ask the process to exit, and then kill its whole process group."""
         if self._closed.is_set():
             return
         self._closed.set()
         with suppress(OSError, ValueError, subprocess.TimeoutExpired):
-            self._process.communicate(pickle.dumps(()), _LAST_WORDS_S)
+            self._process.communicate(pickle.dumps(()), _EXIT_TIMEOUT_S)
         kill_group(self._process.pid)  # what the FMU has started may hold a licence
         self._process.close()
 
     def _watch(self) -> None:
-        while not self._closed.wait(_LOOK_UP_S):
+        """Kill the process group whenever a reply is overdue. This runs on its own thread."""
+        while not self._closed.wait(_WATCH_INTERVAL_S):
             if time.monotonic() > self._due:
                 self._hung = True
                 kill_group(self._process.pid)
@@ -62,7 +69,8 @@ class FmuProcess:
         how = signal.strsignal(-status) if status < 0 else f"exit status {status}"
         return f"it has crashed ({how})"
 
-    def _last_words(self) -> str:
+    def _log_tail(self) -> str:
+        """Return the last lines of the FMU's log, worded as a suffix for an error message."""
         with self._log.open("rb") as log:
             log.seek(max(self._log.stat().st_size - _QUOTED_BYTES, 0))
             lines = log.read().decode(errors="replace").strip().splitlines()
@@ -71,6 +79,7 @@ class FmuProcess:
 
 
 def _explained(error: str) -> str:
+    """Reword an error for the user: name a missing library, and strip temporary paths."""
     if missing := re.search(r"(\S+): cannot open shared object file", error):
         return f"its binary needs the library {missing[1]}, which this machine lacks"
     return re.sub(r"\S*heatloop-fmu-\w+.fmu.", "", error).rstrip(".")

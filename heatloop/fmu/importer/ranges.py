@@ -1,4 +1,4 @@
-"""The values that an FMU's variable may take."""
+"""The admissible values of an FMU variable: its numeric limits and its enumeration items."""
 
 import math
 import re
@@ -6,7 +6,7 @@ from typing import Any
 
 
 def limits(variable: Any) -> tuple[float, float]:
-    """Return the lowest and the highest value, by its type and by what it declares."""
+    """Return a variable's lowest and highest value, from its type and its declared limits."""
     if items := enumeration_items(variable):
         return min(items), max(items)
     return _declared_limits(variable)

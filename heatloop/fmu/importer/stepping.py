@@ -1,4 +1,7 @@
-"""One communication step through FMPy, and the time average of the outputs over several."""
+"""The interface for one communication step of an FMU, and the time averaging of its outputs.
+
+Co-simulation is implemented here, and model exchange in `model_exchange`.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -9,21 +12,21 @@ import numpy as np
 ENDED = "it has ended the simulation by itself"
 
 Observer = Callable[[float], None]
-"""It is given the FMU's time whenever the outputs can be read."""
+"""A callback that receives the FMU's time, in seconds, whenever the outputs can be read."""
 
 
 class Stepper(Protocol):
-    """What co-simulation and model exchange have in common."""
+    """The interface that co-simulation and model exchange share."""
 
     def new_inputs(self) -> AbstractContextManager[None]:
         """Return the context in which inputs may be set."""
 
     def step(self, time: float, step_s: float, observe: Observer | None) -> None:
-        """Advance from `time` by `step_s`."""
+        """Advance the FMU from `time` by one communication step of `step_s`."""
 
 
 class CoSimulation:
-    """The FMU has its own solver, and its outputs are known only at the end of a step."""
+    """A `Stepper` for an FMU with its own solver, whose outputs are known only at a step's end."""
 
     def __init__(self, fmu: Any, description: Any) -> None:
         self._fmu, self._is_fmi3 = fmu, description.fmiVersion.startswith("3")
@@ -49,7 +52,7 @@ class TimeAverage:
         self.last, self._may_jump = first, False
 
     def allow_jump(self) -> None:
-        """Let the next sample stand for the whole time since the last one."""
+        """Treat the next sample as constant since the previous one, instead of interpolating."""
         self._may_jump = True
 
     def add(self, time: float, values: np.ndarray) -> None:
@@ -62,6 +65,6 @@ class TimeAverage:
         self.last, self._may_jump = values, False
 
     def take(self) -> np.ndarray:
-        """Return the mean since the last call."""
+        """Return the mean since the last call, and start a new averaging period."""
         mean, self._mean, self._since = self._mean, np.zeros_like(self._mean), self._time
         return mean

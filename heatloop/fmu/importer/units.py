@@ -1,4 +1,7 @@
-"""Units as FMI defines them: powers of the SI base units, a factor and an offset."""
+"""Unit conversion between an FMU's variables and heatloop's signals.
+
+As in FMI, a unit consists of exponents of the SI base units, a factor and an offset.
+"""
 
 import re
 from typing import Any, NamedTuple
@@ -12,9 +15,10 @@ _TEMP, _IRRADIANCE = (("K", 1),), (("kg", 1), ("s", -3))
 
 
 class FmuUnit(NamedTuple):
-    """A value times `factor`, plus `offset`, is in SI units."""
+    """A unit in FMI's terms: a value times `factor`, plus `offset`, is in SI units."""
 
     powers: tuple[tuple[str, int], ...]
+    """The SI base units with their non-zero exponents."""
     factor: float = 1.0
     offset: float = 0.0
 
@@ -38,15 +42,16 @@ UNITS = {
     "%": FmuUnit((), 0.01),
     "s": FmuUnit((("s", 1),)),
 }
+"""The units that are recognised by name, without a definition in the FMU."""
 
 
 def in_ascii(name: str) -> str:
-    """As Modelica spells it."""
+    """Return a unit's name in Modelica's ASCII spelling, such as `degC` or `W/m2`."""
     return re.sub(r"\^?[2²]", "2", name.strip()).replace("°", "deg")
 
 
 def find_unit(name: str, definitions: Any = ()) -> FmuUnit | None:
-    """The usual meaning of a name, or else what the FMU's unit definitions say of it."""
+    """Look a unit up in `UNITS`, then in the FMU's `definitions`; return None if unknown."""
     if known := UNITS.get(in_ascii(name)):
         return known
     for unit in definitions:
@@ -57,5 +62,5 @@ def find_unit(name: str, definitions: Any = ()) -> FmuUnit | None:
 
 
 def conversion(source: FmuUnit, target: FmuUnit) -> tuple[float, float]:
-    """The scale and the offset from one unit to another of the same kind."""
+    """Return the scale and offset that convert `source` to a `target` of the same dimension."""
     return source.factor / target.factor, (source.offset - target.offset) / target.factor
