@@ -1,4 +1,4 @@
-"""Verdicts as JUnit XML, for a CI server."""
+"""The JUnit XML report of `heatloop test`, which gives a CI server the verdicts of the checks."""
 
 import re
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 @dataclass(frozen=True)
 class Suite:
-    """One scenario's outcome."""
+    """The outcome of one test scenario: its run folder, wall-clock duration and verdicts."""
 
     name: str
     folder: Path
@@ -27,6 +27,7 @@ class Suite:
 
 
 def write_junit(path: Path, suites: Sequence[Suite]) -> None:
+    """Write one test suite per scenario, with one test case per verdict."""
     tests, failures = sum(len(s.verdicts) for s in suites), sum(s.failures for s in suites)
     root = Element("testsuites", name="heatloop", tests=str(tests), failures=str(failures))
     for suite in suites:

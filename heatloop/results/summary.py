@@ -1,4 +1,4 @@
-"""The content of `summary.json`."""
+"""The content of `summary.json`: a run's settings, its KPIs and their comparison with baselines."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,21 +11,22 @@ from heatloop.core.io.tomlfile import Table
 from heatloop.core.timebase import ROWS_PER_STEP, iso
 
 Summary = dict[str, Any]
+"""A run's summary, or a part of its KPIs, by the keys of `summary.json`."""
 
 MIN_BILL_EUR_KWH = 0.001
-"""A smaller energy bill for each kWh of heat supplied is next to nothing."""
+"""The energy bill per kWh of process heat below which no saving is given as a share of it."""
 
 
 @dataclass(frozen=True)
 class Run:
-    """A run that has ended."""
+    """A finished run: its folder and its summary."""
 
     folder: Path
     summary: Summary
 
 
 class Setting(Table):
-    """What was run."""
+    """The description of what was run, as recorded in `run.json` and `summary.json`."""
 
     controller: str
     shadow: bool
@@ -34,7 +35,7 @@ class Setting(Table):
     deadline_s: float
     start: str | None
     planned_steps: int | None
-    """A controller on its own knows neither."""
+    """The intended number of steps. A controller that runs alone knows neither it nor `start`."""
     weather: str | None
     synthetic_weather: bool
     prices: str | None
@@ -42,6 +43,7 @@ class Setting(Table):
 
 
 def paid_for_energy_eur(figures: Summary) -> float:
+    """Return the energy bill: the cost of the electricity bought plus that of the fuel."""
     return float(figures["bought_eur"] + (figures["fuel_eur"] or 0))
 
 
@@ -53,14 +55,21 @@ def summarise(
     baseline: Summary | None,
     hindsight: Summary | None = None,
 ) -> Summary:
+    """Assemble the summary of a run that has covered `minutes` of plant time.
+
+    `figures` are the run's KPIs. `baseline` and `hindsight` are those of the same period under the
+    rules and under perfect knowledge, if those comparisons were run.
+    """
+
     def saved(key: str) -> float | None:
         known = baseline and None not in (baseline[key], figures[key])
         return baseline[key] - figures[key] if baseline and known else None
 
     def share_above(own: Summary | None, other: Summary | None) -> float | None:
-        """Of what the rules pay for energy. Sales would make a share of the cost meaningless.
+        """Return the net cost of `own` above `other`, as a share of the rules' energy bill.
 
-        There is no share of a bill that is next to nothing, or smaller than the difference.
+        Sales would make a share of the cost itself meaningless. The result is None if the bill is
+        negligible, or smaller than the difference.
         """
         rules, key = baseline or figures, "cost_net_of_storage_eur"
         if not (own and other) or None in (own[key], other[key], rules["bought_eur"]):

@@ -1,16 +1,20 @@
-"""Whether a controller was worth having, in a few sentences."""
+"""The verdict on a run: a few sentences on whether the controller did better than the rules."""
 
 from heatloop.core.timebase import STEPS_PER_DAY
 from heatloop.results.summary import Summary, paid_for_energy_eur
 from heatloop.results.wording import MIN_IN_BAND, amount, euros, percent, share
 
 PAYING_SHARE = 0.01
-"""A smaller saving is within what another week or another seed would change."""
+"""The smallest saving that counts. Another week or another seed would change it by as much."""
 NOTABLE_CO2_SHARE, NOTABLE_CO2_KG = 0.05, 0.05
+"""The relative and the absolute difference in CO2 from which a verdict mentions it."""
 
 
 def verdict(summary: Summary) -> str:
-    """Nothing if there is no comparison."""
+    """Compare the run with the rules in cost, supply quality and CO2.
+
+    The result is empty if the run has no such comparison.
+    """
     if summary.get("saving_eur") is None or not summary["steps"]:
         return ""
     minutes = (summary["link"] or {}).get("minutes_in_charge") or {"watchdog": 0}
@@ -31,6 +35,7 @@ def verdict(summary: Summary) -> str:
 
 
 def _of_cost(summary: Summary) -> str:
+    """Describe the saving or loss against the rules."""
     who, saved = (
         "Optimisation" if summary["horizon"] else "This controller",
         summary["saving_share"],
@@ -51,6 +56,7 @@ def _of_cost(summary: Summary) -> str:
 
 
 def _of_co2(summary: Summary) -> str:
+    """Describe the difference in emissions against the rules, or return "" if it is small."""
     saved_kg, rules_kg = summary["saving_co2_kg"], summary["rules"]["co2_kg"]
     if not saved_kg or abs(saved_kg) < max(NOTABLE_CO2_SHARE * rules_kg, NOTABLE_CO2_KG):
         return ""

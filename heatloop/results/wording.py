@@ -1,4 +1,4 @@
-"""A summary in words, for the terminal and the report alike."""
+"""The labels, number formats and notes that present a summary in the terminal and the report."""
 
 import math
 from collections.abc import Callable
@@ -8,19 +8,23 @@ from heatloop.results.summary import Summary
 
 
 class FigureLine(NamedTuple):
+    """One row of the KPI table."""
+
     label: str
     cells: list[str]
-    """One for each of `columns`."""
+    """The formatted values, one for each heading that `columns` returns."""
     headline: bool
+    """Whether this is one of the main KPIs, which the terminal shows as well as the report."""
 
 
 def amount(unit: str, decimals: int) -> Callable[[float], str]:
+    """Return a formatter for values in `unit`, with thousands separators."""
     # Rounding first, and adding zero, spares the reader a "-0.0".
     return lambda value: f"{round(value, decimals) + 0.0:,.{decimals}f} {unit}".strip()
 
 
 def share(value: float) -> str:
-    """Rounded down, so that 100 % means always."""
+    """Format a share of time as a percentage, rounded down so that 100 % means always."""
     return f"{math.floor(value * 1e4 + 1e-6) / 100:.2f} %"
 
 
@@ -33,6 +37,7 @@ def percent(value: float) -> str:
 
 
 MIN_IN_BAND = 0.99
+"""The share of time in the supply temperature band below which a run gets a warning."""
 
 euros, kwh, count = amount("EUR", 2), amount("kWh", 0), amount("", 0)
 
@@ -69,6 +74,7 @@ _FIGURES: list[tuple[str, str, Callable[[float], str], bool]] = [
     ("deadline_misses", "Deadlines missed", count, True),
     ("fallback_steps", "Fallback steps", count, True),
 ]
+"""Each KPI's summary key, label, formatter and headline flag, in the order of display."""
 
 
 _LINK_FIGURES: list[tuple[str, str, Callable[[Any], str], bool]] = [
@@ -93,7 +99,7 @@ _DEVICE_FIGURES: list[tuple[str, str, Callable[[float], str]]] = [
 
 
 def device_table(summary: Summary) -> tuple[list[str], dict[str, list[str]]]:
-    """The headings, and the cells of each device. An energy that is zero is left blank."""
+    """Return the column headings and each device's cells. An energy of zero is left blank."""
     devices = summary.get("devices") or {}
 
     def cell(own: Summary, key: str, spell: Callable[[float], str]) -> str:
@@ -109,11 +115,12 @@ def device_table(summary: Summary) -> tuple[list[str], dict[str, list[str]]]:
 
 
 def columns(summary: Summary) -> list[str]:
+    """Return the KPI table's headings: the run's controller, then its comparison runs."""
     return [summary["controller"], *(peer for peer in ("rules", "hindsight") if summary.get(peer))]
 
 
 def lines(summary: Summary) -> list[FigureLine]:
-    """The figures that apply, each beside those of its peers."""
+    """Return a row for each KPI that the run has, beside the values of its comparison runs."""
     own = summary | (summary["link"] or {})
     sides = [own, *(summary[peer] for peer in columns(summary)[1:])]
     return [
@@ -126,6 +133,7 @@ def lines(summary: Summary) -> list[FigureLine]:
 
 
 def period(summary: Summary) -> str:
+    """Describe the period of plant time that the run covers."""
     if not summary["start"]:
         return "no measurement has arrived"
     start, end = (summary[key][:16].replace("T", " ") for key in ("start", "end"))
@@ -133,13 +141,14 @@ def period(summary: Summary) -> str:
 
 
 def inputs(summary: Summary) -> str:
+    """Name the sources of the run's weather and prices."""
     if summary["weather"] is None:
         return "The plant is an FMU with signals of its own."
     return f"Weather: {summary['weather']}. Prices: {summary['prices']}."
 
 
 def notes(summary: Summary) -> list[str]:
-    """What a reader must know before trusting the figures."""
+    """Return the caveats that a reader must know before trusting the KPIs."""
     steps, found = summary["steps"], list(summary["remarks"])
     if not summary["complete"] and summary["planned_steps"] and not summary.get("running"):
         found.insert(0, f"stopped after {steps} of {summary['planned_steps']} steps")

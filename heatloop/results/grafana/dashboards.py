@@ -1,4 +1,7 @@
-"""Dashboards in Grafana's JSON: the panels laid out, with a choice of run and its time range."""
+"""The assembly of Grafana dashboards as JSON: panel layout, run selector and time range.
+
+`boards` defines which panels each dashboard has.
+"""
 
 from collections.abc import Iterable, Iterator
 
@@ -14,7 +17,11 @@ _MAX_RUNS = 100
 
 
 def dashboards(scope: Scope) -> Iterator[Json]:
-    """Where twin and controller are two runs, each dashboard offers the side that knows best."""
+    """Yield the plant's dashboards.
+
+    Where twin and controller are recorded as two runs, each dashboard offers the side that has the
+    better data for it.
+    """
     plant, blind = scope.plant, RunSide.CONTROLLER if scope.period else RunSide.TWIN
     if plant.is_foreign:
         yield _dashboard(
@@ -29,6 +36,7 @@ def dashboards(scope: Scope) -> Iterator[Json]:
 def _dashboard(
     scope: Scope, key: str, title: str, panels: Iterable[Panel], without: RunSide
 ) -> Json:
+    """Build one dashboard, whose run selector leaves out the runs of the side `without`."""
     plant, of_run = scope.plant, f"{scope.condition} AND \"run\" = '${{run:raw}}'"
     first, last = map(iso, scope.period) if scope.period else ("now-24h", "now+24h")
     runs = f"WHERE {scope.condition} AND \"side\" != '{without}' ORDER BY time DESC"
@@ -62,12 +70,13 @@ def _dashboard(
 
 
 def _variable(name: str, query: str, hidden: bool = False) -> Json:
-    """Asked anew when the dashboard opens; its first value is the default."""
+    """Build a variable that is queried when the dashboard opens; its first value is the default."""
     kind = {"type": "query", "datasource": DATA_SOURCE, "refresh": 1, "sort": 0}
     return {"name": name, "query": query, "hide": 2 * hidden, **kind}
 
 
 def _laid_out(panels: Iterable[Panel], condition: str) -> Iterator[Json]:
+    """Yield the panels' JSON with grid positions, filling rows from left to right."""
     x = y = row_height = 0
     for number, panel in enumerate(panels, start=1):
         if x + panel.width > _COLUMNS:

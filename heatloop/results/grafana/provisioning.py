@@ -1,4 +1,7 @@
-"""The folder that Grafana reads at its start. JSON is YAML, and so serves for all of it."""
+"""The provisioning folder that Grafana reads at start-up: data source, dashboards and alerts.
+
+All files are written as JSON, which is also valid YAML.
+"""
 
 import logging
 import os
@@ -26,7 +29,7 @@ _log = logging.getLogger(__name__)
 
 
 def write_provisioning(path: Path, scope: Scope, target: Target) -> list[Path]:
-    """Several plants can share a folder. Returns the files."""
+    """Write a plant's provisioning files and return their paths. Plants can share a folder."""
     folder.require_writable(path, "--out")
     boards, name = path.absolute() / "dashboards" / "heatloop", scope.plant.name
     provider = {"name": "heatloop", "folder": "heatloop", "options": {"path": _literal(boards)}}
@@ -44,7 +47,7 @@ def write_provisioning(path: Path, scope: Scope, target: Target) -> list[Path]:
 
 
 def _data_source(target: Target) -> Json:
-    """It says where the token is, and Grafana fetches it from there."""
+    """Build the InfluxDB data source. It only refers to the token, which Grafana fetches."""
     return {
         **DATA_SOURCE,
         "name": "heatloop",
@@ -92,4 +95,5 @@ def _warn_of_space(token: str) -> None:
 
 
 def _literal(value: object) -> str:
+    """Escape dollar signs, so that Grafana does not expand them as environment variables."""
     return str(value).replace("$", "$$")

@@ -1,6 +1,6 @@
-"""InfluxDB's line protocol, with times in milliseconds.
+"""The encoding of tables in InfluxDB's line protocol, with timestamps in milliseconds.
 
-The client's `Point` does the same, at ten times the cost for a row of a hundred signals.
+The client library's `Point` does the same, at ten times the cost for a row of a hundred signals.
 """
 
 from collections.abc import Mapping
@@ -15,7 +15,10 @@ _IN_TEXT = str.maketrans({'"': r"\"", "\\": r"\\", "\n": " ", "\r": " "})
 
 
 def to_lines(measurement: str, tags: Mapping[str, str], rows: pd.DataFrame) -> list[str]:
-    """A point for each row that has a value. Numbers are floats, and missing ones are left out."""
+    """Return one line for each row that has any value.
+
+    Numbers are written as floats, and missing values are left out.
+    """
     head = ",".join([measurement, *(f"{k}={v.translate(_IN_KEYS)}" for k, v in tags.items())])
     numbers = rows.select_dtypes("number")
     keys = np.array([name.translate(_IN_KEYS).replace("%", "%%") for name in numbers.columns])
@@ -26,6 +29,7 @@ def to_lines(measurement: str, tags: Mapping[str, str], rows: pd.DataFrame) -> l
 
     @cache
     def shape(present: bytes) -> str:
+        """Return the format string for the numeric fields that the mask `present` selects."""
         return ",".join(f"{key}=%.9g" for key in keys[np.frombuffer(present, bool)])
 
     values, lines = numbers.to_numpy(float), []
@@ -40,9 +44,11 @@ def to_lines(measurement: str, tags: Mapping[str, str], rows: pd.DataFrame) -> l
 
 
 def milliseconds(times: pd.DatetimeIndex) -> np.ndarray:
+    """Convert times to Unix milliseconds."""
     return times.tz_convert(None).to_numpy("M8[ms]").astype(np.int64)
 
 
 def _text(name: str, text: object) -> str:
+    """Format a string field, or return "" if the value is missing."""
     present = isinstance(text, str)
     return f'{name.translate(_IN_KEYS)}="{str(text).translate(_IN_TEXT)}"' if present else ""

@@ -1,4 +1,7 @@
-"""What the error responses of InfluxDB 1.8, 2 and 3 mean for the points that were sent."""
+"""The classification of InfluxDB's error responses (versions 1.8, 2 and 3) for the writer.
+
+It decides whether a batch of points is retried, split or set aside.
+"""
 
 import json
 import re
@@ -12,22 +15,24 @@ from urllib3.exceptions import InvalidHeader
 from heatloop.results.influx.target import ORG_VARIABLE, TOKEN_VARIABLE
 
 MAX_RETRY_AFTER_S = 3600.0
-"""A longer `Retry-After` is cut short, so that a wrong clock cannot end the recording."""
+"""The cap on a `Retry-After` delay, so that a wrong clock cannot stop the recording."""
 
 _CATALOG_IS_FULL = re.compile(r"would exceed (limit of \d+ databases|number of tables)")
-"""InfluxDB 3 takes the same points once another database or table has been deleted."""
+"""InfluxDB 3's errors at its limits, which go away once a database or table has been deleted."""
 
 
 class WriteStatus(Enum):
-    """In rising order of how much it holds up."""
+    """The outcome of a write request, in rising order of how much it blocks delivery."""
 
     WRITTEN = auto()
     REJECTED = auto()
-    """Some or all of these points will never be taken."""
+    """Some or all of these points are invalid, and will never be accepted."""
     TOO_LARGE = auto()
+    """The request exceeds the server's size limit."""
     REFUSED = auto()
-    """No points will be, until someone mends the settings."""
+    """No points will be accepted until someone corrects the settings."""
     OUTAGE = auto()
+    """The server is unreachable, overloaded or failing for now."""
 
     @property
     def must_wait(self) -> bool:
@@ -36,15 +41,17 @@ class WriteStatus(Enum):
 
 
 class WriteResponse(NamedTuple):
+    """The outcome of a write request, with the reason in words if it has failed."""
+
     outcome: WriteStatus
     why: str = ""
     dropped: int | None = None
     """After a partial write, the number of points that the server has left out."""
     retry_after_s: float = 0.0
-    """How long the server asks to be left alone."""
+    """The delay that the server requests before the next attempt."""
 
     def rejected_of(self, points: int) -> int:
-        """How many of the `points` that were sent have not been written."""
+        """Return how many of the `points` that were sent have not been written."""
         if self.outcome is WriteStatus.WRITTEN:
             return 0
         return min(self.dropped or points, points)
@@ -100,13 +107,16 @@ def _read_body(body: bytes | str) -> tuple[str, int]:
 
 
 def _dropped_points(said: str) -> int:
-    """InfluxDB 1 and 2 give a count, which leaves out the lines that they could not parse."""
+    """Return the number of dropped points in an error message of InfluxDB 1 or 2.
+
+    Their own count leaves out the lines that they could not parse, so those are added.
+    """
     counts = re.findall(r"\bdropped=(\d{1,9})\b", said)
     return (int(counts[-1]) if counts else 0) + said.count("unable to parse '")
 
 
 def _retry_after_s(error: ApiException) -> float:
-    """The header holds either seconds or a date."""
+    """Return the capped delay of the `Retry-After` header, which holds seconds or a date."""
     try:
         return min(Retry().parse_retry_after(error.retry_after or "0"), MAX_RETRY_AFTER_S)
     except (InvalidHeader, ValueError, OverflowError):

@@ -1,4 +1,4 @@
-"""Writing to InfluxDB through the v2 write API, which 1.8, 2 and 3 all have."""
+"""The HTTP client for InfluxDB's v2 write API, which versions 1.8, 2 and 3 all offer."""
 
 import gzip
 from contextlib import closing
@@ -15,11 +15,14 @@ TIMEOUT_S, PROBE_TIMEOUT_S = 10.0, 2.0
 
 _NO_POINTS, _NOT_A_POINT = gzip.compress(b""), gzip.compress(b"heatloop-probe")
 _EMPTY_WRITE = ("incoming write was empty", "writing requires points")
-"""What InfluxDB 3 and 2.0 say to a write without points, once all else is in order."""
+"""The messages of InfluxDB 3 and 2.0 for a write without points, if all else is in order."""
 
 
 class Server:
-    """The client's own batching holds points in memory only, so it is not used."""
+    """A synchronous connection to one bucket, which reports failures as a `WriteResponse`.
+
+    The client library's own batching is not used, because it holds points in memory only.
+    """
 
     def __init__(self, target: Target, timeout_s: float = TIMEOUT_S) -> None:
         self._target, self._token = target, read_token()
@@ -27,7 +30,7 @@ class Server:
         # A header is sent as Latin-1, and an InfluxDB 1 password may be any UTF-8.
         header = token.encode().decode("latin-1")
         self._clients = [InfluxDBClient(target.url, header, timeout=timeout)]
-        """One for each authentication scheme that the token may need; the last to work is first."""
+        """A client for each authentication scheme that may apply, with the last to work first."""
         if needs_basic_auth(token):
             self._clients.append(
                 InfluxDBClient(target.url, token, timeout=timeout, auth_basic=True)
@@ -65,6 +68,7 @@ class Server:
             client.close()
 
     def _post(self, gzipped_lines: bytes) -> WriteResponse:
+        """Post one request, and translate HTTP and network errors into a response."""
         try:
             page = self._post_authenticated(gzipped_lines)
         except ApiException as error:
@@ -106,7 +110,7 @@ class Server:
 
 
 def require_access(target: Target) -> None:
-    """Refuse a wrong token, bucket or address. A server that is down is no error."""
+    """Raise `InputError` for a wrong token, bucket or address, but not for an outage."""
     with closing(Server(target, PROBE_TIMEOUT_S)) as server:
         answer = server.probe()
     if answer.outcome is WriteStatus.REFUSED:

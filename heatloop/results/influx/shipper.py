@@ -1,4 +1,4 @@
-"""Following a run folder into InfluxDB, and uploading a finished one."""
+"""The transfer of run folders to InfluxDB, live during a run or as an upload afterwards."""
 
 import logging
 import sys
@@ -17,8 +17,9 @@ from heatloop.results.influx.target import Target
 from heatloop.results.influx.writer import SpoolWriter
 
 STATUS_S = 10.0
-_FEWEST_LINES = 200
-"""Smaller batches wait for the next of the same round."""
+"""The interval between two status points of a run that is being followed."""
+_MIN_BATCH_LINES = 200
+"""The minimum size of a batch. Fewer lines are merged with the next ones of the same pass."""
 
 
 def require_target(target: Target) -> None:
@@ -27,21 +28,21 @@ def require_target(target: Target) -> None:
     require_access(target)
 
 
-def ship(points: Points, courier: SpoolWriter, more: Callable[[], list[str]] = list) -> None:
-    """Send what is new in the folder, and `more`."""
+def ship(points: Points, writer: SpoolWriter, more: Callable[[], list[str]] = list) -> None:
+    """Send the folder's new points, followed by the lines that `more` returns."""
     pending: list[str] = []
     for lines in points:
         pending += lines
-        if len(pending) >= _FEWEST_LINES:
-            courier.send(pending)
+        if len(pending) >= _MIN_BATCH_LINES:
+            writer.send(pending)
             pending = []
     if pending := pending + more():
-        courier.send(pending)
+        writer.send(pending)
 
 
 def follow(path: Path, target: Target, ended: Event) -> None:
-    """Until the run has `ended`, and all that it wrote is delivered or spooled."""
-    points, courier, status_due = Points(path), SpoolWriter(target), 0.0
+    """Send a run's points as they appear, until it has `ended` and all are sent or spooled."""
+    points, writer, status_due = Points(path), SpoolWriter(target), 0.0
 
     def status() -> list[str]:
         nonlocal status_due
@@ -51,30 +52,33 @@ def follow(path: Path, target: Target, ended: Event) -> None:
         return points.status(pd.Timestamp.now("UTC"))
 
     while not ended.is_set():
-        ship(points, courier, status)
-        ended.wait(courier.pause_s)
-    was_down = bool(courier.trouble)
-    ship(points, courier, status)
+        ship(points, writer, status)
+        ended.wait(writer.pause_s)
+    was_down = bool(writer.trouble)
+    ship(points, writer, status)
     if was_down:
-        courier.deliver()
-    courier.finish()
+        writer.deliver()
+    writer.finish()
 
 
 def upload(paths: Sequence[Path], target: Target) -> tuple[int, bool]:
-    """Deliver the spool and these folders. Returns the points written, and whether that is all."""
+    """Deliver the spool and these run folders.
+
+    Returns the number of points written, and whether all points have arrived.
+    """
     for path in paths:  # a damaged table is found before any of its rows is sent
         for _ in Points(path):
             pass
-    courier = SpoolWriter(target)
-    courier.deliver()
+    writer = SpoolWriter(target)
+    writer.deliver()
     for path in paths:
-        ship(Points(path), courier)
-    courier.drain()
-    return courier.written, courier.finish()
+        ship(Points(path), writer)
+    writer.drain()
+    return writer.written, writer.finish()
 
 
 def main(ended: Event) -> None:
-    """The companion process of a run."""
+    """Follow the run folder given in `sys.argv`, as the companion process of a run."""
     path, url, bucket, spool, spool_mb = sys.argv[1:]
     logging.basicConfig(format="heatloop: %(message)s")
     target = Target(url, bucket, Path(spool) if spool else None, float(spool_mb))

@@ -1,7 +1,7 @@
-"""Batches of points on disk, until the server has them.
+"""The on-disk queue that holds batches of points until InfluxDB has accepted them.
 
 Each server and bucket has a folder, which any number of processes may share: a batch appears
-whole, and one that is sent twice only writes the same points again.
+atomically, and sending it twice only writes the same points again.
 """
 
 import gzip
@@ -23,7 +23,7 @@ _ABOUT, _REJECTED, _BATCHES = "spool.json", "rejected", "*.lp.gz"
 
 
 def spool_folder(target: Target) -> Path:
-    """It is checked, but not made."""
+    """Return the target's spool folder, after checking it but without creating it."""
     key = hashlib.sha256("\n".join([target.url, target.org, target.bucket]).encode()).hexdigest()
     path = (target.spool or user_state_path("heatloop", False) / "spool") / key[:12]
     folder.require_writable(path, "spool")
@@ -33,10 +33,13 @@ def spool_folder(target: Target) -> Path:
 
 
 def points_in(batch: Path) -> int:
+    """Return the number of points in a batch, which is the last part of its file name."""
     return int(batch.name.split(".")[0].rpartition("-")[2])
 
 
 class Spool:
+    """A size-limited queue of batches, each a gzipped file of line protocol."""
+
     def __init__(self, target: Target) -> None:
         self.path, self._max_bytes = spool_folder(target), target.spool_mb * MEGABYTE
         self.rejected = self.path / _REJECTED
@@ -45,7 +48,7 @@ class Spool:
         folder.write_json(self.path / _ABOUT, {formats.KEY: formats.SPOOL, **about})
 
     def batches(self) -> list[Path]:
-        """Oldest first."""
+        """Return the batches that are waiting, oldest first."""
         return sorted(self.path.glob(_BATCHES))
 
     def add(self, lines: list[str]) -> None:
@@ -53,13 +56,17 @@ class Spool:
         write_whole(self.path / name, gzip.compress("\n".join(lines).encode(), 1))
 
     def set_aside(self, batch: Path, why: str) -> None:
+        """Move a batch to the `rejected` folder, with a text file that gives the reason."""
         self.rejected.mkdir(exist_ok=True)
         with suppress(FileNotFoundError):
             batch.replace(self.rejected / batch.name)
             write_whole(self.rejected / f"{batch.name}.txt", why + "\n")
 
     def trim(self) -> int:
-        """Keep to the limit, and say how many points were dropped that still had a chance."""
+        """Delete batches until the spool fits its limit: rejected ones first, then the oldest.
+
+        Returns the number of deleted points that were still waiting for delivery.
+        """
         sizes = {}
         for batch in [*sorted(self.rejected.glob(_BATCHES)), *self.batches()]:
             with suppress(FileNotFoundError):

@@ -1,4 +1,4 @@
-"""Where points go. The token is never part of it, so it can be logged and stored."""
+"""The address and credentials of the InfluxDB server that receives a run's points."""
 
 import os
 from dataclasses import dataclass
@@ -16,20 +16,22 @@ _WRITE_PATH = "/api/v2/write"
 
 @dataclass(frozen=True)
 class Target:
+    """A server and bucket with their spool. It holds no token, so it can be logged and stored."""
+
     url: str
     bucket: str = BUCKET
     spool: Path | None = None
-    """By default in the user's folder for programs' state."""
+    """The parent folder of the spool. By default it is in the user's state directory."""
     spool_mb: float = SPOOL_MB
 
     @property
     def org(self) -> str:
-        """Only InfluxDB 2 looks at it."""
+        """The organisation from the environment, which only InfluxDB 2 uses."""
         return os.environ.get(ORG_VARIABLE) or os.environ.get("INFLUXDB_V2_ORG") or "-"
 
 
 def server_url(text: str) -> str:
-    """The server's address in one spelling."""
+    """Validate a server's URL, and return it in canonical form without the write API's path."""
     if "@" in text or "?" in text:  # no message repeats the text, which may hold a secret
         raise InputError(
             f"give the server's address alone; the token goes in {TOKEN_VARIABLE}, "
@@ -48,6 +50,7 @@ def server_url(text: str) -> str:
 
 
 def read_token() -> str | None:
+    """Read the token from the environment or from the file named there; return None if unset."""
     token = os.environ.get(TOKEN_VARIABLE) or os.environ.get("INFLUXDB_V2_TOKEN") or ""
     place = TOKEN_VARIABLE
     if not token and (place := os.environ.get(TOKEN_FILE_VARIABLE, "")):
@@ -58,8 +61,9 @@ def read_token() -> str | None:
 
 
 def needs_basic_auth(token: str) -> bool:
-    """Whether it may be a `user:password` that InfluxDB 1.8 cannot read from a `Token` header.
+    """Return whether the token may be a `user:password` that needs HTTP basic authentication.
 
-    That server splits the header at every space.
+    InfluxDB 1.8 splits a `Token` header at every space, so it cannot read a token that contains
+    one.
     """
     return ":" in token and " " in token

@@ -1,4 +1,4 @@
-"""Points reach the server by way of the spool, in their order."""
+"""Store-and-forward delivery to InfluxDB: points pass through the spool, and keep their order."""
 
 import gzip
 import logging
@@ -12,6 +12,7 @@ from heatloop.results.influx.spool import Spool, points_in
 from heatloop.results.influx.target import Target
 
 FIRST_PAUSE_S, LONGEST_PAUSE_S = 1.0, 30.0
+"""The first and the longest pause of the exponential back-off after a failed attempt."""
 MAX_DRAIN_WAIT_S = 300.0
 """The longest `Retry-After` that an upload waits for."""
 
@@ -19,23 +20,30 @@ _log = logging.getLogger(__name__)
 
 
 class SpoolWriter:
+    """A writer that spools each batch and then delivers it, with retries during an outage.
+
+    It counts the points that were `written`, `rejected` by the server, or `dropped` from a full
+    spool.
+    """
+
     def __init__(self, target: Target) -> None:
         self._target, self._spool, self._server = target, Spool(target), Server(target)
         self.written = self.rejected = self.dropped = 0
         self.trouble = ""
-        """Why the last attempt failed, if it did."""
+        """The reason why the last attempt failed, or "" if it succeeded."""
         self.pause_s, self._next_attempt = FIRST_PAUSE_S, 0.0
         self._retry_at = 0.0
-        """Before this time on the monotonic clock, the server has asked not to be written to."""
+        """The monotonic time at which the server's `Retry-After` delay ends, or 0."""
 
     def send(self, lines: list[str]) -> None:
+        """Add a batch to the spool, and deliver the spool unless a back-off is in progress."""
         self._spool.add(lines)
         if time.monotonic() >= self._next_attempt:
             self.deliver()
         self.dropped += self._spool.trim()
 
     def deliver(self) -> None:
-        """Empty the spool, or stop at the first batch that must wait."""
+        """Send the spooled batches in order, and stop at the first that must be retried."""
         if time.monotonic() < self._retry_at:
             return
         for batch in self._spool.batches():
@@ -68,7 +76,7 @@ class SpoolWriter:
             self.deliver()
 
     def finish(self) -> bool:
-        """Say what has not arrived, and return whether all has."""
+        """Close the connection, log any points that are missing, and return whether all arrived."""
         self._server.close()
         url, spool = self._target.url, self._spool
         waiting = sum(map(points_in, spool.batches())) if self.trouble else 0
@@ -83,6 +91,7 @@ class SpoolWriter:
         return not any(losses.values())
 
     def _attempt(self, batch: Path) -> WriteResponse:
+        """Send one spooled batch, unless its file is damaged or has gone."""
         try:
             packed = batch.read_bytes()
             gzip.decompress(packed)  # a server would call a damaged one its own fault, for ever
@@ -93,7 +102,7 @@ class SpoolWriter:
         return self._write(packed)
 
     def _write(self, packed: bytes) -> WriteResponse:
-        """In halves, if it is too large for the server."""
+        """Send gzipped lines, and halve them recursively if the server finds them too large."""
         answer = self._server.write(packed)
         if answer.outcome is not WriteStatus.TOO_LARGE:
             return answer
@@ -109,6 +118,7 @@ class SpoolWriter:
         return max(answers, key=lambda a: a.outcome.value)._replace(dropped=dropped)
 
     def _note_trouble(self, answer: WriteResponse) -> None:
+        """Log a new reason for failure, and schedule the next attempt with back-off."""
         if answer.why != self.trouble:
             _log.warning("%s: %s; points go to the spool", self._target.url, answer.why)
         self.pause_s = min(2 * self.pause_s, LONGEST_PAUSE_S) if self.trouble else FIRST_PAUSE_S

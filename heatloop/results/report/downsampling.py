@@ -1,4 +1,4 @@
-"""Tables of any length, kept at a size that a chart can show."""
+"""Incremental downsampling, which keeps a table of any length small enough for a chart."""
 
 from typing import Literal
 
@@ -6,22 +6,27 @@ import pandas as pd
 
 MAX_POINTS = 2200
 _MINUTES_A_POINT = (1, 5, 15, 30, 60, 120, 240, 720, 1440)
-"""Each divides the next, so that periods can be merged as a run grows."""
+"""The available periods. Each divides the next, so periods can be merged as a run grows."""
 
 
 def period_for(span: pd.Timedelta, least: pd.Timedelta) -> pd.Timedelta:
+    """Return the shortest period from `least` up that fits `span` in `MAX_POINTS` points.
+
+    If none does, the result is the longest period.
+    """
     periods = [pd.Timedelta(minutes=minutes) for minutes in _MINUTES_A_POINT]
     return next((p for p in periods if p >= least and span <= p * MAX_POINTS), periods[-1])
 
 
 class Downsampled:
-    """The mean, least or greatest value of each period."""
+    """An accumulator of the mean, minimum or maximum of each column per period."""
 
     def __init__(self, how: Literal["mean", "min", "max"]) -> None:
         self._how = how
         self._kept: dict[str, pd.DataFrame] = {}
 
     def add(self, rows: pd.DataFrame, period: pd.Timedelta) -> None:
+        """Aggregate new rows. `period` may grow from call to call, but must not shrink."""
         periods = rows.groupby(_starts(rows, period))
         for how in ("sum", "count") if self._how == "mean" else (self._how,):
             earlier = [self._kept[how]] if how in self._kept else []
@@ -29,7 +34,7 @@ class Downsampled:
             self._kept[how] = self._merged(how, period)
 
     def at(self, times: pd.DatetimeIndex, period: pd.Timedelta, columns: list[str]) -> pd.DataFrame:
-        """For periods that start at these times; NaN where nothing is known."""
+        """Return the values of the periods that start at `times`, with NaN where there are none."""
         if not self._kept:
             return pd.DataFrame(index=times, columns=columns, dtype=float)
         if self._how == "mean":

@@ -1,4 +1,4 @@
-"""Placing a directed graph in columns from left to right, after Sugiyama."""
+"""A left-to-right layered graph layout (Sugiyama's method) for the report's plant diagram."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,15 +14,20 @@ _SWEEPS = 6
 
 @dataclass(frozen=True)
 class Placement:
+    """The size of a laid-out graph, and the coordinates of its nodes and edges."""
+
     width: float
     height: float
     centres: Mapping[str, Point]
     via: Mapping[Edge, list[Point]]
-    """Where an edge crosses the columns between its ends."""
+    """The waypoints at which each edge crosses the columns between its two ends."""
 
 
 def place(heights: Mapping[str, float], edges: Sequence[Edge]) -> Placement:
-    """Earlier edges have the say: one that would close a cycle runs from right to left."""
+    """Lay out nodes of the given heights in columns, ordered to reduce edge crossings.
+
+    Earlier edges take priority: an edge that would close a cycle runs from right to left.
+    """
     column = _columns(list(heights), edges)
     stacks: list[list[Hashable]] = [[] for _ in range(max(column.values()) + 1)]
     for node in heights:
@@ -63,6 +68,7 @@ def place(heights: Mapping[str, float], edges: Sequence[Edge]) -> Placement:
 
 
 def _columns(nodes: list[str], edges: Sequence[Edge]) -> dict[str, int]:
+    """Assign each node a column by its longest path, ignoring edges that would close a cycle."""
     after: dict[str, set[str]] = {node: set() for node in nodes}
     forward = []
     for origin, target in edges:
@@ -83,7 +89,7 @@ def _columns(nodes: list[str], edges: Sequence[Edge]) -> dict[str, int]:
 
 
 def _stacked(stack: list[Hashable], sizes: Mapping[Hashable, float]) -> dict[Hashable, float]:
-    """Centres from top to bottom, around zero."""
+    """Return the vertical centres of one column's items, from top to bottom around zero."""
     edge = -sum(sizes[item] + GAP for item in stack) / 2
     centres = {}
     for item in stack:

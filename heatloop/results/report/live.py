@@ -1,4 +1,4 @@
-"""The report of a run that may still be going, served to this machine alone."""
+"""The live view: an HTTP server on loopback for the report of a run that may still be going."""
 
 import hashlib
 import socketserver
@@ -19,38 +19,44 @@ from heatloop.results.run_folder import folder
 from heatloop.results.run_folder.label import read_label
 
 PATIENCE_S = 30.0
-"""Beyond the time that a row may take, before a run counts as silent."""
+"""The grace period, beyond the time that a row may take, before a run counts as silent."""
 
 
 class Snapshot(NamedTuple):
+    """A run's state at one moment, with its ETag and its rendered HTML content."""
+
     tag: str
     run: RecordedRun
     content: str
 
 
 class Follower:
-    """A folder's newest state. A new run in the same folder takes the old one's place."""
+    """A thread-safe cache of a run folder's latest state.
+
+    A new run in the same folder replaces the old one.
+    """
 
     def __init__(self, path: Path) -> None:
         self._path, self._lock = path, Lock()
         self._recording = RunReader(path)
-        self._snapshot = self._take(*self._look())
+        self._snapshot = self._render(*self._check_files())
 
     def snapshot(self) -> Snapshot:
+        """Return the latest state, rendering it again only if its content would differ."""
         with self._lock:
             if (label := read_label(self._path)) != self._recording.label:
                 self._recording = RunReader(self._path)
-            tag, silent = self._look()
+            tag, silent = self._check_files()
             if tag != self._snapshot.tag or label != self._snapshot.run.label:
-                self._snapshot = self._take(tag, silent)
+                self._snapshot = self._render(tag, silent)
             return self._snapshot
 
-    def _take(self, tag: str, silent: bool) -> Snapshot:
+    def _render(self, tag: str, silent: bool) -> Snapshot:
         run = self._recording.read()
         return Snapshot(tag, run, content(run, silent))
 
-    def _look(self) -> tuple[str, bool]:
-        """A tag that changes whenever the content would, and whether the run is silent."""
+    def _check_files(self) -> tuple[str, bool]:
+        """Return an ETag that changes whenever the content would, and whether the run is silent."""
         label, seen = self._recording.label, []
         for name in (folder.LABEL, label.table, folder.STEPS, folder.SUMMARY):
             with suppress(FileNotFoundError):
@@ -62,6 +68,8 @@ class Follower:
 
 
 class LiveServer(socketserver.ThreadingTCPServer):
+    """The server of one run folder's live report. Port 0 selects a free port."""
+
     daemon_threads = allow_reuse_address = True
 
     def __init__(self, path: Path, port: int = 0) -> None:
@@ -74,6 +82,8 @@ class LiveServer(socketserver.ThreadingTCPServer):
 
 
 class _Handler(BaseHTTPRequestHandler):
+    """The request handler: `/` is the whole page, and `/content` the part that the page polls."""
+
     server: LiveServer
     timeout = 30
 

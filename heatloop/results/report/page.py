@@ -1,4 +1,4 @@
-"""Filling in the report's templates."""
+"""The rendering of a run's HTML report from its templates, for the file and the live view."""
 
 from importlib.metadata import version
 from pathlib import Path
@@ -31,18 +31,24 @@ TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
 
 
 class Tile(NamedTuple):
+    """A headline KPI at the top of a report, with a line of detail such as a comparison."""
+
     label: str
     value: str
     detail: str
 
 
 def write_report(path: Path) -> None:
+    """Render the run folder at `path` as a self-contained HTML report in that folder."""
     run = RunReader(path).read()
     write_whole(path / folder.REPORT, page(run, content(run)))
 
 
 def page(run: RecordedRun, filling: str, follows: bool = False) -> str:
-    """The whole page around a `content`. If it `follows`, it asks its server for newer content."""
+    """Render the whole page around `filling`, which is a result of `content`.
+
+    If `follows` is set, the page polls its server for newer content.
+    """
     return TEMPLATES.get_template("report.html").render(
         run=run,
         content=Markup(filling),
@@ -54,7 +60,10 @@ def page(run: RecordedRun, filling: str, follows: bool = False) -> str:
 
 
 def content(run: RecordedRun, silent: bool = False) -> str:
-    """All that changes as a run goes. `silent` says that it should have written more by now."""
+    """Render the part of the page that changes as a run proceeds.
+
+    `silent` says that the run should have written more data by now.
+    """
     summary, drawn = run.summary, charts(run)
     return TEMPLATES.get_template("content.html").render(
         run=run,

@@ -1,4 +1,4 @@
-"""The scores of forecast models: as tables, and as a page with plots."""
+"""The presentation of forecast scores: tables for the terminal, and an HTML page with plots."""
 
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
@@ -22,13 +22,16 @@ _MIN_SKILL = -0.6  # a model that is far worse would flatten the others
 
 
 class ScoreGrid(NamedTuple):
+    """A table of formatted scores, with one row per forecast model."""
+
     title: str
     columns: Sequence[str]
     rows: list[list[str]]
-    """Each begins with its model."""
+    """The cells of each row, of which the first is the model's name."""
 
 
 def heading(trial: ForecastTrial) -> str:
+    """Describe the evaluation: its number of forecasts, its period and its mean irradiance."""
     return (
         f"{len(trial.origins):,} forecasts from {trial.start:%Y-%m-%d} to "
         f"{trial.end - STEP:%Y-%m-%d}, trained before that and scored by day, when the mean "
@@ -37,6 +40,7 @@ def heading(trial: ForecastTrial) -> str:
 
 
 def grids(scores: Sequence[Score]) -> list[ScoreGrid]:
+    """Return the tables of error, skill, seasonal error and coverage, omitting empty ones."""
     leads, reference = list(LEADS.values()), _reference(scores)
 
     def grid(title: str, columns: Sequence[str], cells: Callable[[Score], list[str]]) -> ScoreGrid:
@@ -44,17 +48,17 @@ def grids(scores: Sequence[Score]) -> list[ScoreGrid]:
 
     def errors(score: Score) -> list[str]:
         times = [f"{score.training_s:.1f} s", f"{1000 * score.forecast_s:.0f} ms"]
-        return [*_spelt(score.error_w_m2[leads], ".1f"), *times]
+        return [*_formatted(score.error_w_m2[leads], ".1f"), *times]
 
     def skill(score: Score) -> list[str]:
-        return [] if score is reference else _spelt(score.skill_over(reference)[leads], "+.0%")
+        return [] if score is reference else _formatted(score.skill_over(reference)[leads], "+.0%")
 
     def seasons(score: Score) -> list[str]:
         chosen = score.seasonal_w_m2[:, [LEADS[lead] for lead in _SEASONAL_LEADS]]
-        return [" / ".join(_spelt(season, ".0f")) for season in chosen]
+        return [" / ".join(_formatted(season, ".0f")) for season in chosen]
 
     def band(score: Score) -> list[str]:
-        return [] if score.coverage is None else _spelt(score.coverage[leads], ".0%")
+        return [] if score.coverage is None else _formatted(score.coverage[leads], ".0%")
 
     found = [
         grid("Mean absolute error, W/m²", [*LEADS, "Training", "Forecast"], errors),
@@ -66,6 +70,7 @@ def grids(scores: Sequence[Score]) -> list[ScoreGrid]:
 
 
 def claim_page(chosen: Path | None) -> Path:
+    """Return the path of the HTML page, by default under `runs`, and create its folder."""
     path = chosen or Path("runs", f"forecast-{datetime.now(UTC):%Y%m%d-%H%M%S}.html")
     if path.is_dir():
         path /= "forecast.html"
@@ -76,6 +81,7 @@ def claim_page(chosen: Path | None) -> Path:
 
 
 def write_scores(path: Path, trial: ForecastTrial, scores: Sequence[Score], source: str) -> None:
+    """Write the HTML page with the score tables, and plots of error and skill by lead time."""
     reference = _reference(scores)
     least = min(np.nanmin(score.skill_over(reference), initial=0) for score in scores)
     skill_axis = {"tickformat": "+.0%", "rangemode": "tozero"}
@@ -109,6 +115,7 @@ def _chart(
     values: Callable[[Score], Floats],
     axis: dict[str, str] | None = None,
 ) -> dict[str, Any]:
+    """Build a chart with one line per model, against the lead time in hours."""
     traces = [
         {
             "name": score.model,
@@ -129,8 +136,10 @@ def _line(number: int) -> dict[str, Any]:
 
 
 def _reference(scores: Sequence[Score]) -> Score:
+    """Return the score of persistence, against which skill is measured."""
     return next(score for score in scores if score.model == PERSISTENCE)
 
 
-def _spelt(values: Floats, form: str) -> list[str]:
+def _formatted(values: Floats, form: str) -> list[str]:
+    """Format each value, with a dash for NaN."""
     return ["–" if np.isnan(value) else format(value, form).replace("%", " %") for value in values]

@@ -1,1 +1,1 @@
-"""The files of a run folder."""
+"""The run folder, in which a run records its results: its files, their writers and readers."""

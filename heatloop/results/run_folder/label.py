@@ -1,4 +1,4 @@
-"""`run.json`: what a run is, known from its start, so that others can follow it as it goes."""
+"""The metadata file `run.json`, written at a run's start so that others can follow it live."""
 
 import re
 from datetime import UTC, datetime
@@ -18,34 +18,40 @@ _NOT_IN_A_NAME = re.compile(r"[^\w.-]")
 
 
 class RunSide(StrEnum):
+    """The side of the closed loop that a run folder records."""
+
     BOTH = "both"
     TWIN = "twin"
     CONTROLLER = "controller"
 
 
 class Label(Table):
+    """The content of `run.json`."""
+
     run: str = Field(pattern=r"^[\w.-]{1,120}$")
-    """Tells this run from all others, even from the next one in the same folder."""
+    """The run's unique id, which differs even from that of the next run in the same folder."""
     created: AwareDatetime
     side: RunSide
     plant: str = Field(pattern=r"^[\w.-]{1,120}$")
     speed: float | None = Field(gt=0)
+    """The ratio of plant time to wall-clock time, or None if the run is not paced."""
     setting: Setting
 
     @property
     def table(self) -> str:
-        """The file that tells what the plant did. A controller knows only its readings."""
+        """The name of the file with the plant's signals; a lone controller has only readings."""
         return folder.READINGS if self.side is RunSide.CONTROLLER else folder.TIMESERIES
 
     @property
     def row_s(self) -> int:
-        """The time that a row of that file stands for."""
+        """The plant time that one row of `table` covers."""
         return STEP_S if self.side is RunSide.CONTROLLER else ROW_S
 
 
 def write_label(
     path: Path, side: RunSide, plant: str, speed: float | None, setting: Setting
 ) -> None:
+    """Write `run.json`, with an id made from the folder's name and the present time."""
     now = datetime.now(UTC)
     name = _NOT_IN_A_NAME.sub("_", path.resolve().name)[:80]
     run = f"{name}-{int(now.timestamp() * 1000):x}"
@@ -56,6 +62,7 @@ def write_label(
 
 
 def read_label(path: Path) -> Label:
+    """Read a folder's `run.json`, or raise `InputError` if it is not a run folder."""
     if not (path / folder.LABEL).is_file():
         raise InputError(f"{path}: not a run folder; it has no {folder.LABEL}")
     return validate(

@@ -1,4 +1,7 @@
-"""One writer to an output folder, by a lock that the operating system ends with its process."""
+"""The file lock that gives an output folder a single writer.
+
+The operating system releases it when its process ends, so a crash leaves no stale lock.
+"""
 
 import logging
 from collections.abc import Iterator
@@ -10,7 +13,10 @@ from filelock import FileLock, Timeout
 from heatloop.core.errors import InputError
 
 LOCK = ".lock"
-"""The file may outlast its lock. Removing it would let two commands lock two different files."""
+"""The name of the lock file, which may outlast its lock.
+
+Removing it would let two commands lock two different files.
+"""
 
 _PATIENCE_S = 0.25  # outlasts another command's `require_unlocked`
 _UNSUPPORTED = (OSError, NotImplementedError)

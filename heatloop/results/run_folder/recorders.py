@@ -1,4 +1,7 @@
-"""Each side's part of a run folder. The tables are valid after every call."""
+"""The recorders that write the plant's and the controller's tables, and accumulate their KPIs.
+
+The tables are valid after every call, so they can be read while the run continues.
+"""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -18,23 +21,30 @@ from heatloop.results.summary import Summary
 
 
 class PlantRecord:
+    """The recorder of the plant's true signals and KPIs."""
+
     def __init__(self, path: Path, plant: Plant, signals: Sequence[Signal]) -> None:
         self._table = SignalTable(path / folder.TIMESERIES, [signal.name for signal in signals])
         self._figures = PlantKpis(plant, signals)
         self.minutes = 0
 
     def add(self, start: pd.Timestamp, rows: np.ndarray) -> None:
+        """Record rows of signals, one per minute from `start`."""
         self._table.add(start, rows)
         self._figures.add(rows)
         self.minutes += len(rows)
 
     def finish(self) -> Summary:
+        """Close the table, and return the plant's KPIs."""
         self._table.close()
         return self._figures.result()
 
 
 class ControlRecord:
-    """`alone` adds the setpoints, which are otherwise in the plant's time series."""
+    """The recorder of the controller's readings, decisions, latest plan and KPIs.
+
+    With `alone`, it also records the setpoints, which are otherwise in the plant's time series.
+    """
 
     def __init__(
         self, path: Path, signals: Sequence[Signal], deadline_s: float, alone: bool = False
@@ -49,6 +59,7 @@ class ControlRecord:
         self.steps = 0
 
     def add(self, measurement: Measurement, decision: Decision, solve_s: float) -> None:
+        """Record one control step."""
         self._readings.add_row(measurement.time, measurement.values)
         if self._setpoints:
             self._setpoints.add_row(measurement.time, decision.setpoints.values)
@@ -60,6 +71,7 @@ class ControlRecord:
         self.steps += 1
 
     def finish(self) -> Summary:
+        """Close the tables, and return the controller's KPIs."""
         self._readings.close()
         self._steps.close()
         if self._setpoints:

@@ -1,4 +1,4 @@
-"""The CSV files of a run folder, written as the run goes."""
+"""The writers of a run folder's CSV files, which are flushed as the run proceeds."""
 
 import csv
 import math
@@ -20,7 +20,7 @@ FORECAST_LEADS = {
     "ghi_forecast_1h_w_m2": STEPS_PER_HOUR - 1,
     "ghi_forecast_6h_w_m2": 6 * STEPS_PER_HOUR - 1,
 }
-"""The recorded forecasts, and how many steps after their row each is meant for."""
+"""The columns of recorded irradiance forecasts, each with its lead in steps after its row."""
 STEP_COLUMNS = (
     "time",
     "source",
@@ -39,7 +39,7 @@ LINK_COLUMNS = ("connected", "outages", "skipped", "rejected", "watchdog_min", "
 
 
 class SignalTable:
-    """A `time` column, then one for each signal. A missing value is an empty cell."""
+    """A CSV file with a `time` column and one column per signal. A missing value is empty."""
 
     def __init__(self, path: Path, names: Sequence[str]) -> None:
         self.names = names
@@ -47,7 +47,7 @@ class SignalTable:
         self._file.write(",".join(["time", *names]) + "\n")
 
     def add(self, start: pd.Timestamp, rows: np.ndarray) -> None:
-        """Rows a minute apart. They are written whole, so that a reader never sees half of one."""
+        """Append rows one minute apart, in one write so that a reader never sees half a row."""
         first = int(start.timestamp())
         times = np.arange(first, first + ROW_S * len(rows), ROW_S).astype("M8[s]").astype(str)
         # Formatting is much of a long run's time, and half the columns stand still for a step.
@@ -60,6 +60,7 @@ class SignalTable:
         self._write(text)
 
     def add_row(self, time: pd.Timestamp, values: Values) -> None:
+        """Append one row from values by name."""
         cells = tuple([values.get(name, math.nan) + 0.0 for name in self.names])
         self._write(iso(time) + ",%.6g" * len(cells) % cells + "\n")
 
@@ -72,7 +73,7 @@ class SignalTable:
 
 
 class StepTable:
-    """A row for each decision."""
+    """A CSV file with one row per decision: its source, solver statistics and flags."""
 
     def __init__(self, path: Path) -> None:
         self._file = path.open("w", encoding="utf-8", newline="")
@@ -104,7 +105,7 @@ class StepTable:
 
 
 def write_plan(path: Path, plan: Plan, forecast: Conditions) -> None:
-    """A row a step, in place of the plan before."""
+    """Replace the plan file with the latest plan and its forecast, at one row per step."""
     grid = plan.grid
     intervals = np.repeat(np.arange(len(grid.hours)), np.diff(grid.edges))
     columns = {

@@ -1,4 +1,4 @@
-"""Reading a run folder's tables while they grow."""
+"""Incremental reading of a run folder's CSV tables while the run is still appending to them."""
 
 import io
 import warnings
@@ -15,13 +15,13 @@ _TYPES = defaultdict(lambda: "float64", dict.fromkeys(("time", *TEXT_COLUMNS), "
 
 
 class Tail:
-    """Gives each whole row of a table once, however often it is asked."""
+    """A reader that yields each complete row of a table exactly once, over all its iterations."""
 
     def __init__(self, path: Path, block_bytes: int = 4_000_000) -> None:
         self._path, self._block_bytes, self._done = path, block_bytes, 0
 
     def __iter__(self) -> Iterator[pd.DataFrame]:
-        """The new rows in blocks, indexed by time. A table that is not there yet has none.
+        """Iterate over the new rows in blocks, indexed by time. A missing file has no rows.
 
         Rows that are written after this call wait for the next one. Otherwise a reader that is
         slower than the writer would never finish.
@@ -37,6 +37,7 @@ class Tail:
                 yield rows
 
     def _next_block(self, end: int) -> bytes:
+        """Return the header with the next complete rows before byte `end`, or b"" if none."""
         try:
             file = self._path.open("rb")
         except FileNotFoundError:
