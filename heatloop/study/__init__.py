@@ -1,1 +1,1 @@
-"""What takes many runs or a whole log: studies, sizing and calibration."""
+"""Analyses that need many runs or a whole plant log: parameter studies, sizing and calibration."""

@@ -1,4 +1,4 @@
-"""The folder of a study or a sizing. It keeps each finished job, so that none is done twice."""
+"""The output folder of a study or sizing, which caches finished jobs so that it can resume."""
 
 import os
 from collections.abc import Iterator
@@ -16,10 +16,14 @@ MARK, RUNS, RESULTS = "study.json", "runs", "results.csv"
 
 
 class ResultCache:
-    """Nothing is written before `open`."""
+    """The results of finished jobs, each in a subfolder named by its job id.
+
+    `command` is the heatloop command that owns the folder. With `overwrite`, earlier results are
+    ignored and replaced. Nothing is written before `open`.
+    """
 
     def __init__(self, path: Path, command: str, overwrite: bool) -> None:
-        self.path, self._command, self._forgets = path, command, overwrite
+        self.path, self._command, self._overwrite = path, command, overwrite
         folder.require_writable(path, "--out")
         require_unlocked(path)
         self._require_own()
@@ -41,22 +45,25 @@ class ResultCache:
             held = f"the results of `heatloop {owner}`" if owner != self._command else None
         else:
             held = next((n for n in (RESULTS, *folder.FILES) if os.path.lexists(path / n)), None)
-        if held and not self._forgets:
+        if held and not self._overwrite:
             raise InputError(
                 f"--out: {path} already holds {held}; choose another folder, or add --overwrite"
             )
 
     def folder_of(self, job: str) -> Path:
+        """Return the folder of the job with this id, and create it if necessary."""
         (path := self.path / RUNS / job).mkdir(parents=True, exist_ok=True)
         return path
 
     def recall(self, job: str) -> dict[str, Any] | None:
-        if not self._forgets:
+        """Return a job's cached result, or None if it must be run."""
+        if not self._overwrite:
             with suppress(InputError):  # a missing or broken file is made again
                 known = read_json(self.path / RUNS / job / folder.SUMMARY, formats.STUDY_FOLDER)
                 return {formats.KEY: formats.STUDY_FOLDER} | known
         return None
 
     def keep(self, job: str, result: dict[str, Any]) -> dict[str, Any]:
+        """Store a job's result, and return it as stored."""
         content = {formats.KEY: formats.STUDY_FOLDER} | result
         return folder.write_json(self.folder_of(job) / folder.SUMMARY, content)

@@ -1,4 +1,8 @@
-"""Scenarios from a base and settings, each named like `horizon` or `tes1.volume_m3`."""
+"""The construction of each run's scenario in a study or sizing, from a base and overrides.
+
+A setting is named by a scenario key, such as `horizon`, or by a plant key, such as
+`tes1.volume_m3`.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,21 +18,24 @@ from heatloop.runtime.scenario.model import Scenario
 Settings = dict[str, Any]
 
 ALONE = ("out", "bridge", "influx", "spool", "refresh")
-"""Keys for which runs side by side would compete."""
+"""The scenario keys that a study may not set, because parallel runs would compete for them."""
 
 
 @dataclass(frozen=True)
 class Base:
-    """What all runs of a file share."""
+    """The base scenario that all runs of a study or sizing file share."""
 
     file: Path
     settings: Settings
     options: Mapping[str, Any]
-    """Of the command line."""
+    """The command-line options, which override the base but not the varied settings."""
 
     @classmethod
     def of(cls, file: Path, given: str | Settings, options: Mapping[str, Any]) -> "Base":
-        """`given` is a table of scenario keys, or names a scenario file, whose `out` is unused."""
+        """Build the base from a table of scenario keys, or from the path of a scenario file.
+
+        The path is relative to `file`. The scenario file's `out` is ignored.
+        """
         if isinstance(given, str):
             path = file.absolute().parent / Path(given).expanduser()
             given = anchored(read_toml(path, formats.SCENARIO, Scenario), path.parent)
@@ -36,10 +43,14 @@ class Base:
         return cls(file, spelt(given), options)
 
     def gives(self, key: str) -> bool:
+        """Return whether the file or the command line sets this key."""
         return key in self.settings or key in self.options
 
     def scenario(self, settings: Settings) -> Scenario:
-        """Each run has one solver process unless it is told otherwise, and so takes one core."""
+        """Build the scenario with `settings` applied on top of the base.
+
+        Unless `workers` is set, a run has one solver process, and so takes one core.
+        """
         data: Settings = {"workers": 1}
         for name, value in (self.settings | spelt(settings)).items():
             self._put(data, name, value)
@@ -51,6 +62,7 @@ class Base:
         return scenario_from(anchored(data, folder), str(self.file), **options)
 
     def _put(self, data: Settings, name: str, value: Any) -> None:
+        """Store a value in nested tables by its dotted name. A key under `set` stays dotted."""
         first, *rest = name.split(".")
         if first not in Scenario.model_fields:
             hint = f"{suggest(first, Scenario.model_fields)} A plant's is like 'tes1.volume_m3'"
@@ -67,7 +79,7 @@ class Base:
 
 
 def spelt(given: Mapping[str, Any]) -> Settings:
-    """Flat, with a scenario's keys in lower case, and a plant's under `set`."""
+    """Flatten settings to dotted names: scenario keys in lower case, plant keys under `set`."""
     settings = {}
     for name, value in undotted(given).items():
         first, dot, rest = name.partition(".")

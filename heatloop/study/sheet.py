@@ -1,4 +1,4 @@
-"""What the page of a study or a sizing is made of."""
+"""The tables, plots and sections that make up the HTML report of a study or a sizing."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,13 +12,15 @@ from heatloop.results.report.page import TEMPLATES, Tile
 
 
 class Sheet(NamedTuple):
-    """A table, for the page and the terminal alike."""
+    """A table of formatted cells, for both the report and the terminal."""
 
     columns: Sequence[str]
     rows: Sequence[Sequence[str]]
 
 
 class Plot(NamedTuple):
+    """A chart, with its traces and axis settings in Plotly's format."""
+
     title: str
     unit: str
     traces: list[dict[str, Any]]
@@ -27,6 +29,8 @@ class Plot(NamedTuple):
 
 
 class Section(NamedTuple):
+    """A part of the report: a title, a hint on how to read it, and its plots and tables."""
+
     title: str
     hint: str
     plots: Sequence[Plot] = ()
@@ -41,6 +45,7 @@ def write_sheets(
     sections: Sequence[Section],
     tiles: Sequence[Tile] = (),
 ) -> None:
+    """Render the sections as a self-contained HTML page at `path`."""
     page = TEMPLATES.get_template("study.html").render(
         title=title,
         heading=heading,

@@ -1,4 +1,4 @@
-"""Rows of results as CSV."""
+"""The CSV output of studies and sizings."""
 
 import csv
 import io
@@ -11,7 +11,7 @@ from heatloop.core.io.files import as_text, write_whole
 
 
 def write_table(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
-    """Columns come in the order in which they first appear."""
+    """Write rows as CSV, with the columns in the order in which their keys first appear."""
     text = io.StringIO()
     columns = list(dict.fromkeys(key for row in rows for key in row))
     writer = csv.writer(text, lineterminator="\n")
@@ -21,7 +21,7 @@ def write_table(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
 
 
 def spell(value: Any) -> str:
-    """A setting, much as its file has it."""
+    """Format a setting's value as text, much as a TOML file would spell it."""
     if isinstance(value, list | tuple):
         return "; ".join(map(spell, value))
     if isinstance(value, date):

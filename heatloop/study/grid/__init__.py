@@ -1,1 +1,1 @@
-"""`heatloop study`: a grid of scenarios, with repeats."""
+"""Parameter studies (`heatloop study`): a full-factorial grid of scenarios, with repeats."""

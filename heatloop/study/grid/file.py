@@ -1,4 +1,4 @@
-"""A study file, and the runs that it asks for."""
+"""The study file: its schema, and its expansion into one case per combination and repeat."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -19,17 +19,21 @@ MAX_RUNS = 10_000
 
 
 class StudyFile(Table):
+    """The schema of a study file."""
+
     title: str = ""
     repeats: int = Field(default=1, ge=1, le=MAX_RUNS)
-    """Each with the next seed."""
+    """The number of runs of each combination, with consecutive random seeds."""
     keep_runs: bool = False
     """Whether whole run folders are kept, and not only their summaries."""
     scenario: str | dict[str, Any] = Field(default_factory=dict)
+    """The base scenario, as the path of a scenario file or as a table of its keys."""
     grid: Annotated[tuple[dict[str, Any], ...], ONE_OR_SEVERAL] = Field(min_length=1)
+    """The grids, each of which maps the factors that it varies to their levels."""
 
 
 class FactorLevel(NamedTuple):
-    """One value of something that is varied."""
+    """One level of a varied factor: its label in the results, and the settings that it applies."""
 
     label: Any
     settings: Settings
@@ -37,26 +41,29 @@ class FactorLevel(NamedTuple):
 
 @dataclass(frozen=True)
 class Case:
-    """One run."""
+    """One run of a study: a combination of factor levels, in one of its repeats."""
 
     grid: int
+    """The zero-based index of the grid that the case belongs to."""
     labels: Settings
-    """By what its grid varies or fixes."""
+    """The label of the case's level for each factor that its grid varies or fixes."""
     repeat: int
     scenario: Scenario
 
 
 @dataclass(frozen=True)
 class Study:
+    """A loaded study, with its grids expanded into cases."""
+
     title: str
     keep_runs: bool
     grids: list[str]
-    """Their titles."""
+    """The title of each grid, or "" if it has none."""
     cases: list[Case]
 
 
 def load_study(path: Path, **options: Any) -> Study:
-    """`options` override the file's scenario, as on the command line."""
+    """Read a study file and expand it. Command-line `options` override its base scenario."""
     file = validate(StudyFile, read_toml(path, formats.STUDY, StudyFile), str(path))
     base = Base.of(path, file.scenario, options)
     grids = [dict(_factors(grid, path)) for grid in file.grid]
@@ -79,7 +86,7 @@ def load_study(path: Path, **options: Any) -> Study:
 
 
 def _refuse_overridden(settings: Settings, options: Mapping[str, Any], path: Path) -> None:
-    """An option would make all levels the same."""
+    """Refuse a command-line option that sets a factor, as it would make all levels the same."""
     flags = {key: f"--{key.replace('_', '-')}" for key in (*options, "set", "twin_set")}
     for key, table in (("set", "set"), ("twin_set", "twin.set")):
         changes = validate(TwinSettings, {"set": options.get(key, {})}, "", {"set": flags[key]})
@@ -90,6 +97,7 @@ def _refuse_overridden(settings: Settings, options: Mapping[str, Any], path: Pat
 
 
 def _factors(grid: Mapping[str, Any], path: Path) -> Iterator[tuple[str, list[FactorLevel]]]:
+    """Yield each factor of a grid with its levels. A single value is a factor with one level."""
     for name, given in undotted(grid).items():
         if name == "title":
             continue
@@ -100,7 +108,7 @@ def _factors(grid: Mapping[str, Any], path: Path) -> Iterator[tuple[str, list[Fa
 
 
 def _level(name: str, value: Any, path: Path) -> FactorLevel:
-    """A table is a bundle of settings that belong together."""
+    """Parse one level, which is a plain value or a named table of settings that go together."""
     if not isinstance(value, dict):
         return FactorLevel(value, {name: value})
     if "name" not in value:

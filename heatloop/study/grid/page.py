@@ -1,4 +1,4 @@
-"""A study's report: for each grid, box plots over the repeats and a table."""
+"""A study's HTML report, with box plots over the repeats and a table of medians for each grid."""
 
 from collections.abc import Sequence
 from html import escape
@@ -33,7 +33,7 @@ def write_page(path: Path, study: Study, rows: Sequence[Row]) -> None:
 
 
 def _in_common(rows: Sequence[Row]) -> list[str]:
-    """What was run, as far as it is the same for all."""
+    """Describe the plant, start, length and inputs, as far as all finished runs share them."""
 
     def facts(summary: Summary) -> list[str]:
         length = f"Length of a run: {summary['steps'] / STEPS_PER_HOUR:g} h."
@@ -45,7 +45,7 @@ def _in_common(rows: Sequence[Row]) -> list[str]:
 
 
 def _boxes(rows: Sequence[Row], figure: Figure) -> Plot:
-    """What is varied last runs along the axis, and the rest gives the colours."""
+    """Build one KPI's box plot, with the last varied factor on the x-axis and others as colours."""
     *others, along = varied(rows) or [""]
 
     def label(row: Row, names: list[str]) -> str:

@@ -1,4 +1,4 @@
-"""A study's rows: `results.csv`, and the medians over repeats."""
+"""A study's results: one row per case in `results.csv`, and the median KPIs over the repeats."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -17,6 +17,8 @@ from heatloop.study.table import spell, write_table
 
 
 class Figure(NamedTuple):
+    """A KPI that a study reports: its summary key, label, unit and formatter."""
+
     key: str
     label: str
     unit: str
@@ -34,10 +36,12 @@ FIGURES = (
 
 @dataclass(frozen=True)
 class Row:
+    """A case of a study, with the id and the outcome of its job."""
+
     id: str
     case: Case
     outcome: JobOutcome | None
-    """None if it has not been run."""
+    """The job's result or error, or None if it has not been run yet."""
 
     @property
     def summary(self) -> Summary:
@@ -52,12 +56,13 @@ class Row:
         return ", ".join([*map(spell, self.case.labels.values()), f"repeat {self.case.repeat}"])
 
     def figure(self, key: str) -> float | None:
+        """Return a KPI, or None if it is unknown. The rules' saving against themselves is 0."""
         is_baseline = key == "saving_share" and self.summary.get("controller") == RULES
         return 0.0 if is_baseline else self.summary.get(key)
 
 
 def write_results(path: Path, rows: Sequence[Row]) -> None:
-    """A run that several grids share has a row in each."""
+    """Write one CSV row per case. A run that several grids share has a row in each."""
     names = dict.fromkeys(name for row in rows for name in row.case.labels)
 
     def cells(row: Row) -> dict[str, Any]:
@@ -72,12 +77,13 @@ def write_results(path: Path, rows: Sequence[Row]) -> None:
 
 
 def varied(rows: Sequence[Row]) -> list[str]:
-    """Of the rows of one grid."""
+    """Return the factors that differ among one grid's rows, or the first factor if none does."""
     names = list(rows[0].case.labels)
     return [n for n in names if len({spell(row.case.labels[n]) for row in rows}) > 1] or names[:1]
 
 
 def by_grid(study: Study, rows: Sequence[Row]) -> list[tuple[str, list[Row]]]:
+    """Return each grid's title with its rows. An untitled grid is named after its factors."""
     grids = [[row for row in rows if row.case.grid == n] for n in range(len(study.grids))]
     return [
         (t or f"By {' and '.join(varied(g))}", g) for t, g in zip(study.grids, grids, strict=True)
@@ -85,7 +91,7 @@ def by_grid(study: Study, rows: Sequence[Row]) -> list[tuple[str, list[Row]]]:
 
 
 def medians(rows: Sequence[Row]) -> Sheet:
-    """Of the rows of one grid."""
+    """Tabulate the median KPIs over the repeats, for each combination in one grid's rows."""
     names = varied(rows)
     groups: dict[tuple[str, ...], list[Row]] = {}
     for row in rows:
@@ -103,7 +109,7 @@ def medians(rows: Sequence[Row]) -> Sheet:
 
 
 def notes(rows: Sequence[Row]) -> list[str]:
-    """What a reader must know before trusting the figures."""
+    """Return the caveats that a reader must know before trusting the results."""
     found = [
         f"{row.name} has failed: {row.outcome.error}"
         for row in rows

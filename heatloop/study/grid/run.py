@@ -1,4 +1,4 @@
-"""A whole study: from its cases to its folder."""
+"""The execution of a study: its cases run as jobs on a pool, and the results go to its folder."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -20,21 +20,23 @@ from heatloop.study.jobs.order import JobOutcome
 from heatloop.study.jobs.pool import Pool, outcomes
 from heatloop.study.result_cache import RESULTS, ResultCache
 
-_OWN_FILES = (folder.LABEL, *folder.TABLES, folder.REPORT)
-"""Of a run folder, those that only the worker can give."""
+_WORKER_FILES = (folder.LABEL, *folder.TABLES, folder.REPORT)
+"""The files of a run folder that only the worker can produce, and so must send back."""
 
 
 @dataclass(frozen=True)
 class Progress:
+    """The state of a study, as reported at its start and after each run."""
+
     done: int
     total: int
-    """Runs that several grids share count once."""
+    """The number of distinct runs. One that several grids share counts once."""
     row: Row | None = None
-    """That has just ended; at first none, and `done` counts those of an earlier go."""
+    """The run that has just ended. It is None at the start, when `done` counts cached runs."""
 
 
 def jobs_of(study: Study) -> list[Job]:
-    """One for each case. What can be refused without running is refused here."""
+    """Build one job per case. Input errors that need no run to be found are raised here."""
     packer = Packer(study.title)
     return [packer.job(closed_loop, case.scenario, study.keep_runs) for case in study.cases]
 
@@ -47,7 +49,10 @@ def run_study(
     on_progress: Callable[[Progress], None] = lambda _: None,
     stop: Callable[[], bool] = lambda: False,
 ) -> list[Row]:
-    """Runs that the ledger has are not repeated, and failed ones are tried again."""
+    """Run the jobs on the pool, write `results.csv` and the report, and return the rows.
+
+    Runs that the result cache `ledger` holds are not repeated, and failed ones are tried again.
+    """
     with ledger.open():
         return _run_jobs(study, jobs, ledger, pool, on_progress, stop)
 
@@ -74,7 +79,7 @@ def _run_jobs(
         for number, outcome in outcomes(pool, [jobs[position] for position in open_], stop):
             position = open_[number]
             id_ = ids[position]
-            ended[id_] = _kept(ledger, id_, jobs[position], outcome)
+            ended[id_] = _store(ledger, id_, jobs[position], outcome)
             on_progress(
                 Progress(len(ended), len(distinct), Row(id_, study.cases[position], outcome))
             )
@@ -85,24 +90,27 @@ def _run_jobs(
 
 
 def closed_loop(scenario: Scenario, keep: bool) -> dict[str, Any]:
-    """A worker's part."""
+    """Run one scenario on a worker, and return its summary and, if `keep`, its files."""
     with TemporaryDirectory() as out:
         summary = run(scenario.model_copy(update={"out": Path(out)})).summary
-        kept = [Path(out, name) for name in _OWN_FILES if keep]
+        kept = [Path(out, name) for name in _WORKER_FILES if keep]
         return {"summary": summary, "files": {f.name: f.read_bytes() for f in kept if f.exists()}}
 
 
-def _kept(ledger: ResultCache, id_: str, job: Job, outcome: JobOutcome) -> JobOutcome:
-    """Even a failed run gets the files that repeat it, with this machine's paths."""
+def _store(ledger: ResultCache, id_: str, job: Job, outcome: JobOutcome) -> JobOutcome:
+    """Store a job's outcome in the result cache, and return it as stored.
+
+    Even a failed run gets the plant and scenario files that reproduce it, with local paths.
+    """
     path = ledger.folder_of(id_)
     folder.create(path, job.plant, repeating(job.scenario))
     for name, content in outcome.result["files"].items() if outcome.result else ():
-        if name in _OWN_FILES:
+        if name in _WORKER_FILES:
             write_whole(path / name, content)
     return JobOutcome(ledger.keep(id_, outcome.result["summary"])) if outcome.result else outcome
 
 
 def _effort(scenario: Scenario) -> float:
-    """Long runs go first, so that the cores end together."""
+    """Estimate a run's relative cost. Long runs start first, so that the cores finish together."""
     planning = runs_a_step(scenario) * scenario.horizon_steps
     return scenario.steps * (1 + planning) * (1 + 3 * scenario.hindsight)

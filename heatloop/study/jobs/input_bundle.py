@@ -1,4 +1,4 @@
-"""Input files as bytes, so that a worker needs no shared folder."""
+"""A job's input files as bytes, so that a worker needs no shared file system."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -14,7 +14,7 @@ LIMIT_MB = 500
 
 @dataclass(frozen=True)
 class InputBundle:
-    """A file, or the files of a folder."""
+    """The contents of one input file or folder, identified by its name and a content hash."""
 
     name: str
     digest: str
@@ -22,6 +22,7 @@ class InputBundle:
 
     @classmethod
     def of(cls, path: Path) -> "InputBundle":
+        """Read a file, or the files of a folder, up to a total of `LIMIT_MB`."""
         name, is_folder = path.absolute().name, path.is_dir()
         files = {f"{name}/{f.name}": f for f in files_in(path)} if is_folder else {name: path}
         if is_folder and sum(f.stat().st_size for f in files.values()) > LIMIT_MB * MEGABYTE:
@@ -31,6 +32,7 @@ class InputBundle:
         return cls(name, sha256(repr(listing).encode()).hexdigest()[:16], contents)
 
     def unpack(self, root: Path) -> Path:
+        """Write the contents under `root` unless they are there already, and return their path."""
         if not (folder := root / self.digest).exists():
             for name, content in self.contents.items():
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)

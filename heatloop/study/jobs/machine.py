@@ -1,4 +1,4 @@
-"""The cores of one machine, and the workers on them."""
+"""The allocation of one machine's cores to jobs, for the local pool and for each Dask worker."""
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -9,7 +9,7 @@ from heatloop.study.jobs.worker import Worker
 
 
 class Machine:
-    """Any number of threads may `perform` orders. Each waits until its cores are free."""
+    """A budget of cores, with reusable worker processes and a scratch folder for input files."""
 
     def __init__(self, cores: int, scratch: str | None = None) -> None:
         self._cores = self._free = cores
@@ -21,12 +21,16 @@ class Machine:
         self._busy: list[Worker] = []
 
     def perform(self, order: Order) -> JobOutcome:
+        """Wait until enough cores are free, then run the order in a worker process.
+
+        Any number of threads may call this at once.
+        """
         cores, root = min(order.cores, self._cores), Path(self._scratch.name)
         with self._change:
             self._change.wait_for(lambda: self._free >= cores)
             if self._is_closed:
                 return JobOutcome(None, "it was stopped")
-            places = {path: parcel.unpack(root) for path, parcel in order.files.items()}
+            places = {path: bundle.unpack(root) for path, bundle in order.files.items()}
             self._busy.append(worker := self._take_worker(root))
             self._free -= cores
         try:
@@ -39,7 +43,7 @@ class Machine:
                 self._change.notify_all()
 
     def close(self) -> None:
-        """Jobs that are under way fail."""
+        """End all workers and remove the scratch folder. Jobs that are still running fail."""
         with self._change:
             self._is_closed = True
             for worker in self._busy:
@@ -50,6 +54,7 @@ class Machine:
         self._scratch.cleanup()
 
     def _take_worker(self, root: Path) -> Worker:
+        """Return an idle worker that is still alive, or start a new one."""
         while self._idle:
             if not (worker := self._idle.pop()).is_dead:
                 return worker

@@ -1,5 +1,8 @@
-"""A job as it travels. It stays packed until a worker's own process opens it, so that Dask's
-scheduler and workers are spared the seconds that heatloop's imports take."""
+"""The serialised form of a job, in which it travels to a worker, and the outcome that returns.
+
+A job stays pickled until a worker's own process opens it. That spares Dask's scheduler and workers
+the seconds that heatloop's imports take.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,13 +14,17 @@ from heatloop.study.jobs.input_bundle import InputBundle
 
 @dataclass(frozen=True)
 class Order:
+    """A pickled job, with the cores and the input files that it needs."""
+
     task: bytes
-    """A pickled function, which gets the new place of each file and gives an `JobOutcome`."""
+    """A pickled function that takes the local path of each file, and returns a `JobOutcome`."""
     cores: int
     files: Mapping[Path, InputBundle]
-    """By their paths on the machine that gave the order."""
+    """The input files, keyed by their paths on the machine that submitted the order."""
 
 
 class JobOutcome(NamedTuple):
+    """A job's result, or None and an error message if it has failed."""
+
     result: dict[str, Any] | None
     error: str = ""

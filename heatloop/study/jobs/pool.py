@@ -1,4 +1,4 @@
-"""Where jobs go, and their outcomes as they come."""
+"""The pools to which studies and sizings submit jobs, and the collection of their outcomes."""
 
 import os
 import time
@@ -17,14 +17,21 @@ POLL_S = 0.05
 
 class Pool(Protocol):
     @property
-    def cores(self) -> int: ...
+    def cores(self) -> int:
+        """The number of cores that are available for jobs."""
 
-    def submit(self, order: Order) -> Future[JobOutcome]: ...
+    """An executor of orders, either local or on a cluster."""
 
-    def close(self) -> None: ...
+    def submit(self, order: Order) -> Future[JobOutcome]:
+        """Queue an order, and return the future of its outcome."""
+
+    def close(self) -> None:
+        """Abandon unfinished orders, and release the workers."""
 
 
 class LocalPool:
+    """A `Pool` on this machine, by default with all the cores that the process may use."""
+
     def __init__(self, cores: int | None = None) -> None:
         allowed = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ()
         self.cores = cores or len(allowed) or os.cpu_count() or 1
@@ -40,6 +47,7 @@ class LocalPool:
 
 
 def open_pool(cluster: str | None = None, cores: int | None = None) -> Pool:
+    """Open a pool on the Dask scheduler at the address `cluster`, or else a local one."""
     if not cluster:
         return LocalPool(cores)
     if cores:
@@ -53,7 +61,10 @@ def open_pool(cluster: str | None = None, cores: int | None = None) -> Pool:
 def outcomes(
     pool: Pool, jobs: Sequence[Job], stop: Callable[[], bool]
 ) -> Iterator[tuple[int, JobOutcome]]:
-    """Each with its job's position, until all are done or `stop` says so."""
+    """Submit the jobs, and yield (index in `jobs`, outcome) as each one finishes.
+
+    The iteration ends early if `stop` returns true.
+    """
     waiting = {position: pool.submit(job.order()) for position, job in enumerate(jobs)}
     while waiting:
         ended = {

@@ -1,4 +1,4 @@
-"""A process that does one job after another. If a job crashes it, no other job is harmed."""
+"""The worker process, which runs one job after another, so that a crash harms no other job."""
 
 import contextlib
 import os
@@ -14,14 +14,17 @@ from heatloop.core.processes.children import Child, become_child, reply
 from heatloop.study.jobs.order import JobOutcome
 
 IDLE_S = 600.0
-"""Then it ends, in case its study has vanished from a cluster that lives on."""
+"""The idle time after which a worker exits, in case its study has left a cluster that lives on."""
 
 
 class Worker(Child):
+    """The parent's handle on a worker process, whose temporary files go into `scratch`."""
+
     def __init__(self, scratch: Path) -> None:
         super().__init__("-m", __name__, scratch)
 
     def do(self, task: bytes, places: Mapping[Path, Path]) -> JobOutcome:
+        """Run a pickled task with its files at `places`. A crash becomes a failed outcome."""
         outcome: JobOutcome | None = self.ask((task, places))
         if outcome is None:
             self.kill()
@@ -30,6 +33,8 @@ class Worker(Child):
 
 
 def _serve() -> None:
+    """Run tasks in the worker process until the parent has gone or `IDLE_S` has passed idle."""
+
     def listen() -> None:
         with contextlib.suppress(EOFError, pickle.UnpicklingError):
             while True:

@@ -1,4 +1,4 @@
-"""Running designs on a pool, each only once."""
+"""The evaluation of a sizing's candidate designs as jobs on a pool, each simulated only once."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -18,6 +18,8 @@ from heatloop.study.sizing.problem import FidelityLevel, Sizing
 
 @dataclass
 class Appraiser:
+    """The objective function of a sizing, which caches results in memory and in `ledger`."""
+
     sizing: Sizing
     ledger: ResultCache
     pool: Pool
@@ -26,6 +28,7 @@ class Appraiser:
     _known: dict[str, JobOutcome] = field(default_factory=dict)
 
     def __call__(self, asked: Sequence[tuple[Design, FidelityLevel]]) -> list[Costs]:
+        """Simulate each design at its fidelity, and return the annual costs in the same order."""
         jobs = [self._job(design, level) for design, level in asked]
         self._run({job.id: job for job in jobs if isinstance(job, Job)})
         found = []
@@ -36,6 +39,7 @@ class Appraiser:
         return found
 
     def _job(self, design: Design, level: FidelityLevel) -> Job | JobOutcome:
+        """Build a design's job, or a failed outcome if its values make an invalid plant."""
         changes = level.scenario.set | self.sizing.designs.changes(design)
         scenario = level.scenario.model_copy(update={"set": changes})
         try:
@@ -44,6 +48,7 @@ class Appraiser:
             return JobOutcome(None, str(error))
 
     def _run(self, jobs: dict[str, Job]) -> None:
+        """Run those jobs whose results are not cached, and record their outcomes."""
         for id_ in jobs.keys() - self._known.keys():
             if kept := self.ledger.recall(id_):
                 self._known[id_] = JobOutcome(kept)
@@ -60,13 +65,14 @@ class Appraiser:
             raise RunError("stopped; the same command resumes")
 
     def _parts(self, job: Job, among: int) -> list[Job]:
-        """The days of a long job are shared out, so that no core waits for it."""
+        """Split a job by its days, so that no core idles. `among` jobs share the pool."""
         (stretches,), cores = job.arguments, max(self.pool.cores // job.cores, 1)
         count = math.ceil(cores / among) if job.scenario.controller == RULES else cores
         size = math.ceil(len(stretches) / count)
         return [job.with_arguments(stretches[i : i + size]) for i in range(0, len(stretches), size)]
 
     def _joined(self, id_: str, parts: list[JobOutcome]) -> JobOutcome:
+        """Merge and cache the results of a job's parts, or return the first failure."""
         if failed := next((part for part in parts if not part.result), None):
             return failed
         stretches = [s for part in parts if part.result for s in part.result["stretches"]]

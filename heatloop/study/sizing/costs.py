@@ -1,4 +1,4 @@
-"""What a design costs in a year."""
+"""The annual cost of a design: the annuity of its capital plus its simulated operating costs."""
 
 import math
 from collections.abc import Sequence
@@ -12,31 +12,38 @@ from heatloop.study.sizing.file import Economics
 
 @dataclass(frozen=True)
 class Costs:
-    """All but the capital are for a year. If its run has failed, most are NaN."""
+    """The costs of one design, all per year except for `capital_eur`.
+
+    If its simulation has failed, `error` says why, and the operating figures are NaN.
+    """
 
     design: Design
     capital_eur: float
     annuity_eur: float
     energy_eur: float = math.nan
-    """Bought less sold, with fuel, the peak charge and any price on CO2."""
+    """Electricity bought less sold, plus fuel, the peak charge and any price on CO2."""
     missed_eur: float = math.nan
-    """The penalty on a supply below its band. It steers the search, and nobody pays it."""
+    """The penalty for a supply below its band, which steers the search but is not a real cost."""
     bought_eur: float = math.nan
+    """The gross cost of the electricity and fuel that are bought."""
     co2_kg: float = math.nan
     error: str = ""
 
     @property
     def cash_eur(self) -> float:
+        """The annual cost in real money, without the penalty."""
         return self.annuity_eur + self.energy_eur
 
     @property
     def total_eur(self) -> float:
+        """The annual cost with the penalty, which the search minimises."""
         return self.cash_eur + self.missed_eur
 
     def payback_years(self, present: "Costs") -> float:
-        """The simple payback time, from the energy bill alone: the penalty is not cash.
+        """Return the simple payback time from the energy bill alone, as the penalty is not cash.
 
-        It is zero if the design takes no more capital, and infinite if it saves nothing.
+        It is zero if the design takes no more capital than `present`, and infinite if it saves
+        nothing.
         """
         more_eur = self.capital_eur - present.capital_eur
         saved_eur = present.energy_eur - self.energy_eur
@@ -49,7 +56,10 @@ def costs_of(
     economics: Economics,
     runs: Sequence[tuple[Stretch, Summary]] | str,
 ) -> Costs:
-    """`runs` are stretches with their key figures, or the reason why there are none."""
+    """Extrapolate a design's simulated stretches to a year, and add the cost of its capital.
+
+    `runs` holds each stretch with its KPIs, or is the error message if the simulation failed.
+    """
     capital = design, sum(designs.capital_eur(design)), designs.annuity_eur(design)
     if isinstance(runs, str):
         return Costs(*capital, error=runs)

@@ -1,4 +1,4 @@
-"""Days that stand for a long period, and weeks to confirm an answer on."""
+"""The selection of representative days for a sizing, and of unseen weeks to confirm its result."""
 
 from collections.abc import Collection
 from typing import NamedTuple
@@ -14,21 +14,24 @@ from heatloop.series.conditions import Conditions
 from heatloop.series.gaps import SHORT_GAP_H
 
 WARM_UP_DAYS = 2
-"""The rules run on these before a stretch, so that its tanks begin as the weather has left them."""
+"""The days run under the rules before a stretch, so that its tanks start in a realistic state."""
 YEAR_DAYS, WEEK_DAYS = 365, 7
 MIN_WEIGHT_SHARE = 0.25
+"""The fraction of its cluster's weight that a day keeps at least when weights are adjusted."""
 
 
 class Stretch(NamedTuple):
+    """A run of consecutive days that is simulated in place of a part of the whole period."""
+
     first: int
-    """In days from the period's start."""
+    """The first day, counted from zero at the period's start."""
     days: int
     share: float
-    """Of the period, that it stands for."""
+    """The share of the period that the stretch represents, which is its weight in the costs."""
 
 
 def estimated_days(conditions: Conditions, ghi_is_filled: Mask) -> list[int]:
-    """Those with hours of daylight that fill a gap."""
+    """Return the days on which more than `SHORT_GAP_H` hours of daylight are gap-filled data."""
     is_filled = ghi_is_filled & (np.asarray(conditions[GHI]) > 0)
     hours = is_filled.reshape(-1, STEPS_PER_DAY).sum(axis=1) / STEPS_PER_HOUR
     return [int(day) for day in np.flatnonzero(hours > SHORT_GAP_H)]
@@ -37,9 +40,13 @@ def estimated_days(conditions: Conditions, ghi_is_filled: Mask) -> list[int]:
 def representative_days(
     conditions: Conditions, count: int, estimated: Collection[int] = ()
 ) -> list[Stretch]:
-    """k-means on the course of sun, air, price, CO2 and demand. Each cluster gives the real day
-    that is nearest its mean, as a mean day would have no clouds and no price peaks. An
-    `estimated` one is such a mean, and stands only for a cluster that has no other."""
+    """Select up to `count` weighted days by k-means clustering of the daily profiles.
+
+    The profiles are those of irradiance, air temperature, price, CO2 and demand. Each cluster is
+    represented by the real day nearest its centroid, because a mean day would have no clouds and no
+    price peaks. An `estimated` day is such a mean, so it is chosen only if its cluster has no
+    other.
+    """
     profiles = _profiles(conditions)
     flat = profiles.reshape(len(profiles), -1)
     count = min(count, len(np.unique(flat, axis=0)))
@@ -49,12 +56,12 @@ def representative_days(
     distances[[d < WARM_UP_DAYS or d in estimated for d in range(len(flat))]] += distances.max() + 1
     members = clusters.labels_[:, None] == np.arange(count)
     days = np.where(members, distances, np.inf).argmin(axis=0)
-    shares = _matching(members.mean(axis=0), profiles[days].mean(axis=2))
+    shares = _mean_matching_weights(members.mean(axis=0), profiles[days].mean(axis=2))
     return sorted(Stretch(int(d), 1, float(s)) for d, s in zip(days, shares, strict=True))
 
 
 def unused_weeks(period_days: int, used: Collection[int], count: int) -> list[Stretch]:
-    """Spread evenly, and without any of the `used` days. There may be fewer than `count`."""
+    """Select up to `count` weeks, spread evenly over the period, that avoid the `used` days."""
     taken, firsts = set(used), []
     for middle in (np.arange(count) + 0.5) * period_days / max(count, 1):
         starts = range(WARM_UP_DAYS, period_days - WEEK_DAYS + 1)
@@ -65,7 +72,7 @@ def unused_weeks(period_days: int, used: Collection[int], count: int) -> list[St
 
 
 def _profiles(conditions: Conditions) -> Floats:
-    """By day, quantity and step; each quantity in its standard deviations from its mean."""
+    """Return the standardised profiles (z-scores), indexed by day, quantity and step."""
     names = [GHI, AIR_TEMP, BUY, CO2, *(n for n in conditions if n.endswith(".demand_kw"))]
     series = np.array([conditions[name] for name in names], dtype=float)
     spread = series.std(axis=1, keepdims=True)
@@ -73,9 +80,11 @@ def _profiles(conditions: Conditions) -> Floats:
     return np.asarray(scaled.reshape(len(names), -1, STEPS_PER_DAY).transpose(1, 0, 2))
 
 
-def _matching(shares: Floats, means: Floats) -> Floats:
-    """The least change of the shares that gives the days the period's mean of every quantity. It
-    goes only so far that each day keeps a part of its share."""
+def _mean_matching_weights(shares: Floats, means: Floats) -> Floats:
+    """Adjust the days' weights as little as possible to match the period's mean of each quantity.
+
+    The change is damped, so that each day keeps at least `MIN_WEIGHT_SHARE` of its weight.
+    """
     error = shares @ means
     apart = np.sqrt(shares)[:, None] * (means - error)
     change = -(apart @ np.linalg.pinv(apart.T @ apart, rcond=1e-6) @ error) / np.sqrt(shares)

@@ -1,4 +1,4 @@
-"""From chosen values to a plant, and to the capital that it takes."""
+"""The design space of a sizing: how chosen values change the plant, and what capital they need."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -9,12 +9,18 @@ from heatloop.plant.plant import Plant
 from heatloop.study.sizing.file import Choice, Economics
 
 Design = tuple[float, ...]
-"""A value for each choice."""
+"""One value for each choice (decision variable), in the order of the sizing file."""
 
 DIGITS = 3
+"""The number of significant digits to which a candidate's values are rounded."""
 
 
 class Designs:
+    """The design space of one plant, validated at both ends of each choice's range.
+
+    `present` is the design of the plant as given. `source` names the sizing file in errors.
+    """
+
     def __init__(
         self, plant: Plant, choices: Mapping[str, Choice], economics: Economics, source: str
     ) -> None:
@@ -31,7 +37,7 @@ class Designs:
                 changed(plant, self.changes(design), f"{source}: choose.{name} at {end:g}")
 
     def nearest(self, values: Iterable[float]) -> Design:
-        """Nobody buys a tank of 4.28137 m³."""
+        """Round values to `DIGITS` digits within their ranges: nobody buys a 4.28137 m³ tank."""
         ranges = (choice.range for choice in self.choices.values())
         return tuple(
             min(max(float(f"{value:.{DIGITS}g}"), low), high)
@@ -39,7 +45,11 @@ class Designs:
         )
 
     def changes(self, design: Design) -> dict[str, Any]:
-        """A tank keeps its shape, so a stated surface grows with its volume."""
+        """Return the plant overrides, by dotted key, that realise a design.
+
+        The keys in a choice's `along` scale in proportion. A tank keeps its shape, so a stated
+        surface grows with its volume to the power 2/3.
+        """
         values: dict[Place, float] = {}
         for name, value, present in zip(self.choices, design, self.present, strict=True):
             values |= dict.fromkeys(self._places[name], value)
@@ -52,7 +62,7 @@ class Designs:
         return {".".join(place): value for place, value in values.items()}
 
     def capital_eur(self, design: Design) -> list[float]:
-        """For each choice."""
+        """Return the investment for each choice. In a retrofit, only added size costs anything."""
         paid = [size * self._economics.retrofit for size in self.present]
         return [
             choice.eur_per_unit * len(self._places[name]) * max(value - had, 0)
@@ -60,10 +70,12 @@ class Designs:
         ]
 
     def annuity_eur(self, design: Design) -> float:
+        """Return the annual cost of the design's investment, including upkeep."""
         shares = (self._economics.annuity_share(c.years) for c in self.choices.values())
         return sum(s * eur for s, eur in zip(shares, self.capital_eur(design), strict=True))
 
     def _numbers(self, name: str, source: str) -> list[Place]:
+        """Return the places in the plant that a key names, all of which must hold floats."""
         found = places(self._plant, name, f"{source}: choose")
         if not all(isinstance(value_at(self._plant, place), float) for place in found):
             raise InputError(
@@ -72,6 +84,7 @@ class Designs:
         return found
 
     def _present(self, name: str, source: str) -> float:
+        """Return a choice's present value, which must be the same in all its places."""
         first, *others = {value_at(self._plant, place) for place in self._places[name]}
         if others:
             raise InputError(f"{source}: choose: '{name}' stands for values that differ at present")

@@ -1,4 +1,4 @@
-"""A sizing file: what may be chosen, what it costs, and how designs are judged."""
+"""The schema of a sizing file: what may be chosen, what it costs, and how designs are evaluated."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -15,15 +15,15 @@ MAX_CHOICES = 20
 
 
 class Choice(Table):
-    """A size, or without a price a tuning."""
+    """A decision variable: an equipment size or, if it has no price, a tuning parameter."""
 
     range: tuple[float, float]
     eur_per_unit: float = Field(default=0.0, ge=0, le=1e9)
-    """Installed."""
+    """The installed cost per unit of the chosen value."""
     years: float | None = Field(default=None, ge=1, le=100)
-    """Its life, if not that of the economics."""
+    """The service life, if it differs from `Economics.years`."""
     along: tuple[str, ...] = ()
-    """Keys that grow in proportion."""
+    """Other plant keys that scale in proportion to this one."""
 
     @model_validator(mode="after")
     def _rises(self) -> Self:
@@ -33,40 +33,47 @@ class Choice(Table):
 
 
 class Economics(Table):
+    """The assumptions that turn investment and operation into one annual cost."""
+
     interest_share: float = Field(default=0.05, ge=0, le=0.5)
     years: float = Field(default=20.0, ge=1, le=100)
     upkeep_share: float = Field(default=0.0, ge=0, le=1)
-    """Of the capital, each year."""
+    """The annual maintenance cost, as a share of the capital."""
     retrofit: bool = False
     """Whether the present equipment is paid for, so that only growth costs anything."""
     missed_eur_k_h: float = Field(default=10.0, ge=0, le=1e6)
-    """For each kelvin and hour by which the supply is too cold."""
+    """The penalty for each kelvin-hour by which the supply is too cold."""
     co2_eur_kg: float = Field(default=0.0, ge=0, le=100)
 
     def annuity_share(self, years: float | None) -> float:
+        """Return the annuity factor plus upkeep, for a life of `years` or else the default life."""
         rate, life = self.interest_share, years or self.years
         return (rate / (1 - (1 + rate) ** -life) if rate else 1 / life) + self.upkeep_share
 
 
 class Fidelity(Table):
-    """How a design is run. What it leaves out is as in the scenario."""
+    """One level of detail at which designs are simulated. Omitted keys follow the scenario."""
 
     days: int = Field(default=12, ge=1, le=366)
-    """Representative ones."""
+    """The number of representative days."""
     controller: str | None = None
     horizon: str | None = None
     layers: int | None = Field(default=None, ge=1, le=100)
-    """The most that a tank of the twin has."""
+    """The maximum number of layers in each of the twin's tanks."""
 
 
 class Search(Table):
+    """The settings of the optimiser, and of the sweeps and confirmation that follow it."""
+
     method: str = "mf-gp-ucb"
     budget: float = Field(default=12.0, ge=1, le=1000)
-    """In designs at the last fidelity."""
+    """The total effort of the search, in evaluations at the highest fidelity."""
     batch: int = Field(default=2, ge=1, le=64)
+    """The number of designs that are proposed and evaluated together."""
     confirm_weeks: int = Field(default=4, ge=0, le=52)
+    """The number of unseen weeks on which the best design is compared with the present one."""
     sweep_points: int = Field(default=4, ge=0, le=50)
-    """For the plot of the cost against each size."""
+    """The number of points per choice in the plots of cost against size."""
 
     @field_validator("method")
     @classmethod
@@ -77,6 +84,8 @@ class Search(Table):
 
 
 class SizingFile(Table):
+    """The top-level table of a sizing file."""
+
     title: str = ""
     scenario: str | dict[str, Any] = Field(default_factory=dict)
     choose: dict[str, Choice] = Field(min_length=1, max_length=MAX_CHOICES)
@@ -85,7 +94,7 @@ class SizingFile(Table):
     fidelity: Annotated[tuple[Fidelity, ...], ONE_OR_SEVERAL] = Field(
         default=(Fidelity(controller="rules"), Fidelity()), min_length=1, max_length=4
     )
-    """From the cheapest to the one that counts."""
+    """The fidelities, from the cheapest to the highest, which decides the result."""
 
     @field_validator("choose", mode="before")
     @classmethod
@@ -94,5 +103,6 @@ class SizingFile(Table):
 
 
 def load_sizing(path: Path) -> SizingFile:
+    """Read and validate a sizing file. Its title defaults to the file's name."""
     file = validate(SizingFile, read_toml(path, formats.SIZING, SizingFile), str(path))
     return file.model_copy(update={"title": file.title or path.stem})

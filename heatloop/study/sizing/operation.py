@@ -1,4 +1,4 @@
-"""A worker's part of a sizing: one design in closed loop, on stretches of its period."""
+"""The work of a sizing job: the closed-loop simulation of one design on stretches of days."""
 
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
@@ -26,7 +26,10 @@ from heatloop.study.sizing.days import WARM_UP_DAYS
 
 
 def operate(scenario: Scenario, stretches: Sequence[tuple[int, int]]) -> dict[str, Any]:
-    """The key figures of each, given by its first day and its length. None depends on another."""
+    """Simulate each stretch, given as (first day, number of days), and return its KPIs.
+
+    The stretches are independent of each other, so they can be split among workers.
+    """
     inputs = read_inputs(scenario)
     with ExitStack() as stack:
         planner = None if scenario.controller == RULES else build_planner(inputs.known)
@@ -36,6 +39,7 @@ def operate(scenario: Scenario, stretches: Sequence[tuple[int, int]]) -> dict[st
 
 
 def _figures(inputs: SimulationInputs, planner: Planner | None, first: int, days: int) -> Summary:
+    """Warm the plant up under the rules, then simulate one stretch and return its KPIs."""
     warming = min(first, WARM_UP_DAYS)
     inputs = _from_day(inputs, first - warming, warming + days)
     known = replace(inputs.known, weather=inputs.weather)  # a forecast sees only its past
@@ -55,6 +59,7 @@ def _figures(inputs: SimulationInputs, planner: Planner | None, first: int, days
 
 
 def _from_day(inputs: SimulationInputs, first: int, days: int) -> SimulationInputs:
+    """Return the inputs cut to `days` days, from day `first` of the period."""
     steps = slice(first * STEPS_PER_DAY, (first + days) * STEPS_PER_DAY)
     period = {"start": (inputs.start + steps.start * STEP).to_pydatetime(), "days": days}
     conditions = {name: values[steps] for name, values in inputs.conditions.items()}

@@ -1,4 +1,4 @@
-"""A sizing's folder: the best plant, every design that was run, and the report."""
+"""The output of a sizing: the best plant file, the table of evaluated designs, and the report."""
 
 import math
 from collections.abc import Sequence
@@ -25,10 +25,11 @@ from heatloop.study.table import write_table
 
 _AMOUNTS = ("capital_eur", "annuity_eur", "energy_eur", "missed_eur", "total_eur", "co2_kg")
 _SHOWN_SHARE = 0.3
-"""Of the present costs: how far above the present total a plot reaches."""
+"""How far a plot reaches above the present total, as a share of the present costs."""
 
 
 def write_answer(path: Path, sizing: Sizing, answer: SizingResult) -> None:
+    """Write the best plant, `results.csv`, the summary and the report into the folder `path`."""
     best = changed(plant_of(sizing.inputs.scenario), sizing.designs.changes(answer.best.design), "")
     write_plant(path / folder.PLANT, best)
     rows = [{"fidelity": level + 1} | _record(sizing, costs) for level, costs in answer.tried]
@@ -49,6 +50,7 @@ def _pair(sizing: Sizing, present: Costs, best: Costs) -> dict[str, Any]:
 
 
 def _record(sizing: Sizing, costs: Costs) -> dict[str, Any]:
+    """Flatten a design's values and costs into one row, with None for unknown amounts."""
     amounts = {key: getattr(costs, key) for key in _AMOUNTS}
     return {
         **dict(zip(sizing.designs.choices, costs.design, strict=True)),
@@ -70,7 +72,7 @@ def _write_page(path: Path, sizing: Sizing, answer: SizingResult) -> None:
         Tile("Payback", wording.payback(answer), "from the energy bill, without interest"),
     ]
     sheets = [wording.design_sheet(sizing, answer), *wording.cost_sheets(sizing, answer)]
-    plots = [_along(sizing, answer, i, name) for i, name in enumerate(sizing.designs.choices)]
+    plots = [_cost_plot(sizing, answer, i, name) for i, name in enumerate(sizing.designs.choices)]
     along = (
         f"A line varies one choice of the best design ({sizing.fidelities[0].name}). The "
         "dots are the designs of the search, in which the other choices vary too. Far dearer "
@@ -85,7 +87,9 @@ def _write_page(path: Path, sizing: Sizing, answer: SizingResult) -> None:
     write_sheets(path, title, wording.verdict(sizing, answer), notes, sections, tiles)
 
 
-def _along(sizing: Sizing, answer: SizingResult, position: int, name: str) -> Plot:
+def _cost_plot(sizing: Sizing, answer: SizingResult, position: int, name: str) -> Plot:
+    """Plot the total annual cost against one choice, with its sweep and all evaluated designs."""
+
     def trace(label: str, found: Sequence[Costs], mode: str, **marker: Any) -> dict[str, Any]:
         x = [costs.design[position] for costs in found if not costs.error]
         y = [round(costs.total_eur) for costs in found if not costs.error]
@@ -113,6 +117,7 @@ def _along(sizing: Sizing, answer: SizingResult, position: int, name: str) -> Pl
 
 
 def _days(sizing: Sizing) -> Sheet:
+    """Tabulate the simulated stretches, with their weights at each fidelity."""
     levels = [*sizing.fidelities, *filter(None, [sizing.weeks])]
     shares = [{s.first: percent(s.share) for s in level.stretches} for level in levels]
     rows = [

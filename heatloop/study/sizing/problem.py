@@ -1,4 +1,4 @@
-"""A sizing, read and checked: its designs, and the ways to run one."""
+"""The sizing problem, built from its file: the design space, the fidelities and their days."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -26,36 +26,42 @@ from heatloop.study.sizing.designs import Designs
 from heatloop.study.sizing.file import Fidelity, SizingFile, load_sizing
 
 DEFAULTS = {"days": YEAR_DAYS, "controller": "ipopt", "forecast": PERSISTENCE}
-"""The global search and a trained forecast would take most of the time."""
+"""A sizing's scenario defaults. Global search and a trained forecast would dominate its time."""
 UNUSED = ("speed", "faults", "checks", "hindsight")
+"""The scenario keys that a sizing refuses, because it simulates isolated days."""
 SETUP_EFFORT, LAYER_EFFORT, INTERVAL_EFFORT = 8.0, 1 / 24, 2.0
-"""In days under the rules: reading the files, a layer in each tank, and planning an interval."""
+"""The effort of reading the files, of a layer in each tank, and of planning an interval.
+
+The unit is the effort of simulating one day under the rules.
+"""
 
 
 @dataclass(frozen=True)
 class FidelityLevel:
-    """A way to run a design."""
+    """A fidelity that is ready to run: its scenario and the stretches of days to simulate."""
 
     name: str
     scenario: Scenario
     stretches: Sequence[Stretch]
     effort: float
-    """An estimate, as a measured time would make the search differ from run to run."""
+    """The estimated cost of an evaluation. A measured time would make the search irreproducible."""
 
 
 @dataclass(frozen=True)
 class Sizing:
+    """A validated sizing problem."""
+
     file: SizingFile
     inputs: SimulationInputs
-    """Of the present plant, for the whole period."""
+    """The simulation inputs of the present plant, for the whole period."""
     designs: Designs
     fidelities: list[FidelityLevel]
     weeks: FidelityLevel | None
-    """Which no fidelity has a day of."""
+    """The confirmation weeks, which share no day with any fidelity, or None if there are none."""
 
 
 def read_sizing(path: Path, **options: Any) -> Sizing:
-    """`options` override the file's scenario, as on the command line."""
+    """Read a sizing file and select its days. Command-line `options` override its scenario."""
     file = load_sizing(path)
     base = Base.of(path, file.scenario, options)
     defaults = {key: value for key, value in DEFAULTS.items() if not base.gives(key)}
@@ -97,7 +103,10 @@ def read_sizing(path: Path, **options: Any) -> Sizing:
 
 
 def _coarser(plant: Plant, layers: int | None) -> dict[str, Any]:
-    """Each sensor moves to the layer that holds its place."""
+    """Return the overrides that limit each tank to `layers` layers.
+
+    Each sensor moves to the new layer that contains its position.
+    """
     changes: dict[str, Any] = {}
     for name, tank in plant.tanks.items():
         if layers and layers < tank.layers:
@@ -109,5 +118,6 @@ def _coarser(plant: Plant, layers: int | None) -> dict[str, Any]:
 
 
 def _effort(scenario: Scenario, days: int, layers: int) -> float:
+    """Estimate the cost of one evaluation, in units of a day simulated under the rules."""
     planning = runs_a_step(scenario) * INTERVAL_EFFORT * Horizon(scenario.horizon_steps).intervals
     return SETUP_EFFORT + days * ((1 + WARM_UP_DAYS) * (0.5 + LAYER_EFFORT * layers) + planning)

@@ -1,4 +1,4 @@
-"""The search for the best design, its surroundings and its confirmation."""
+"""The phases of a sizing: the search for the best design, sweeps around it, and confirmation."""
 
 import math
 from collections.abc import Callable
@@ -13,29 +13,35 @@ from heatloop.study.sizing.costs import Costs
 from heatloop.study.sizing.problem import Sizing
 
 RESOLVED_SHARE = 0.1
-"""Of the present costs. Larger differences are compressed, or the penalty on a plant that is too
-small would be all that the optimiser sees."""
+"""The share of the present costs beyond which the objective compresses differences (by asinh).
+
+Otherwise the penalty on an undersized plant would be all that the optimiser sees.
+"""
 
 Progress = Callable[[str, float], None]
-"""Hears what is being done, and which share of that is done."""
+"""A callback that receives a description of the present phase, and the share of it that is done."""
 
 
 @dataclass(frozen=True)
 class SizingResult:
+    """The costs of all the designs that a sizing has evaluated."""
+
     present: Costs
+    """The costs of the present design at the highest fidelity."""
     best: Costs
-    """These two at the top fidelity."""
+    """The costs of the best design at the highest fidelity."""
     tried: list[tuple[int, Costs]]
-    """In order, each with its fidelity."""
+    """The present design and those of the search in order, each with its fidelity's index."""
     sweeps: list[list[Costs]]
-    """At the cheapest fidelity: along each choice, through the best design."""
+    """For each choice, a sweep through the best design at the cheapest fidelity."""
     confirmed: tuple[Costs, Costs] | None
-    """Present and best, on the weeks."""
+    """The costs of the present and the best design on the confirmation weeks, if any."""
 
 
 def size(
     sizing: Sizing, appraise: Appraiser, on_progress: Progress = lambda *_: None
 ) -> SizingResult:
+    """Find the design with the least annual cost, sweep each choice around it, and confirm it."""
     designs, levels = sizing.designs, sizing.fidelities
     on_progress("running the present plant", 0)
     (present,) = appraise([(designs.present, levels[-1])])
@@ -69,6 +75,7 @@ def size(
 def _search(
     sizing: Sizing, appraise: Appraiser, present: Costs, on_progress: Progress
 ) -> list[tuple[int, Costs]]:
+    """Run the optimiser within its budget, and return each evaluation with its fidelity's index."""
     designs, levels, settings = sizing.designs, sizing.fidelities, sizing.file.search
     unit_eur = RESOLVED_SHARE * (present.annuity_eur + abs(present.bought_eur)) or 1.0
     tried: list[tuple[int, Costs]] = []

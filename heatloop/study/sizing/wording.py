@@ -1,4 +1,4 @@
-"""A sizing's answer in words, for the terminal and the report alike."""
+"""The tables and sentences that present a sizing's result in the terminal and the report."""
 
 import math
 
@@ -13,6 +13,7 @@ from heatloop.study.sizing.search import SizingResult
 euros = amount("EUR", 0)
 
 EDGE_SHARE = 0.02
+"""The share of a range within which a best value counts as lying at the range's end."""
 _LINES = {
     "Capital, a year": "annuity_eur",
     "Energy, a year": "energy_eur",
@@ -22,6 +23,7 @@ _LINES = {
 
 
 def design_sheet(sizing: Sizing, answer: SizingResult) -> Sheet:
+    """Tabulate each choice's range, its present and best value, and the added capital."""
     designs = sizing.designs
     before, after = (designs.capital_eur(costs.design) for costs in (answer.present, answer.best))
     rows = [
@@ -37,6 +39,7 @@ def design_sheet(sizing: Sizing, answer: SizingResult) -> Sheet:
 
 
 def cost_sheet(present: Costs, best: Costs, title: str) -> Sheet:
+    """Tabulate the annual costs and emissions of the present and the best design."""
     rows = [
         [label, *(euros(getattr(c, key)) for c in (present, best))] for label, key in _LINES.items()
     ]
@@ -45,6 +48,7 @@ def cost_sheet(present: Costs, best: Costs, title: str) -> Sheet:
 
 
 def cost_sheets(sizing: Sizing, answer: SizingResult) -> list[Sheet]:
+    """Return the cost tables of the highest fidelity and, if successful, of the confirmation."""
     sheets = [cost_sheet(answer.present, answer.best, f"On {sizing.fidelities[-1].name}")]
     if sizing.weeks and answer.confirmed and not any(costs.error for costs in answer.confirmed):
         sheets.append(cost_sheet(*answer.confirmed, f"On {sizing.weeks.name} not used before"))
@@ -52,6 +56,7 @@ def cost_sheets(sizing: Sizing, answer: SizingResult) -> list[Sheet]:
 
 
 def payback(answer: SizingResult) -> str:
+    """Describe the best design's simple payback time."""
     years = answer.best.payback_years(answer.present)
     return (
         "no more capital" if not years else "never" if math.isinf(years) else f"{years:.1f} years"
@@ -59,6 +64,7 @@ def payback(answer: SizingResult) -> str:
 
 
 def verdict(sizing: Sizing, answer: SizingResult) -> str:
+    """Describe what the best design saves, when it pays back, and whether that is confirmed."""
     saved_eur = answer.present.total_eur - answer.best.total_eur
     if saved_eur <= 0:
         return "No design that was tried beats the present one."
@@ -86,7 +92,7 @@ def verdict(sizing: Sizing, answer: SizingResult) -> str:
 
 
 def _gain(present: Costs, best: Costs, rate: str = "") -> str:
-    """The difference in money, and apart from it the difference in the penalty."""
+    """Describe the annual saving in money and, separately, the change in the penalty."""
     saved_eur, avoided_eur = present.cash_eur - best.cash_eur, present.missed_eur - best.missed_eur
     text = f"{'saves' if saved_eur >= 0 else 'loses'} {rate}{euros(abs(saved_eur))} a year"
     if abs(avoided_eur) < 0.5:
@@ -96,7 +102,7 @@ def _gain(present: Costs, best: Costs, rate: str = "") -> str:
 
 
 def notes(sizing: Sizing, answer: SizingResult) -> list[str]:
-    """What a reader must know before trusting the answer."""
+    """Return the caveats that a reader must know before trusting the result."""
     inputs, found = sizing.inputs, list(sizing.inputs.remarks)
     if inputs.weather.synthetic:
         found.append("the weather is synthetic")
