@@ -3,18 +3,23 @@
 import inspect
 import re
 from dataclasses import fields, is_dataclass
+from enum import Enum
 from pathlib import Path
 from typing import Literal, get_args, get_origin
 
 from typer.main import get_command
 
 import heatloop
+import heatloop.components
 import heatloop.optimize
 from heatloop.bridge.listing import signal_list
 from heatloop.bridge.mapping import MappingFile
 from heatloop.bridge.url import PORTS
 from heatloop.cli import app
+from heatloop.components.generator.base import HeatGenerator
+from heatloop.controller.horizon import Horizon
 from heatloop.controller.methods import CONTROLLERS
+from heatloop.controller.mpc.nlp.model import Nlp
 from heatloop.core.io.tomlfile import Table
 from heatloop.forecast.names import MODELS
 from heatloop.optimize.blackbox.methods import METHODS
@@ -34,7 +39,14 @@ FILES = {
     "sizing file": SizingFile,
     "solver option": Settings,
 }
-METHODS_OF_TABLES = {"Heater": ("power_kw", "most_heat_kw"), "Boiler": ("fuel_kw",)}
+METHODS_OF_TABLES = {
+    "Heater": ("power_kw", "most_heat_kw"),
+    "Boiler": ("fuel_kw",),
+    "Component": (
+        *("signals", "balance", "state_variables", "nominal_disturbances", "disturbances"),
+        *("longest_step_s", "rule", "appearance"),
+    ),
+}
 """Beyond these, only their keys are public."""
 
 
@@ -42,6 +54,8 @@ def present():
     lines = [
         *_python(heatloop),
         *_python(heatloop.optimize),
+        *_python(heatloop.components),
+        *_pyomo_names(),
         *_command(get_command(app), "heatloop"),
     ]
     lines += [f"solver history: {name}" for name in Entry._fields]
@@ -68,6 +82,10 @@ def _python(module):
         elif issubclass(thing, Table):
             for method in METHODS_OF_TABLES.get(name, ()):
                 yield from _parameters(f"{place}.{method}", getattr(thing, method))
+        elif issubclass(thing, Enum):
+            yield from (f"{place}.{member.name}" for member in thing)
+        elif getattr(thing, "_is_protocol", False):
+            yield from _members(place, thing)
         elif not issubclass(thing, Exception):
             yield from _parameters(place, thing)
             yield from _members(place, thing)
@@ -111,6 +129,19 @@ def _keys(annotation, path):
     else:
         for inner in get_args(annotation):
             yield from _keys(inner, path)
+
+
+def _pyomo_names():
+    """Those that docs/control.md lists for `customize`, if the sample plant's model has them."""
+    plant = heatloop.load_plant(SAMPLES / "plant.toml")
+    page = (Path(__file__).parents[2] / "docs" / "control.md").read_text("utf-8")
+    scope = {"model": Nlp(plant, Horizon(2)).model, "k": 1, "i": 0, "hold": 0}
+    scope |= {"loop": min(plant.commanded_loops()), "tank": min(plant.tanks)}
+    generators = plant.devices_of(HeatGenerator)
+    for name in re.findall(r"`(model\.[^`]+)`", page):
+        for generator in generators:
+            eval(name, scope | {"name": generator, "generator": generator})
+        yield f"customize: {name}"
 
 
 def _addresses():

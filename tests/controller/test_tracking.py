@@ -62,7 +62,7 @@ def test_slow_mismatch_is_tracked(cop, optical, duty):
     for k, step in enumerate(done[1:]):
         drift.observe(step.measurement.values, at_step(known.conditions, k))
     factors = drift.corrected(dict.fromkeys(known.conditions, 1.0))
-    assert drift.power_factors["hp"] == pytest.approx(1 / cop, rel=0.02)
+    assert drift.factors["hp"] == pytest.approx(1 / cop, rel=0.02)
     assert factors["collector.irradiance_w_m2"] == pytest.approx(optical, rel=0.05)
     assert factors["process.demand_kw"] == pytest.approx(duty, rel=0.02)
     assert len(drift.flags) == (0 if cop == 1 else 3)

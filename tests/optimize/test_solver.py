@@ -4,6 +4,7 @@ import math
 import subprocess
 import sys
 import time
+from types import SimpleNamespace
 
 import nbformat
 import psutil
@@ -213,12 +214,19 @@ def test_what_it_cannot_do_is_refused_by_name(model, options, told):
         solve(model(), **options)
 
 
-def test_a_time_limit_or_a_target_ends_an_endless_search_and_no_process_stays():
+@pytest.mark.parametrize(("limit_s", "runs"), [(350, 4), (750, 8)])
+def test_a_time_limit_ends_the_search(limit_s, runs, monkeypatch):
+    """On a fake clock, each run of IPOPT takes 100 s."""
+    searcher, began = BoIpopt(), time.monotonic()
+    clock = SimpleNamespace(monotonic=lambda: began + 100 * len(searcher.history))
+    for module in ("heatloop.optimize.solver", "heatloop.optimize.search.multistart"):
+        monkeypatch.setattr(f"{module}.time", clock)
+    searcher.solve(styblinski_tang(20), timelimit=limit_s, options={"workers": 1, "starts": 30})
+    assert len(searcher.history) == runs
+
+
+def test_a_target_ends_an_endless_search_and_no_process_stays():
     before, searcher = set(psutil.Process().children()), BoIpopt()
-    began = time.monotonic()
-    searcher.solve(styblinski_tang(20), timelimit=3)
-    assert searcher.history
-    assert all(entry.seconds < time.monotonic() - began for entry in searcher.history)
     searcher.solve(styblinski_tang(2), timelimit=1e6, options={"target": -78})
     assert searcher.history[-1].best < -78
     assert set(psutil.Process().children()) == before

@@ -6,20 +6,22 @@ from pathlib import Path
 
 import pytest
 
+from heatloop import Scenario
 from heatloop.components.battery import Battery
 from heatloop.components.collector.component import Collector
+from heatloop.components.electric_load import ElectricLoad
 from heatloop.components.heat_pump.component import AirHeatPump, HeatPump
 from heatloop.components.heater import Boiler, ElectricHeater
 from heatloop.components.process.component import Heating, Process, Shift
 from heatloop.components.pv import PV
 from heatloop.components.tank.model import Tank, WasteHeat
 from heatloop.core.io import formats
-from heatloop.plant.changes import changed
 from heatloop.plant.file import load_plant
 from heatloop.plant.grid import Grid
 from heatloop.plant.loops import Loop
 from heatloop.plant.plant import Plant
 from heatloop.plant.site import Site
+from heatloop.runtime.scenario.inputs import plant_of
 from tests.twin.rig import Rig
 
 PAGE = (Path(__file__).parents[2] / "docs" / "plant-file.md").read_text(encoding="utf-8")
@@ -39,6 +41,7 @@ MODELS = {
     "`[devices.NAME]`: PV": PV,
     "`[devices.NAME]`: process": Process,
     "`[[devices.NAME.shifts]]`": Shift,
+    "`[devices.NAME]`: electric load": ElectricLoad,
     "`[loops.NAME]`": Loop,
 }
 
@@ -104,7 +107,7 @@ def test_the_example_keeps_its_process_supplied(tmp_path):
 def test_the_list_of_signals():
     actual = set()
     for preset in ("herzberg", "network"):
-        plant = changed(load_plant(preset), {"process.movable_kw": 5}, "")
+        plant = plant_of(Scenario(plant=preset, set={"process.movable_kw": 5}, load="site.csv"))
         kinds = dict.fromkeys(plant.tanks, "each tank") | dict.fromkeys(plant.loops, "each loop")
         kinds |= {name: f"each {d.type.replace('_', ' ')}" for name, d in plant.devices.items()}
         for signal in plant.signals(spot_prices=True):

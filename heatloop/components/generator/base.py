@@ -139,7 +139,11 @@ class HeatGenerator(HeatSource):
             return {}
         lagging = -self.lag_s / STEP_S * math.expm1(-STEP_S / self.lag_s)
         mean_share = 1 + (before.get(heat, values[heat]) / values[heat] - 1) * lagging
-        followers = {heat, at.signal("power_kw"), *(signals.flow(c.loop) for c in at.loops(self.sink))}
+        followers = {
+            heat,
+            at.signal("power_kw"),
+            *(signals.flow(c.loop) for c in at.loops(self.sink)),
+        }
         return {key: values[key] * mean_share for key in followers & values.keys()}
 
     def estimated_response(
