@@ -1,4 +1,4 @@
-"""The firebrick example, which is no part of the package, appears wherever a shipped device does."""
+"""The firebrick example is outside the package, and appears wherever a shipped device does."""
 
 import json
 import os

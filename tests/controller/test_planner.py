@@ -39,7 +39,9 @@ def planner_of(plant, method="ipopt"):
 
 
 def test_a_new_start_is_carried_over_some_steps_and_then_given_up(posed, monkeypatch):
-    slow = planner.Conduct(first=planner.COUNTED.first, others=lambda runs: IterationBudget(1))
+    slow = planner.SearchOptions(
+        first=planner.COUNTED.first, others=lambda runs: IterationBudget(1)
+    )
     monkeypatch.setattr(planner, "COUNTED", slow)
     plant, (now, *rest) = posed
     ours, ages = planner_of(plant, "bo-ipopt"), []
