@@ -1,4 +1,4 @@
-"""What a controller is, and what it answers."""
+"""The `Controller` protocol, and the `Decision` that a controller returns in each control step."""
 
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -16,38 +16,46 @@ if TYPE_CHECKING:  # who only reads decisions is spared the solver's imports
 
 
 class SetpointSource(StrEnum):
-    """Where setpoints came from."""
+    """The origin of a control step's setpoints."""
 
     PLAN = "plan"
     PREVIOUS_PLAN = "previous plan"
     RULES = "rules"
     OUTSIDE = "outside"
     WATCHDOG = "watchdog"
-    """These two are all that a twin on its own can tell."""
+    """The watchdog's rules. A twin that runs on its own can only tell this from `OUTSIDE`."""
 
 
 @dataclass(frozen=True)
 class Decision:
+    """The setpoints of one control step, with the diagnostics of how they were found."""
+
     setpoints: Setpoints
     source: SetpointSource
     fallback: bool = False
-    """Whether a fresh plan was wanted and could not be had."""
+    """Whether the MPC failed to produce a new plan in this step."""
     flags: list[str] = field(default_factory=list)
-    """What was missing or went wrong, and what was done instead."""
+    """Messages that say what was missing or went wrong, and what was done instead."""
     forecast: Conditions = field(default_factory=dict)
     plan: Plan | None = None
     search: "SearchResult | None" = None
 
 
 class Controller(Protocol):
+    """The interface through which the closed loop calls any controller, once a control step."""
+
     def prepare(self, now: pd.Timestamp) -> None:
         """Do slow work, such as training, before the measurement of `now` is due."""
 
     def decide(self, measurement: Measurement, received: float) -> Decision:
-        """The deadline counts from `received`, in monotonic time."""
+        """Return the setpoints for a measurement.
+
+        The deadline counts from `received`, the measurement's arrival in monotonic time.
+        """
 
     def close(self) -> None: ...
 
 
 def answer(measurement: Measurement, values: Values) -> Setpoints:
+    """Return `values` as the setpoints that reply to a measurement, valid for `VALID_FOR`."""
     return Setpoints(measurement.time, measurement.seq, values, measurement.time + VALID_FOR)

@@ -2,7 +2,7 @@
 
 RULES, WARM_ONLY = "rules", "ipopt"
 OUTSIDE = "outside"
-"""What a twin on its own calls whoever answers."""
+"""The name under which a twin that runs on its own records its external controller."""
 CONTROLLERS = ("bo-ipopt", "ms-ipopt", WARM_ONLY, RULES)
 OWN = "own"
-"""A user's function."""
+"""The name under which a user's control function is recorded."""

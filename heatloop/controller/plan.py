@@ -1,4 +1,4 @@
-"""A plan: the setpoints of the coming intervals, and what they are expected to bring."""
+"""The result of one MPC optimisation: setpoint trajectories and the predicted plant response."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,19 +11,22 @@ from heatloop.core.signals import Values
 from heatloop.core.timebase import STEP
 
 PLAN_LIFE = pd.Timedelta(hours=1)
-"""Beyond this, rules that see the plant do better than a plan that does not."""
+"""The greatest age at which a plan is still used. Beyond it, the rules, which have feedback, do
+better than an open-loop plan."""
 
 
 @dataclass(frozen=True)
 class Plan:
+    """The MPC's open-loop solution over the horizon."""
+
     grid: TimeGrid
     setpoints: Mapping[str, np.ndarray]
-    """By signal, one value an interval."""
+    """The setpoint trajectories by signal, with one value per interval."""
     expected: Mapping[str, np.ndarray]
-    """Likewise. Temperatures are those at the interval's end."""
+    """The predicted trajectories by signal. Temperatures are those at each interval's end."""
 
     def at(self, time: pd.Timestamp) -> tuple[Values, Values] | None:
-        """The setpoints and what is expected of them; None outside the plan."""
+        """Return the setpoints and the predicted values at a time, or None outside the plan."""
         step = (time - self.grid.start) // STEP
         if not 0 <= step < self.grid.steps:
             return None

@@ -1,6 +1,6 @@
-"""Rule-based control with its state estimator and its outlet hold, wired together once.
+"""Rule-based control, combined with its state estimator and the hourly hold of outlet setpoints.
 
-The baseline, the MPC and the twin's watchdog all stand on this.
+The baseline controller, the MPC's fallback and the twin's watchdog all use it.
 """
 
 from collections.abc import Mapping
@@ -19,18 +19,19 @@ from heatloop.plant.plant import Plant
 
 
 class Proposal(NamedTuple):
-    """What the rules make of one measurement."""
+    """The state estimate and the rules' setpoints for one measurement."""
 
     estimate: Estimate
     held_outlets_c: dict[str, float]
-    """By heat generator, the outlet setpoints that must stay as they are."""
+    """The outlet setpoints that must not change in this step, by heat generator."""
     setpoints: Values
 
 
 class RuleBasedControl:
-    """In each step, call `propose` and then `note_sent` with whatever went to the plant.
+    """The state estimator and the rules, run together once a control step.
 
-    An outlet setpoint changes on the full hour only, whoever has chosen it.
+    In each step, call `propose` and then `note_sent` with whatever went to the plant. An outlet
+    setpoint changes on the full hour only, whoever has chosen it.
     """
 
     def __init__(self, plant: Plant, rules: Rules) -> None:

@@ -1,4 +1,4 @@
-"""What a kWh of electricity or fuel counts for, in money and CO2 together."""
+"""Weighted prices of electricity and fuel, by which the controllers trade cost against CO2."""
 
 from heatloop.components.protocol.balance import Fuel
 from heatloop.core.numerics.maths import Number

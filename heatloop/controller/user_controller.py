@@ -1,4 +1,4 @@
-"""A user's function as the controller."""
+"""The adapter that runs a user's Python function as the controller."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -13,10 +13,14 @@ from heatloop.core.messages import Measurement
 from heatloop.core.signals import Values
 
 Control = Callable[[Measurement], Mapping[str, float]]
+"""A user's control law, which maps a measurement to setpoints by signal."""
 
 
 def checked(setpoints: object, known: Values) -> Values:
-    """A user's, each of which must be one of the `known`."""
+    """Return a user's setpoints as floats.
+
+    Raises `InputError` unless each is a finite number and names one of the `known` setpoints.
+    """
     if not isinstance(setpoints, Mapping):
         raise InputError(f"setpoints should be a dict by signal, not {setpoints!r:.60}")
     for name, value in setpoints.items():
@@ -28,7 +32,7 @@ def checked(setpoints: object, known: Values) -> Values:
 
 
 class UserController:
-    """The rules set whatever the function leaves out."""
+    """A controller that calls a user's function. The rules set whatever that leaves out."""
 
     def __init__(self, control: Control, rules: RulesController) -> None:
         self._control, self._rules = control, rules
@@ -38,9 +42,9 @@ class UserController:
 
     def decide(self, measurement: Measurement, received: float) -> Decision:
         by_rules = self._rules.decide(measurement, received)
-        told = Measurement(measurement.time, measurement.seq, dict(measurement.values))
+        copied = Measurement(measurement.time, measurement.seq, dict(measurement.values))
         values = by_rules.setpoints.values
-        values = values | checked(self._control(told), values)
+        values = values | checked(self._control(copied), values)
         return Decision(answer(measurement, values), SetpointSource.OUTSIDE, flags=by_rules.flags)
 
     def close(self) -> None:

@@ -1,4 +1,4 @@
-"""The conditions that the controller expects: forecast weather, known prices, planned demand."""
+"""The disturbance forecast of the MPC: forecast weather, known prices and scheduled demand."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -29,22 +29,30 @@ NO_CO2 = "the CO2 file lacks the coming step: using the day before, or the plant
 
 
 class ForecastProvider(Protocol):
+    """The interface through which the MPC gets its disturbance forecast."""
+
     def prepare(self, now: pd.Timestamp) -> None: ...
 
     def observe(self, now: pd.Timestamp, readings: Values) -> Values | None:
-        """Take in the readings at `now`, which tell of the step that has just ended.
+        """Record the readings at `now`, which describe the step that has just ended.
 
         Returns the disturbances of that step under the measured weather, if it was measured.
         """
 
     def ahead(self, now: pd.Timestamp, steps: int) -> tuple[Conditions, list[str]]:
-        """The conditions of the coming steps, and the fallbacks that they needed."""
+        """Return the forecast for `steps` control steps, and a flag for each fallback it needed."""
 
     def close(self) -> None: ...
 
 
 @dataclass
 class DisturbanceForecaster:
+    """The causal `ForecastProvider`, which uses only what is known at the time of the forecast.
+
+    It combines the weather and price forecasts with the demand and CO2 files. The `feeds` are data
+    files that are read again when they change.
+    """
+
     plant: Plant
     sun: Sun
     weather: WeatherOutlook
@@ -64,20 +72,20 @@ class DisturbanceForecaster:
         if AIR_TEMP not in readings:
             return None
         ghi_w_m2, air_temp_c = (np.array([readings.get(n, 0.0)]) for n in (GHI, AIR_TEMP))
-        return at_step(self._under(now - STEP, ghi_w_m2, air_temp_c), 0)
+        return at_step(self._disturbances_in(now - STEP, ghi_w_m2, air_temp_c), 0)
 
     def ahead(self, now: pd.Timestamp, steps: int) -> tuple[Conditions, list[str]]:
         weather = self.weather.ahead(now, steps)
         spot_eur_mwh, price_flags = self.prices.ahead(now, steps)
         co2_kg_kwh = self.emissions.co2_kg_kwh if self.emissions else None
         conditions = (
-            self._under(now, weather.ghi_w_m2, weather.air_temp_c)
+            self._disturbances_in(now, weather.ghi_w_m2, weather.air_temp_c)
             | price_conditions(self.plant, steps, spot_eur_mwh)
             | co2_conditions(self.plant, now, steps, co2_kg_kwh)
         )
         flags = [*weather.flags, *price_flags, *(f for feed in self.feeds for f in feed.flags)]
         if self.demands:
-            lacking = (n for n, series in self._filed_kw.items() if pd.isna(series.get(now)))
+            lacking = (n for n, series in self._file_demand_kw.items() if pd.isna(series.get(now)))
             flags += map(NO_DEMAND.format, dict.fromkeys(map(self.demands.keys.get, lacking)))
         if co2_kg_kwh is not None and pd.isna(co2_kg_kwh.get(now)):
             flags.append(NO_CO2)
@@ -87,11 +95,14 @@ class DisturbanceForecaster:
         self.weather.close()
 
     @property
-    def _filed_kw(self) -> Mapping[str, pd.Series]:
+    def _file_demand_kw(self) -> Mapping[str, pd.Series]:
+        """The demand series that come from files and not from the plant's schedule."""
         return self.demands.demand_kw if self.demands else {}
 
-    def _under(
+    def _disturbances_in(
         self, start: pd.Timestamp, ghi_w_m2: np.ndarray, air_temp_c: np.ndarray
     ) -> Conditions:
-        """The light on the plant and its demand, in this weather."""
-        return disturbances(self.plant, self.sun, start, ghi_w_m2, air_temp_c, None, self._filed_kw)
+        """Return the devices' disturbances, such as irradiance and demand, in the given weather."""
+        return disturbances(
+            self.plant, self.sun, start, ghi_w_m2, air_temp_c, None, self._file_demand_kw
+        )

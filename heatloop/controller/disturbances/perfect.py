@@ -1,4 +1,4 @@
-"""The conditions of a whole run, known beforehand."""
+"""The perfect-foresight forecast, which gives the MPC the true disturbances of a run."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ from heatloop.series.conditions import Conditions
 
 @dataclass(frozen=True)
 class PerfectForecaster:
-    """In the place of a `Lookahead`. Beyond the run, its last step repeats."""
+    """A `ForecastProvider` that knows the whole run. Beyond the run, its last step repeats."""
 
     start: pd.Timestamp
     conditions: Conditions

@@ -1,4 +1,4 @@
-"""The controller's own data files, which may be replaced while it runs."""
+"""Reloading of the controller's data files, which may be replaced while it runs."""
 
 import logging
 import math
@@ -14,13 +14,19 @@ _log = logging.getLogger(__name__)
 
 
 class _Stamp(NamedTuple):
+    """The file attributes by which a change is detected."""
+
     modified: float
     size: int
     inode: int
 
 
 class WatchedFiles:
-    """Files and folders that have been read once, and how to read them again."""
+    """Files and folders that have been read once, and are read again when they change.
+
+    `kind` names their content in flags, and `reread` loads them. They count as stale once none has
+    changed for `fresh_for_h` hours.
+    """
 
     def __init__(
         self,
@@ -34,6 +40,7 @@ class WatchedFiles:
 
     @property
     def flags(self) -> list[str]:
+        """A message if the files are unreadable or stale."""
         if not self._is_readable:
             return [f"{self._kind} file unreadable: keeping the last good one"]
         age_s = time.time() - max((stamp.modified for stamp in self._stamps), default=0.0)
@@ -42,7 +49,7 @@ class WatchedFiles:
         return []
 
     def poll(self) -> None:
-        """Read what has changed. A file that is half written or broken changes nothing."""
+        """Reload the files if they have changed. A half-written or broken file is ignored."""
         stamps = self._stat()
         if stamps == self._stamps:
             return

@@ -1,4 +1,8 @@
-"""What a controller must know to start and stop heat generators: their timers and their room."""
+"""Tracking of the heat generators' on/off cycling.
+
+The rules and the MPC's overrides need to know what is left of a minimum run or rest, whether a
+generator has failed, and whether its tank can absorb a minimum run.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,6 +19,7 @@ from heatloop.core.water import TYPICAL_KJ_KG_K as CP
 from heatloop.plant.plant import Plant
 
 UNKNOWN_AIR_C = 5.0
+"""The air temperature that is assumed when its reading is missing."""
 RUNNING_HEAT_SHARE = 0.02
 """Without a run signal, a generator counts as running above this share of its capacity."""
 
@@ -25,11 +30,11 @@ class GeneratorStatus:
 
     is_running: bool = False
     wait_s: float = 0.0
-    """What is left of its minimum run if it is running, and of its minimum rest if it is not."""
+    """The remaining minimum run time if it is running, or else the remaining minimum rest."""
     has_dropped_out: bool = False
-    """It stopped although it was called and its tank had room, and is still being called."""
+    """Whether it stopped although it was called and its tank had room, and is still called."""
     has_failed: bool = False
-    """It ignored a call for a whole step, and has not run since."""
+    """Whether it ignored a call for a whole step, and has not run since."""
 
     @property
     def is_available(self) -> bool:
@@ -38,7 +43,7 @@ class GeneratorStatus:
 
 
 class CyclingMonitor:
-    """Follows one heat generator from step to step."""
+    """Infers the status of one heat generator from its setpoints and readings, step by step."""
 
     def __init__(self, plant: Plant, name: str) -> None:
         self._name, self._unit = name, plant.devices_of(HeatGenerator)[name]
@@ -48,19 +53,20 @@ class CyclingMonitor:
         self._tank_kg = {n: plant.tanks[port.component].mass_kg for n, port in self._inlets.items()}
         self._consumers = {
             loop: [
-                user
-                for user in plant.devices_of(HeatConsumer)
-                for route in plant.loops_through(user).values()
+                consumer
+                for consumer in plant.devices_of(HeatConsumer)
+                for route in plant.loops_through(consumer).values()
                 if route.main_leg.target.component == inlet.component
             ]
             for loop, inlet in self._inlets.items()
         }
 
     def is_called(self, setpoints: Values) -> bool:
+        """Return whether the setpoints call for heat, which is a flow in any of its sink loops."""
         return any(setpoints.get(signals.flow_set(loop), 0) > 0 for loop in self._inlets)
 
     def min_kw(self, readings: Values) -> float:
-        """The minimum load in the present air."""
+        """Return the generator's minimum load at the measured air temperature."""
         return float(self._unit.min_load_kw(readings.get(signals.AIR_TEMP, UNKNOWN_AIR_C)))
 
     def next_status(
@@ -71,7 +77,7 @@ class CyclingMonitor:
         readings: Values,
         layers_c: Layers,
     ) -> GeneratorStatus:
-        """The status after `elapsed_s` under the setpoints that were `sent`."""
+        """Return the status after `elapsed_s` seconds under the setpoints that were `sent`."""
         unit, was_called = self._unit, self.is_called(sent)
         left_s = before.wait_s - elapsed_s
         if self._is_running(readings, otherwise=was_called):
@@ -93,7 +99,7 @@ class CyclingMonitor:
         layers_c: Layers,
         other_heat_kw: float = 0.0,
     ) -> float:
-        """The highest output at which it completes its minimum run without a high-limit trip.
+        """Return the highest output at which it ends its minimum run without a high-limit trip.
 
         It is what the consumers take from its tank, less `other_heat_kw` from other sources, plus
         what fills that tank within the run. Below the minimum load, a start would not last.
@@ -104,7 +110,9 @@ class CyclingMonitor:
             trip_c = self._trip_c(loop, min_kw)
             if at_port(layers_c, inlet) >= trip_c:
                 continue
-            drawn_kw = sum(readings.get(f"{user}.heat_kw", 0) for user in self._consumers[loop])
+            drawn_kw = sum(
+                readings.get(f"{consumer}.heat_kw", 0) for consumer in self._consumers[loop]
+            )
             if not run_s or drawn_kw - other_heat_kw > min_kw:
                 return float("inf")
             layers = layers_c[inlet.component]
@@ -114,7 +122,7 @@ class CyclingMonitor:
         return found_kw
 
     def _trip_c(self, loop: str, min_kw: float) -> float:
-        """The inlet at which the loop's full flow no longer carries the minimum load away."""
+        """Return the inlet temperature above which full flow cannot carry the minimum load away."""
         return self._max_outlet_c - min_kw / (CP * self._max_kg_s[loop])
 
     def _is_running(self, readings: Values, otherwise: bool) -> bool:
@@ -125,7 +133,7 @@ class CyclingMonitor:
         return otherwise
 
     def _should_run(self, sent: Values, readings: Values, layers_c: Layers) -> bool:
-        """Whether these setpoints are enough to start it, with the water that is at its inlet."""
+        """Return whether the setpoints ask for enough heat to start it at its present inlet."""
         min_kw, asked_kw = self.min_kw(readings), 0.0
         for loop, inlet in self._inlets.items():
             flow_kg_s, inlet_c = sent.get(signals.flow_set(loop), 0), at_port(layers_c, inlet)
@@ -135,4 +143,5 @@ class CyclingMonitor:
 
 
 def cycling_of(plant: Plant) -> Mapping[str, CyclingMonitor]:
+    """Return a `CyclingMonitor` for each heat generator, by name."""
     return {name: CyclingMonitor(plant, name) for name in plant.devices_of(HeatGenerator)}

@@ -1,4 +1,4 @@
-"""Slow mismatch between the plant and its file, tracked so that the MPC's plans stay unbiased.
+"""Estimation of slow plant-model mismatch, as factors that keep the MPC's plans unbiased.
 
 Each component says which factor it has, and what a step's readings show of it.
 """
@@ -12,8 +12,9 @@ from heatloop.series.conditions import Conditions
 PRIOR_SHARE = 0.15
 """The plant file counts as this share of the steps over which a factor is averaged."""
 FACTOR_RANGE = (0.4, 2.0)
+"""The bounds to which a drift factor is clipped."""
 FLAGGED_SHARE = 0.1
-"""A factor that is further from 1 is flagged."""
+"""The deviation from 1 beyond which a drift factor is flagged."""
 
 
 @dataclass
@@ -21,10 +22,12 @@ class RunningRatio:
     """The ratio of a measured to an expected value, with exponential forgetting."""
 
     steps: int
+    """The time constant of the forgetting, in samples."""
     measured: float = 0.0
     expected: float = 0.0
 
     def add(self, measured: float, expected: float) -> None:
+        """Add a sample. The first one also sets the weight of the prior, whose ratio is 1."""
         if not self.expected:
             self.measured = self.expected = PRIOR_SHARE * self.steps * expected
         kept = 1 - 1 / self.steps
@@ -38,7 +41,7 @@ class RunningRatio:
 
 
 class DriftEstimator:
-    """It tracks one factor for each component that has a `drift`."""
+    """Tracks one multiplicative correction for each component that has a `drift`."""
 
     def __init__(self, plant: Plant) -> None:
         self._devices, self._installations = plant.devices, plant.installations()
@@ -48,7 +51,7 @@ class DriftEstimator:
 
     @property
     def factors(self) -> Values:
-        """By component, what is measured over what is expected."""
+        """The ratio of the measured to the modelled value, by component."""
         return {name: ratio.factor for name, ratio in self._ratios.items()}
 
     @property

@@ -1,4 +1,8 @@
-"""What the controller believes about the plant, from readings that may be missing or wrong."""
+"""The plant-wide state estimator, which the MPC and the rules share.
+
+It drops unusable readings, and then estimates the tanks, the devices' states, the generators'
+status and the billed peak.
+"""
 
 import math
 from collections.abc import Mapping
@@ -16,15 +20,18 @@ from heatloop.plant.grid import BILLING_STEPS
 from heatloop.plant.plant import Plant
 
 LONGEST_GAP_S = 4 * STEP_S
-"""After a longer one, what happened in between is anybody's guess."""
+"""The longest gap between measurements that is bridged. After a longer one, the filters restart."""
 SURE_PEAK_SHARE = 0.97
-"""Of a meter's reading. Were its noise believed, each peak would allow a higher one."""
+"""The share of an import reading that counts towards the billed peak. If the meter's noise were
+believed, each peak would allow a higher one."""
 
 
 @dataclass(frozen=True)
 class Estimate:
+    """The estimator's output for one measurement: the state, and flags for what was amiss."""
+
     readings: Values
-    """The usable ones only."""
+    """The readings that passed the range and plausibility checks, by signal."""
     state: PlantState
     flags: list[str]
 
@@ -34,6 +41,11 @@ class Estimate:
 
 
 class Estimator:
+    """Estimates the `PlantState` from readings that may be missing or wrong.
+
+    In each control step, call `update` with the measurement and then `note` with the setpoints.
+    """
+
     def __init__(self, plant: Plant) -> None:
         self._ranges = {
             signal.name: (signal.min, signal.max)
@@ -59,6 +71,7 @@ class Estimator:
         self._peak_kw = 0.0
 
     def update(self, time: pd.Timestamp, values: Mapping[str, float | None]) -> Estimate:
+        """Advance the estimate to `time`, and correct it with the measured `values`."""
         readings, flags = self._usable(values)
         gap_s = (time - self._time).total_seconds() if self._time else -1.0
         seconds = gap_s if 0 <= gap_s <= LONGEST_GAP_S else None
@@ -70,9 +83,14 @@ class Estimator:
         billing_steps = self._follow_peak(time, readings.get(IMPORT, 0.0))
         self._time, self._readings = time, readings
 
-        seen = math.inf if seconds is None else seconds, self._sent, readings, self._tanks.layers_c
+        observed = (
+            math.inf if seconds is None else seconds,
+            self._sent,
+            readings,
+            self._tanks.layers_c,
+        )
         self._statuses = {
-            name: cycling.next_status(self._statuses[name], *seen)
+            name: cycling.next_status(self._statuses[name], *observed)
             for name, cycling in self._cycling.items()
         }
         levels = dict(self._tanks.layers_c), dict(self._states)
@@ -80,11 +98,14 @@ class Estimator:
         return Estimate(readings, state, flags)
 
     def note(self, setpoints: Values) -> None:
-        """What was sent stands in for what is not measured."""
+        """Record the setpoints that were sent, which stand in for missing readings."""
         self._sent = setpoints
 
     def _usable(self, values: Mapping[str, float | None]) -> tuple[Values, list[str]]:
-        """Null, NaN, values outside a signal's range and doubtful ones are no readings. Zero is."""
+        """Return the usable readings, and flags for the implausible ones.
+
+        Null, NaN, out-of-range and implausible values are dropped. Zero is a valid reading.
+        """
         readings = {}
         for name, (lowest, highest) in self._ranges.items():
             value = values.get(name)
@@ -109,7 +130,7 @@ class Estimator:
         return flags
 
     def _follow_peak(self, time: pd.Timestamp, import_kw: float) -> int:
-        """Returns the steps that the billing period still has."""
+        """Update the billed peak, and return the control steps left in the billing period."""
         self._peak_kw = max(self._peak_kw, SURE_PEAK_SHARE * import_kw)
         if not (self._billed_from and 0 <= (time - self._billed_from) // STEP < BILLING_STEPS):
             self._billed_from, self._peak_kw = time, 0.0

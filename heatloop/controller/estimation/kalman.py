@@ -1,4 +1,4 @@
-"""An extended Kalman filter for one tank: its layers, and the offsets of its sensors."""
+"""An extended Kalman filter (EKF) for the layers of one tank and the offsets of its sensors."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -13,38 +13,45 @@ from heatloop.core.signals import WATER_RANGE_C
 
 # Standard deviations.
 NOISE_K, OFFSET_K, OFFSET_WALK_K = 0.07, 0.25, 0.002
+"""A sensor's noise, its initial offset, and the random walk of that offset per step."""
 UNSEEN_K = 6.0
-"""Of a layer between sensors, before there is any history."""
+"""The initial uncertainty of a layer between sensors, before there is any history."""
 STRAY_K, BLIND_K = 0.01, 2.0
-"""How far a step takes a tank from its forecast: at rest, and if its flows are not measured."""
+"""The process noise per step: of a tank at rest, and of one whose flows are not measured."""
 CHANGE_SHARE, FLUSHED_K = 0.2, 0.3
-"""Likewise: a share of the change foreseen, and so much in water that has been replaced."""
+"""Further process noise: a share of the predicted change, and that of a fully flushed layer."""
 INVERSION_K, LOST_K = 0.05, 3.0
-ALIKE_SHARE = 0.25
-"""Errors are alike over this part of a tank's height."""
+"""The temperature inversion that is tolerated, and the residual that shows filter divergence."""
+CORRELATION_SHARE = 0.25
+"""The correlation length of the layers' errors, as a share of the tank's height."""
 
 _CP = water.TYPICAL_KJ_KG_K
 _RANGE_KJ_KG = tuple(map(water.enthalpy_kj_kg, WATER_RANGE_C))
 
 
 class Innovation(NamedTuple):
-    """How a reading differs from its forecast."""
+    """The difference between a reading and its prediction."""
 
     error_k: float
     deviations: float
+    """The normalised innovation: the error in units of its standard deviation."""
 
 
 class TankEkf:
-    """`sensed` are the layers with a sensor, counted from 0. It works in enthalpies."""
+    """The EKF of one tank. Its state is the layers' enthalpies, followed by the sensors' offsets.
+
+    `temps_c` is the initial profile from the top, and `sensed` are the layers with a sensor,
+    counted from 0.
+    """
 
     def __init__(self, temps_c: Sequence[float], sensed: Sequence[int]) -> None:
         count = self._count = len(temps_c)
         self._offset_of = {layer: count + i for i, layer in enumerate(sensed)}
         heights = np.arange(count) / count
-        self._alike = np.exp(-np.abs(heights[:, None] - heights) / ALIKE_SHARE)
+        self._correlation = np.exp(-np.abs(heights[:, None] - heights) / CORRELATION_SHARE)
         self._mean = np.zeros(count + len(sensed))
-        self._unit = np.eye(len(self._mean))
-        self._covariance = self._unit * (_CP * OFFSET_K) ** 2
+        self._identity = np.eye(len(self._mean))
+        self._covariance = self._identity * (_CP * OFFSET_K) ** 2
         self.restart(temps_c)
 
     @property
@@ -56,41 +63,51 @@ class TankEkf:
         return list(water.temperature_c(self.layers_kj_kg).tolist())
 
     def restart(self, temps_c: Sequence[float], deviation_k: float = UNSEEN_K) -> None:
-        """Forget all but the offsets."""
+        """Reset the layers to `temps_c` with this standard deviation, and keep the offsets."""
         layers = slice(self._count)
         self._mean[layers] = water.enthalpy_kj_kg(np.array(temps_c))
         self._covariance[layers] = self._covariance[:, layers] = 0
-        self._covariance[layers, layers] = (_CP * deviation_k) ** 2 * self._alike
+        self._covariance[layers, layers] = (_CP * deviation_k) ** 2 * self._correlation
 
-    def predict(self, moved: Prediction, is_guessed: bool) -> None:
-        if not (np.isfinite(moved.layers_kj_kg).all() and np.isfinite(moved.sensitivity).all()):
+    def predict(self, prediction: Prediction, is_guessed: bool) -> None:
+        """Do the time update: adopt the model's prediction, and propagate the covariance.
+
+        `is_guessed` says that a model input was not measured, which raises the process noise.
+        """
+        if not (
+            np.isfinite(prediction.layers_kj_kg).all() and np.isfinite(prediction.sensitivity).all()
+        ):
             self.restart(self.temps_c)
             return
         layers, covariance = slice(self._count), self._covariance
-        before, self._mean[layers] = self.layers_kj_kg.copy(), _stable(moved.layers_kj_kg)
-        covariance[layers] = moved.sensitivity @ covariance[layers]
-        covariance[:, layers] = covariance[:, layers] @ moved.sensitivity.T
+        before, self._mean[layers] = self.layers_kj_kg.copy(), _stable(prediction.layers_kj_kg)
+        covariance[layers] = prediction.sensitivity @ covariance[layers]
+        covariance[:, layers] = covariance[:, layers] @ prediction.sensitivity.T
 
-        flushed = np.clip(1 - np.diag(moved.sensitivity), 0, 1)
+        flushed = np.clip(1 - np.diag(prediction.sensitivity), 0, 1)
         for error in (
             CHANGE_SHARE * (self.layers_kj_kg - before),
             _CP * FLUSHED_K * flushed,
             np.full(self._count, _CP * (BLIND_K if is_guessed else STRAY_K)),
         ):
-            covariance[layers, layers] += np.outer(error, error) * self._alike
+            covariance[layers, layers] += np.outer(error, error) * self._correlation
         offsets = list(self._offset_of.values())
         covariance[offsets, offsets] += (_CP * OFFSET_WALK_K) ** 2
 
     def correct(
         self, sensed_c: Mapping[int, float], drawn_c: Mapping[int, float]
     ) -> dict[int, Innovation]:
-        """Both by layer. `drawn_c` is measured in a pipe from it, and taken to have no offset."""
-        unit = self._unit
+        """Do the measurement update, and return the innovation of each layer in `sensed_c`.
+
+        Both arguments are temperatures by layer. `sensed_c` comes from the tank's own sensors.
+        `drawn_c` is measured in a pipe that draws from the layer, and is taken to have no offset.
+        """
+        identity = self._identity
         for layer, temp_c in drawn_c.items():
-            self._observe(unit[layer], water.enthalpy_kj_kg(temp_c))
-        surprises = {
+            self._observe(identity[layer], water.enthalpy_kj_kg(temp_c))
+        innovations = {
             layer: self._observe(
-                unit[layer] + unit[self._offset_of[layer]], water.enthalpy_kj_kg(c)
+                identity[layer] + identity[self._offset_of[layer]], water.enthalpy_kj_kg(c)
             )
             for layer, c in sensed_c.items()
         }
@@ -100,23 +117,24 @@ class TankEkf:
             inversions = np.diff(self.layers_kj_kg)
             if inversions.max() < _CP * INVERSION_K:
                 break
-            self._observe(unit[inversions.argmax()] - unit[inversions.argmax() + 1], 0.0)
+            self._observe(identity[inversions.argmax()] - identity[inversions.argmax() + 1], 0.0)
         self._mean[: self._count] = _stable(self.layers_kj_kg)
-        return surprises
+        return innovations
 
     def is_lost(self, sensed_c: Mapping[int, float]) -> bool:
-        """Whether it is further from a reading than any offset could explain."""
+        """Return whether the filter has diverged further from a reading than an offset explains."""
         temps_c = self.temps_c
         return any(not abs(temps_c[layer] - c) < LOST_K for layer, c in sensed_c.items())
 
-    def _observe(self, weights: Floats, seen_kj_kg: float) -> Innovation:
-        error, shared = seen_kj_kg - weights @ self._mean, self._covariance @ weights
-        variance = weights @ shared + (_CP * NOISE_K) ** 2
-        self._mean += shared * error / variance
-        self._covariance -= np.outer(shared, shared) / variance
+    def _observe(self, weights: Floats, measured_kj_kg: float) -> Innovation:
+        """Apply the Kalman update for one scalar measurement of `weights @ state`."""
+        error, cross_covariance = measured_kj_kg - weights @ self._mean, self._covariance @ weights
+        variance = weights @ cross_covariance + (_CP * NOISE_K) ** 2
+        self._mean += cross_covariance * error / variance
+        self._covariance -= np.outer(cross_covariance, cross_covariance) / variance
         return Innovation(float(error / _CP), float(error / variance**0.5))
 
 
 def _stable(layers_kj_kg: Floats) -> Floats:
-    """Warm water rises."""
+    """Return the nearest stably stratified profile, in which no layer lies on a warmer one."""
     return np.asarray(isotonic_regression(layers_kj_kg, increasing=False).x.clip(*_RANGE_KJ_KG))

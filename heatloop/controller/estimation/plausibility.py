@@ -1,4 +1,4 @@
-"""Readings that are within their range and still cannot be true."""
+"""Sensor fault detection: readings that are within their range, but frozen or implausible."""
 
 from collections.abc import Mapping
 from statistics import median
@@ -8,11 +8,16 @@ from heatloop.core.signals import GHI, Values
 FROZEN_STEPS = 3
 """A reading is suspect once it has repeated itself exactly this often."""
 MOVED_K = 1.0
+"""The change in neighbouring layers beyond which a constant reading counts as frozen."""
 OUTLIER_K = 5.0
+"""The temperature inversion between adjacent sensors beyond which one of them is implausible."""
 
 
 class Plausibility:
-    """`tanks` has each tank's sensors from the top. Call `doubts` once a step."""
+    """Detects frozen and out-of-order tank temperatures, and a frozen irradiance.
+
+    `tanks` lists each tank's sensors from the top. Call `doubts` once a control step.
+    """
 
     def __init__(self, tanks: Mapping[str, list[str]]) -> None:
         self._tanks = tanks
@@ -21,7 +26,7 @@ class Plausibility:
         self._at_last_change: dict[str, Values] = {}
 
     def doubts(self, readings: Values) -> dict[str, str]:
-        """The readings not to use, each with the reason."""
+        """Return the signals whose readings must not be used, each with the reason."""
         watched = [name for names in self._tanks.values() for name in names if name in readings]
         for name in (*watched, *([GHI] if GHI in readings else [])):
             if readings[name] == self._last.get(name):
@@ -47,8 +52,11 @@ class Plausibility:
         return found
 
     def _left_behind(self, name: str, around: list[str], readings: Values) -> bool:
-        """A layer may hold its temperature, and a coarse sensor show it unchanged. But not while
-        a neighbour passes it, nor while the layers on both sides move the same way."""
+        """Return whether the neighbours of a constant reading show that it is frozen.
+
+        A layer may hold its temperature, and a coarse sensor may show it unchanged. But that cannot
+        be while a neighbour passes it, nor while the layers on both sides move the same way.
+        """
         then, others = self._at_last_change[name], [n for n in around if n != name]
         moves_k = [readings[n] - then.get(n, readings[n]) for n in others]
         passed = any(
@@ -59,7 +67,10 @@ class Plausibility:
 
 
 def _out_of_order(names: list[str], readings: Values) -> list[str]:
-    """Warm water rises. Where it seems not to, the reading further from those around is wrong."""
+    """Return the sensors that break the stratification.
+
+    Of two readings that are inverted, the one further from the median of those around is wrong.
+    """
     temps_c, wrong = [readings[name] for name in names], []
     for upper in range(len(names) - 1):
         if temps_c[upper + 1] > temps_c[upper] + OUTLIER_K and len(names) > 2:

@@ -1,4 +1,4 @@
-"""Where the tanks' heat has gone since the last reading, given what was measured around them."""
+"""The process model of the tanks' EKFs, which is driven by the measured flows and heat."""
 
 import math
 from collections.abc import Mapping
@@ -23,24 +23,32 @@ from heatloop.plant.plant import Plant
 
 LONGEST_SUBSTEP_S = 30.0
 WIDTH_K, WIDTH_KG_S = 0.02, 1e-5
-"""Just enough for a derivative. The planner's widths would blur a tank at rest."""
+"""The smoothing widths, just large enough for a derivative. The MPC's would blur a tank at rest."""
 
 
 class ModelInputs(NamedTuple):
+    """The inputs of the prediction model during one step."""
+
     values: Values
     """The mean flows, heat and outlet temperatures, by signal."""
     is_guessed: bool
+    """Whether any of the values was assumed because its reading is missing."""
 
 
 class Prediction(NamedTuple):
+    """The predicted state of one tank at the end of a step."""
+
     layers_kj_kg: Floats
     sensitivity: Floats
-    """Of the layers to those before."""
+    """The state-transition Jacobian: d(layers after) / d(layers before)."""
 
 
 def model_inputs(plant: Plant, readings: Values, before: Values, sent: Values) -> ModelInputs:
-    """From the readings at the end of a step and at its start. A missing one is taken to be what
-    was `sent`, or what the plant file suggests."""
+    """Return the model's inputs from the `readings` at a step's end and those `before` it.
+
+    A missing reading is replaced by the setpoint that was `sent`, or by what the plant file
+    suggests.
+    """
     guesses = {signals.flow(n): sent.get(signals.flow_set(n), 0.0) for n in plant.commanded_loops()}
     installed = [(plant.devices[name], at) for name, at in plant.installations().items()]
     for device, at in installed:
@@ -52,7 +60,10 @@ def model_inputs(plant: Plant, readings: Values, before: Values, sent: Values) -
 
 
 class PredictionModel:
-    """The controller's tank model with all of each tank's layers, run forwards."""
+    """The controller's tank model at the full number of layers, compiled with CasADi.
+
+    It integrates by explicit Euler substeps, and is linearised at the middle of the step.
+    """
 
     def __init__(self, plant: Plant) -> None:
         self._names = list(model_inputs(plant, {}, {}, {}).values)
@@ -68,8 +79,8 @@ class PredictionModel:
         substeps = math.ceil(STEP_S / 2 / _longest_substep_s(plant))
         after = state + seconds / 2 / substeps * ca.vcat(list(rates.values()))
         substep = ca.Function("substep", [state, given, seconds], [after], {"cse": True})
-        slopes = [ca.densify(ca.jacobian(rates[name], tanks[name])) for name in tanks]
-        linearise = ca.Function("linearise", [state, given], slopes, {"cse": True})
+        jacobians = [ca.densify(ca.jacobian(rates[name], tanks[name])) for name in tanks]
+        linearise = ca.Function("linearise", [state, given], jacobians, {"cse": True})
 
         arguments = substep.mx_in()
         half = substep.fold(substeps)
@@ -78,25 +89,27 @@ class PredictionModel:
         self._run = ArrayFunction(ca.Function("transport", arguments, results))
 
     def __call__(
-        self, layers_kj_kg: Mapping[str, Floats], drive: Values, seconds: float
+        self, layers_kj_kg: Mapping[str, Floats], inputs: Values, seconds: float
     ) -> dict[str, Prediction]:
-        """For at most a control step."""
-        after, *slopes = self._run(
+        """Predict every tank `seconds` ahead, which must be at most one control step."""
+        after, *jacobians = self._run(
             np.concatenate([layers_kj_kg[name] for name in self._counts]),
-            np.array([drive[name] for name in self._names]),
+            np.array([inputs[name] for name in self._names]),
             np.array([seconds]),
         )
         parts = np.split(after, np.cumsum(list(self._counts.values()))[:-1])
         return {
-            name: Prediction(layers, expm(np.nan_to_num(slope).reshape(count, count).T * seconds))
-            for (name, count), layers, slope in zip(
-                self._counts.items(), parts, slopes, strict=True
+            name: Prediction(
+                layers, expm(np.nan_to_num(jacobian).reshape(count, count).T * seconds)
+            )
+            for (name, count), layers, jacobian in zip(
+                self._counts.items(), parts, jacobians, strict=True
             )
         }
 
 
 def _longest_substep_s(plant: Plant) -> float:
-    """Within one, no flow may flush a layer."""
+    """Return the longest stable substep, within which no flow flushes a whole layer."""
     flushed_s = (
         tank.mass_kg / tank.layers / throughput_kg_s
         for name, tank in plant.tanks.items()
@@ -112,7 +125,7 @@ def _entries(vector: ca.SX) -> list[Number]:
 def _rates(
     plant: Plant, layers: Mapping[str, list[Number]], given: Mapping[str, Number]
 ) -> dict[str, Number]:
-    """Of each tank's enthalpies."""
+    """Return the time derivatives of each tank's layer enthalpies, in kJ/(kg s)."""
     flows = {loop: given[signals.flow(loop)] for loop in plant.commanded_loops()}
     hydraulics = Hydraulics(plant, layers, flows)
     outlets: dict[Port, Number] = {}

@@ -8,20 +8,20 @@ from heatloop.controller.estimation.cycling import GeneratorStatus
 
 @dataclass(frozen=True)
 class PlantState:
-    """All that the controller believes about the plant at the start of a control step."""
+    """The estimated state of the plant at the start of a control step."""
 
     layers_c: Mapping[str, list[float]]
-    """Every layer of every tank, from the top."""
+    """The temperatures of all layers from the top, by tank."""
     device_states: Mapping[str, float] = field(default_factory=dict)
     """The devices' state variables, by signal. One that is left out is zero."""
     generators: Mapping[str, GeneratorStatus] = field(default_factory=dict)
-    """By heat generator; one that is left out is at rest and ready."""
+    """The status of each heat generator. One that is left out is at rest and ready."""
     peak_kw: float = 0.0
     """The highest import of this billing period."""
     billing_steps: int = 1
-    """The control steps that this billing period still has."""
+    """The number of control steps left in this billing period."""
     drift_factors: Mapping[str, float] = field(default_factory=dict)
-    """By device, what is measured over what the plant file says."""
+    """The ratio of the measured to the modelled value, by device."""
 
     def status(self, generator: str) -> GeneratorStatus:
         return self.generators.get(generator, GeneratorStatus())

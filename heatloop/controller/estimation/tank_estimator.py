@@ -1,4 +1,4 @@
-"""The temperature of every layer, from the few that have a working sensor."""
+"""Estimation of all tanks' temperature profiles from the layers that have a working sensor."""
 
 from collections.abc import Collection, Mapping
 from functools import cached_property
@@ -20,9 +20,10 @@ UNMIXED_K = 0.3
 
 
 class TankEstimator:
-    """A tank whose every layer is measured is taken as it reads.
+    """Runs one EKF for each tank, but takes a tank whose every layer is measured as it reads.
 
-    Given the signals that are `logged`, it takes those as its sensors, and filters every tank.
+    For calibration, `logged` names the signals of a plant log. Those are then its sensors, and
+    every tank is filtered.
     """
 
     def __init__(self, plant: Plant, logged: Collection[str] = ()) -> None:
@@ -39,65 +40,69 @@ class TankEstimator:
         self._as_read: set[str] = set()
 
     @cached_property
-    def _transport(self) -> PredictionModel:
+    def _model(self) -> PredictionModel:
         return PredictionModel(self._plant)
 
     def update(
         self, readings: Values, seconds: float | None, before: Values, sent: Values
     ) -> dict[str, Innovation]:
-        """`seconds` have passed since the readings `before`; with None, it starts afresh.
+        """Update `layers_c`, and return the innovation of each filtered sensor by signal.
 
-        Returns how far each sensor is from its forecast.
+        `seconds` have passed since the readings `before`, under the setpoints that were `sent`. If
+        it is None, the filters restart from an interpolation.
         """
-        known = {
+        sensed_c = {
             tank: {i: readings[name] for i, name in sensors.items() if name in readings}
             for tank, sensors in self.sensors.items()
         }
-        whole = {tank for tank in known if len(known[tank]) == len(self.layers_c[tank])}
-        whole = set() if self._filters_all else whole
-        filtered = [tank for tank in known if tank not in whole]
+        fully_sensed = {
+            tank for tank in sensed_c if len(sensed_c[tank]) == len(self.layers_c[tank])
+        }
+        fully_sensed = set() if self._filters_all else fully_sensed
+        filtered = [tank for tank in sensed_c if tank not in fully_sensed]
         if filtered and seconds is not None:
             self._predict(filtered, readings, seconds, before, sent)
-        surprises: dict[str, Innovation] = {}
+        innovations: dict[str, Innovation] = {}
         for tank in filtered:
             if seconds is None or tank in self._as_read:  # its last reading may have been frozen
-                self._filters[tank].restart(self._interpolated_c(tank, known[tank]))
-            found = self._filters[tank].correct(known[tank], self._drawn_c(tank, readings))
-            if self._filters[tank].is_lost(known[tank]):
-                afresh_c = self._interpolated_c(tank, known[tank])
+                self._filters[tank].restart(self._interpolated_c(tank, sensed_c[tank]))
+            found = self._filters[tank].correct(sensed_c[tank], self._drawn_c(tank, readings))
+            if self._filters[tank].is_lost(sensed_c[tank]):
+                afresh_c = self._interpolated_c(tank, sensed_c[tank])
                 self._filters[tank] = TankEkf(afresh_c, list(self.sensors[tank]))
-            surprises |= {self.sensors[tank][layer]: s for layer, s in found.items()}
+            innovations |= {self.sensors[tank][layer]: s for layer, s in found.items()}
             self.layers_c[tank] = self._filters[tank].temps_c
-        self.layers_c |= {tank: list(known[tank].values()) for tank in whole}
-        self._as_read = whole
-        return surprises
+        self.layers_c |= {tank: list(sensed_c[tank].values()) for tank in fully_sensed}
+        self._as_read = fully_sensed
+        return innovations
 
     def _predict(
         self, tanks: list[str], readings: Values, seconds: float, before: Values, sent: Values
     ) -> None:
         for tank in self._as_read:
             self._filters[tank].restart(self.layers_c[tank], NOISE_K)
-        drive = model_inputs(self._plant, readings, before, sent)
+        inputs = model_inputs(self._plant, readings, before, sent)
         parts = int(np.ceil(seconds / STEP_S))
         for _ in range(parts):
             layers = {name: tank.layers_kj_kg for name, tank in self._filters.items()}
-            moved = self._transport(layers, drive.values, seconds / parts)
+            predictions = self._model(layers, inputs.values, seconds / parts)
             for tank in tanks:
-                self._filters[tank].predict(moved[tank], drive.is_guessed)
+                self._filters[tank].predict(predictions[tank], inputs.is_guessed)
 
-    def _interpolated_c(self, tank: str, known_c: Mapping[int, float]) -> list[float]:
+    def _interpolated_c(self, tank: str, sensed_c: Mapping[int, float]) -> list[float]:
+        """Interpolate a profile between the measured layers, or return the last one without any."""
         last_c = self.layers_c[tank]
-        if not known_c:
+        if not sensed_c:
             return last_c
-        return list(np.interp(range(len(last_c)), list(known_c), list(known_c.values())).tolist())
+        return list(np.interp(range(len(last_c)), list(sensed_c), list(sensed_c.values())).tolist())
 
     def _drawn_c(self, tank: str, readings: Values) -> dict[int, float]:
-        """What the supply to its processes tells of a tank."""
+        """Return the layer temperatures that the consumers' unmixed supply reveals, by layer."""
         drawn_c = {}
-        for name, process in self._plant.devices_of(HeatConsumer).items():
+        for name, consumer in self._plant.devices_of(HeatConsumer).items():
             port, supply_c = self._plant.supply_port(name), readings.get(f"{name}.supply_temp_c")
             if port.component != tank or not (supply_c and readings.get(f"{name}.circuit_kg_s")):
                 continue
-            if supply_c < process.target_c - UNMIXED_K:
+            if supply_c < consumer.target_c - UNMIXED_K:
                 drawn_c[0 if port.side == TOP else len(self.layers_c[tank]) - 1] = supply_c
         return drawn_c

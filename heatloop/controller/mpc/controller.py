@@ -1,4 +1,4 @@
-"""The predictive controller: estimate, forecast, plan, and an answer by the deadline."""
+"""The MPC's receding-horizon step: estimate, forecast, optimise and answer by the deadline."""
 
 import logging
 from dataclasses import replace
@@ -27,9 +27,11 @@ _log = logging.getLogger(__name__)
 
 
 class MpcController:
-    """Sends the best plan checked as feasible, else the previous plan shifted, else the rules.
+    """The economic MPC with its fallbacks, which answers each measurement within `deadline_s`.
 
-    A plan that is plainly worse than the rules' action gives way to the rules.
+    It sends the first step of the best plan that was checked as feasible, else the previous plan
+    shifted, else the rules' setpoints. A plan that is plainly worse than the rules' action also
+    gives way to the rules.
     """
 
     def __init__(
@@ -60,9 +62,9 @@ class MpcController:
         try:
             if expected := self._forecaster.observe(now, estimate.readings):
                 self._drift.observe(estimate.readings, expected)
-            forecast, stale = self._forecaster.ahead(now, self._steps)
+            forecast, forecast_flags = self._forecaster.ahead(now, self._steps)
             forecast = self._drift.corrected(forecast)
-            flags += stale + self._drift.flags
+            flags += forecast_flags + self._drift.flags
             state = replace(estimate.state, drift_factors=self._drift.factors)
             plan, search = self.planner.plan(now, state, forecast, held_c, deadline, by_rules)
             if plan is None:
@@ -88,12 +90,14 @@ class MpcController:
         self._forecaster.close()
 
     def _from_plan(self, now: pd.Timestamp) -> tuple[Values, Values] | None:
+        """Return the latest plan's setpoints and predictions for `now`, unless it is too old."""
         if self._plan and now - self._plan.grid.start <= PLAN_LIFE:
             return self._plan.at(now)
         return None
 
 
 def _why_no_plan(search: SearchResult) -> str:
+    """Return the flag that explains why a search gave no usable plan."""
     if search.best:
         return "the best plan was plainly worse than the rules' action"
     statuses = sorted({run.status for run in search.runs}) or ["Deadline_Passed"]

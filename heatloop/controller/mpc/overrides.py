@@ -1,4 +1,7 @@
-"""What stands between a plan and the plant: the limits that the horizon problem does not model."""
+"""Overrides of the MPC's setpoints, for the limits that the NLP does not model.
+
+These are minimum run times, unavailable generators, and supply tanks too small to buffer a step.
+"""
 
 from heatloop.components.generator.base import HeatGenerator
 from heatloop.controller.estimation.cycling import UNKNOWN_AIR_C, cycling_of
@@ -41,10 +44,11 @@ class Overrides:
     def apply(
         self, planned: Values, expected: Values, by_rules: Values, estimate: Estimate
     ) -> Values:
-        """`expected` is what the plan expects, and `by_rules` is what the rules would send.
+        """Return the setpoints to send for one step of a plan.
 
-        The plan does not count on a generator that is resting or has failed. The rules go on
-        calling it, so that it rejoins when it can.
+        `planned` and `expected` are the plan's setpoints and predictions, and `by_rules` is what
+        the rules would send. The plan does not count on a generator that is resting or has failed.
+        The rules go on calling it, so that it rejoins when it can.
         """
         planned, expected = dict(planned), dict(expected)
         left_to_rules = list(self._left_to_rules)
@@ -68,7 +72,7 @@ class Overrides:
         return values | {setpoint: by_rules[setpoint] for setpoint in left_to_rules}
 
     def _other_heat_kw(self, name: str, expected: Values) -> float:
-        """What other generators are to bring to the tanks that this one heats."""
+        """Return the heat that other generators are planned to bring to this one's tanks."""
         return sum(
             expected[f"{other}.heat_kw"]
             for other, tanks in self._heated.items()
@@ -82,11 +86,11 @@ def _flow_setpoints(plant: Plant, generator: str) -> list[str]:
 
 
 def _unbuffered_tanks(plant: Plant) -> list[str]:
-    """The supply tanks that are little more than a hydraulic separator."""
+    """Return the supply tanks that are little more than a hydraulic separator."""
     return [
         name
-        for name, processes in plant.consumers_by_tank().items()
-        for consumers in [Consumers.of(processes)]
+        for name, served in plant.consumers_by_tank().items()
+        for consumers in [Consumers.of(served)]
         for tank in [plant.tanks[name]]
         for swing_k in [tank.max_temp_c - consumers.lowest_c + consumers.drop_k]
         if tank.mass_kg * CP * swing_k < MIN_BUFFER_S * consumers.design_kw

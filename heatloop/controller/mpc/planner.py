@@ -1,4 +1,4 @@
-"""Solving the horizon problem, step after step."""
+"""The MPC's optimiser, which solves the NLP in each control step by warm start and multistart."""
 
 import math
 from collections.abc import Mapping
@@ -23,9 +23,10 @@ from heatloop.plant.plant import Plant
 from heatloop.series.conditions import Conditions
 
 FEASIBLE = 1e-3
-"""In the model's scaled units: about 10 W in a heat balance of the Herzberg plant."""
+"""The feasibility tolerance in scaled units: about 10 W in a heat balance of the Herzberg plant."""
 PLAINLY_WORSE = 0.25
-"""In the objective's scaled units: the plant's typical power, wasted for a quarter hour."""
+"""The margin in the scaled objective by which the rules must beat a plan to replace it. It equals
+the plant's typical power, wasted for a quarter hour."""
 
 IPOPT_OPTIONS: dict[str, Any] = {
     "tol": 1e-4,
@@ -42,19 +43,24 @@ IPOPT_OPTIONS: dict[str, Any] = {
     "min_refinement_steps": 0,
 }
 REFINING_OPTIONS: dict[str, Any] = {"tol": 1e-6}
+"""The tighter IPOPT options for warm-started runs in a time-limited search."""
 SETTLING_WEIGHT = 10.0
+"""The weight of the proximal term with which an unconverged run settles on a feasible point."""
 
 COUNTED = SearchOptions(
     first=IterationBudget(40, settle=True), others=lambda runs: IterationBudget(30)
 )
-"""With a number of starts. A new start needs about 80 iterations and the warm one about 15, so
-a step that saw both to the end would mostly wait. Instead the next steps go on with the new one."""
+"""The search options for a fixed number of starts. A new start needs about 80 iterations and the
+warm start about 15, so a step that ran both to the end would mostly wait. Instead, the following
+steps continue the new start."""
 LONGEST_STEPS = 5
+"""The greatest number of control steps over which an unfinished start is continued."""
 TIMED = replace(
     COUNTED, eager=True, others=lambda runs: IterationBudget(120, settle=True), refine=True
 )
-"""With as many starts as fit."""
+"""The search options for as many starts as fit before the deadline."""
 PATIENT = replace(COUNTED, first=IterationBudget(300, settle=True))
+"""The search options for the extra cold start that follows a failed search."""
 
 _STARTS: Mapping[str, type[BayesianStarts | RandomStarts]] = {
     "bo-ipopt": BayesianStarts,
@@ -64,44 +70,46 @@ _STARTS: Mapping[str, type[BayesianStarts | RandomStarts]] = {
 
 @dataclass(frozen=True)
 class MpcSettings:
-    """How plans are made."""
+    """The settings of the MPC's optimisation."""
 
     method: str
-    """`bo-ipopt`, `ms-ipopt` or `ipopt`."""
+    """The way to choose starting points: `bo-ipopt`, `ms-ipopt` or `ipopt`."""
     horizon: Horizon
     co2_weight: float
     starts: float
-    """IPOPT runs a step; infinite for as many as fit before the deadline."""
+    """The number of IPOPT runs per step, or infinity for as many as fit before the deadline."""
     workers: int
     customize: Customize | None = None
     ending: KnownEnd | None = None
 
 
 class WarmStart(NamedTuple):
-    """What one step's search leaves to the next."""
+    """The solutions that one step's search hands to the next as starting points."""
 
     grid: TimeGrid
     best: Point
     unfinished: list[tuple[Point, int]]
-    """Each with the number of steps that it has been worked on."""
+    """The iterates of unconverged runs, each with the number of steps spent on it."""
 
 
 class Planner:
-    def __init__(self, plant: Plant, planning: MpcSettings, rng: np.random.Generator) -> None:
-        self.horizon = planning.horizon
+    """Solves the horizon problem in a pool of IPOPT processes, and keeps the warm start."""
+
+    def __init__(self, plant: Plant, settings: MpcSettings, rng: np.random.Generator) -> None:
+        self.horizon = settings.horizon
         self.memory: WarmStart | None = None
-        self._starts, self._rng = _STARTS.get(planning.method), rng
-        self._max_runs = planning.starts if self._starts else 1
+        self._starts, self._rng = _STARTS.get(settings.method), rng
+        self._max_runs = settings.starts if self._starts else 1
         self._is_timed = self._max_runs == math.inf
         self._problem = HorizonProblem(
-            plant, self.horizon, planning.co2_weight, planning.customize, planning.ending
+            plant, self.horizon, settings.co2_weight, settings.customize, settings.ending
         )
-        size = int(min(planning.workers, self._max_runs))
+        size = int(min(settings.workers, self._max_runs))
         warm = REFINING_OPTIONS if self._is_timed else {}
         self.pool = WorkerPool(self._problem.compiled, size, IPOPT_OPTIONS, warm, SETTLING_WEIGHT)
 
     def restart(self, rng: np.random.Generator) -> None:
-        """As if new, but without compiling again."""
+        """Reset the planner to its initial state, without compiling the NLP again."""
         self.memory, self._rng = None, rng
         self._problem.forget()
 
@@ -114,7 +122,7 @@ class Planner:
         deadline: float = math.inf,
         by_rules: Values | None = None,
     ) -> tuple[Plan | None, SearchResult]:
-        """The best feasible plan found by `deadline` (monotonic time), and how the search went.
+        """Return the best feasible plan by `deadline` (monotonic time), and the search's result.
 
         The first start is the last plan, shifted, unless that is too old. If the best plan has not
         converged and is plainly worse than the setpoints `by_rules`, one more run starts from
@@ -133,17 +141,17 @@ class Planner:
         space, starts = problem.space(instance, first), None
         if self._starts and space.size:
             starts = QueuedStarts(queue, self._starts(space, self._rng))
-        conduct = TIMED if self._is_timed else COUNTED
+        options = TIMED if self._is_timed else COUNTED
         result = search(
-            instance, self.pool, starts, first, self._max_runs, deadline, FEASIBLE, conduct
+            instance, self.pool, starts, first, self._max_runs, deadline, FEASIBLE, options
         )
         if result.best is None:  # the last plan has misled IPOPT, or the problem is a hard one
-            afresh = problem.guess(instance)
-            search(instance, self.pool, None, afresh, 1, deadline, FEASIBLE, PATIENT, result)
+            cold_start = problem.guess(instance)
+            search(instance, self.pool, None, cold_start, 1, deadline, FEASIBLE, PATIENT, result)
         is_outdone = self._is_outdone(instance, result, by_rules)
         if is_outdone:
-            afresh = problem.guess(instance, by_rules)
-            search(instance, self.pool, None, afresh, 1, deadline, FEASIBLE, PATIENT, result)
+            cold_start = problem.guess(instance, by_rules)
+            search(instance, self.pool, None, cold_start, 1, deadline, FEASIBLE, PATIENT, result)
             is_outdone = self._is_outdone(instance, result, by_rules)
         if result.best is None:
             return None, result
@@ -157,7 +165,7 @@ class Planner:
         return None if is_outdone else problem.plan(grid, result.best), result
 
     def _is_outdone(self, instance: Instance, result: SearchResult, rival: Values | None) -> bool:
-        """Whether the best plan would be plainly better if it began with the rival setpoints."""
+        """Return whether an unconverged best plan would be plainly better starting with `rival`."""
         if not rival or result.best is None or result.best_run is None:
             return False
         if result.runs[result.best_run].status in CONVERGED:

@@ -1,4 +1,4 @@
-"""From a solved model to setpoints that the plant can follow."""
+"""Readout of the NLP's continuous solution as a `Plan` that respects the minimum loads."""
 
 import numpy as np
 import pyomo.environ as pyo
@@ -22,8 +22,10 @@ TRICKLE_SHARE = 0.005
 TIGHT_K = 0.5
 """With less than this to spare in the supply, planned heat is never rounded down to off."""
 NO_HEAT_SHARE = 0.01
+"""The share of a generator's capacity below which its planned heat always means off."""
 START_SHARE, STOP_SHARE = 0.9, 0.15
-"""Of the minimum load: a smaller planned output does not start a generator, or stops it."""
+"""The on/off hysteresis, in shares of the minimum load: a generator starts above the first and
+stops below the second."""
 
 
 def read_plan(
@@ -41,9 +43,9 @@ def read_plan(
     }
     expected = _expected(plant, nlp)
     tight = np.zeros(len(blocks), dtype=bool)
-    for name, process in plant.devices_of(HeatConsumer).items():
+    for name, consumer in plant.devices_of(HeatConsumer).items():
         top_c = expected[signals.layer_temp(plant.supply_port(name).component, 1)]
-        tight |= top_c < process.lowest_planned_c + TIGHT_K
+        tight |= top_c < consumer.lowest_planned_c + TIGHT_K
 
     setpoints = {
         f"{name}.limit_set_kw": np.where(curtailed, 0.0, pv.max_kw)
@@ -94,7 +96,11 @@ def _expected(plant: Plant, nlp: Nlp) -> dict[str, np.ndarray]:
 def _rounded(
     unit: HeatGenerator, heat_kw: np.ndarray, min_kw: np.ndarray, tight: np.ndarray, is_on: bool
 ) -> np.ndarray:
-    """The model knows no minimum load, so a smaller output becomes that load or nothing."""
+    """Round outputs below the minimum load, which the NLP lacks, to that load or to zero.
+
+    `is_on` is the initial state of the on/off hysteresis. In intervals whose supply is `tight`, any
+    notable output is rounded up.
+    """
     rounded_kw = np.zeros_like(heat_kw)
     for k, planned_kw in enumerate(heat_kw):
         share = 0.0 if tight[k] else STOP_SHARE if is_on else START_SHARE

@@ -30,6 +30,7 @@ from heatloop.plant.tuning import Tuning
 THERMOCLINE_K = 1.0
 """Water counts as hot in full at the lower end of the band, and not at all this far below it."""
 FULL_SHARE = 0.9
+"""The highest state of charge at which the rules aim."""
 BACKUP_LAYERS = 1.5
 """Generators after the cheapest only keep so many layers hot, or the reserve if that is more."""
 STRATIFIED_LAYERS = 3
@@ -39,18 +40,18 @@ SPARE_FLOW_SHARE = 0.8
 
 
 class PriceLevels(NamedTuple):
-    """Of electricity now, weighted with its CO2."""
+    """The present electricity prices per kWh, weighted with CO2, and the spare generation."""
 
     buy: float
     marginal: float
-    """Of one more kWh: while the plant sells, what that earns."""
+    """The price of one more kWh: the selling price while the plant exports, else `buy`."""
     usual: float
-    """That, over the last day."""
+    """The running mean of the marginal price over about a day."""
     spare_kw: float
-    """What the plant would sell without its generators and batteries."""
+    """The power that the plant would export without its heat generators and batteries."""
 
     def cheapness(self, price: float) -> float:
-        """The share by which a price is less than usual."""
+        """Return the share by which a price is below the usual one."""
         return (self.usual - price) / abs(self.usual) if self.usual else 0.0
 
 
@@ -68,6 +69,12 @@ class _Dispatch:
 
 
 class TankCharging:
+    """The charging sequence of one supply tank, which serves the consumers in `processes`.
+
+    It asks for the measured demand, plus what brings the state of charge to a target that depends
+    on the price. Hot stores deliver first, and then the heat generators in merit order.
+    """
+
     def __init__(
         self,
         plant: Plant,
@@ -83,7 +90,7 @@ class TankCharging:
 
         self._name, self._tank, self._tuning = tank, plant.tanks[tank], tuning
         self._co2_weight = co2_weight
-        self._direct = [line for line in feeding(None) if line.origin.component != tank]
+        self._direct = [intake for intake in feeding(None) if intake.origin.component != tank]
         self._units = [
             ChargingUnit(
                 name,
@@ -119,7 +126,11 @@ class TankCharging:
         outlets_c: dict[str, float],
         busy: set[str],
     ) -> None:
-        """Set its loops in `flows` and its generators in `outlets_c`, unless they are `busy`."""
+        """Write this step's loop flows into `flows`, and the outlet setpoints into `outlets_c`.
+
+        Generators in `busy` already serve another tank and are skipped. Those that are called here
+        are added to it.
+        """
         layers_c, tuning, usual_c = estimate.layers_c, self._tuning, self._usual_c
         own_c, air_c = layers_c[self._name], estimate.readings.get(AIR_TEMP, UNKNOWN_AIR_C)
         guard = SupplyGuard(self._consumers, self._tank, own_c, estimate)
@@ -152,14 +163,14 @@ class TankCharging:
             dispatch.has_lead |= is_available
 
     def _outlet_c(self, unit: ChargingUnit, dispatch: _Dispatch, prices: PriceLevels) -> float:
-        """The lowest setpoint that holds the band, or the highest while electricity is cheap."""
+        """Return the lowest outlet setpoint that holds the band, or the highest at a low price."""
         consumers, device, guard = self._consumers, unit.device, dispatch.guard
         if prices.cheapness(prices.marginal) > self._tuning.boost_cheapness:
             return unit.max_outlet_c
         # The charging pump must carry the demand, and the minimum load too.
         design_kw = min(consumers.design_kw + self._loss_kw, device.max_heat_kw)
         design_kw = max(design_kw, device.min_heat_kw)
-        flow_kg_s = SPARE_FLOW_SHARE * sum(line.max_kg_s for line in unit.sinks)
+        flow_kg_s = SPARE_FLOW_SHARE * sum(intake.max_kg_s for intake in unit.sinks)
         rise_k = design_kw / (CP * flow_kg_s)
         aim_c = max(self._usual_c, self._inlet_c + rise_k, device.min_outlet_c)
         if consumers.design_kg_s:  # the top layer's own loss lies between outlet and supply
@@ -176,15 +187,15 @@ class TankCharging:
         return min(aim_c, unit.max_outlet_c)
 
     def _min_kw(self, unit: ChargingUnit, dispatch: _Dispatch, outlet_c: float) -> float:
-        """The minimum load, or the output that heats the minimum flow to the setpoint."""
-        inlet_c = max(at_port(dispatch.estimate.layers_c, line.origin) for line in unit.sinks)
+        """Return the minimum load, or if higher the output that heats the minimum flow."""
+        inlet_c = max(at_port(dispatch.estimate.layers_c, intake.origin) for intake in unit.sinks)
         at_least_flow_kw = unit.device.min_flow_kg_s * CP * (outlet_c - inlet_c)
         return max(unit.cycling.min_kw(dispatch.estimate.readings), at_least_flow_kw, TINY)
 
     def _output_kw(
         self, unit: ChargingUnit, dispatch: _Dispatch, outlet_c: float, wanted_kw: float
     ) -> float:
-        """What a generator is asked for, within the limits on its cycling. Zero is off."""
+        """Return the heat to ask of a generator within the limits on its cycling. Zero is off."""
         estimate, guard, device = dispatch.estimate, dispatch.guard, unit.device
         status, min_kw = (
             estimate.state.status(unit.name),
@@ -211,17 +222,20 @@ class TankCharging:
         """Set the loops from hot stores in `flows`, and return the heat that they bring."""
         bottom_c, fed_kw = layers_c[self._name][-1], 0.0
         hot_c = max(self._usual_c, bottom_c + self._tuning.preheat_k)
-        for line in warmest_first(self._direct, layers_c):
-            gain_kj_kg = CP * (at_port(layers_c, line.origin) - bottom_c)
+        for intake in warmest_first(self._direct, layers_c):
+            gain_kj_kg = CP * (at_port(layers_c, intake.origin) - bottom_c)
             wanted_kg_s = max(wanted_kw - fed_kw, 0) / max(gain_kj_kg, TINY)
-            flows[line.loop] = min(wanted_kg_s, line.hot_kg_s(layers_c, hot_c))
-            fed_kw += flows[line.loop] * gain_kj_kg
+            flows[intake.loop] = min(wanted_kg_s, intake.hot_kg_s(layers_c, hot_c))
+            fed_kw += flows[intake.loop] * gain_kj_kg
         return fed_kw
 
     def _heat_price(
         self, unit: ChargingUnit, layers_c: Layers, air_c: float, prices: PriceLevels
     ) -> float:
-        """Of a kWh at full load. A generator that cannot reach the band comes last."""
+        """Return the cost of a kWh of heat at full load, which sets the merit order.
+
+        It is infinite for a generator that cannot reach the supply band.
+        """
         if unit.max_outlet_c < self._consumers.lowest_c:
             return float("inf")
         device, share = unit.device, unit.power_per_heat(layers_c, self._usual_c, air_c)
@@ -233,7 +247,7 @@ class TankCharging:
         return price
 
     def _recharge_kw(self, layers_c: list[float], share: float) -> float:
-        """The tank's loss, and what brings its hot part to this share."""
+        """Return the heat that covers the tank's loss and brings its state of charge to `share`."""
         lowest_c, empty_c = self._consumers.lowest_c, self._empty_c
         hot_k = sum(
             min(max(1 + (temp_c - lowest_c) / THERMOCLINE_K, 0), 1) * (temp_c - empty_c)

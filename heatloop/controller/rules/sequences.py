@@ -28,10 +28,14 @@ from heatloop.plant.plant import Plant
 TRANSFER_K = 5.0
 """A transfer runs while its origin is this much warmer than the mean of its target."""
 DRAW_STEPS = 6 * STEPS_PER_HOUR
+"""The number of control steps over which the generators' electricity is averaged."""
 
 
 class Rules:
-    """It charges the supply tanks in merit order, and leaves other devices to their own rules."""
+    """The rule-based control law, which maps a state estimate to setpoints.
+
+    It charges the supply tanks in merit order, and leaves other devices to their own rules.
+    """
 
     def __init__(self, plant: Plant, co2_weight: float) -> None:
         self._plant, self._co2_weight, self._tuning = plant, co2_weight, plant.rules
@@ -39,8 +43,8 @@ class Rules:
         served = plant.consumers_by_tank()
         served |= _stores_before(plant, served)
         self._charging = [
-            TankCharging(plant, tank, users, self._tuning, co2_weight)
-            for tank, users in served.items()
+            TankCharging(plant, tank, consumers, self._tuning, co2_weight)
+            for tank, consumers in served.items()
         ]
         self._transfers: dict[str, Leg] = {
             name: loop.main_leg
@@ -77,6 +81,7 @@ class Rules:
         )
 
     def _prices(self, readings: Values) -> PriceLevels:
+        """Return the present price levels, and update the running means behind them."""
         grid = self._plant.grid
         buy, sell = weighted_prices(
             self._co2_weight,
@@ -93,7 +98,7 @@ class Rules:
         return PriceLevels(buy, marginal, usual, spare_kw)
 
     def _spare_kw(self, readings: Values) -> float:
-        """What the plant would sell if its batteries rested."""
+        """Return the power that the plant would export if its batteries were idle."""
         charging_kw = sum(readings.get(f"{name}.power_kw", 0) for name in self._batteries)
         return readings.get(signals.EXPORT, 0) - readings.get(signals.IMPORT, 0) + charging_kw
 
@@ -127,7 +132,7 @@ class Rules:
         return setpoints
 
     def _overflow(self, estimate: Estimate) -> dict[str, float]:
-        """A full store passes heat on to a cooler one."""
+        """Return the flows with which full stores pass heat on to cooler ones, by loop."""
         layers_c = estimate.layers_c
         return {
             name: self._max_kg_s[name]
@@ -140,7 +145,10 @@ class Rules:
 def _stores_before(
     plant: Plant, served: Mapping[str, dict[str, HeatConsumer]]
 ) -> dict[str, dict[str, HeatConsumer]]:
-    """Where no generator heats a supply tank, the tanks that feed it are charged in its place."""
+    """Return the tanks to charge, each with the consumers that it serves.
+
+    Where no generator heats a supply tank, the tanks that feed it are charged in its place.
+    """
     legs = [loop.main_leg for loop in plant.loops.values()]
     heated = {
         loop.main_leg.target.component

@@ -1,4 +1,4 @@
-"""Whether the hot water in a supply tank lasts: the low-temperature override of the rules."""
+"""The rules' low-temperature override, which predicts whether a supply tank's hot water lasts."""
 
 import math
 from collections.abc import Mapping
@@ -24,7 +24,7 @@ COVER_STEPS = 10
 
 @dataclass(frozen=True)
 class Consumers:
-    """The processes that one tank supplies."""
+    """The heat consumers that one tank supplies, with their combined design values."""
 
     processes: Mapping[str, HeatConsumer]
     lowest_c: float
@@ -33,30 +33,30 @@ class Consumers:
     design_kw: float
     design_kg_s: float
     jump_kg_s: float
-    """How much their flow can rise at once, when a shift begins."""
+    """The largest sudden rise of their flow, such as when a shift begins."""
 
     @classmethod
     def of(cls, processes: Mapping[str, HeatConsumer]) -> Self:
-        users = processes.values()
-        scheduled_kg_s = [[flow for _, flow in process.demands()] for process in users]
+        consumers = processes.values()
+        scheduled_kg_s = [[flow for _, flow in consumer.demands()] for consumer in consumers]
         return cls(
             processes,
-            max(process.supply_band_c[0] for process in users),
-            max(process.target_c for process in users),
-            sum(process.peak_kw for process in users),
-            sum(process.max_flow_kg_s for process in users),
+            max(consumer.supply_band_c[0] for consumer in consumers),
+            max(consumer.target_c for consumer in consumers),
+            sum(consumer.peak_kw for consumer in consumers),
+            sum(consumer.max_flow_kg_s for consumer in consumers),
             sum(max(flows) - min(flows) for flows in scheduled_kg_s),
         )
 
     @property
     def drop_k(self) -> float:
-        """From supply to return, at the design demand."""
+        """The temperature drop from supply to return at the design demand."""
         return self.design_kw / (CP * self.design_kg_s) if self.design_kg_s else 0.0
 
 
 @dataclass(frozen=True)
 class Discharge:
-    """A tank as a cascade of mixed layers, with return water entering at its bottom."""
+    """A closed-form model of a discharging tank: mixed layers in series, fed by return water."""
 
     tank: Tank
     layers_c: list[float]
@@ -65,7 +65,10 @@ class Discharge:
     def top_c(
         self, seconds: float, draw_kg_s: float, cover_share: float = 0.0, inflow_c: float = 0.0
     ) -> float:
-        """The top layer after so long, if `cover_share` of the draw is replaced at `inflow_c`."""
+        """Return the top layer's temperature after `seconds` of drawing `draw_kg_s`.
+
+        `cover_share` of the draw is replaced by charging water at `inflow_c`.
+        """
         tank, top_c = self.tank, self.layers_c[0]
         exchanged = draw_kg_s * seconds * len(self.layers_c) / tank.mass_kg
         lost_k = tank.loss_kw_k * (top_c - tank.room_temp_c) * seconds / (tank.mass_kg * CP)
@@ -79,7 +82,7 @@ class Discharge:
         return top_c + renewed * (mix_c - top_c) - lost_k * (renewed / exchanged if renewed else 1)
 
     def _risen_c(self, layer: int, exchanged: float) -> float:
-        """A layer's temperature once so many layers of water have risen through it.
+        """Return a layer's temperature once `exchanged` layer volumes have risen through it.
 
         In a cascade of mixed layers, the origin of that water has a Poisson distribution.
         """
@@ -91,7 +94,10 @@ class Discharge:
 
 
 class SupplyGuard:
-    """The outlook for one step, from the present layers and the present demand."""
+    """Predicts a tank's supply temperature in the near term, from its layers and the demand.
+
+    It is built anew in each control step.
+    """
 
     def __init__(
         self, consumers: Consumers, tank: Tank, layers_c: list[float], estimate: Estimate
@@ -101,25 +107,32 @@ class SupplyGuard:
         self._draw_kg_s = sum(readings.get(f"{n}.circuit_kg_s", p.max_flow_kg_s) for n, p in users)
         self._surge_kg_s = min(self._draw_kg_s + consumers.jump_kg_s, consumers.design_kg_s)
         self._lowest_c = consumers.lowest_c
-        self._tank = Discharge(tank, layers_c, consumers.lowest_c - consumers.drop_k)
+        self._discharge = Discharge(tank, layers_c, consumers.lowest_c - consumers.drop_k)
 
     @property
     def is_cooling_out(self) -> bool:
-        return self._tank.layers_c[0] < self._lowest_c + KEEP_WARM_K
+        """Whether the top layer is within `KEEP_WARM_K` of the band's lower end, or below it."""
+        return self._discharge.layers_c[0] < self._lowest_c + KEEP_WARM_K
 
     def has_reserve(self, unit: HeatGenerator, is_running: bool) -> bool:
-        """Whether the tank alone bridges the time for which the unit would be missing, even if a
-        shift began now."""
-        return self._tank.top_c(_absence_s(unit, is_running), self._surge_kg_s) >= self._lowest_c
+        """Return whether the tank alone bridges the generator's absence if it is not called now.
+
+        The reserve must suffice even if a shift begins at once.
+        """
+        return (
+            self._discharge.top_c(_absence_s(unit, is_running), self._surge_kg_s) >= self._lowest_c
+        )
 
     def bridges_a_rest(self, unit: HeatGenerator, full_c: float) -> bool:
-        """Whether the tank would have that reserve if it were full at this temperature."""
-        full = Discharge(self._tank.tank, [full_c] * len(self._tank.layers_c), self._tank.return_c)
+        """Return whether the tank, if full at `full_c`, would bridge the generator's rest."""
+        full = Discharge(
+            self._discharge.tank, [full_c] * len(self._discharge.layers_c), self._discharge.return_c
+        )
         return full.top_c(_absence_s(unit, True), self._surge_kg_s) >= self._lowest_c
 
     def lacking_kw(self, covered_kw: float, inflow_c: float, lag_s: float) -> float:
-        """The heat beyond `covered_kw` without which the supply would soon leave its band."""
-        seconds, layers_c = RESERVE_STEPS * STEP_S + lag_s, self._tank.layers_c
+        """Return the heat beyond `covered_kw` that is needed to keep the supply in its band."""
+        seconds, layers_c = RESERVE_STEPS * STEP_S + lag_s, self._discharge.layers_c
         # With this much heat, the inflow replaces all of the water that the consumers draw.
         full_kw = self._draw_kg_s * CP * (inflow_c - layers_c[-1]) * (len(layers_c) > 1)
         full_kw = max(full_kw, self.demand_kw)
@@ -128,12 +141,12 @@ class SupplyGuard:
         for part in range(COVER_STEPS):
             more_kw = (full_kw - covered_kw) * part / COVER_STEPS
             share = (covered_kw + more_kw) / full_kw
-            if self._tank.top_c(seconds, self._draw_kg_s, share, inflow_c) >= self._lowest_c:
+            if self._discharge.top_c(seconds, self._draw_kg_s, share, inflow_c) >= self._lowest_c:
                 return more_kw
         return full_kw - covered_kw
 
 
 def _absence_s(unit: HeatGenerator, is_running: bool) -> float:
-    """The time until its heat would be back, if it were not called in this step."""
+    """Return the time until a generator's heat would be back if it were not called in this step."""
     steps = max(math.ceil(unit.min_rest_s / STEP_S), 1) if is_running else 1
     return (steps - 1 + RESERVE_STEPS) * STEP_S + unit.lag_s

@@ -1,4 +1,4 @@
-"""Variables for long sums, which keep the problem of a large plant sparse.
+"""Auxiliary variables for long sums, which keep the NLP of a large plant sparse.
 
 A nonlinear function of a sum couples every two of its terms. Where many loops meet, IPOPT's work
 would grow with the cube of their number.
@@ -11,15 +11,19 @@ from heatloop.controller.mpc.nlp.scaling import Scales
 from heatloop.core.numerics.maths import Number
 
 LONG = 12
-"""In variables. For a shorter sum the extra equation costs more than it saves."""
+"""The number of variables above which a sum is long. Below, the extra equation does not pay."""
 
 
 def declare_sums(block: pyo.Block) -> None:
+    """Give an interval's block the lists that hold its auxiliary variables and their equations."""
     block.total, block.summing = pyo.VarList(initialize=0), pyo.ConstraintList()
 
 
 def shorten(block: pyo.Block, scales: Scales, size: float, terms: Number) -> Number:
-    """A long sum of this typical size as one variable; any other as it is."""
+    """Return an auxiliary variable that equals `terms` if that sum is long, else `terms` itself.
+
+    `size` is the sum's typical magnitude, by which the variable and its equation are scaled.
+    """
     if not _is_long(terms):
         return terms
     total = scales.sized(block.total.add(), size)
@@ -28,7 +32,10 @@ def shorten(block: pyo.Block, scales: Scales, size: float, terms: Number) -> Num
 
 
 def _is_long(terms: Number) -> bool:
-    """Unlike Pyomo's `identify_variables`, this walks a shared subexpression only once."""
+    """Return whether an expression has more than `LONG` variables.
+
+    Unlike Pyomo's `identify_variables`, this walks a shared subexpression only once.
+    """
     waiting, seen, variables = [terms], {}, 0
     while waiting and variables <= LONG:
         node = waiting.pop()

@@ -1,4 +1,4 @@
-"""A plain way to run a plant, as IPOPT's start when there is no earlier plan."""
+"""The steady operating point from which IPOPT cold-starts when there is no earlier plan."""
 
 from collections.abc import Mapping
 
@@ -9,10 +9,14 @@ from heatloop.components.roles import (
 from heatloop.plant.plant import Plant
 
 SOURCE_SHARE = 0.7
+"""The share of their maximum flow at which a heat pump's source loops start."""
 
 
 def steady_flows_kg_s(plant: Plant, given: Mapping[str, float]) -> dict[str, float]:
-    """Heat generators replace what the processes draw, from waste heat where there is some."""
+    """Return loop flows with which the heat generators replace what the consumers draw.
+
+    `given` are an interval's disturbances by signal. Heat pumps use waste heat where there is some.
+    """
     max_kg_s = plant.commanded_loops()
     flows = dict.fromkeys(max_kg_s, 0.0)
     for name, device in plant.devices.items():

@@ -39,6 +39,7 @@ LAYER_RANGE_C = (-20.0, 160.0)
 UPWIND_WIDTH_SHARE = 0.02
 """The upwind switch is rounded off over this share of the largest flow through a tank."""
 WIDTH_K = 1.0
+"""The temperature difference over which the corners of max and min are smoothed."""
 WIDTH_KJ_KG = WIDTH_K * water.TYPICAL_KJ_KG_K
 OVERHEAT_SHARE_PER_K2 = 0.2
 """The penalty on a tank that is 1 K too hot, as a share of the plant's typical power."""
@@ -56,7 +57,7 @@ SURE_PV_SHARE = 0.25
 
 @dataclass
 class Interval:
-    """One interval of the NLP: its Pyomo block, and what has been put there for whom."""
+    """One interval of the NLP: its Pyomo block, with the devices' stages and supply bands in it."""
 
     block: pyo.Block
     stages: dict[str, PyomoStage] = field(default_factory=dict)
@@ -73,7 +74,7 @@ class Interval:
 
     @property
     def equations(self) -> list[Any]:
-        """The equations that determine those variables."""
+        """The equations that determine the `dependent_variables`."""
         block = self.block
         own = [equation for stage in self.stages.values() for equation in stage.equations]
         return [*block.balance.values(), *block.integration.values(), *block.summing.values(), *own]
@@ -115,7 +116,7 @@ def outlet_range_c(plant: Plant, generator: str) -> tuple[float, float]:
 
 
 class Nlp:
-    """It builds the Pyomo `model`, and keeps the objects through which its parts are found."""
+    """The builder of the Pyomo `model`. Its `intervals` give access to the model's parts."""
 
     def __init__(self, plant: Plant, horizon: Horizon) -> None:
         self._plant, self.model = plant, pyo.ConcreteModel(plant.name)
@@ -146,7 +147,7 @@ class Nlp:
 
     @property
     def soft_limits(self) -> list[SoftLimit]:
-        """The supply bands of all intervals, and the billed peak."""
+        """The soft constraints: the supply bands of all intervals, and the billed peak."""
         found = [band for interval in self.intervals for band in interval.bands.values()]
         if self._plant.grid.peak_eur_kw:
             below_peak = [interval.block.below_peak for interval in self.intervals]
@@ -175,6 +176,7 @@ class Nlp:
         self._scales.sized(model.outlet_c, TYPICAL_K)
 
     def _declare_interval(self, block: pyo.Block, holds: list[int]) -> None:
+        """Declare one interval's parameters, decision variables and states."""
         plant, scales = self._plant, self._scales
         block.given = _parameter([AIR_TEMP, *plant.nominal_disturbances()])
         block.hours, block.generation_kw = _parameter(), _parameter()
@@ -200,12 +202,17 @@ class Nlp:
         declare_sums(block)
 
     def _add_devices(self, interval: Interval, following: pyo.Block) -> _Totals:
+        """Add each device's equations and supply band, and return the sum of their responses."""
         plant, model, block, totals = self._plant, self.model, interval.block, _Totals()
         hydraulics = Hydraulics(plant, self._layers(block), dict(block.flow_kg_s.items()))
-        known = dict(block.given.items()) | dict(block.setpoint.items()) | dict(block.state.items())
+        symbols = (
+            dict(block.given.items()) | dict(block.setpoint.items()) | dict(block.state.items())
+        )
         for name, device in plant.devices.items():
             at = self._installations[name]
-            values = {q: known[at.signal(q)] for q in device.own_signals if at.signal(q) in known}
+            values = {
+                q: symbols[at.signal(q)] for q in device.own_signals if at.signal(q) in symbols
+            }
             if isinstance(device, HeatGenerator):  # held for the clock hour, wherever that falls
                 holds = block.in_hold.items()
                 values["outlet_set_c"] = sum(share * model.outlet_c[name, h] for h, share in holds)
@@ -251,9 +258,9 @@ class Nlp:
                 totals.penalty_kw += (
                     SCALDING_SHARE * stream.flow_kg_s * ramp(beyond_kj_kg, 2 * WIDTH_KJ_KG)
                 )
-            for user, consumer in plant.devices_of(HeatConsumer).items():
-                if plant.supply_port(user) == (name, TOP):
-                    stage, band = interval.stages[user], interval.bands[user]
+            for consumer_name, consumer in plant.devices_of(HeatConsumer).items():
+                if plant.supply_port(consumer_name) == (name, TOP):
+                    stage, band = interval.stages[consumer_name], interval.bands[consumer_name]
                     guard_inflow(stage, consumer, streams.inflows[0], band)
 
     def _add_integration(
@@ -291,7 +298,7 @@ class Nlp:
         )
 
     def _terminal_value_kwh(self, last: Interval) -> Number:
-        """Return the electricity that all which is stored at the horizon's end is worth."""
+        """Return the terminal value: the electricity that the stored energy is worth at the end."""
         final = self._layers(last.block)
         worth_kwh = sum(
             tanks.stored_worth_kwh(tank, list(map(water.temperature_c, final[name])), WIDTH_K)

@@ -1,4 +1,8 @@
-"""The compiled horizon problem: data in, starting points, and plans out."""
+"""The MPC's optimal control problem, compiled once and given new data in each control step.
+
+It sets the NLP's parameters and bounds, makes cold and warm starting points, and turns a solution
+into a `Plan`. The `Planner` does the solving.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
@@ -29,25 +33,35 @@ from heatloop.plant.plant import Plant
 from heatloop.series.conditions import Conditions
 
 Customize = Callable[[pyo.ConcreteModel], None]
+"""A user's function that changes the Pyomo model before it is compiled."""
 
 MIN_USUAL_PRICE = 0.01
+"""The lower limit of the reference price per kWh by which all prices are normalised."""
 AFTER_END_H = 0.1
+"""The nominal length of an interval that lies after a `KnownEnd`."""
 BROKEN = 1e-3
-"""A constraint that is violated by more, in its own units, is broken."""
+"""The violation, in a constraint's own units, above which it counts as broken."""
 SEARCH_BLOCKS = 5
-"""The search moves each decision in this many blocks of time."""
+"""The number of blocks of time in which the multistart search varies each decision."""
 
 
 class KnownEnd(NamedTuple):
-    """Of a run that is known beforehand. What is left then is valued as its key figures do."""
+    """The end of a run that is known in advance.
+
+    The energy that is stored at that time is valued as the run's KPIs value it.
+    """
 
     time: pd.Timestamp
     conditions: Conditions
-    """Of the whole run."""
+    """The disturbances and prices of the whole run."""
 
 
 class HorizonProblem:
-    """`customize` may add to the Pyomo model, such as constraints, before it is compiled."""
+    """The compiled NLP of one plant and horizon.
+
+    `customize` may add to the Pyomo model, such as constraints, before it is compiled. With an
+    `ending`, the states stop changing at that time.
+    """
 
     def __init__(
         self,
@@ -70,7 +84,10 @@ class HorizonProblem:
 
         self.compiled = Problem(self.model)
         self._first_values = [(v, v.value) for v in self.model.component_data_objects(pyo.Var)]
-        self._variables, self._constraints = self._in_time(variables), self._in_time(constraints)
+        self._variables, self._constraints = (
+            self._positions_by_interval(variables),
+            self._positions_by_interval(constraints),
+        )
         self._outlets = [
             self.compiled.positions(self.model.outlet_c[name, :])
             for name in dict.fromkeys(name for name, _ in self.model.outlet_c)
@@ -86,7 +103,9 @@ class HorizonProblem:
             (self.compiled.positions([slack]), self.compiled.positions(rows))
             for slack, rows in nlp.soft_limits
         ]
-        flows = self._in_time([list(block.flow_kg_s.values()) for block in self._blocks])
+        flows = self._positions_by_interval(
+            [list(block.flow_kg_s.values()) for block in self._blocks]
+        )
         self._decisions = [
             group
             for series in (*flows.T, *self._outlets)
@@ -94,7 +113,7 @@ class HorizonProblem:
         ]
 
     def forget(self) -> None:
-        """The last solution, from which a guess would start."""
+        """Reset the model's variables, so that no initial guess depends on the last solution."""
         for variable, value in self._first_values:
             variable.set_value(value, skip_validation=True)
 
@@ -105,7 +124,10 @@ class HorizonProblem:
         conditions: Conditions,
         held_outlets_c: Mapping[str, float],
     ) -> Instance:
-        """The problem from this state on. `held_outlets_c` last until the next full hour."""
+        """Return the NLP instance for an initial `state` and the forecast `conditions`.
+
+        The outlet setpoints in `held_outlets_c` are fixed until the next full hour.
+        """
         model = self.model
         for name, tank in self._plant.tanks.items():
             layers = list(map(water.enthalpy_kj_kg, state.layers_c[name]))
@@ -131,7 +153,7 @@ class HorizonProblem:
         return self.compiled.instance()
 
     def guess(self, instance: Instance, setpoints: Values | None = None) -> Point:
-        """A start without an earlier plan: steady flows, or `setpoints` held throughout."""
+        """Return a cold start: steady flows, or `setpoints` held over the whole horizon."""
         for block in self._blocks:
             for loop, flow in steady_flows_kg_s(self._plant, block.given.extract_values()).items():
                 block.flow_kg_s[loop].set_value(flow, skip_validation=True)
@@ -146,7 +168,7 @@ class HorizonProblem:
         return Point(self._simulated(instance))
 
     def objective_after(self, instance: Instance, point: Point, setpoints: Values) -> float:
-        """The objective of a plan whose first interval is replaced by these setpoints.
+        """Return the objective of a solution whose first interval is replaced by `setpoints`.
 
         It is infinite if they break a constraint that `customize` has added.
         """
@@ -163,7 +185,7 @@ class HorizonProblem:
         return instance.check(np.clip(x, instance.lbx, instance.ubx))[0]
 
     def shift(self, instance: Instance, point: Point, old: TimeGrid, new: TimeGrid) -> Point:
-        """An earlier solution on today's grid, multipliers included."""
+        """Return a warm start: a solution on the `old` grid, with its multipliers, on the `new`."""
         assert point.lam_x is not None
         assert point.lam_g is not None
         x, lam_x, lam_g = point.x.copy(), point.lam_x.copy(), point.lam_g.copy()
@@ -180,11 +202,15 @@ class HorizonProblem:
         return Point(self._simulate(instance, x), lam_x, lam_g)
 
     def space(self, instance: Instance, base: Point) -> SearchSpace:
-        """Flows and outlet setpoints in blocks of time. Temperatures follow by simulation."""
+        """Return the multistart's search space: flows and outlet setpoints in blocks of time.
+
+        The temperatures of a starting point follow by simulation.
+        """
         free = [g for g in self._decisions if (instance.ubx[g] > instance.lbx[g]).any()]
         return SearchSpace(instance, base.x, free, self._simulate)
 
     def plan(self, grid: TimeGrid, point: Point) -> Plan:
+        """Convert a solution of the instance that was posed last into a `Plan`."""
         self.compiled.load(point.x)
         return read_plan(self._plant, self._nlp, grid, self._curtailed, self._state)
 
@@ -201,11 +227,12 @@ class HorizonProblem:
                 outlet.set_value(setpoints[f"{name}.outlet_set_c"], skip_validation=True)
 
     def _simulated(self, instance: Instance) -> np.ndarray:
-        """The model's present decisions within their bounds, and the states that follow."""
+        """Return the model's present decisions, clipped to bounds, with the states that follow."""
         x = np.clip(self.compiled.model_point().x, instance.lbx, instance.ubx)
         return self._simulate(instance, x)
 
     def _set_time(self, grid: TimeGrid) -> None:
+        """Set each interval's length and hold, and freeze the states after a known end."""
         left = (self._ending.time - grid.start) / STEP if self._ending else np.inf
         shares = np.clip((left - grid.edges[:-1]) / np.diff(grid.edges), 0, 1)
         for block, hours, share, hold in zip(
@@ -232,14 +259,19 @@ class HorizonProblem:
                 for key, bounds in limits.variables.items():
                     {**stage.values, **stage.variables}[key].bounds = bounds
                 for loop in (c for c in stage.installation.connections if c.loop in flows):
-                    stands = not limits.has_flow or (absent and loop.port == sink)
-                    flows[loop.loop].setub(0.0 if stands else loop.max_kg_s)
+                    is_stopped = not limits.has_flow or (absent and loop.port == sink)
+                    flows[loop.loop].setub(0.0 if is_stopped else loop.max_kg_s)
 
     def _weighted_prices(self, conditions: Conditions) -> tuple[np.ndarray, np.ndarray]:
         tariff = (conditions[name] for name in (signals.BUY, signals.SELL, signals.CO2))
         return weighted_prices(self._co2_weight, *tariff)
 
     def _set_prices(self, grid: TimeGrid, conditions: Conditions) -> None:
+        """Set the normalised prices and the renewable generation, which may be curtailed.
+
+        The peak charge is weighted by the share that the horizon, or at least a day, has of the
+        remaining billing period.
+        """
         plant, model = self._plant, self.model
         buy, sell = self._weighted_prices(conditions)
         throughout = self._weighted_prices(self._ending.conditions)[0] if self._ending else buy
@@ -248,8 +280,8 @@ class HorizonProblem:
         usual = max(np.abs(throughout).mean(), MIN_USUAL_PRICE, *fuels.values())
         model.storage_price = max(throughout.mean(), 0.0) / usual
         # A higher peak serves the rest of its billing period too, so a plan bears only its share.
-        borne = min(max(grid.steps, STEPS_PER_DAY) / self._state.billing_steps, 1)
-        model.peak_price = (1 - self._co2_weight) * borne * plant.grid.peak_eur_kw / usual
+        peak_share = min(max(grid.steps, STEPS_PER_DAY) / self._state.billing_steps, 1)
+        model.peak_price = (1 - self._co2_weight) * peak_share * plant.grid.peak_eur_kw / usual
         for name, price in fuels.items():
             model.fuel_price[name] = price / usual
         generation_kw = np.zeros_like(buy)
@@ -261,8 +293,11 @@ class HorizonProblem:
             block.buy_price, block.sell_price = buy[k], sell[k]
             block.generation_kw = 0.0 if self._curtailed[k] else generation_kw[k]
 
-    def _in_time(self, items: list[list[Any]]) -> np.ndarray:
-        """Positions, with a row an interval and a column for each item that all intervals have."""
+    def _positions_by_interval(self, items: list[list[Any]]) -> np.ndarray:
+        """Return the positions of variables or constraints in the compiled problem.
+
+        The array has a row for each interval, and a column for each item that all intervals have.
+        """
         series = [self.compiled.positions(same) for same in zip(*items, strict=True)]
         whole = [positions for positions in series if len(positions) == len(items)]
         return np.array(whole, dtype=int).reshape(-1, len(items)).T

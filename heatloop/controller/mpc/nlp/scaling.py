@@ -1,4 +1,4 @@
-"""Typical sizes, so that IPOPT sees numbers near one whatever the size of the plant."""
+"""Scaling of the NLP, so that IPOPT sees numbers near one whatever the size of the plant."""
 
 from typing import Any, TypeVar
 
@@ -16,7 +16,10 @@ TYPICAL_LOAD_SHARE = 1 / 6
 
 
 class Scales:
-    """Notes each component's factor in the model's `scaling_factor` suffix, and passes it on."""
+    """Records scaling factors in the Pyomo model's `scaling_factor` suffix.
+
+    Each method takes a variable or a constraint and returns it, so that it can wrap a declaration.
+    """
 
     def __init__(self, plant: Plant, model: pyo.ConcreteModel) -> None:
         sizes_kw = [device.design_heat_kw for device in plant.devices.values()]
@@ -36,6 +39,7 @@ class Scales:
         return self.sized(component, by_unit.get(signal.unit, signal.max - signal.min) or 1.0)
 
     def sized(self, component: C, size: float) -> C:
+        """Scale a variable or a constraint whose typical magnitude is `size`."""
         key: Any = component
         self._factors.set_value(key, 1 / size, expand=False)
         return component

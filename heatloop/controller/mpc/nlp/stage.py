@@ -16,7 +16,7 @@ from heatloop.plant.hydraulics import Hydraulics
 
 @dataclass
 class PyomoStage:
-    """It writes into `interval.device[name]`, and remembers what it has put there."""
+    """The `Stage` of one device. It adds to `interval.device[name]`, and records what it adds."""
 
     installation: Installation
     typical_kw: float
@@ -28,7 +28,7 @@ class PyomoStage:
     scales: Scales
     variables: dict[str, pyo.Var] = field(default_factory=dict)
     equations: list[pyo.Constraint] = field(default_factory=list)
-    """These equations determine those variables, so a starting point can be simulated."""
+    """The equations that determine the `variables`, so that a starting point can be simulated."""
     outputs: Mapping[str, Number] = field(default_factory=dict)
     """The expressions of the signals that a plan expects, by quantity."""
 

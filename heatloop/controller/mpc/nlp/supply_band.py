@@ -14,6 +14,7 @@ from heatloop.core.water import Stream
 SHORTFALL_KWH_PER_KWH_K = 0.5
 """The penalty on a kWh supplied 1 K too cold, in kWh of electricity: far more than it can save."""
 INFLOW_SLACK_K = 0.4
+"""The margin by which the water that enters a supply tank's top may be too cold at no cost."""
 WIDTH_KJ_KG = 1.0
 
 
@@ -34,7 +35,10 @@ def add_supply_band(stage: PyomoStage, consumer: HeatConsumer) -> SoftLimit:
 
 
 def shortfall_penalty_kw(stage: PyomoStage, following_demand_kw: Number) -> Number:
-    """The band binds at the interval's end, so the next interval's demand is at stake too."""
+    """Return the penalty on a supply that is too cold, in proportion to the demand.
+
+    The band binds at the interval's end, so the next interval's demand is at stake too.
+    """
     at_stake_kw = (stage.values["demand_kw"] + following_demand_kw) / 2 + 1e-4 * stage.typical_kw
     return SHORTFALL_KWH_PER_KWH_K * at_stake_kw * stage.block.shortfall_k
 
