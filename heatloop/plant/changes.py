@@ -1,4 +1,4 @@
-"""A plant with some of its keys changed, each named like `tes1.volume_m3`."""
+"""Overrides of a plant's keys by dotted name, as in `--set tes1.volume_m3=4`."""
 
 import re
 import tomllib
@@ -22,6 +22,7 @@ _NAMES_A_FILE = re.compile(r"(?:(?:tanks|devices)\.)?[^.]+\.(?:fmu|cop_table)(?:
 
 
 def _by_name(given: Any) -> Any:
+    """Normalise changes, given as `NAME=VALUE` items or nested tables, to one flat mapping."""
     if isinstance(given, list | tuple):  # as the command line gives them
         given = dict(map(_assignment, map(str, given)))
     if not isinstance(given, Mapping):
@@ -31,7 +32,7 @@ def _by_name(given: Any) -> Any:
 
 
 def _assignment(item: str) -> tuple[str, Any]:
-    """The name and the value in `NAME=VALUE`. A value that is not TOML is text."""
+    """Split `NAME=VALUE` into the name and the value. A value that is not TOML is text."""
     name, equals, text = (part.strip() for part in item.partition("="))
     if not equals:
         raise ValueError(f"write it like tes1.volume_m3=4, not {item!r:.60}")
@@ -44,10 +45,11 @@ def _assignment(item: str) -> tuple[str, Any]:
 
 
 Changes = Annotated[dict[str, Any], BeforeValidator(_by_name)]
+"""The type of a field that holds overrides of plant keys, by dotted name."""
 
 
 def with_paths(changes: Mapping[str, Any], place: Callable[[Path], Path]) -> dict[str, Any]:
-    """These changes, with `place` applied to each file that they name."""
+    """Return the changes with `place` applied to each file path among their values."""
     return {
         name: place(Path(value).expanduser()) if _names_a_file(name, value) else value
         for name, value in changes.items()
@@ -59,7 +61,10 @@ def _names_a_file(name: str, value: Any) -> bool:
 
 
 def places(plant: Plant, name: str, source: str) -> list[Place]:
-    """All that a name stands for. Its first part is a component, in which `*` is anything."""
+    """Return the place of every key that a dotted name matches, or raise `InputError`.
+
+    The name's first part is a component or a table, in which `*` is a wildcard.
+    """
     parts: dict[str, tuple[Place, Table]] = {
         "site": (("site",), plant.site),
         "grid": (("grid",), plant.grid),
@@ -83,7 +88,7 @@ def places(plant: Plant, name: str, source: str) -> list[Place]:
 
 
 def value_at(plant: Plant, place: Place) -> Any:
-    """None where the plant has none."""
+    """Return the plant's value at a place, or None if it has none there."""
     value: Any = plant
     for key in place:
         value = value.get(key) if isinstance(value, dict) else getattr(value, key, None)
@@ -91,7 +96,7 @@ def value_at(plant: Plant, place: Place) -> Any:
 
 
 def changed(plant: Plant, changes: Mapping[str, Any], source: str) -> Plant:
-    """The plant with these changes, checked as a plant file is.
+    """Return a copy of the plant with these changes, validated as a plant file is.
 
     In every table, `model_fields_set` holds the keys that were given before and the changed ones.
     Relative paths count from the working directory. `source` names the changes in a message.
@@ -117,5 +122,5 @@ def changed(plant: Plant, changes: Mapping[str, Any], source: str) -> Plant:
 
 
 def _given(table: Table) -> dict[str, Any]:
-    """The keys that were given for a table, and its `type`, which selects its class."""
+    """Return the keys that were given for a table, and its `type`, which selects its class."""
     return {key: value for key, value in table if key in table.model_fields_set or key == "type"}

@@ -1,4 +1,4 @@
-"""Combinations of keys that keep a plant from holding its band or its minimum run times.
+"""Diagnosis of why a plant may fail to hold its supply band or its minimum run times.
 
 These are steady-state estimates for generators that charge a supply tank directly. They explain a
 run that went wrong, and are too rough to refuse a plant.
@@ -18,9 +18,9 @@ from heatloop.core.water import TYPICAL_KJ_KG_K as CP
 from heatloop.plant.plant import Plant
 
 USABLE_SHARE = 0.6
-"""Of the heat in a full stratified tank, the part that comes out before the thermocline does."""
+"""The share of a full stratified tank's heat that comes out before the thermocline does."""
 MIN_SWING_K = 3.0
-"""A generator needs this much between the water that returns and its high-limit trip."""
+"""The margin that a generator needs between its outlet at minimum load and its high limit."""
 
 
 @dataclass(frozen=True)
@@ -31,22 +31,22 @@ class _Supply:
     tank: Tank
     lowest_c: float
     inlet_c: float
-    """What a generator draws: the warmest return, or the supply if the tank is fully mixed."""
+    """A generator's inlet: the warmest return, or the supply if the tank is fully mixed."""
     demand_kw: np.ndarray
-    """With the tank's loss."""
+    """The consumers' heat demand, plus the tank's loss."""
     air_c: np.ndarray
 
     def stored_kwh(self, full_c: float) -> float:
         return self.tank.mass_kg * CP * max(full_c - self.inlet_c, 0) / 3600
 
     def lasts_s(self, full_c: float) -> float:
-        """How long it supplies the peak demand alone."""
+        """Return how long the tank alone, if full at `full_c`, supplies the peak demand."""
         usable_kwh = self.stored_kwh(full_c) * (USABLE_SHARE if self.tank.layers > 1 else 1)
         return 3600 * usable_kwh / max(self.demand_kw.max(), TINY)
 
 
 def obstacles(plant: Plant, conditions: Mapping[str, np.ndarray]) -> list[str]:
-    """Each reason why the plant may fail under the air temperatures and demands of a run."""
+    """Return a message for each reason why the plant may fail under a run's `conditions`."""
     found: list[str] = []
     for supply in _supplies(plant, conditions):
         units = {
@@ -62,25 +62,27 @@ def obstacles(plant: Plant, conditions: Mapping[str, np.ndarray]) -> list[str]:
                 f"tanks.{supply.name} starts at {top_c:.1f} °C, below the band; see initial_c"
             )
         if units:
-            found += _of_capacity(plant, supply, units)
+            found += _capacity_obstacles(plant, supply, units)
         for name, unit in units.items():
-            found += _of_flow(plant, supply, name, unit)
-            found += _of_cycling(plant, supply, name, unit)
+            found += _flow_obstacles(plant, supply, name, unit)
+            found += _cycling_obstacles(plant, supply, name, unit)
     return found
 
 
 def _supplies(plant: Plant, conditions: Mapping[str, np.ndarray]) -> Iterator[_Supply]:
-    for name, users in plant.consumers_by_tank().items():
+    for name, consumers in plant.consumers_by_tank().items():
         tank = plant.tanks[name]
         demand_kw, flow_kg_s = (
-            np.sum([conditions[f"{user}.{quantity}"] for user in users], axis=0)
+            np.sum(
+                [conditions[f"{consumer_name}.{quantity}"] for consumer_name in consumers], axis=0
+            )
             for quantity in ("demand_kw", "circuit_kg_s")
         )
         if not np.any(demand_kw):
             continue
-        lowest_c = max(process.supply_band_c[0] for process in users.values())
+        lowest_c = max(consumer.supply_band_c[0] for consumer in consumers.values())
         drop_k = (demand_kw / (CP * flow_kg_s + TINY))[demand_kw > 0].min()
-        return_c = max(process.target_c for process in users.values()) - drop_k
+        return_c = max(consumer.target_c for consumer in consumers.values()) - drop_k
         inlet_c = lowest_c if tank.layers == 1 else return_c
         loss_kw = tank.loss_kw_k * (lowest_c - tank.room_temp_c)
         yield _Supply(name, tank, lowest_c, inlet_c, demand_kw + loss_kw, conditions[AIR_TEMP])
@@ -91,7 +93,7 @@ def _sink_kg_s(plant: Plant, name: str) -> float:
 
 
 def _limits_kw(plant: Plant, supply: _Supply, name: str, unit: HeatGenerator) -> dict[str, float]:
-    """The output that each of a generator's limits allows, by the words for that limit."""
+    """Return the output that each of a generator's limits allows, by the limit's description."""
     lift_k = max(plant.max_outlet_c(name) - supply.inlet_c, 0)
     capacity_kw = float(np.min(unit.most_heat_kw(supply.air_c)))
     derated = f", derated in air of {supply.air_c.min():.0f} °C" * (capacity_kw < unit.max_heat_kw)
@@ -104,26 +106,34 @@ def _limits_kw(plant: Plant, supply: _Supply, name: str, unit: HeatGenerator) ->
     return limits_kw
 
 
-def _source_limit_kw(plant: Plant, supply: _Supply, name: str, pump: WaterSourceGenerator) -> float:
-    """The lasting output from tanks that only waste heat and their room warm."""
+def _source_limit_kw(
+    plant: Plant, supply: _Supply, name: str, generator: WaterSourceGenerator
+) -> float:
+    """Return the steady output that a heat pump's source tanks sustain.
+
+    It is finite only if nothing but waste heat and their room warms those tanks.
+    """
     source_kw = 0.0
-    for loop, route in plant.loops_through(name, pump.source).items():
+    for loop, route in plant.loops_through(name, generator.source).items():
         origin = route.main_leg.origin.component
         if set(plant.loops_into(origin)) != {loop}:
             return float("inf")
         tank, flow_kw_k = plant.tanks[origin], CP * plant.max_flow_kg_s(loop)
         gains = [(tank.loss_kw_k, tank.room_temp_c)]
         gains += [(tank.waste_heat.kw_per_k, tank.waste_heat.below_c)] if tank.waste_heat else []
-        gain_kw = sum(kw_per_k * (temp_c - pump.min_source_c) for kw_per_k, temp_c in gains)
+        gain_kw = sum(kw_per_k * (temp_c - generator.min_source_c) for kw_per_k, temp_c in gains)
         # The tank settles where its gain equals what the flow takes out.
         source_kw += max(gain_kw, 0) * flow_kw_k / (flow_kw_k + sum(k for k, _ in gains))
-    power_share = pump.electricity_share(pump.min_source_c, supply.lowest_c, supply.air_c.min())
+    power_share = generator.electricity_share(
+        generator.min_source_c, supply.lowest_c, supply.air_c.min()
+    )
     return float(source_kw / max(1 - power_share, TINY))
 
 
-def _of_capacity(
+def _capacity_obstacles(
     plant: Plant, supply: _Supply, units: Mapping[str, HeatGenerator]
 ) -> Iterator[str]:
+    """Yield a message if the generators together cannot cover the tank's peak demand."""
     tightest = {
         name: min(_limits_kw(plant, supply, name, unit).items(), key=lambda limit: limit[1])
         for name, unit in units.items()
@@ -137,7 +147,8 @@ def _of_capacity(
         )
 
 
-def _of_flow(plant: Plant, supply: _Supply, name: str, unit: HeatGenerator) -> Iterator[str]:
+def _flow_obstacles(plant: Plant, supply: _Supply, name: str, unit: HeatGenerator) -> Iterator[str]:
+    """Yield a message for each conflict between a generator's loads, flows and source."""
     min_kw = float(np.max(unit.min_load_kw(supply.air_c)))
     rise_k = min_kw / (CP * _sink_kg_s(plant, name))
     if supply.inlet_c + rise_k + MIN_SWING_K > plant.max_outlet_c(name):
@@ -162,7 +173,10 @@ def _of_flow(plant: Plant, supply: _Supply, name: str, unit: HeatGenerator) -> I
         )
 
 
-def _of_cycling(plant: Plant, supply: _Supply, name: str, unit: HeatGenerator) -> Iterator[str]:
+def _cycling_obstacles(
+    plant: Plant, supply: _Supply, name: str, unit: HeatGenerator
+) -> Iterator[str]:
+    """Yield a message if the tank is too small for a generator's minimum run or its rest."""
     min_kw, tank = float(np.max(unit.min_load_kw(supply.air_c))), f"tanks.{supply.name}"
     trip_c = plant.max_outlet_c(name) - min_kw / (CP * _sink_kg_s(plant, name))
     surplus_kw = min_kw - supply.demand_kw.min()

@@ -1,4 +1,4 @@
-"""Plant files, and the presets that ship as such files."""
+"""Reading and writing of plant files, and the presets that ship as such files."""
 
 import re
 from pathlib import Path
@@ -12,12 +12,21 @@ from heatloop.core.io.tomlfile import read_json, read_toml, toml_text, validate
 from heatloop.plant.plant import Plant
 
 PRESETS = {path.stem: path for path in sorted(Path(__file__).with_name("presets").glob("*.toml"))}
+"""The plant file of each preset, by the preset's name."""
 DESCRIPTIONS = "components.json"
-"""The file of a run folder that describes the components of a user's own."""
+"""The file of a run folder that describes the user-defined components."""
 
 
 def load_plant(name_or_file: str | Path) -> Plant:
-    """Read a preset, such as `herzberg`, a plant file, or an FMU as a plant of its own."""
+    """Read and validate a plant.
+
+    Args:
+        name_or_file: The name of a preset, such as `herzberg`, the path of a plant file, or the
+            path of an FMU, which then is a plant of its own.
+
+    Raises:
+        InputError: If there is no such preset or file, or the file is invalid.
+    """
     path = PRESETS.get(str(name_or_file).lower(), Path(name_or_file))
     if not path.suffix and not path.exists():
         hint = suggest(str(name_or_file), PRESETS)
@@ -48,7 +57,7 @@ def write_plant(path: Path, plant: Plant) -> None:
 
 
 def name_for(fmu: Path) -> str:
-    """Of the plant that an FMU is by itself."""
+    """Return a valid plant name for a stand-alone FMU, derived from its file name."""
     plain = re.sub(r"[^\w-]", "_", fmu.stem, flags=re.ASCII)
     return (plain if plain[:1].isalpha() else f"fmu_{plain}")[:40]
 
@@ -63,7 +72,7 @@ def resolve_files(data: dict[str, Any], folder: Path, source: str) -> None:
 
 
 def _read_cop_tables(data: dict[str, Any], folder: Path, source: str) -> None:
-    """The rows take the place of their file, so that a run folder's plant stands alone."""
+    """Replace each COP file by its rows, so that a run folder's plant is self-contained."""
     devices = data.get("devices")
     for name, device in devices.items() if isinstance(devices, dict) else ():
         if isinstance(device, dict) and isinstance(given := device.get("cop_table"), str | dict):
@@ -75,6 +84,7 @@ def _read_cop_tables(data: dict[str, Any], folder: Path, source: str) -> None:
 
 
 def _anchor_fmus(table: dict[str, Any], folder: Path) -> None:
+    """Make the FMU paths of the plant, its tanks and its devices absolute, in place."""
     fmu = table.get("fmu")
     if isinstance(fmu, str):
         fmu = table["fmu"] = {"file": fmu}

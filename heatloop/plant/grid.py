@@ -22,29 +22,34 @@ from heatloop.core.timebase import STEPS_PER_DAY
 SPOT_LIMIT_EUR_MWH = 10_000.0
 CO2_LIMIT_KG_KWH = 2.0
 BILLING_STEPS = 30 * STEPS_PER_DAY
-"""A peak is charged for periods of this length, counted from the start."""
+"""The length of a peak charge's billing period in control steps, counted from the run's start."""
 
 
 class Grid(Table):
+    """The `[grid]` table of a plant file: the electricity tariff and the CO2 factor."""
+
     buy_eur_kwh: float = Field(default=0.17, ge=0, le=PRICE_LIMIT_EUR_KWH)
     sell_eur_kwh: float = Field(default=0.16, ge=0, le=PRICE_LIMIT_EUR_KWH)
     spot_surcharge_eur_kwh: float = Field(default=0.09, ge=0, le=PRICE_LIMIT_EUR_KWH)
     """With a price file, buying costs the spot price plus this."""
     co2_kg_kwh: float = Field(default=0.0557, ge=0, le=CO2_LIMIT_KG_KWH)
     peak_eur_kw: float = Field(default=0.0, ge=0, le=1000)
-    """For the highest quarter hour of import in each 30 days."""
+    """The peak charge on the highest quarter-hour import in each 30 days."""
     paid_peak_kw: float = Field(default=0.0, ge=0, le=1e7)
     """A peak that is charged in any case, such as a contract's."""
 
     def prices_eur_kwh(self, spot_eur_mwh: Number | None) -> tuple[Number, Number]:
-        """To buy and to sell. On the spot market, selling earns the price but never costs."""
+        """Return the prices to buy and to sell, which are the flat tariff without a spot price.
+
+        On the spot market, selling earns the spot price but never costs anything.
+        """
         if spot_eur_mwh is None:
             return self.buy_eur_kwh, self.sell_eur_kwh
         return spot_eur_mwh / 1000 + self.spot_surcharge_eur_kwh, ramp(spot_eur_mwh / 1000)
 
 
 def grid_signals(load_kw: float, generation_kw: float, pumps_kw: float, spot: bool) -> list[Signal]:
-    """The signals of a connection with at most these powers behind it."""
+    """Return the grid's signals, with ranges that fit the given maximum powers."""
     max_eur_kwh = PRICE_LIMIT_EUR_KWH + SPOT_LIMIT_EUR_MWH / 1000
     signals = [
         Signal(PUMPS, 0, round_up(pumps_kw), "electricity drawn by all pumps"),

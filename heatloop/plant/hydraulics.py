@@ -1,4 +1,7 @@
-"""Which water goes where: from loop flows to the streams at each device and tank."""
+"""The hydraulic network, which turns loop flows into the streams at each device and tank.
+
+The twin, the MPC's model and the state estimator share it.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,7 +15,7 @@ from heatloop.plant.plant import Plant
 
 @dataclass(frozen=True)
 class Hydraulics:
-    """The plant's water at one moment."""
+    """The network at one instant, given the tanks' layer enthalpies and the loops' flows."""
 
     plant: Plant
     layers_kj_kg: Layers

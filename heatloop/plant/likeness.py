@@ -9,17 +9,18 @@ from heatloop.plant.plant import Plant
 
 @cache
 def presets() -> dict[str, Plant]:
+    """Return every preset plant by name, loaded only once."""
     return {name: load_plant(name) for name in PRESETS}
 
 
 def preset_like(plant: Plant) -> Plant | None:
-    """The preset with the same tanks, devices and loops. Labels and FMUs make no difference."""
+    """Return the preset with the same tanks, devices and loops, ignoring labels and FMUs."""
     own = _equipment(plant)
     return next((preset for preset in presets().values() if _equipment(preset) == own), None)
 
 
 def has_untuned_rules(plant: Plant) -> bool:
-    """Whether its rules have the settings of a preset, and the plant is not that preset."""
+    """Return whether the plant's rules have the tuning of a preset that it is not."""
     like = preset_like(plant)
     return any(plant.rules == preset.rules and preset is not like for preset in presets().values())
 

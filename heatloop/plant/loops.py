@@ -22,15 +22,19 @@ DESIGN_PUMP_KW_PER_KG_S = GRAVITY_M_S2 * DESIGN_HEAD_M / PUMP_EFFICIENCY_SHARE /
 
 
 class Leg(NamedTuple):
+    """One part of a route: from a tank's port to a tank's port, optionally `via` a device."""
+
     origin: Port
     via: Port | None
     target: Port
 
 
 class Loop(Table):
+    """A `[loops.NAME]` table of a plant file: one pump and its closed route."""
+
     route: str
     max_kg_s: float | None = Field(default=None, gt=0, le=1e5)
-    """Every loop needs it but that of a process, whose mixing valve sets the flow."""
+    """The pump's highest flow. Only a consumer's loop has none, as its mixing valve sets it."""
     pump_kw_per_kg2_s2: float | None = Field(default=None, ge=0, le=100)
     """The pump's power per squared flow. By default it is sized for the loop's highest flow."""
 
@@ -50,7 +54,7 @@ class Loop(Table):
         return _main_leg(self.route)
 
     def check_closed(self) -> None:
-        """Every tank must get back as much water as it gives."""
+        """Raise `ValueError` unless every tank gets back as much water as it gives."""
         surplus = Counter(leg.target.component for leg in self.legs)
         surplus.subtract(leg.origin.component for leg in self.legs)
         if any(surplus.values()):
@@ -61,7 +65,7 @@ class Loop(Table):
             )
 
     def pump_kw(self, flow_kg_s: Number, design_kg_s: float) -> Number:
-        """The pump's electric power. A default pump has its design head at `design_kg_s`."""
+        """Return the pump's electric power. A default pump has its design head at `design_kg_s`."""
         coefficient = self.pump_kw_per_kg2_s2
         if coefficient is None:
             coefficient = DESIGN_PUMP_KW_PER_KG_S / design_kg_s if design_kg_s else 0.0

@@ -36,12 +36,12 @@ _NAME_RULE = "use up to 40 letters a-z, digits, _ and -, starting with a letter"
 
 
 class Plant(Table):
-    """The content of a plant file, checked, and the queries on its topology."""
+    """The validated content of a plant file, with queries on its topology."""
 
     name: str
     """The name for run folders and topics."""
     label: str = Field(default="", max_length=120)
-    """What reports call the plant."""
+    """The free-text name that reports show."""
     site: Site
     grid: Grid = Grid()
     tanks: dict[str, Tank] = Field(max_length=50)
@@ -53,18 +53,20 @@ class Plant(Table):
 
     @property
     def is_foreign(self) -> bool:
-        """Whether it is no heat plant, but an FMU with signals of its own."""
+        """Whether this is a stand-alone FMU with signals of its own, and not a heat plant."""
         return not self.tanks
 
     def replaceable(self) -> dict[str, Replaceable]:
+        """Return the devices and tanks that an FMU can replace in the twin, by name."""
         parts = {**self.devices, **self.tanks}
         return {name: part for name, part in parts.items() if isinstance(part, Replaceable)}
 
     def part_fmus(self) -> dict[str, Fmu]:
+        """Return the FMUs that replace single devices or tanks, by the name of that part."""
         return {name: part.fmu for name, part in self.replaceable().items() if part.fmu}
 
     def idle_setpoints(self) -> Values:
-        """Each setpoint as it is before any has been sent."""
+        """Return the value that each setpoint has before any has been sent."""
         own = self.fmu.signals if self.fmu else {}
         setpoints = (s for s in self.signals() if s.direction is Direction.SETPOINT)
         return {s.name: own[s.name].start if own else max(s.min, 0.0) for s in setpoints}
@@ -83,38 +85,38 @@ class Plant(Table):
         return self.loops_through(generator, self.devices_of(HeatSource)[generator].sink)
 
     def loops_into(self, tank: str) -> list[str]:
-        """The loops that fill a tank, each once for every leg that ends there."""
+        """Return the loops that fill a tank, each once for every leg that ends there."""
         legs = ((name, leg) for name, loop in self.loops.items() for leg in loop.legs)
         return [name for name, leg in legs if leg.target.component == tank]
 
     def commanded_loops(self) -> dict[str, float]:
-        """The loops whose flow is a setpoint, with their largest flow in kg/s."""
+        """Return the highest flow in kg/s of each loop whose flow is a setpoint."""
         return {name: loop.max_kg_s for name, loop in self.loops.items() if loop.max_kg_s}
 
     def max_flow_kg_s(self, loop: str) -> float:
         """Return a loop's highest flow. That of a consumer's loop is the flow of its circuit."""
         return self.loops[loop].max_kg_s or next(
-            process.max_flow_kg_s
-            for name, process in self.devices_of(HeatConsumer).items()
+            consumer.max_flow_kg_s
+            for name, consumer in self.devices_of(HeatConsumer).items()
             if loop in self.loops_through(name)
         )
 
     def pumps_kw(self, flows_kg_s: Mapping[str, Number]) -> Number:
-        """The electric power of the pumps at these flows, which are given by loop."""
+        """Return the total electric power of the pumps at these flows, given by loop."""
         return sum(
             self.loops[loop].pump_kw(flow_kg_s, self.max_flow_kg_s(loop))
             for loop, flow_kg_s in flows_kg_s.items()
         )
 
     def consumers_by_tank(self) -> dict[str, dict[str, HeatConsumer]]:
-        """Each supply tank, with the processes that draw from it."""
+        """Return the heat consumers that draw from each supply tank, by tank."""
         found: dict[str, dict[str, HeatConsumer]] = {}
-        for name, process in self.devices_of(HeatConsumer).items():
-            found.setdefault(self.supply_port(name).component, {})[name] = process
+        for name, consumer in self.devices_of(HeatConsumer).items():
+            found.setdefault(self.supply_port(name).component, {})[name] = consumer
         return found
 
     def supply_port(self, process: str) -> Port:
-        """Where a process draws its water."""
+        """Return the tank port from which a heat consumer draws its water."""
         (loop,) = self.loops_through(process).values()
         return loop.main_leg.origin
 
@@ -175,7 +177,7 @@ class Plant(Table):
         }
 
     def signals(self, spot_prices: bool = False) -> list[Signal]:
-        """The signal table. `spot_prices` says whether the plant buys on the day-ahead market."""
+        """Return the signal table. `spot_prices` adds the day-ahead price to it."""
         if self.is_foreign and self.fmu:
             return [own.signal(name) for name, own in self.fmu.signals.items()]
         table = list(signals.WEATHER_SIGNALS)
@@ -261,8 +263,8 @@ class Plant(Table):
                 raise ValueError(f"no device has a passage '{via}'; {suggest(str(via), passages)}")
         loop.check_closed()
         via = loop.main_leg.via
-        serves_process = via is not None and isinstance(self.devices[via.component], HeatConsumer)
-        if serves_process and loop.max_kg_s:
+        serves_consumer = via is not None and isinstance(self.devices[via.component], HeatConsumer)
+        if serves_consumer and loop.max_kg_s:
             raise ValueError("the mixing valve sets this flow; remove max_kg_s")
-        if not serves_process and not loop.max_kg_s:
+        if not serves_consumer and not loop.max_kg_s:
             raise ValueError("the key 'max_kg_s' is missing")

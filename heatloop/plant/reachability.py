@@ -1,4 +1,4 @@
-"""Whether heat can reach each process at all."""
+"""A check, made before a run, that hot enough water can reach each heat consumer at all."""
 
 from heatloop.components.generator.base import HeatGenerator
 from heatloop.components.roles import HeatConsumer, HeatSource
@@ -6,11 +6,11 @@ from heatloop.plant.plant import Plant
 
 
 def unsupplied(plant: Plant) -> str | None:
-    """Why some demand cannot be met for long, whatever a controller does."""
+    """Return why some demand cannot be met for long under any control, or None if it can."""
     hottest_c = _hottest_c(plant)
-    for name, process in plant.devices_of(HeatConsumer).items():
-        tank, low_c = plant.supply_port(name).component, process.supply_band_c[0]
-        if not process.peak_kw or hottest_c.get(tank, 0) >= low_c:
+    for name, consumer in plant.devices_of(HeatConsumer).items():
+        tank, low_c = plant.supply_port(name).component, consumer.supply_band_c[0]
+        if not consumer.peak_kw or hottest_c.get(tank, 0) >= low_c:
             continue
         if tank not in hottest_c:
             return (
@@ -25,7 +25,10 @@ def unsupplied(plant: Plant) -> str | None:
 
 
 def _hottest_c(plant: Plant) -> dict[str, float]:
-    """By each tank that heat reaches. It spreads along the legs, within each tank's limit."""
+    """Return the highest attainable temperature of each tank that heat reaches.
+
+    Heat spreads along the loops' legs, within each tank's temperature limit.
+    """
     hottest_c = {n: tank.waste_heat.below_c for n, tank in plant.tanks.items() if tank.waste_heat}
     legs = [leg for loop in plant.loops.values() for leg in loop.legs]
     for _ in plant.tanks:

@@ -1,4 +1,4 @@
-"""Where a plant stands."""
+"""The plant's location and time zone, which set the sun's position and the demand schedules."""
 
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 

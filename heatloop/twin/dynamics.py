@@ -1,4 +1,4 @@
-"""The whole plant's step: a pure function of state, setpoints and conditions."""
+"""The time step of the whole plant, as a pure function of state, setpoints and disturbances."""
 
 from collections.abc import Mapping, Sequence
 
@@ -20,10 +20,11 @@ from heatloop.plant.hydraulics import Hydraulics
 from heatloop.plant.plant import Plant
 
 SHORTEST_STEP_S = 0.5
+"""The shortest integration step. A plant that needs a shorter one is refused."""
 
 
 class Dynamics:
-    """It composes the twin models of the devices and the tanks into one step."""
+    """The composition of the devices' twin models and the tanks into one explicit time step."""
 
     def __init__(self, plant: Plant) -> None:
         self.plant = plant
@@ -37,7 +38,7 @@ class Dynamics:
         return state
 
     def longest_step_s(self) -> float:
-        """The longest step that is stable whatever the setpoints."""
+        """Return the longest integration step that is stable whatever the setpoints."""
         limits = {f"devices.{name}": part.longest_step_s() for name, part in self.parts.items()}
         for name, tank in self.plant.tanks.items():
             throughput_kg_s = sum(map(self.plant.max_flow_kg_s, self.plant.loops_into(name)))
@@ -53,7 +54,7 @@ class Dynamics:
     def step(
         self, state: TwinState, inputs: Mapping[str, Number], step_s: Number
     ) -> tuple[TwinState, dict[str, Number]]:
-        """The next state, and the mean of every signal during the step."""
+        """Return the next state, and the mean of every signal during the step."""
         plant = self.plant
         layers = {name: list(state[name].values()) for name in plant.tanks}
         feeds = self._feeds(layers, inputs)
@@ -98,10 +99,11 @@ class Dynamics:
         inputs: Mapping[str, Number],
         step_s: Number,
     ) -> tuple[list[Number], dict[str, Number]]:
+        """Advance one tank. A subclass overrides this to put an FMU in the tank's place."""
         return tanks.step_tank(self.plant.tanks[name], layers, streams, step_s)
 
     def _feeds(self, layers: Layers, inputs: Mapping[str, Number]) -> dict[str, LoopInlet]:
-        """Each loop with its setpoint, cut back where a straight leg would overheat a tank."""
+        """Return each loop's inlet, with its flow cut where a direct leg would overheat a tank."""
         headroom = {
             name: tanks.headroom(tank, layers[name], self._hot_legs(name))
             for name, tank in self.plant.tanks.items()

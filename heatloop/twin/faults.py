@@ -1,4 +1,4 @@
-"""Timed faults: what a scenario's `[[faults]]` may say, and what they do to the twin."""
+"""Fault injection: the schema of a scenario's `[[faults]]`, and their effect on the twin."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -19,48 +19,64 @@ from heatloop.plant.plant import Plant
 
 
 class Timed(Table):
+    """The keys that every fault has: when it begins, and how long it lasts."""
+
     at: Duration = "0min"
-    """After the start of the run."""
+    """The time of the fault's onset, after the start of the run."""
     lasts: Duration | None = None
-    """By default to its end."""
+    """The fault's duration; by default until the end of the run."""
 
     def is_on(self, minute: int) -> bool:
         return 0 <= minute - minutes(self.at) < (minutes(self.lasts) if self.lasts else math.inf)
 
 
 class SensorFailure(Timed):
+    """Sensors that are stuck at their value, or are lost and read NaN."""
+
     type: Literal["sensor_stuck", "sensor_lost"]
     signal: str
-    """A measurement's name, in which `*` stands for anything."""
+    """A measurement's name, in which `*` is a wildcard."""
 
 
 class SensorBias(Timed):
+    """Sensors that read too high `by` a constant, in the signal's unit."""
+
     type: Literal["sensor_biased"]
     signal: str
     by: float
 
 
 class PumpFailure(Timed):
+    """A loop whose pump stands still, whatever its setpoint."""
+
     type: Literal["pump_failure"]
     loop: str
 
 
 class HeatPumpTrip(Timed):
+    """A trip that stops a heat pump, heater or boiler at once, and locks it out."""
+
     type: Literal["heat_pump_trip"]
     device: str
 
 
 class DemandStep(Timed):
+    """A heat consumer whose demand is `duty_kw` instead of what was scheduled."""
+
     type: Literal["demand_step"]
     device: str
     duty_kw: float = Field(ge=0)
 
 
 class LinkLoss(Timed):
+    """An outage of the link between the twin and the controller."""
+
     type: Literal["link_loss"]
 
 
 class LinkDelay(Timed):
+    """A link between the twin and the controller that delays messages `by` a duration."""
+
     type: Literal["link_delay"]
     by: Duration
 
@@ -72,13 +88,14 @@ Fault = Annotated[
 
 
 class Faults:
-    """The faults of one run, by the minute since its start."""
+    """The faults of one run, checked against the plant and applied by the minute since its
+    start."""
 
     def __init__(self, faults: Sequence[Fault], plant: Plant, run_minutes: int) -> None:
         self._faults, self._plant = faults, plant
         table = plant.signals(spot_prices=True)
         self._measured = [s.name for s in table if s.direction is Direction.MEASUREMENT]
-        self._most = {signal.name: signal.max for signal in table}
+        self._signal_max = {signal.name: signal.max for signal in table}
         self._stuck: Values = {}
         for number, fault in enumerate(faults, start=1):
             try:
@@ -95,48 +112,53 @@ class Faults:
         )
 
     def on_inputs(self, inputs: Values, minute: int) -> Values:
-        """The setpoints and conditions as the plant feels them."""
-        felt = inputs | self.untripped
-        for fault in self._on(minute):
+        """Return the twin's setpoints and disturbances with the active physical faults applied."""
+        effective = inputs | self.untripped
+        for fault in self._active(minute):
             match fault:
                 case PumpFailure():
-                    felt[flow_set(fault.loop)] = 0.0
+                    effective[flow_set(fault.loop)] = 0.0
                     via = self._plant.loops[fault.loop].main_leg.via
                     # A heat pump's flow switch stops it, whatever its minimum run time.
-                    if via and tripped(via.component) in felt:
+                    if via and tripped(via.component) in effective:
                         side = self._plant.loops_through(*via)
-                        if not any(felt[flow_set(loop)] for loop in side):
-                            felt[tripped(via.component)] = 1.0
+                        if not any(effective[flow_set(loop)] for loop in side):
+                            effective[tripped(via.component)] = 1.0
                 case HeatPumpTrip():
-                    felt[tripped(fault.device)] = 1.0
+                    effective[tripped(fault.device)] = 1.0
                 case DemandStep():
                     circuit = f"{fault.device}.circuit_kg_s"
                     usual_kg_s = self._plant.devices_of(HeatConsumer)[fault.device].max_flow_kg_s
-                    felt[f"{fault.device}.demand_kw"] = fault.duty_kw
-                    felt[circuit] = (felt[circuit] or usual_kg_s) if fault.duty_kw else 0.0
-        return felt
+                    effective[f"{fault.device}.demand_kw"] = fault.duty_kw
+                    effective[circuit] = (
+                        (effective[circuit] or usual_kg_s) if fault.duty_kw else 0.0
+                    )
+        return effective
 
     def on_readings(self, readings: Values, minute: int) -> Values:
-        told, stuck = dict(readings), {}
-        for fault in self._on(minute):
+        """Return the readings with the active sensor faults applied."""
+        faulty, stuck = dict(readings), {}
+        for fault in self._active(minute):
             if isinstance(fault, SensorFailure | SensorBias):
-                for name in matching(told, fault.signal):
+                for name in matching(faulty, fault.signal):
                     if isinstance(fault, SensorBias):
-                        told[name] += fault.by
+                        faulty[name] += fault.by
                     elif fault.type == "sensor_lost":
-                        told[name] = math.nan
+                        faulty[name] = math.nan
                     else:
-                        told[name] = stuck[name] = self._stuck.get(name, told[name])
+                        faulty[name] = stuck[name] = self._stuck.get(name, faulty[name])
         self._stuck = stuck
-        return told
+        return faulty
 
     def link_is_lost(self, minute: int) -> bool:
-        return any(isinstance(fault, LinkLoss) for fault in self._on(minute))
+        return any(isinstance(fault, LinkLoss) for fault in self._active(minute))
 
     def link_delay_minutes(self, minute: int) -> int:
-        return sum(minutes(fault.by) for fault in self._on(minute) if isinstance(fault, LinkDelay))
+        return sum(
+            minutes(fault.by) for fault in self._active(minute) if isinstance(fault, LinkDelay)
+        )
 
-    def _on(self, minute: int) -> list[Fault]:
+    def _active(self, minute: int) -> list[Fault]:
         return [fault for fault in self._faults if fault.is_on(minute)]
 
     def _check(self, fault: Fault) -> None:
@@ -153,7 +175,7 @@ class Faults:
                 )
             case DemandStep():
                 _require(fault.device, self._plant.devices_of(HeatConsumer), "process")
-                if fault.duty_kw > (max_kw := self._most[f"{fault.device}.demand_kw"]):
+                if fault.duty_kw > (max_kw := self._signal_max[f"{fault.device}.demand_kw"]):
                     raise ValueError(f"duty_kw is beyond the signal's range of {max_kw:g} kW")
 
 

@@ -1,4 +1,4 @@
-"""Sensors: what the controller is told about the twin's true values."""
+"""The sensor model, which turns the twin's true values into noisy readings."""
 
 from collections.abc import Sequence
 
@@ -7,15 +7,17 @@ import numpy as np
 from heatloop.core.signals import Direction, Signal, Values
 
 TEMP_NOISE_K = 0.05
+"""The standard deviation of a temperature reading."""
 METER_NOISE_SHARE = 0.01
+"""The relative standard deviation of a reading in one of the `METERED_UNITS`."""
 METERED_UNITS = ("kW", "kg/s", "W/m²")
 
 
 class Sensors:
-    """Gaussian noise on the measured signals, `noise` times the usual standard deviation.
+    """Gaussian noise on the measured signals, with `noise` times the usual standard deviation.
 
-    A meter's noise is a share of its reading, so a true zero reads zero. Prices are exact.
-    Each tank sensor also has an offset for good, drawn with the standard deviation `bias_k`.
+    A meter's noise is a share of its reading, so a true zero reads zero. Prices are exact. Each
+    tank sensor also has a constant offset, drawn with the standard deviation `bias_k`.
     """
 
     def __init__(
@@ -34,6 +36,7 @@ class Sensors:
         self._bias = bias_k * in_tank * rng.spawn(1)[0].standard_normal(len(sensed))
 
     def read(self, row: np.ndarray) -> Values:
+        """Return the readings, by signal, for one row of the twin's true values."""
         true = row[self._columns]
         spread = self._fixed + self._share * true
         errors = self._bias + spread * self._rng.standard_normal(len(true))

@@ -1,4 +1,4 @@
-"""The twin: a simulated plant that advances by whole minutes."""
+"""The digital twin: the base class of all simulated plants, and the one without FMUs."""
 
 import math
 from abc import ABC, abstractmethod
@@ -18,11 +18,15 @@ DEFAULT_STEP_S = 30.0
 
 
 def steps_a_minute(longest_s: float) -> int:
+    """Return the fewest equal steps into which a minute divides with none above `longest_s`."""
     return math.ceil(ROW_S / longest_s)
 
 
 class BaseTwin(ABC):
-    """`conditions` are what the surroundings impose at the start: weather, demand and prices."""
+    """A simulated plant that advances by whole minutes, with its inputs held in between.
+
+    `conditions` are the disturbances at the start: weather, demand and prices.
+    """
 
     def __init__(self, plant: Plant, conditions: Mapping[str, float]) -> None:
         self.signals = plant.signals(spot_prices=SPOT in conditions)
@@ -47,7 +51,7 @@ class BaseTwin(ABC):
 
     @abstractmethod
     def at_rest(self) -> np.ndarray:
-        """The signals as they are before any setpoint has arrived. No time passes."""
+        """Return the signals as they are before any setpoint has arrived. No time passes."""
 
     @abstractmethod
     def _next_minute(self) -> np.ndarray: ...
@@ -63,7 +67,7 @@ class BaseTwin(ABC):
 
 
 class NativeTwin(BaseTwin):
-    """Our own dynamics, traced once and then run without Python.
+    """The twin of heatloop's own component models, traced once and then run without Python.
 
     `step_s` is the longest internal step; a shorter one is used where stability needs it.
     """
