@@ -1,4 +1,4 @@
-"""The controller that a scenario asks for."""
+"""Factories that assemble a scenario's controller from its forecaster, planner and rules."""
 
 import math
 from collections.abc import Iterator
@@ -25,30 +25,32 @@ if TYPE_CHECKING:  # a twin and the rules start sooner, and stay smaller, withou
     from heatloop.controller.mpc.planner import Planner
 
 LOCK_STEP_STARTS = 2
+"""The default number of IPOPT runs per step when the twin waits for the controller."""
 FRESH_FOR_H = {"weather": 3, "prices": 36, "weather forecast": 12}
-"""A download that has brought nothing new for longer is stale."""
+"""The hours without new data after which each kind of download counts as stale."""
 
 
 def build_controller(
-    known: ControllerInputs, customize: "Customize | None" = None, watch_files: bool = False
+    inputs: ControllerInputs, customize: "Customize | None" = None, watch_files: bool = False
 ) -> Controller:
-    if known.scenario.controller == RULES:
-        return build_baseline(known)
-    lookahead = build_lookahead(known, watch_files)  # it may refuse, so before any process starts
-    return planning_controller(known, lookahead, build_planner(known, customize))
+    """Return the scenario's controller. With `watch_files`, an MPC reloads changed data files."""
+    if inputs.scenario.controller == RULES:
+        return build_baseline(inputs)
+    forecaster = build_lookahead(inputs, watch_files)  # it may refuse, so before any process starts
+    return planning_controller(inputs, forecaster, build_planner(inputs, customize))
 
 
 def runs_a_step(scenario: Scenario) -> float:
-    """Of IPOPT; infinite for as many as fit before the deadline."""
+    """Return the number of IPOPT runs per step, or infinity for as many as fit in the deadline."""
     searching = scenario.starts or (math.inf if scenario.speed else LOCK_STEP_STARTS)
     return {RULES: 0, WARM_ONLY: 1}.get(scenario.controller, searching)
 
 
-def build_planner(known: ControllerInputs, customize: "Customize | None" = None) -> "Planner":
+def build_planner(inputs: ControllerInputs, customize: "Customize | None" = None) -> "Planner":
     from heatloop.controller.mpc.planner import MpcSettings, Planner
 
-    scenario = known.scenario
-    planning = MpcSettings(
+    scenario = inputs.scenario
+    settings = MpcSettings(
         scenario.controller,
         Horizon(scenario.horizon_steps),
         scenario.co2_weight,
@@ -56,48 +58,51 @@ def build_planner(known: ControllerInputs, customize: "Customize | None" = None)
         scenario.workers,
         customize,
     )
-    return Planner(known.plant, planning, generator(scenario.seed, Purpose.SEARCH))
+    return Planner(inputs.plant, settings, generator(scenario.seed, Purpose.SEARCH))
 
 
-def build_lookahead(known: ControllerInputs, watch_files: bool = False) -> DisturbanceForecaster:
-    scenario, plant = known.scenario, known.plant
-    weather = WeatherOutlook(scenario.forecast, known.sun, known.weather, bool(scenario.speed))
-    weather.service = known.service
-    prices = PriceOutlook(known.prices, perfect=scenario.forecast == PERFECT)
-    lookahead = DisturbanceForecaster(
-        plant, known.sun, weather, prices, known.demands, known.emissions
+def build_lookahead(inputs: ControllerInputs, watch_files: bool = False) -> DisturbanceForecaster:
+    """Return the MPC's disturbance forecaster. With `watch_files`, it reloads changed files."""
+    scenario, plant = inputs.scenario, inputs.plant
+    weather = WeatherOutlook(scenario.forecast, inputs.sun, inputs.weather, bool(scenario.speed))
+    weather.service = inputs.service
+    prices = PriceOutlook(inputs.prices, perfect=scenario.forecast == PERFECT)
+    forecaster = DisturbanceForecaster(
+        plant, inputs.sun, weather, prices, inputs.demands, inputs.emissions
     )
     if watch_files:
-        lookahead.feeds += _feeds(known, lookahead)
-    return lookahead
+        forecaster.feeds += _feeds(inputs, forecaster)
+    return forecaster
 
 
 def planning_controller(
-    known: ControllerInputs, lookahead: DisturbanceForecaster, planner: "Planner"
+    inputs: ControllerInputs, forecaster: DisturbanceForecaster, planner: "Planner"
 ) -> Controller:
+    """Return the MPC with this forecaster and planner, and the deadline at the run's speed."""
     from heatloop.controller.mpc.controller import MpcController
 
-    deadline_s = paced_deadline_s(known.scenario.deadline, known.scenario.speed)
-    return MpcController(known.plant, planner, lookahead, build_rules(known), deadline_s)
+    deadline_s = paced_deadline_s(inputs.scenario.deadline, inputs.scenario.speed)
+    return MpcController(inputs.plant, planner, forecaster, build_rules(inputs), deadline_s)
 
 
-def _feeds(known: ControllerInputs, lookahead: DisturbanceForecaster) -> Iterator[WatchedFiles]:
-    scenario, site, fetched = known.scenario, known.plant.site, sources.fetched(known.scenario)
+def _feeds(inputs: ControllerInputs, forecaster: DisturbanceForecaster) -> Iterator[WatchedFiles]:
+    """Yield a watcher for each kind of data file, which reloads it into the forecaster."""
+    scenario, site, fetched = inputs.scenario, inputs.plant.site, sources.fetched(inputs.scenario)
 
     def weather() -> None:
-        lookahead.weather.refile(sources.weather_in(scenario, site, present_start(scenario)))
+        forecaster.weather.refile(sources.weather_in(scenario, site, present_start(scenario)))
 
     def prices() -> None:
-        lookahead.prices.refile(sources.prices_in(scenario))
+        forecaster.prices.refile(sources.prices_in(scenario))
 
     def demand() -> None:
-        lookahead.demands = sources.demands_in(scenario, known.plant)
+        forecaster.demands = sources.demands_in(scenario, inputs.plant)
 
     def co2() -> None:
-        lookahead.emissions = sources.emissions_in(scenario)
+        forecaster.emissions = sources.emissions_in(scenario)
 
     def service() -> None:
-        lookahead.weather.service = sources.service_in(scenario, site)
+        forecaster.weather.service = sources.service_in(scenario, site)
 
     service_file = sources.service_file(scenario)
     downloads = {*fetched, service_file if is_url(scenario.weather_forecast or "") else None}
@@ -115,9 +120,10 @@ def _feeds(known: ControllerInputs, lookahead: DisturbanceForecaster) -> Iterato
             )
 
 
-def build_baseline(known: ControllerInputs) -> RulesController:
-    return RulesController(known.plant, build_rules(known))
+def build_baseline(inputs: ControllerInputs) -> RulesController:
+    """Return the rule-based controller, which is the baseline of every saving."""
+    return RulesController(inputs.plant, build_rules(inputs))
 
 
-def build_rules(known: ControllerInputs) -> Rules:
-    return Rules(known.plant, known.scenario.co2_weight)
+def build_rules(inputs: ControllerInputs) -> Rules:
+    return Rules(inputs.plant, inputs.scenario.co2_weight)

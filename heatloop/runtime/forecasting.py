@@ -1,4 +1,4 @@
-"""Forecasts from a scenario's weather files, without a run."""
+"""Weather forecasts from a scenario's files without a run, to be shown or backtested."""
 
 import math
 from contextlib import closing
@@ -20,10 +20,12 @@ from heatloop.runtime.scenario.model import Scenario
 from heatloop.series.weather.sun import Sun
 
 MAX_FORECASTS = 5100
-"""Of a score, unless it is told how many to make."""
+"""The greatest number of forecasts in a backtest whose stride is not given."""
 
 
 class Forecasting:
+    """A scenario's weather files, prepared for a forecast or a backtest from the time `at`."""
+
     def __init__(self, scenario: Scenario, at: str | None, is_scored: bool) -> None:
         self._scenario = scenario
         self.remarks: list[str] = []
@@ -41,7 +43,7 @@ class Forecasting:
         self._first, self._end = known[0], known[-1] + STEP
 
     def next_day(self, model: str) -> tuple[pd.DataFrame, list[str]]:
-        """By signal, and what is to be said about it."""
+        """Return a model's forecast of the next day, with a column per signal, and remarks."""
         now = self._at or self._end
         remarks: list[str] = []
         if model != PERFECT:
@@ -60,7 +62,10 @@ class Forecasting:
         return pd.DataFrame(columns, step_index(now, STEPS_PER_DAY)).round(2), remarks
 
     def trial(self, every: int | None) -> ForecastTrial:
-        """By default of the last year, or of the last third if that is less."""
+        """Return a backtest with a forecast `every` so many steps.
+
+        By default it covers the files' last year, or their last third if that is less.
+        """
         scenario = self._scenario
         if scenario.weather_forecast:
             raise InputError("--weather-forecast holds one forecast, and cannot be scored")

@@ -1,4 +1,4 @@
-"""The hindsight benchmark: the run again, by a controller that knows everything beforehand."""
+"""The hindsight benchmark, which repeats a run under an MPC with perfect foresight."""
 
 from dataclasses import replace
 
@@ -16,11 +16,11 @@ from heatloop.runtime.scenario.seeds import Purpose, generator
 from heatloop.twin.faults import SensorBias, SensorFailure
 
 LONGEST_STEPS = 7 * STEPS_PER_DAY
-"""A longer run is planned a week ahead."""
+"""The longest part of a run that is planned at once. A longer run has a receding horizon."""
 
 
 def all_knowing(inputs: SimulationInputs) -> SimulationInputs:
-    """The twin's own plant, with a flawless sensor in every layer."""
+    """Return the inputs without plant-model mismatch, and with an ideal sensor in every layer."""
     scenario = inputs.scenario
     sensed = {f"{n}.sensor_layers": [*range(1, t.layers + 1)] for n, t in inputs.real.tanks.items()}
     plant = changed(inputs.real, sensed, "hindsight")
@@ -34,10 +34,10 @@ def all_knowing(inputs: SimulationInputs) -> SimulationInputs:
 
 
 def build_hindsight(inputs: SimulationInputs, steps: int) -> Controller:
-    """At each step it plans all that is left of the run."""
+    """Return the MPC that, at each step, plans all that is left of a run of `steps` steps."""
     scenario = inputs.scenario
     conditions = {name: values[:steps] for name, values in inputs.conditions.items()}
-    planning = MpcSettings(
+    settings = MpcSettings(
         "bo-ipopt",
         Horizon(min(steps, LONGEST_STEPS) + 2 * STEPS_PER_HOUR),
         scenario.co2_weight,
@@ -45,6 +45,6 @@ def build_hindsight(inputs: SimulationInputs, steps: int) -> Controller:
         scenario.workers,
         ending=KnownEnd(inputs.start + steps * STEP, conditions),
     )
-    planner = Planner(inputs.plant, planning, generator(scenario.seed, Purpose.SEARCH))
-    foresight = PerfectForecaster(inputs.start, conditions)
-    return MpcController(inputs.plant, planner, foresight, build_rules(inputs.known), STEP_S)
+    planner = Planner(inputs.plant, settings, generator(scenario.seed, Purpose.SEARCH))
+    forecaster = PerfectForecaster(inputs.start, conditions)
+    return MpcController(inputs.plant, planner, forecaster, build_rules(inputs.known), STEP_S)

@@ -1,4 +1,4 @@
-"""A whole run: from a scenario to a run folder."""
+"""The entry point `run`, which simulates a scenario in closed loop and writes a run folder."""
 
 from collections.abc import Callable
 from contextlib import closing
@@ -39,12 +39,23 @@ def run(
     on_step: Callable[[int], None] = lambda done: None,
     stop: Callable[[], bool] = lambda: False,
 ) -> Run:
-    """Run the closed loop and write its run folder.
+    """Simulate a scenario in closed loop, and write its run folder.
 
-    `customize` gets the controller's Pyomo model before it is compiled, or `control` takes the
-    controller's place. `on_step` hears how many steps are done, and the run ends early once `stop`
-    says so. Bad input raises `InputError` before anything is written. If an FMU fails, `RunError`
-    follows a valid folder for the part that ran.
+    Args:
+        scenario: What to run. By default a day of the Herzberg plant in synthetic weather.
+        overwrite: Whether an earlier run in the scenario's `out` folder may be replaced.
+        customize: A function that may change the MPC's Pyomo model before it is compiled.
+        control: A function from a `Measurement` to setpoints by signal, which replaces the
+            scenario's controller. The rules set whatever it leaves out.
+        on_step: A function that is called with the number of control steps done so far.
+        stop: A function that is polled during the run, and ends it early by returning True.
+
+    Returns:
+        The finished run, with its KPIs and its folder.
+
+    Raises:
+        InputError: For bad input, before anything is written.
+        RunError: If an FMU fails. The folder is then valid for the part that ran.
     """
     scenario = scenario or Scenario()
     if control and customize:

@@ -1,4 +1,4 @@
-"""The beginning of a run folder."""
+"""The set-up that all kinds of run share: choosing, describing and opening the run folder."""
 
 import logging
 from collections.abc import Iterator
@@ -23,7 +23,7 @@ _SHIPPER_NICENESS = 10
 
 
 def destination_of(scenario: Scenario, name: str, overwrite: bool) -> folder.Destination:
-    """Where the run will be written, once it is known that nothing stands in the way."""
+    """Return where the run will be written, after checking the folder and any InfluxDB target."""
     destination = folder.Destination(scenario.out, name, overwrite)
     destination.check()
     if scenario.target:
@@ -36,6 +36,7 @@ def destination_of(scenario: Scenario, name: str, overwrite: bool) -> folder.Des
 def setting_of(
     given: SimulationInputs | ControllerInputs, controller: str, shadow: bool = False
 ) -> Setting:
+    """Return the description of a run's controller, period and data for its summary."""
     scenario, planned = given.scenario, controller not in (RULES, OUTSIDE, OWN)
     simulated = given if isinstance(given, SimulationInputs) else None
     setting = Setting(
@@ -57,16 +58,19 @@ def setting_of(
 
 @contextmanager
 def open_folder(
-    destination: folder.Destination, known: ControllerInputs, side: RunSide, setting: Setting
+    destination: folder.Destination, inputs: ControllerInputs, side: RunSide, setting: Setting
 ) -> Iterator[Path]:
-    """Lock and start the folder. While it is open, a process of its own follows it into InfluxDB,
-    so the loop never waits for that server."""
-    scenario = known.scenario
+    """Lock and initialise the run folder, and yield its path.
+
+    While it is open, a separate process copies it to InfluxDB if the scenario names one, so the
+    loop never waits for that server.
+    """
+    scenario = inputs.scenario
     synthetic = setting.synthetic_weather
     note = "# With no weather files, the weather is synthetic.\n" if synthetic else ""
     with destination.claim() as path, ExitStack() as stack:
-        folder.create(path, known.plant, note + repeating(scenario))
-        write_label(path, side, known.plant.name, scenario.speed, setting)
+        folder.create(path, inputs.plant, note + repeating(scenario))
+        write_label(path, side, inputs.plant.name, scenario.speed, setting)
         link = f", on {scenario.bridge}" if scenario.bridge else ""
         logging.getLogger(__name__).info("running%s; `heatloop view %s` follows it", link, path)
         if target := scenario.target:
@@ -76,7 +80,7 @@ def open_folder(
 
 
 def repeating(scenario: Scenario) -> str:
-    """The scenario file with which a run folder repeats its run."""
+    """Return the text of the scenario file with which a run folder repeats its run."""
     service = service_file(scenario)  # a URL may hold a key
     repeat = scenario.model_copy(
         update={"plant": folder.PLANT, "set": {}, "out": None, "influx": None}

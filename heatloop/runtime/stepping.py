@@ -1,4 +1,4 @@
-"""The twin for a user's own loop."""
+"""The public `Twin`, which a user's own control loop advances step by step."""
 
 from collections.abc import Mapping
 from typing import Self
@@ -20,15 +20,20 @@ from heatloop.runtime.simulation import Simulation
 
 
 class Twin:
-    """A scenario's plant with its weather, sensors and faults, and no controller.
+    """A scenario's simulated plant with its weather, sensors and faults, and no controller.
 
-    Use it in a `with` block, as FMUs have processes.
+    Call `measure` and `step` in turn until it is `done`. Use it in a `with` block, which ends the
+    processes of any FMUs.
+
+    Args:
+        scenario: The plant, data and period to simulate. By default a day of the Herzberg plant in
+            synthetic weather.
     """
 
     def __init__(self, scenario: Scenario | None = None) -> None:
         inputs = read_inputs(scenario or Scenario())
-        self._plant, self._minutes = Simulation(inputs), inputs.scenario.steps * ROWS_PER_STEP
-        self._figures = PlantKpis(inputs.real, self._plant.signals)
+        self._simulation, self._minutes = Simulation(inputs), inputs.scenario.steps * ROWS_PER_STEP
+        self._kpis = PlantKpis(inputs.real, self._simulation.signals)
         self._setpoints = inputs.plant.idle_setpoints()
         for name, array in inputs.plant.devices_of(RenewableGenerator).items():
             self._setpoints[f"{name}.limit_set_kw"] = array.max_kw
@@ -37,32 +42,42 @@ class Twin:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._plant.close()
+        self._simulation.close()
 
     @property
     def done(self) -> bool:
         """Whether the scenario's days are over."""
-        return self._plant.minute >= self._minutes
+        return self._simulation.minute >= self._minutes
 
     def measure(self) -> Measurement:
-        """What the sensors say now."""
-        return self._plant.measure()
+        """Return the sensors' present readings, with their noise and faults."""
+        return self._simulation.measure()
 
     def step(self, setpoints: Mapping[str, float] | None = None) -> pd.DataFrame:
-        """Run a quarter hour, and return the true signals with a row a minute.
+        """Advance by one control step of 15 minutes.
 
-        A setpoint holds until it is given again. At first all is off but the PV.
+        Args:
+            setpoints: New setpoints by signal. Each holds until it is given again. At first
+                everything is off but the PV.
+
+        Returns:
+            The true values, with a row for each minute and a column for each signal.
+
+        Raises:
+            InputError: If a setpoint is unknown or not finite, or the scenario is over.
         """
         if self.done:
             raise InputError("the scenario is over; give it more days")
         self._setpoints |= checked(setpoints or {}, self._setpoints)
         times = pd.date_range(
-            self._plant.time, periods=ROWS_PER_STEP, freq=f"{ROW_S}s", name="time"
+            self._simulation.time, periods=ROWS_PER_STEP, freq=f"{ROW_S}s", name="time"
         )
-        rows = self._plant.advance(self._setpoints)
-        self._figures.add(rows)
-        return pd.DataFrame(rows, times, [signal.name for signal in self._plant.signals], copy=True)
+        rows = self._simulation.advance(self._setpoints)
+        self._kpis.add(rows)
+        return pd.DataFrame(
+            rows, times, [signal.name for signal in self._simulation.signals], copy=True
+        )
 
     def figures(self) -> Summary:
-        """The plant's key figures so far."""
-        return self._figures.result()
+        """Return the plant's KPIs over the steps so far."""
+        return self._kpis.result()

@@ -1,4 +1,4 @@
-"""Our controller as the twin's companion process, writing its part of the twin's run folder."""
+"""The controller as the twin's companion process, which writes its part of the run folder."""
 
 import logging
 import pickle
@@ -20,9 +20,12 @@ from heatloop.runtime.realtime.controller_run import serve_twin
 from heatloop.runtime.scenario.file import load_scenario
 
 _PATIENCE_S = 10.0
+"""The time beyond the deadline that the process gets to end before it is killed."""
 
 
 class ControlProcess:
+    """The twin's handle on the controller's process, which connects to the link at `url`."""
+
     def __init__(self, path: Path, url: Url, signals: Sequence[Signal]) -> None:
         ControlRecord(path, signals, 0.0).finish()  # the folder is whole even if it never starts
         self._patience_s = _PATIENCE_S + load_scenario(path / folder.SCENARIO).deadline
@@ -32,7 +35,7 @@ class ControlProcess:
         return self._process.is_dead
 
     def finish(self) -> Summary:
-        """End it. Returns the controller's figures, which are null if it has failed."""
+        """End the process, and return the controller's KPIs, which are null if it failed."""
         try:
             output = self._process.communicate(timeout=self._patience_s)[0]
         except subprocess.TimeoutExpired:
@@ -46,6 +49,7 @@ class ControlProcess:
 
 
 def main(ended: Event) -> Summary:
+    """Control the twin until `ended` is set. This is the entry point of the child process."""
     path, url = Path(sys.argv[1]), parse_url(sys.argv[2])
     logging.basicConfig(format="heatloop: controller: %(message)s")
     try:

@@ -1,4 +1,4 @@
-"""The controller's process."""
+"""The controller's side of a run over a link, against a real plant or a twin's process."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -41,6 +41,8 @@ from heatloop.runtime.scenario.sources import refreshing
 
 @dataclass(frozen=True)
 class _Session:
+    """An open link, with the stream of measurements, decisions and solve times in seconds."""
+
     link: ControllerLink
     decisions: Iterator[tuple[Measurement, Decision, float]]
     deadline_s: float
@@ -53,25 +55,29 @@ def run_control(
     on_step: Callable[[int], None],
     stop: Callable[[], bool],
 ) -> Run:
-    """Control whatever is behind the link: for `days` if they are given, else until `stop`."""
+    """Control the plant behind the link, and write a run folder of the controller's side.
+
+    It runs for the scenario's `days` if they are given, and otherwise until `stop`. In `shadow`
+    mode it decides, but sends no setpoints.
+    """
     if scenario.bridge is None:
         raise InputError("--bridge is needed, such as mqtt://127.0.0.1:1883")
-    known = read_known(scenario)
-    require_heat_plant(known)
-    end = describe_end(parse_url(scenario.bridge), scenario.link, known.plant)
+    inputs = read_known(scenario)
+    require_heat_plant(inputs)
+    end = describe_end(parse_url(scenario.bridge), scenario.link, inputs.plant)
     if MEASUREMENT_TIME not in end.addresses.measured:  # then the plant keeps this machine's time
-        known = replace(known, scenario=known.scenario.model_copy(update={"speed": 1.0}))
-    destination = destination_of(scenario, f"{known.plant.name}-control", overwrite)
+        inputs = replace(inputs, scenario=inputs.scenario.model_copy(update={"speed": 1.0}))
+    destination = destination_of(scenario, f"{inputs.plant.name}-control", overwrite)
     limited = "days" in scenario.model_fields_set
-    setting = setting_of(known, scenario.controller, shadow)
+    setting = setting_of(inputs, scenario.controller, shadow)
 
     with (
-        _session(known, end, shadow, stop) as session,
-        refreshing(known.scenario),
-        open_folder(destination, known, RunSide.CONTROLLER, setting) as path,
+        _session(inputs, end, shadow, stop) as session,
+        refreshing(inputs.scenario),
+        open_folder(destination, inputs, RunSide.CONTROLLER, setting) as path,
         closing(SignalTable(path / folder.LINK, LINK_COLUMNS)) as health,
     ):
-        signals = known.plant.signals(spot_prices=True)
+        signals = inputs.plant.signals(spot_prices=True)
         record = ControlRecord(path, signals, session.deadline_s, alone=True)
         first = last = None
         complete = not limited
@@ -88,7 +94,7 @@ def run_control(
         finally:
             summary = {
                 formats.KEY: formats.RUN_FOLDER,
-                "plant": known.plant.name,
+                "plant": inputs.plant.name,
                 **setting.model_dump(),
                 "start": first and iso(first),
                 "end": last and iso(last + STEP),
@@ -97,7 +103,7 @@ def run_control(
                 **record.finish(),
                 "link": {
                     "url": str(end.url),
-                    "speed": known.scenario.speed,
+                    "speed": inputs.scenario.speed,
                     "events": session.link.counts(),
                 },
             }
@@ -106,7 +112,7 @@ def run_control(
 
 
 def serve_twin(scenario: Scenario, url: Url, path: Path, stop: Callable[[], bool]) -> Summary:
-    """Control the twin of this very scenario, and write into its folder."""
+    """Control this scenario's own twin, write into its run folder, and return the control KPIs."""
     inputs = read_inputs(scenario)
     with _session(
         inputs.known, describe_end(url, scenario.link, inputs.plant), False, stop
@@ -120,13 +126,13 @@ def serve_twin(scenario: Scenario, url: Url, path: Path, stop: Callable[[], bool
 
 @contextmanager
 def _session(
-    known: ControllerInputs, end: Endpoint, read_only: bool, stop: Callable[[], bool]
+    inputs: ControllerInputs, end: Endpoint, read_only: bool, stop: Callable[[], bool]
 ) -> Iterator[_Session]:
-    """The link opens only once the controller can answer."""
-    scenario = known.scenario
+    """Build the controller, and open the link only once that controller can answer."""
+    scenario = inputs.scenario
     expected = present_start(scenario)
     silent_after_s = scenario.link.stale_after_s / scenario.speed if scenario.speed else math.inf
-    with threadpool_limits(1), closing(build_controller(known, watch_files=True)) as controller:
+    with threadpool_limits(1), closing(build_controller(inputs, watch_files=True)) as controller:
         controller.prepare(expected)
         with closing(open_controller_link(end, read_only)) as link:
             link.await_contact(scenario.link.timeout_s)

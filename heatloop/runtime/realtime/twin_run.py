@@ -1,4 +1,4 @@
-"""The twin's process, with or without a controller process of ours beside it."""
+"""The twin's side of a run over a link, with heatloop's controller or an external one."""
 
 import math
 from collections.abc import Callable
@@ -33,13 +33,14 @@ from heatloop.runtime.simulation import Simulation
 
 
 class Partner(Enum):
-    """Who is on the other side of the link."""
+    """The kind of controller on the other side of the link."""
 
     OURS = auto()
-    """Our controller, started and ended with the twin."""
+    """The scenario's own controller, which is started and ended with the twin."""
     AWAITED = auto()
-    """An outside controller under test: the clock starts with its first answer."""
+    """An external controller in a hardware-in-the-loop test. Its first answer starts the clock."""
     ANYONE = auto()
+    """Any external controller, or none. The twin starts without waiting for an answer."""
 
 
 def run_twin(
@@ -50,10 +51,14 @@ def run_twin(
     stop: Callable[[], bool],
     patience_s: float = math.inf,
 ) -> Run:
+    """Serve the twin on the scenario's link, and write its run folder.
+
+    `patience_s` limits the wait for a controller's answer.
+    """
     inputs = read_inputs(scenario)
     if partner is Partner.OURS:
         require_heat_plant(inputs)
-    end = _end(inputs, partner)
+    end = _twin_endpoint(inputs, partner)
     destination = destination_of(scenario, inputs.plant.name, overwrite)
     ours = partner is Partner.OURS
     setting = setting_of(inputs, scenario.controller if ours else OUTSIDE)
@@ -69,35 +74,36 @@ def run_twin(
         gate = SetpointGate(plant.signals, scenario.link.stale_after_s)
         watchdog = Watchdog(inputs.plant, build_rules(inputs.known))
         pacer = Pacer(scenario.speed) if scenario.speed else None
-        station = TwinService(plant, link, gate, watchdog, pacer, stop, patience_s)
+        service = TwinService(plant, link, gate, watchdog, pacer, stop, patience_s)
 
         decisions: ControlProcess | ControlRecord
         if ours:
             decisions = process = ControlProcess(path, end.url, plant.signals)
-            station.names_its_wait = False
-            station.stop = lambda: stop() or process.has_failed()
+            service.names_its_wait = False
+            service.stop = lambda: stop() or process.has_failed()
         else:
             decisions = ControlRecord(path, plant.signals, setting.deadline_s)
-            station.on_step = decisions.add
+            service.on_step = decisions.add
         try:
             on_step(0)
-            for time, rows in station.run(scenario.steps, partner is not Partner.ANYONE):
+            for time, rows in service.run(scenario.steps, partner is not Partner.ANYONE):
                 truth.add(time, rows)
                 if truth.minutes % ROWS_PER_STEP == 0:
-                    health.add_row(time, station.health())
+                    health.add_row(time, service.health())
                     on_step(truth.minutes // ROWS_PER_STEP)
         finally:
-            of_link = {"url": str(end.url), "speed": scenario.speed, **station.figures()}
-            figures = decisions.finish() | {"link": of_link}
+            link_kpis = {"url": str(end.url), "speed": scenario.speed, **service.figures()}
+            figures = decisions.finish() | {"link": link_kpis}
             stack.close()
-            if station.gave_up:
+            if service.gave_up:
                 remark = f"no controller answered on {end.url} within {patience_s:g} s"
                 setting = setting.model_copy(update={"remarks": [*setting.remarks, remark]})
             result = conclude(path, inputs, setting, plant, truth, figures, stop)
     return result
 
 
-def _end(inputs: SimulationInputs, partner: Partner) -> Endpoint:
+def _twin_endpoint(inputs: SimulationInputs, partner: Partner) -> Endpoint:
+    """Return the twin's endpoint of the link, and check that it suits the run's pacing."""
     scenario = inputs.scenario
     if scenario.bridge is None and partner is not Partner.OURS:
         raise InputError("--bridge is needed, such as mqtt://127.0.0.1:1883")

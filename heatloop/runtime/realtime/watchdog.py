@@ -1,4 +1,4 @@
-"""Who runs the plant: setpoints from outside while they are valid, and local rules for the rest."""
+"""The plant-side watchdog, which falls back to local rules when external setpoints expire."""
 
 import pandas as pd
 
@@ -10,10 +10,13 @@ from heatloop.core.timebase import STEP
 from heatloop.plant.plant import Plant
 
 HAND_BACK_MINUTES = 3
-"""A setpoint moves from the rules' value to the outside one in this many equal parts."""
+"""The length of the bumpless transfer, which ramps a setpoint from the rules' value to the external
+one in equal steps of a minute."""
 
 
 class Watchdog:
+    """Selects each setpoint: the external value while that is valid, or else the local rules'."""
+
     def __init__(self, plant: Plant, rules: Rules) -> None:
         self._idle = plant.idle_setpoints() if plant.is_foreign else None
         # An input that we know nothing about may be a switch, which cannot move in parts.
@@ -26,16 +29,19 @@ class Watchdog:
         self._local_parts = dict.fromkeys(self._names, 0)
         self._was_outside: set[str] = set()
         self.minutes = {"controller": 0, "shared": 0, "watchdog": 0}
-        """Who was in charge for how long."""
+        """The minutes under external control, under shared control and under the rules."""
         self.takeovers = 0
 
     def accept(self, setpoints: Setpoints) -> None:
-        """A set replaces the one before. A single write, which has no `seq`, adds to it."""
+        """Store external setpoints.
+
+        A whole set replaces the one before. A single write, which has no `seq`, adds to it.
+        """
         kept = self._outside if setpoints.seq is None else {}
         self._outside = kept | {n: (v, setpoints.valid_until) for n, v in setpoints.values.items()}
 
     def next_minute(self, now: pd.Timestamp, latest: Measurement) -> Values:
-        """The setpoints for the minute that starts `now`."""
+        """Return the setpoints for the minute that starts `now`."""
         outside = {name: value for name, (value, until) in self._outside.items() if now < until}
         whole = len(outside) == len(self._names)
         self.minutes["controller" if whole else "shared" if outside else "watchdog"] += 1

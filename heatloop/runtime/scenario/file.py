@@ -1,4 +1,4 @@
-"""A scenario from its file, and from options that override that."""
+"""Loading of a `Scenario` from a TOML file and from options that override the file."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -15,7 +15,17 @@ from heatloop.runtime.scenario.model import Scenario, TwinSettings, anchor, name
 
 
 def load_scenario(path: str | Path | None = None, **options: Any) -> Scenario:
-    """Read a scenario file, if there is one. `options` override it, as on the command line."""
+    """Read and validate a scenario.
+
+    Args:
+        path: A scenario file, whose relative paths count from its folder. Without one, all keys
+            have their defaults.
+        **options: Keys that override the file's, named as on the command line but with underscores,
+            such as `days=7` or `co2_weight=0`.
+
+    Raises:
+        InputError: If the file cannot be read, or a key is unknown or invalid.
+    """
     data = {}
     if path:
         data = anchored(read_toml(Path(path), formats.SCENARIO, Scenario), Path(path).parent)
@@ -25,7 +35,7 @@ def load_scenario(path: str | Path | None = None, **options: Any) -> Scenario:
 
 
 def scenario_from(data: dict[str, Any], path: str, /, **options: Any) -> Scenario:
-    """From the keys of the file at `path`, and options."""
+    """Return the scenario of a file's keys `data` and `options`. `path` names it in messages."""
     flags = {key: f"--{key.replace('_', '-')}" for key in options}
     for table, model in (("link", LinkSettings), ("files", Hints)):
         inner = {key: options.pop(key) for key in flags if key in model.model_fields}
@@ -40,13 +50,13 @@ def scenario_from(data: dict[str, Any], path: str, /, **options: Any) -> Scenari
 
 
 def _with_changes(table: Mapping[str, Any], more: Any, flag: str, path: str) -> dict[str, Any]:
-    """Those of an option come after those of the file."""
+    """Return the plant changes of a file's table, followed by those of the option `flag`."""
     filed = validate(TwinSettings, {"set": table.get("set", {})}, path)
     return filed.set | validate(TwinSettings, {"set": more}, "", {"set": flag}).set
 
 
 def anchored(data: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """Paths in a scenario file count from its folder."""
+    """Return a scenario file's keys with their relative paths resolved against its folder."""
     keys = {"weather", "prices", "demand", "load", "co2", "weather_forecast", "out", "spool"}
     keys.update(LINK_PATHS)
     if str(data.get("plant")).lower() not in PRESETS:
@@ -64,5 +74,8 @@ def anchored(data: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def _beside(folder: Path, path: Path) -> Path:
-    """A change's file. The working directory is searched second, as older scenarios rely on it."""
+    """Resolve the path in a plant change against the scenario's folder.
+
+    The working directory is searched second, as older scenarios rely on it.
+    """
     return path.absolute() if path.exists() and not (folder / path).exists() else folder / path

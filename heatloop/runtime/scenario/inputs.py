@@ -1,4 +1,8 @@
-"""A scenario's files, read and checked: all that can be refused is refused here."""
+"""Reading and checking of a scenario's plant and data files, so that bad input fails early.
+
+`SimulationInputs` hold the truth that the twin needs, and `ControllerInputs` only what a controller
+may know.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -37,15 +41,17 @@ from heatloop.series.weather.sun import Sun
 from heatloop.series.weather.synthetic import synthetic_weather
 
 SITE_LOAD = "site_load"
+"""The name of the electric load that is added to a plant for a load file."""
 DEMO_START = pd.Timestamp("2025-06-02", tz="UTC")
+"""The start of a run when neither the scenario nor its files give a date."""
 
 
 @dataclass(frozen=True)
 class ControllerInputs:
-    """What a controller may know."""
+    """The plant and the data files that a controller may know."""
 
     scenario: Scenario
-    """With its location decided, and its paths absolute."""
+    """The scenario, with its location resolved and its paths absolute."""
     plant: Plant
     sun: Sun
     weather: Weather | None
@@ -59,13 +65,13 @@ class ControllerInputs:
 
 @dataclass(frozen=True)
 class SimulationInputs:
-    """What a simulation needs."""
+    """The inputs of a simulation: those of its controller, and the truth for the twin."""
 
     scenario: Scenario
-    """With its start decided too."""
+    """The scenario, with its location and start resolved and its paths absolute."""
     plant: Plant
     real: Plant
-    """The twin's, which may differ from the one that controllers know."""
+    """The twin's plant, which may differ from the `plant` that controllers know."""
     sun: Sun
     weather: Weather
     prices: Prices | None
@@ -73,9 +79,9 @@ class SimulationInputs:
     emissions: Emissions | None
     service: Weather | None
     conditions: Conditions
-    """The true ones, for every step of the run."""
+    """The true disturbances and prices, for every step of the run."""
     ghi_is_filled: Mask
-    """Where their irradiance fills a gap in the weather files."""
+    """The steps in which the irradiance fills a gap in the weather files."""
     remarks: list[str]
 
     @property
@@ -85,25 +91,32 @@ class SimulationInputs:
 
     @property
     def known(self) -> ControllerInputs:
+        """The part of these inputs that a controller may see."""
         weather = self.weather if _shows_weather(self.scenario) else None
         files = weather, self.prices, self.demands, self.emissions, self.service
         return ControllerInputs(self.scenario, self.plant, self.sun, *files, self.remarks)
 
 
 def read_known(scenario: Scenario) -> ControllerInputs:
-    """For a controller on its own. It needs no files, and they need not cover any period."""
+    """Read the inputs of a stand-alone controller.
+
+    It needs no data files, and those it has need not cover any period.
+    """
     if scenario.start and not scenario.weather and _shows_weather(scenario):
         return read_inputs(scenario).known
     return _read_files(scenario, present_start(scenario))
 
 
 def present_start(scenario: Scenario) -> pd.Timestamp:
-    """Of a controller on its own."""
+    """Return a stand-alone controller's start: the scenario's, or else the present step."""
     return pd.Timestamp(scenario.start or pd.Timestamp.now("UTC").floor(STEP))
 
 
 def _shows_weather(scenario: Scenario) -> bool:
-    """Synthetic weather is shown only to the forecasts that cannot do without a file."""
+    """Return whether the controller gets the weather series.
+
+    Synthetic weather is shown only to the forecasts that cannot do without a file.
+    """
     return bool(scenario.weather) or scenario.forecast in (*PUBLISHED, PERFECT)
 
 
@@ -125,7 +138,7 @@ def plant_of(scenario: Scenario, source: str = "--set") -> Plant:
 
 
 def read_plant(scenario: Scenario, source: str = "--set") -> Plant:
-    """Likewise, and fit to be run."""
+    """Return the scenario's plant as `plant_of` does, and check that it can be run."""
     plant = plant_of(scenario, source)
     if not plant.is_foreign:
         if why := unsupplied(plant):
@@ -153,6 +166,7 @@ def require_importable(scenario: Scenario, plant: Plant) -> None:
 
 
 def require_heat_plant(given: ControllerInputs | SimulationInputs) -> None:
+    """Raise `InputError` for a stand-alone FMU, which heatloop's controllers cannot run."""
     if given.plant.is_foreign:
         raise InputError(
             f"{given.scenario.plant}: our controller needs a plant file with tanks; map the FMU "
@@ -161,6 +175,7 @@ def require_heat_plant(given: ControllerInputs | SimulationInputs) -> None:
 
 
 def _read_files(scenario: Scenario, start: pd.Timestamp | None) -> ControllerInputs:
+    """Read the plant and every data file. A typical year is placed at `start`."""
     if scenario.controller != RULES:
         require_model(scenario.forecast)
     plant = read_plant(scenario)
@@ -179,13 +194,14 @@ def _read_files(scenario: Scenario, start: pd.Timestamp | None) -> ControllerInp
 
 
 def read_inputs(scenario: Scenario) -> SimulationInputs:
-    known = _read_files(scenario, pd.Timestamp(scenario.start) if scenario.start else None)
-    start, steps = start_of(known), scenario.steps
-    if known.weather and known.weather.own_year and not scenario.start:
-        known = _read_files(scenario, start)
-    plant, sun, prices, remarks = known.plant, known.sun, known.prices, known.remarks
+    """Read all that a simulation needs, and check that the data cover the run's period."""
+    inputs = _read_files(scenario, pd.Timestamp(scenario.start) if scenario.start else None)
+    start, steps = start_of(inputs), scenario.steps
+    if inputs.weather and inputs.weather.own_year and not scenario.start:
+        inputs = _read_files(scenario, start)
+    plant, sun, prices, remarks = inputs.plant, inputs.sun, inputs.prices, inputs.remarks
 
-    weather = known.weather or synthetic_weather(sun, start, steps, scenario.seed)
+    weather = inputs.weather or synthetic_weather(sun, start, steps, scenario.seed)
     frame, filled = complete_weather(weather, sun, start, steps, scenario.fill_gaps)
     remarks += filled
     ghi_is_filled = weather.frame["ghi_w_m2"].reindex(frame.index).isna().to_numpy()
@@ -196,10 +212,10 @@ def read_inputs(scenario: Scenario) -> SimulationInputs:
         spot, filled = complete_prices(prices, start, steps, scenario.fill_gaps)
         spot_eur_mwh = spot.to_numpy()
         remarks += filled
-    if demands := known.demands:
+    if demands := inputs.demands:
         demands, filled = complete_demands(demands, start, steps, scenario.fill_gaps)
         remarks += filled
-    if emissions := known.emissions:
+    if emissions := inputs.emissions:
         emissions, filled = complete_emissions(emissions, start, steps, scenario.fill_gaps)
         remarks += filled
 
@@ -213,12 +229,13 @@ def read_inputs(scenario: Scenario) -> SimulationInputs:
         | co2_conditions(real, start, steps, emissions.co2_kg_kwh if emissions else None)
         | price_conditions(real, steps, spot_eur_mwh)
     )
-    resolved = known.scenario.model_copy(update={"start": start.to_pydatetime()})
-    files = weather, prices, demands, emissions, known.service
+    resolved = inputs.scenario.model_copy(update={"start": start.to_pydatetime()})
+    files = weather, prices, demands, emissions, inputs.service
     return SimulationInputs(resolved, plant, real, sun, *files, conditions, ghi_is_filled, remarks)
 
 
 def _real_plant(scenario: Scenario, plant: Plant) -> Plant:
+    """Return the twin's plant: the controller's, with the mismatch of `twin.set` applied."""
     real = changed(plant, scenario.twin.set, "twin.set")
     known, true = ({(s.name, s.direction) for s in p.signals()} for p in (plant, real))
     if known != true or real.site != plant.site:
@@ -227,15 +244,18 @@ def _real_plant(scenario: Scenario, plant: Plant) -> Plant:
     return real
 
 
-def start_of(known: ControllerInputs) -> pd.Timestamp:
-    """Of a simulation."""
-    return pd.Timestamp(known.scenario.start or _first_whole_day(known))
+def start_of(inputs: ControllerInputs) -> pd.Timestamp:
+    """Return a simulation's start: the scenario's, or else the first whole day of its files."""
+    return pd.Timestamp(inputs.scenario.start or _first_whole_day(inputs))
 
 
 def located(
     plant: Plant, location: tuple[float, float] | None, weather: Weather | None
 ) -> tuple[Plant, list[str]]:
-    """The sun must stand where the weather was measured, or beam light falls at wrong angles."""
+    """Return the plant moved to `location`, or else to the weather station, and remarks on that.
+
+    The sun must stand where the weather was measured, or beam light falls at wrong angles.
+    """
     remarks = []
     if weather and not location:
         location = weather.location
@@ -248,13 +268,16 @@ def located(
     return plant.model_copy(update={"site": moved(plant.site, location)}), remarks
 
 
-def _first_whole_day(known: ControllerInputs) -> pd.Timestamp:
-    """A typical year goes wherever the other files are."""
-    own_year = known.weather and known.weather.own_year
-    dated = [known.weather.frame["ghi_w_m2"]] if known.weather and not own_year else []
-    dated += [known.prices.spot_eur_mwh] if known.prices else []
-    dated += known.demands.demand_kw.values() if known.demands else []
-    dated += [known.emissions.co2_kg_kwh] if known.emissions else []
+def _first_whole_day(inputs: ControllerInputs) -> pd.Timestamp:
+    """Return the first midnight at which all dated files have begun.
+
+    A typical year has no dates of its own, and goes wherever the other files are.
+    """
+    own_year = inputs.weather and inputs.weather.own_year
+    dated = [inputs.weather.frame["ghi_w_m2"]] if inputs.weather and not own_year else []
+    dated += [inputs.prices.spot_eur_mwh] if inputs.prices else []
+    dated += inputs.demands.demand_kw.values() if inputs.demands else []
+    dated += [inputs.emissions.co2_kg_kwh] if inputs.emissions else []
     firsts = [values.dropna().index[0] for values in dated if values.notna().any()]
     otherwise = pd.Timestamp(own_year, 1, 1, tz="UTC") if own_year else DEMO_START
     return pd.Timestamp(max(firsts, default=otherwise)).ceil("D")

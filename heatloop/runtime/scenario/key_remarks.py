@@ -15,14 +15,17 @@ _TUNING_NEEDS = {
 
 
 def key_remarks(scenario: Scenario, plant: Plant) -> list[str]:
-    """`plant` has the scenario's changes. A preset's own values are not remarked on."""
+    """Return remarks on the keys of `plant`, which already has the scenario's changes.
+
+    A preset's own values are not remarked on.
+    """
     if plant.is_foreign:
         return []
     preset = presets().get(str(scenario.plant).lower()) or preset_like(plant)
     changed = {place for name in scenario.set for place in places(plant, name, "--set")}
 
     def is_given(place: Place) -> bool:
-        """A run folder's plant file spells every default out, so a default is not a choice."""
+        """Return whether the user chose a value. A run folder's file lists defaults too."""
         value, table = value_at(plant, place), value_at(plant, place[:-1])
         usual = value_at(preset, place) if preset else type(table).model_fields[place[-1]].default
         return place in changed or value != usual
@@ -40,7 +43,7 @@ def key_remarks(scenario: Scenario, plant: Plant) -> list[str]:
 
 
 def _without_effect(scenario: Scenario, plant: Plant) -> Iterator[tuple[Place, str]]:
-    """Each key that would have no effect in this run, with the reason."""
+    """Yield each key that would have no effect in this run, with the reason."""
     yield from ((("grid", key), why) for key, why in _idle_grid_keys(scenario, plant))
     used = {key for device in plant.devices.values() for key in device.tuning_keys}
     yield from ((("rules", key), why) for key, why in _TUNING_NEEDS.items() if key not in used)
@@ -71,6 +74,7 @@ def _can_sell(plant: Plant) -> bool:
 
 
 def _deciding_defaults(scenario: Scenario, plant: Plant, changed: set[Place]) -> Iterator[str]:
+    """Describe each default that the result depends on and that the user has not chosen."""
     grid, herzberg = plant.grid, presets()["herzberg"].grid
     used = ["spot_surcharge_eur_kwh"] if scenario.prices else ["buy_eur_kwh"]
     used += ["sell_eur_kwh"] * (not scenario.prices and _can_sell(plant))

@@ -27,6 +27,8 @@ MAX_HORIZON_H = 48
 
 
 class TwinSettings(Table):
+    """The `[twin]` table of a scenario: integration, sensor errors and plant-model mismatch."""
+
     step_s: float = Field(default=30.0, ge=0.5, le=30)
     """The twin's longest internal step."""
     noise: float = Field(default=1.0, ge=0, le=100)
@@ -34,40 +36,62 @@ class TwinSettings(Table):
     bias_k: float = Field(default=0.0, ge=0, le=10)
     """The standard deviation of each tank sensor's lasting offset."""
     set: Changes = Field(default_factory=dict)
-    """How the twin differs from the plant that the controller knows."""
+    """The changes by which the twin differs from the plant that the controller knows."""
 
 
 class Scenario(Table):
+    """Everything that defines a run: the plant, its data, the period and the controller.
+
+    The fields are the keys of a scenario file, and each has a default. The main ones are listed
+    here, and the others are described where they are declared.
+
+    Args:
+        plant: The name of a preset, or the path of a plant file.
+        set: Overrides of the plant's keys, such as `{"tes1.volume_m3": 4}`.
+        weather: Weather files. Without any, the weather is synthetic.
+        prices: A file of day-ahead prices. Without one, the plant's flat tariff applies.
+        start: The start in UTC, on a quarter hour. By default the first whole day in the files.
+        days: The length of the run.
+        controller: The MPC as `bo-ipopt`, `ms-ipopt` or `ipopt`, or the baseline `rules`.
+        forecast: The name of the weather forecast model.
+        horizon: The MPC's prediction horizon, in whole quarter hours up to `48h`.
+        deadline: The seconds that may pass from a measurement to its setpoints.
+        co2_weight: The objective's weight on kilograms of CO2. Euros have the rest of 1.
+        seed: The seed of all random numbers.
+        out: The run folder. By default a new one under `runs/`.
+    """
+
     plant: str = Field(default="herzberg", min_length=1)
     """A preset's name or a plant file."""
     set: Changes = Field(default_factory=dict)
-    """Changes to that plant."""
+    """Overrides of the plant's keys, by dotted name."""
     modules: Annotated[tuple[str | Path, ...], ONE_OR_SEVERAL] = Field(default=(), max_length=50)
-    """The Python files or importable modules that define components of the user's own."""
+    """The Python files or importable modules that hold user-defined components."""
     weather: Annotated[tuple[Path, ...], ONE_OR_SEVERAL] = Field(default=(), max_length=200)
-    """Without files, the weather is synthetic."""
+    """The weather files. Without any, the weather is synthetic."""
     location: (
         tuple[Annotated[float, Field(ge=-90, le=90)], Annotated[float, Field(ge=-180, le=180)]]
         | None
     ) = None
     """Latitude and longitude in place of the plant's."""
     prices: Path | None = None
-    """Without a file, the plant's flat tariff applies."""
+    """A file of day-ahead prices. Without one, the plant's flat tariff applies."""
     demand: Path | None = None
-    """Without a file, the processes follow their schedules."""
+    """A file of heat demand. Without one, the processes follow their schedules."""
     load: Path | None = None
     """The site's other electricity. Without a file, electric loads follow their schedules."""
     co2: Path | None = None
-    """Without a file, the plant's factor applies."""
+    """A file of the grid's CO2 intensity. Without one, the plant's constant factor applies."""
     weather_forecast: str | None = Field(default=None, min_length=1, max_length=4000)
     """A file or URL with a weather service's forecast."""
     files: FileHints = FileHints()
+    """Hints on how to read the data files, where their format is not recognised."""
     refresh: bool = False
     """Whether a controller on its own keeps its downloads current."""
     fill_gaps: bool = False
     """Whether long gaps in the files may be filled."""
     start: datetime | None = None
-    """In UTC. By default the first whole day in the files."""
+    """The start of the run in UTC; by default the first whole day in the files."""
     days: float = Field(default=1.0, gt=0, le=MAX_DAYS)
     controller: str = "bo-ipopt"
     forecast: str = DEFAULT
@@ -75,13 +99,13 @@ class Scenario(Table):
     deadline: float = Field(default=50.0, gt=0, le=STEP_S)
     """Seconds from a measurement to its setpoints."""
     starts: int | None = Field(default=None, ge=1, le=10_000)
-    """IPOPT runs a step; by default 2, or with a speed as many as fit."""
+    """The IPOPT runs per control step; by default 2, or with a `speed` as many as fit."""
     workers: int = Field(default=2, ge=1, le=64)
-    """Solver processes. It sets the size of the search's batches, so results depend on it."""
+    """The number of solver processes. It sets the search's batch size, so it affects results."""
     co2_weight: float = Field(default=0.5, ge=0, le=1)
     """Kilograms of CO2 count with this weight, and euros with the rest."""
     hindsight: bool = False
-    """Whether to work out what perfect knowledge would have allowed."""
+    """Whether to compute the perfect-foresight benchmark as well."""
     seed: int = Field(default=0, ge=0, lt=2**63)
     out: Path | None = None
     """The run folder; by default a new one under `runs/`."""
@@ -97,12 +121,14 @@ class Scenario(Table):
     spool_mb: float = Field(default=SPOOL_MB, ge=1, le=1e6)
     link: LinkSettings = LinkSettings()
     faults: tuple[Fault, ...] = Field(default=(), max_length=200)
+    """The faults to inject into the twin."""
     checks: tuple[Check, ...] = Field(default=(), max_length=200)
+    """The pass/fail criteria that the run is judged by."""
     twin: TwinSettings = TwinSettings()
 
     @property
     def steps(self) -> int:
-        """A part of a control step counts as a whole one."""
+        """The number of control steps in the run, rounded up."""
         return max(math.ceil(round(self.days * STEPS_PER_DAY, 3)), 1)
 
     @property
@@ -117,6 +143,7 @@ class Scenario(Table):
 
     @property
     def target(self) -> Target | None:
+        """The InfluxDB that the run is written to, if there is one."""
         return Target(self.influx, self.bucket, self.spool, self.spool_mb) if self.influx else None
 
     def with_absolute_paths(self) -> "Scenario":
@@ -196,7 +223,7 @@ class Scenario(Table):
 
 
 def anchor(value: Any, folder: Path) -> Any:
-    """A path, or each in a list, as seen from a folder. A URL stays as it is."""
+    """Resolve a path, or each in a list, against a folder. A URL stays as it is."""
     if isinstance(value, list):
         return [anchor(item, folder) for item in value]
     is_path = value and isinstance(value, str) and not is_url(value)

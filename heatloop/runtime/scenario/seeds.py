@@ -6,6 +6,8 @@ import numpy as np
 
 
 class Purpose(IntEnum):
+    """The uses of random numbers, each of which has an independent stream."""
+
     SENSORS = 1
     SEARCH = 2
 

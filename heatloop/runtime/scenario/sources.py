@@ -1,4 +1,4 @@
-"""A scenario's data files: read with its hints, and kept current beside a real plant."""
+"""Readers for each data file of a scenario, and the refreshing of downloads on a live plant."""
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -21,7 +21,7 @@ from heatloop.series.weather.files import Weather, moved, read_weather
 
 
 def weather_in(scenario: Scenario, site: Site, start: pd.Timestamp | None) -> Weather:
-    """A typical year is laid on the days from `start`."""
+    """Read the scenario's weather files. A typical year is mapped to the days from `start`."""
     period = (start, start + scenario.steps * STEP) if start else None
     hints = scenario.files.of("weather")
     return read_weather(scenario.weather, hints, site, scenario.location, period)
@@ -48,7 +48,7 @@ def emissions_in(scenario: Scenario) -> Emissions:
 
 
 def service_file(scenario: Scenario) -> Path | None:
-    """Where the weather service's forecast is read from: for a URL, its copy in the cache."""
+    """Return the file of the weather service's forecast. For a URL, that is its cached copy."""
     given = scenario.weather_forecast
     if not (given and is_url(given)):
         return Path(given) if given else None
@@ -58,6 +58,10 @@ def service_file(scenario: Scenario) -> Path | None:
 
 
 def service_in(scenario: Scenario, site: Site, download: bool = False) -> Weather:
+    """Read the weather service's forecast, and warn if it is for another place.
+
+    With `download`, a URL is fetched first.
+    """
     path, remarks = service_file(scenario), []
     assert path
     assert scenario.weather_forecast
@@ -80,7 +84,10 @@ def service_in(scenario: Scenario, site: Site, download: bool = False) -> Weathe
 
 @contextmanager
 def refreshing(scenario: Scenario) -> Iterator[None]:
-    """Meanwhile a forecast's URL is downloaded again, and with `refresh` the cache's folders."""
+    """Keep downloads current while the context is open.
+
+    That covers a forecast's URL and, if the scenario has `refresh`, the cache's folders.
+    """
     url = scenario.weather_forecast if is_url(scenario.weather_forecast or "") else None
     if not (url or scenario.refresh):
         yield
@@ -93,7 +100,7 @@ def refreshing(scenario: Scenario) -> Iterator[None]:
 
 
 def fetched(scenario: Scenario) -> list[Path]:
-    """The folders that `refresh` keeps current."""
+    """Return the download folders that the scenario's `refresh` keeps current."""
     if not scenario.refresh:
         return []
     from heatloop.series.fetch.cache import DownloadSource

@@ -1,4 +1,4 @@
-"""A scenario and a plant file for a user to edit."""
+"""The starter files of `heatloop init`: a scenario and a plant file for a user to edit."""
 
 import os
 from pathlib import Path
@@ -10,7 +10,7 @@ from heatloop.results.run_folder.folder import PLANT, SCENARIO, require_writable
 
 
 def write_starter(folder: Path, preset: str) -> list[Path]:
-    """It never replaces a file."""
+    """Write the starter files into a folder, and return their paths. No file is ever replaced."""
     if preset.lower() not in PRESETS:
         raise InputError(f"--plant: there is no preset '{preset}'; {suggest(preset, PRESETS)}")
     sources = {
