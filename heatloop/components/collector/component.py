@@ -46,16 +46,20 @@ DARK_W_M2 = 20.0
 BRIGHT_W_M2 = 250.0
 """Above this irradiance, the heat output shows how much light the field absorbs."""
 TYPICAL_KW_M2 = 0.4
+"""The typical heat output per area, which gives a field's design heat."""
 MIN_FLOW_SHARE = 0.05
 """The rules keep the pumps enabled at this share of their range; the thermostat starts them."""
 UNKNOWN_GHI_W_M2 = 400.0
+"""The global horizontal irradiance that the rules assume when its reading is missing."""
 STAGNATION_MARGIN_K = 10.0
 """The field stagnates while it is this much hotter than all of its tanks may be."""
 NOTABLE_STAGNATION_H = 0.25
+"""The time in stagnation from which the results remark on it."""
 
 
 class Collector(SunFacing, HeatSource, Replaceable):
-    """Its outlet temperature is not controlled: it follows from the irradiance and the flow."""
+    """A solar thermal collector field, whose outlet temperature follows from irradiance and
+    flow."""
 
     ports: ClassVar[tuple[str, ...]] = ("",)
     mixes_loops: ClassVar[bool] = True
@@ -86,7 +90,7 @@ class Collector(SunFacing, HeatSource, Replaceable):
 
     @property
     def mass_kg(self) -> float:
-        """The water that holds as much heat as the field does."""
+        """The mass of water that has the same heat capacity as the field."""
         return self.area_m2 * self.capacity_kj_m2_k / water.TYPICAL_KJ_KG_K
 
     @property

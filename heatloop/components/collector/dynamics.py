@@ -33,7 +33,7 @@ FULL_FLOW_K = 2.0
 
 @dataclass(frozen=True)
 class CollectorModel:
-    """The field is one heat capacity. Its pumps never cool a tank, and never overheat one."""
+    """The twin model: one lumped heat capacity, whose pumps never cool or overheat a tank."""
 
     collector: "Collector"
     installation: Installation
@@ -96,7 +96,7 @@ class CollectorModel:
 
 
 class _CollectorStandIn(CollectorModel):
-    """The pumps stay ours, and the FMU takes the place of the field."""
+    """The twin model in which an FMU replaces the field, while the pumps' control stays native."""
 
     def warm(
         self,
@@ -117,7 +117,8 @@ class _CollectorStandIn(CollectorModel):
 
 @dataclass(frozen=True)
 class CollectorFmu:
-    """As an FMU, the field takes one mixed stream and gives its outlet temperature."""
+    """The FMU interface of a field, which takes one mixed stream and gives its outlet
+    temperature."""
 
     model: CollectorModel
 

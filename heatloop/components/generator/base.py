@@ -28,13 +28,17 @@ from heatloop.core.timebase import STEP_S
 from heatloop.core.water import Stream
 
 START_SHARE, STOP_SHARE = 0.5, 0.25
-"""It starts when asked for half its minimum load, and stops when asked for less than a quarter."""
+"""The on/off hysteresis: a generator starts when asked for half its minimum load, and stops when
+asked for less than a quarter."""
 TRIPPED_SHARE = "tripped_share"
+"""The quantity that gives the share of the time in which a trip locked a generator out."""
 
 
 MIN_MODELLED_LOAD_SHARE = 0.05
+"""The lowest minimum load that the NLP assumes, as a share of the capacity."""
 SLACK_SHARE = 0.02
-"""Limits that would all meet at zero flow, where IPOPT cannot tell them apart, give this much."""
+"""The share by which the NLP relaxes limits that would all meet at zero flow, where IPOPT could not
+tell them apart."""
 
 
 def tripped(generator: str) -> str:
@@ -133,7 +137,7 @@ class HeatGenerator(HeatSource):
         return {at.signal("outlet_temp_c"): outlet_c, at.signal("heat_kw"): 0.0}
 
     def step_means(self, at: Installation, values: Values, before: Values) -> Values:
-        """Its heat, electricity and sink flows have reached their readings with a lag."""
+        """Average its heat, electricity and sink flows over the step, allowing for their lag."""
         heat = at.signal("heat_kw")
         if not (self.lag_s and values[heat] > 0.05 * self.max_heat_kw):
             return {}

@@ -29,9 +29,10 @@ from heatloop.core.water import Stream
 G = TypeVar("G", bound=HeatGenerator)
 
 IDLE_KG_S = 1e-3
-"""A smaller flow setpoint means off."""
+"""The flow setpoint below which a pump counts as off."""
 ROUNDING_SHARE = 1 - 1e-9
-"""An on/off unit's limit equals its minimum load, and must not fall short of it by rounding."""
+"""A tolerance on the minimum load. An on/off unit's limit equals that load, and must not fall short
+of it by rounding."""
 
 
 class PortFlows:
@@ -54,11 +55,12 @@ class PortFlows:
             )
 
     def split(self, total_kg_s: Number) -> dict[str, Number]:
+        """Divide a total flow among the loops, in proportion to their setpoints."""
         return {loop: share * total_kg_s for loop, share in self._shares.items()}
 
 
 class HeatCall(NamedTuple):
-    """What a heat generator is asked for."""
+    """A call for heat: whether a generator is asked to run, and its outlet and flow setpoints."""
 
     is_on: Number
     set_kj_kg: Number
@@ -68,7 +70,7 @@ class HeatCall(NamedTuple):
 
 
 class GeneratorOutput(NamedTuple):
-    """What a heat generator does during one step."""
+    """The operation of a heat generator during one step, and its state after that step."""
 
     running: Number
     locked_out: Number

@@ -26,6 +26,7 @@ from heatloop.core.signals import WATER_RANGE_C, Signal, Values
 from heatloop.core.water import Stream
 
 RATED_AIR_C, FROSTIEST_AIR_C, FROST_RANGE_K = 7.0, 1.0, 5.0
+"""The air temperatures of the rated capacity and of the worst frosting, and that peak's width."""
 REFERENCE_FLOW_SHARE, REFERENCE_ABOVE_FROST_K = 0.01, 10.0
 """In the NLP a trickle of cool water, as a share of the lowest flow, fixes an idle source's
 temperature."""
@@ -46,9 +47,9 @@ class CompressionHeatPump(HeatGenerator):
     table_source_drop_k: float = Field(default=5.0, ge=0, le=30)
     """How much the source cools at the table's rating points."""
     cop_factor: float = Field(default=1.0, ge=0.2, le=3)
+    """A calibration factor on the map's COP at a temperature lift of 50 K."""
     lift_share_per_k: float = Field(default=0.0, ge=-0.015, le=0.015)
-    """These correct the map to a real machine: its COP at a lift of 50 K, and how much more
-    electricity it draws with each further kelvin."""
+    """The calibrated share of extra electricity for each kelvin of lift beyond 50 K."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -1,4 +1,4 @@
-"""A heat pump's data sheet as CSV or xlsx: a row for each point, or a grid of COPs."""
+"""The reader of a heat pump's data sheet in CSV or xlsx, with a row per point or a COP grid."""
 
 import re
 from pathlib import Path
@@ -20,13 +20,13 @@ _TEMPERATURE = re.compile(r"[a-z]? ?(-?\d+(?:[.,]\d+)?) ?(?:°? ?c)?")  # 35, 35
 
 
 class CopFile(Hints):
-    """`cop_table` as a table of the plant file."""
+    """The plant file's `cop_table` when it names a file, with hints on how to read that."""
 
     file: Path
 
 
 def read_cop_file(path: Path, hints: Hints) -> list[list[float]]:
-    """Rows of source °C, sink °C and COP, in order."""
+    """Return the sorted rows of source °C, sink °C and COP of a file's only heat pump table."""
     found = cop_tables_in(path, hints)
     if not found:
         raise InputError(
@@ -43,6 +43,7 @@ def read_cop_file(path: Path, hints: Hints) -> list[list[float]]:
 
 
 def cop_tables_in(path: Path, hints: Hints) -> list[list[list[float]]]:
+    """Return every heat pump table in a file, each as rows of source °C, sink °C and COP."""
     tables = []
     for name, text in texts_in(path, hints.sheet):
         if text.count("\n") > MAX_ROWS:
@@ -55,6 +56,7 @@ def cop_tables_in(path: Path, hints: Hints) -> list[list[list[float]]]:
 
 
 def _by_row(name: str, text: str, hints: Hints) -> Floats | None:
+    """Read a table with a row per operating point, or return None if it is not one."""
     header = find_header(text, lambda names: all(candidates(names, k, hints) for k in _KINDS[:2]))
     if not header:
         return None
@@ -71,7 +73,7 @@ def _by_row(name: str, text: str, hints: Hints) -> Floats | None:
 
 
 def _by_grid(name: str, text: str, hints: Hints) -> Floats | None:
-    """The warmer of its two axes is the sink's."""
+    """Read a grid of COPs, whose warmer axis is the sink's, or return None if it is not one."""
     header = find_header(text, lambda names: all(map(_TEMPERATURE.fullmatch, names[1:])))
     if (
         not header

@@ -22,8 +22,9 @@ KELVIN_AT_0_C = 273.15
 CARNOT_SHARE, APPROACH_K = 0.5, 4.0
 """The default table: half of Carnot, with the refrigerant 4 K beyond each leaving temperature."""
 WORST_FIT_SHARE = 0.2
-"""A table that the polynomial misses by more than this has a typing error in it."""
+"""The largest relative error of the fit. A table that is further off has a typing error in it."""
 PIVOT_LIFT_K = 50.0
+"""The temperature lift at which the correction `lift_share_per_k` has no effect."""
 COP_WIDTH = 0.02
 """The MPC rounds off the cap on the COP over this width in 1/COP."""
 
@@ -32,6 +33,7 @@ MapRow = tuple[
     WaterTemp,
     Annotated[float, Field(ge=1, le=30)],
 ]
+"""A row of a COP table: the source inlet in °C, the sink outlet in °C and the COP."""
 
 
 def check_table(pump: "CompressionHeatPump", table: tuple[MapRow, ...]) -> None:
@@ -69,6 +71,7 @@ def power_per_heat(
 
 
 def _fitted(pump: "CompressionHeatPump", source_c: Number, sink_c: Number) -> Number:
+    """Evaluate the polynomial for 1/COP, without the calibration and the cap on the COP."""
     coefficients = _fit(pump.cop_table, pump.table_source_drop_k)
     return sum(c * t for c, t in zip(coefficients, _terms(source_c, sink_c), strict=True))
 

@@ -29,7 +29,7 @@ from heatloop.core.signals import AIR_TEMP
 
 @dataclass(frozen=True)
 class HeatPumpFmu:
-    """As an FMU, it takes the flow setpoints and inlet temperatures, and gives heat and power."""
+    """The FMU interface of a heat pump: setpoints and inlets in, heat and electricity out."""
 
     model: HeatPumpModel
     installation: Installation
@@ -67,7 +67,7 @@ class HeatPumpFmu:
         return _HeatPumpStandIn(self.model.name, self.model.max_outlet_c, self.model.loops)
 
     def export(self) -> Block:
-        """Export it with one loop on each side."""
+        """Return the heat pump as a block to export, with one loop on each side."""
         ports = self.ports()
         part = replace(self.model, loops=self.model.unit.ports)
 
@@ -108,8 +108,11 @@ class HeatPumpFmu:
 
 @dataclass(frozen=True)
 class _HeatPumpStandIn:
-    """The FMU is the machine with its own control. The outlets follow from its heat and power,
-    so the plant's energy balance holds whatever it does."""
+    """The twin model of a heat pump that an FMU replaces, together with its local control.
+
+    The outlets follow from the FMU's heat and power, so the plant's energy balance holds whatever
+    the FMU does.
+    """
 
     name: str
     max_outlet_c: float

@@ -16,11 +16,11 @@ if TYPE_CHECKING:
     from heatloop.components.heat_pump.component import HeatPump  # noqa: F401
 
 MAP_ITERATIONS = 4
-"""The COP and the source outlet depend on each other, and are found by repeated substitution."""
+"""The number of fixed-point iterations between the COP and the source outlet temperature."""
 
 
 class HeatPumpModel(GeneratorModel["HeatPump"]):
-    """Its output is limited so that its source water leaves no colder than `min_source_c`."""
+    """The twin model, whose output is limited so that the source stays above `min_source_c`."""
 
     def step(
         self,
@@ -35,9 +35,9 @@ class HeatPumpModel(GeneratorModel["HeatPump"]):
         above_frost_kj_kg = source.inlet_kj_kg - water.enthalpy_kj_kg(pump.min_source_c)
         source_limit_kw = source_kg_s * ca.fmax(above_frost_kj_kg, 0)
         max_kw = self._frost_limit_kw(source_limit_kw, call.sink.inlet_kj_kg, call.set_kj_kg)
-        made = self.answer(state, inputs, call, max_kw, step_s)
+        output = self.answer(state, inputs, call, max_kw, step_s)
 
-        heat_kw, outlet_c = made.heat_kw, made.outputs["outlet_temp_c"]
+        heat_kw, outlet_c = output.heat_kw, output.outputs["outlet_temp_c"]
         source_kj_kg = source.inlet_kj_kg
         for _ in range(MAP_ITERATIONS):
             power_kw = heat_kw * self._power_share(water.temperature_c(source_kj_kg), outlet_c)
@@ -46,11 +46,11 @@ class HeatPumpModel(GeneratorModel["HeatPump"]):
             source_kj_kg = source.inlet_kj_kg + pump.source_gain_kw(heat_kw, power_kw) / source_kg_s
 
         return Response(
-            outputs=made.outputs
+            outputs=output.outputs
             | {"power_kw": power_kw, "source_outlet_temp_c": water.temperature_c(source_kj_kg)},
-            state=made.state,
-            flows_kg_s=source.split(made.running * source_kg_s) | made.flows_kg_s,
-            outlets_kj_kg={"source": source_kj_kg, "sink": made.outlet_kj_kg},
+            state=output.state,
+            flows_kg_s=source.split(output.running * source_kg_s) | output.flows_kg_s,
+            outlets_kj_kg={"source": source_kj_kg, "sink": output.outlet_kj_kg},
             load_kw=power_kw,
         )
 

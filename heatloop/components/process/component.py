@@ -28,7 +28,8 @@ from heatloop.core.water import Stream
 MPC_VALVE_WIDTH_KJ_KG, ESTIMATOR_VALVE_WIDTH_KJ_KG = 1.0, 0.02
 """The corners of the mixing valve's characteristic are rounded off over these widths."""
 OWED_KWH_PER_KWH = 1.0
-"""Demand that is still put off at the horizon's end counts as made up by an electric heater."""
+"""The electricity charged for a kWh of demand still deferred at the horizon's end, as if an
+electric heater made it up."""
 
 
 class Shift(WeeklyPeriod):
@@ -45,15 +46,17 @@ class Heating(Table):
     kw_per_k: float = Field(gt=0, le=1e5)
     return_c: WaterTemp
     below_c: float = Field(default=15.0, ge=-20, le=40)
+    """The air temperature below which there is a demand for space heating."""
     design_air_c: float = Field(default=-12.0, ge=-60, le=20)
-    """It grows no further in colder air."""
+    """The design air temperature, below which the demand grows no further."""
 
     def demand_kw(self, air_temp_c: Number) -> Number:
         return self.kw_per_k * ramp(self.below_c - larger(air_temp_c, self.design_air_c))
 
 
 class Process(HeatConsumer):
-    """Its demand is a constant duty, shifts and space heating. Part of it may be movable."""
+    """A heat consumer with a constant duty, shifts and space heating, part of which may be
+    moved."""
 
     kpi_group: ClassVar[str] = "process"
     series_remedy: ClassVar[str] = "raise its duty_kw and flow_l_h in the plant file"
@@ -65,10 +68,10 @@ class Process(HeatConsumer):
     min_return_c: WaterTemp = 40.0
     """The process cools its water no further, so a cold supply delivers less than the duty."""
     shifts: tuple[Shift, ...] = ()
-    """Where they overlap, the later one counts."""
+    """The weekly periods with another demand. Where they overlap, the later one counts."""
     heating: Heating | None = None
     movable_kw: float = Field(default=0.0, ge=0, le=1e6)
-    """So much of its demand may be met earlier or later, by up to `window_h`."""
+    """The part of the demand that may be met earlier or later, by up to `window_h`."""
     window_h: float = Field(default=2.0, ge=0.25, le=48)
 
     @model_validator(mode="after")
@@ -111,6 +114,7 @@ class Process(HeatConsumer):
 
     @property
     def max_ahead_kwh(self) -> float:
+        """The most heat that may be taken early, or be deferred."""
         return self.movable_kw * self.window_h
 
     @property
@@ -134,6 +138,7 @@ class Process(HeatConsumer):
         return 2 * self.peak_kw
 
     def _carried_kw(self, flow_kg_s: float) -> float:
+        """Return the heat that a flow gives when it cools from the target to `min_return_c`."""
         return float(flow_kg_s * (self.target_kj_kg - water.enthalpy_kj_kg(self.min_return_c)))
 
     def demands(self) -> list[tuple[float, float]]:

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 
 
 class Draw(NamedTuple):
-    """How a process is being served."""
+    """The operating point of a process's mixing valve: the flow drawn, the supply and the
+    return."""
 
     flow_kg_s: Number
     """The flow from the tank. The rest of the circuit's flow is its own return."""
@@ -32,7 +33,11 @@ def draw(
     circuit_kg_s: Number,
     width_kj_kg: float = 0.0,
 ) -> Draw:
-    """The mixing valve blends in return water while the tank is hotter than its target."""
+    """Return the mixing valve's operating point for a demand and a circuit flow.
+
+    The valve blends in return water while the tank is hotter than the supply target. Corners are
+    smoothed over `width_kj_kg`.
+    """
     excess = ramp(tank_kj_kg - process.target_kj_kg, width_kj_kg)
     supply = tank_kj_kg - excess
     usable = ramp(supply - water.enthalpy_kj_kg(process.min_return_c), width_kj_kg)
@@ -44,7 +49,7 @@ def draw(
 
 @dataclass(frozen=True)
 class ProcessModel:
-    """A process in the twin. It takes its demand, and as much more or less as it may move."""
+    """The twin model of a process, which takes its demand plus any demand that is moved."""
 
     name: str
     process: "Process"

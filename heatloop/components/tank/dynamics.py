@@ -14,23 +14,30 @@ from heatloop.core.numerics.maths import Number
 from heatloop.core.water import Stream
 
 PROTECTION_S = 60.0
-"""The protection lets the top layer approach its limit with this time constant."""
+"""The time constant with which the overheat protection lets the top layer approach its limit."""
 
 
 def initial_state(temps_c: Sequence[Number]) -> dict[str, Number]:
+    """Return a tank's twin state for a profile from the top, with any inversion mixed away."""
     layers = mix_inversions(list(map(water.enthalpy_kj_kg, temps_c)))
     return {f"layer{i}_kj_kg": layer for i, layer in enumerate(layers, start=1)}
 
 
 def headroom(tank: Tank, layers: Sequence[Number], hot_legs: int) -> Headroom:
-    """What is left below the limit, shared among the legs that can bring hotter water."""
+    """Return the heat flow that the top layer can still take below the tank's limit.
+
+    It is shared equally among the `hot_legs` that can bring hotter water.
+    """
     limit_kj_kg = water.enthalpy_kj_kg(tank.max_temp_c)
     spare_kj = tank.mass_kg / len(layers) * ca.fmax(limit_kj_kg - layers[0], 0)
     return Headroom(limit_kj_kg, layers[0], spare_kj / PROTECTION_S / max(hot_legs, 1))
 
 
 def longest_step_s(tank: Tank, throughput_kg_s: float) -> float:
-    """No step may exchange more than a layer's mass, by flow, loss or conduction."""
+    """Return the longest stable step, in which no layer exchanges more than its own mass.
+
+    Losses and conduction count as equivalent flows.
+    """
     alone = [1.0 if layer == tank.layers // 2 else 0.0 for layer in range(tank.layers)]
     conduction_kw_k = -min(equations.conduction_kw(tank, alone)) * 1.25  # hot water conducts more
     walls_kw_k = tank.loss_kw_k + (tank.waste_heat.kw_per_k if tank.waste_heat else 0)
@@ -41,7 +48,8 @@ def longest_step_s(tank: Tank, throughput_kg_s: float) -> float:
 def step_tank(
     tank: Tank, layers: Sequence[Number], streams: TankStreams, step_s: Number
 ) -> tuple[list[Number], dict[str, Number]]:
-    """The layers' enthalpies after one step, and the tank's heat flows during it."""
+    """Return the layers' enthalpies after one explicit step, and the tank's heat flows during
+    it."""
     inflows = streams.inflows
     for stream in streams.diffused:
         for inflow, share in zip(
@@ -62,13 +70,13 @@ def step_tank(
 
 
 def nearest_layer(layers: Sequence[Number], enthalpy_kj_kg: Number) -> list[Number]:
-    """1 for the layer nearest in temperature and 0 for the others. The layers must be in order."""
+    """Return 1 for the layer nearest in temperature and 0 for the others, in a stable tank."""
     enters_above = [enthalpy_kj_kg >= (upper + lower) / 2 for upper, lower in pairwise(layers)]
     return [below - above for above, below in pairwise([0, *enters_above, 1])]
 
 
 def mix_inversions(layers: Sequence[Number]) -> list[Number]:
-    """Buoyancy: water that lies on warmer water mixes with it until the tank is stable.
+    """Apply buoyancy: mix water that lies on warmer water until the tank is stable.
 
     The end state of that mixing is the isotonic regression of the layers. Its min-max formula
     has no loop that depends on the data, so it can be traced, and no time constant, so the result

@@ -82,16 +82,19 @@ class Tank(Replaceable):
 
     @property
     def loss_kw_k(self) -> float:
+        """The heat loss coefficient (UA value) of the whole tank."""
         cylinder_m2 = math.pi * self.diameter_m**2 * (0.5 + self.height_per_diameter)
         return self.loss_w_m2_k * (self.surface_m2 or cylinder_m2) / 1000
 
     def initial_temps_c(self) -> list[float]:
+        """Return each layer's initial temperature from the top, interpolated from `initial_c`."""
         if self.layers == 1:
             return [float(np.mean(self.initial_c))]
         given = np.linspace(0, 1, len(self.initial_c))
         return [float(t) for t in np.interp(np.linspace(0, 1, self.layers), given, self.initial_c)]
 
     def layer_signals(self, name: str) -> list[str]:
+        """Return the names of the layers' temperature signals, from the top."""
         return [layer_temp(name, layer + 1) for layer in range(self.layers)]
 
     def signals(self, name: str) -> list[Signal]:
@@ -153,10 +156,11 @@ def advection_kw(
     width_kg_s: float = 0.0,
     shorten: Callable[[Number], Number] = lambda terms: terms,
 ) -> list[Number]:
-    """The heat that moving water brings to each layer.
+    """Return the heat that moving water brings to each layer, by an upwind scheme.
 
-    Between two layers flows whatever the ports above them leave over, up or down, and it carries
-    the enthalpy of the layer that it leaves. `shorten` may put a symbol in the place of that sum.
+    The flow between two layers, up or down, is the net inflow through the ports above them. It
+    carries the enthalpy of the layer that it leaves. `shorten` may replace that sum of flows by an
+    auxiliary variable.
     """
     heat = [
         sum(s.flow_kg_s * s.enthalpy_kj_kg for s in streams) - outflow * layer
@@ -172,12 +176,13 @@ def advection_kw(
 
 
 def exchange_kw(downwards_kw: Sequence[Number]) -> list[Number]:
-    """What each layer gains from heat that passes down through the faces between layers."""
+    """Return each layer's net gain from the downward heat flows through the faces between
+    layers."""
     return [above - below for above, below in pairwise([0, *downwards_kw, 0])]
 
 
 def conduction_kw(tank: Tank, temps_c: Sequence[Number]) -> list[Number]:
-    """The heat that each layer gains by conduction through the water."""
+    """Return the heat that each layer gains by conduction through the water."""
     area_per_distance_m = math.pi * tank.diameter_m * len(temps_c) / (4 * tank.height_per_diameter)
     return exchange_kw(
         [
@@ -190,12 +195,12 @@ def conduction_kw(tank: Tank, temps_c: Sequence[Number]) -> list[Number]:
 
 
 def loss_kw(tank: Tank, temps_c: Sequence[Number]) -> list[Number]:
-    """The heat that each layer loses to the room."""
+    """Return the heat that each layer loses to the room."""
     return [tank.loss_kw_k / len(temps_c) * (temp - tank.room_temp_c) for temp in temps_c]
 
 
 def waste_heat_kw(tank: Tank, temps_c: Sequence[Number], width_k: float = 0.0) -> list[Number]:
-    """The waste heat that each layer takes up."""
+    """Return the waste heat that each layer takes up."""
     source = tank.waste_heat
     if source is None:
         return [0.0] * len(temps_c)
@@ -203,18 +208,20 @@ def waste_heat_kw(tank: Tank, temps_c: Sequence[Number], width_k: float = 0.0) -
 
 
 def stored_heat_kwh(tank: Tank, temps_c: Sequence[Number]) -> Number:
-    """The heat in the tank, from 0 °C."""
+    """Return the heat in the tank, relative to 0 °C."""
     return tank.mass_kg / len(temps_c) * sum(map(water.enthalpy_kj_kg, temps_c)) / 3600
 
 
 def heat_worth_share(temp_c: float) -> float:
-    """The electricity that a kWh at this temperature is worth."""
+    """Return the kWh of electricity that a kWh of heat at this temperature is worth."""
     return _WORTH_PER_K * max(temp_c - WORTHLESS_C, 0.0)
 
 
 def stored_worth_kwh(tank: Tank, temps_c: Sequence[Number], width_k: float = 0.0) -> Number:
-    """The electricity that the stored heat is worth: each layer's worth per kWh, integrated over
-    its temperature."""
+    """Return the electricity that the stored heat is worth.
+
+    That is each layer's worth per kWh, integrated over its temperature.
+    """
     layer_kwh_k = tank.mass_kg / len(temps_c) * water.TYPICAL_KJ_KG_K / 3600
     return (
         layer_kwh_k * _WORTH_PER_K / 2 * sum(ramp(t - WORTHLESS_C, width_k) ** 2 for t in temps_c)

@@ -17,11 +17,12 @@ BUOYANCY_PER_S_KJ_KG = 2e-5
 
 
 def model_layers(tank: Tank) -> int:
+    """Return the number of layers that the MPC's model of a tank has."""
     return min(tank.model_layers, tank.layers)
 
 
 def regroup(layers: list[float], count: int) -> list[float]:
-    """The same tank in `count` equal layers, with its heat conserved."""
+    """Resample layer enthalpies to `count` equal layers, conserving the tank's heat."""
     pieces = math.lcm(len(layers), count)
     means: list[float] = (
         np.repeat(layers, pieces // len(layers)).reshape(count, -1).mean(1).tolist()
@@ -37,7 +38,11 @@ def layer_heat_kw(
     width_kg_s: float,
     shorter: Callable[[Number], Number] = lambda terms: terms,
 ) -> list[Number]:
-    """What each layer gains. Corners are rounded off over the two widths."""
+    """Return each layer's net heat gain by advection, diffuser, buoyancy, waste heat and loss.
+
+    Corners are smoothed over `width_k` and `width_kg_s`. `shorter` may replace a long sum of flows
+    by an auxiliary variable.
+    """
     width_kj_kg = width_k * water.TYPICAL_KJ_KG_K
     temps_c = list(map(water.temperature_c, layers))
     inflows = streams.inflows
