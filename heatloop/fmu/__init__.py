@@ -1,1 +1,1 @@
-"""FMUs in, as the whole plant or a part of it, and the twin out as an FMU."""
+"""FMI support: importing FMUs as the whole plant or parts of it, and exporting the twin."""

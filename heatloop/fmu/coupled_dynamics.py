@@ -13,6 +13,12 @@ from heatloop.twin.dynamics import Dynamics
 
 
 class CoupledDynamics(Dynamics):
+    """The twin's step, in which the `replaced` parts exchange values with their FMUs.
+
+    What an FMU has returned enters the step as extra inputs, and what it is to be given next leaves
+    the step as extra outputs.
+    """
+
     def __init__(self, plant: Plant, replaced: Collection[str]) -> None:
         super().__init__(plant)
         self._replaced = replaced

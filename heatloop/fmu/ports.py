@@ -1,4 +1,7 @@
-"""What an FMU takes and gives in each role. Import and export share it; docs/fmu.md lists it."""
+"""The inputs and outputs of an FMU in each role: the whole plant, a tank or a device.
+
+Import and export share them, and docs/fmu.md lists them.
+"""
 
 from heatloop.components.generator.base import HeatGenerator, tripped
 from heatloop.components.protocol.fmu import MILD_AIR_C, FmuPort, FmuPorts, fmu_ports
@@ -10,7 +13,7 @@ from heatloop.core.ports import TANK_INLETS, TANK_OUTLETS
 from heatloop.plant.plant import Plant
 
 LAYERS = "layers_temp_c"
-"""Stands for all the layers of a tank, for an FMU that has them in an array."""
+"""The port that stands for all of a tank's layers, for an FMU that has them in an array."""
 
 
 def ports_of(plant: Plant, component: str | None) -> FmuPorts:
@@ -26,6 +29,7 @@ def ports_of(plant: Plant, component: str | None) -> FmuPorts:
 
 
 def _plant(plant: Plant) -> FmuPorts:
+    """Return the whole plant's ports: setpoints, disturbances and trips in, and the rest out."""
     table = plant.signals()
     starts = plant.idle_setpoints()
     if not plant.is_foreign:
@@ -52,6 +56,7 @@ def _plant(plant: Plant) -> FmuPorts:
 
 
 def _tank(plant: Plant, name: str, tank: Tank) -> FmuPorts:
+    """Return a tank's ports: the streams in, and its layer temperatures and heat flows out."""
     legs = [leg for loop in plant.loops.values() for leg in loop.legs]
     mean_c = sum(tank.initial_temps_c()) / tank.layers
     inputs: dict[str, FmuPort] = {}

@@ -1,4 +1,4 @@
-"""Twins that FMUs take part in."""
+"""The twins that run FMUs: one FMU as the whole plant, or FMUs coupled to native components."""
 
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, closing
@@ -17,13 +17,14 @@ from heatloop.twin.trace import INSTANT_S, flatten, trace
 from heatloop.twin.twin import BaseTwin, steps_a_minute
 
 
-def _places(names: Iterable[str], among: Iterable[str]) -> np.ndarray:
+def _indices(names: Iterable[str], among: Iterable[str]) -> np.ndarray:
+    """Return the index of each of `names` in `among`."""
     place = {name: i for i, name in enumerate(among)}
     return np.array([place[name] for name in names], int)
 
 
 class WholeTwin(BaseTwin):
-    """One FMU is the plant. A signal that it does not have is missing.
+    """A twin in which one FMU is the whole plant. Signals that the FMU lacks are NaN.
 
     `minutes` is the length of the run, which gives the FMU its stop time.
     """
@@ -46,12 +47,15 @@ class WholeTwin(BaseTwin):
         super().__init__(plant, self._spare | dict(conditions))
         names = [signal.name for signal in self.signals]
         echoed = [name for name in names if name in self._inputs]
-        self._fed, self._given = _places(model.inputs, self._inputs), _places(model.outputs, names)
-        self._echoes = _places(echoed, names), _places(echoed, self._inputs)
-        unheard = [name for name in plant.idle_setpoints() if name not in model.inputs]
+        self._fed, self._given = (
+            _indices(model.inputs, self._inputs),
+            _indices(model.outputs, names),
+        )
+        self._echoes = _indices(echoed, names), _indices(echoed, self._inputs)
+        ignored = [name for name in plant.idle_setpoints() if name not in model.inputs]
         sensed = (s.name for s in self.signals if s.direction is Direction.MEASUREMENT)
         unknown = [name for name in sensed if name not in (*echoed, *model.outputs)]
-        for what, left in (("ignores the setpoints", unheard), ("does not give", unknown)):
+        for what, left in (("ignores the setpoints", ignored), ("does not give", unknown)):
             self.remarks += [f"fmu: it {what} {', '.join(left):.400}"] * bool(left)
 
         longest_s = ROW_S if plant.is_foreign else min(step_s, Dynamics(plant).longest_step_s())
@@ -75,7 +79,7 @@ class WholeTwin(BaseTwin):
         self._model.close()
 
     def _hold(self, inputs: Mapping[str, float]) -> None:
-        """A setpoint for an enumeration becomes the nearest of its items."""
+        """Hold the inputs, and round each setpoint of an enumeration to the nearest item."""
         super()._hold(inputs)
         for name, items in self._items.items():
             place = self._inputs.index(name)
@@ -86,6 +90,7 @@ class WholeTwin(BaseTwin):
         return self._row(np.asarray(sum(steps)) / self._steps)
 
     def _row(self, outputs: np.ndarray) -> np.ndarray:
+        """Return a row of all signals, from the FMU's outputs and the inputs that are held."""
         row = np.full(len(self.signals), np.nan)
         row[self._given], row[self._echoes[0]] = outputs, self._held[self._echoes[1]]
         row[np.isinf(row)] = np.nan
@@ -93,9 +98,10 @@ class WholeTwin(BaseTwin):
 
 
 class CoupledTwin(BaseTwin):
-    """Our dynamics around FMUs. In each step the devices go first, and then the tanks.
+    """A co-simulation of the native dynamics with FMUs for some devices or tanks.
 
-    `minutes` is the length of the run, which gives the FMUs their stop time.
+    In each step the devices' FMUs advance first, and then those of the tanks. `minutes` is the
+    length of the run, which gives the FMUs their stop time.
     """
 
     def __init__(
@@ -108,9 +114,9 @@ class CoupledTwin(BaseTwin):
         inputs = self._inputs + [answered(n, port) for n in models for port in models[n].outputs]
         outputs = [signal.name for signal in self.signals]
         outputs += [told(name, port) for name in models for port in models[name].inputs]
-        self._told = {n: _places((told(n, p) for p in models[n].inputs), outputs) for n in models}
+        self._told = {n: _indices((told(n, p) for p in models[n].inputs), outputs) for n in models}
         self._answered = {
-            n: _places((answered(n, p) for p in models[n].outputs), inputs) for n in models
+            n: _indices((answered(n, p) for p in models[n].outputs), inputs) for n in models
         }
         stages = ([n for n in models if n in parts] for parts in (plant.devices, plant.tanks))
         self._stages = list(filter(None, stages))
@@ -124,7 +130,7 @@ class CoupledTwin(BaseTwin):
             [self._state, self._arguments, self._length_s],
             [self._next, self._results],
         )
-        self._start(_places_by_part(initial), minutes * self._steps)
+        self._start(_slices_by_part(initial), minutes * self._steps)
         self.remarks = [remark for model in models.values() for remark in model.remarks]
 
     def at_rest(self) -> np.ndarray:
@@ -135,7 +141,7 @@ class CoupledTwin(BaseTwin):
             model.close()
 
     def _start(self, states: Mapping[str, slice], periods: int) -> None:
-        """An FMU begins at its own temperatures, which an instant's step takes over."""
+        """Start the FMUs, and adopt their initial temperatures by a step of negligible length."""
         with ExitStack() as stack:
             stack.callback(self.close)
             self._step.run()
@@ -165,6 +171,7 @@ class CoupledTwin(BaseTwin):
         return total / self._steps
 
 
-def _places_by_part(state: Mapping[str, Mapping[str, float]]) -> dict[str, slice]:
+def _slices_by_part(state: Mapping[str, Mapping[str, float]]) -> dict[str, slice]:
+    """Return the slice that each part's variables take in the flattened state."""
     ends = np.cumsum([len(variables) for variables in state.values()]).tolist()
     return {name: slice(end - len(state[name]), end) for name, end in zip(state, ends, strict=True)}

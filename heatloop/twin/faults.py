@@ -88,8 +88,7 @@ Fault = Annotated[
 
 
 class Faults:
-    """The faults of one run, checked against the plant and applied by the minute since its
-    start."""
+    """The faults of one run, checked against the plant and applied by the minute of the run."""
 
     def __init__(self, faults: Sequence[Fault], plant: Plant, run_minutes: int) -> None:
         self._faults, self._plant = faults, plant

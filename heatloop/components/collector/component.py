@@ -58,8 +58,7 @@ NOTABLE_STAGNATION_H = 0.25
 
 
 class Collector(SunFacing, HeatSource, Replaceable):
-    """A solar thermal collector field, whose outlet temperature follows from irradiance and
-    flow."""
+    """A solar thermal collector field, whose outlet follows from the irradiance and the flow."""
 
     ports: ClassVar[tuple[str, ...]] = ("",)
     mixes_loops: ClassVar[bool] = True

@@ -117,8 +117,7 @@ class _CollectorStandIn(CollectorModel):
 
 @dataclass(frozen=True)
 class CollectorFmu:
-    """The FMU interface of a field, which takes one mixed stream and gives its outlet
-    temperature."""
+    """The FMU interface of a field: one mixed stream in, and the outlet temperature out."""
 
     model: CollectorModel
 

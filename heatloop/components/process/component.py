@@ -55,8 +55,7 @@ class Heating(Table):
 
 
 class Process(HeatConsumer):
-    """A heat consumer with a constant duty, shifts and space heating, part of which may be
-    moved."""
+    """A heat consumer with a base duty, shifts and space heating, whose demand may be movable."""
 
     kpi_group: ClassVar[str] = "process"
     series_remedy: ClassVar[str] = "raise its duty_kw and flow_l_h in the plant file"

@@ -17,8 +17,7 @@ if TYPE_CHECKING:
 
 
 class Draw(NamedTuple):
-    """The operating point of a process's mixing valve: the flow drawn, the supply and the
-    return."""
+    """The operating point of a mixing valve: the flow drawn, the supply and the return."""
 
     flow_kg_s: Number
     """The flow from the tank. The rest of the circuit's flow is its own return."""

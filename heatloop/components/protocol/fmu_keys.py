@@ -1,4 +1,4 @@
-"""What a plant file says about an FMU that takes the place of a model in the twin."""
+"""The plant file's keys for an FMU that replaces a component, or the whole plant, in the twin."""
 
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -16,21 +16,21 @@ from heatloop.core.signals import Direction, Signal
 
 MAX_SIGNALS = 2000
 UNBOUNDED = 3e38
-"""The end of a range that has none, within what a 32-bit float holds."""
+"""The stand-in for an infinite end of a range, which still fits a 32-bit float."""
 
 SignalName = Annotated[str, StringConstraints(pattern=r"^[A-Za-z][\w-]*\.[\w.-]{1,200}$")]
 
 
 class Variable(Table):
-    """The FMU's variable behind one of our ports. A name alone will do."""
+    """The FMU variable that one of heatloop's ports maps to. A bare name is accepted too."""
 
     name: str = Field(min_length=1)
     unit: str | None = None
-    """In place of the one that the FMU declares."""
+    """The variable's unit, which overrides the one that the FMU declares."""
     negate: bool = False
-    """For an FMU that counts this flow or power the other way."""
+    """Whether the FMU counts this flow or power with the opposite sign."""
     bottom_first: bool = False
-    """For an array of layers."""
+    """Whether an array of tank layers begins with the bottom one."""
 
     @model_validator(mode="before")
     @classmethod
@@ -39,19 +39,21 @@ class Variable(Table):
 
 
 class Fmu(Table):
+    """An `fmu` table of a plant file: the FMU's file, its mapping and how it is simulated."""
+
     file: Path
     variables: dict[str, Variable] = Field(default={}, max_length=MAX_SIGNALS)
-    """By our port. One that is not listed takes the variable of its own name, if any."""
+    """The FMU's variables by port. An unlisted port takes the variable of its name, if any."""
     parameters: dict[str, Any] = Field(default={}, max_length=10_000)
     """Start values by the FMU's names, in its units."""
     interface: Literal["co-simulation", "model-exchange"] | None = None
-    """By default co-simulation, if the FMU offers it."""
+    """The FMI interface to use; by default co-simulation, if the FMU offers it."""
     step_s: float | None = Field(default=None, ge=1e-6)
     """The longest communication step; by default the FMU's own, if it names one."""
     tolerance: float = Field(default=1e-6, gt=0, lt=1)
-    """Of the solver for model exchange."""
+    """The tolerance of the ODE solver for model exchange."""
     timeout_s: float = Field(default=60.0, ge=0.1, le=86400)
-    """An FMU that takes longer to start, or for a step of the twin, has hung."""
+    """The wall time after which an FMU's start, or a step of the twin, counts as hung."""
 
     @field_validator("variables", "parameters", mode="before")
     @classmethod
@@ -101,9 +103,9 @@ class OwnSignal(Table):
 
 
 class PlantFmu(Fmu):
-    """An FMU as the whole plant. The last two keys are for a plant file without tanks."""
+    """An FMU as the whole plant. `signals` and `time_scale` are for a plant without tanks."""
 
     signals: dict[SignalName, OwnSignal] = Field(default={}, max_length=MAX_SIGNALS)
-    """By default all its inputs and outputs."""
+    """The FMU's variables that become signals; by default all its inputs and outputs."""
     time_scale: float = Field(default=1.0, ge=1e-9, le=1e6)
     """Seconds of the FMU's time in a second of plant time."""

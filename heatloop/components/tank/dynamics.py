@@ -48,8 +48,7 @@ def longest_step_s(tank: Tank, throughput_kg_s: float) -> float:
 def step_tank(
     tank: Tank, layers: Sequence[Number], streams: TankStreams, step_s: Number
 ) -> tuple[list[Number], dict[str, Number]]:
-    """Return the layers' enthalpies after one explicit step, and the tank's heat flows during
-    it."""
+    """Return the layers' enthalpies after one explicit step, and the tank's heat flows in it."""
     inflows = streams.inflows
     for stream in streams.diffused:
         for inflow, share in zip(

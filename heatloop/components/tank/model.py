@@ -176,8 +176,7 @@ def advection_kw(
 
 
 def exchange_kw(downwards_kw: Sequence[Number]) -> list[Number]:
-    """Return each layer's net gain from the downward heat flows through the faces between
-    layers."""
+    """Return each layer's net gain from the downward heat flows between adjacent layers."""
     return [above - below for above, below in pairwise([0, *downwards_kw, 0])]
 
 

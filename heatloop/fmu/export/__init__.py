@@ -1,1 +1,1 @@
-"""The twin, or a component of it, as an FMU whose C is generated from the twin's own step."""
+"""Export of the twin, or one component, as an FMU whose C is generated from the twin's step."""

@@ -1,4 +1,4 @@
-"""What is exported: a step of the twin's own functions, behind the ports of its role."""
+"""The blocks that are exported as FMUs: the twin's own step, wrapped in the ports of a role."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -20,6 +20,7 @@ from heatloop.twin.dynamics import Dynamics
 
 Given = Mapping[str, Number]
 _NO_EFFECT = (signals.GHI, signals.BUY, signals.SELL, signals.CO2)
+"""The plant's inputs that do not affect its dynamics, which an exported FMU leaves out."""
 
 
 def block_of(dynamics: Dynamics, component: str | None) -> Block:
@@ -33,6 +34,7 @@ def block_of(dynamics: Dynamics, component: str | None) -> Block:
 
 
 def _initial_temps(plant: Plant, tank: str, prefix: str = "") -> dict[str, FmuPort]:
+    """Return the FMU parameters that set the initial temperature of each of a tank's layers."""
     return {
         f"{prefix}layer{i}_initial_c": FmuPort(f"first temperature of layer {i}", "°C", temp_c)
         for i, temp_c in enumerate(plant.tanks[tank].initial_temps_c(), start=1)

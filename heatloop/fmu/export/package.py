@@ -1,4 +1,4 @@
-"""From a block to an FMU file: generated C, the description, and a binary for this machine."""
+"""Packaging of a block as an FMU file: generated C, the model description and a host binary."""
 
 import hashlib
 import io
@@ -30,7 +30,7 @@ from heatloop.twin.twin import steps_a_minute
 
 _FLAGS = ("-std=c99", "-O2", "-fPIC", "-shared", "-fvisibility=hidden", "-DDISABLE_PREFIX")
 _SAME_ROUNDING = "-ffp-contract=off"
-"""Without fused multiplications, the C gives the very numbers that the Python twin does."""
+"""The flag against fused multiply-add, so that the C gives exactly the Python twin's numbers."""
 _TEMPLATES = Environment(
     loader=PackageLoader("heatloop.fmu.export", "sources"),
     autoescape=lambda name: bool(name and name.endswith(".xml")),
@@ -49,7 +49,7 @@ class _Variable(NamedTuple):
 
 
 def find_compiler() -> list[str] | None:
-    """The command of a C compiler that takes GCC's options."""
+    """Return the command of a C compiler that takes GCC's options, or None if there is none."""
     commands = (
         [shlex.split(os.environ["CC"])] if os.environ.get("CC") else [["cc"], ["gcc"], ["clang"]]
     )
@@ -59,7 +59,11 @@ def find_compiler() -> list[str] | None:
 def build_fmu(
     plant: Plant, component: str | None, fmi: int, step_s: float, compiler: list[str] | None
 ) -> bytes:
-    """The FMU file's content. Without a `compiler`, it has its sources only."""
+    """Return the content of the FMU file for a plant, or for one `component` of it.
+
+    `fmi` is the standard's major version, 2 or 3, and `step_s` is the longest internal step.
+    Without a `compiler`, the FMU has only its sources.
+    """
     if plant.is_foreign:
         raise InputError("--plant: it is an FMU already; there is no model of ours to export")
     dynamics = Dynamics(plant)
@@ -110,7 +114,7 @@ def build_fmu(
 
 
 def _equations(block: Block) -> tuple[str, dict[str, int]]:
-    """The C of the functions `initial` and `step`, and the sizes of their arrays."""
+    """Return the C source of the functions `initial` and `step`, and the sizes of their arrays."""
     given = {name: ca.SX.sym(name) for name in (*block.parameters, *block.ports.inputs)}
     # The Python twin finds its first state with floats, which round without CasADi's shortcuts.
     ca.GlobalOptions.setSimplificationOnTheFly(False)
@@ -127,6 +131,7 @@ def _equations(block: Block) -> tuple[str, dict[str, int]]:
 
 
 def _compile(compiler: list[str], files: dict[str, bytes], main: str) -> bytes:
+    """Compile the source `main` among `files`, and return the shared library's content."""
     headers = Path(fmpy.__file__).with_name("c-code")  # the standard leaves them to who compiles
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "sources").mkdir()
@@ -153,7 +158,7 @@ def _compile(compiler: list[str], files: dict[str, bytes], main: str) -> bytes:
 
 
 def _zipped(files: dict[str, bytes]) -> bytes:
-    """Without dates, so that the same plant gives the same file."""
+    """Return a zip archive without timestamps, so that the same plant gives the same file."""
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
         for path, data in files.items():

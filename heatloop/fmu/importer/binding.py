@@ -1,4 +1,7 @@
-"""Tying an FMU's variables to our ports: by name, with units converted and layers spread."""
+"""The mapping of an FMU's variables to heatloop's ports, with unit conversion.
+
+Where an FMU has other tank layers than the plant file, they are interpolated.
+"""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -16,7 +19,7 @@ from heatloop.fmu.importer.units import UNITS, conversion, find_unit, in_ascii
 
 
 class Tie(NamedTuple):
-    """Our value is the FMU's times `scale`, plus `offset`."""
+    """The link from a port to one FMU value: the port's is that times `scale`, plus `offset`."""
 
     name: str
     element: Element
@@ -25,7 +28,10 @@ class Tie(NamedTuple):
 
 
 def same_names(archive: Archive, ports: FmuPorts, is_component: bool) -> dict[str, Variable]:
-    """The ports that the FMU has by their own name. A component's may follow any prefix."""
+    """Return the FMU's variables that are named like a port, by port.
+
+    For a component, the variable's name may have any dotted prefix.
+    """
 
     def is_input(name: str) -> bool:
         return any(e.variable.causality == "input" for e in archive.elements(name).values())
@@ -42,7 +48,10 @@ def same_names(archive: Archive, ports: FmuPorts, is_component: bool) -> dict[st
 
 
 class Binding:
-    """Its errors start with the key that is at fault."""
+    """The validated mapping between an FMU's variables and the ports of its role.
+
+    Each of its errors starts with the plant file's key that is at fault.
+    """
 
     def __init__(
         self, archive: Archive, ports: FmuPorts, variables: Mapping[str, Variable]
@@ -60,11 +69,12 @@ class Binding:
         self._require(ties)
         self.inputs = {port: ties[port][0] for port in ports.inputs if port in ties}
         self.sources = [tie for port in ties if port not in ports.inputs for tie in ties[port]]
-        """What is read from the FMU."""
+        """The ties of all values that are read from the FMU."""
         self.outputs = dict(self._weights(ties))
         """Each output that the FMU provides, as weights on `sources`."""
 
     def _tie(self, port: str, variable: Variable) -> Iterator[Tie]:
+        """Yield a tie for each element of the variable that is mapped to a port."""
         archive, ports, name = self._archive, self._ports, variable.name
         elements = archive.elements(name)
         is_input = port in ports.inputs
@@ -92,6 +102,7 @@ class Binding:
     def _conversion(
         self, port: str, ours: FmuPort, variable: Variable, element: Element
     ) -> tuple[float, float]:
+        """Return the scale and the offset from a variable's unit to that of its port."""
         theirs = variable.unit or element.unit
         if in_ascii(theirs) == in_ascii(ours.unit):
             return 1.0, 0.0
@@ -109,6 +120,7 @@ class Binding:
         return conversion(source, target)
 
     def _require(self, ties: Mapping[str, list[Tie]]) -> None:
+        """Raise `InputError` if a required port is unmapped, or two ports set one variable."""
         ports = self._ports
         missing = [
             n for n, p in (ports.inputs | ports.outputs).items() if p.required and n not in ties
@@ -126,7 +138,7 @@ class Binding:
                 raise InputError(f"variables: {first} and {second} both set '{ties[port][0].name}'")
 
     def _weights(self, ties: Mapping[str, list[Tie]]) -> Iterator[tuple[str, np.ndarray]]:
-        """Layers that the FMU does not have lie between those that it has."""
+        """Yield each output as weights on `sources`, interpolating layers that the FMU lacks."""
         rows = iter(np.eye(len(self.sources)))
         own = {p: [next(rows) for _ in ties[p]] for p in ties if p not in self._ports.inputs}
         spread: dict[str, np.ndarray] = {}
@@ -148,6 +160,7 @@ def _takes_values(variable: Any) -> bool:
 
 
 def slot_of(archive: Archive, variable: Any) -> Slot:
+    """Return the type, value reference and size by which a variable is read and set."""
     size = math.prod(archive.shape(variable))
     return Slot(variable.type, variable.valueReference, size)
 
@@ -155,7 +168,7 @@ def slot_of(archive: Archive, variable: Any) -> Slot:
 def start_values(
     archive: Archive, parameters: Mapping[str, Any]
 ) -> Iterator[tuple[str, Slot, list[Any]]]:
-    """Each with its variable's causality."""
+    """Yield the causality, slot and checked values of each variable that `parameters` sets."""
     for name, given in parameters.items():
         try:
             yield from _start_values(archive, name, np.array(given, object).ravel().tolist())
@@ -164,7 +177,7 @@ def start_values(
 
 
 def first_value(element: Element, given: Iterable[tuple[str, Slot, list[Any]]]) -> float:
-    """What `start_values` has given it, or else its own."""
+    """Return an element's initial value: the one `given` by `start_values`, or else its own."""
     kind, reference, place = element.address
     own = [values for _, slot, values in given if (slot.type, slot.reference) == (kind, reference)]
     return float(own[-1][place]) if own else element.start

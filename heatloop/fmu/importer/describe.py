@@ -1,4 +1,4 @@
-"""What `heatloop fmu inspect` prints: an FMU's facts, and a table for a plant file."""
+"""The output of `heatloop fmu inspect`: an FMU's facts, and a starter table for a plant file."""
 
 import json
 from collections.abc import Iterator
@@ -17,12 +17,13 @@ from heatloop.plant.file import name_for
 from heatloop.plant.plant import Plant
 
 WHOLE = "plant"
-"""In place of a component's name."""
+"""The role of an FMU that is the whole plant, used in place of a component's name."""
 _SHOWN = ("input", "output", "parameter", "structuralParameter")
 _MAX_CANDIDATES, _MAX_FINDINGS = 4, 5
 
 
 def facts(archive: Archive) -> dict[str, str]:
+    """Return the headline facts of an FMU's model description, by label."""
     description = archive.description
     interfaces = " and ".join(archive.interfaces) or "scheduled execution"
     found = {
@@ -36,7 +37,7 @@ def facts(archive: Archive) -> dict[str, str]:
 
 
 def warnings(archive: Archive) -> list[str]:
-    """What may keep it from running here."""
+    """Return the problems that may keep an FMU from running on this platform."""
     findings = validate_fmu(str(archive.path))[:_MAX_FINDINGS]
     found = [f"it departs from the standard, and may run all the same: {f}" for f in findings]
     try:
@@ -48,7 +49,10 @@ def warnings(archive: Archive) -> list[str]:
 
 
 def variable_rows(archive: Archive, everything: bool) -> list[list[str]]:
-    """Name, causality, type, unit, start and description."""
+    """Return the name, causality, type, unit, start value and description of each variable.
+
+    Without `everything`, only inputs, outputs and parameters are listed.
+    """
     rows = []
     for name, v in archive.variables.items():
         if everything or v.causality in _SHOWN:
@@ -66,7 +70,7 @@ def variable_rows(archive: Archive, everything: bool) -> list[list[str]]:
 
 
 def likely_role(archive: Archive, plant: Plant) -> str | None:
-    """The component, or `WHOLE`, whose outputs the FMU has by name."""
+    """Return the component, or `WHOLE`, whose ports best match the FMU's names, or None."""
 
     def likeness(role: str) -> tuple[bool, int, bool]:
         ports = _ports(plant, role)
@@ -79,7 +83,7 @@ def likely_role(archive: Archive, plant: Plant) -> str | None:
 
 
 def starter(archive: Archive, plant: Plant, role: str | None) -> Iterator[str]:
-    """Lines of TOML. What is no more than a guess stays a comment."""
+    """Yield the lines of TOML that put an FMU in a role. Mere guesses are written as comments."""
     place = "fmu"
     if role is None:
         yield "# As it is, the FMU is a plant of its own: heatloop twin --plant FILE --bridge URL"
@@ -104,6 +108,7 @@ def _ports(plant: Plant, role: str) -> FmuPorts:
 
 
 def _variables(archive: Archive, ports: FmuPorts, is_component: bool) -> Iterator[str]:
+    """Yield a line of TOML for each port: its mapping, or a comment with candidates."""
     found = same_names(archive, ports, is_component)
     wanted = ports.inputs | ports.outputs
     for array, layers in ports.arrays.items():
@@ -125,7 +130,7 @@ def _variables(archive: Archive, ports: FmuPorts, is_component: bool) -> Iterato
 def _candidates(
     archive: Archive, name: str, port: FmuPort, is_input: bool, is_array: bool
 ) -> list[str]:
-    """The variables of the right kind and unit, the most alike in words first."""
+    """Return the variables whose causality and unit fit a port, the most similar name first."""
     ours, likeness = find_unit(port.unit), {}
     for key, variable in archive.variables.items():
         unit = find_unit(Element(variable).unit, archive.description.unitDefinitions)
@@ -149,5 +154,5 @@ def _quoted(text: str) -> str:
 
 
 def _plain(text: Any) -> str:
-    """On one line, and without what a terminal would take for a command."""
+    """Return text on one line, without control characters that a terminal would act on."""
     return "".join(c if c.isprintable() else " " for c in str(text or ""))

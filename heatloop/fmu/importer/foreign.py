@@ -1,4 +1,4 @@
-"""An FMU that is no heat plant: its inputs and outputs are its signal table."""
+"""Stand-alone FMUs that are no heat plant, whose inputs and outputs become the signal table."""
 
 import re
 from collections.abc import Iterator
@@ -15,11 +15,11 @@ from heatloop.plant.plant import Plant
 
 _DIRECTIONS = {"output": "measurement", "input": "setpoint"}
 _LARGEST_WHOLE = 2.0**53 - 1
-"""Signals are floats, which hold no larger integer exactly."""
+"""The limit of an integer signal, as signals are floats and hold no larger one exactly."""
 
 
 def with_own_signals(plant: Plant) -> Plant:
-    """The plant with its signals spelt out, so that its run folders open without the FMU."""
+    """Return the plant with its FMU's signals listed, so that run folders open without the FMU."""
     if not plant.is_foreign or plant.fmu is None:
         return plant
     archive, table = Archive(plant.fmu.file, plant.fmu.parameters), plant.model_dump()
@@ -32,6 +32,7 @@ def with_own_signals(plant: Plant) -> Plant:
 
 
 def _all_signals(archive: Archive, fmu: Fmu) -> dict[str, dict[str, Any]]:
+    """Return the plant file's keys of a signal for each of the FMU's inputs and outputs."""
     try:
         given = list(start_values(archive, fmu.parameters))
     except InputError as error:

@@ -1,4 +1,4 @@
-"""An FMU as a model with our ports and units."""
+"""An imported FMU behind heatloop's ports and units, with plausibility checks on its outputs."""
 
 import math
 import tempfile
@@ -28,19 +28,24 @@ from heatloop.fmu.ports import ports_of
 from heatloop.plant.plant import Plant
 
 COLDEST_C, HOTTEST_C, HOTTEST_AT_START_C = -60.0, 350.0, 250.0
-"""Any temperature in kelvin that is taken for °C lies above the last."""
+"""The limits of a plausible temperature output. The one at the start is low enough to catch any
+value in kelvin that is taken for °C."""
 MAX_TIMES_RATED = 20.0
-"""A heat pump's watts that are taken for kilowatts lie far beyond this."""
+"""The multiple of its rating beyond which a heat pump's power is refused, as it is if watts are
+taken for kilowatts."""
 MANY_STEPS, MAX_STEPS = 1000, 1_000_000
-"""Of the FMU, in one of the twin's."""
+"""The numbers of FMU steps per twin step above which there is a remark, and an error."""
 SAMPLES_A_MINUTE = 10
-"""Of an FMU that is no heat plant and leaves the step to us, for each minute's mean."""
+"""The samples in each minute's mean, for a stand-alone FMU that names no step size."""
 _VARIABLE_STEP = "canHandleVariableCommunicationStepSize"
 _TO_FIT = "choose a twin.step_s, or a time_scale, that they divide"
 
 
 class FmuModel:
-    """In place of `component`, or of the whole plant. Only `start` runs the FMU's code."""
+    """An FMU that replaces `component`, or the whole plant if that is None.
+
+    Construction only reads and checks its description. No code of the FMU runs before `start`.
+    """
 
     def __init__(self, plant: Plant, component: str | None, fmu: Fmu) -> None:
         section = "tanks" if component in plant.tanks else "devices"
@@ -102,15 +107,17 @@ class FmuModel:
         slots = (self._start_values, self._fed.slots, self._read.slots)
         setup = Setup(str(folder / "fmu"), library, interface, fmu.tolerance, stop_time_s, *slots)
         try:
-            return self._ours(self._process.ask(setup, self._theirs(inputs)), HOTTEST_AT_START_C)
+            return self._from_fmu(
+                self._process.ask(setup, self._to_fmu(inputs)), HOTTEST_AT_START_C
+            )
         except RunError as error:
             raise InputError(f"{self._place}: {fmu.file} does not start: {error}") from None
 
     def advance(self, inputs: np.ndarray, mean: bool = False) -> np.ndarray:
-        """The outputs at the period's end, or their means over it."""
+        """Advance by one period, and return the outputs at its end, or their `mean` over it."""
         try:
-            request = (self._theirs(inputs), self._step_s, self._count, mean)
-            outputs = self._ours(self._process.ask(*request))
+            request = (self._to_fmu(inputs), self._step_s, self._count, mean)
+            outputs = self._from_fmu(self._process.ask(*request))
         except RunError as error:
             where = f"{self._place}: {self._fmu.file.name}, {self._time_s:,.0f} s into its run"
             raise RunError(f"{where}: {error}") from None
@@ -121,7 +128,10 @@ class FmuModel:
         self._stack.close()
 
     def _steps_in(self, period_s: float, interface: str) -> int:
-        """An FMU with a fixed-step solver takes only multiples of that step."""
+        """Return the number of communication steps in a period.
+
+        An FMU with a fixed-step solver takes only multiples of that step.
+        """
         archive, own_s = self._archive, 0.0
         fixed_s = float(getattr(archive.interfaces[interface], "fixedInternalStepSize", 0) or 0)
         if interface == "co-simulation":
@@ -141,8 +151,8 @@ class FmuModel:
             self.remarks.append(f"{steps}, as it asks; a longer step_s may be much faster")
         return count
 
-    def _theirs(self, inputs: np.ndarray) -> list[float]:
-        """Convert our inputs to the FMU's. An enumeration is given nothing but its items."""
+    def _to_fmu(self, inputs: np.ndarray) -> list[float]:
+        """Convert inputs to the FMU's units. An enumeration is given nothing but its items."""
         for port, items in self.enumerations.items():
             tie = self._binding.inputs[port]
             value = (inputs[self.inputs.index(port)] - tie.offset) / tie.scale
@@ -150,7 +160,8 @@ class FmuModel:
                 raise RunError(f"{port} is {value:g}, but '{tie.name}' takes {listed(items):.300}")
         return self._fed.to_fmu(inputs)
 
-    def _ours(self, reply: list[float], hottest_c: float = HOTTEST_C) -> np.ndarray:
+    def _from_fmu(self, reply: list[float], hottest_c: float = HOTTEST_C) -> np.ndarray:
+        """Convert the FMU's reply to outputs, and raise `RunError` if one is implausible."""
         values = self._read.from_fmu(reply)
         if self._is_foreign:  # its outputs are its signals, in their order
             return values
@@ -174,10 +185,10 @@ class FmuModel:
 
 
 def _rated_kw(plant: Plant, component: str | None) -> dict[str, float]:
-    """By the ports of the heat pumps that an FMU stands for."""
+    """Return the rated heat of the heat pumps that an FMU replaces, by heat and power port."""
     return {
-        port if component else f"{name}.{port}": pump.max_heat_kw
-        for name, pump in plant.devices_of(WaterSourceGenerator).items()
+        port if component else f"{name}.{port}": heat_pump.max_heat_kw
+        for name, heat_pump in plant.devices_of(WaterSourceGenerator).items()
         for port in ("heat_kw", "power_kw")
         if component in (name, None)
     }
@@ -188,13 +199,13 @@ def _is_whole(ratio: float) -> bool:
 
 
 def _own_variable(archive: Archive, signal: OwnSignal) -> Variable:
-    """The signal's unit is taken for the variable's only if that declares none."""
+    """Return a signal's variable, with the signal's unit only if the FMU declares none."""
     declared = any(element.unit for element in archive.elements(signal.variable).values())
     return Variable(name=signal.variable, unit=None if declared else signal.unit)
 
 
 class _Vector:
-    """Some of the FMU's variables in a row, arrays whole, and where our ties lie in it."""
+    """A flat vector of FMU variables, with arrays in full, and the positions of the ties in it."""
 
     def __init__(self, archive: Archive, tied: Iterable[Tie], given: list[Any]) -> None:
         ties = list(tied)
