@@ -1,1 +1,1 @@
-"""Fitting a plant file to measurements."""
+"""Calibration: parameter estimation of a plant file's keys from logged measurements."""

@@ -1,4 +1,7 @@
-"""Fitting a plant file to what the plant has recorded."""
+"""Calibration of a plant against a log, device by device and for the tanks together.
+
+The keys are fitted to the first part of the log, and validated on the rest.
+"""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -20,13 +23,16 @@ from heatloop.study.calibration.fitting import Fitted, Parameter, fit
 from heatloop.study.calibration.log import Log
 
 HELD_OUT_SHARE = 1 / 3
+"""The share at the end of the log that is held out for validation."""
 BLOCK = pd.Timedelta(hours=3)
+"""The length of the blocks of time within which errors may be correlated."""
 TANKS = "tanks"
+"""The name of the group in which all tanks are fitted together."""
 
 
 @dataclass(frozen=True)
 class GroupFit:
-    """Of one device, or of the tanks together."""
+    """The result of fitting one device, or all tanks together."""
 
     name: str
     quantity: str
@@ -34,13 +40,15 @@ class GroupFit:
     fitted: list[Fitted]
     before: float | None = None
     after: float | None = None
-    """The root mean square errors in the held-out part, if it has any observation."""
+    """The RMSE on the held-out part before and after the fit, if that part has observations."""
     lacking: str | None = None
-    """A signal that the log would need."""
+    """A signal that the fit needs and the log lacks, if there is one."""
 
 
 @dataclass(frozen=True)
 class Calibration:
+    """The calibrated plant, the fit of each group, and the start of the held-out part."""
+
     plant: Plant
     outcomes: list[GroupFit]
     held_out_from: pd.Timestamp
@@ -61,7 +69,7 @@ class _Group:
 
 
 def calibrate(plant: Plant, log: Log, names: Sequence[str] = ()) -> Calibration:
-    """Fit the keys of these `names`, by default all promising ones, to the log's first part."""
+    """Fit the keys in `names`, by default all promising ones, to the first part of the log."""
     steps = log.steps.unique()
     held_out_from = steps[round(len(steps) * (1 - HELD_OUT_SHARE))]
     outcomes, calibrated = [], plant
@@ -75,36 +83,42 @@ def calibrate(plant: Plant, log: Log, names: Sequence[str] = ()) -> Calibration:
 
 
 def _fit_group(plant: Plant, log: Log, group: _Group, held_out_from: pd.Timestamp) -> GroupFit:
-    told = (
+    """Fit one group on the log before `held_out_from`, and validate it on the rest."""
+    quantity_and_unit = (
         ("temperature a step ahead", "K")
         if group.name == TANKS
         else (plant.devices[group.name].fitted_quantity, "kW")
     )
     try:
-        misfit, learning = (
-            _misfit(plant, part, group) for part in (log, log.before(held_out_from))
+        all_residuals, training_residuals = (
+            _residual_function(plant, part, group) for part in (log, log.before(held_out_from))
         )
-        before = misfit(plant)
+        before = all_residuals(plant)
     except KeyError as error:
         unfitted = [Fitted(parameter, None, np.inf) for parameter in group.keys]
-        return GroupFit(group.name, *told, unfitted, lacking=error.args[0])
+        return GroupFit(group.name, *quantity_and_unit, unfitted, lacking=error.args[0])
 
     def deviations(values: dict[str, float]) -> Floats:
-        return learning(group.applied(plant, values)).deviations
+        return training_residuals(group.applied(plant, values)).deviations
 
-    blocks = np.asarray((learning(plant).steps - log.steps[0]) // BLOCK)
+    blocks = np.asarray((training_residuals(plant).steps - log.steps[0]) // BLOCK)
     fitted = fit(deviations, blocks, list(group.keys))
     values = {f.parameter.name: f.value for f in fitted if f.value is not None}
     held_out = before.steps >= held_out_from
     if not held_out.any():
-        return GroupFit(group.name, *told, fitted)
-    after = misfit(group.applied(plant, values))
+        return GroupFit(group.name, *quantity_and_unit, fitted)
+    after = all_residuals(group.applied(plant, values))
     errors = (float(np.sqrt(np.mean(m.errors[held_out] ** 2))) for m in (before, after))
-    return GroupFit(group.name, *told, fitted, next(errors), next(errors))
+    return GroupFit(group.name, *quantity_and_unit, fitted, next(errors), next(errors))
 
 
-def _misfit(plant: Plant, log: Log, group: _Group) -> Callable[[Plant], residuals.Residuals]:
-    """Raises `KeyError` with a signal that the log lacks."""
+def _residual_function(
+    plant: Plant, log: Log, group: _Group
+) -> Callable[[Plant], residuals.Residuals]:
+    """Return the function from a candidate plant to a group's residuals on a log.
+
+    Raises `KeyError` with a signal that the log lacks.
+    """
     if group.name != TANKS:
         return partial(residuals.of_device, name=group.name, log=log)
     replay = residuals.TankReplay(plant, log)
@@ -117,6 +131,7 @@ def _misfit(plant: Plant, log: Log, group: _Group) -> Callable[[Plant], residual
 
 
 def _keys_of(plant: Plant, place: Place) -> dict[str, Fittable]:
+    """Return the fittable keys that have a value in the tank or device at a place."""
     part = value_at(plant, place[:2])
     keys = part.fittable_keys if isinstance(part, Equipment) else {}
     return {
@@ -125,7 +140,10 @@ def _keys_of(plant: Plant, place: Place) -> dict[str, Fittable]:
 
 
 def _all_names(plant: Plant) -> Iterator[str]:
-    """But the loss of a tank with waste heat, which is lost beside that far larger flow."""
+    """Yield the keys that are fitted by default.
+
+    The loss of a tank with waste heat is left out, as that far larger heat flow hides it.
+    """
     for name in plant.devices:
         yield from (f"{name}.{key}" for key in _keys_of(plant, ("devices", name)))
     for name, tank in plant.tanks.items():
@@ -133,7 +151,7 @@ def _all_names(plant: Plant) -> Iterator[str]:
 
 
 def _groups(plant: Plant, names: Sequence[str]) -> list[_Group]:
-    """Tanks that one name stands for share a value."""
+    """Sort the keys to fit into groups. The tanks that one name matches share a value."""
     groups: dict[str, _Group] = {}
     taken: set[Place] = set()
     for name in names:

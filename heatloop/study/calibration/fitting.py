@@ -1,4 +1,4 @@
-"""Robust least squares that knows which of its parameters the data cannot determine."""
+"""Robust least squares that detects, and leaves alone, the parameters it cannot identify."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -11,38 +11,49 @@ from heatloop.core.numerics.arrays import Floats, Ints
 DETERMINED_SHARE = 0.05
 """A parameter is determined if its standard error is at most this share of its size."""
 OUTLIER_DEVIATIONS = 2.0
+"""The residual, in standard deviations, beyond which the robust loss flattens."""
 MIN_NOISE = 0.5
-"""In deviations. Data that fits better than this is no proof that parameters can be told apart."""
+"""The lowest noise that standard errors assume, in standard deviations. Data that fits better than
+this is no proof that parameters can be told apart."""
 MIN_BLOCKS = 4
+"""The fewest blocks of observations from which standard errors are estimated."""
 
 
 @dataclass(frozen=True)
 class Parameter:
+    """A parameter to estimate, with its initial value and its bounds."""
+
     name: str
     start: float
     size: float
-    """Its order of magnitude, where it may be zero."""
+    """The parameter's order of magnitude, which serves as its scale where it is near zero."""
     bounds: tuple[float, float]
 
     def doubt(self, value: float, standard_error: float) -> float:
-        """As a share of its size. A value at a bound is no fit."""
+        """Return the relative standard error, which is infinite for a value at a bound."""
         at_bound = np.isclose(value, self.bounds, 0, 1e-3 * self.size).any()
         return np.inf if at_bound else standard_error / max(abs(value), self.size)
 
 
 @dataclass(frozen=True)
 class Fitted:
+    """The estimate of one parameter, with its standard error."""
+
     parameter: Parameter
     value: float | None
-    """None if the data cannot determine it."""
+    """The estimated value, or None if the data cannot determine it."""
     standard_error: float
 
 
 def fit(
     deviations: Callable[[dict[str, float]], Floats], blocks: Ints, parameters: Sequence[Parameter]
 ) -> list[Fitted]:
-    """Errors in one of the `blocks` may hang together. The least determined parameter stays as it
-    was, and then the next, until all that are left are determined. Those are fitted again."""
+    """Estimate those parameters that the data can determine.
+
+    `deviations` maps parameter values by name to normalised residuals. `blocks` gives each
+    residual's block, within which errors may be correlated. The least determined parameter is left
+    as it was, and then the next, until all the rest are determined. Those are fitted again.
+    """
     free = {p: p.start for p in parameters}
     errors = dict.fromkeys(parameters, np.inf)
     while free and len(np.unique(blocks)) >= MIN_BLOCKS:
@@ -63,12 +74,12 @@ def fit(
 def _least_squares(
     deviations: Callable[[dict[str, float]], Floats], starts: dict[Parameter, float]
 ) -> tuple[dict[Parameter, float], Floats, dict[Parameter, Floats]]:
-    """The values, the residuals there, and their slope along each parameter."""
+    """Return the fitted values, the residuals there, and the Jacobian's column by parameter."""
     first = np.array(list(starts.values()))
     sizes = np.array([max(abs(p.start), p.size) for p in starts])
 
     def values_at(x: Floats) -> dict[Parameter, float]:
-        """The solver sees each parameter near 1, so that its relative steps suit all of them."""
+        """Undo the scaling that puts each parameter near 1, which suits the solver's steps."""
         return dict(zip(starts, (first + (x - 1) * sizes).tolist(), strict=True))
 
     def residuals(x: Floats) -> Floats:
@@ -89,11 +100,15 @@ def _least_squares(
 
 
 def _standard_errors(residuals: Floats, jacobian: Floats, blocks: Ints) -> list[float]:
-    """From how far the blocks pull apart."""
+    """Return cluster-robust (sandwich) standard errors, with each block as a cluster."""
     lengths = np.linalg.norm(jacobian, axis=0) + 1e-12
     unit = jacobian / lengths
     inverse = np.linalg.inv(unit.T @ unit + 1e-12 * np.eye(len(lengths)))
-    pulls = np.array([residuals[blocks == b] @ unit[blocks == b] for b in np.unique(blocks)])
-    scattered = np.diag(inverse @ pulls.T @ pulls @ inverse) * len(pulls) / (len(pulls) - 1)
+    block_scores = np.array([residuals[blocks == b] @ unit[blocks == b] for b in np.unique(blocks)])
+    scattered = (
+        np.diag(inverse @ block_scores.T @ block_scores @ inverse)
+        * len(block_scores)
+        / (len(block_scores) - 1)
+    )
     variances = np.maximum(scattered, MIN_NOISE**2 * np.diag(inverse))
     return list((np.sqrt(variances) / lengths).tolist())

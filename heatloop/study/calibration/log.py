@@ -1,4 +1,4 @@
-"""What a plant or a run has recorded, as calibration needs it."""
+"""Reading of a plant's log or a run folder as the data for a calibration."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -26,11 +26,13 @@ MIN_STEPS, MAX_DAYS = 12, 100
 
 @dataclass(frozen=True)
 class Log:
+    """The logged signals of a plant, with each row assigned to a control step."""
+
     file: Path
     rows: pd.DataFrame
-    """By signal, at the log's own pace. NaN stands for a missing or impossible value."""
+    """The values by signal, at the log's own sampling rate. Missing or impossible ones are NaN."""
     steps: pd.DatetimeIndex
-    """For each row, the control step that it tells of."""
+    """The start of the control step that each row belongs to."""
     remarks: list[str]
 
     @property
@@ -38,23 +40,28 @@ class Log:
         return {name: self.rows[name] for name in self.rows.columns}
 
     def means(self, values: pd.DataFrame) -> pd.DataFrame:
-        """Of each step that has rows."""
+        """Return the mean of `values` over each control step that has rows."""
         return values.groupby(self.steps).mean()
 
     def ends(self, values: pd.DataFrame) -> pd.DataFrame:
+        """Return the last row of `values` in each control step."""
         return values.groupby(self.steps).last(skipna=False)
 
     def before(self, step: pd.Timestamp) -> "Log":
+        """Return the part of the log before a control step."""
         return replace(self, rows=self.rows[self.steps < step], steps=self.steps[self.steps < step])
 
     @property
     def is_sampled(self) -> bool:
-        """Whether it has only one glimpse of a step."""
+        """Whether the log has only about one sample per control step."""
         return len(self.steps) < 1.5 * self.steps.nunique()
 
 
 def load_log(source: Path, plant: Plant, renamed: Mapping[str, str], hints: Hints) -> Log:
-    """`renamed` has the columns that are not called as their signals are."""
+    """Read and check a log file or a run folder.
+
+    `renamed` maps a signal to its column, where their names differ.
+    """
     file, signals = _table_in(source), {signal.name: signal for signal in plant.signals()}
     for name in renamed:
         if name not in signals:
@@ -88,11 +95,12 @@ def load_log(source: Path, plant: Plant, renamed: Mapping[str, str], hints: Hint
 
 
 def _is_measurable(signal: Signal) -> bool:
-    """Not a truth that only a twin has, such as the very loss that is to be fitted."""
+    """Return whether a real plant could log a signal. Only a twin knows, say, a tank's loss."""
     return signal.direction is Direction.MEASUREMENT or signal.unit in ("°C", "W/m²")
 
 
 def _table_in(source: Path) -> Path:
+    """Return the table to read: `source` itself, or a run folder's time series or readings."""
     if (source / folder.LABEL).exists():
         read_label(source)  # it refuses a newer format
     if not source.is_dir():
@@ -104,7 +112,7 @@ def _table_in(source: Path) -> Path:
 
 
 def _with_light(rows: pd.DataFrame, steps: pd.DatetimeIndex, plant: Plant) -> pd.DataFrame:
-    """The light on each collector, where only the global irradiance is logged."""
+    """Add each collector's in-plane irradiance, where only the global irradiance is logged."""
     wanted = [f"{name}.irradiance_w_m2" for name in plant.devices_of(SunFacing)]
     lacking = [name for name in wanted if name not in rows]
     if not (lacking and {GHI, AIR_TEMP} <= set(rows)):

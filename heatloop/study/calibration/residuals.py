@@ -1,4 +1,4 @@
-"""How far a plant file is from a log, for each kind of component."""
+"""The residuals between a plant's model and a log, for a device and for the tanks."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -17,19 +17,19 @@ from heatloop.plant.plant import Plant
 from heatloop.study.calibration.log import Log
 
 METER_SHARE = 0.02
-"""Of a device's usual power, the error that good meters leave."""
+"""The error of good meters, as a share of a device's mean power."""
 SETTLING_STEPS = 8
-"""The filter's first steps tell of its start, not of the plant."""
+"""The number of steps that are dropped after the EKF starts, as they show its transient."""
 
 
 class Residuals(NamedTuple):
-    """One value for each observation."""
+    """A model's errors against a log, with one entry for each observation."""
 
     steps: pd.DatetimeIndex
     errors: Floats
-    """In the component's own unit."""
+    """The errors in the unit of the fitted quantity: kW for a device, and K for a tank."""
     deviations: Floats
-    """The same, over what noise alone would cause."""
+    """The errors divided by the standard deviation that noise alone would cause."""
 
 
 def of_device(plant: Plant, name: str, log: Log) -> Residuals:
@@ -38,6 +38,7 @@ def of_device(plant: Plant, name: str, log: Log) -> Residuals:
 
 
 def _scaled(errors_kw: pd.Series, measured_kw: pd.Series) -> Residuals:
+    """Return a device's errors as residuals, normalised by the assumed meter noise."""
     known_kw = errors_kw.dropna()
     noise_kw = METER_SHARE * max(float(np.nan_to_num(measured_kw.abs().mean())), 1e-3)
     return Residuals(
@@ -46,7 +47,7 @@ def _scaled(errors_kw: pd.Series, measured_kw: pd.Series) -> Residuals:
 
 
 class TankReplay:
-    """The controller's estimator, run through a log. Its surprises are the tanks' misfit."""
+    """A replay of a log through the tanks' EKFs, whose innovations are the tanks' residuals."""
 
     def __init__(self, plant: Plant, log: Log) -> None:
         rows = log.rows
@@ -73,8 +74,10 @@ class TankReplay:
             gap_s = (now - then).total_seconds()
             seconds = gap_s if 0 < gap_s <= LONGEST_GAP_S else None
             settled = settled + 1 if seconds else 0
-            surprises = estimator.update(readings, seconds, before if self._is_sampled else {}, {})
+            innovations = estimator.update(
+                readings, seconds, before if self._is_sampled else {}, {}
+            )
             if settled >= SETTLING_STEPS:
-                found += [(now, *s) for n, s in surprises.items() if n.partition(".")[0] in tanks]
+                found += [(now, *s) for n, s in innovations.items() if n.partition(".")[0] in tanks]
         steps, errors, deviations = zip(*found, strict=True) if found else ((), (), ())
         return Residuals(pd.DatetimeIndex(steps, tz="UTC"), np.array(errors), np.array(deviations))

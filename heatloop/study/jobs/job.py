@@ -1,4 +1,4 @@
-"""A job: some work on one scenario, with all that another machine needs for it."""
+"""Jobs: self-contained units of a study's work, which can run on another machine."""
 
 import pickle
 from collections.abc import Callable, Mapping
@@ -26,40 +26,45 @@ from heatloop.study.jobs.input_bundle import InputBundle
 from heatloop.study.jobs.order import JobOutcome, Order
 
 Work = Callable[..., dict[str, Any]]
-"""A module's function, which gets the scenario and then the job's arguments."""
+"""A module-level function that is called with the scenario and then the job's arguments."""
 
 
 @dataclass(frozen=True)
 class Job:
+    """A function to apply to one scenario, with the plant and the files that it needs."""
+
     work: Work
     arguments: tuple[Any, ...]
     scenario: Scenario
     plant: Plant
-    """With the scenario's changes."""
+    """The plant, with the scenario's changes applied."""
     files: Mapping[Path, InputBundle]
-    """By their paths on the machine that made the job."""
+    """The input files, by their paths on the machine that made the job."""
 
     @cached_property
     def id(self) -> str:
-        """The same for the same work on the same data, wherever the files lie."""
+        """A hash that is the same for the same arguments and data, wherever the files lie."""
         scenario, plant = self.placed(lambda path: Path(self.files[path].digest))
         parts = __version__, self.arguments, scenario.model_dump_json(), plant.model_dump_json()
         return sha256(repr(parts).encode()).hexdigest()[:12]
 
     @property
     def cores(self) -> int:
-        """A loop in lock-step waits while its solver processes work."""
+        """The number of cores it needs. In lock-step, the loop waits while its solvers work."""
         solvers = min(self.scenario.workers, max(runs_a_step(self.scenario), 1))
         return int(solvers) + bool(self.scenario.speed)
 
     def order(self) -> Order:
-        """Pack it. The plant travels as its keys, as a worker may lack a user's classes."""
+        """Serialise the job for a worker.
+
+        The plant travels as its keys, as a worker may lack a user's classes.
+        """
         keys = self.plant.model_dump(exclude_none=True)
         perform = partial(_perform, self.work, self.arguments, self.scenario, keys)
         return Order(pickle.dumps(perform), self.cores, self.files)
 
     def perform(self, places: Mapping[Path, Path]) -> JobOutcome:
-        """With its files in these places. An error names them as the user did."""
+        """Run the job with its files at `places`. An error message names them as the user did."""
         scenario, plant = self.placed(places.__getitem__)
         with TemporaryDirectory() as folder:
             write_plant(file := Path(folder, PLANT), plant)
@@ -73,6 +78,7 @@ class Job:
         return JobOutcome(None, message)
 
     def placed(self, place: Callable[[Path], Path]) -> tuple[Scenario, Plant]:
+        """Return the scenario and the plant with `place` applied to every file path."""
         service = sources.service_file(self.scenario)
         scenario = _relocated(self.scenario, place).model_copy(
             update={"plant": "", "set": {}, "weather_forecast": service and str(place(service))}
@@ -100,11 +106,11 @@ def _perform(
 
 
 class Packer:
-    """Makes jobs, and reads each file once. `source` names a scenario's changes in a message."""
+    """A factory of jobs that reads each file once. `source` names plant changes in messages."""
 
     def __init__(self, source: str = "") -> None:
         self._source = source
-        self._parcels: dict[Path, InputBundle] = {}
+        self._bundles: dict[Path, InputBundle] = {}
 
     def job(self, work: Work, scenario: Scenario, *arguments: Any) -> Job:
         if is_url(scenario.weather_forecast or ""):
@@ -114,7 +120,7 @@ class Packer:
         require_importable(scenario, job.plant)
 
         def pack(path: Path) -> Path:
-            files[path] = self._parcels[path] = self._parcels.get(path) or InputBundle.of(path)
+            files[path] = self._bundles[path] = self._bundles.get(path) or InputBundle.of(path)
             return path
 
         job.placed(pack)
@@ -122,7 +128,7 @@ class Packer:
 
 
 def _relocated(value: Any, place: Callable[[Path], Any]) -> Any:
-    """A copy of a scenario, a plant or a part of them, with each path in a new place."""
+    """Return a copy of a scenario, a plant or a part of them, with `place` applied to each path."""
     if isinstance(value, Path):
         return place(value)
     if isinstance(value, BaseModel):
