@@ -1,4 +1,4 @@
-"""A scenario's `[[checks]]`: what must hold in a run, and whether it did."""
+"""A scenario's `[[checks]]`: pass/fail criteria on a run, and their evaluation."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -16,19 +16,22 @@ from heatloop.results.summary import Run
 
 
 class Check(Table):
+    """A criterion that a signal, or a KPI, stays between `min` and `max`."""
+
     name: str = Field(default="", max_length=200)
     signal: str | None = None
     """A column of the time series, judged by its true values."""
     figure: str | None = None
-    """Or a key of the summary, such as `fallback_steps` or `link.takeovers`."""
+    """A key of the summary to judge instead, such as `fallback_steps` or `link.takeovers`."""
     min: float | None = None
     max: float | None = None
     grace: Duration = "0min"
     """How long at a time the signal may be outside its limits."""
     after: Duration = "0min"
     before: Duration | None = None
+    """The signal is judged from `after` until `before`, both counted from the run's start."""
     only_while: str | None = None
-    """A signal. Minutes in which it is zero are not judged."""
+    """A signal that gates the check: minutes in which it is zero are not judged."""
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -45,6 +48,7 @@ class Check(Table):
 
     @property
     def title(self) -> str:
+        """The check's name, or else a description of its limits."""
         limits = (("below", self.min), ("above", self.max))
         outside = " or ".join(f"{side} {limit:g}" for side, limit in limits if limit is not None)
         if self.figure:
@@ -53,13 +57,15 @@ class Check(Table):
         return self.name or f"{self.signal} never {outside}{grace}"
 
     def excess(self, values: Any) -> Any:
-        """How far outside the limits; not positive within them."""
+        """Return how far values lie outside the limits. Within them, it is not positive."""
         below = -np.inf if self.min is None else self.min - values
         return np.maximum(below, -np.inf if self.max is None else values - self.max)
 
 
 @dataclass(frozen=True)
 class Verdict:
+    """The outcome of one check, with a phrase that gives the evidence."""
+
     title: str
     passed: bool
     evidence: str
@@ -68,7 +74,7 @@ class Verdict:
 def require_judgeable(
     checks: Sequence[Check], signals: Collection[str], figures: Collection[str], run_minutes: int
 ) -> None:
-    """Refuse, before the run, a check that could never fail."""
+    """Raise `InputError`, before the run, for a check that could never fail."""
     for number, check in enumerate(checks, start=1):
         place = f"checks.{number}"
         for name, known in (
@@ -86,6 +92,7 @@ def require_judgeable(
 
 
 def judge(check: Check, run: Run) -> Verdict:
+    """Evaluate a check on a finished run. A figure that the run lacks fails it."""
     if check.signal:
         return _judge_signal(check, check.signal, run)
     value: Any = run.summary
@@ -99,6 +106,7 @@ def judge(check: Check, run: Run) -> Verdict:
 
 
 def _judge_signal(check: Check, signal: str, run: Run) -> Verdict:
+    """Judge a signal by its longest spell outside the limits."""
     columns = {"time", signal, check.only_while or signal}
     rows = pd.read_csv(run.folder / TIMESERIES, usecols=list(columns))
     rows = rows.iloc[minutes(check.after) : minutes(check.before) if check.before else None]

@@ -1,4 +1,8 @@
-"""Alert rules in Grafana's JSON. They read `status`, as plant time need not be the present."""
+"""Grafana alert rules, as JSON for provisioning.
+
+They query the measurement `status`, which has wall-clock times, as plant time need not be the
+present.
+"""
 
 import math
 
@@ -11,10 +15,12 @@ from heatloop.results.grafana.scope import DATA_SOURCE, Scope
 from heatloop.results.influx.points import STATUS
 
 OUT_OF_BAND_MIN = 5
+"""The minutes for which a supply may be outside its band before the alert fires."""
 SHORTEST_WINDOW_S = 120
 
 
 def alert_group(scope: Scope) -> Json:
+    """Return a plant's alert rules: for a silent controller, and for a supply out of band."""
     # A controller is silent once its last setpoints have expired.
     silence_s = max(math.ceil(VALID_FOR.total_seconds() / scope.speed), SHORTEST_WINDOW_S)
     rules = [
@@ -32,6 +38,7 @@ def alert_group(scope: Scope) -> Json:
 def _rule(
     scope: Scope, key: str, title: str, select: str, limit: tuple[str, int], window_s: int
 ) -> Json:
+    """Return a rule that fires when `select`, over the last `window_s`, passes the `limit`."""
     # Provisioning files take a dollar sign for an environment variable, so the query has none.
     query = (
         f'SELECT {select} FROM "{STATUS}" WHERE {scope.condition} AND time > now() - {window_s}s'

@@ -1,4 +1,4 @@
-"""What each dashboard shows, for any plant."""
+"""The panels of each Grafana dashboard, generated from the plant."""
 
 from collections.abc import Iterator
 
@@ -16,11 +16,12 @@ from heatloop.results.report.groups import in_groups, title_of
 
 
 def overview(plant: Plant) -> Iterator[Panel]:
-    for name, process in plant.devices_of(HeatConsumer).items():
+    """Yield the panels of the supply temperatures, the tanks and each device's trends."""
+    for name, consumer in plant.devices_of(HeatConsumer).items():
         supply = f"{name}.supply_temp_c"
         lines = [_mean("supply", HEAT, supply), Series("coldest", of("min", supply), MUTED)]
-        title = f"{process.label or name}: supply and its band"
-        yield Panel(title, "°C", lines, 24, band=process.supply_band_c)
+        title = f"{consumer.label or name}: supply and its band"
+        yield Panel(title, "°C", lines, 24, band=consumer.supply_band_c)
     for name, tank in plant.tanks.items():
         layers = [
             _mean(f"layer {i + 1}", layer_colour(i, tank.layers), signal)
@@ -37,12 +38,14 @@ def overview(plant: Plant) -> Iterator[Panel]:
 
 
 def own_signals(plant: Plant) -> Iterator[Panel]:
+    """Yield the panels of a stand-alone FMU, whose signals are grouped by direction and unit."""
     for direction, unit, names in in_groups(plant.signals()):
         lines = [_mean(name, colour, name) for name, colour in zip(names, SERIES, strict=False)]
         yield Panel(title_of(direction, names), unit, lines)
 
 
 def energy(plant: Plant) -> Iterator[Panel]:
+    """Yield the panels of cost, CO2, electricity, heat and prices."""
     for title, unit, field, colour in (
         ("Cost of the run", "EUR", "cost_eur", HEAT),
         ("CO2 of the run", "kg", "co2_kg", MUTED),
@@ -66,6 +69,7 @@ def energy(plant: Plant) -> Iterator[Panel]:
 
 
 def health(plant: Plant) -> Iterator[Panel]:
+    """Yield the panels of the controller's health: forecasts, solve times, plans and the link."""
     for title, unit, select, measurement in (
         ("Decisions", "", of("count", "fallback"), STEPS),
         ("Fallbacks", "", of("sum", "fallback"), STEPS),
@@ -85,12 +89,12 @@ def health(plant: Plant) -> Iterator[Panel]:
         Series("deadline", of("min", "deadline_s"), HEAT, STEPS, dashed=True),
     ]
     yield Panel("Solve time", "s", times, logarithmic=True)
-    for name, pump in plant.devices_of(HeatGenerator).items():
+    for name, generator in plant.devices_of(HeatGenerator).items():
         heat = [
             _mean("actual", HEAT, f"{name}.heat_kw"),
             _planned("plan", MUTED, f"{name}.heat_kw"),
         ]
-        yield Panel(f"{pump.label or name}: plan", "kW", heat)
+        yield Panel(f"{generator.label or name}: plan", "kW", heat)
     search = [
         Series("IPOPT runs", of("mean", "ipopt_runs"), BOUGHT, STEPS),
         Series("feasible", of("mean", "feasible_runs"), SOLD, STEPS),
@@ -114,5 +118,5 @@ def _planned(name: str, colour: str, field: str) -> Series:
 
 
 def _total(flow: Flow) -> Series:
-    """A dashboard may be dark, where ink does not show."""
+    """Return the series of an energy flow, with grey for ink, which a dark theme would hide."""
     return _mean(flow.label, MUTED if flow.colour == INK else flow.colour, *flow.signals)

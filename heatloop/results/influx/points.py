@@ -1,4 +1,7 @@
-"""A run folder as points. docs/monitoring.md lists the measurements."""
+"""Conversion of a run folder to InfluxDB line protocol.
+
+docs/monitoring.md lists the measurements.
+"""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -18,11 +21,11 @@ from heatloop.results.run_folder.tail import Tail
 SIGNALS, TOTALS, STEPS, FORECAST, PLAN = "signals", "totals", "steps", "forecast", "plan"
 LINK, RUNS, STATUS = "link", "runs", "status"
 _BLOCK_BYTES = 400_000
-"""Of CSV. As lines that is 2 MB, well within what every server takes by default."""
+"""The bytes of CSV in a batch. As line protocol that is 2 MB, well within servers' defaults."""
 
 
 class Points:
-    """Gives the points of each row once, however often it is asked."""
+    """Follows a run folder, and yields each row's points once however often it is iterated."""
 
     def __init__(self, path: Path) -> None:
         self._path, self._label = path, read_label(path)
@@ -37,7 +40,7 @@ class Points:
         self._decisions = 0
 
     def __iter__(self) -> Iterator[list[str]]:
-        """What is new, in batches."""
+        """Yield the points that are new since the last iteration, in batches of lines."""
         period = self._period
         for rows in self._signals:
             times = [*self._period, rows.index.min(), rows.index.max() + STEP]
@@ -57,7 +60,10 @@ class Points:
             yield self._index_entry()
 
     def status(self, now: pd.Timestamp) -> list[str]:
-        """What has happened since the last status. Alerts go by the wall clock, as this does."""
+        """Return the point for alerts: what has happened since the last call.
+
+        It is stamped with the wall-clock time `now`, as alerts go by that clock.
+        """
         values = {"decisions": self._decisions, "out_of_band_min": self._running.take_spell_min()}
         self._decisions = 0
         return self._lines(STATUS, pd.DataFrame(values, [now]))
@@ -66,6 +72,7 @@ class Points:
         return to_lines(measurement, self._tags, rows)
 
     def _decided(self, rows: pd.DataFrame) -> list[str]:
+        """Return the points of control steps, with each forecast at the time that it is for."""
         self._decisions += int((rows["source"] != SetpointSource.WATCHDOG).sum())
         steps = rows.drop(columns=list(FORECAST_LEADS))
         lines = self._lines(STEPS, steps.assign(deadline_s=self._label.setting.deadline_s))
@@ -74,7 +81,7 @@ class Points:
         return lines
 
     def _index_entry(self) -> list[str]:
-        """Stamped with the run's creation, so that a list of runs can have the newest first."""
+        """Return the run's entry in the list of runs, stamped with its creation for sorting."""
         label, (first, last) = self._label, milliseconds(pd.DatetimeIndex(self._period))
         entry = {"id": label.run, "from_ms": str(first), "to_ms": str(last)}
         entry |= {"controller": label.setting.controller, "weather": label.setting.weather or ""}

@@ -1,4 +1,4 @@
-"""Heat that passes from one heat pump to another, and must not count twice."""
+"""The heat that cascaded heat pumps pass to each other, which the KPIs must not count twice."""
 
 from collections.abc import Callable
 
@@ -8,7 +8,7 @@ from heatloop.plant.plant import Plant
 
 
 def passed_on_kwh(plant: Plant, integral: Callable[[str], float]) -> float:
-    """The part of the heat pumps' output that other heat pumps took from their source tanks.
+    """Return the part of the heat pumps' output that other heat pumps took as source heat.
 
     `integral` gives a signal's integral over hours. A unit's heat is split between its loops in
     proportion to the water that they carried.
@@ -26,9 +26,11 @@ def passed_on_kwh(plant: Plant, integral: Callable[[str], float]) -> float:
         for loop, heat_kwh in by_loop(name, unit.sink, integral(f"{name}.heat_kw")).items()
     }
     passed_kwh = 0.0
-    for name, pump in plant.devices_of(WaterSourceGenerator).items():
-        source_kwh = -pump.source_gain_kw(integral(f"{name}.heat_kw"), integral(f"{name}.power_kw"))
-        for loop, drawn_kwh in by_loop(name, pump.source, source_kwh).items():
+    for name, heat_pump in plant.devices_of(WaterSourceGenerator).items():
+        source_kwh = -heat_pump.source_gain_kw(
+            integral(f"{name}.heat_kw"), integral(f"{name}.power_kw")
+        )
+        for loop, drawn_kwh in by_loop(name, heat_pump.source, source_kwh).items():
             tanks = _upstream(plant, plant.loops[loop].main_leg.origin.component)
             for (other, sink), heat_kwh in unclaimed_kwh.items():
                 if other != name and plant.loops[sink].main_leg.target.component in tanks:
@@ -40,7 +42,7 @@ def passed_on_kwh(plant: Plant, integral: Callable[[str], float]) -> float:
 
 
 def _upstream(plant: Plant, tank: str) -> set[str]:
-    """The tank, and those that feed it through loops without a device."""
+    """Return a tank and all tanks that feed it through loops without a device."""
     transfers = [loop.main_leg for loop in plant.loops.values() if not loop.main_leg.via]
     found = {tank}
     for _ in plant.tanks:

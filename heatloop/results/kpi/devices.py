@@ -1,4 +1,4 @@
-"""The key figures of each device, which are `devices.<name>` in the summary."""
+"""The KPIs of each device, which are `devices.<name>` in the summary."""
 
 import math
 from collections.abc import Callable
@@ -12,7 +12,7 @@ from heatloop.core.timebase import ROW_H, ROW_S
 from heatloop.plant.plant import Plant
 
 Column = Callable[[str], np.ndarray]
-"""The values of a signal in some rows of the time series."""
+"""A function that returns a signal's values in a batch of the time series' rows."""
 
 _ENERGIES = {"heat_kwh": "heat_kw", "electricity_kwh": "power_kw", "fuel_kwh": "fuel_kw"}
 
@@ -45,7 +45,11 @@ class RunLog:
         self._trips_are_known &= bool(np.isfinite(tripped_share).all())
 
     def result(self) -> dict[str, float | None]:
-        """A run that is still going on counts only if it is the first and has had its minimum."""
+        """Return the starts, trips, running hours and shortest run.
+
+        A run that is still going on counts as the shortest only if it is the first and has lasted
+        its minimum.
+        """
         shortest_s = self._shortest_s
         if self._starts == 1 and self._current_s >= max(self._min_run_s, ROW_S):
             shortest_s = self._current_s
@@ -59,7 +63,7 @@ class RunLog:
 
 
 class DeviceKpis:
-    """Gathers what the sums of the signals do not tell."""
+    """Accumulates the devices' KPIs that are no plain sums: starts, trips and timed conditions."""
 
     def __init__(self, plant: Plant) -> None:
         self._plant = plant
@@ -83,7 +87,10 @@ class DeviceKpis:
                 self._timed_rows[name][key] += int(np.count_nonzero(holds))
 
     def result(self, integral: Callable[[str], float]) -> dict[str, dict[str, Any]]:
-        """`integral` gives a signal's integral over hours, and zero if there is no such signal."""
+        """Return the KPIs by device.
+
+        `integral` gives a signal's integral over hours, and zero if there is no such signal.
+        """
         found: dict[str, dict[str, Any]] = {}
         for name, device in self._plant.devices.items():
             own: dict[str, Any] = {k: integral(f"{name}.{q}") for k, q in _ENERGIES.items()}

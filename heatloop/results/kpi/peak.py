@@ -7,14 +7,14 @@ from heatloop.plant.grid import BILLING_STEPS, Grid
 
 
 class Peak:
-    """Of whole quarter hours. A billing period that has only begun is charged in proportion."""
+    """Tracks the highest quarter-hour mean of the grid import in each billing period."""
 
     def __init__(self, grid: Grid) -> None:
         self._grid, self._steps, self._left_kw = grid, 0, np.empty(0)
         self._by_period_kw: dict[int, float] = {}
 
     def add(self, import_kw: np.ndarray) -> None:
-        """A value a row."""
+        """Add the import of further rows of the time series, one value per row."""
         rows_kw = np.concatenate([self._left_kw, import_kw])
         whole, self._left_kw = np.split(rows_kw, [len(rows_kw) - len(rows_kw) % ROWS_PER_STEP])
         for mean_kw in whole.reshape(-1, ROWS_PER_STEP).mean(axis=1).tolist():
@@ -24,10 +24,12 @@ class Peak:
 
     @property
     def kw(self) -> float | None:
+        """The highest peak of the run, or None before a quarter hour is complete."""
         return max(self._by_period_kw.values(), default=None)
 
     @property
     def eur(self) -> float:
+        """The peak charge so far. A billing period that is not over is charged pro rata."""
         if not self._grid.peak_eur_kw:
             return 0.0
         return self._grid.peak_eur_kw * sum(

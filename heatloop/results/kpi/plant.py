@@ -1,4 +1,4 @@
-"""Key figures, gathered as the run goes. docs/results.md defines each."""
+"""The KPIs of plant and controller, accumulated during a run. docs/results.md defines each."""
 
 import math
 from array import array
@@ -21,11 +21,12 @@ from heatloop.results.kpi.devices import DeviceKpis
 from heatloop.results.kpi.peak import Peak
 
 BAND_TOLERANCE_K = 0.1
+"""The distance outside its band up to which a supply temperature still counts as in band."""
 _BATCH_STEPS = 16
 
 
 def trade(plant: Plant, column: Callable[[str], Number]) -> dict[str, Number]:
-    """What an hour adds to each figure of the grid and the fuel, given the signals by name."""
+    """Return the hourly rates of cost, CO2 and grid energy. `column` gives a signal by name."""
     bought_eur, sold_eur = column(IMPORT) * column(BUY), column(EXPORT) * column(SELL)
     fuels = [(fuel, column(f"{name}.fuel_kw")) for name, fuel in plant.fuels().items()]
     fuel_eur = sum(fuel.eur_kwh * fuel_kw for fuel, fuel_kw in fuels)
@@ -41,6 +42,7 @@ def trade(plant: Plant, column: Callable[[str], Number]) -> dict[str, Number]:
 
 
 def outside_band_k(process: HeatConsumer, supply_c: Number) -> Number:
+    """Return how far a supply temperature is outside its band. Inside, it is negative."""
     low_c, high_c = process.supply_band_c
     return np.maximum(low_c - supply_c, supply_c - high_c)
 
@@ -50,7 +52,7 @@ def _finite(figures: Mapping[str, Any]) -> dict[str, Any]:
 
 
 class PlantKpis:
-    """What the plant did, from the rows of the time series alone."""
+    """Accumulates the plant's KPIs from the rows of the time series alone."""
 
     def __init__(self, plant: Plant, signals: Sequence[Signal]) -> None:
         self._plant = plant
@@ -66,13 +68,14 @@ class PlantKpis:
         self._first = self._last = np.zeros(len(signals))
 
     def add(self, rows: np.ndarray) -> None:
+        """Add rows of the time series, which have a column for each signal."""
         if not self._plant.is_foreign:
             self._pending.append(rows)
         if len(self._pending) >= _BATCH_STEPS:
             self._gather()
 
     def result(self) -> dict[str, Any]:
-        """None for a figure that does not apply, or whose signals an FMU does not give."""
+        """Return the KPIs so far. One is None if it does not apply or an FMU lacks its signals."""
         self._gather()
         devices = self._devices.result(self._integral)
         figures = self._figures(devices)
@@ -88,8 +91,11 @@ class PlantKpis:
         plant, totals = self._plant, self._totals
         cost_eur = self._trade["cost_eur"] + self._peak.eur
         mean_buy_eur_kwh = totals["buy_eur_kwh"] / max(totals["rows"], 1)
-        pumps, boilers = plant.kpi_group("heat_pump"), plant.kpi_group("boiler")
-        pump_heat_kwh, pump_power_kwh = self._kwh(pumps, "heat"), self._kwh(pumps, "power")
+        heat_pumps, boilers = plant.kpi_group("heat_pump"), plant.kpi_group("boiler")
+        pump_heat_kwh, pump_power_kwh = (
+            self._kwh(heat_pumps, "heat"),
+            self._kwh(heat_pumps, "power"),
+        )
         if pump_heat_kwh:
             pump_heat_kwh -= passed_on_kwh(plant, self._integral)
         served = totals["served"] if math.isfinite(totals["deficit_k_h"]) else 0
@@ -107,7 +113,7 @@ class PlantKpis:
             "pumps_kwh": self._integral(PUMPS),
             "heat_pump_heat_kwh": pump_heat_kwh,
             "heat_pump_cop": (pump_heat_kwh or 0) / pump_power_kwh if pump_power_kwh else None,
-            "heat_pump_starts": starts_of(pumps),
+            "heat_pump_starts": starts_of(heat_pumps),
             "boiler_heat_kwh": self._kwh(boilers, "heat"),
             "boiler_starts": starts_of(boilers),
             "heater_heat_kwh": self._kwh(plant.kpi_group("heater"), "heat"),
@@ -117,6 +123,7 @@ class PlantKpis:
         }
 
     def _gather(self) -> None:
+        """Fold the pending rows into the running totals."""
         if not self._pending:
             return
         rows, totals = np.concatenate(self._pending), self._totals
@@ -129,10 +136,10 @@ class PlantKpis:
         totals["buy_eur_kwh"] += column(BUY).sum()
         for key, hourly in trade(self._plant, column).items():
             self._trade[key] += hourly.sum() * ROW_H
-        for name, process in self._plant.devices_of(HeatConsumer).items():
-            low_c = process.supply_band_c[0]
+        for name, consumer in self._plant.devices_of(HeatConsumer).items():
+            low_c = consumer.supply_band_c[0]
             supply_c = column(f"{name}.supply_temp_c")[column(f"{name}.demand_kw") > 0]
-            outside_k = outside_band_k(process, supply_c)
+            outside_k = outside_band_k(consumer, supply_c)
             totals["served"] += len(supply_c)
             totals["in_band"] += np.count_nonzero(outside_k <= BAND_TOLERANCE_K)
             totals["deficit_k_h"] += np.maximum(low_c - supply_c, 0).sum() * ROW_H
@@ -148,7 +155,7 @@ class PlantKpis:
         return float(self._sums[columns].sum() * ROW_H) if columns else None
 
     def _integral(self, signal: str) -> float:
-        """Over the hours of the run. It is zero for a signal that the plant does not have."""
+        """Return a signal's integral over the run's hours, or zero if there is no such signal."""
         return float(self._sums[self._column[signal]] * ROW_H) if signal in self._column else 0.0
 
     def _worth_gained_kwh(self) -> float:
@@ -163,7 +170,7 @@ class PlantKpis:
         return float(self._gain(stored_worth_kwh) + kept_kwh)
 
     def _gain(self, content: Any) -> float:
-        """How much more of some content the tanks hold in the last row than in the first."""
+        """Return the change in `content(tank, temps_c)` over the run, summed over all tanks."""
         gain = 0.0
         for name, tank in self._plant.tanks.items():
             layers = [self._column[signal] for signal in tank.layer_signals(name)]
@@ -171,6 +178,7 @@ class PlantKpis:
         return gain
 
     def _balance_error_share(self) -> float | None:
+        """Return the error of the plant's energy balance, as a share of its heat turnover."""
         # A row's temperatures are those of its middle, so the end rows count half.
         heat_kwh = self._heat_signs * (self._sums - (self._first + self._last) / 2) * ROW_H
         heat_kwh = heat_kwh[self._heat_signs != 0]
@@ -180,7 +188,7 @@ class PlantKpis:
 
 
 class ControllerKpis:
-    """How the controller fared."""
+    """Accumulates the controller's KPIs: solve times, deadline misses, fallbacks and flags."""
 
     def __init__(self, deadline_s: float) -> None:
         self._deadline_s = deadline_s
@@ -190,7 +198,7 @@ class ControllerKpis:
         self._flags: Counter[str] = Counter()
 
     def add(self, source: str, fallback: bool, flags: Iterable[str], solve_s: float) -> None:
-        """`solve_s` is NaN for a step without an answer."""
+        """Record one control step. `solve_s` is NaN for a step without an answer."""
         if not math.isnan(solve_s):
             self._solve_s.append(solve_s)
         self._fallbacks += fallback

@@ -1,4 +1,4 @@
-"""What an engineer would question in the way a plant ran."""
+"""Remarks on what an engineer would question in a run's KPIs, such as trips or pump energy."""
 
 from collections.abc import Iterator, Mapping
 
@@ -14,6 +14,7 @@ from heatloop.results.summary import Summary
 from heatloop.results.wording import MIN_IN_BAND, amount, kwh, percent
 
 NOTABLE_PUMP_SHARE = 0.1
+"""The pumps' share of the energy used, above which it is remarked on."""
 
 hours = amount("h", 1)
 
@@ -21,7 +22,7 @@ hours = amount("h", 1)
 def operating_remarks(
     plant: Plant, conditions: Mapping[str, np.ndarray], figures: Summary
 ) -> list[str]:
-    """From the key figures of a run. If it went wrong, the plant's obstacles follow as reasons."""
+    """Return the remarks on a run's KPIs. If it went wrong, likely causes are added."""
     if plant.is_foreign:
         return []
     found = list(_on_generators(plant, figures))
@@ -34,6 +35,7 @@ def operating_remarks(
 
 
 def _on_generators(plant: Plant, figures: Summary) -> Iterator[str]:
+    """Yield a remark for each heat generator that tripped, or was called and never ran."""
     for name in plant.devices_of(HeatGenerator):
         own = figures["devices"][name]
         if own["called_h"] and own["run_h"] == 0:
@@ -44,6 +46,7 @@ def _on_generators(plant: Plant, figures: Summary) -> Iterator[str]:
 
 
 def _on_pumps(plant: Plant, figures: Summary) -> Iterator[str]:
+    """Yield a remark if the circulation pumps used a notable share of the energy."""
     pumps_kwh = figures["pumps_kwh"] or 0.0
     drawn_kwh = (
         figures["devices"][name]["electricity_kwh"] for name in plant.devices_of(HeatSource)

@@ -1,4 +1,4 @@
-"""Figures as they build up over a run, for dashboards and alerts."""
+"""Cumulative KPIs as time series, for dashboards and alerts."""
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,11 @@ from heatloop.results.kpi.plant import BAND_TOLERANCE_K, outside_band_k, trade
 
 
 class RunningTotals:
-    """`row_s` is the time that a row stands for. A missing value counts as zero."""
+    """Accumulates cost, CO2 and grid energy, and tracks spells of a supply outside its band.
+
+    `row_s` is the time that a row stands for. A missing value counts as zero, and a missing CO2
+    intensity as the plant's factor.
+    """
 
     def __init__(self, plant: Plant, row_s: int) -> None:
         self._plant, self._row = plant, pd.Timedelta(seconds=row_s)
@@ -21,7 +25,7 @@ class RunningTotals:
         self._spell = self._longest_spell = 0
 
     def add(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """The totals since the run's start, at each quarter hour that these rows complete."""
+        """Add rows, and return the totals since the start at each quarter hour they complete."""
         self._follow_supply(rows)
         if self._plant.is_foreign:
             return rows.iloc[:0]
@@ -37,16 +41,16 @@ class RunningTotals:
         return totals.set_axis(ends)[ends == ends.floor(STEP)]
 
     def take_spell_min(self) -> float:
-        """The longest spell of a supply outside its band that has been seen since the last call."""
+        """Return the longest spell of a supply outside its band since the last call, in minutes."""
         longest, self._longest_spell = self._longest_spell, self._spell
         return longest * self._row / pd.Timedelta(minutes=1)
 
     def _follow_supply(self, rows: pd.DataFrame) -> None:
         outside = np.zeros(len(rows), bool)
-        for name, process in self._plant.devices_of(HeatConsumer).items():
+        for name, consumer in self._plant.devices_of(HeatConsumer).items():
             wanted = [f"{name}.supply_temp_c", f"{name}.demand_kw"]
             supply_c, demand_kw = rows.reindex(columns=wanted).to_numpy().T
-            outside |= (outside_band_k(process, supply_c) > BAND_TOLERANCE_K) & (demand_kw != 0)
+            outside |= (outside_band_k(consumer, supply_c) > BAND_TOLERANCE_K) & (demand_kw != 0)
         for is_outside in outside.tolist():
             self._spell = self._spell + 1 if is_outside else 0
             self._longest_spell = max(self._longest_spell, self._spell)

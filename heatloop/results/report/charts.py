@@ -24,16 +24,19 @@ _CONTROL = "Controller"
 
 @dataclass(frozen=True)
 class Chart:
+    """One chart of the report: its section, title and Plotly traces, and its height in pixels."""
+
     section: str
     title: str
     unit: str
     traces: list[Trace]
     height: int = 230
     layout: dict[str, Any] = field(default_factory=dict)
-    """Plotly's, beyond what all charts share."""
+    """Plotly layout settings beyond those that all charts share."""
 
 
 def charts(run: RecordedRun) -> list[Chart]:
+    """Return all charts of a run, in the order of the report."""
     if not len(run.means):
         return []
     if run.plant.is_foreign:
@@ -42,7 +45,7 @@ def charts(run: RecordedRun) -> list[Chart]:
 
 
 def _line(values: pd.Series, name: str, colour: str, width: float = 1.6, **more: Any) -> Trace:
-    """Times are regular, so the first one and the spacing stand for all."""
+    """Return a line trace. Its times are regular, so only the first and the spacing are stored."""
     times = values.index
     return {
         "name": escape(name, quote=False),  # Plotly reads tags in names
@@ -60,8 +63,8 @@ def _area(values: pd.Series, name: str, colour: str) -> Trace:
 
 
 def _supply(run: RecordedRun) -> Iterator[Chart]:
-    for name, process in run.plant.devices_of(HeatConsumer).items():
-        low_c, high_c = process.supply_band_c
+    for name, consumer in run.plant.devices_of(HeatConsumer).items():
+        low_c, high_c = consumer.supply_band_c
         supply_c = run.means[f"{name}.supply_temp_c"].where(run.coldest[name].notna())
         traces = [_line(supply_c, "supply", palette.HEAT)]
         if run.minutes * ROW_S > run.label.row_s:
@@ -72,7 +75,7 @@ def _supply(run: RecordedRun) -> Iterator[Chart]:
             "shapes": [band],
             "yaxis": {"autorangeoptions": {"include": [low_c - 1, high_c + 1]}},
         }
-        title = f"{process.label or name}: supply and its band"
+        title = f"{consumer.label or name}: supply and its band"
         yield Chart("Supply", title, "°C", traces, layout=layout)
 
 
@@ -144,6 +147,7 @@ def _states(run: RecordedRun, section: str) -> Iterator[Chart]:
 
 
 def _own_signals(run: RecordedRun) -> Iterator[Chart]:
+    """Yield the charts of a stand-alone FMU, whose signals are grouped by direction and unit."""
     for direction, unit, names in in_groups(run.plant.signals()):
         traces = [
             _line(run.means[n], n, colour) for n, colour in zip(names, palette.SERIES, strict=False)

@@ -1,4 +1,4 @@
-"""The plant as a single-line diagram: a line for each way that heat takes, not for each pipe."""
+"""The report's single-line diagram, with a line for each heat path and not for each pipe."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -19,6 +19,8 @@ _PORT_SPACING, _LONGEST_LABEL = 11.0, 18
 
 @dataclass(frozen=True)
 class Box:
+    """A tank or a device in the diagram. A device has no `layers`."""
+
     name: str
     colour: str
     """The colour of a device's outline. A tank has the colours of its water."""
@@ -26,7 +28,7 @@ class Box:
     detail: str
     x: float
     y: float
-    """Of its centre."""
+    """`x` and `y` are the coordinates of the box's centre."""
     width: float
     height: float
     layers: int
@@ -39,12 +41,16 @@ class Box:
 
 @dataclass(frozen=True)
 class DiagramLink:
+    """A line of the diagram: its SVG path, and the loops that it stands for."""
+
     path: str
     loops: list[str]
 
 
 @dataclass(frozen=True)
 class Diagram:
+    """The laid-out diagram of a plant, in SVG units."""
+
     width: float
     height: float
     boxes: list[Box]
@@ -52,10 +58,10 @@ class Diagram:
 
 
 def draw_plant(plant: Plant) -> Diagram:
-    """Its shapes. The page's script fills them with temperatures and flows."""
+    """Lay out a plant's diagram. The page's script fills it with temperatures and flows."""
     ways: dict[Edge, list[str]] = {}
     for name, loop in sorted(plant.loops.items(), key=lambda item: _precedence(plant, item[1])):
-        for edge in _ways(plant, loop):
+        for edge in _heat_paths(plant, loop):
             ways.setdefault(edge, []).append(name)
     parts: dict[str, Tank | Component] = {**plant.tanks, **plant.devices}
     heights = {
@@ -72,7 +78,7 @@ def draw_plant(plant: Plant) -> Diagram:
 
 
 def _precedence(plant: Plant, loop: Loop) -> int:
-    """A generator's output sets the direction of the drawing; its sources follow."""
+    """Rank a loop for the layout: generators' outputs set the direction, and the rest follow."""
     return (0 if len(loop.legs) == 1 else 1) if _passes_sink(plant, loop, HeatGenerator) else 2
 
 
@@ -80,7 +86,8 @@ def _passes_sink(plant: Plant, loop: Loop, role: type[HeatSource]) -> bool:
     return any(loop.main_leg.via == (n, g.sink) for n, g in plant.devices_of(role).items())
 
 
-def _ways(plant: Plant, loop: Loop) -> list[Edge]:
+def _heat_paths(plant: Plant, loop: Loop) -> list[Edge]:
+    """Return the edges along which a loop carries heat."""
     origin, via, target = (port.component if port else "" for port in loop.main_leg)
     if not via:
         return [(origin, target)] if origin != target else []
@@ -102,7 +109,7 @@ def _box(name: str, part: Tank | Component, centre: Point) -> Box:
 def _route(
     edge: Edge, edges: list[Edge], placement: Placement, boxes: dict[str, Box]
 ) -> list[Point]:
-    """From port to port. A box's lines fan out in the order of where they lead."""
+    """Return an edge's points from port to port. A box's lines fan out in the order they lead."""
 
     def towards(other: Edge, node: str) -> Point:
         stops = [placement.centres[other[0]], *placement.via[other], placement.centres[other[1]]]
@@ -126,6 +133,7 @@ def _route(
 
 
 def _curve(points: list[Point]) -> str:
+    """Return an SVG path of cubic Bézier curves through the points."""
     bends = (
         f"C{(x0 + x1) / 2:.1f},{y0:.1f} {(x0 + x1) / 2:.1f},{y1:.1f} {x1:.1f},{y1:.1f}"
         for (x0, y0), (x1, y1) in pairwise(points)

@@ -1,4 +1,4 @@
-"""A run folder read back, whether its run has ended or not."""
+"""Incremental reading of a run folder, ended or not, for the report and the live view."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -30,24 +30,26 @@ _STEP_PEAKS = ["solve_s", "fallback"]
 
 @dataclass(frozen=True)
 class RecordedRun:
+    """A snapshot of a run folder, with its time series downsampled for charts."""
+
     plant: Plant
     label: Label
     summary: Summary
-    """Until the run has ended, it has the figures so far, and `running`."""
+    """The run's summary. Until the run has ended, it has the KPIs so far and the key `running`."""
     minutes: int
     """The length of the periods that `means` and `coldest` are taken over."""
     means: pd.DataFrame
-    """Every signal; NaN where it was not recorded."""
+    """The mean of every signal in each period, or NaN where it was not recorded."""
     latest: pd.DataFrame
     """The last row, if there is one."""
     coldest: pd.DataFrame
     """The lowest supply temperature of each process, while it had a demand."""
     steps: pd.DataFrame
-    """The longest solve time, the fallbacks, and the mean forecasts, by the time they were for."""
+    """The longest solve time, the fallbacks and the mean forecasts (by target time) per period."""
 
 
 class RunReader:
-    """Each `read` costs only what has been written since the last."""
+    """Follows a run folder. Each `read` parses only what has been written since the last."""
 
     def __init__(self, path: Path) -> None:
         self._path, self.label = path, read_label(path)
@@ -93,6 +95,7 @@ class RunReader:
 
     @property
     def _period(self) -> pd.Timedelta:
+        """The downsampling period that suits the time span read so far."""
         return period_for(self._span[1] - self._span[0], self._row) if self._span else self._row
 
     def _times(self, period: pd.Timedelta) -> pd.DatetimeIndex:
@@ -101,7 +104,7 @@ class RunReader:
         return pd.date_range(self._span[0].floor(period), self._span[1], freq=period)
 
     def _add_signals(self, rows: pd.DataFrame) -> None:
-        """A plant that restarts may go back in time."""
+        """Add rows of signals. They may go back in time, as when a plant restarts."""
         times = [*self._span, rows.index.min(), rows.index.max()]
         self._span, self._rows = [min(times), max(times)], self._rows + len(rows)
         values = rows.reindex(columns=self._names).to_numpy(float)
@@ -123,8 +126,8 @@ class RunReader:
         self._peaks.add(rows[_STEP_PEAKS], period)
         for column, lead in FORECAST_LEADS.items():
             self._forecasts.add(rows[[column]].shift(lead, STEP), period)
-        told = (rows["source"], rows["fallback"] > 0, rows["flags"].fillna(""), rows["solve_s"])
-        for source, fallback, flags, solve_s in zip(*told, strict=True):
+        columns = (rows["source"], rows["fallback"] > 0, rows["flags"].fillna(""), rows["solve_s"])
+        for source, fallback, flags, solve_s in zip(*columns, strict=True):
             raised = filter(None, flags.split(FLAG_SEPARATOR))
             self._control_figures.add(source, fallback, raised, solve_s)
 
@@ -138,6 +141,7 @@ class RunReader:
         self._plant_figures.add(rows.reindex(columns=names).to_numpy())
 
     def _so_far(self) -> Summary:
+        """Return the provisional summary of a run that has not ended."""
         start = self.label.setting.start
         return {
             "plant": self._plant.name,

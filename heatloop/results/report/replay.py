@@ -1,4 +1,4 @@
-"""What the diagram shows at each moment, as plain data for the page's script."""
+"""The frames that animate the report's diagram, as plain data for the page's script."""
 
 from typing import Any
 
@@ -12,7 +12,10 @@ from heatloop.results.report.recorded import RecordedRun
 
 
 def replay(run: RecordedRun) -> dict[str, Any]:
-    """A frame for each period, and one more: the latest row, or of an ended run its means."""
+    """Return the diagram's values in a frame for each period, and in one last frame.
+
+    That is the latest row of a run in progress, or the means of a run that has ended.
+    """
     plant, frames = run.plant, pd.concat([run.means, _last_frame(run)])
     captions = [f"{time:%a %Y-%m-%d %H:%M}" for time in run.means.index]
     if run.summary.get("running") and len(run.latest):
@@ -38,6 +41,7 @@ def replay(run: RecordedRun) -> dict[str, Any]:
 
 
 def _last_frame(run: RecordedRun) -> pd.DataFrame:
+    """Return the latest row, or for an ended run its means with the tanks' final state."""
     if run.summary.get("running") and len(run.latest):
         return run.latest
     frame = run.means.mean().to_frame().T
@@ -48,7 +52,7 @@ def _last_frame(run: RecordedRun) -> pd.DataFrame:
 
 
 def _layers_c(plant: Plant, tank: str, frames: pd.DataFrame) -> list[list[float | None]]:
-    """Layers without a reading lie between their neighbours."""
+    """Return each layer's temperatures by frame, interpolating layers without a reading."""
     layers = frames[plant.tanks[tank].layer_signals(tank)]
     if layers.isna().any(axis=None):
         layers = layers.interpolate(axis=1, limit_direction="both")
@@ -56,4 +60,5 @@ def _layers_c(plant: Plant, tank: str, frames: pd.DataFrame) -> list[list[float 
 
 
 def _plain(values: np.ndarray, decimals: int) -> list[float | None]:
+    """Return rounded values for JSON, with None for NaN."""
     return [None if v != v else round(v, decimals or None) for v in values.tolist()]

@@ -1,4 +1,4 @@
-"""The run folder."""
+"""The run folder: the names of its files, and how it is chosen, locked and initialised."""
 
 import json
 import os
@@ -31,7 +31,8 @@ PLAN = "plan.csv"
 LINK = "link.csv"
 TABLES = (TIMESERIES, READINGS, STEPS, SETPOINTS, PLAN, LINK)
 FILES = (LABEL, *TABLES, SUMMARY, REPORT, JUNIT, SCENARIO, PLANT, DESCRIPTIONS)
-"""The label goes first and comes last, so that a reader never takes it for another run's."""
+"""All files of a run. The label is deleted first and written after the folder is initialised, so
+that a reader never takes it for another run's."""
 
 _RUNS = Path("runs")
 
@@ -67,7 +68,7 @@ class Destination:
             )
 
     def _new_folder(self) -> Path:
-        """Making a folder is atomic, so runs that start in the same second get one each."""
+        """Create a timestamped folder. That is atomic, so simultaneous runs get one each."""
         stem = f"{self.name}-{datetime.now().astimezone():%Y%m%d-%H%M%S}"
         _RUNS.mkdir(exist_ok=True)
         path, number = _RUNS / stem, 1
@@ -89,7 +90,7 @@ def require_writable(path: Path, option: str) -> None:
 
 
 def create(path: Path, plant: Plant, scenario: str) -> None:
-    """A folder with nothing of an earlier run, and the files that repeat this one."""
+    """Clear a folder of any earlier run, and write the files that repeat this one."""
     try:
         path.mkdir(parents=True, exist_ok=True)
         for name in FILES:
@@ -104,7 +105,7 @@ def create(path: Path, plant: Plant, scenario: str) -> None:
 
 
 def write_json(path: Path, content: dict[str, Any]) -> dict[str, Any]:
-    """Returns it as it reads back, in plain types."""
+    """Write a JSON file, and return its content as it would read back, in plain types."""
     text = json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False)
     write_whole(path, text + "\n")
     plain: dict[str, Any] = json.loads(text)
