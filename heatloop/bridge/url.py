@@ -1,4 +1,4 @@
-"""Bridge URLs."""
+"""The URLs that name a link's transport and address, such as `mqtt://127.0.0.1:1883`."""
 
 import ipaddress
 import socket
@@ -11,18 +11,21 @@ from heatloop.core.parsed import Parsed
 
 LOOPBACK = "127.0.0.1"
 PORTS = {"mqtt": 1883, "mqtts": 8883, "opc.tcp": 4840, "modbus": 502}
+"""The default port of each supported scheme."""
 LOCAL_PORTS = {"mqtt": 1883, "opc.tcp": 4840, "modbus": 5020}
-"""For a bare scheme. Listening on Modbus's own port needs privileges."""
+"""The ports for a scheme without an address. Listening on Modbus's own port needs privileges."""
 
 
 @dataclass(frozen=True)
 class Url:
+    """A parsed bridge URL. Only OPC UA has a `path`."""
+
     scheme: str
     host: str
     port: int
     path: str = ""
     bare: bool = False
-    """Given as a scheme alone: on this machine, and for MQTT with a broker inside the twin."""
+    """Whether only the scheme was given, which means loopback, and for MQTT the twin's broker."""
 
     def __str__(self) -> str:
         host = f"[{self.host}]" if ":" in self.host else self.host
@@ -68,6 +71,7 @@ def parse_url(text: str) -> Url:
 
 
 def free_port() -> int:
+    """Return a TCP port that is free on the loopback interface at present."""
     with socket.socket() as probe:
         probe.bind((LOOPBACK, 0))
         return int(probe.getsockname()[1])

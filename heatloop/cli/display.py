@@ -1,4 +1,4 @@
-"""What the commands show in the terminal."""
+"""The commands' terminal output: progress bars, and tables of KPIs, scores and verdicts."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -24,7 +24,7 @@ from heatloop.runtime.scenario.model import Scenario
 def progress_bar(
     scenario: Scenario, doing: str, simulated: bool = True
 ) -> Iterator[Callable[[int], None]]:
-    """Yields the function to call with the number of steps done."""
+    """Show a run's progress, and yield the function to call with the number of steps done."""
     with bar_with(progress.MofNCompleteColumn()) as bar:
         total = scenario.steps if simulated or "days" in scenario.model_fields_set else None
         task = bar.add_task("preparing", total=total)
@@ -40,7 +40,10 @@ def progress_bar(
 
 @contextmanager
 def download_bar() -> Iterator[Callable[[str, int, int | None], None]]:
-    """Without a terminal, each download gets a line."""
+    """Show downloads, and yield the function to call with a name, its progress and its total.
+
+    Without a terminal, each download gets one line instead of a bar.
+    """
     with bar_with(progress.TaskProgressColumn()) as bar:
         tasks: dict[str, progress.TaskID] = {}
 
@@ -59,7 +62,10 @@ def download_bar() -> Iterator[Callable[[str, int, int | None], None]]:
 
 @contextmanager
 def scoring_bar(forecasts: int) -> Iterator[Callable[[str], Callable[[int], None]]]:
-    """Yields what gives each model its function to call with the number of forecasts made."""
+    """Show a backtest's progress, and yield a function that starts the bar for a model.
+
+    That returns the function to call with the number of forecasts made.
+    """
     with bar_with(progress.MofNCompleteColumn()) as bar:
         task = bar.add_task("", total=forecasts)
 
@@ -71,6 +77,7 @@ def scoring_bar(forecasts: int) -> Iterator[Callable[[str], Callable[[int], None
 
 
 def bar_with(count: progress.ProgressColumn) -> progress.Progress:
+    """Return a transient progress bar on standard error, which shows only in a terminal."""
     out = Console(stderr=True)
     return progress.Progress(
         progress.TextColumn("{task.description}"),
@@ -99,6 +106,7 @@ def print_scores(trial: ForecastTrial, scores: Sequence[Score], page: Path) -> N
 
 
 def print_result(run: Run) -> None:
+    """Print a run's notes, its headline KPIs and the path of its report."""
     summary = run.summary
     _print_figures(
         summary, f"{summary['plant']}: {wording.period(summary)}", wording.inputs(summary)
@@ -107,6 +115,7 @@ def print_result(run: Run) -> None:
 
 
 def print_control(run: Run) -> None:
+    """Print the result of a stand-alone controller's run, and whether it sent setpoints."""
     summary = run.summary
     sent = "none was sent" if summary["shadow"] else "sent"
     detail = f"{summary['steps']} sets of setpoints on {summary['link']['url']}, {sent}."
@@ -139,6 +148,7 @@ def _print_figures(summary: Summary, title: str, detail: str) -> None:
 
 
 def plain_table(first: str, *numbers: str) -> Table:
+    """Return a table with one column of labels, and right-aligned columns of numbers."""
     table = Table(first, box=box.SIMPLE_HEAD, pad_edge=False)
     for name in numbers:
         table.add_column(name, justify="right")
@@ -146,5 +156,5 @@ def plain_table(first: str, *numbers: str) -> Table:
 
 
 def console(stderr: bool = False) -> Console:
-    """One that leaves users' text as it is."""
+    """Return a console that prints users' text as it is, without markup or highlighting."""
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False)

@@ -83,12 +83,12 @@ INFLUX = {
 }
 _REPEATABLE = ("weather", "column", "unit", "set", "twin_set", "modules")
 _ONE_PATH = ("prices", "demand", "load", "co2")
-"""Given twice like the weather, all but the last would go unread."""
+"""The options that take one path. Repeating one is refused, as all but the last would go unread."""
 _ALL = STUDY | SIMULATION | LIVE | LINK | SERVER | INFLUX
 
 
 def takes(*keys: str, scenario_file: bool = True) -> Callable[[Command], Command]:
-    """Give a command these options. It reads them through `scenario_of`."""
+    """Return a decorator that adds these options to a command, to be read with `scenario_of`."""
 
     def add(command: Command) -> Command:
         own = signature(command).parameters
@@ -114,7 +114,7 @@ def takes(*keys: str, scenario_file: bool = True) -> Callable[[Command], Command
 
 
 def scenario_of(context: typer.Context, file: Path | None = None) -> "Scenario":
-    """The scenario that a command's file and options describe."""
+    """Return the scenario that a command's file and options describe, and import its modules."""
     from heatloop.components.registry import import_modules
     from heatloop.runtime.scenario.file import load_scenario
 
@@ -124,6 +124,7 @@ def scenario_of(context: typer.Context, file: Path | None = None) -> "Scenario":
 
 
 def given(context: typer.Context) -> dict[str, Any]:
+    """Return the shared options that were given on the command line, by key."""
     values = {k: v for k, v in context.params.items() if k in _ALL and v not in (None, (), [])}
     for key in filter(values.__contains__, _ONE_PATH):
         values[key], *more = values[key]
@@ -133,6 +134,7 @@ def given(context: typer.Context) -> dict[str, Any]:
 
 
 def _option(key: str) -> Any:
+    """Return the annotated type with which Typer declares a shared option."""
     metavar, meaning = _ALL[key]
     option = typer.Option(f"--{key.replace('_', '-')}", metavar=metavar or None, help=meaning)
     if key in (*_REPEATABLE, *_ONE_PATH):

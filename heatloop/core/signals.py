@@ -15,14 +15,14 @@ EXPORT = "grid.export_kw"
 PUMPS = "pumps.power_kw"
 
 SHARED_COMPONENTS = ("weather", "price", "grid", "pumps")
-"""Every plant has these, so no tank, device or loop may take their names."""
+"""The signal prefixes that every plant has, which no tank, device or loop may take as a name."""
 
 WATER_RANGE_C = (0.0, 120.0)
 PRICE_LIMIT_EUR_KWH = 10.0
 AIR_RANGE_C = (-60.0, 60.0)
 IRRADIANCE_RANGE_W_M2 = (0.0, 1600.0)
 PLANE_IRRADIANCE_RANGE_W_M2 = (0.0, 2500.0)
-"""A plane that faces the sun gets more than the ground does."""
+"""The range on a tilted plane, which gets more than the ground does when it faces the sun."""
 
 _UNITS = {
     "_c": "°C",
@@ -41,10 +41,12 @@ Values = dict[str, float]
 
 
 class Direction(StrEnum):
+    """The role of a signal: read from the plant, sent to it, or internal to the twin."""
+
     MEASUREMENT = "measurement"
     SETPOINT = "setpoint"
     STATE = "state"
-    """A truth of the twin that is recorded but never sent to the controller."""
+    """A true value of the twin that is recorded but never sent to the controller."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ class Signal:
     heat_sign: int = 0
     """+1 for a power that adds heat to the plant's water, -1 for one that takes heat out."""
     own_unit: str | None = None
-    """Of an FMU's variable, whose name does not end in it."""
+    """The explicit unit of an FMU's variable, whose name does not end in its unit."""
 
     @property
     def unit(self) -> str:
@@ -67,24 +69,27 @@ class Signal:
 
 
 def unit_of(name: str) -> str:
+    """Return the unit that a signal's name ends in, or `1` if it is dimensionless."""
     return next((unit for suffix, unit in _UNITS.items() if name.endswith(suffix)), "1")
 
 
 def round_up(limit: float) -> float:
-    """The end of a range in three significant digits, never short of the true limit."""
+    """Round the upper end of a range up to three significant digits."""
     return float(Context(prec=3, rounding=ROUND_CEILING).create_decimal(f"{limit:.12g}"))
 
 
 def layer_temp(tank: str, layer: int) -> str:
-    """The signal of a tank's layer; 1 is the top."""
+    """Return the name of the temperature signal of a tank's layer, where 1 is the top."""
     return f"{tank}.layer{layer}_temp_c"
 
 
 def flow(loop: str) -> str:
+    """Return the name of a loop's measured flow."""
     return f"{loop}.flow_kg_s"
 
 
 def flow_set(loop: str) -> str:
+    """Return the name of a loop's flow setpoint."""
     return f"{loop}.flow_set_kg_s"
 
 

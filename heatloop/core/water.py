@@ -1,4 +1,4 @@
-"""Liquid water, and streams of it.
+"""The properties of liquid water, and streams of it.
 
 The polynomials have the degrees that Kyriakidis et al. (2025) name. They are least-squares fits to
 IAPWS-95 at 3 bar from 5 to 110 °C: heat capacity and density within 0.1 %, conductivity within
@@ -16,7 +16,7 @@ _CONDUCTIVITY = (0.560013, 2.05006e-3, -8.78632e-6)
 _ENTHALPY = (0.0, *(c / (power + 1) for power, c in enumerate(_HEAT_CAPACITY)))
 
 TYPICAL_KJ_KG_K = 4.187
-"""The heat capacity, where a fraction of a percent does not matter."""
+"""The specific heat capacity to use where a fraction of a percent does not matter."""
 
 
 def heat_capacity_kj_kg_k(temp_c: Number) -> Number:
@@ -32,18 +32,18 @@ def conductivity_w_m_k(temp_c: Number) -> Number:
 
 
 def enthalpy_kj_kg(temp_c: Number) -> Number:
-    """The integral of the heat capacity from 0 °C."""
+    """Return the specific enthalpy, as the integral of the heat capacity from 0 °C."""
     return polynomial(_ENTHALPY, temp_c)
 
 
 def temperature_c(enthalpy: Number) -> Number:
-    """The inverse of `enthalpy_kj_kg`: one correction brings it within 0.001 K up to 100 °C."""
+    """Invert `enthalpy_kj_kg`. One correction step brings it within 0.001 K up to 100 °C."""
     guess = enthalpy / TYPICAL_KJ_KG_K
     return guess + (enthalpy - enthalpy_kj_kg(guess)) / TYPICAL_KJ_KG_K
 
 
 class Stream(NamedTuple):
-    """Water on its way."""
+    """A mass flow of water with its specific enthalpy."""
 
     flow_kg_s: Number
     enthalpy_kj_kg: Number
@@ -54,6 +54,8 @@ def total_flow_kg_s(streams: Iterable[Stream]) -> Number:
 
 
 def heat_to_reach_kw(streams: Iterable[Stream], enthalpy: Number) -> Number:
-    """The heat that brings all the streams to one enthalpy. It needs no mixing temperature, and
-    so stays well defined at zero flow."""
+    """Return the heat that brings all the streams to one enthalpy in kJ/kg.
+
+    It needs no mixing temperature, and so stays well defined at zero flow.
+    """
     return sum(stream.flow_kg_s * (enthalpy - stream.enthalpy_kj_kg) for stream in streams)

@@ -1,4 +1,4 @@
-"""What the surroundings impose on a plant: light on its surfaces, air, demand and prices.
+"""The disturbances that act on a plant: irradiance, air temperature, demand, prices and CO2.
 
 The twin gets these from the true weather, and the controller from its forecast.
 """
@@ -15,7 +15,7 @@ from heatloop.plant.plant import Plant
 from heatloop.series.weather.sun import Sun, SunPath, on_plane
 
 Conditions = dict[str, np.ndarray]
-"""Signals by name, one value a control step."""
+"""Disturbance series by signal name, with one value per control step."""
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The quantities of weather, and what the readers of all formats hand back."""
+"""The weather quantities, and the findings that the readers of all file formats return."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,8 @@ from heatloop.core.numerics.arrays import Floats, Mask
 from heatloop.core.tables.vocabulary import KINDS
 
 _SLACK_SHARE = 0.025
-"""Of a range: a value this little outside is rounded (0.17 h of sun) or a sensor's offset."""
+"""The share of its range by which a value may lie outside and still be accepted, as rounding (0.17
+h of sun) or a sensor's offset."""
 
 
 @dataclass(frozen=True)
@@ -25,12 +26,13 @@ class Quantity:
         return KINDS[self.kind].label
 
     def screen(self, values: Floats | float) -> Floats:
-        """Values moved into the range if they are near it, and NaN if they are impossible."""
+        """Return the values clipped to the range if they are near it, and as NaN otherwise."""
         clipped = np.clip(values, self.low, self.high)
         near = np.abs(values - clipped) <= _SLACK_SHARE * (self.high - self.low)
         return np.where(near, clipped, np.nan)
 
     def impossible(self, values: Floats) -> Mask:
+        """Return a mask of the values that are present, but too far outside the range."""
         return np.isnan(self.screen(values)) & ~np.isnan(values)
 
 
@@ -48,35 +50,38 @@ STATE_OF_AIR = ("air_temp_c", "pressure_hpa")
 
 @dataclass(frozen=True, kw_only=True)
 class Finding:
-    """Something that a file holds."""
+    """The base class of what a reader has found in a file."""
 
     name: str
-    """The file, for messages."""
+    """The file's name, for messages."""
     understood: str
-    """Its format and what was taken from it, in words."""
+    """A description of the file's format and of what was taken from it."""
     remarks: tuple[str, ...] = ()
-    """What was assumed or repaired."""
+    """Messages that say what was assumed or repaired."""
 
 
 @dataclass(frozen=True)
 class Typical:
-    """Marks a year that may be laid on any other. Its rows lie in `typical.LEAP_YEAR`."""
+    """The mark of a typical meteorological year, which may be mapped to any calendar year.
+
+    Its rows lie in `typical.LEAP_YEAR`.
+    """
 
     to_own_clock: pd.Timedelta
-    """From the start of a row in UTC to the time that the file gives it."""
+    """The offset from a row's start in UTC to the time that the file gives it."""
     year: int | None
-    """That of the file, if all its rows have the same."""
+    """The year in the file, if all its rows have the same."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Readings(Finding):
-    """Weather at its own resolution."""
+    """Weather data from one station, at the file's own time resolution."""
 
     station: str
     frame: pd.DataFrame
     """Some of `QUANTITIES` and `rows.LENGTH`, by the start of each row in UTC, in order."""
     quality: float = 0.0
-    """Where two files of a station overlap, the higher quality wins."""
+    """The file's priority: where two files of a station overlap, the higher quality wins."""
     typical: Typical | None = None
     instants: tuple[str, ...] = ()
     """The quantities whose value is that of the row's end, and no mean over the row."""
@@ -93,20 +98,26 @@ class StationPosition(Finding):
 
 @dataclass(frozen=True, kw_only=True)
 class Quotes(Finding):
+    """Day-ahead electricity prices from one source."""
+
     source: str
     spot_eur_mwh: pd.Series
-    """By control step; NaN in gaps."""
+    """The price by control step, with NaN in gaps."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Demand(Finding):
+    """A time series of heat demand or of electric load."""
+
     kind: str
     """Whether it is a heat `demand` or an electric `load`."""
     demand_kw: pd.Series
-    """By control step; NaN in gaps."""
+    """The mean power by control step, with NaN in gaps."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Emissions(Finding):
+    """A time series of the grid's CO2 intensity."""
+
     co2_kg_kwh: pd.Series
-    """Of bought electricity, by control step; NaN in gaps."""
+    """The CO2 of bought electricity by control step, with NaN in gaps."""

@@ -1,4 +1,4 @@
-"""What a file holds, told by its content alone."""
+"""Format detection, which picks the reader of a data file by its content alone."""
 
 from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
@@ -30,17 +30,18 @@ _FORMATS = {
     "load": ((own.LOAD,), ""),
     "CO2": ((own.CO2,), ""),
 }
-"""By subject: its kinds of column, and its published formats."""
+"""The kinds of column and the description of the published formats, by subject."""
 
 
 class UnknownFileError(InputError):
-    """No reader has taken the file for one of its own."""
+    """The error for a file that no reader recognises."""
 
 
 def findings(paths: Iterable[Path], hints: Hints, subjects: Sequence[str] = ()) -> list[Finding]:
-    """Read files and folders. In a user's own table only the `subjects` count.
+    """Read files and folders, and return all that they hold.
 
-    By default all do, but a load only if a hint names its column: it is called like a heat demand.
+    In a user's own table, only the `subjects` are looked for. By default that is all of them, but
+    an electric load only if a hint names its column, as it is named like a heat demand.
     """
     subjects = subjects or [s for s in _FORMATS if s != "load" or own.LOAD in hints.column]
     kinds = [kind for subject in subjects for kind in _FORMATS[subject][0]]
@@ -53,6 +54,7 @@ def of_type(kind: type[F], found: Iterable[Finding]) -> list[F]:
 
 
 def require_only(found: Iterable[Finding], kinds: tuple[type[Finding], ...], subject: str) -> None:
+    """Raise `InputError` if a finding is of none of the `kinds` that suit the `subject`."""
     for finding in found:
         if not isinstance(finding, kinds):
             raise InputError(f"{finding.name}: not a {subject} file, but {finding.understood}")
@@ -61,6 +63,7 @@ def require_only(found: Iterable[Finding], kinds: tuple[type[Finding], ...], sub
 def _in_file(
     path: Path, hints: Hints, subjects: Sequence[str], kinds: Collection[str]
 ) -> list[Finding]:
+    """Read one file as a published format, or else as a user's own table."""
     texts = list(texts_in(path, hints.sheet))
     # What else an archive of a published format holds describes it, and is no table of a user's.
     found = [finding for text in texts for finding in _published(*text, hints)] or [
@@ -79,6 +82,7 @@ def _in_file(
 
 
 def _published(name: str, text: str, hints: Hints) -> list[Finding]:
+    """Return the findings of the first reader of a published format that accepts the text."""
     content = json_in(name, text)
     attempts = (
         (read(name, text, hints) for read in _TEXT_READERS)

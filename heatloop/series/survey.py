@@ -1,4 +1,4 @@
-"""Any data files as one table of control steps, with what was understood of each."""
+"""A survey of any data files: one table of control steps, and how each file was interpreted."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -24,8 +24,10 @@ DEMAND_SIGNALS = {"demand": "process.demand_kw", "load": "site_load.power_kw"}
 
 
 class Survey(NamedTuple):
+    """The data of some files, with a description of each file and column, and remarks."""
+
     table: pd.DataFrame
-    """By time, with signals' names; or a heat pump's points."""
+    """The signals by control step, or the operating points of a heat pump's data sheet."""
     understood: list[str]
     remarks: list[str]
 
@@ -37,6 +39,7 @@ def survey(
     location: Location | None,
     period: Period | None,
 ) -> Survey:
+    """Read any data files into one table, which is cut to the `period` if that is given."""
     try:
         found = _findings(paths, hints)
     except UnknownFileError:
@@ -56,7 +59,7 @@ def survey(
 
 
 def _findings(paths: Sequence[Path], hints: Hints) -> list[Finding]:
-    """Read the files. What is nothing else may still be an electric load."""
+    """Read the files. One that is not recognised otherwise is tried as an electric load."""
     try:
         return findings(paths, hints)
     except UnknownFileError as error:
@@ -73,6 +76,7 @@ def _columns(
     location: Location | None,
     period: Period | None,
 ) -> tuple[dict[str, pd.Series], list[str]]:
+    """Merge the findings into one series per signal, and return those with all remarks."""
     columns: dict[str, pd.Series] = {}
     remarks: list[str] = []
     if of_type(Readings, found):
@@ -105,6 +109,7 @@ def _on_one_index(columns: dict[str, pd.Series]) -> pd.DataFrame:
 
 
 def _coverage(table: pd.DataFrame) -> Iterator[str]:
+    """Yield a line for each column, with its time span, gaps, range and mean."""
     for name, values in table.items():
         if len(known := values.dropna()):
             gaps_h = ((known.index[-1] - known.index[0]) // STEP + 1 - len(known)) / STEPS_PER_HOUR

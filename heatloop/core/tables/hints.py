@@ -1,4 +1,4 @@
-"""What a user can say about a file that leaves it open."""
+"""Hints with which a user resolves what a data file leaves open, such as its time zone."""
 
 import re
 from datetime import timedelta, timezone, tzinfo
@@ -18,22 +18,23 @@ _OFFSET = re.compile(r"(?:utc|gmt)?(?:([+-])(0?\d|1[0-4])(?::?([0-5]\d))?)?")
 
 
 class Hints(Table):
-    """None of them overrides what a published format lays down."""
+    """The hints for reading a file. None of them overrides what a published format lays down."""
 
     timezone: str | None = None
-    """Of stamps without an offset."""
+    """The time zone of timestamps that have no offset."""
     stamps: Stamps | None = None
-    """Which moment of its interval a stamp marks."""
+    """The moment of its interval that a timestamp marks."""
     date_order: Literal["dmy", "mdy"] | None = None
     decimal: Literal["point", "comma"] | None = None
     column: dict[str, str] = Field(default_factory=dict)
     """The name of a column by its kind; an empty one leaves the kind out."""
     unit: dict[str, str] = Field(default_factory=dict)
+    """The unit of a column, by its kind."""
     sheet: str | None = None
     zone: str | None = Field(default=None, max_length=60)
-    """The bidding zone."""
+    """The bidding zone of day-ahead prices."""
     year: int | None = Field(default=None, ge=YEARS[0], le=YEARS[-1])
-    """The calendar year on which a typical year is laid."""
+    """The calendar year to which a typical meteorological year is mapped."""
 
     @property
     def clock(self) -> tzinfo | None:
@@ -75,7 +76,7 @@ class Hints(Table):
 
 
 class FileHints(Hints):
-    """For all files of a scenario, and where they differ, for those of one key."""
+    """The `[files]` table of a scenario: hints for all its files, and overrides for each key."""
 
     weather: Hints | None = None
     prices: Hints | None = None
@@ -87,6 +88,7 @@ class FileHints(Hints):
     def of(
         self, key: Literal["weather", "prices", "demand", "load", "co2", "weather_forecast"]
     ) -> Hints:
+        """Return the hints for one key's files: the common ones, with that key's overrides."""
         own = getattr(self, key) or Hints()
         return self.model_copy(update={name: value for name, value in own if value})
 
@@ -95,7 +97,7 @@ NO_HINTS = Hints()
 
 
 def clock_called(name: str) -> tzinfo | None:
-    """A zone like `Europe/Berlin`, or a fixed offset like `UTC+1`."""
+    """Return the time zone of a name like `Europe/Berlin` or `UTC+1`, or None if it is unknown."""
     plain = "".join(name.lower().split())
     if plain and (offset := _OFFSET.fullmatch(plain)):
         sign, hours, minutes = offset.groups("0")

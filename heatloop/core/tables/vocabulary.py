@@ -1,4 +1,4 @@
-"""What people call their columns, in English and German, and the units that they write."""
+"""The English and German column names and units by which a user's table is recognised."""
 
 import re
 import unicodedata
@@ -9,35 +9,35 @@ from typing import NamedTuple
 
 
 class ColumnUnit(NamedTuple):
-    """The way to our unit: times `factor`, plus `offset`."""
+    """The conversion from a file's unit to heatloop's: times `factor`, plus `offset`."""
 
     factor: float
     offset: float = 0.0
     is_sum: bool = False
-    """Over a row's interval, so that it is divided by the interval's seconds too."""
+    """Whether a value is a total over its row's interval, and so is divided by its seconds."""
 
 
 @dataclass(frozen=True)
 class ColumnKind:
-    """A kind of column."""
+    """A quantity that a column can hold, with the names and units by which it is recognised."""
 
     label: str
     names: str
-    """A pattern for a whole name, folded and without its unit."""
+    """A regular expression for a whole column name, folded and without its unit."""
     keywords: str = "$^"
-    """A pattern for a part of it, which counts if no whole name fits."""
+    """A regular expression for a part of a name, which is tried if no whole name fits."""
     units: Mapping[str, ColumnUnit] = field(default_factory=dict)
-    """The first is assumed where a file names none."""
+    """The accepted units by spelling. The first is assumed where a file names none."""
 
     def unit_called(self, text: str) -> str | None:
-        """The usual spelling of one of its units."""
+        """Return the standard spelling of a unit, or None if it is none of this kind's."""
         wanted = _UNIT_ALIASES.get(fold(text), fold(text))
         return next((unit for unit in self.units if fold(unit) == wanted), None)
 
 
 @lru_cache(maxsize=2**16)  # each name of a wide header is folded hundreds of times
 def fold(text: str) -> str:
-    """Letters and digits alone, so that `W/m²`, `w_m2` and `W m-2` are the same."""
+    """Reduce text to letters and digits, so that `W/m²`, `w_m2` and `W m-2` are the same."""
     spelt = unicodedata.normalize("NFKD", text.casefold())
     for sign, word in (("€", "eur"), ("%", "percent"), ("^", "")):
         spelt = spelt.replace(sign, word)
@@ -160,4 +160,4 @@ KINDS = {
     "heat": ColumnKind("heat output", "heat|q", "heat|heizleist|rmeleist|capacity", _POWER),
     "power": ColumnKind("electric power", "p|pel", "power|aufnahme|ele[ck]tr", _POWER),
 }
-"""By the key that `--column` and `--unit` take."""
+"""The kinds of column, by the key that `--column` and `--unit` take."""

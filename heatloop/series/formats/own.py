@@ -1,4 +1,8 @@
-"""A user's own table of weather, prices, demand, load or CO2. Names or hints tell its columns."""
+"""The reader of a user's own table of weather, prices, demand, load or CO2.
+
+Columns are recognised by their names or by hints. Where the values make the assumed unit doubtful,
+the file is refused.
+"""
 
 import re
 from collections.abc import Callable, Collection, Mapping
@@ -33,15 +37,17 @@ _END_NAME = re.compile(
     r"(period|interval|date|datum|time|zeit(stempel)?)?(ende?|bis|to)(date|time)?"
 )
 _OPEN_METEO_INSTANT = re.compile("temperature_2m|surface_pressure|wind_?speed_10m")
-"""Its variables that are instantaneous, also in a table that has lost Open-Meteo's head."""
+"""Open-Meteo's instantaneous variables, which are so even in a table without its preamble."""
 _MISSING = (-999, -9999, -999.9)
+"""The placeholders that loggers write for a missing value."""
 _ENOUGH_ROWS = 12  # to judge a unit by
 _BRIGHTEST_KW_M2 = 1.6
 _USUAL_EUR_MWH, _USUAL_EUR_KWH = 40.0, 1.0
-"""Below these, prices might as well be in the next larger unit."""
+"""The price levels below which prices might as well be in the next larger unit."""
 
 
 def read(name: str, text: str, hints: Hints, kinds: Collection[str]) -> list[Finding]:
+    """Return a finding for each subject among `kinds` that the table has a column for."""
     if not (header := _header(text, hints, kinds)):
         return []
     found: list[Finding] = []
@@ -71,7 +77,7 @@ def _unknown(name: str, header: Header, hints: Hints, sought: Collection[str]) -
 
 
 def columns_in(text: str) -> list[str]:
-    """The names above the first dated row, for a message."""
+    """Return the column names above the first dated row, for an error message."""
     above: list[str] = []
     for row in head_rows(text):
         if _DATED.search(" ".join(row.names[:3])) and above:
@@ -81,7 +87,7 @@ def columns_in(text: str) -> list[str]:
 
 
 def _header(text: str, hints: Hints, kinds: Collection[str]) -> Header | None:
-    """A row of names with a known one among them, right above a dated row or a row of units."""
+    """Find the header: a row with a known name, right above a dated row or a row of units."""
     rows = list(head_rows(text))
     for header in rows:
         if not any(candidates(header.names, kind, hints) for kind in kinds):
@@ -98,12 +104,13 @@ def _header(text: str, hints: Hints, kinds: Collection[str]) -> Header | None:
 
 
 def _has_units(row: Header, hints: Hints, kinds: Collection[str]) -> bool:
-    """Neither names nor values."""
+    """Return whether a row can be one of units, as it has neither known names nor values."""
     has_values = any(re.fullmatch(r"-?\d+[.,]\d+", cell) for cell in row.names)
     return not has_values and not any(candidates(row.names, kind, hints) for kind in kinds)
 
 
 def weather_of(name: str, text: str, header: Header, hints: Hints, station: str) -> Readings:
+    """Return a table's weather columns in heatloop's units, as the readings of `station`."""
     table, columns, rows, marks = _rows(name, text, header, hints, WEATHER)
     frame = rows[[LENGTH]].copy()
     for kind, column in columns.items():
@@ -193,8 +200,11 @@ def _emissions_of(name: str, text: str, header: Header, hints: Hints) -> Emissio
 def _rows(
     name: str, text: str, header: Header, hints: Hints, kinds: Collection[str]
 ) -> tuple[TextTable, dict[str, Column], pd.DataFrame, Stamps]:
-    """The values of each kind that has a column, as the file gives them, with their intervals,
-    and the moment of its interval that a stamp marks."""
+    """Read the columns of these `kinds`, in the file's own units.
+
+    Returns the table, the columns by kind, their values with each row's interval, and the moment of
+    its interval that a stamp marks.
+    """
     times = _time_columns(name, header, hints)
     columns = find_columns(name, [n for n in header.names if n not in times], kinds, hints)
     if not columns:
@@ -214,7 +224,7 @@ def _rows(
 def stamped(
     name: str, text: str, header: Header, hints: Hints, columns: list[str]
 ) -> tuple[TextTable, list[str], pd.DatetimeIndex]:
-    """The table of these columns, the columns that tell the time, and each row's stamp."""
+    """Return the table of these `columns`, the names of its time columns, and each row's stamp."""
     times = _time_columns(name, header, hints)
     table = TextTable(name, text, header, [*times, *columns], hints)
     if len(times) > 1 and _has_times(table, times[0]) and not _has_times(table, times[1]):
@@ -225,7 +235,7 @@ def stamped(
 
 
 def _time_columns(name: str, header: Header, hints: Hints) -> list[str]:
-    """One, or a date's and a time's. If no name tells, the first."""
+    """Return the time column, or a date and a time column. If no name tells, it is the first."""
     if wanted := hints.column.get("time"):
         parts = [hints.model_copy(update={"column": {"time": p}}) for p in wanted.split("+")]
         found = [column for part in parts for column in candidates(header.names, "time", part)]
@@ -240,14 +250,14 @@ def _time_columns(name: str, header: Header, hints: Hints) -> list[str]:
 
 
 def _has_times(table: TextTable, column: str) -> bool:
-    """Other than the midnight that a spreadsheet adds to a date."""
+    """Return whether a column has times of day, other than the midnight of a spreadsheet's date."""
     return any(
         re.search(r"[1-9]\d?:\d\d|:0?[1-9]|\d{9}", cell) for cell in table.cells(column)[:200]
     )
 
 
 def _clock(times: list[str], hints: Hints) -> tzinfo | None:
-    """The one that the name of a time's column gives, else that of the hints."""
+    """Return the time zone that the time columns' names give, or else that of the hints."""
     title = " ".join(times)
     if re.search(r"cet ?/ ?cest|mez ?/ ?mesz", title):
         return MARKET_CLOCK
@@ -256,7 +266,7 @@ def _clock(times: list[str], hints: Hints) -> tzinfo | None:
 
 
 def _marks(table: TextTable, times: list[str], columns: Mapping[str, Column]) -> Stamps:
-    """Which moment of its interval a stamp marks."""
+    """Return the moment of its interval that a stamp marks, and remark if that is a guess."""
     time = fold(times[-1])
     if _END_NAME.fullmatch(time):
         return "end"
