@@ -43,7 +43,7 @@ def score(cases: list[SimulationInputs], tuning: Tuning) -> float:
     for case in cases:
         scenario = case.scenario
         tuned = replace(case, plant=case.plant.model_copy(update={"rules": tuning}))
-        figures = figures_under(build_baseline(tuned.known), tuned, scenario.steps)
+        figures = figures_under(build_baseline(tuned.for_controller), tuned, scenario.steps)
         scores.append(
             (1 - scenario.co2_weight) * figures["cost_net_of_storage_eur"]
             + scenario.co2_weight * figures["co2_kg"]

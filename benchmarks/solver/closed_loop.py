@@ -34,7 +34,7 @@ def control(
     and do-mpc's are those of its `make_step` alone."""
     plant, seconds = Simulation(inputs), []
     figures = PlantKpis(inputs.plant, plant.signals)
-    with closing(build_controller(inputs.known)) as controller:
+    with closing(build_controller(inputs.for_controller)) as controller:
         assert isinstance(controller, MpcController)
         peer: Any = None
         if ipopt is not None:

@@ -59,9 +59,9 @@ def problems_of(options: dict[str, Any], steps: range) -> list[Posed]:
     inputs = inputs_of(**options)
     plant, met = Simulation(inputs), []
     column = [signal.name for signal in plant.signals].index(IMPORT)
-    ruled = lockstep(plant, build_baseline(inputs.known), 2 * STEPS_PER_DAY)
+    ruled = lockstep(plant, build_baseline(inputs.for_controller), 2 * STEPS_PER_DAY)
     bought_kwh = [step.rows[:, column].sum() * ROW_H for step in ruled]
-    with closing(build_controller(inputs.known)) as controller:
+    with closing(build_controller(inputs.for_controller)) as controller:
         assert isinstance(controller, MpcController)
         planner: Any = controller.planner
         plan = planner.plan

@@ -46,7 +46,7 @@ def measure(quick: bool) -> None:
             # Past the longest horizon that a scenario may ask for.
             inputs = read_inputs(usual.model_copy(update={"horizon": f"{hours}h"}))
         began = time.perf_counter()
-        with closing(build_controller(inputs.known)) as controller:
+        with closing(build_controller(inputs.for_controller)) as controller:
             controller.prepare(inputs.start)
             compiling_s = time.perf_counter() - began
             _, *steps = lockstep(Simulation(inputs), controller, STEPS)

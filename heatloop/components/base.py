@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from heatloop.components.equipment import Equipment
+from heatloop.components.protocol import conformance
 from heatloop.components.protocol.balance import (
     Balance,
     Fuel,
@@ -25,7 +26,7 @@ from heatloop.components.protocol.balance import (
 from heatloop.components.protocol.control import Drift, LoggedData, Situation
 from heatloop.components.protocol.disturbances import Surroundings
 from heatloop.components.protocol.fmu import FmuInterface
-from heatloop.components.protocol.from_balance import BalanceModel, lacking_in_balance, respond
+from heatloop.components.protocol.from_balance import BalanceModel, respond
 from heatloop.components.protocol.installation import Installation
 from heatloop.components.protocol.mpc import Limits, Stage
 from heatloop.components.protocol.results import Appearance, Trend, TrendLine
@@ -69,16 +70,22 @@ class Component(Equipment):
     """The passages that loops can lead through. A device's only passage has the empty name."""
     mixes_loops: ClassVar[bool] = False
     """Whether several loops may pass through one port. The default models take only one."""
+    heat_signs: ClassVar[tuple[int, ...]] = (1, -1)
+    """The values that the `heat_sign` of its signal `heat_kw` may have."""
     tuning_keys: ClassVar[tuple[str, ...]] = ()
     """The keys of the plant file's `[rules]` that have no effect without such a component."""
 
     def check_protocol(self) -> None:
         """Raise `ValueError` if the class lacks a part of the protocol."""
-        if lacking := self._lacking_members() or self._lacking_signals() or self._lacking_results():
-            raise ValueError(
-                f"its class {self.__class__.__name__} lacks {', '.join(lacking)}; "
-                "see docs/components.md"
-            )
+        try:
+            conformance.require(self._lacking_members())
+            conformance.check_declarations(self, self.heat_signs)
+            conformance.check_disturbances(self)
+            if self._defines("balance"):
+                conformance.check_balance(self, serves_mpc=not self._defines("mpc_equations"))
+        except ValueError as error:
+            name = self.__class__.__name__
+            raise ValueError(f"its class {name} {error}; see docs/components.md") from None
 
     def check_installation(self, at: Installation) -> None:
         """Raise `ValueError` if the loops and tanks around it do not suit it."""
@@ -112,9 +119,8 @@ class Component(Equipment):
 
     @property
     def design_heat_kw(self) -> float:
-        """Its typical heat flow. The largest in a plant sets the scaling of the NLP."""
-        heat = self.own_signals.get("heat_kw")
-        return heat.max if heat else 0.0
+        """Its rated heat flow, if it has one. The largest in a plant sets the NLP's scaling."""
+        return 0.0
 
     @property
     def fuel_tariff(self) -> Fuel | None:
@@ -131,8 +137,7 @@ class Component(Equipment):
 
     def disturbances(self, name: str, surroundings: Surroundings) -> dict[str, np.ndarray]:
         """Return each of those quantities for every step of the `surroundings`."""
-        steps = len(surroundings.air_temp_c)
-        return {q: np.full(steps, value) for q, value in self.nominal_disturbances().items()}
+        return {}
 
     # Physics and the twin
 
@@ -145,7 +150,7 @@ class Component(Equipment):
         return {}
 
     def longest_step_s(self) -> float:
-        """Return the longest stable step of the twin, such as its shortest time constant."""
+        """Return a limit on the twin's step, beyond the time constants of its balance."""
         return math.inf
 
     def twin_model(self, at: Installation) -> TwinModel:
@@ -245,8 +250,20 @@ class Component(Equipment):
     def timed_conditions(
         self, at: Installation, column: Callable[[str], np.ndarray]
     ) -> dict[str, np.ndarray]:
-        """Return the rows in which a condition held, by the KPI that counts its hours."""
-        return {}
+        """Return the rows in which a condition held, by the KPI that counts its hours.
+
+        By default that is `at_limit_h`, in which the twin has had to hold a state within its range.
+        """
+        if self._defines("twin_model") or self._defines("limit_setpoints"):
+            return {}
+        own = self.own_signals
+        at_limit = [
+            np.isclose(column(at.signal(state.quantity)), limit, rtol=0, atol=1e-9)
+            for state in self.state_variables()
+            for limit in (own[state.quantity].min, own[state.quantity].max)
+            if limit != state.initial
+        ]
+        return {"at_limit_h": np.any(at_limit, axis=0)} if at_limit else {}
 
     def derived_kpis(self, kpis: Mapping[str, Any]) -> dict[str, Any]:
         """Return the KPIs that follow from its energies, such as a COP."""
@@ -254,7 +271,11 @@ class Component(Equipment):
 
     def remarks(self, name: str, kpis: Mapping[str, Any]) -> Iterator[str]:
         """Say what an engineer would question in its KPIs."""
-        return iter(())
+        if kpis.get("at_limit_h"):
+            yield (
+                f"a state of {name} was at the end of its range for {kpis['at_limit_h']:,.1f} h; "
+                "the twin holds it there, so the device's energy may not add up"
+            )
 
     def appearance(self) -> Appearance:
         """Return how it is drawn. By default the diagram shows its first signal."""
@@ -287,24 +308,6 @@ class Component(Equipment):
         needed += ["estimated_response"] * (len(self.ports) > 1)
         needed += ["calibration_errors"] * bool(self.fittable_keys)
         return [f"the method {member}" for member in needed if not self._defines(member)]
-
-    def _lacking_signals(self) -> list[str]:
-        if not all(signal.name.startswith(".") for signal in self.signals("")):
-            return ["the name and a dot in front of each signal"]
-        own = self.own_signals
-        if not own:
-            return ["a signal"]
-        measured = {q for q, signal in own.items() if signal.direction is Direction.MEASUREMENT}
-        unmeasured = {state.quantity for state in self.state_variables()} - measured
-        lacking = [f"a measurement '{quantity}'" for quantity in sorted(unmeasured)]
-        unlisted = {*self.nominal_disturbances(), self.appearance().headline} - own.keys()
-        lacking += [f"a signal '{quantity}'" for quantity in sorted(unlisted)]
-        if len(self.ports) == 1 and not ("heat_kw" in measured and own["heat_kw"].heat_sign):
-            lacking.append("a measurement 'heat_kw' with a heat_sign of 1 or -1")
-        return lacking
-
-    def _lacking_results(self) -> list[str]:
-        return lacking_in_balance(self) if self._defines("balance") else []
 
 
 def outlet_kj_kg(streams: list[Stream], gain_kw: Number) -> Number:

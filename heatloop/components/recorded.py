@@ -11,6 +11,7 @@ from typing import Any, ClassVar, get_args
 from heatloop.components.base import Component
 from heatloop.components.heater import Boiler, Heater
 from heatloop.components.protocol.balance import Fuel, StateVariable
+from heatloop.components.protocol.conformance import check_declarations
 from heatloop.components.protocol.installation import Installation
 from heatloop.components.protocol.results import Appearance
 from heatloop.components.registry import Reserved, Shipped, by_type, is_shipped
@@ -62,8 +63,7 @@ class _Described(Component):
         return self.description.appearance
 
     def check_protocol(self) -> None:
-        if lacking := self._lacking_signals():
-            raise ValueError(f"its description lacks {', '.join(lacking)}")
+        check_declarations(self, self.heat_signs)
 
     def check_installation(self, at: Installation) -> None:
         pass  # the run has checked it

@@ -56,8 +56,22 @@ def import_modules(modules: Iterable[str | Path]) -> set[str]:
 
     Returns the types that another process finds too, given the same `modules`.
     """
-    held = {id(value) for module in modules for value in vars(_imported(module)).values()}
+    held = set()
+    for module in modules:
+        imported = _imported(module)
+        held |= set(map(id, vars(imported).values()))
+        _require_types(module, imported.__name__)
     return {name for name, kind in own_types().items() if id(kind) in held}
+
+
+def _require_types(given: str | Path, module: str) -> None:
+    """Refuse a module's component class that no plant file could name, except a base class."""
+    for kind in _descendants(Component):
+        if kind.__module__ == module and not (by_type([kind]) or kind.__subclasses__()):
+            raise InputError(
+                f"modules: {given}: the class {kind.__name__} lacks its name for plant files; "
+                'write it like type: Literal["name"]'
+            )
 
 
 def has_entry_point(type_name: str) -> bool:

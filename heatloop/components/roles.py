@@ -23,6 +23,7 @@ WaterTemp = Annotated[float, Field(ge=WATER_RANGE_C[0], le=WATER_RANGE_C[1])]
 class HeatSource(Component):
     """A component that heats water, so that a consumer can be supplied from it."""
 
+    heat_signs: ClassVar[tuple[int, ...]] = (1,)
     sink: ClassVar[str] = ""
     """The port whose water it heats."""
 

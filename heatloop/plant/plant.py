@@ -1,7 +1,8 @@
 """A plant: tanks, devices and the loops between them, and the signal table that follows."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, Self, TypeVar
 
@@ -33,6 +34,15 @@ D = TypeVar("D", bound=Component)
 
 _NAME = re.compile("[A-Za-z][A-Za-z0-9_-]{0,39}")
 _NAME_RULE = "use up to 40 letters a-z, digits, _ and -, starting with a letter"
+
+
+@contextmanager
+def _at(place: str) -> Iterator[None]:
+    """Put the place in the plant file in front of a `ValueError`."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{place}: {error}") from None
 
 
 class Plant(Table):
@@ -217,17 +227,15 @@ class Plant(Table):
     def _fits_together(self) -> Self:
         self._check_names()
         self._check_fmus()
-        for name, loop in self.loops.items():
-            try:
-                self._check_route(loop)
-            except ValueError as error:
-                raise ValueError(f"loops.{name}: {error}") from None
         for name, device in self.devices.items():
-            try:
+            with _at(f"devices.{name}"):
                 device.check_protocol()
+        for name, loop in self.loops.items():
+            with _at(f"loops.{name}"):
+                self._check_route(loop)
+        for name, device in self.devices.items():
+            with _at(f"devices.{name}"):
                 device.check_installation(self.installation(name))
-            except ValueError as error:
-                raise ValueError(f"devices.{name}: {error}") from None
         return self
 
     def _check_names(self) -> None:

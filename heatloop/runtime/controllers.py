@@ -36,7 +36,9 @@ def build_controller(
     """Return the scenario's controller. With `watch_files`, an MPC reloads changed data files."""
     if inputs.scenario.controller == RULES:
         return build_baseline(inputs)
-    forecaster = build_lookahead(inputs, watch_files)  # it may refuse, so before any process starts
+    forecaster = build_forecaster(
+        inputs, watch_files
+    )  # it may refuse, so before any process starts
     return planning_controller(inputs, forecaster, build_planner(inputs, customize))
 
 
@@ -61,7 +63,7 @@ def build_planner(inputs: ControllerInputs, customize: "Customize | None" = None
     return Planner(inputs.plant, settings, generator(scenario.seed, Purpose.SEARCH))
 
 
-def build_lookahead(inputs: ControllerInputs, watch_files: bool = False) -> DisturbanceForecaster:
+def build_forecaster(inputs: ControllerInputs, watch_files: bool = False) -> DisturbanceForecaster:
     """Return the MPC's disturbance forecaster. With `watch_files`, it reloads changed files."""
     scenario, plant = inputs.scenario, inputs.plant
     weather = WeatherOutlook(scenario.forecast, inputs.sun, inputs.weather, bool(scenario.speed))

@@ -47,4 +47,6 @@ def build_hindsight(inputs: SimulationInputs, steps: int) -> Controller:
     )
     planner = Planner(inputs.plant, settings, generator(scenario.seed, Purpose.SEARCH))
     forecaster = PerfectForecaster(inputs.start, conditions)
-    return MpcController(inputs.plant, planner, forecaster, build_rules(inputs.known), STEP_S)
+    return MpcController(
+        inputs.plant, planner, forecaster, build_rules(inputs.for_controller), STEP_S
+    )

@@ -76,11 +76,11 @@ def run(
         threadpool_limits(1),
         closing(Simulation(inputs)) as plant,
         closing(
-            UserController(control, build_baseline(inputs.known))
+            UserController(control, build_baseline(inputs.for_controller))
             if control
-            else build_controller(inputs.known, customize)
+            else build_controller(inputs.for_controller, customize)
         ) as controller,
-        open_folder(destination, inputs.known, RunSide.BOTH, setting) as path,
+        open_folder(destination, inputs.for_controller, RunSide.BOTH, setting) as path,
     ):
         truth = PlantRecord(path, inputs.real, plant.signals)
         decisions = ControlRecord(path, plant.signals, scenario.deadline)

@@ -46,7 +46,7 @@ def conclude(
     if not (part or plant.failure or inputs.plant.is_foreign):
         try:
             if setting.controller != RULES:
-                baseline = figures_under(build_baseline(inputs.known), inputs, steps)
+                baseline = figures_under(build_baseline(inputs.for_controller), inputs, steps)
                 remarks += [UNTUNED] * has_untuned_rules(inputs.plant)
             if inputs.scenario.hindsight and steps == inputs.scenario.steps:
                 from heatloop.runtime.hindsight import all_knowing, build_hindsight

@@ -39,7 +39,7 @@ def run(tmp_path_factory):
 def test_the_mpc_stores_the_surplus_and_the_heat_adds_up(run):
     rows, own = pd.read_csv(run.folder / "timeseries.csv"), run.summary["devices"]["bricks"]
     core_c = rows["bricks.core_temp_c"]
-    assert core_c.max() > 400
+    assert core_c.max() > core_c.iloc[0] + 200
     assert run.summary["steps_by_source"] == {"plan": 96}
     assert run.summary["supply_in_band_share"] > 0.99
     assert run.summary["energy_balance_error_share"] < 1e-3
@@ -119,10 +119,12 @@ def test_an_installed_package_offers_it_by_an_entry_point(scenario):
         ("gone.py", "gone.py"),
         ("no_such_module", "No module named"),
         ("bad.py", "ZeroDivisionError"),
+        ("unnamed.py", "the class Part lacks its name"),
     ],
 )
 def test_a_module_that_fails_gets_one_message(heatloop, module, message, tmp_path):
     (tmp_path / "bad.py").write_text("1 / 0")
+    (tmp_path / "unnamed.py").write_text("import heatloop\nclass Part(heatloop.Component): ...")
     status, _, error = heatloop("run", "--modules", module)
     assert (status, message in error, error.count("\n")) == (2, True, 1)
 

@@ -66,7 +66,7 @@ def test_the_backup_takes_over_after_a_trip_and_hands_back(controller, start, tm
 def test_a_supply_tank_of_minutes_is_held_as_well_as_under_the_rules():
     def figures(controller):
         inputs = inputs_for(32, controller=controller, set={"tes3.volume_m3": 0.12}, **DAYTIME)
-        return figures_under(build_controller(inputs.known), inputs, 32)
+        return figures_under(build_controller(inputs.for_controller), inputs, 32)
 
     assert figures("ipopt")["supply_in_band_share"] >= figures("rules")["supply_in_band_share"]
 

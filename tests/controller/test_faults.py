@@ -25,7 +25,7 @@ class Rig:
 
     def __init__(self, **options):
         inputs = inputs_for(24, start="2025-06-02T08:00", **options)
-        self.plant, self.controller = Simulation(inputs), build_controller(inputs.known)
+        self.plant, self.controller = Simulation(inputs), build_controller(inputs.for_controller)
 
     def step(self, fate=None, readings=lambda values: values):
         self.controller.prepare(self.plant.time)

@@ -12,7 +12,7 @@ from heatloop import InputError, load_scenario
 from heatloop.controller.decision import SetpointSource
 from heatloop.core.signals import GHI, SPOT
 from heatloop.runtime.controllers import build_controller
-from heatloop.runtime.scenario.inputs import read_known
+from heatloop.runtime.scenario.inputs import read_controller_inputs
 from heatloop.runtime.scenario.sources import refreshing
 from heatloop.runtime.simulation import Simulation
 from heatloop.series.fetch import current, smard
@@ -25,7 +25,7 @@ class Alone:
 
     def __init__(self, **files):
         self.scenario = load_scenario(controller="ipopt", horizon="1h", **files)
-        self._controller = build_controller(read_known(self.scenario), watch_files=True)
+        self._controller = build_controller(read_controller_inputs(self.scenario), watch_files=True)
         self._plant = Simulation(inputs_for(96, start="2025-06-02T09:00"))
 
     def step(self):

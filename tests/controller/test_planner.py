@@ -26,7 +26,7 @@ def posed():
     """The plant, and a planner's arguments on a sunny morning."""
     inputs = inputs_for(1, start="2025-06-02T08:00", controller="ipopt")
     twin, met = Simulation(inputs), []
-    with closing(build_controller(inputs.known)) as controller:
+    with closing(build_controller(inputs.for_controller)) as controller:
         plan = controller.planner.plan
         controller.planner.plan = lambda *given: met.append(given[:4]) or plan(*given)
         controller.prepare(twin.time)

@@ -124,4 +124,6 @@ def scenario_of(data, folder, **options):
 def closed_loop(data, folder, **options):
     """The inputs and the key figures of a run, which leaves no run folder."""
     inputs = read_inputs(scenario_of(data, folder, **options))
-    return inputs, figures_under(build_controller(inputs.known), inputs, inputs.scenario.steps)
+    return inputs, figures_under(
+        build_controller(inputs.for_controller), inputs, inputs.scenario.steps
+    )

@@ -31,7 +31,7 @@ def simulate(steps, customize=None, **options):
     """The true signals with a row a minute, and the steps."""
     inputs = inputs_for(steps, **options)
     plant = Simulation(inputs)
-    with closing(build_controller(inputs.known, customize)) as controller:
+    with closing(build_controller(inputs.for_controller, customize)) as controller:
         done = list(lockstep(plant, controller, steps))
     rows = np.concatenate([step.rows for step in done])
     times = pd.date_range(inputs.start, periods=len(rows), freq="min")

@@ -58,10 +58,10 @@ def dashboards(
     from heatloop.results.grafana.provisioning import write_provisioning
     from heatloop.results.grafana.scope import Scope
     from heatloop.results.influx.target import LOCAL_URL, Target
-    from heatloop.runtime.scenario.inputs import read_known, start_of
+    from heatloop.runtime.scenario.inputs import read_controller_inputs, start_of
 
     chosen = options.scenario_of(context)
-    known = read_known(chosen)
+    known = read_controller_inputs(chosen)
     period = None if real_plant else (start_of(known), start_of(known) + chosen.steps * STEP)
     target = Target(chosen.influx or LOCAL_URL, chosen.bucket)
     for path in write_provisioning(into, Scope(known.plant, period, chosen.speed or 1.0), target):

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from heatloop.core import water
+from heatloop.core.errors import suggest
 from heatloop.core.numerics.maths import Number, larger, smaller
 from heatloop.core.water import Stream
 
@@ -47,6 +48,8 @@ class OperatingPoint:
     """It is true in the MPC, whose solver needs continuous derivatives."""
 
     def __getitem__(self, quantity: str) -> Number:
+        if quantity not in self.values:
+            raise LookupError(f"the point has no '{quantity}'; {suggest(quantity, self.values)}")
         return self.values[quantity]
 
     def flow_kg_s(self, port: str = "") -> Number:
@@ -76,13 +79,15 @@ class Balance:
 
     outlets_c: Mapping[str, Number] = field(default_factory=dict)
     """The temperature of the water that leaves each port."""
-    power_kw: Number = 0.0
+    power_kw: Number = None
     """The electricity drawn, which is negative if it is generated."""
-    fuel_kw: Number = 0.0
+    fuel_kw: Number = None
     rates: Mapping[str, Number] = field(default_factory=dict)
     """The change of each state variable per hour."""
     outputs: Mapping[str, Number] = field(default_factory=dict)
     """The values of any further signals, by quantity."""
+    penalty_kw: Number = 0.0
+    """A cost that only the MPC sees, as electricity at the usual price. It states a need."""
 
 
 @dataclass(frozen=True)

@@ -4,16 +4,23 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from heatloop.components.protocol.balance import OperatingPoint, Response
 from heatloop.components.protocol.installation import Installation
 from heatloop.components.protocol.twin import LoopInlet, clip
 from heatloop.core import water
-from heatloop.core.numerics.maths import Number
+from heatloop.core.numerics.maths import TINY, Number
 from heatloop.core.signals import AIR_TEMP, Direction
 from heatloop.core.water import Stream
 
 if TYPE_CHECKING:
     from heatloop.components.base import Component
+
+TRIAL_AIR_C, TRIAL_KJ_KG = 10.0, water.enthalpy_kj_kg(50.0)
+"""The air temperature and the inlet enthalpy at which a balance is tried."""
+PROBED_PARTS = 50
+"""A state's time constant is sought in so many parts of its range."""
 
 
 def respond(component: "Component", point: OperatingPoint) -> Response:
@@ -26,28 +33,19 @@ def respond(component: "Component", point: OperatingPoint) -> Response:
     return Response(
         outputs={q: value for q, value in derived.items() if q in own} | dict(balance.outputs),
         outlets_kj_kg={port: water.enthalpy_kj_kg(c) for port, c in balance.outlets_c.items()},
-        load_kw=balance.power_kw,
-        fuel_kw=balance.fuel_kw,
+        load_kw=0.0 if balance.power_kw is None else balance.power_kw,
+        fuel_kw=0.0 if balance.fuel_kw is None else balance.fuel_kw,
+        penalty_kw=balance.penalty_kw,
         rates=balance.rates,
     )
 
 
-def lacking_in_balance(component: "Component") -> list[str]:
-    """Evaluate a balance once with every setpoint at its maximum, and say what is missing."""
-    own, states = component.own_signals, {s.quantity: s for s in component.state_variables()}
-    given = {q: s.max for q, s in own.items() if s.direction is Direction.SETPOINT}
-    given |= component.nominal_disturbances() | {q: state.initial for q, state in states.items()}
-    inlets = dict.fromkeys(component.ports, Stream(1.0, water.enthalpy_kj_kg(50.0)))
-    response = respond(component, OperatingPoint(given, 10.0, inlets))
-    needed = {
-        "an outlet temperature for the port": set(component.ports) - response.outlets_kj_kg.keys(),
-        "a rate for the state": states.keys() - response.rates.keys(),
-        "an output for the signal": own.keys() - given.keys() - response.outputs.keys(),
-    }
-    lacking = [f"{what} '{name}'" for what, names in needed.items() for name in sorted(names)]
-    flows = {"power_kw": response.load_kw, "fuel_kw": response.fuel_kw}
-    lacking += [f"a signal '{q}'" for q, value in flows.items() if value and q not in own]
-    return lacking + ["a fuel_tariff"] * bool(response.fuel_kw and not component.fuel_tariff)
+def trial_values(component: "Component") -> dict[str, float]:
+    """Return values at which to try a balance: initial states, and setpoints at their maximum."""
+    own = component.own_signals
+    values = {q: signal.max for q, signal in own.items() if signal.direction is Direction.SETPOINT}
+    states = {state.quantity: state.initial for state in component.state_variables()}
+    return values | component.nominal_disturbances() | states
 
 
 @dataclass(frozen=True)
@@ -61,7 +59,18 @@ class BalanceModel:
         return {state.quantity: state.initial for state in self.component.state_variables()}
 
     def longest_step_s(self) -> float:
-        return self.component.longest_step_s()
+        """Return its shortest time constant, at full flow and with its highest setpoints."""
+        component, own = self.component, self.component.own_signals
+        inlets = {c.port: Stream(c.max_kg_s, TRIAL_KJ_KG) for c in self.installation.connections}
+        values, fastest_per_h = trial_values(component), TINY
+        for quantity in (state.quantity for state in component.state_variables()):
+            levels = np.linspace(own[quantity].min, own[quantity].max, PROBED_PARTS + 1)
+            point = OperatingPoint(values | {quantity: levels}, TRIAL_AIR_C, inlets)
+            with np.errstate(all="ignore"):
+                rates = np.broadcast_to(component.balance(point).rates[quantity], levels.shape)
+                slopes = np.abs(np.diff(rates) / np.diff(levels))
+            fastest_per_h = slopes[np.isfinite(slopes)].max(initial=fastest_per_h)
+        return min(component.longest_step_s(), 3600 / fastest_per_h)
 
     def step(
         self,

@@ -4,11 +4,14 @@ These are the sequences that a controls engineer would commission, derived from 
 They use present readings only. `benchmarks/tune_rules.py` tunes their settings.
 """
 
+import math
 from collections import deque
 from collections.abc import Mapping
 from statistics import fmean
 
+from heatloop.components.base import Component
 from heatloop.components.generator.base import HeatGenerator
+from heatloop.components.protocol.conformance import attempt, require
 from heatloop.components.protocol.control import Situation
 from heatloop.components.roles import (
     ElectricStorage,
@@ -120,7 +123,7 @@ class Rules:
                 spare_kw,
                 self._settings,
             )
-            for key, value in device.rule(situation).items():
+            for key, value in _applied_rule(name, device, situation).items():
                 if at.signal(key) in self._idle:
                     setpoints[at.signal(key)] = min(max(value, own[key].min), own[key].max)
                 elif any(key == connection.loop for connection in at.connections):
@@ -140,6 +143,16 @@ class Rules:
             if fmean(layers_c[origin.component]) > self._tuning.overflow_c
             and at_port(layers_c, origin) > fmean(layers_c[target.component]) + TRANSFER_K
         }
+
+
+def _applied_rule(name: str, device: Component, situation: Situation) -> Values:
+    """Return what a component's rule sets. A fault in a user's rule gets one clear message."""
+    try:
+        values = attempt("rule", lambda: {k: float(v) for k, v in device.rule(situation).items()})
+        require([f"a finite value for '{k}'" for k, v in values.items() if not math.isfinite(v)])
+    except ValueError as error:
+        raise InputError(f"devices.{name}: its class {error}; see docs/components.md") from None
+    return values
 
 
 def _stores_before(

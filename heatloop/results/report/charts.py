@@ -120,6 +120,7 @@ def _energy(run: RecordedRun) -> Iterator[Chart]:
     ]
     yield Chart(section, "Electricity", "kW", power)
     yield from _states(run, section)
+    yield from _further_signals(run, section)
     prices = [
         _line(means[signals.BUY], "buy", palette.BOUGHT, line={"shape": "hv"}),
         _line(means[signals.SELL], "sell", palette.SOLD, line={"shape": "hv"}),
@@ -132,18 +133,29 @@ def _energy(run: RecordedRun) -> Iterator[Chart]:
 
 def _states(run: RecordedRun, section: str) -> Iterator[Chart]:
     """Yield a chart for each unit among the devices' state variables."""
-    by_unit: dict[str, list[tuple[str, str, str]]] = {}
+    by_unit: dict[str, list[tuple[str, str, str, str]]] = {}
+    colours = cycle(palette.SERIES[::-1][1:])
     for name, device in run.plant.devices.items():
-        for state in device.state_variables():
-            line = f"{name}.{state.quantity}", device.label or name, state.label
+        look = device.appearance()
+        for i, state in enumerate(device.state_variables()):
+            colour = next(colours) if look.group or i else look.colour
+            line = f"{name}.{state.quantity}", device.label or name, colour, state.label
             by_unit.setdefault(device.own_signals[state.quantity].unit, []).append(line)
     for unit, lines in by_unit.items():
-        traces = [
-            _line(run.means[signal], label, colour, showlegend=True)
-            for (signal, label, _), colour in zip(lines, cycle(palette.SERIES[::-1][1:]))
-        ]
+        traces = [_line(run.means[s], label, c, showlegend=True) for s, label, c, _ in lines]
         title = " and ".join(dict.fromkeys(subject for *_, subject in lines))
         yield Chart(section, title[:1].upper() + title[1:], unit, traces, 160)
+
+
+def _further_signals(run: RecordedRun, section: str) -> Iterator[Chart]:
+    """Yield charts of the signals that no other chart shows, for each device outside the groups."""
+    for name, device in run.plant.devices.items():
+        shown = {"heat_kw", "power_kw", *(state.quantity for state in device.state_variables())}
+        for _, unit, trend in device.trends(name) if not device.appearance().group else ():
+            lines = [line for line in trend if line.signal.partition(".")[2] not in shown]
+            traces = [_line(run.means[x.signal], x.label, x.colour, showlegend=True) for x in lines]
+            if traces:
+                yield Chart(section, device.label or name, unit, traces, 160)
 
 
 def _own_signals(run: RecordedRun) -> Iterator[Chart]:

@@ -31,8 +31,8 @@ from heatloop.runtime.run_setup import destination_of, open_folder, setting_of
 from heatloop.runtime.scenario.inputs import (
     ControllerInputs,
     present_start,
+    read_controller_inputs,
     read_inputs,
-    read_known,
     require_heat_plant,
 )
 from heatloop.runtime.scenario.model import Scenario
@@ -62,7 +62,7 @@ def run_control(
     """
     if scenario.bridge is None:
         raise InputError("--bridge is needed, such as mqtt://127.0.0.1:1883")
-    inputs = read_known(scenario)
+    inputs = read_controller_inputs(scenario)
     require_heat_plant(inputs)
     end = describe_end(parse_url(scenario.bridge), scenario.link, inputs.plant)
     if MEASUREMENT_TIME not in end.addresses.measured:  # then the plant keeps this machine's time
@@ -115,7 +115,7 @@ def serve_twin(scenario: Scenario, url: Url, path: Path, stop: Callable[[], bool
     """Control this scenario's own twin, write into its run folder, and return the control KPIs."""
     inputs = read_inputs(scenario)
     with _session(
-        inputs.known, describe_end(url, scenario.link, inputs.plant), False, stop
+        inputs.for_controller, describe_end(url, scenario.link, inputs.plant), False, stop
     ) as session:
         signals = inputs.plant.signals(spot_prices=inputs.prices is not None)
         record = ControlRecord(path, signals, session.deadline_s)

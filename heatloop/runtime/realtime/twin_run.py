@@ -68,11 +68,11 @@ def run_twin(
         link = stack.enter_context(closing(open_plant_link(end)))
         link.await_contact(scenario.link.timeout_s)
         side = RunSide.BOTH if ours else RunSide.TWIN
-        path = written.enter_context(open_folder(destination, inputs.known, side, setting))
+        path = written.enter_context(open_folder(destination, inputs.for_controller, side, setting))
         health = stack.enter_context(closing(SignalTable(path / folder.LINK, LINK_COLUMNS)))
         truth = PlantRecord(path, inputs.real, plant.signals)
         gate = SetpointGate(plant.signals, scenario.link.stale_after_s)
-        watchdog = Watchdog(inputs.plant, build_rules(inputs.known))
+        watchdog = Watchdog(inputs.plant, build_rules(inputs.for_controller))
         pacer = Pacer(scenario.speed) if scenario.speed else None
         service = TwinService(plant, link, gate, watchdog, pacer, stop, patience_s)
 

@@ -90,20 +90,20 @@ class SimulationInputs:
         return pd.Timestamp(self.scenario.start)
 
     @property
-    def known(self) -> ControllerInputs:
+    def for_controller(self) -> ControllerInputs:
         """The part of these inputs that a controller may see."""
         weather = self.weather if _shows_weather(self.scenario) else None
         files = weather, self.prices, self.demands, self.emissions, self.service
         return ControllerInputs(self.scenario, self.plant, self.sun, *files, self.remarks)
 
 
-def read_known(scenario: Scenario) -> ControllerInputs:
+def read_controller_inputs(scenario: Scenario) -> ControllerInputs:
     """Read the inputs of a stand-alone controller.
 
     It needs no data files, and those it has need not cover any period.
     """
     if scenario.start and not scenario.weather and _shows_weather(scenario):
-        return read_inputs(scenario).known
+        return read_inputs(scenario).for_controller
     return _read_files(scenario, present_start(scenario))
 
 

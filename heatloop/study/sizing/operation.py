@@ -13,7 +13,7 @@ from heatloop.results.kpi.plant import PlantKpis
 from heatloop.results.summary import Summary
 from heatloop.runtime.controllers import (
     build_baseline,
-    build_lookahead,
+    build_forecaster,
     build_planner,
     planning_controller,
 )
@@ -32,7 +32,7 @@ def operate(scenario: Scenario, stretches: Sequence[tuple[int, int]]) -> dict[st
     """
     inputs = read_inputs(scenario)
     with ExitStack() as stack:
-        planner = None if scenario.controller == RULES else build_planner(inputs.known)
+        planner = None if scenario.controller == RULES else build_planner(inputs.for_controller)
         if planner:  # compiling it takes half as long as a day does
             stack.enter_context(closing(planner.pool))
         return {"stretches": [_figures(inputs, planner, *stretch) for stretch in stretches]}
@@ -42,7 +42,7 @@ def _figures(inputs: SimulationInputs, planner: Planner | None, first: int, days
     """Warm the plant up under the rules, then simulate one stretch and return its KPIs."""
     warming = min(first, WARM_UP_DAYS)
     inputs = _from_day(inputs, first - warming, warming + days)
-    known = replace(inputs.known, weather=inputs.weather)  # a forecast sees only its past
+    known = replace(inputs.for_controller, weather=inputs.weather)  # a forecast sees only its past
     with ExitStack() as stack:
         plant = stack.enter_context(closing(Simulation(inputs)))
         controller: Controller = build_baseline(known)
@@ -50,7 +50,7 @@ def _figures(inputs: SimulationInputs, planner: Planner | None, first: int, days
             pass
         if planner:
             planner.restart(generator(inputs.scenario.seed, Purpose.SEARCH))
-            lookahead = stack.enter_context(closing(build_lookahead(known)))
+            lookahead = stack.enter_context(closing(build_forecaster(known)))
             controller = planning_controller(known, lookahead, planner)
         figures = PlantKpis(inputs.real, plant.signals)
         for step in lockstep(plant, controller, days * STEPS_PER_DAY):
