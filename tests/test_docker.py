@@ -12,6 +12,8 @@ import pytest
 from tests.grafana import assert_every_panel_has_rows, firing
 from tests.servers import until
 
+pytestmark = pytest.mark.slow
+
 DOCKER, BIN = Path(__file__).parent.parent / "docker", Path(sys.executable).parent
 
 

@@ -21,6 +21,8 @@ from tests.series import published, samples
 from tests.servers import listens, until
 from tests.test_docs import PAGES, ROOT, example
 
+pytestmark = pytest.mark.slow
+
 BY_CI = ("make demo", "make test", "python3 -m venv", ". .venv/bin/activate", "pip install")
 """Those that install, which `.ci/run` does."""
 SHORTER = {

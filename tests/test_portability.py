@@ -11,6 +11,8 @@ from heatloop.core import extras
 from heatloop.plant.file import PRESETS
 from tests.conftest import ROOT
 
+pytestmark = pytest.mark.slow
+
 
 def test_nothing_relies_on_the_locale_or_on_a_plain_path(tmp_path):
     (folder := tmp_path / "Wärme & co (2)").mkdir()

@@ -17,6 +17,8 @@ from heatloop.bridge.url import free_port
 from tests.bridge.samples import answer, controller_link, next_message, secured
 from tests.servers import PASSWORD, USER, listens, until
 
+pytestmark = pytest.mark.slow
+
 PEERS = Path(__file__).with_name("peers")
 BOTH = pytest.mark.parametrize("secure", [False, True], ids=["plain", "encrypted"])
 MAPPING = """[signals]

@@ -13,6 +13,8 @@ from tests.bridge import samples
 from tests.bridge.samples import GATEWAY, answer, local, measurement, pass_on
 from tests.servers import Mosquitto, until
 
+pytestmark = pytest.mark.slow
+
 KINDS = [
     "mqtt",
     "mqtt embedded",

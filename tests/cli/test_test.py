@@ -6,6 +6,8 @@ from xml.etree import ElementTree
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = Path(__file__).parents[2] / "examples"
 SUITE = sorted(EXAMPLES.glob("hil/*.toml"))
 TRIP = """days = 0.125

@@ -23,6 +23,8 @@ from heatloop.results.report.recorded import RunReader
 from heatloop.study.sizing.problem import read_sizing
 from tests.compatibility.surface import SAMPLES
 
+pytestmark = pytest.mark.slow
+
 SPOOL = next(SAMPLES.glob("spool/*")).relative_to(SAMPLES)
 CORRECTED_DEFAULTS = {"low_light_share": 0.06408, "nominal_temp_c": 42, "pump_kw_per_kg2_s2": 0.15}
 """Their values in the first release. docs/compatibility.md lists them."""

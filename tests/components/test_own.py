@@ -16,6 +16,8 @@ from heatloop.plant.file import load_recorded_plant
 from tests.runtime.ranges import small_plant
 from tests.test_docs import ROOT
 
+pytestmark = pytest.mark.slow
+
 NOON = ("--start", "2025-06-02T10:00", "--horizon", "2h", "--forecast", "persistence")
 
 

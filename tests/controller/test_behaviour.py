@@ -10,6 +10,8 @@ from tests.plant.samples import DAIRY, SOLAR_WASH, from_text, random_plant
 from tests.runtime.samples import herzberg_with, simulate
 from tests.series.samples import write_smard
 
+pytestmark = pytest.mark.slow
+
 BOTH = pytest.mark.parametrize("controller", ["ipopt", "rules"])
 SUPPLY = "process.supply_temp_c"
 

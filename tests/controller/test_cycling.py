@@ -13,6 +13,8 @@ from tests.runtime.ranges import closed_loop, small_plant
 from tests.runtime.samples import inputs_for, simulate
 from tests.series.samples import write_smard
 
+pytestmark = pytest.mark.slow
+
 BOTH = pytest.mark.parametrize("controller", ["rules", "ipopt"])
 DAYTIME = {"start": "2025-06-02T08:00", "forecast": "persistence"}
 

@@ -19,6 +19,8 @@ from heatloop.runtime.simulation import Simulation
 from tests.runtime.samples import inputs_for
 from tests.series.samples import write_smard
 
+pytestmark = pytest.mark.slow
+
 
 class Rig:
     """A closed loop that a test can disturb between `prepare` and `decide`."""

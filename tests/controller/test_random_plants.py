@@ -12,6 +12,8 @@ from heatloop.runtime.scenario.inputs import DEMO_START
 from tests.plant.samples import random_plant
 from tests.twin.rig import Rig, balance_error_share, conditions, out_of_range
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("seed", range(100, 116))
 def test_a_random_plant_gets_a_finite_plan_and_conserves_energy_under_it(seed):

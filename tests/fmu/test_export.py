@@ -17,6 +17,8 @@ from tests.fmu.samples import HEADERS, MODELS, unzipped
 from tests.runtime.samples import herzberg_with
 from tests.twin.rig import Rig
 
+pytestmark = pytest.mark.slow
+
 TOP = "tes3.layer1_temp_c"
 
 

@@ -15,6 +15,8 @@ from tests.fmu import samples
 from tests.fmu.samples import HEAT_PUMP, plant_with, unzipped, zipped
 from tests.test_docs import page
 
+pytestmark = pytest.mark.slow
+
 
 def refusal(command, tmp_path, plant, *more):
     status, _, said = command(

@@ -25,6 +25,8 @@ from tests.fmu.samples import unzipped, zipped
 from tests.grafana import assert_every_panel_has_rows
 from tests.servers import until
 
+pytestmark = pytest.mark.slow
+
 
 def serve(scenario):
     return run_twin(scenario, Partner.ANYONE, False, lambda _: None, lambda: False, patience_s=60)

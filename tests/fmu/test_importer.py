@@ -16,6 +16,8 @@ from heatloop.runtime.simulation import Simulation
 from tests.fmu import samples
 from tests.fmu.test_foreign import edited
 
+pytestmark = pytest.mark.slow
+
 EXCHANGE = "interface = 'model-exchange'\n"
 BOTH = pytest.mark.parametrize("interface", ["", EXCHANGE], ids=["co-simulation", "exchange"])
 

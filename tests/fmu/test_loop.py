@@ -11,6 +11,8 @@ from heatloop import RunError, Scenario, load_scenario
 from tests.fmu import samples
 from tests.fmu.samples import plant_with
 
+pytestmark = pytest.mark.slow
+
 PLANNED = {"controller": "ipopt", "horizon": "2h"}
 MORNING = {"controller": "rules", "start": "2025-06-02T07:00", "days": 0.25}
 TRIP = [{"type": "heat_pump_trip", "device": "hp", "at": "2h", "lasts": "20min"}]

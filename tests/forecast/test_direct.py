@@ -11,6 +11,8 @@ from heatloop.series.weather.files import Weather
 from heatloop.series.weather.synthetic import synthetic_weather
 from tests.series.samples import utc
 
+pytestmark = pytest.mark.slow
+
 NOW = utc("2023-06-01 09:00")
 LEADS = [0, 3, 7, 23]
 

@@ -19,6 +19,8 @@ from heatloop.series.weather.files import read_weather
 from heatloop.series.weather.synthetic import synthetic_weather
 from tests.series.samples import utc
 
+pytestmark = pytest.mark.slow
+
 NOON = utc("2023-06-01 12:00")
 NAMES = {
     "ghi_w_m2": "ghi",

@@ -9,6 +9,8 @@ import pytest
 from examples import steam_plant
 from tests.conftest import ROOT
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_steam_plants_map_gives_the_published_point():
     point = (200, 10, 1.2)

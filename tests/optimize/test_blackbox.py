@@ -13,6 +13,8 @@ from heatloop.optimize import Query, minimize, optimizer
 from heatloop.optimize.blackbox.gaussian import GaussianProcess, Kernel, fit_kernel, surprise_of
 from heatloop.optimize.blackbox.methods import METHODS
 
+pytestmark = pytest.mark.slow
+
 MODELLED = [name for name in METHODS if name != "random"]
 BRANIN_BOX, BRANIN_LEAST = [(-5, 10), (0, 15)], 0.397887
 HARTMANN_BOX, HARTMANN_LEAST = [(0, 1)] * 3, -3.86278

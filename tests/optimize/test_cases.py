@@ -8,6 +8,8 @@ import pytest
 from benchmarks import blackbox
 from examples import building, pumped_hydro
 
+pytestmark = pytest.mark.slow
+
 WEEK = (5, 24)
 
 

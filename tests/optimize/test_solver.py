@@ -19,6 +19,8 @@ from heatloop.optimize import BoIpopt, solver
 from tests.optimize.samples import hock_schittkowski_71, styblinski_tang
 from tests.test_docs import example
 
+pytestmark = pytest.mark.slow
+
 
 def solve(model, **options):
     return pyo.SolverFactory("bo-ipopt").solve(model, options={"starts": 4, "workers": 2} | options)

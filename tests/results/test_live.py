@@ -18,6 +18,8 @@ from heatloop import InputError, Scenario
 from heatloop.results.report.live import Follower, LiveServer
 from heatloop.results.report.recorded import RunReader
 
+pytestmark = pytest.mark.slow
+
 PATIENT = {"timeout": 60_000}
 POINTS = "document.querySelector('.chart')?.data[0].y.length"
 

@@ -18,6 +18,8 @@ from tests.bridge.samples import GATEWAY, local, secured
 from tests.series.samples import write_smard
 from tests.servers import PASSWORD, until
 
+pytestmark = pytest.mark.slow
+
 SHORT = {"controller": "ipopt", "horizon": "2h", "start": "2025-06-02T07:00", "days": 8 / 96}
 SUPPLY = "process.supply_temp_c"
 

@@ -18,6 +18,8 @@ from tests.grafana import assert_every_panel_has_rows, firing
 from tests.runtime.samples import herzberg_with
 from tests.servers import until
 
+pytestmark = pytest.mark.slow
+
 HEATLOOP = (sys.executable, "-m", "heatloop")
 
 

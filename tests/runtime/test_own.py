@@ -15,6 +15,8 @@ from heatloop.results.verdict import verdict
 from heatloop.runtime.scenario.starter import write_starter
 from tests.series.samples import write_smard
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 

@@ -9,6 +9,8 @@ from heatloop.plant.feasibility import obstacles
 from heatloop.results.kpi.remarks import operating_remarks
 from tests.runtime.ranges import KINDS, closed_loop, drawn_plant, put, ranges, small_plant
 
+pytestmark = pytest.mark.slow
+
 
 def outcome(data, folder):
     """Whether the plant is refused, works, fails with a reason, or how it fails without one."""

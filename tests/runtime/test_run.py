@@ -14,6 +14,8 @@ from tests.runtime.samples import herzberg_with, simulate
 from tests.series.published import dwd_try, fair_hours
 from tests.series.samples import clear_sky_w_m2, write_dwd_metadata, write_dwd_solar, write_smard
 
+pytestmark = pytest.mark.slow
+
 
 def table(run, name="timeseries.csv"):
     return pd.read_csv(run.folder / name, index_col="time", parse_dates=True)

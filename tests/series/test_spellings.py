@@ -20,6 +20,8 @@ from heatloop.series.survey import survey
 from tests.series import published
 from tests.series.samples import utc, write_dwd_solar, write_smard
 
+pytestmark = pytest.mark.slow
+
 SEEDED = settings(max_examples=120, derandomize=True, deadline=None, database=None)
 # By format of a time on the Berlin clock: what must be said about it.
 STAMPS = {

@@ -12,6 +12,8 @@ from heatloop.study.calibration.calibrate import calibrate
 from heatloop.study.calibration.fitting import Parameter, fit
 from heatloop.study.calibration.log import load_log
 
+pytestmark = pytest.mark.slow
+
 PLANT = load_plant("herzberg")
 TRUE = {"hp.cop_factor": 0.85, "collector.optical_share": 0.62, "tes*.loss_w_m2_k": 0.86}
 

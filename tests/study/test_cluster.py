@@ -21,6 +21,8 @@ from tests.series.samples import write_smard
 from tests.servers import until
 from tests.study.samples import results, study_file
 
+pytestmark = pytest.mark.slow
+
 cluster = pytest.importorskip("heatloop.study.jobs.cluster")
 
 

@@ -19,6 +19,8 @@ from tests.series.samples import write_smard
 from tests.servers import until
 from tests.study.samples import results, study_file
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 

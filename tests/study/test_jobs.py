@@ -16,6 +16,8 @@ from tests.series.samples import write_smard
 from tests.servers import until
 from tests.study.samples import meet, misbehave
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def _workers_find_the_samples(monkeypatch):

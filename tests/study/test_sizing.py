@@ -19,6 +19,8 @@ from heatloop.study.sizing.problem import read_sizing
 from tests.series.samples import clear_sky_w_m2, write_dwd_solar
 from tests.study.samples import results, study_file
 
+pytestmark = pytest.mark.slow
+
 SCENARIO = '[scenario]\nstart = 2025-05-01\ndays = 30\nhorizon = "1h"'
 PV = "[choose]\npv.peak_kw = { range = [10, 100], eur_per_unit = 100 }\n"
 
