@@ -82,4 +82,4 @@ class Firebrick(HeatSource):
         }
 
     def appearance(self) -> Appearance:
-        return Appearance(headline="core_temp_c", detail=f"{self.max_kw:g} kW", colour="#c8641e")
+        return Appearance(headline="core_temp_c", detail=f"{self.max_kw:g} kW", colour="#b5339a")

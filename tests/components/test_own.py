@@ -65,7 +65,7 @@ def test_its_run_folder_is_viewed_without_running_its_code(run, tmp_path):
     printed = subprocess.check_output([sys.executable, "-c", script, folder], text=True)
     cost_eur, page = printed.split("\n", 1)
     assert float(cost_eur) == pytest.approx(run.summary["cost_net_of_storage_eur"], rel=1e-4)
-    assert all(text in page for text in ("Firebrick store", "Brick temperature", "#c8641e"))
+    assert all(text in page for text in ("Firebrick store", "Brick temperature", "#b5339a"))
     assert not trace.exists()
 
 
