@@ -85,7 +85,11 @@ class Staging:
                 if SETPOINT_SEQ in values:
                     self._commit(self._latest)
             elif signals := _signals(values):
-                self._link.deliver(Setpoints(now, None, signals, now + self._life))
+                # As in a PLC's process image, the last write to each point is the one that acts.
+                self._link.deliver(
+                    Setpoints(now, None, signals, now + self._life),
+                    supersedes=lambda earlier: earlier.values.keys() <= signals.keys(),
+                )
 
     def _commit(self, latest: Measurement) -> None:
         """Deliver the staged values, on top of the previous set if that has not expired.

@@ -4,6 +4,7 @@ import logging
 import time
 from abc import ABC, abstractmethod
 from collections import Counter, deque
+from collections.abc import Callable
 from threading import Condition
 from typing import Generic, NamedTuple, TypeAlias, TypeVar
 
@@ -81,9 +82,15 @@ class Link(ABC, Generic[Sent, Got]):
             if self._refusal:
                 raise self._refusal
 
-    def deliver(self, message: Got) -> None:
-        """Put a received message in the inbox, and wake any thread that waits in `receive`."""
+    def deliver(self, message: Got, supersedes: Callable[[Got], bool] | None = None) -> None:
+        """Put a received message in the inbox, and wake any thread that waits in `receive`.
+
+        The waiting messages that it `supersedes` are dropped, so that they cannot crowd out others.
+        """
         with self._changed:
+            if supersedes:
+                kept = (arrival for arrival in self._inbox if not supersedes(arrival.message))
+                self._inbox = deque(kept, maxlen=MAX_QUEUED)
             if len(self._inbox) == MAX_QUEUED:
                 self.events["dropped from a full queue"] += 1
             self._inbox.append(Arrival(message, time.monotonic()))

@@ -67,7 +67,8 @@ def _address(
         return dict.fromkeys(columns, "")
     cells: tuple[str | int | None, ...]
     if scheme == "modbus":
-        cells = point.table, point.address, point.type
+        address = point.address if point.bit is None else f"{point.address}.{point.bit}"
+        cells = point.table, address, point.type
     elif scheme == "opc.tcp":
         cells = point.node, point.type
     elif addresses.own:

@@ -5,14 +5,14 @@ A mapping file adapts a link to the topics, node ids or registers of an existing
 
 import struct
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from heatloop.bridge import points
-from heatloop.bridge.points import HANDSHAKE, DataPoint
+from heatloop.bridge.points import HANDSHAKE, DataPoint, ModbusTable
 from heatloop.core.errors import InputError, suggest
 from heatloop.core.io import formats
 from heatloop.core.io.tomlfile import Table, read_toml, undotted, validate
@@ -23,16 +23,30 @@ ADDRESS_KEYS = {"mqtt": "topic", "mqtts": "topic", "opc.tcp": "node", "modbus": 
 """The key of a data point that holds its address, by URL scheme."""
 _MEASUREMENT_HEAD = (points.MEASUREMENT_SEQ, points.MEASUREMENT_TIME, points.MEASUREMENT_VERSION)
 
+Address = Annotated[int, Field(ge=0, lt=points.REGISTERS)]
+
 
 class MappingFile(Table):
     """The schema of a mapping file."""
 
     word_order: Literal["big", "little"] = "big"
     """Modbus only: whether the high or the low word of a multi-register value comes first."""
+    byte_order: Literal["big", "little"] = "big"
+    """Modbus only: whether the high or the low byte of each register comes first."""
+    spare: dict[ModbusTable, tuple[tuple[Address, Address], ...]] = Field(default_factory=dict)
+    """Modbus only: by table, the first and last address of each area that the twin serves though
+    no signal is mapped there. A PLC can then read and write whole blocks."""
     unit: int = Field(default=1, ge=0, le=255)
     """Modbus only: the unit identifier in the controller's requests."""
     signals: dict[str, DataPoint] | None = None
     """The data point of each signal. If it is omitted, heatloop's default addresses apply."""
+
+    @model_validator(mode="after")
+    def _areas_in_order(self) -> Self:
+        for table, areas in self.spare.items():
+            if any(first > last for first, last in areas):
+                raise ValueError(f"spare.{table}: write each area as [first, last]")
+        return self
 
 
 @dataclass(frozen=True)
@@ -49,6 +63,8 @@ class Addresses:
     """Whether these are heatloop's default addresses rather than a gateway's."""
     word_order: str = "big"
     unit: int = 1
+    byte_order: str = "big"
+    spare: Mapping[ModbusTable, Sequence[tuple[int, int]]] = field(default_factory=dict)
 
 
 def addresses_for(signals: Sequence[Signal], scheme: str, path: Path | None = None) -> Addresses:
@@ -63,6 +79,7 @@ def addresses_for(signals: Sequence[Signal], scheme: str, path: Path | None = No
         try:
             chosen = {name: _checked(name, point, wired, scheme) for name, point in chosen.items()}
             _check_together(chosen, scheme)
+            _check_shared_registers(chosen if scheme == "modbus" else {}, wired)
         except ValueError as error:
             raise InputError(f"{path}: {error}") from None
 
@@ -77,6 +94,8 @@ def addresses_for(signals: Sequence[Signal], scheme: str, path: Path | None = No
         file.signals is None,
         file.word_order,
         file.unit,
+        file.byte_order,
+        file.spare,
     )
 
 
@@ -114,7 +133,7 @@ def _with_default_type(name: str, point: DataPoint, scheme: str) -> DataPoint:
     usual = "uint32" if name in HANDSHAKE else "float32" if modbus else "float64"
     if name in points.TIMES and not modbus:
         usual = "datetime"
-    return point.model_copy(update={"type": point.type or usual})
+    return point.model_copy(update={"type": point.type or ("bool" if point.is_one_bit else usual)})
 
 
 def _checked(name: str, point: DataPoint, wired: Mapping[str, Signal], scheme: str) -> DataPoint:
@@ -130,17 +149,45 @@ def _checked(name: str, point: DataPoint, wired: Mapping[str, Signal], scheme: s
         raise ValueError(f"{place}: the type datetime is for times, and not for Modbus")
     if name in points.TIMES and point.type in ("float32", "int16", "uint16"):
         raise ValueError(f"{place}: {point.type} is too small for a time; use uint32")
-    commanded = name.startswith("setpoints.") or (signal and signal.direction is Direction.SETPOINT)
-    if scheme == "modbus" and commanded and point.table == "input":
-        raise ValueError(f"{place}: an input register cannot be written")
-    if signal and commanded:
-        lowest, highest = sorted(map(point.from_raw, point.limits))
-        if signal.min < lowest or signal.max > highest:
-            raise ValueError(
-                f"{place}: {point.type} with this scale holds {lowest:g} to {highest:g}, but the "
-                f"setpoint goes from {signal.min:g} to {signal.max:g}"
-            )
+    if name in HANDSHAKE and point.type == "bool":
+        raise ValueError(f"{place}: a truth value cannot hold it; use uint32")
+    if scheme == "modbus" and _is_commanded(name, wired) and point.table in points.READ_ONLY_TABLES:
+        kind = "an input register" if point.table == "input" else "a discrete input"
+        raise ValueError(f"{place}: {kind} cannot be written")
+    if signal and signal.direction is Direction.SETPOINT:
+        _check_range(place, point, signal)
     return point
+
+
+def _is_commanded(name: str, wired: Mapping[str, Signal]) -> bool:
+    return name.startswith("setpoints.") or (
+        name in wired and wired[name].direction is Direction.SETPOINT
+    )
+
+
+def _check_range(place: str, point: DataPoint, setpoint: Signal) -> None:
+    """A number must reach all of a setpoint's range, and a truth value must stay within it."""
+    lowest, highest = sorted(map(point.from_raw, point.limits))
+    if point.type == "bool":
+        fits = setpoint.min <= lowest and highest <= setpoint.max
+    else:
+        fits = lowest <= setpoint.min and setpoint.max <= highest
+    if not fits:
+        raise ValueError(
+            f"{place}: {point.type} with this scale holds {lowest:g} to {highest:g}, but the "
+            f"setpoint goes from {setpoint.min:g} to {setpoint.max:g}"
+        )
+
+
+def _check_shared_registers(chosen: Mapping[str, DataPoint], wired: Mapping[str, Signal]) -> None:
+    """A register is written as a whole, so its bits must all go the same way."""
+    first_in: dict[object, str] = {}
+    for name, point in chosen.items():
+        other = first_in.setdefault((point.table, point.address), name)
+        if _is_commanded(name, wired) != _is_commanded(other, wired):
+            raise ValueError(
+                f"signals.{name}: it shares its register with {other}, which the other side writes"
+            )
 
 
 def _check_together(chosen: Mapping[str, DataPoint], scheme: str) -> None:
@@ -156,7 +203,8 @@ def _check_together(chosen: Mapping[str, DataPoint], scheme: str) -> None:
             first = point.address or 0
             if first + words(point) > points.REGISTERS:
                 raise ValueError(f"signals.{name}: it reaches beyond the last register")
-            places = [(point.table, first + word) for word in range(words(point))]
+            bits = range(16) if point.bit is None else [point.bit]
+            places = [(point.table, first + w, bit) for w in range(words(point)) for bit in bits]
         elif scheme != "opc.tcp":
             places = [(point.topic, point.field)]
             others = (p for p in chosen.values() if p.topic == point.topic and p is not point)

@@ -25,9 +25,13 @@ They carry what a JSON message has besides its values. Times are in Unix seconds
 """
 
 FORMATS = {"float32": "f", "float64": "d", "int16": "h", "uint16": "H", "int32": "i", "uint32": "I"}
+FORMATS["bool"] = "H"  # in a register, a truth value is 0 or 1
 """The `struct` format character of each numeric data type."""
 REGISTERS = 65536
 """The number of registers in a Modbus table."""
+ModbusTable = Literal["holding", "input", "coil", "discrete"]
+BIT_TABLES, READ_ONLY_TABLES = ("coil", "discrete"), ("input", "discrete")
+DataType = Literal["float32", "float64", "int16", "uint16", "int32", "uint32", "datetime", "bool"]
 
 
 class DataPoint(Table):
@@ -42,11 +46,11 @@ class DataPoint(Table):
     node: str | None = None
     """The OPC UA node id, such as `ns=3;s=Tank.Top`."""
     address: int | None = Field(default=None, ge=0, lt=REGISTERS)
-    """The zero-based address of the first Modbus register."""
-    table: Literal["holding", "input"] = "holding"
-    type: Literal["float32", "float64", "int16", "uint16", "int32", "uint32", "datetime"] | None = (
-        None
-    )
+    """The zero-based address of the first Modbus register, or of the coil or discrete input."""
+    table: ModbusTable = "holding"
+    bit: int | None = Field(default=None, ge=0, le=15)
+    """The position of a truth value within its register, where 0 is the lowest bit."""
+    type: DataType | None = None
     scale: float = 1.0
     offset: float = 0.0
 
@@ -56,18 +60,29 @@ class DataPoint(Table):
             raise ValueError("scale cannot be zero")
         if self.topic and set(self.topic) & set("+#\0"):
             raise ValueError("a topic cannot hold a wildcard")
+        if self.bit is not None and self.table in BIT_TABLES:
+            raise ValueError(f"a {self.table} is one bit; bit is for holding and input registers")
+        if self.is_one_bit and self.type not in (None, "bool"):
+            raise ValueError(f"one bit cannot hold the type {self.type}; remove type")
         return self
 
     @property
+    def is_one_bit(self) -> bool:
+        """Whether it is a coil, a discrete input or a bit within a register."""
+        return self.bit is not None or self.table in BIT_TABLES
+
+    @property
     def is_whole(self) -> bool:
-        """Whether the data type is an integer type."""
-        return "int" in (self.type or "")
+        """Whether the data type is an integer type or a truth value."""
+        return "int" in (self.type or "") or self.type == "bool"
 
     @property
     def limits(self) -> tuple[float, float]:
         """The lowest and highest raw value of the data type; infinite unless it is an integer."""
         if not self.is_whole:
             return -math.inf, math.inf
+        if self.type == "bool":
+            return 0, 1
         code = FORMATS[self.type or ""]
         count = 256 ** struct.calcsize(code)
         return (0, count - 1) if code.isupper() else (-count // 2, count // 2 - 1)

@@ -11,8 +11,8 @@ from heatloop.bridge.endpoint import Endpoint
 from heatloop.bridge.handshake import Assembly, setpoint_points
 from heatloop.bridge.link import RECONNECT_S, Link
 from heatloop.bridge.modbus import registers
-from heatloop.bridge.modbus.registers import blocks, pack, span, unpack
-from heatloop.bridge.points import MEASUREMENT_SEQ, SETPOINT_SEQ
+from heatloop.bridge.modbus.registers import blocks, load, span, store
+from heatloop.bridge.points import BIT_TABLES, MEASUREMENT_SEQ, SETPOINT_SEQ, DataPoint
 from heatloop.core.messages import Measurement, Setpoints
 from heatloop.core.signals import Values
 
@@ -21,6 +21,12 @@ FIRST_PAUSE_S = 0.002
 
 It is short because a twin in lock-step has its next measurement ready at once.
 """
+_NAMES = {
+    "holding": "holding registers",
+    "input": "input registers",
+    "coil": "coils",
+    "discrete": "discrete inputs",
+}
 
 
 class ModbusClient(Link[Setpoints, Measurement]):
@@ -99,28 +105,56 @@ class ModbusClient(Link[Setpoints, Measurement]):
     def _read(self, block: list[str]) -> Values:
         """Read adjacent points in one request. If the server refuses it, they are all NaN."""
         points = [self._addresses.measured[name] for name in block]
-        first, end = span(points[0]).start, span(points[-1]).stop
-        holding = points[0].table == "holding"
-        read = self._client.read_holding_registers if holding else self._client.read_input_registers
-        reply = read(first, count=end - first, device_id=self._addresses.unit)
-        if reply.isError() or len(reply.registers) != end - first:
-            self.count("read refused", f"{points[0].table} registers {first} to {end - 1}")
+        table = self._image(points)
+        if table is None:
             return dict.fromkeys(block, math.nan)
-        table = [0] * first + reply.registers
         return {
-            name: unpack(
-                point, table[span(point)], self._addresses.word_order, name == MEASUREMENT_SEQ
-            )
+            name: load(table, point, self._addresses, counter=name == MEASUREMENT_SEQ)
             for name, point in zip(block, points, strict=True)
         }
 
+    def _image(self, points: list[DataPoint]) -> list[int] | None:
+        """Read the addresses of adjacent points into a table, or return None if that is refused."""
+        first, end, name = span(points[0]).start, span(points[-1]).stop, points[0].table
+        read = {
+            "holding": self._client.read_holding_registers,
+            "input": self._client.read_input_registers,
+            "coil": self._client.read_coils,
+            "discrete": self._client.read_discrete_inputs,
+        }[name]
+        reply = read(first, count=end - first, device_id=self._addresses.unit)
+        # Bits come padded to whole bytes.
+        values = reply.bits[: end - first] if name in BIT_TABLES else reply.registers
+        if reply.isError() or len(values) != end - first:
+            self.count("read refused", f"{_NAMES[name]} {first} to {end - 1}")
+            return None
+        return [0] * first + list(map(int, values))
+
     def _write(self, values: Values) -> None:
         """Write the setpoints, and then `seq` only if the server has accepted all the others."""
-        points, order = self._addresses.commanded, self._addresses.word_order
-        runs = blocks(points, values.keys() - {SETPOINT_SEQ}, registers.MAX_WRITTEN)
+        runs = blocks(
+            self._addresses.commanded, values.keys() - {SETPOINT_SEQ}, registers.MAX_WRITTEN
+        )
         for block in (*runs, *([[SETPOINT_SEQ]] if SETPOINT_SEQ in values else [])):
-            data = [word for name in block for word in pack(points[name], values[name], order)]
-            first = span(points[block[0]]).start
-            if self._client.write_registers(first, data, device_id=self._addresses.unit).isError():
-                self.count("write refused", f"holding registers from {first}")
+            if not self._write_block({name: values[name] for name in block}):
                 return
+
+    def _write_block(self, values: Values) -> bool:
+        """Write adjacent points in one request, and return whether the server has accepted it.
+
+        Registers with single bits are read first, as their other bits belong to the PLC.
+        """
+        points, unit = [self._addresses.commanded[name] for name in values], self._addresses.unit
+        first, has_bits = span(points[0]).start, any(point.bit is not None for point in points)
+        table = self._image(points) if has_bits else [0] * span(points[-1]).stop
+        if table is None:
+            return False
+        for point, value in zip(points, values.values(), strict=True):
+            store(table, point, value, self._addresses)
+        if points[0].table in BIT_TABLES:
+            reply = self._client.write_coils(first, list(map(bool, table[first:])), device_id=unit)
+        else:
+            reply = self._client.write_registers(first, table[first:], device_id=unit)
+        if reply.isError():
+            self.count("write refused", f"{_NAMES[points[0].table]} from {first}")
+        return not reply.isError()

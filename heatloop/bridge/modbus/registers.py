@@ -4,8 +4,8 @@ import math
 import struct
 from collections.abc import Iterable, Mapping, Sequence
 
-from heatloop.bridge.mapping import words
-from heatloop.bridge.points import FORMATS, DataPoint
+from heatloop.bridge.mapping import Addresses, words
+from heatloop.bridge.points import BIT_TABLES, FORMATS, DataPoint
 
 MAX_READ, MAX_WRITTEN = 125, 123
 """The protocol's limits on the number of registers in one read and in one write request."""
@@ -16,31 +16,64 @@ def missing_raw(point: DataPoint) -> float:
     """Return the raw value that marks a missing reading.
 
     It is NaN for a float. An integer type has no NaN, so it uses the end of its range that is
-    further from zero.
+    further from zero. A truth value cannot be marked, and is false.
     """
+    if point.type == "bool":
+        return 0
     return max(point.limits, key=abs) if point.is_whole else math.nan
 
 
-def pack(point: DataPoint, value: float, word_order: str) -> list[int]:
-    """Scale a value and encode it as registers. A non-finite or huge value becomes missing."""
+def pack(point: DataPoint, value: float, word_order: str, byte_order: str = "big") -> list[int]:
+    """Scale a value and encode it as registers, or as one coil.
+
+    A non-finite or huge value becomes missing. A bit stands alone in its register.
+    """
     raw = point.to_raw(value) if abs(value) < _LARGEST_FLOAT32 else missing_raw(point)
+    if point.table in BIT_TABLES:
+        return [int(raw)]
+    raw = raw if point.bit is None else int(raw) << point.bit
     data = struct.pack(f">{FORMATS[point.type or 'float32']}", raw)
-    registers = list(struct.unpack(f">{words(point)}H", data))
+    registers = list(struct.unpack(_layout(point, byte_order), data))
     return registers if word_order == "big" else registers[::-1]
 
 
 def unpack(
-    point: DataPoint, registers: Sequence[int], word_order: str, counter: bool = False
+    point: DataPoint,
+    registers: Sequence[int],
+    word_order: str,
+    counter: bool = False,
+    byte_order: str = "big",
 ) -> float:
     """Decode registers to a scaled value, which is NaN for a missing reading.
 
     A `counter` passes through every value of its type, so none of its values means missing.
     """
-    data = struct.pack(
-        f">{words(point)}H", *(registers if word_order == "big" else registers[::-1])
-    )
+    ordered = registers if word_order == "big" else registers[::-1]
+    data = struct.pack(_layout(point, byte_order), *ordered)
     (raw,) = struct.unpack(f">{FORMATS[point.type or 'float32']}", data)
+    if point.type == "bool":
+        return point.from_raw(bool(raw) if point.bit is None else raw >> point.bit & 1)
     return math.nan if raw == missing_raw(point) and not counter else point.from_raw(raw)
+
+
+def store(table: list[int], point: DataPoint, value: float, addresses: Addresses) -> None:
+    """Put a value in its place in a table. The other bits of a shared register are kept."""
+    orders, place = (addresses.word_order, addresses.byte_order), span(point)
+    registers = pack(point, value, *orders)
+    if point.bit is not None:
+        (own_bit,) = pack(point, point.from_raw(1), *orders)
+        registers = [table[place.start] & ~own_bit | registers[0]]
+    table[place] = registers
+
+
+def load(table: Sequence[int], point: DataPoint, addresses: Addresses, counter: bool) -> float:
+    """Return a point's value from its place in a table."""
+    return unpack(point, table[span(point)], addresses.word_order, counter, addresses.byte_order)
+
+
+def _layout(point: DataPoint, byte_order: str) -> str:
+    """Return the `struct` format of a point's registers."""
+    return f"{'>' if byte_order == 'big' else '<'}{words(point)}H"
 
 
 def span(point: DataPoint) -> slice:
@@ -61,7 +94,7 @@ def blocks(points: Mapping[str, DataPoint], names: Iterable[str], most: int) -> 
         if (
             run
             and points[run[0]].table == point.table
-            and span(points[run[-1]]).stop == point.address
+            and span(point).start <= span(points[run[-1]]).stop
             and span(point).stop - span(points[run[0]]).start <= most
         ):
             run.append(name)

@@ -34,6 +34,8 @@ class GatewayTopics:
         for name, value in values.items():
             point, topic = self._points[name], self._points[name].topic or ""
             raw: Any = point.to_raw(value) if math.isfinite(value) else None
+            if point.type == "bool" and raw is not None:
+                raw = bool(raw)
             if point.type == "datetime":
                 raw = iso(wire.timestamp(value, name))
             before = contents.pop(topic, {})

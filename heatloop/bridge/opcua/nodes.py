@@ -36,6 +36,7 @@ async def add_nodes(server: Server, end: Endpoint) -> dict[str, ua.NodeId]:
             )
         identifier, signal = node_id(name, point, namespaces), end.addresses.signals.get(name)
         assert identifier is not None
+        is_analog = signal is not None and point.type != "bool"
         item = ua.AddNodesItem(
             ParentNodeId=parents[component].nodeid,
             ReferenceTypeId=ua.NodeId(ua.ObjectIds.HasComponent),
@@ -44,7 +45,7 @@ async def add_nodes(server: Server, end: Endpoint) -> dict[str, ua.NodeId]:
             NodeClass=ua.NodeClass.Variable,
             NodeAttributes=_attributes(name, point, signal, name in end.addresses.commanded),
             TypeDefinition=ua.NodeId(
-                ua.ObjectIds.AnalogItemType if signal else ua.ObjectIds.BaseDataVariableType
+                ua.ObjectIds.AnalogItemType if is_analog else ua.ObjectIds.BaseDataVariableType
             ),
         )
         (result,) = await server.iserver.isession.add_nodes([item])
@@ -52,7 +53,7 @@ async def add_nodes(server: Server, end: Endpoint) -> dict[str, ua.NodeId]:
             raise InputError(
                 f"the twin cannot serve {name} as {point.node}: {result.StatusCode.name}"
             )
-        if signal:
+        if signal and is_analog:
             await _describe(server.get_node(identifier), signal, point)
         if name in end.addresses.measured:
             waiting = ua.StatusCode(ua.StatusCodes.BadWaitingForInitialData)

@@ -17,6 +17,7 @@ VARIANT_TYPES = {
     "int32": ua.VariantType.Int32,
     "uint32": ua.VariantType.UInt32,
     "datetime": ua.VariantType.DateTime,
+    "bool": ua.VariantType.Boolean,
 }
 _FRACTIONAL = (ua.VariantType.Float, ua.VariantType.Double)
 
@@ -49,6 +50,8 @@ def to_variant(point: DataPoint, value: float, kind: ua.VariantType) -> ua.Varia
     if kind is ua.VariantType.DateTime:
         return ua.Variant(datetime.fromtimestamp(value, UTC), kind)
     raw = point.to_raw(value)
+    if kind is ua.VariantType.Boolean:
+        return ua.Variant(raw > 0.5, kind)
     return ua.Variant(float(raw) if kind in _FRACTIONAL else round(raw), kind)
 
 

@@ -8,7 +8,7 @@ import logging
 import math
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -154,7 +154,8 @@ class TwinService:
         """
         minute, arrivals = self.plant.minute, self.link.receive(timeout_s)
         for setpoints, at in [] if self._cut_off else arrivals:
-            self._delayed.append((minute + self.plant.faults.link_delay_minutes(minute), setpoints))
+            due = minute + self.plant.faults.link_delay_minutes(minute)
+            self._delayed.append((due, _counted_from(self.plant.time, setpoints)))
             if math.isnan(self._answer_s) and setpoints.seq in self._sent_at:
                 self._answer_s = at - self._sent_at[setpoints.seq]
         for due, setpoints in self._delayed:
@@ -162,3 +163,11 @@ class TwinService:
                 self.watchdog.accept(setpoints)
         self._delayed = [item for item in self._delayed if item[0] > minute]
         return {setpoints.seq for setpoints, _ in arrivals}
+
+
+def _counted_from(now: pd.Timestamp, setpoints: Setpoints) -> Setpoints:
+    """Let a single write's validity begin `now`. It is stamped with the last measurement's time,
+    and the twin has simulated the minute after that before the write can act."""
+    if setpoints.seq is not None:
+        return setpoints
+    return replace(setpoints, time=now, valid_until=now + (setpoints.valid_until - setpoints.time))
