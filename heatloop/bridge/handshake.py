@@ -3,6 +3,10 @@
 Registers, OPC UA nodes and gateway topics change one at a time. Each side therefore writes its
 sequence number `seq` last, to mark the other values as complete. All values in this module are in
 heatloop's units; the transports apply a gateway's scaling.
+
+The plant writes the points in `Addresses.measured`, and its `seq` counts the measurements. The
+controller writes those in `Addresses.commanded`, and its `seq` echoes the measurement that it
+answers. Times are plant time in Unix seconds.
 """
 
 import math
@@ -41,7 +45,8 @@ class Staging:
 
     Like a register, a value carries over from one set to the next, until a set expires. With
     `single_writes_s`, or if no point is mapped for `seq`, each write is a set of its own.
-    `single_writes_s` is then its validity in seconds of plant time.
+    Such a set is valid for `single_writes_s` seconds of plant time, or else for `VALID_FOR`, which
+    also applies if no point is mapped for `valid_until`.
     """
 
     def __init__(
@@ -91,7 +96,7 @@ class Staging:
         """Deliver the staged values, on top of the previous set if that has not expired.
 
         A wrapped `seq` is resolved to the latest measurement that it can refer to. A malformed set
-        is counted and discarded.
+        is discarded, and counted among the link's error events.
         """
         fresh, self._fresh, before = self._fresh, {}, self._committed
         if before and before.valid_until <= latest.time:
@@ -133,7 +138,11 @@ class Assembly:
         self._last = None
 
     def look(self, values: Mapping[str, float]) -> bool:
-        """Deliver the polled values as a measurement, and return True, if they are a new one."""
+        """Deliver the polled values and return True if they are a new, valid measurement.
+
+        A measurement is new if its time or `seq` has changed. The caller must ensure that all
+        values belong to the same measurement.
+        """
         seconds = (
             values[MEASUREMENT_TIME] if MEASUREMENT_TIME in self._measured else time.time() // 1
         )

@@ -1,4 +1,4 @@
-"""A PV array: Kyriakidis et al. (2025), Eqs. 4-5."""
+"""The model of a photovoltaic (PV) array, after Kyriakidis et al. (2025), Eqs. 4-5."""
 
 from collections.abc import Mapping
 from typing import ClassVar, Literal
@@ -27,31 +27,39 @@ from heatloop.core.signals import (
 )
 
 NOMINAL_W_M2 = 1000.0
+"""The irradiance at standard test conditions (STC), at which `peak_kw` holds."""
 
 
 class PV(SunFacing, RenewableGenerator):
-    """Its output follows the irradiance and the module temperature, up to a feed limit."""
+    """A PV array whose output depends on the plane-of-array irradiance and the module temperature.
+
+    The output is curtailed to the setpoint `limit_set_kw`. The signal `power_kw` is positive, while
+    `balance` and `power_range_kw` count consumption as positive and generation as negative.
+    """
 
     kpi_group: ClassVar[str] = "pv"
 
     type: Literal["pv"]
     peak_kw: float = Field(gt=0, le=1e6)
+    """The modules' rated DC power, before the inverter's losses."""
     module_share: float = Field(default=0.212, gt=0, le=1)
-    """The modules' nominal efficiency, η_nom."""
+    """The modules' nominal efficiency, η_nom. It only scales the low-light loss, as `peak_kw`
+    already includes it."""
     inverter_share: float = Field(default=0.95, gt=0, le=1)
     """The inverter's efficiency, η_inv."""
     low_light_share: float = Field(default=0.011, ge=0, le=1)
     """The efficiency lost when irradiance falls by a factor of e, a1. With the default, the
     yield follows the model of Huld et al. (2011) for crystalline silicon."""
     temp_share_per_k: float = Field(default=-0.0035, ge=-0.01, le=0)
-    """The change of efficiency with the module temperature, a2."""
+    """The relative change of efficiency per kelvin of module temperature, a2."""
     warming_k_m2_w: float = Field(default=0.0275, ge=0, le=0.1)
-    """How much warmer than the air the modules get, a3."""
+    """The modules' temperature rise above the air per W/m² of irradiance, a3."""
     nominal_temp_c: float = Field(default=25.0, ge=0, le=80)
     """The module temperature at which `peak_kw` holds; by default that of a data sheet (STC)."""
 
     @property
     def max_kw(self) -> float:
+        """The highest feed limit, with a margin so that no real weather reaches it."""
         return 2 * self.peak_kw
 
     @property
@@ -94,7 +102,10 @@ class PV(SunFacing, RenewableGenerator):
 
 
 def available_kw(pv: PV, irradiance_w_m2: Number, air_temp_c: Number) -> Number:
-    """Return the power without curtailment. Eq. 5 is floored where it turns negative."""
+    """Return the AC power before curtailment, for the plane-of-array irradiance.
+
+    The low-light and temperature factors of Eq. 5 are each floored at zero.
+    """
     suns = irradiance_w_m2 / NOMINAL_W_M2
     light = ramp(1 + pv.low_light_share / pv.module_share * log(suns + TINY))
     module_temp_c = air_temp_c + pv.warming_k_m2_w * irradiance_w_m2

@@ -1,6 +1,7 @@
-"""Companion processes: children that work on their own, and end cleanly with their parent.
+"""Companion processes: background child processes that are told when their parent ends.
 
-A companion watches its input pipe, which closes however the parent ends.
+A companion takes no requests. It waits for end-of-file on its standard input, which arrives when
+the parent closes the pipe, exits or is killed.
 """
 
 import os
@@ -14,8 +15,13 @@ from heatloop.core.processes.children import Child, become_child, reply
 def start(module: str, *arguments: object, niceness: int = 0) -> Child:
     """Start a companion process that runs the function `main(ended)` of `module`.
 
-    The event `ended` is set once the child's input is closed. What `main` returns, unless None, is
-    the child's only reply.
+    `main` finds the `arguments` as strings in `sys.argv[1:]`. `niceness` lowers the child's CPU
+    priority, except on Windows.
+
+    The event `ended` is set once the child's standard input is closed. `main` must then return by
+    itself, as the child ignores SIGTERM. Its result, unless None, is pickled to the child's
+    standard output. `Child.communicate()` closes the input and collects that result, whereas
+    `Child.close()` kills the child at once.
     """
     program = f"from heatloop.core.processes.companion import _run; _run({module!r}, {niceness})"
     return Child("-c", program, *arguments)

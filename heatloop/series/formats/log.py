@@ -16,10 +16,14 @@ from heatloop.series.formats.own import columns_in, stamped
 def read_log(
     path: Path, columns: Mapping[str, str], hints: Hints
 ) -> tuple[pd.DataFrame, list[str]]:
-    """Read the logged signals, and return them in time order with remarks on what was assumed.
+    """Return the logged signals, indexed by UTC time in order, and remarks on what was assumed.
 
-    `columns` maps each signal to its column's name. Signals that the file lacks are left out, and
-    rows with the same timestamp are averaged.
+    `columns` maps each signal to its column's name, which is matched regardless of case, spaces and
+    punctuation. `hints` resolves what the file leaves open, such as its time zone. Of a workbook or
+    a ZIP archive, only the first sheet or member with a matching column is read.
+
+    Signals that the table lacks are left out, and an `InputError` is raised if it has none. Rows
+    with the same timestamp are averaged. The values are neither converted nor range-checked.
     """
     texts = list(texts_in(path, hints.sheet))
     for name, text in texts:

@@ -1,7 +1,9 @@
 """The reader of a user's own table of weather, prices, demand, load or CO2.
 
-Columns are recognised by their names or by hints. Where the values make the assumed unit doubtful,
-the file is refused.
+A column's kind is the quantity that it holds, as a key of `vocabulary.KINDS`; `demand` is heat and
+`load` is electricity. The kind and the unit are recognised from the column's name or from `hints`,
+the user's options such as --column and --unit. Values that are implausible in that unit raise an
+`InputError`. Throughout, `name` is the file's name for messages, and `text` is its content.
 """
 
 import re
@@ -37,17 +39,24 @@ _END_NAME = re.compile(
     r"(period|interval|date|datum|time|zeit(stempel)?)?(ende?|bis|to)(date|time)?"
 )
 _OPEN_METEO_INSTANT = re.compile("temperature_2m|surface_pressure|wind_?speed_10m")
-"""Open-Meteo's instantaneous variables, which are so even in a table without its preamble."""
+"""The Open-Meteo columns that hold instantaneous values rather than means over an interval."""
 _MISSING = (-999, -9999, -999.9)
 """The placeholders that loggers write for a missing value."""
-_ENOUGH_ROWS = 12  # to judge a unit by
+_ENOUGH_ROWS = 12
+"""The number of prices needed to conclude from their low maximum that the unit is wrong."""
 _BRIGHTEST_KW_M2 = 1.6
+"""The highest plausible irradiance in kW/m². A peak below this in W/m² suggests a wrong unit."""
 _USUAL_EUR_MWH, _USUAL_EUR_KWH = 40.0, 1.0
-"""The price levels below which prices might as well be in the next larger unit."""
+"""Two thresholds, both applied to absolute prices in EUR/MWh. A median below the first may be in
+ct/kWh if no unit is named, and a maximum below the second suggests EUR/kWh."""
 
 
 def read(name: str, text: str, hints: Hints, kinds: Collection[str]) -> list[Finding]:
-    """Return a finding for each subject among `kinds` that the table has a column for."""
+    """Read the columns of these `kinds`, and return their time series in heatloop's units.
+
+    The weather columns share one `Finding`, and every other kind has its own. The list is empty if
+    no header is recognised.
+    """
     if not (header := _header(text, hints, kinds)):
         return []
     found: list[Finding] = []
@@ -104,7 +113,7 @@ def _header(text: str, hints: Hints, kinds: Collection[str]) -> Header | None:
 
 
 def _has_units(row: Header, hints: Hints, kinds: Collection[str]) -> bool:
-    """Return whether a row can be one of units, as it has neither known names nor values."""
+    """Return whether a row may list units: it has no known names and no decimal numbers."""
     has_values = any(re.fullmatch(r"-?\d+[.,]\d+", cell) for cell in row.names)
     return not has_values and not any(candidates(row.names, kind, hints) for kind in kinds)
 
@@ -134,6 +143,7 @@ def weather_of(name: str, text: str, header: Header, hints: Hints, station: str)
 
 
 def _prices_of(name: str, text: str, header: Header, hints: Hints) -> Quotes:
+    """Return the spot prices in EUR/MWh per control step, after checking their unit."""
     table, columns, rows, _ = _rows(name, text, header, hints, [PRICE])
     column = columns[PRICE]
     rows[PRICE] = _converted(column, rows)
@@ -164,6 +174,7 @@ def _prices_of(name: str, text: str, header: Header, hints: Hints) -> Quotes:
 
 
 def _demand_of(kind: str, name: str, text: str, header: Header, hints: Hints) -> Demand:
+    """Return the heat demand or the electric load as the mean power in kW per control step."""
     table, columns, rows, _ = _rows(name, text, header, hints, [kind])
     if (rows[kind] < 0).any():
         raise InputError(
@@ -181,6 +192,7 @@ def _demand_of(kind: str, name: str, text: str, header: Header, hints: Hints) ->
 
 
 def _emissions_of(name: str, text: str, header: Header, hints: Hints) -> Emissions:
+    """Return the grid's CO2 intensity in kg/kWh per control step, after checking its unit."""
     table, columns, rows, _ = _rows(name, text, header, hints, [CO2])
     column, given = columns[CO2], rows[CO2].dropna()
     if given.empty or given.min() < 0:
@@ -202,8 +214,8 @@ def _rows(
 ) -> tuple[TextTable, dict[str, Column], pd.DataFrame, Stamps]:
     """Read the columns of these `kinds`, in the file's own units.
 
-    Returns the table, the columns by kind, their values with each row's interval, and the moment of
-    its interval that a stamp marks.
+    Return the table, the columns by kind, their values, and the timestamp convention (`_marks`).
+    The values are indexed by each interval's start in UTC, and `LENGTH` is its duration in seconds.
     """
     times = _time_columns(name, header, hints)
     columns = find_columns(name, [n for n in header.names if n not in times], kinds, hints)
@@ -224,9 +236,10 @@ def _rows(
 def stamped(
     name: str, text: str, header: Header, hints: Hints, columns: list[str]
 ) -> tuple[TextTable, list[str], pd.DatetimeIndex]:
-    """Return the table of these `columns`, the names of its time columns, and each row's stamp."""
+    """Return the table of these `columns`, its time columns' names, and the timestamps in UTC."""
     times = _time_columns(name, header, hints)
     table = TextTable(name, text, header, [*times, *columns], hints)
+    # The date must come first. Of two full timestamps, such as start and end, the first is used.
     if len(times) > 1 and _has_times(table, times[0]) and not _has_times(table, times[1]):
         times.reverse()
     if len(times) > 1 and _has_times(table, times[0]):
@@ -235,7 +248,7 @@ def stamped(
 
 
 def _time_columns(name: str, header: Header, hints: Hints) -> list[str]:
-    """Return the time column, or a date and a time column. If no name tells, it is the first."""
+    """Return the time column, or a date and a time column. The fallback is the first column."""
     if wanted := hints.column.get("time"):
         parts = [hints.model_copy(update={"column": {"time": p}}) for p in wanted.split("+")]
         found = [column for part in parts for column in candidates(header.names, "time", part)]
@@ -266,7 +279,11 @@ def _clock(times: list[str], hints: Hints) -> tzinfo | None:
 
 
 def _marks(table: TextTable, times: list[str], columns: Mapping[str, Column]) -> Stamps:
-    """Return the moment of its interval that a stamp marks, and remark if that is a guess."""
+    """Return whether the timestamps mark the start, middle or end of their intervals.
+
+    The time column's name, or a range in its cells, takes precedence over the hint. A guess is
+    recorded in `table.remarks`.
+    """
     time = fold(times[-1])
     if _END_NAME.fullmatch(time):
         return "end"
@@ -288,4 +305,5 @@ def _converted(column: Column, rows: pd.DataFrame) -> Floats:
 
 
 def _understood(what: str, rows: pd.DataFrame, columns: Mapping[str, Column]) -> str:
+    """Describe the table's time resolution and recognised columns for the user."""
     return f"{what}, {spacing(rows)} with {', '.join(map(str, columns.values()))}"
