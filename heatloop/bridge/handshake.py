@@ -25,6 +25,7 @@ from heatloop.bridge.points import (
     MEASUREMENT_VERSION,
     SETPOINT_SEQ,
     VALID_UNTIL,
+    DataPoint,
 )
 from heatloop.bridge.wire import MalformedError, require_readable, timestamp
 from heatloop.core.io import formats
@@ -36,7 +37,7 @@ def setpoint_points(addresses: Addresses, setpoints: Setpoints) -> Values:
     """Return the values that the controller writes for a set of setpoints, with `seq` last."""
     values = setpoints.values | {VALID_UNTIL: setpoints.valid_until.timestamp()}
     if setpoints.seq is not None:
-        values[SETPOINT_SEQ] = setpoints.seq
+        values[SETPOINT_SEQ] = setpoints.seq % _counter_range(addresses.commanded.get(SETPOINT_SEQ))
     return {name: values[name] for name in addresses.commanded if name in values}
 
 
@@ -55,8 +56,9 @@ class Staging:
         self._link, self._addresses = link, addresses
         self._life = pd.Timedelta(seconds=single_writes_s) if single_writes_s else VALID_FOR
         self._single = bool(single_writes_s) or SETPOINT_SEQ not in addresses.commanded
-        seq = addresses.measured.get(MEASUREMENT_SEQ)
-        self._seq_range = int(min(seq.limits[1], 2**53)) + 1 if seq else 1
+        self._seq_range = _counter_range(addresses.measured.get(MEASUREMENT_SEQ))
+        echo = addresses.commanded.get(SETPOINT_SEQ)
+        self._echo_range = min(self._seq_range, _counter_range(echo))
         self._lock = Lock()
         self._latest: Measurement | None = None
         self._fresh: Values = {}
@@ -117,7 +119,7 @@ class Staging:
         except MalformedError as error:
             self._link.count(error.event, str(error))
             return
-        seq = latest.seq - (latest.seq - int(fresh[SETPOINT_SEQ])) % self._seq_range
+        seq = latest.seq - (latest.seq - int(fresh[SETPOINT_SEQ])) % self._echo_range
         values = (before.values if before else {}) | _signals(fresh)
         self._committed = Setpoints(latest.time, seq, values, until)
         self._link.deliver(self._committed)
@@ -169,3 +171,8 @@ class Assembly:
 def _signals(values: Mapping[str, float]) -> Values:
     """Return the values without the handshake points."""
     return {name: value for name, value in values.items() if name not in HANDSHAKE}
+
+
+def _counter_range(point: DataPoint | None) -> int:
+    """Return the number of values after which a sequence number in this point wraps around."""
+    return int(min(point.limits[1], 2**53)) + 1 if point else 1

@@ -182,3 +182,17 @@ def test_a_mapping_that_cannot_work_is_refused(lines, message, tmp_path):
     path = mapping(tmp_path, "[signals]", "\n".join(lines))
     with pytest.raises(InputError, match=message):
         addresses_for(PLANT.signals(spot_prices=True), "modbus", path)
+
+
+def test_an_echo_that_is_narrower_than_the_sequence_number_wraps_too(tmp_path):
+    signals = (
+        '"measurements.seq" = { address = 0, table = "input" }\n'
+        '"setpoints.seq" = { address = 0, type = "uint16" }\n"hp.outlet_set_c" = { address = 1 }'
+    )
+    url, file = local("modbus"), mapping(tmp_path, "[signals]", signals)
+    with (
+        closing(plant_link(url, mapping=file)) as plant,
+        closing(controller_link(url, mapping=file)) as controller,
+    ):
+        controller.send(answer(pass_on(plant, controller, measurement(70_000))))
+        assert next_message(plant).seq == 70_000

@@ -1,8 +1,8 @@
 """The roles that heat pumps, heaters and boilers share: each heats water to a setpoint."""
 
 import math
-from collections.abc import Mapping
-from typing import ClassVar, Self
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -34,6 +34,7 @@ TRIPPED_SHARE = "tripped_share"
 """The quantity that gives the share of the time in which a trip locked a generator out."""
 
 
+LIMIT_TOLERANCE_K = 0.05
 MIN_MODELLED_LOAD_SHARE = 0.05
 """The lowest minimum load that the NLP assumes, as a share of the capacity."""
 SLACK_SHARE = 0.02
@@ -173,6 +174,20 @@ class HeatGenerator(HeatSource):
         power_kw = rows[at.signal("power_kw")].where(is_on)
         errors_kw = power_kw - self.expected_power_kw(at, log.columns)
         return log.means(errors_kw.to_frame()).iloc[:, 0], power_kw
+
+    def timed_conditions(
+        self, at: Installation, column: Callable[[str], np.ndarray]
+    ) -> dict[str, np.ndarray]:
+        """Return the rows in which it ran, and a tank's high limit overrode its outlet setpoint."""
+        is_too_hot = column(at.signal("outlet_set_c")) > self.outlet_limit_c(at) + LIMIT_TOLERANCE_K
+        return {"high_limit_h": is_too_hot & (column(at.signal("running_share")) > 0)}
+
+    def remarks(self, name: str, kpis: Mapping[str, Any]) -> Iterator[str]:
+        if kpis["high_limit_h"]:
+            yield (
+                f"for {kpis['high_limit_h']:,.1f} h, {name} was set hotter than max_temp_c of its "
+                "tank, and only the high limit held it back"
+            )
 
     def trends(self, name: str) -> list[Trend]:
         output = [

@@ -93,6 +93,13 @@ def run_twin(
                     on_step(truth.minutes // ROWS_PER_STEP)
         finally:
             link_kpis = {"url": str(end.url), "speed": scenario.speed, **service.figures()}
+            if not end.addresses.own:
+                mapped = end.addresses.commanded
+                link_kpis["minutes_commanded"] = {
+                    name: count
+                    for name, count in watchdog.minutes_commanded.items()
+                    if name in mapped
+                }
             figures = decisions.finish() | {"link": link_kpis}
             stack.close()
             if service.gave_up:

@@ -30,6 +30,8 @@ class Watchdog:
         self._was_outside: set[str] = set()
         self.minutes = {"controller": 0, "shared": 0, "watchdog": 0}
         """The minutes under external control, under shared control and under the rules."""
+        self.minutes_commanded = dict.fromkeys(self._names, 0)
+        """By setpoint, the minutes in which it had a valid external value."""
         self.takeovers = 0
 
     def accept(self, setpoints: Setpoints) -> None:
@@ -45,6 +47,8 @@ class Watchdog:
         outside = {name: value for name, (value, until) in self._outside.items() if now < until}
         whole = len(outside) == len(self._names)
         self.minutes["controller" if whole else "shared" if outside else "watchdog"] += 1
+        for name in outside:
+            self.minutes_commanded[name] += 1
         dropped, self._was_outside = self._was_outside - outside.keys(), set(outside)
         self.takeovers += bool(dropped and not outside)
         if not whole and (dropped or self._local_step != now.floor(STEP)):
