@@ -26,6 +26,8 @@ from tests.bridge.samples import (
 )
 from tests.servers import PASSWORD, until, write_certificate
 
+pytestmark = pytest.mark.slow
+
 SETPOINTS = "heatloop/herzberg/setpoints"
 GOOD = wire.encode(answer(measurement(1)))
 

@@ -23,6 +23,8 @@ from tests.bridge.samples import (
 )
 from tests.servers import PASSWORD, USER
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def open_server():

@@ -8,6 +8,8 @@ import pytest
 from tests.series import published
 from tests.series.samples import write_dwd_solar, write_smard
 
+pytestmark = pytest.mark.slow
+
 
 def table(out):
     return pd.read_csv(io.StringIO(out), index_col=0)

@@ -9,6 +9,8 @@ from heatloop.core import extras
 from tests.series import published
 from tests.series.samples import clear_sky_w_m2, write_dwd_solar
 
+pytestmark = pytest.mark.slow
+
 AT = "2023-06-11T09:00"
 
 

@@ -19,6 +19,8 @@ from heatloop.series.fetch import current, smard
 from tests.runtime.samples import inputs_for
 from tests.series.samples import clear_sky_w_m2, write_dwd_solar, write_smard
 
+pytestmark = pytest.mark.slow
+
 
 class Alone:
     """At a plant that reports no irradiance."""

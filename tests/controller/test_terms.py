@@ -10,6 +10,8 @@ from heatloop.results.kpi.peak import Peak
 from tests.runtime.samples import simulate
 from tests.series.samples import write_smard
 
+pytestmark = pytest.mark.slow
+
 PLANT = """
 name = "small"
 site = { latitude = 53, longitude = 9 }

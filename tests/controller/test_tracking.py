@@ -13,6 +13,8 @@ from heatloop.twin.sensors import Sensors
 from tests.runtime.samples import inputs_for, simulate
 from tests.twin.rig import Rig
 
+pytestmark = pytest.mark.slow
+
 SPARSE = {"set": {"*.sensor_layers": [1, 6, 12]}, "controller": "rules"}
 
 

@@ -15,6 +15,8 @@ from heatloop.series.steps import step_number
 from heatloop.series.weather.synthetic import synthetic_weather
 from tests.series.samples import utc
 
+pytestmark = pytest.mark.slow
+
 NOW = utc("2023-06-01 09:00")
 
 

@@ -10,6 +10,8 @@ from heatloop.forecast.outlook import WeatherOutlook
 from heatloop.series.weather.synthetic import synthetic_weather
 from tests.series.samples import utc
 
+pytestmark = pytest.mark.slow
+
 NOW = utc("2023-06-01 09:00")
 LATER = NOW + 40 * 96 * STEP
 

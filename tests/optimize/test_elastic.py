@@ -16,6 +16,8 @@ from heatloop.optimize.search.iteration_budget import BudgetPolicy
 from heatloop.optimize.search.multistart import SearchOptions, SolverRun, search
 from tests.optimize.samples import hock_schittkowski_71, styblinski_tang
 
+pytestmark = pytest.mark.slow
+
 
 def either_or():
     """One of two flows of very different size must be zero. The optimum is 1, with only `big`."""

@@ -14,6 +14,8 @@ from heatloop.optimize.search.multistart import SearchOptions, search
 from heatloop.optimize.search.starts import BayesianStarts, RandomStarts
 from tests.optimize.samples import hock_schittkowski_71, rastrigin, styblinski_tang, whole_space
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def solving():

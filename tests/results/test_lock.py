@@ -15,6 +15,8 @@ from heatloop.results.run_folder.folder import Destination
 from heatloop.results.run_folder.lock import locked
 from heatloop.study.result_cache import ResultCache
 
+pytestmark = pytest.mark.slow
+
 BUSY = "another heatloop command is writing in"
 SHORT = Scenario(controller="rules", days=2 / 96)
 HOLDER = """

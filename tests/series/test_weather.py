@@ -14,6 +14,8 @@ from tests.series.samples import (
     write_dwd_temperature,
 )
 
+pytestmark = pytest.mark.slow
+
 START = utc("2023-06-01")
 DAYS = 5
 
