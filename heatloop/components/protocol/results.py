@@ -15,7 +15,7 @@ class Appearance(Table):
     """The quantity whose value the diagram shows, such as `heat_kw`."""
     detail: str = ""
     """A short line under its name, such as its size."""
-    colour: str = Field(default=palette.OWN, pattern="^#[0-9a-fA-F]{6}$")
+    colour: str = Field(default=palette.OWN_DEVICE, pattern="^#[0-9a-fA-F]{6}$")
     group: str = ""
     """Its entry in a legend; the components of one group are added up. By default its label."""
     rank: int = 5

@@ -3,7 +3,6 @@
 These are minimum run times, unavailable generators, and supply tanks too small to buffer a step.
 """
 
-from heatloop.components.generator.base import HeatGenerator
 from heatloop.controller.estimation.cycling import UNKNOWN_AIR_C, cycling_of
 from heatloop.controller.estimation.estimator import Estimate
 from heatloop.controller.mpc.setpoint_correction import keep_generators_in_range
@@ -27,7 +26,10 @@ class Overrides:
             name: {loop.main_leg.target.component for loop in plant.sink_loops(name).values()}
             for name in self._cycling
         }
-        self._flows = {name: _flow_setpoints(plant, name) for name in self._cycling}
+        self._flows = {
+            name: [signals.flow_set(c.loop) for c in plant.installation(name).connections]
+            for name in self._cycling
+        }
         unbuffered = _unbuffered_tanks(plant)
         self.flags = [
             f"{tank} holds only minutes of demand, so the rules charge it" for tank in unbuffered
@@ -78,11 +80,6 @@ class Overrides:
             for other, tanks in self._heated.items()
             if other != name and tanks & self._heated[name]
         )
-
-
-def _flow_setpoints(plant: Plant, generator: str) -> list[str]:
-    sides = plant.devices_of(HeatGenerator)[generator].ports
-    return [signals.flow_set(n) for side in sides for n in plant.loops_through(generator, side)]
 
 
 def _unbuffered_tanks(plant: Plant) -> list[str]:

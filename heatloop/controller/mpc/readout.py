@@ -59,9 +59,8 @@ def read_plan(
             min_kw = at_least_flow_kw.clip(min_kw, unit.max_heat_kw)
         is_on = state.status(name).is_running
         expected[f"{name}.heat_kw"] = _rounded(unit, heat_kw, min_kw, tight, is_on)
-        for side in unit.ports:
-            for loop in plant.loops_through(name, side):
-                flows[loop] *= expected[f"{name}.heat_kw"] / np.maximum(heat_kw, TINY)
+        for connection in plant.installation(name).connections:
+            flows[connection.loop] *= expected[f"{name}.heat_kw"] / np.maximum(heat_kw, TINY)
         outlets_c = [model.outlet_c[name, hold].value for hold in grid.holds]
         setpoints[f"{name}.outlet_set_c"] = np.array(outlets_c)
     for name, signal in plant.mpc_decisions().items():
