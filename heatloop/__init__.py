@@ -10,16 +10,20 @@ if TYPE_CHECKING:
     from heatloop.core.messages import Measurement
     from heatloop.plant.file import load_plant
     from heatloop.results.summary import Run
+    from heatloop.runtime.live.background_twin import BackgroundTwin, start_twin
+    from heatloop.runtime.live.client import LiveTwin
     from heatloop.runtime.run import run
     from heatloop.runtime.scenario.file import load_scenario
     from heatloop.runtime.scenario.model import Scenario
     from heatloop.runtime.stepping import Twin
 
 __all__ = [
+    "BackgroundTwin",
     "Boiler",
     "Component",
     "Heater",
     "InputError",
+    "LiveTwin",
     "Measurement",
     "Run",
     "RunError",
@@ -28,15 +32,18 @@ __all__ = [
     "load_plant",
     "load_scenario",
     "run",
+    "start_twin",
 ]
 __version__ = "0.1.0"
 
 # Imported on first use, so that the command line answers at once.
 _MODULES = {
+    "BackgroundTwin": "runtime.live.background_twin",
     "Boiler": "components.heater",
     "Component": "components.base",
     "Heater": "components.heater",
     "InputError": "core.errors",
+    "LiveTwin": "runtime.live.client",
     "Measurement": "core.messages",
     "Run": "results.summary",
     "RunError": "core.errors",
@@ -45,6 +52,7 @@ _MODULES = {
     "load_plant": "plant.file",
     "load_scenario": "runtime.scenario.file",
     "run": "runtime.run",
+    "start_twin": "runtime.live.background_twin",
 }
 
 

@@ -12,7 +12,7 @@ from heatloop.bridge.settings import LinkSettings
 from heatloop.core.tables.vocabulary import KINDS
 from heatloop.optimize.blackbox.methods import METHODS
 from heatloop.plant.tuning import Tuning
-from heatloop.results.checks import Check
+from heatloop.results.checks.check import Check
 from heatloop.runtime.hil_test import require_testable
 from heatloop.series.formats.own import CO2, DEMAND, PRICE, WEATHER
 from heatloop.series.survey import survey

@@ -17,3 +17,5 @@ class Endpoint:
     """The plant's name, which appears in MQTT topics and in the OPC UA address space."""
     addresses: Addresses
     password: str | None = field(repr=False)
+    under_plc: bool = False
+    """Whether the twin is in PLC mode, in which writes need no handshake to act."""

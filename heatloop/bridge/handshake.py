@@ -16,6 +16,7 @@ from threading import Lock
 
 import pandas as pd
 
+from heatloop.bridge.endpoint import Endpoint
 from heatloop.bridge.link import ControllerLink, PlantLink
 from heatloop.bridge.mapping import Addresses
 from heatloop.bridge.points import (
@@ -47,13 +48,12 @@ class Staging:
     Like a register, a value carries over from one set to the next, until a set expires. With
     `single_writes_s`, or if no point is mapped for `seq`, each write is a set of its own.
     Such a set is valid for `single_writes_s` seconds of plant time, or else for `VALID_FOR`, which
-    also applies if no point is mapped for `valid_until`.
+    also applies if no point is mapped for `valid_until`. In PLC mode there are no sets at all.
     """
 
-    def __init__(
-        self, link: PlantLink, addresses: Addresses, single_writes_s: float | None
-    ) -> None:
-        self._link, self._addresses = link, addresses
+    def __init__(self, link: PlantLink, end: Endpoint) -> None:
+        addresses, single_writes_s = end.addresses, end.settings.single_writes
+        self._link, self._addresses, self._under_plc = link, addresses, end.under_plc
         self._life = pd.Timedelta(seconds=single_writes_s) if single_writes_s else VALID_FOR
         self._single = bool(single_writes_s) or SETPOINT_SEQ not in addresses.commanded
         self._seq_range = _counter_range(addresses.measured.get(MEASUREMENT_SEQ))
@@ -70,39 +70,58 @@ class Staging:
         `seq` wraps around if its data type is too narrow, and a missing reading is NaN.
         """
         with self._lock:
-            self._latest = measurement
+            early, self._latest = self._latest is None, measurement
+            if early and self._fresh:
+                self._deliver_single(self._fresh, measurement.time)
+        seconds, clock = (
+            measurement.time.timestamp(),
+            self._addresses.measured.get(MEASUREMENT_TIME),
+        )
+        is_in_seconds = clock and clock.is_whole and clock.scale == 1
         values = measurement.values | {
             MEASUREMENT_VERSION: formats.MESSAGE,
-            MEASUREMENT_TIME: measurement.time.timestamp(),
+            MEASUREMENT_TIME: seconds // 1 if is_in_seconds else seconds,
             MEASUREMENT_SEQ: measurement.seq % self._seq_range,
         }
         return {name: values.get(name, math.nan) for name in self._addresses.measured}
 
     def write(self, values: Values) -> None:
-        """Stage the points of one write request, and deliver the set if they commit it.
+        """Take the points of one write request, and deliver the set if they commit it.
 
-        Writes before the first measurement are ignored.
+        Single writes from before the first measurement wait for it, and other sets are ignored.
         """
         with self._lock:
-            if self._latest is None:
+            latest, echo = self._latest, values.get(SETPOINT_SEQ, math.nan)
+            if latest and float(echo).is_integer():
+                self._link.image.write(values | {SETPOINT_SEQ: self._unwrapped(int(echo), latest)})
+            else:
+                self._link.image.write(values)
+            values = {n: v for n, v in values.items() if n not in self._addresses.tags}
+            if self._under_plc or not (latest or self._single):
                 return
-            now = self._latest.time
-            if not self._single:
-                self._fresh |= values
-                if SETPOINT_SEQ in values:
-                    self._commit(self._latest)
-            elif signals := _signals(values):
-                # As in a PLC's process image, the last write to each point is the one that acts.
-                self._link.deliver(
-                    Setpoints(now, None, signals, now + self._life),
-                    supersedes=lambda earlier: earlier.values.keys() <= signals.keys(),
-                )
+            if latest and self._single:
+                self._deliver_single(values, latest.time)
+                return
+            self._fresh |= values
+            if latest and SETPOINT_SEQ in values:
+                self._commit(latest)
+
+    def _deliver_single(self, values: Values, now: pd.Timestamp) -> None:
+        """Deliver a write as a set of its own, in place of waiting ones that it overwrites."""
+        if signals := _signals(values):
+            self._link.deliver(
+                Setpoints(now, None, signals, now + self._life),
+                supersedes=lambda earlier: earlier.values.keys() <= signals.keys(),
+            )
+
+    def _unwrapped(self, echo: int, latest: Measurement) -> int:
+        """Return the latest measurement's `seq` that a wrapped echo can refer to."""
+        return latest.seq - (latest.seq - echo) % self._echo_range
 
     def _commit(self, latest: Measurement) -> None:
         """Deliver the staged values, on top of the previous set if that has not expired.
 
-        A wrapped `seq` is resolved to the latest measurement that it can refer to. A malformed set
-        is discarded, and counted among the link's error events.
+        A malformed set is discarded, and counted among the link's error events.
         """
         fresh, self._fresh, before = self._fresh, {}, self._committed
         if before and before.valid_until <= latest.time:
@@ -119,7 +138,7 @@ class Staging:
         except MalformedError as error:
             self._link.count(error.event, str(error))
             return
-        seq = latest.seq - (latest.seq - int(fresh[SETPOINT_SEQ])) % self._echo_range
+        seq = self._unwrapped(int(fresh[SETPOINT_SEQ]), latest)
         values = (before.values if before else {}) | _signals(fresh)
         self._committed = Setpoints(latest.time, seq, values, until)
         self._link.deliver(self._committed)

@@ -8,6 +8,9 @@ from collections.abc import Callable
 from threading import Condition
 from typing import Generic, NamedTuple, TypeAlias, TypeVar
 
+from heatloop.bridge.endpoint import Endpoint
+from heatloop.bridge.points import HANDSHAKE
+from heatloop.bridge.process_image import ProcessImage
 from heatloop.core.errors import InputError
 from heatloop.core.messages import Measurement, Setpoints
 
@@ -153,7 +156,16 @@ class Link(ABC, Generic[Sent, Got]):
         return {"connected": self.connected, "outages": outages, "skipped": sum(counts.values())}
 
 
-PlantLink: TypeAlias = Link[Measurement, Setpoints]
-"""The plant's end of a link, which sends measurements and receives setpoints."""
+class PlantLink(Link[Measurement, Setpoints]):
+    """The plant's end of a link, which sends measurements and receives setpoints.
+
+    Whatever is written also goes into its process image. In PLC mode, it goes only there.
+    """
+
+    def __init__(self, end: Endpoint) -> None:
+        super().__init__(str(end.url))
+        self.image = ProcessImage(end.addresses.writable.keys() - HANDSHAKE.keys())
+
+
 ControllerLink: TypeAlias = Link[Setpoints, Measurement]
 """The controller's end of a link, which sends setpoints and receives measurements."""

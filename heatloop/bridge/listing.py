@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from heatloop.bridge.mapping import Addresses, addresses_for
+from heatloop.bridge.mapping import Addresses, addresses_of
 from heatloop.bridge.mqtt.topics import own_topic
 from heatloop.bridge.points import HANDSHAKE, TIMES
 from heatloop.core.errors import InputError
@@ -27,26 +27,24 @@ def signal_list(
     if mapping and not scheme:
         raise InputError("--mapping needs --bridge, to say which transport it is for")
     schemes = [scheme.replace("mqtts", "mqtt")] if scheme else list(_COLUMNS)
-    links = {
-        name: addresses_for(plant.signals(spot_prices=True), name, mapping) for name in schemes
-    }
+    links = {name: addresses_of(plant, name, mapping) for name in schemes}
+    first = links[schemes[0]]
     described = [
         (
             s.name,
             as_text(s.unit),
-            s.direction.value,
+            "tag" if s.name in first.tags else s.direction.value,
             f"{s.min:.10g}",
             f"{s.max:.10g}",
             as_text(s.meaning),
         )
-        for s in plant.signals(spot_prices)
+        for s in (*plant.signals(spot_prices), *(first.signals[name] for name in first.tags))
     ]
     if scheme:
-        only = links[schemes[0]]
         described += [
             (name, "s" if name in TIMES else "1", name.partition("s.")[0], "", "", meaning)
             for name, meaning in HANDSHAKE.items()
-            if name in only.measured or name in only.commanded
+            if name in first.measured or name in first.commanded
         ]
     rows = []
     for name, *facts, meaning in described:
@@ -62,7 +60,7 @@ def _address(
 ) -> dict[str, str]:
     """Return a signal's address columns for one transport, which are empty if it has no point."""
     columns = (*_COLUMNS[scheme], *(("scale", "offset") if scaled else ()))
-    point = addresses.measured.get(name) or addresses.commanded.get(name)
+    point = addresses.measured.get(name) or addresses.writable.get(name)
     if point is None:
         return dict.fromkeys(columns, "")
     cells: tuple[str | int | None, ...]
@@ -71,7 +69,7 @@ def _address(
         cells = point.table, address, point.type
     elif scheme == "opc.tcp":
         cells = point.node, point.type
-    elif addresses.own:
+    elif point.topic is None:
         topic = own_topic(plant, "measurements" if name in addresses.measured else "setpoints")
         cells = topic, name.partition(".")[2] if name in HANDSHAKE else name
     else:

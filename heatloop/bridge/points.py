@@ -101,3 +101,8 @@ class DataPoint(Table):
             return raw
         lowest, highest = self.limits
         return min(max(round(raw), lowest), highest)
+
+
+def words(point: DataPoint) -> int:
+    """Return the number of 16-bit Modbus registers that a point occupies."""
+    return struct.calcsize(FORMATS[point.type or "float32"]) // 2

@@ -7,7 +7,7 @@ import logging
 
 from heatloop.bridge.endpoint import Endpoint
 from heatloop.bridge.link import ControllerLink, PlantLink
-from heatloop.bridge.mapping import addresses_for
+from heatloop.bridge.mapping import addresses_of
 from heatloop.bridge.settings import LinkSettings
 from heatloop.bridge.url import Url
 from heatloop.core.errors import InputError
@@ -37,8 +37,8 @@ def describe_end(url: Url, settings: LinkSettings, plant: Plant) -> Endpoint:
     # repeat it with every attempt, and at their finer levels they show credentials.
     for library in ("amqtt", "asyncua", "pymodbus", "transitions"):
         logging.getLogger(library).setLevel(logging.CRITICAL)
-    addresses = addresses_for(plant.signals(spot_prices=True), url.scheme, settings.mapping)
-    return Endpoint(url, settings, plant.name, addresses, settings.password())
+    addresses = addresses_of(plant, url.scheme, settings.mapping)
+    return Endpoint(url, settings, plant.name, addresses, settings.password(), plant.under_plc)
 
 
 def open_plant_link(end: Endpoint) -> PlantLink:

@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from heatloop.bridge.points import HANDSHAKE, SETPOINT_SEQ, VALID_UNTIL
 from heatloop.core.io import formats
 from heatloop.core.messages import Measurement, Setpoints
 from heatloop.core.signals import Values
@@ -55,6 +56,16 @@ def decode_setpoints(payload: bytes) -> Setpoints:
     values: Values = {k: number(v) for k, v in content["values"].items() if v is not None}
     valid_until = timestamp(content.get("valid_until"), "valid_until")
     return Setpoints(valid_until, content["seq"], values, valid_until)
+
+
+def decode_points(payload: bytes) -> Values:
+    """Decode the outputs of a PLC. They may be truth values, and the handshake is optional."""
+    content = _content(payload)
+    given = {k: v for k, v in content["values"].items() if v is not None and k not in HANDSHAKE}
+    values = {k: float(v) if isinstance(v, bool) else number(v) for k, v in given.items()}
+    if content.get("valid_until") is not None:
+        values[VALID_UNTIL] = timestamp(content["valid_until"], "valid_until").timestamp()
+    return values | ({SETPOINT_SEQ: number(content["seq"])} if "seq" in content else {})
 
 
 def parse_json(payload: bytes) -> Any:
@@ -103,12 +114,18 @@ def require_readable(version: float) -> None:
 
 
 def _message(payload: bytes) -> dict[str, Any]:
-    """Parse a payload, and validate what all messages share: the version, `values` and `seq`."""
+    """Parse a payload that must have a `seq`."""
+    content = _content(payload)
+    if not number(content.get("seq")).is_integer():
+        raise MalformedError("'seq' is not a whole number")
+    return content | {"seq": int(content["seq"])}
+
+
+def _content(payload: bytes) -> dict[str, Any]:
+    """Parse a payload, and validate what all messages share: the version and `values`."""
     content = parse_json(payload)
     if isinstance(content, dict) and content.get(formats.KEY) is not None:
         require_readable(number(content[formats.KEY]))
     if not isinstance(content, dict) or not isinstance(content.get("values"), dict):
         raise MalformedError("no object of 'values'")
-    if not number(content.get("seq")).is_integer():
-        raise MalformedError("'seq' is not a whole number")
-    return content | {"seq": int(content["seq"])}
+    return content

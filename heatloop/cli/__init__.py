@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from heatloop import __version__
-from heatloop.cli.commands import data, fmu
+from heatloop.cli.commands import data, fmu, live
 from heatloop.cli.commands.calibrate import calibrate
 from heatloop.cli.commands.forecast import forecast
 from heatloop.cli.commands.init import init
@@ -51,6 +51,7 @@ for command in (
     app.command()(command)
 app.add_typer(data.app, name="data")
 app.add_typer(fmu.app, name="fmu")
+app.add_typer(live.app, name="live")
 
 
 def _print_version(wanted: bool) -> None:

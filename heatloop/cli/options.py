@@ -72,7 +72,14 @@ LINK = {
     "ca_file": ("FILE", "MQTT over TLS: the authority to trust."),
     "pki": ("DIR", "OPC UA: encrypt, with the certificates in this folder."),
 }
-SERVER = {
+MODE = {"mode": ("MODE", "supervisory, or plc: a PLC alone is in charge. Default: supervisory.")}
+SERVER = MODE | {
+    "tick": ("SECONDS", "The period of simulation and exchange. Default: 60, or 1 in PLC mode."),
+    "record": ("SECONDS", "The interval of the recorded time series. Default: 60."),
+    "duration": ("LENGTH", "Such as 90s or 2h, in place of --days."),
+    "program": ("FILE", "The PLC program under test, whose hash is recorded; repeatable."),
+    "live": ("PORT", "Allow `heatloop live` on this port of 127.0.0.1; 0 takes a free one."),
+    "paused": ("", "Start paused, for --live."),
     "single_writes": ("SECONDS", "Take each write as it comes, valid for so much plant time."),
     "allow_unauthenticated": ("", "Let the twin listen beyond this machine for anyone."),
 }
@@ -81,7 +88,7 @@ INFLUX = {
     "bucket": ("NAME", "Its bucket or database. Default: heatloop."),
     "spool": ("DIR", "Where points wait while it is down. Default: in your state folder."),
 }
-_REPEATABLE = ("weather", "column", "unit", "set", "twin_set", "modules")
+_REPEATABLE = ("weather", "column", "unit", "set", "twin_set", "modules", "program")
 _ONE_PATH = ("prices", "demand", "load", "co2")
 """The options that take one path. Repeating one is refused, as all but the last would go unread."""
 _ALL = STUDY | SIMULATION | LIVE | LINK | SERVER | INFLUX

@@ -161,6 +161,16 @@ class Component(Equipment):
         """Return its role as an FMU. Only a `Replaceable` component has one."""
         raise NotImplementedError
 
+    # PLC mode
+
+    def plc_signals(self, name: str) -> list[Signal]:
+        """Return the further inputs and outputs that it has at a PLC's terminals."""
+        return []
+
+    def plc_model(self, at: Installation, model: TwinModel) -> TwinModel:
+        """Put its interlocks around `model`, which is its twin model or an FMU's stand-in."""
+        return model
+
     # The MPC
 
     initial_flow_share: ClassVar[float] = 0.0
@@ -264,6 +274,12 @@ class Component(Equipment):
             if limit != state.initial
         ]
         return {"at_limit_h": np.any(at_limit, axis=0)} if at_limit else {}
+
+    def interventions(
+        self, at: Installation, column: Callable[[str], np.ndarray]
+    ) -> dict[str, np.ndarray]:
+        """Return the rows in which one of its safeties acted, by cause. Each onset is an event."""
+        return {}
 
     def derived_kpis(self, kpis: Mapping[str, Any]) -> dict[str, Any]:
         """Return the KPIs that follow from its energies, such as a COP."""

@@ -68,6 +68,16 @@ class Signal:
         return unit_of(self.name) if self.own_unit is None else self.own_unit
 
 
+@dataclass(frozen=True, kw_only=True)
+class Bit(Signal):
+    """A signal that is a truth value, 0 or 1."""
+
+    min: float = 0
+    max: float = 1
+    is_pulse: bool = False
+    """Whether it acts by its rising edge, so that a pulse between two ticks must not be missed."""
+
+
 def unit_of(name: str) -> str:
     """Return the unit that a signal's name ends in, or `1` if it is dimensionless."""
     return next((unit for suffix, unit in _UNITS.items() if name.endswith(suffix)), "1")

@@ -16,9 +16,16 @@ YEARS = range(1950, 2101)
 """The years that are accepted. A time outside them is taken to be a mistake."""
 
 ROW_S = 60
-"""The resolution of the recorded time series."""
+"""The default tick of the twin, and the default resolution of the recorded time series."""
+ROW_MS, STEP_MS = 1000 * ROW_S, 1000 * STEP_S
 ROW_H = ROW_S / 3600
 ROWS_PER_STEP = STEP_S // ROW_S
+
+
+def longest_divisor(whole_ms: int, most_ms: float, multiple_of: int = 1) -> int:
+    """Return the longest period up to `most_ms` that divides `whole_ms` and is a `multiple_of`."""
+    periods = range(round(most_ms) // multiple_of * multiple_of, 0, -multiple_of)
+    return next((period for period in periods if not whole_ms % period), multiple_of)
 
 
 def step_index(start: pd.Timestamp, steps: int) -> pd.DatetimeIndex:
@@ -27,8 +34,9 @@ def step_index(start: pd.Timestamp, steps: int) -> pd.DatetimeIndex:
 
 
 def iso(moment: pd.Timestamp) -> str:
-    """Format a UTC timestamp in ISO 8601, as files and messages show it."""
-    return f"{moment:%Y-%m-%dT%H:%M:%SZ}"
+    """Format a UTC timestamp in ISO 8601, with milliseconds only if it has any."""
+    fraction = f".{ms:03}" if (ms := moment.microsecond // 1000) else ""
+    return f"{moment:%Y-%m-%dT%H:%M:%S}{fraction}Z"
 
 
 def in_utc(value: Any) -> datetime:

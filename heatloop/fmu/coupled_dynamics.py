@@ -4,6 +4,8 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 
 from heatloop.components.protocol.fmu import answered, for_fmu, mixed
+from heatloop.components.protocol.installation import Installation
+from heatloop.components.protocol.twin import TwinModel
 from heatloop.components.tank.model import TankStreams
 from heatloop.core import water
 from heatloop.core.numerics.maths import Number
@@ -20,11 +22,13 @@ class CoupledDynamics(Dynamics):
     """
 
     def __init__(self, plant: Plant, replaced: Collection[str]) -> None:
-        super().__init__(plant)
         self._replaced = replaced
-        for name in self.parts.keys() & set(replaced):
-            interface = plant.devices[name].fmu_interface(plant.installation(name))
-            self.parts[name] = interface.stand_in()
+        super().__init__(plant)
+
+    def model_of(self, at: Installation) -> TwinModel:
+        if at.name in self._replaced:
+            return self.plant.devices[at.name].fmu_interface(at).stand_in()
+        return super().model_of(at)
 
     def step_tank(
         self,

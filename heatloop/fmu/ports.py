@@ -3,8 +3,9 @@
 Import and export share them, and docs/fmu.md lists them.
 """
 
-from heatloop.components.generator.base import HeatGenerator, tripped
+from heatloop.components.generator.base import HeatGenerator
 from heatloop.components.protocol.fmu import MILD_AIR_C, FmuPort, FmuPorts, fmu_ports
+from heatloop.components.protocol.terminals import tripped
 from heatloop.components.roles import RenewableGenerator
 from heatloop.components.tank.model import Tank
 from heatloop.core import signals

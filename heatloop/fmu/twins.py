@@ -8,13 +8,12 @@ import numpy as np
 from heatloop.components.protocol.fmu import answered, told
 from heatloop.core.numerics.functions import Bound
 from heatloop.core.signals import AIR_TEMP, Direction
-from heatloop.core.timebase import ROW_S
 from heatloop.fmu.coupled_dynamics import CoupledDynamics
 from heatloop.fmu.importer.model import FmuModel
 from heatloop.plant.plant import Plant
 from heatloop.twin.dynamics import Dynamics
 from heatloop.twin.trace import INSTANT_S, flatten, trace
-from heatloop.twin.twin import BaseTwin, steps_a_minute
+from heatloop.twin.twin import BaseTwin, steps_in
 
 
 def _indices(names: Iterable[str], among: Iterable[str]) -> np.ndarray:
@@ -26,11 +25,11 @@ def _indices(names: Iterable[str], among: Iterable[str]) -> np.ndarray:
 class WholeTwin(BaseTwin):
     """A twin in which one FMU is the whole plant. Signals that the FMU lacks are NaN.
 
-    `minutes` is the length of the run, which gives the FMU its stop time.
+    `rows` is the length of the run, which gives the FMU its stop time.
     """
 
     def __init__(
-        self, plant: Plant, conditions: Mapping[str, float], step_s: float, minutes: int
+        self, plant: Plant, conditions: Mapping[str, float], step_s: float, row_s: float, rows: int
     ) -> None:
         assert plant.fmu is not None
         model = self._model = FmuModel(plant, None, plant.fmu)
@@ -58,19 +57,19 @@ class WholeTwin(BaseTwin):
         for what, left in (("ignores the setpoints", ignored), ("does not give", unknown)):
             self.remarks += [f"fmu: it {what} {', '.join(left):.400}"] * bool(left)
 
-        longest_s = ROW_S if plant.is_foreign else min(step_s, Dynamics(plant).longest_step_s())
-        self._steps = steps_a_minute(longest_s)
-        period_s = ROW_S / self._steps * plant.fmu.time_scale
+        longest_s = row_s if plant.is_foreign else min(step_s, Dynamics(plant).longest_step_s())
+        self._steps = steps_in(row_s, longest_s)
+        period_s = row_s / self._steps * plant.fmu.time_scale
         with ExitStack() as stack:
             stack.enter_context(closing(model))
-            first = model.start(self._held[self._fed], period_s, minutes * self._steps)
+            first = model.start(self._held[self._fed], period_s, rows * self._steps)
             self._first = self._row(first)
             stack.pop_all()
         self.remarks[:0] = model.remarks
 
-    def advance(self, inputs: Mapping[str, float], minutes: int) -> np.ndarray:
+    def advance(self, inputs: Mapping[str, float], count: int) -> np.ndarray:
         rounded = {name: round(inputs[name]) for name in self._whole}
-        return super().advance({**self._spare, **inputs, **rounded}, minutes)
+        return super().advance({**self._spare, **inputs, **rounded}, count)
 
     def at_rest(self) -> np.ndarray:
         return self._first
@@ -85,7 +84,7 @@ class WholeTwin(BaseTwin):
             place = self._inputs.index(name)
             self._held[place] = items[np.abs(np.array(items) - self._held[place]).argmin()]
 
-    def _next_minute(self) -> np.ndarray:
+    def _next_row(self) -> np.ndarray:
         steps = [self._model.advance(self._held[self._fed], mean=True) for _ in range(self._steps)]
         return self._row(np.asarray(sum(steps)) / self._steps)
 
@@ -100,17 +99,17 @@ class WholeTwin(BaseTwin):
 class CoupledTwin(BaseTwin):
     """A co-simulation of the native dynamics with FMUs for some devices or tanks.
 
-    In each step the devices' FMUs advance first, and then those of the tanks. `minutes` is the
+    In each step the devices' FMUs advance first, and then those of the tanks. `rows` is the
     length of the run, which gives the FMUs their stop time.
     """
 
     def __init__(
-        self, plant: Plant, conditions: Mapping[str, float], step_s: float, minutes: int
+        self, plant: Plant, conditions: Mapping[str, float], step_s: float, row_s: float, rows: int
     ) -> None:
         super().__init__(plant, conditions)
         self._models = models = {n: FmuModel(plant, n, fmu) for n, fmu in plant.part_fmus().items()}
         dynamics = CoupledDynamics(plant, models)
-        self._steps = steps_a_minute(min(step_s, dynamics.longest_step_s()))
+        self._steps = steps_in(row_s, min(step_s, dynamics.longest_step_s()))
         inputs = self._inputs + [answered(n, port) for n in models for port in models[n].outputs]
         outputs = [signal.name for signal in self.signals]
         outputs += [told(name, port) for name in models for port in models[name].inputs]
@@ -130,7 +129,7 @@ class CoupledTwin(BaseTwin):
             [self._state, self._arguments, self._length_s],
             [self._next, self._results],
         )
-        self._start(_slices_by_part(initial), minutes * self._steps)
+        self._start(_slices_by_part(initial), row_s / self._steps, rows * self._steps)
         self.remarks = [remark for model in models.values() for remark in model.remarks]
 
     def at_rest(self) -> np.ndarray:
@@ -140,13 +139,13 @@ class CoupledTwin(BaseTwin):
         for model in self._models.values():
             model.close()
 
-    def _start(self, states: Mapping[str, slice], periods: int) -> None:
+    def _start(self, states: Mapping[str, slice], period_s: float, periods: int) -> None:
         """Start the FMUs, and adopt their initial temperatures by a step of negligible length."""
         with ExitStack() as stack:
             stack.callback(self.close)
             self._step.run()
             for name, model in self._models.items():
-                first = model.start(self._results[self._told[name]], ROW_S / self._steps, periods)
+                first = model.start(self._results[self._told[name]], period_s, periods)
                 self._arguments[self._answered[name]] = first
             stack.pop_all()
         self._step.run()
@@ -154,9 +153,9 @@ class CoupledTwin(BaseTwin):
             self._state[states[name]] = self._next[states[name]]
         self._step.run()
         self._first = self._results[: len(self.signals)].copy()
-        self._length_s[0] = ROW_S / self._steps
+        self._length_s[0] = period_s
 
-    def _next_minute(self) -> np.ndarray:
+    def _next_row(self) -> np.ndarray:
         self._arguments[: len(self._held)] = self._held
         total = np.zeros(len(self.signals))
         for _ in range(self._steps):

@@ -37,6 +37,8 @@ class Loop(Table):
     """The pump's highest flow. Only a consumer's loop has none, as its mixing valve sets it."""
     pump_kw_per_kg2_s2: float | None = Field(default=None, ge=0, le=100)
     """The pump's power per squared flow. By default it is sized for the loop's highest flow."""
+    run_up_s: float = Field(default=5.0, ge=0, le=3600)
+    """In PLC mode, the time that the pump takes from standstill to full speed, and back."""
 
     @field_validator("route")
     @classmethod

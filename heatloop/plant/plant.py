@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, Self, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 from pydantic import Field, field_validator, model_validator
 
@@ -27,6 +27,7 @@ from heatloop.core.ports import TANK_INLETS, TANK_OUTLETS, Port
 from heatloop.core.signals import Direction, Signal, Values
 from heatloop.plant.grid import Grid, grid_signals
 from heatloop.plant.loops import Loop
+from heatloop.plant.pump import Pump
 from heatloop.plant.site import Site
 from heatloop.plant.tuning import Tuning
 
@@ -47,6 +48,9 @@ def _at(place: str) -> Iterator[None]:
 
 class Plant(Table):
     """The validated content of a plant file, with queries on its topology."""
+
+    under_plc: ClassVar[bool] = False
+    """Whether this is the plant in PLC mode, which `plc_plant.in_mode` makes."""
 
     name: str
     """The name for run folders and topics."""
@@ -103,6 +107,10 @@ class Plant(Table):
         """Return the highest flow in kg/s of each loop whose flow is a setpoint."""
         return {name: loop.max_kg_s for name, loop in self.loops.items() if loop.max_kg_s}
 
+    def pumps(self) -> dict[str, Pump]:
+        """Return the pumps that a PLC switches, by loop. Only PLC mode has any."""
+        return {}
+
     def max_flow_kg_s(self, loop: str) -> float:
         """Return a loop's highest flow. That of a consumer's loop is the flow of its circuit."""
         return self.loops[loop].max_kg_s or next(
@@ -149,7 +157,7 @@ class Plant(Table):
             for name, loop in self.loops_through(device, side).items()
             for origin, _, target in [loop.main_leg]
         )
-        return Installation(device, tuple(connections))
+        return Installation(device, tuple(connections), self.under_plc)
 
     def installations(self) -> dict[str, Installation]:
         """Return the installation of every device."""
@@ -188,6 +196,10 @@ class Plant(Table):
 
     def signals(self, spot_prices: bool = False) -> list[Signal]:
         """Return the signal table. `spot_prices` adds the day-ahead price to it."""
+        return self.supervisory_signals(spot_prices)
+
+    def supervisory_signals(self, spot_prices: bool) -> list[Signal]:
+        """Return the signal table of the default mode, whose order fixes the default addresses."""
         if self.is_foreign and self.fmu:
             return [own.signal(name) for name, own in self.fmu.signals.items()]
         table = list(signals.WEATHER_SIGNALS)

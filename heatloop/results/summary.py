@@ -8,7 +8,7 @@ import pandas as pd
 
 from heatloop.core.io import formats
 from heatloop.core.io.tomlfile import Table
-from heatloop.core.timebase import ROWS_PER_STEP, iso
+from heatloop.core.timebase import ROW_S, STEP_MS, iso
 
 Summary = dict[str, Any]
 """A run's summary, or a part of its KPIs, by the keys of `summary.json`."""
@@ -40,6 +40,10 @@ class Setting(Table):
     synthetic_weather: bool
     prices: str | None
     remarks: list[str]
+    mode: str = "supervisory"
+    tick_s: float = ROW_S
+    resolution_s: float = ROW_S
+    """The length of the rows by which KPIs, events and checks go."""
 
 
 def paid_for_energy_eur(figures: Summary) -> float:
@@ -50,15 +54,15 @@ def paid_for_energy_eur(figures: Summary) -> float:
 def summarise(
     plant: str,
     setting: Setting,
-    minutes: int,
+    length_ms: int,
     figures: Summary,
     baseline: Summary | None,
     hindsight: Summary | None = None,
 ) -> Summary:
-    """Assemble the summary of a run that has covered `minutes` of plant time.
+    """Assemble the summary of a run that has covered `length_ms` of plant time.
 
-    `figures` are the run's KPIs. `baseline` and `hindsight` are those of the same period under the
-    rules and under perfect knowledge, if those comparisons were run.
+    `figures` are the run's KPIs, with whether it is `complete`. `baseline` and `hindsight` are
+    those of the same period under the rules and under perfect knowledge, if those were run.
     """
 
     def saved(key: str) -> float | None:
@@ -82,9 +86,8 @@ def summarise(
         formats.KEY: formats.RUN_FOLDER,
         "plant": plant,
         **setting.model_dump(),
-        "end": iso(pd.Timestamp(str(setting.start)) + pd.Timedelta(minutes=minutes)),
-        "steps": minutes // ROWS_PER_STEP,
-        "complete": minutes / ROWS_PER_STEP == setting.planned_steps,
+        "end": iso(pd.Timestamp(str(setting.start)) + pd.Timedelta(milliseconds=length_ms)),
+        "steps": length_ms // STEP_MS,
         **figures,
         "saving_eur": saved("cost_net_of_storage_eur"),
         "saving_co2_kg": saved("co2_kg"),

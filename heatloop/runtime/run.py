@@ -16,7 +16,7 @@ from heatloop.runtime.controllers import build_baseline, build_controller
 from heatloop.runtime.lockstep import lockstep
 from heatloop.runtime.realtime.twin_run import Partner, run_twin
 from heatloop.runtime.run_completion import conclude
-from heatloop.runtime.run_setup import destination_of, open_folder, setting_of
+from heatloop.runtime.run_setup import destination_of, open_folder, recording_of, setting_of
 from heatloop.runtime.scenario.inputs import (
     plant_of,
     read_inputs,
@@ -82,13 +82,13 @@ def run(
         ) as controller,
         open_folder(destination, inputs.for_controller, RunSide.BOTH, setting) as path,
     ):
-        truth = PlantRecord(path, inputs.real, plant.signals)
+        truth = PlantRecord(path, inputs.real, plant.signals, recording_of(scenario, plant))
         decisions = ControlRecord(path, plant.signals, scenario.deadline)
         try:
             on_step(0)
             steps = lockstep(plant, controller, scenario.steps)
             while not stop() and (step := next(steps, None)):
-                truth.add(step.measurement.time, step.rows)
+                truth.add(step.measurement.time, step.rows, plant.events)
                 decisions.add(step.measurement, step.decision, step.solve_s)
                 on_step(decisions.steps)
         finally:

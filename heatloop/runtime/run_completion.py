@@ -1,5 +1,6 @@
 """The completion of a run: its comparison runs, its summary and its report."""
 
+import sys
 from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
@@ -7,7 +8,8 @@ from pathlib import Path
 from heatloop.controller.decision import Controller
 from heatloop.controller.methods import RULES
 from heatloop.core.errors import InputError, RunError
-from heatloop.core.timebase import ROWS_PER_STEP
+from heatloop.core.events import Event, EventKind
+from heatloop.core.timebase import STEP_MS
 from heatloop.plant.likeness import has_untuned_rules
 from heatloop.results.kpi.plant import PlantKpis
 from heatloop.results.kpi.remarks import operating_remarks
@@ -21,6 +23,9 @@ from heatloop.runtime.scenario.inputs import SimulationInputs
 from heatloop.runtime.simulation import Simulation
 
 UNTUNED = "the rules are not tuned to this plant, which may flatter the saving; see its [rules]"
+ALTERED = (
+    "live control has changed this run, so its scenario alone does not repeat it; see its events"
+)
 
 
 def conclude(
@@ -31,19 +36,30 @@ def conclude(
     truth: PlantRecord,
     more: Summary,
     stop: Callable[[], bool],
+    why: str | None = None,
 ) -> Run:
     """Run the comparisons with the rules and with hindsight, and write the summary and report.
 
     `more` holds the KPIs to add to the plant's, such as those of the controller and the link. A
-    comparison that fails becomes a remark in the summary.
+    comparison that fails becomes a remark in the summary. `why` is the caller's reason for an
+    early end, if it has one.
     """
     plant.close()  # an FMU may hold a licence that the baseline needs
-    figures = truth.finish() | {"link": None} | more
+    is_complete = plant.is_over and truth.elapsed_ms == plant.elapsed_ms
+    ended = None if is_complete else why or plant.failure or _interruption()
+    truth.note(
+        Event(
+            plant.time, EventKind.END, "", "complete" if is_complete else "early", "", ended or ""
+        )
+    )
+    figures = {"complete": is_complete, "ended": ended} | truth.finish() | {"link": None} | more
     remarks = [*setting.remarks, *plant.remarks, *filter(None, [plant.failure])]
     remarks += operating_remarks(inputs.real, inputs.conditions, figures)
-    steps, part = divmod(truth.minutes, ROWS_PER_STEP)
+    remarks += [ALTERED] * plant.is_altered
+    steps, part = divmod(truth.elapsed_ms, STEP_MS)
     baseline = hindsight = None
-    if not (part or plant.failure or inputs.plant.is_foreign):
+    is_comparable = not (inputs.plant.is_foreign or inputs.plant.under_plc or plant.is_altered)
+    if is_comparable and not (part or plant.failure):
         try:
             if setting.controller != RULES:
                 baseline = figures_under(build_baseline(inputs.for_controller), inputs, steps)
@@ -57,8 +73,16 @@ def conclude(
             peer = "hindsight" if baseline or setting.controller == RULES else "the rules"
             remarks.append(f"no comparison with {peer}, as that run did not finish: {error}")
     setting = setting.model_copy(update={"remarks": remarks})
-    summary = summarise(inputs.plant.name, setting, truth.minutes, figures, baseline, hindsight)
+    summary = summarise(inputs.plant.name, setting, truth.elapsed_ms, figures, baseline, hindsight)
     return close_folder(path, summary)
+
+
+def _interruption() -> str:
+    """Say what has ended a run early: the error that is being handled, or else a request."""
+    error = sys.exception()
+    if error is None or isinstance(error, KeyboardInterrupt):
+        return "it was asked to stop, as by Ctrl-C"
+    return f"an error has occurred: {error!s:.300}"
 
 
 def close_folder(path: Path, summary: Summary) -> Run:

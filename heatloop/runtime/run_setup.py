@@ -1,22 +1,28 @@
 """The set-up that all kinds of run share: choosing, describing and opening the run folder."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from heatloop.controller.methods import OUTSIDE, OWN, RULES
 from heatloop.core.io import formats
-from heatloop.core.io.tomlfile import toml_text
+from heatloop.core.io.files import read_bytes, write_whole
+from heatloop.core.io.tomlfile import LIMIT_MB, toml_text
 from heatloop.core.processes import companion
-from heatloop.core.timebase import iso
+from heatloop.core.timebase import ROW_MS, iso
+from heatloop.plant.file import PRESETS
+from heatloop.plant.plant import Plant
 from heatloop.results.run_folder import folder
+from heatloop.results.run_folder.evidence import manifest_of
 from heatloop.results.run_folder.label import RunSide, write_label
+from heatloop.results.run_folder.recorders import Recording
 from heatloop.results.summary import Setting
 from heatloop.runtime.realtime.pacing import paced_deadline_s
 from heatloop.runtime.scenario.inputs import ControllerInputs, SimulationInputs
 from heatloop.runtime.scenario.model import Scenario
 from heatloop.runtime.scenario.sources import service_file
+from heatloop.runtime.simulation import Simulation
 
 _SHIPPER = "heatloop.results.influx.shipper"
 _SHIPPER_NICENESS = 10
@@ -51,6 +57,7 @@ def setting_of(
         synthetic_weather=bool(simulated and simulated.weather.synthetic),
         prices=given.prices.source if given.prices else "flat tariff",
         remarks=given.remarks,
+        mode=scenario.mode,
     )
     unused = {"weather": None, "synthetic_weather": False, "prices": None}
     return setting.model_copy(update=unused) if given.plant.is_foreign else setting
@@ -58,9 +65,14 @@ def setting_of(
 
 @contextmanager
 def open_folder(
-    destination: folder.Destination, inputs: ControllerInputs, side: RunSide, setting: Setting
+    destination: folder.Destination,
+    inputs: ControllerInputs,
+    side: RunSide,
+    setting: Setting,
+    record_ms: int = ROW_MS,
+    tags: Mapping[str, str] = {},
 ) -> Iterator[Path]:
-    """Lock and initialise the run folder, and yield its path.
+    """Lock and initialise the run folder, and yield its path. `tags` are the units of the PLC's.
 
     While it is open, a separate process copies it to InfluxDB if the scenario names one, so the
     loop never waits for that server.
@@ -68,15 +80,50 @@ def open_folder(
     scenario = inputs.scenario
     synthetic = setting.synthetic_weather
     note = "# With no weather files, the weather is synthetic.\n" if synthetic else ""
+    is_evidence = side is not RunSide.CONTROLLER and (scenario.needs_link or scenario.checks)
+    manifest = manifest_of(input_files(scenario, inputs.plant)) if is_evidence else None
+    mapping = None
+    if scenario.link.mapping and scenario.needs_link and is_evidence:
+        mapping = read_bytes(scenario.link.mapping, LIMIT_MB)
+        own = scenario.link.model_copy(update={"mapping": Path(folder.MAPPING)})
+        scenario = scenario.model_copy(update={"link": own})
     with destination.claim() as path, ExitStack() as stack:
         folder.create(path, inputs.plant, note + repeating(scenario))
-        write_label(path, side, inputs.plant.name, scenario.speed, setting)
+        if mapping:
+            write_whole(path / folder.MAPPING, mapping)
+        if manifest:
+            folder.write_json(path / folder.MANIFEST, manifest)
+        columns = {"record_s": record_ms / 1000, "tags": tags}
+        write_label(path, side, inputs.plant.name, scenario.speed, setting, **columns)
         link = f", on {scenario.bridge}" if scenario.bridge else ""
         logging.getLogger(__name__).info("running%s; `heatloop view %s` follows it", link, path)
         if target := scenario.target:
             arguments = (path, target.url, target.bucket, target.spool or "", target.spool_mb)
             stack.enter_context(companion.start(_SHIPPER, *arguments, niceness=_SHIPPER_NICENESS))
         yield path
+
+
+def recording_of(scenario: Scenario, plant: Simulation, tags: Iterable[str] = ()) -> Recording:
+    """Return what is recorded of this scenario's plant."""
+    traced = [name for check in scenario.checks for name in check.signals]
+    has_events = bool(scenario.needs_link or scenario.faults or scenario.checks)
+    return Recording(plant.row_ms, scenario.record_ms, tuple(tags), traced, has_events)
+
+
+def input_files(scenario: Scenario, plant: Plant) -> Iterator[tuple[str, Path]]:
+    """Yield each file or folder that a run reads, with its role."""
+    if scenario.plant.lower() not in PRESETS:
+        yield "plant", Path(scenario.plant).absolute()
+    fmus = filter(None, [plant.fmu, *plant.part_fmus().values()])
+    by_role = {
+        "program": scenario.plc.program,
+        "mapping": [scenario.link.mapping] if scenario.needs_link else [],
+        "fmu": [fmu.file for fmu in fmus],
+        "module": scenario.modules,
+        "weather": scenario.weather,
+        **{role: [getattr(scenario, role)] for role in ("prices", "demand", "load", "co2")},
+    }
+    yield from ((role, p) for role, paths in by_role.items() for p in paths if isinstance(p, Path))
 
 
 def repeating(scenario: Scenario) -> str:

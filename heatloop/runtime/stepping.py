@@ -32,7 +32,9 @@ class Twin:
 
     def __init__(self, scenario: Scenario | None = None) -> None:
         inputs = read_inputs(scenario or Scenario())
-        self._simulation, self._minutes = Simulation(inputs), inputs.scenario.steps * ROWS_PER_STEP
+        if inputs.plant.under_plc:
+            raise InputError("mode: a Twin steps by quarter hours; use start_twin for PLC mode")
+        self._simulation = Simulation(inputs)
         self._kpis = PlantKpis(inputs.real, self._simulation.signals)
         self._setpoints = inputs.plant.idle_setpoints()
         for name, array in inputs.plant.devices_of(RenewableGenerator).items():
@@ -47,7 +49,7 @@ class Twin:
     @property
     def done(self) -> bool:
         """Whether the scenario's days are over."""
-        return self._simulation.minute >= self._minutes
+        return self._simulation.is_over
 
     def measure(self) -> Measurement:
         """Return the sensors' present readings, with their noise and faults."""

@@ -5,7 +5,9 @@ from collections.abc import Mapping, Sequence
 import casadi as ca
 
 from heatloop.components.generator.base import HeatGenerator
-from heatloop.components.protocol.twin import LoopInlet, TwinState
+from heatloop.components.protocol.installation import Installation
+from heatloop.components.protocol.terminals import HIGH_LIMIT_MARGIN_K
+from heatloop.components.protocol.twin import UNPROTECTED, LoopInlet, TwinModel, TwinState
 from heatloop.components.roles import (
     HeatSource,
 )
@@ -21,6 +23,8 @@ from heatloop.plant.plant import Plant
 
 SHORTEST_STEP_S = 0.5
 """The shortest integration step. A plant that needs a shorter one is refused."""
+LONGEST_PLC_STEP_S = 1.0
+"""The longest step in PLC mode, in which timers, ramps and safeties work in seconds."""
 
 
 class Dynamics:
@@ -28,14 +32,22 @@ class Dynamics:
 
     def __init__(self, plant: Plant) -> None:
         self.plant = plant
-        self.parts = {n: plant.devices[n].twin_model(at) for n, at in plant.installations().items()}
+        self.pumps = plant.pumps()
+        self.parts: dict[str, TwinModel] = {}
+        for name, at in plant.installations().items():
+            model = self.model_of(at)
+            self.parts[name] = plant.devices[name].plc_model(at, model) if at.under_plc else model
+
+    def model_of(self, at: Installation) -> TwinModel:
+        """Return a device's twin model. A subclass overrides this to put an FMU in its place."""
+        return self.plant.devices[at.name].twin_model(at)
 
     def initial_state(self, air_temp_c: Number, temps_c: Layers | None = None) -> TwinState:
         """Return the state at the start. `temps_c` replaces the plant file's tank temperatures."""
         state = {name: part.initial_state(air_temp_c) for name, part in self.parts.items()}
         for name, tank in self.plant.tanks.items():
             state[name] = tanks.initial_state(temps_c[name] if temps_c else tank.initial_temps_c())
-        return state
+        return state | {name: pump.initial_state() for name, pump in self.pumps.items()}
 
     def longest_step_s(self) -> float:
         """Return the longest integration step that is stable whatever the setpoints."""
@@ -49,7 +61,7 @@ class Dynamics:
                 f"{place}: its loops can flush it (or one layer of it) in {limits[place]:.2g} s, "
                 f"and the twin needs {SHORTEST_STEP_S} s; check its size, layers and max_kg_s"
             )
-        return limits[place]
+        return min(limits[place], LONGEST_PLC_STEP_S) if self.plant.under_plc else limits[place]
 
     def step(
         self, state: TwinState, inputs: Mapping[str, Number], step_s: Number
@@ -57,10 +69,16 @@ class Dynamics:
         """Return the next state, and the mean of every signal during the step."""
         plant = self.plant
         layers = {name: list(state[name].values()) for name in plant.tanks}
-        feeds = self._feeds(layers, inputs)
-        flows = {name: feed.set_kg_s for name, feed in feeds.items()}
         following: TwinState = {}
         outputs = dict(inputs)
+        flows = {name: inputs.get(signals.flow_set(name), 0.0) for name in plant.loops}
+        for name, pump in self.pumps.items():
+            response = pump.step(state[name], inputs, self._is_overheating(name, layers), step_s)
+            following[name] = dict(response.state)
+            flows |= response.flows_kg_s
+            outputs |= {f"{name}.{key}": value for key, value in response.outputs.items()}
+        feeds = self._feeds(layers, flows)
+        flows = {name: feed.set_kg_s for name, feed in feeds.items()}
         outlets: dict[Port, Number] = {}
         load_kw: Number = 0.0
 
@@ -102,15 +120,17 @@ class Dynamics:
         """Advance one tank. A subclass overrides this to put an FMU in the tank's place."""
         return tanks.step_tank(self.plant.tanks[name], layers, streams, step_s)
 
-    def _feeds(self, layers: Layers, inputs: Mapping[str, Number]) -> dict[str, LoopInlet]:
+    def _feeds(self, layers: Layers, flows_kg_s: Mapping[str, Number]) -> dict[str, LoopInlet]:
         """Return each loop's inlet, with its flow cut where a direct leg would overheat a tank."""
         headroom = {
-            name: tanks.headroom(tank, layers[name], self._hot_legs(name))
+            name: UNPROTECTED
+            if self.plant.under_plc
+            else tanks.headroom(tank, layers[name], len(self._hot_legs(name)))
             for name, tank in self.plant.tanks.items()
         }
         feeds = {}
         for name, loop in self.plant.loops.items():
-            flow_kg_s = inputs.get(signals.flow_set(name), 0.0)
+            flow_kg_s = flows_kg_s[name]
             for origin, via, target in loop.legs:
                 if via is None:
                     stream = Stream(flow_kg_s, at_port(layers, origin))
@@ -125,16 +145,28 @@ class Dynamics:
             )
         return feeds
 
-    def _hot_legs(self, name: str) -> int:
-        """Count the legs that can overheat a tank: those from a heat source without an outlet
-        setpoint, and those from a tank with a higher limit."""
+    def _is_overheating(self, loop: str, layers: Layers) -> Number:
+        """Return whether a tank that this loop can overheat is above its high limit."""
+        is_hot: Number = 0
+        for name, tank in self.plant.tanks.items():
+            if loop in self._hot_legs(name):
+                trip_kj_kg = water.enthalpy_kj_kg(tank.max_temp_c + HIGH_LIMIT_MARGIN_K)
+                is_hot = ca.fmax(is_hot, layers[name][0] > trip_kj_kg)
+        return is_hot
+
+    def _hot_legs(self, name: str) -> list[str]:
+        """Return the loop of each leg that can overheat a tank: one from a heat source without an
+        outlet setpoint, or from a tank with a higher limit."""
         plant = self.plant
         unregulated = plant.devices_of(HeatSource).keys() - plant.devices_of(HeatGenerator).keys()
-        return sum(
-            via.component in unregulated
-            if via
-            else plant.tanks[origin.component].max_temp_c > plant.tanks[name].max_temp_c
-            for loop in plant.loops.values()
+        return [
+            loop_name
+            for loop_name, loop in plant.loops.items()
             for origin, via, target in loop.legs
             if target.component == name
-        )
+            and (
+                via.component in unregulated
+                if via
+                else plant.tanks[origin.component].max_temp_c > plant.tanks[name].max_temp_c
+            )
+        ]

@@ -3,19 +3,25 @@
 import math
 from collections.abc import Iterable, Sequence
 from fnmatch import filter as matching
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
+import pandas as pd
 from pydantic import Field
 
-from heatloop.components.generator.base import HeatGenerator, tripped
+from heatloop.components.generator.base import HeatGenerator
+from heatloop.components.protocol.terminals import tripped
 from heatloop.components.roles import (
     HeatConsumer,
 )
-from heatloop.core.duration import Duration, minutes
+from heatloop.core.duration import Duration, milliseconds, spelt
 from heatloop.core.errors import InputError, suggest
+from heatloop.core.events import Event, EventKind
 from heatloop.core.io.tomlfile import Table
 from heatloop.core.signals import Direction, Values, flow_set
 from heatloop.plant.plant import Plant
+
+MAX_FAULTS = 1000
+_SUBJECT_KEYS = ("signal", "loop", "device")
 
 
 class Timed(Table):
@@ -26,8 +32,18 @@ class Timed(Table):
     lasts: Duration | None = None
     """The fault's duration; by default until the end of the run."""
 
-    def is_on(self, minute: int) -> bool:
-        return 0 <= minute - minutes(self.at) < (minutes(self.lasts) if self.lasts else math.inf)
+    @property
+    def subject(self) -> str:
+        """The signal, loop or device that it acts on, or else `link`."""
+        return str(next((value for key, value in self if key in _SUBJECT_KEYS), "link"))
+
+    def is_on(self, now_ms: int) -> bool:
+        length_ms = milliseconds(self.lasts) if self.lasts else math.inf
+        return 0 <= now_ms - milliseconds(self.at) < length_ms
+
+    def with_times(self, **times_ms: int) -> Self:
+        """Return a copy with another `at` or `lasts`, given in milliseconds."""
+        return self.model_validate(dict(self) | {key: spelt(ms) for key, ms in times_ms.items()})
 
 
 class SensorFailure(Timed):
@@ -87,34 +103,82 @@ Fault = Annotated[
 ]
 
 
-class Faults:
-    """The faults of one run, checked against the plant and applied by the minute of the run."""
+class FaultState(Table):
+    """The faults of a run as live control has left them, and the values of stuck sensors."""
 
-    def __init__(self, faults: Sequence[Fault], plant: Plant, run_minutes: int) -> None:
-        self._faults, self._plant = faults, plant
+    faults: tuple[Fault, ...] = Field(max_length=MAX_FAULTS)
+    stuck: Values
+
+
+class Faults:
+    """The faults of one run, checked against the plant and applied by the scenario's clock.
+
+    If the run `is_live`, further faults may be added while it goes on.
+    """
+
+    def __init__(
+        self, faults: Sequence[Fault], plant: Plant, length_ms: int, is_live: bool = False
+    ) -> None:
+        self._faults: list[Fault] = []
+        self._plant, self._length_ms = plant, length_ms
         table = plant.signals(spot_prices=True)
         self._measured = [s.name for s in table if s.direction is Direction.MEASUREMENT]
         self._signal_max = {signal.name: signal.max for signal in table}
         self._stuck: Values = {}
+        self._reported: list[tuple[str, str, str]] = []
         for number, fault in enumerate(faults, start=1):
-            try:
-                if minutes(fault.at) >= run_minutes:
-                    raise ValueError(f"at {fault.at} the run is over; make it longer with days")
-                self._check(fault)
-            except ValueError as error:
-                raise InputError(f"faults.{number}: {error}") from None
-        self.physical = any(isinstance(f, PumpFailure | HeatPumpTrip | DemandStep) for f in faults)
-        self.untripped = (
-            dict.fromkeys(map(tripped, plant.devices_of(HeatGenerator)), 0.0)
-            if self.physical
-            else {}
+            self.add(fault, f"faults.{number}")
+        self.may_act = is_live or bool(faults)
+        self.physical = is_live or any(
+            isinstance(fault, PumpFailure | HeatPumpTrip | DemandStep) for fault in faults
         )
+        trippable = [*plant.devices_of(HeatGenerator), *plant.pumps()] if self.physical else []
+        self.untripped = dict.fromkeys(map(tripped, trippable), 0.0)
 
-    def on_inputs(self, inputs: Values, minute: int) -> Values:
+    def add(self, fault: Fault, place: str) -> None:
+        """Add a fault, or raise `InputError` with `place` if it could not happen."""
+        try:
+            if milliseconds(fault.at) >= self._length_ms:
+                raise ValueError(f"at {fault.at} the run is over; make it longer with days")
+            if len(self._faults) >= MAX_FAULTS:
+                raise ValueError(f"a run can have at most {MAX_FAULTS:,} faults")
+            self._check(fault)
+        except ValueError as error:
+            raise InputError(f"{place}: {error}") from None
+        self._faults.append(fault)
+
+    def clear(self, now_ms: int, which: str | None) -> list[Fault]:
+        """Remove and return the active faults: all, or those of the type or subject `which`."""
+        ended = [f for f in self.active(now_ms) if which in (None, f.type, f.subject)]
+        self._faults = [fault for fault in self._faults if fault not in ended]
+        return ended
+
+    def active(self, now_ms: int) -> list[Fault]:
+        return [fault for fault in self._faults if fault.is_on(now_ms)]
+
+    def changes(self, now_ms: int, time: pd.Timestamp, later_ms: int) -> list[Event]:
+        """Return the onsets and ends since the last call, dated `later_ms` after `time`."""
+        before = self._reported
+        self._reported = now = [(f.subject, str(f.type), _size(f)) for f in self.active(now_ms)]
+        if now == before:
+            return []
+        time += pd.Timedelta(milliseconds=later_ms)
+        ended, begun = (
+            (key for key in before if key not in now),
+            (k for k in now if k not in before),
+        )
+        return [
+            *(Event(time, EventKind.FAULT, on, what, "off", size) for on, what, size in ended),
+            *(Event(time, EventKind.FAULT, on, what, "on", size) for on, what, size in begun),
+        ]
+
+    def on_inputs(self, inputs: Values, now_ms: int) -> Values:
         """Return the twin's setpoints and disturbances with the active physical faults applied."""
         effective = inputs | self.untripped
-        for fault in self._active(minute):
+        for fault in self.active(now_ms):
             match fault:
+                case PumpFailure() if self._plant.under_plc:
+                    effective[tripped(fault.loop)] = 1.0
                 case PumpFailure():
                     effective[flow_set(fault.loop)] = 0.0
                     via = self._plant.loops[fault.loop].main_leg.via
@@ -134,10 +198,10 @@ class Faults:
                     )
         return effective
 
-    def on_readings(self, readings: Values, minute: int) -> Values:
+    def on_readings(self, readings: Values, now_ms: int) -> Values:
         """Return the readings with the active sensor faults applied."""
         faulty, stuck = dict(readings), {}
-        for fault in self._active(minute):
+        for fault in self.active(now_ms):
             if isinstance(fault, SensorFailure | SensorBias):
                 for name in matching(faulty, fault.signal):
                     if isinstance(fault, SensorBias):
@@ -149,16 +213,25 @@ class Faults:
         self._stuck = stuck
         return faulty
 
-    def link_is_lost(self, minute: int) -> bool:
-        return any(isinstance(fault, LinkLoss) for fault in self._active(minute))
+    def link_is_lost(self, now_ms: int) -> bool:
+        return any(isinstance(fault, LinkLoss) for fault in self.active(now_ms))
 
-    def link_delay_minutes(self, minute: int) -> int:
-        return sum(
-            minutes(fault.by) for fault in self._active(minute) if isinstance(fault, LinkDelay)
-        )
+    def link_delay_ms(self, now_ms: int) -> int:
+        delays = (fault for fault in self.active(now_ms) if isinstance(fault, LinkDelay))
+        return sum(milliseconds(fault.by) for fault in delays)
 
-    def _active(self, minute: int) -> list[Fault]:
-        return [fault for fault in self._faults if fault.is_on(minute)]
+    def save(self) -> FaultState:
+        stuck = {name: value for name, value in self._stuck.items() if math.isfinite(value)}
+        return FaultState(faults=tuple(self._faults), stuck=stuck)
+
+    def restore(self, state: FaultState) -> None:
+        """Take over saved faults, or raise `InputError` and keep the present ones."""
+        try:
+            for fault in state.faults:
+                self._check(fault)
+        except ValueError as error:
+            raise InputError(f"a saved fault: {error}") from None
+        self._faults, self._stuck = list(state.faults), dict(state.stuck)
 
     def _check(self, fault: Fault) -> None:
         match fault:
@@ -181,3 +254,9 @@ class Faults:
 def _require(name: str, known: Iterable[str], kind: str) -> None:
     if name not in known:
         raise ValueError(f"the plant has no {kind} '{name}'; {suggest(name, known)}")
+
+
+def _size(fault: Fault) -> str:
+    """Describe the keys that say how large a fault is, such as `by = 3`."""
+    usual = ("type", "at", "lasts", *_SUBJECT_KEYS)
+    return ", ".join(f"{key} = {value}" for key, value in fault if key not in usual)

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import casadi as ca
 import numpy as np
 
+from heatloop.core.errors import InputError
 from heatloop.core.numerics.functions import Bound
 from heatloop.core.signals import AIR_TEMP, SPOT, Direction
 from heatloop.core.timebase import ROW_S
@@ -17,13 +18,13 @@ from heatloop.twin.trace import INSTANT_S, flatten, trace
 DEFAULT_STEP_S = 30.0
 
 
-def steps_a_minute(longest_s: float) -> int:
-    """Return the fewest equal steps into which a minute divides with none above `longest_s`."""
-    return math.ceil(ROW_S / longest_s)
+def steps_in(row_s: float, longest_s: float) -> int:
+    """Return the fewest equal steps into which a row divides with none above `longest_s`."""
+    return math.ceil(row_s / longest_s)
 
 
 class BaseTwin(ABC):
-    """A simulated plant that advances by whole minutes, with its inputs held in between.
+    """A simulated plant that advances by rows of `row_s` seconds, with its inputs held in between.
 
     `conditions` are the disturbances at the start: weather, demand and prices.
     """
@@ -38,15 +39,15 @@ class BaseTwin(ABC):
         self._held = np.zeros(len(self._inputs))
         self._hold(plant.idle_setpoints() | dict(conditions))
 
-    def advance(self, inputs: Mapping[str, float], minutes: int) -> np.ndarray:
-        """Hold the setpoints and conditions; return each minute's means, a column per signal.
+    def advance(self, inputs: Mapping[str, float], count: int) -> np.ndarray:
+        """Hold the setpoints and conditions, and return `count` rows of means by signal.
 
         Setpoints are limited to their range, as an actuator would.
         """
         self._hold(inputs)
-        rows = np.empty((minutes, len(self.signals)))
+        rows = np.empty((count, len(self.signals)))
         for row in rows:
-            row[:] = self._next_minute()
+            row[:] = self._next_row()
         return rows
 
     @abstractmethod
@@ -54,7 +55,12 @@ class BaseTwin(ABC):
         """Return the signals as they are before any setpoint has arrived. No time passes."""
 
     @abstractmethod
-    def _next_minute(self) -> np.ndarray: ...
+    def _next_row(self) -> np.ndarray: ...
+
+    @property
+    def state(self) -> np.ndarray:
+        """The state vector, which may be overwritten in place to restore an earlier one."""
+        raise InputError("the state of a twin with an FMU cannot be saved or restored")
 
     def close(self) -> None:  # noqa: B027  (only some twins have something to end)
         pass
@@ -73,12 +79,16 @@ class NativeTwin(BaseTwin):
     """
 
     def __init__(
-        self, plant: Plant, conditions: Mapping[str, float], step_s: float = DEFAULT_STEP_S
+        self,
+        plant: Plant,
+        conditions: Mapping[str, float],
+        step_s: float = DEFAULT_STEP_S,
+        row_s: float = ROW_S,
     ) -> None:
         super().__init__(plant, conditions)
         dynamics = Dynamics(plant)
-        steps = steps_a_minute(min(step_s, dynamics.longest_step_s()))
-        self.step_s = ROW_S / steps
+        steps = steps_in(row_s, min(step_s, dynamics.longest_step_s()))
+        self.step_s = row_s / steps
         initial = dynamics.initial_state(conditions[AIR_TEMP])
         self._step = trace(dynamics.step, initial, self._inputs, [s.name for s in self.signals])
         self._state = np.array(flatten(initial), dtype=float)
@@ -89,13 +99,17 @@ class NativeTwin(BaseTwin):
         for _ in range(steps):
             after, row = self._step(after, held, self.step_s)
             total += row
-        minute = ca.Function("minute", [start, held], [after, total / steps])
-        self._minute = Bound(minute, [self._state, self._held], [self._next, self._row])
+        whole_row = ca.Function("row", [start, held], [after, total / steps])
+        self._advance = Bound(whole_row, [self._state, self._held], [self._next, self._row])
+
+    @property
+    def state(self) -> np.ndarray:
+        return self._state
 
     def at_rest(self) -> np.ndarray:
         return np.array(self._step(self._state, self._held, INSTANT_S)[1]).ravel()
 
-    def _next_minute(self) -> np.ndarray:
-        self._minute.run()
+    def _next_row(self) -> np.ndarray:
+        self._advance.run()
         self._state[:] = self._next
         return self._row

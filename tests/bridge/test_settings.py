@@ -6,6 +6,7 @@ import pytest
 
 from heatloop.bridge.handshake import Staging
 from heatloop.bridge.listening import check_listening
+from heatloop.bridge.process_image import ProcessImage
 from heatloop.bridge.url import parse_url
 from heatloop.core.errors import InputError
 from tests.bridge.samples import GATEWAY, end, measurement
@@ -106,9 +107,11 @@ class Committing:
     def __init__(self):
         self.sets, self.trouble = [], []
         link = SimpleNamespace(
-            deliver=self.sets.append, count=lambda *why: self.trouble.append(why)
+            deliver=self.sets.append,
+            count=lambda *why: self.trouble.append(why),
+            image=ProcessImage(()),
         )
-        self.staging = Staging(link, end("modbus", mapping=GATEWAY).addresses, None)
+        self.staging = Staging(link, end("modbus", mapping=GATEWAY))
 
     def answer(self, seq, values, lasts=20):
         shown = self.staging.measurement_points(measurement(seq))

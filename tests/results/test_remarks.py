@@ -99,7 +99,7 @@ def test_a_saving_is_no_share_of_a_bill_that_is_next_to_nothing(bill_eur, share,
     rules = figures | {"bought_eur": bill_eur, "cost_net_of_storage_eur": 1.0}
     setting = Setting(**{key: run[key] for key in Setting.model_fields})
     own = figures | {"cost_net_of_storage_eur": -4.0, "link": None}
-    summary = summarise("small", setting, 360, own, rules)
+    summary = summarise("small", setting, 360 * 60_000, own, rules)
     assert (summary["saving_eur"], summary["saving_share"]) == (5, share)
     assert "saves 5.00 EUR" in verdict(summary)
     assert ("%" in verdict(summary)) == bool(share)

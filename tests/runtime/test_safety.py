@@ -70,7 +70,7 @@ class Watched:
     def run(self, minutes):
         applied = []
         for _ in range(minutes):
-            applied.append(self.watchdog.next_minute(self.plant.time, self.plant.measure()))
+            applied.append(self.watchdog.next_tick(self.plant.time, self.plant.measure()))
             self.plant.advance(applied[-1], 1)
         return pd.DataFrame(applied)
 
@@ -113,7 +113,8 @@ def test_ticks_do_not_drift_and_a_late_one_is_made_up():
     def sleep(seconds):
         clock[0] += seconds + 0.002  # a real sleep is always too long
 
-    pacer = Pacer(600, lambda: clock[0], sleep)
+    pacer = Pacer(lambda: clock[0], sleep)
+    pacer.start(0.1)
     for tick in range(1000):
         clock[0] += 0.25 if tick == 500 else 0.01
         pacer.await_tick(lambda: False)

@@ -4,8 +4,8 @@ import math
 import struct
 from collections.abc import Iterable, Mapping, Sequence
 
-from heatloop.bridge.mapping import Addresses, words
-from heatloop.bridge.points import BIT_TABLES, FORMATS, DataPoint
+from heatloop.bridge.mapping import Addresses
+from heatloop.bridge.points import BIT_TABLES, FORMATS, DataPoint, words
 
 MAX_READ, MAX_WRITTEN = 125, 123
 """The protocol's limits on the number of registers in one read and in one write request."""

@@ -11,11 +11,11 @@ from pymodbus.simulator.simutils import SimUtils
 from heatloop.bridge.background import Background
 from heatloop.bridge.endpoint import Endpoint
 from heatloop.bridge.handshake import Staging
-from heatloop.bridge.link import Link
+from heatloop.bridge.link import PlantLink
 from heatloop.bridge.listening import check_listening
 from heatloop.bridge.modbus.registers import load, span, store
 from heatloop.bridge.points import BIT_TABLES, SETPOINT_SEQ, DataPoint, ModbusTable
-from heatloop.core.messages import Measurement, Setpoints
+from heatloop.core.messages import Measurement
 
 _TABLE_OF: dict[int, ModbusTable] = {
     **dict.fromkeys((1, 5, 15), "coil"),
@@ -27,15 +27,16 @@ _TABLE_OF: dict[int, ModbusTable] = {
 _WORD_BITS = 16
 
 
-class ModbusServer(Link[Measurement, Setpoints]):
-    """A server that answers under any unit identifier. Setpoints and spare areas are writable."""
+class ModbusServer(PlantLink):
+    """A server that answers under any unit identifier. Setpoints, tags and spares are writable."""
 
     def __init__(self, end: Endpoint) -> None:
-        super().__init__(str(end.url))
+        super().__init__(end)
         check_listening(end.url, False, end.settings.allow_unauthenticated)
         self._addresses = addresses = end.addresses
-        self._staging = Staging(self, addresses, end.settings.single_writes)
-        points = [*addresses.measured.values(), *addresses.commanded.values()]
+        self._staging = Staging(self, end)
+        self._written = addresses.writable
+        points = [*addresses.measured.values(), *self._written.values()]
         spare = {
             (table, address)
             for table, areas in addresses.spare.items()
@@ -48,7 +49,7 @@ class ModbusServer(Link[Measurement, Setpoints]):
             for table in _TABLE_OF.values()
         }
         read_only = _places(addresses.measured.values())
-        self._writable = (_places(addresses.commanded.values()) | spare) - read_only
+        self._writable = (_places(self._written.values()) | spare) - read_only
         self._fill(dict.fromkeys(addresses.measured, math.nan))
         self._background = Background("modbus")
         self._server = self._background.run(self._start(end))
@@ -120,11 +121,12 @@ class ModbusServer(Link[Measurement, Setpoints]):
             self.count("write refused", f"{place} holds no setpoint, and is no spare one")
             return False
         table[asked.start : asked.stop] = values
+        counters = {SETPOINT_SEQ, *self._addresses.tags}
         # A value written a word at a time counts once its last register is there.
         self._staging.write(
             {
-                signal: load(table, point, self._addresses, counter=signal == SETPOINT_SEQ)
-                for signal, point in self._addresses.commanded.items()
+                signal: load(table, point, self._addresses, counter=signal in counters)
+                for signal, point in self._written.items()
                 if point.table == name and span(point).stop - 1 in asked
             }
         )

@@ -9,31 +9,30 @@ from paho.mqtt.client import MQTTMessage
 from heatloop.bridge import wire
 from heatloop.bridge.endpoint import Endpoint
 from heatloop.bridge.handshake import Assembly, Staging, setpoint_points
-from heatloop.bridge.link import Link
+from heatloop.bridge.link import Link, PlantLink
 from heatloop.bridge.mqtt.connection import Connection
 from heatloop.bridge.mqtt.topics import GatewayTopics, own_topic
 from heatloop.bridge.points import MEASUREMENT_SEQ, MEASUREMENT_TIME
 from heatloop.core.messages import Measurement, Setpoints
 
 
-class MqttPlantLink(Link[Measurement, Setpoints]):
+class MqttPlantLink(PlantLink):
     """The plant's end, which publishes measurements and subscribes to setpoints.
 
     If the URL is a bare `mqtt`, it also starts an embedded broker.
     """
 
     def __init__(self, end: Endpoint) -> None:
-        super().__init__(str(end.url))
+        super().__init__(end)
         self._end, self._broker, addresses = end, None, end.addresses
         if end.url.bare:
             from heatloop.bridge.mqtt.broker import EmbeddedBroker
 
             self._broker = EmbeddedBroker(end.url)
-        self._staging = Staging(self, addresses, end.settings.single_writes)
-        self._measured, self._commanded = map(
-            GatewayTopics, (addresses.measured, addresses.commanded)
-        )
-        topics = [own_topic(end.plant, "setpoints")] if addresses.own else self._commanded.names
+        self._staging = Staging(self, end)
+        self._measured = GatewayTopics(addresses.measured)
+        self._written = GatewayTopics(addresses.tags if addresses.own else addresses.writable)
+        topics = [*self._written.names, *[own_topic(end.plant, "setpoints")] * addresses.own]
         self._connection = Connection(self, end, "twin", topics, self._on_message)
         self._connection.start()
 
@@ -54,10 +53,14 @@ class MqttPlantLink(Link[Measurement, Setpoints]):
     def _on_message(self, message: MQTTMessage) -> None:
         if message.retain:  # it was waiting at the broker, since nobody knows when
             self.count("retained")
-        elif self._end.addresses.own:
-            self.deliver(wire.decode_setpoints(bytes(message.payload)))
+        elif message.topic in self._written.names:
+            self._staging.write(self._written.decode(message.topic, bytes(message.payload)))
+        elif self._end.under_plc:
+            self.image.write(wire.decode_points(bytes(message.payload)))
         else:
-            self._staging.write(self._commanded.decode(message.topic, bytes(message.payload)))
+            setpoints = wire.decode_setpoints(bytes(message.payload))
+            self.image.write(setpoints.values)
+            self.deliver(setpoints)
 
 
 class MqttControllerLink(Link[Setpoints, Measurement]):

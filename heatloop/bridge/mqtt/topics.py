@@ -10,6 +10,8 @@ from heatloop.bridge.points import DataPoint
 from heatloop.core.signals import Values
 from heatloop.core.timebase import iso
 
+_SWITCH_WORDS = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
+
 
 def own_topic(plant: str, leaf: str) -> str:
     return f"heatloop/{plant}/{leaf}"
@@ -47,9 +49,9 @@ class GatewayTopics:
         try:
             content = wire.parse_json(payload)
         except wire.MalformedError:
-            if self._points[self.names[topic][0]].type != "datetime":
+            if self._points[self.names[topic][0]].type not in ("datetime", "bool"):
                 raise
-            content = payload.decode(errors="replace")  # a time without quotes
+            content = payload.decode(errors="replace")  # a time or a word without quotes
         values = {}
         for name in self.names[topic]:
             point = self._points[name]
@@ -67,7 +69,11 @@ def _value(name: str, point: DataPoint, raw: Any) -> float:
         return wire.timestamp(raw, name).timestamp()
     if isinstance(raw, str | bool):  # gateways quote numbers, and send states as true and false
         try:
-            raw = float(raw)
+            raw = (
+                _SWITCH_WORDS[word]
+                if (word := str(raw).strip().lower()) in _SWITCH_WORDS
+                else float(raw)
+            )
         except ValueError:
             return math.nan
     return point.from_raw(wire.number(raw))

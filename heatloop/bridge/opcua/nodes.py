@@ -2,12 +2,12 @@
 
 from asyncua import Node, Server, ua
 
+from heatloop.bridge.default_points import NAMESPACE
 from heatloop.bridge.endpoint import Endpoint
-from heatloop.bridge.mapping import NAMESPACE
 from heatloop.bridge.opcua.values import VARIANT_TYPES, node_id, parse_node, to_variant
 from heatloop.bridge.points import HANDSHAKE, DataPoint
 from heatloop.core.errors import InputError
-from heatloop.core.signals import Signal
+from heatloop.core.signals import Direction, Signal
 
 _UNIT_CODES = {"°C": "CEL", "kW": "KWT", "kg/s": "KGS", "W/m²": "D54", "1": "C62"}
 """The unit codes of UNECE Recommendation 20, which has none for prices."""
@@ -17,10 +17,10 @@ _MAX_NAMESPACES = 100
 async def add_nodes(server: Server, end: Endpoint) -> dict[str, ua.NodeId]:
     """Build the address space on the server, and return the node id of each point.
 
-    Only setpoints are writable. A measurement has the status `BadWaitingForInitialData` until its
-    first value.
+    Only setpoints and tags are writable. A measurement has the status `BadWaitingForInitialData`
+    until its first value.
     """
-    points = {**end.addresses.measured, **end.addresses.commanded}
+    points = {**end.addresses.measured, **end.addresses.writable}
     own = await server.register_namespace(NAMESPACE)
     namespaces = await _register(server, points)
     plant = await server.nodes.objects.add_object(
@@ -36,14 +36,14 @@ async def add_nodes(server: Server, end: Endpoint) -> dict[str, ua.NodeId]:
             )
         identifier, signal = node_id(name, point, namespaces), end.addresses.signals.get(name)
         assert identifier is not None
-        is_analog = signal is not None and point.type != "bool"
+        is_analog = signal is not None and point.type != "bool" and name not in end.addresses.tags
         item = ua.AddNodesItem(
             ParentNodeId=parents[component].nodeid,
             ReferenceTypeId=ua.NodeId(ua.ObjectIds.HasComponent),
             RequestedNewNodeId=identifier,
             BrowseName=ua.QualifiedName(quantity, own),
             NodeClass=ua.NodeClass.Variable,
-            NodeAttributes=_attributes(name, point, signal, name in end.addresses.commanded),
+            NodeAttributes=_attributes(name, point, signal, name not in end.addresses.measured),
             TypeDefinition=ua.NodeId(
                 ua.ObjectIds.AnalogItemType if is_analog else ua.ObjectIds.BaseDataVariableType
             ),
@@ -84,7 +84,11 @@ def _attributes(
     return ua.VariableAttributes(
         DisplayName=ua.LocalizedText(name),
         Description=ua.LocalizedText(signal.meaning if signal else HANDSHAKE[name]),
-        Value=to_variant(point, signal.min if signal else 0, kind),
+        Value=to_variant(
+            point,
+            signal.min if signal and signal.direction is not Direction.STATE else point.offset,
+            kind,
+        ),
         DataType=ua.NodeId(kind.value),
         ValueRank=ua.ValueRank.Scalar,
         AccessLevel=access,

@@ -13,29 +13,29 @@ from asyncua.crypto.permission_rules import User, UserRole
 from heatloop.bridge.background import Background
 from heatloop.bridge.endpoint import Endpoint
 from heatloop.bridge.handshake import Staging
-from heatloop.bridge.link import MAX_MESSAGE_BYTES, Link
+from heatloop.bridge.link import MAX_MESSAGE_BYTES, PlantLink
 from heatloop.bridge.listening import check_listening
 from heatloop.bridge.opcua.nodes import add_nodes
 from heatloop.bridge.opcua.pki import Pki
 from heatloop.bridge.opcua.values import VARIANT_TYPES, from_data, to_variant
 from heatloop.bridge.points import SETPOINT_SEQ
-from heatloop.core.messages import Measurement, Setpoints
+from heatloop.core.messages import Measurement
 
 _GOOD, _FAILED = ua.StatusCode(), ua.StatusCode(ua.StatusCodes.BadSensorFailure)
 
 
-class OpcUaServer(Link[Measurement, Setpoints]):
+class OpcUaServer(PlantLink):
     """A server that exposes the measurements as variables, and accepts writes to the setpoints."""
 
     def __init__(self, end: Endpoint) -> None:
-        super().__init__(str(end.url))
+        super().__init__(end)
         settings = end.settings
         check_listening(
             end.url, bool(settings.pki), settings.allow_unauthenticated, "give --pki, or "
         )
         self._end = end
         self._pki = Pki(settings.pki, "twin", end.url.host) if settings.pki else None
-        self._staging = Staging(self, end.addresses, settings.single_writes)
+        self._staging = Staging(self, end)
         self._published: Measurement | None = None
         self._background = Background("opcua")
         try:
@@ -97,13 +97,15 @@ class OpcUaServer(Link[Measurement, Setpoints]):
         else:
             server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
         self._nodes = await add_nodes(server, end)
-        self._setpoint_at = {self._nodes[name]: name for name in end.addresses.commanded}
+        self._setpoint_at = {self._nodes[name]: name for name in end.addresses.writable}
         server.subscribe_server_callback(CallbackType.PreWrite, _only_users)
         server.subscribe_server_callback(CallbackType.PostWrite, self._on_write)
         await server.start()
 
     async def _publish(self, measurement: Measurement) -> None:
         """Write a measurement to its nodes, with `BadSensorFailure` for a missing reading."""
+        if measurement is not self._published:  # a newer one waits, so the server is behind
+            return
         taken, now = measurement.time.to_pydatetime(), datetime.now(UTC)
         for name, value in self._staging.measurement_points(measurement).items():
             point, known = self._end.addresses.measured[name], math.isfinite(value)
@@ -120,7 +122,7 @@ class OpcUaServer(Link[Measurement, Setpoints]):
         """
         if not event.is_external:
             return
-        values, points = {}, self._end.addresses.commanded
+        values, points = {}, self._end.addresses.writable
         writes = zip(event.request_params.NodesToWrite, event.response_params, strict=True)
         for item, status in writes:
             is_value = item.AttributeId == ua.AttributeIds.Value

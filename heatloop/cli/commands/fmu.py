@@ -51,7 +51,7 @@ def inspect(
 
 
 @app.command()
-@options.takes("plant", "set", "modules")
+@options.takes("plant", "set", "modules", "mode")
 def export(
     context: typer.Context,
     into: Out,

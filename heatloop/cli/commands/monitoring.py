@@ -48,7 +48,17 @@ def upload(context: typer.Context, folders: Folders = None) -> None:
 
 
 @options.takes(
-    "plant", "modules", "load", "weather", "prices", "start", "days", "speed", "influx", "bucket"
+    "plant",
+    "modules",
+    "load",
+    "weather",
+    "prices",
+    "start",
+    "days",
+    "speed",
+    "influx",
+    "bucket",
+    "mode",
 )
 def dashboards(
     context: typer.Context, into: Into = Path("grafana"), real_plant: RealPlant = False

@@ -8,7 +8,7 @@ import typer
 from heatloop.cli import options
 
 
-@options.takes("plant", "set", "modules", "load", "prices", "bridge", "mapping")
+@options.takes("plant", "set", "modules", "load", "prices", "bridge", "mapping", "mode")
 def signals(context: typer.Context) -> None:
     """Print the signals as CSV, each with its address on every transport, or on --bridge."""
     from heatloop.bridge.listing import signal_list

@@ -14,7 +14,10 @@ if TYPE_CHECKING:
 
 Files = Annotated[list[Path], typer.Argument(metavar="SCENARIO.toml...", show_default=False)]
 Outside = Annotated[
-    bool, typer.Option("--outside", help="Test the controller behind --bridge, not our own.")
+    bool,
+    typer.Option(
+        "--outside", help="Test the controller behind --bridge, not our own. PLC mode does."
+    ),
 ]
 Wait = Annotated[
     float,
@@ -56,7 +59,7 @@ def test(
         for name, scenario in chosen.items():
             if not stopped.is_set():
                 with progress_bar(scenario, name) as advance:
-                    patience_s = wait if outside else None
+                    patience_s = wait if outside or scenario.mode == "plc" else None
                     suites.append(
                         run_trial(name, scenario, patience_s, overwrite, advance, stopped.is_set)
                     )
@@ -87,7 +90,7 @@ def _scenarios(
         if scenario.out and len(files) > 1:
             scenario = scenario.model_copy(update={"out": scenario.out / file.stem})
         try:
-            require_testable(scenario, outside)
+            require_testable(scenario, outside or scenario.mode == "plc")
         except InputError as error:
             raise InputError(f"{file}: {error}") from None
         Destination(scenario.out, file.stem, overwrite).check()

@@ -33,7 +33,10 @@ FULL_FLOW_K = 2.0
 
 @dataclass(frozen=True)
 class CollectorModel:
-    """The twin model: one lumped heat capacity, whose pumps never cool or overheat a tank."""
+    """The twin model: one lumped heat capacity, whose pumps never cool or overheat a tank.
+
+    In PLC mode it has no thermostat, and the pumps run as they are told.
+    """
 
     collector: "Collector"
     installation: Installation
@@ -64,8 +67,8 @@ class CollectorModel:
         inflows = {}
         for feed in feeds[""]:
             warmer_k = (outlet - feed.enthalpy_kj_kg) / water.TYPICAL_KJ_KG_K
-            wanted_kg_s = feed.set_kg_s * clip(warmer_k / FULL_FLOW_K, 0, 1)
-            flow_kg_s = feed.target.throttle(Stream(wanted_kg_s, outlet))
+            thermostat = 1 if self.installation.under_plc else clip(warmer_k / FULL_FLOW_K, 0, 1)
+            flow_kg_s = feed.target.throttle(Stream(feed.set_kg_s * thermostat, outlet))
             inflows[feed.loop] = Stream(flow_kg_s, feed.enthalpy_kj_kg)
         streams = list(inflows.values())
         heat_kw = water.heat_to_reach_kw(streams, outlet)

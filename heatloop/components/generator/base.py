@@ -8,15 +8,20 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from heatloop.components.protocol.balance import (
-    Response,
+from heatloop.components.generator.terminals import (
+    TRIPPED_SHARE,
+    GeneratorTerminals,
+    generator_signals,
 )
+from heatloop.components.protocol.balance import Response
 from heatloop.components.protocol.control import Drift, LoggedData
 from heatloop.components.protocol.installation import Installation
 from heatloop.components.protocol.mpc import (
     Stage,
 )
 from heatloop.components.protocol.results import Appearance, Trend, TrendLine
+from heatloop.components.protocol.terminals import HIGH_LIMIT_MARGIN_K, Cause, trips_by_cause
+from heatloop.components.protocol.twin import TwinModel
 from heatloop.components.roles import (
     HeatSource,
     WaterTemp,
@@ -30,21 +35,13 @@ from heatloop.core.water import Stream
 START_SHARE, STOP_SHARE = 0.5, 0.25
 """The on/off hysteresis: a generator starts when asked for half its minimum load, and stops when
 asked for less than a quarter."""
-TRIPPED_SHARE = "tripped_share"
-"""The quantity that gives the share of the time in which a trip locked a generator out."""
-
-
+FROST_TOLERANCE_K = 0.001
 LIMIT_TOLERANCE_K = 0.05
 MIN_MODELLED_LOAD_SHARE = 0.05
 """The lowest minimum load that the NLP assumes, as a share of the capacity."""
 SLACK_SHARE = 0.02
 """The share by which the NLP relaxes limits that would all meet at zero flow, where IPOPT could not
 tell them apart."""
-
-
-def tripped(generator: str) -> str:
-    """Return the name of the twin's input that stops a heat generator at once."""
-    return f"{generator}.tripped"
 
 
 class HeatGenerator(HeatSource):
@@ -67,6 +64,9 @@ class HeatGenerator(HeatSource):
     min_rest_s: float = Field(default=900.0, ge=0)
     lag_s: float = Field(default=120.0, ge=0)
     """The time constant of its heat output."""
+    flow_proof_s: float = Field(default=10.0, ge=0)
+    """In PLC mode, how long it waits for flow after its enable before it trips."""
+    trip_causes: ClassVar[tuple[Cause, ...]] = (Cause.INJECTED, Cause.HIGH_LIMIT, Cause.LOW_FLOW)
 
     @model_validator(mode="after")
     def _has_a_range(self) -> Self:
@@ -130,6 +130,19 @@ class HeatGenerator(HeatSource):
         why = f"above max_temp_c of the tanks it heats ({limit_c:g} °C)"
         return {"max_outlet_c": why} if limit_c < self.max_outlet_c else {}
 
+    def plc_signals(self, name: str) -> list[Signal]:
+        return generator_signals(name)
+
+    def plc_model(self, at: Installation, model: TwinModel) -> TwinModel:
+        return GeneratorTerminals(self, at, model)
+
+    def exceeded_limits(
+        self, at: Installation, outputs: Mapping[str, Number]
+    ) -> dict[Cause, Number]:
+        """Return whether its outputs, by quantity, trip each of its temperature safeties."""
+        trip_c = self.outlet_limit_c(at) + HIGH_LIMIT_MARGIN_K
+        return {Cause.HIGH_LIMIT: outputs["outlet_temp_c"] > trip_c}
+
     def mpc_decisions(self) -> dict[str, Signal]:
         return {}  # its outlet setpoint is held for a clock hour, so the NLP has it apart
 
@@ -180,7 +193,19 @@ class HeatGenerator(HeatSource):
     ) -> dict[str, np.ndarray]:
         """Return the rows in which it ran, and a tank's high limit overrode its outlet setpoint."""
         is_too_hot = column(at.signal("outlet_set_c")) > self.outlet_limit_c(at) + LIMIT_TOLERANCE_K
-        return {"high_limit_h": is_too_hot & (column(at.signal("running_share")) > 0)}
+        is_running = column(at.signal("running_share")) > 0
+        # In PLC mode nothing overrides the setpoint, and the high limit is a trip.
+        return {"high_limit_h": is_too_hot & is_running & (not at.under_plc)}
+
+    def interventions(
+        self, at: Installation, column: Callable[[str], np.ndarray]
+    ) -> dict[str, np.ndarray]:
+        if at.under_plc:
+            return trips_by_cause(column(at.signal("fault_code")), *self.trip_causes)
+        return {
+            "high_limit": self.timed_conditions(at, column)["high_limit_h"],
+            "trip": column(at.signal(TRIPPED_SHARE)) > 0,
+        }
 
     def remarks(self, name: str, kpis: Mapping[str, Any]) -> Iterator[str]:
         if kpis["high_limit_h"]:
@@ -262,6 +287,13 @@ class WaterSourceGenerator(HeatGenerator):
 
     min_source_c: WaterTemp = 5.0
     """Frost protection: the source water leaves no colder."""
+    trip_causes: ClassVar[tuple[Cause, ...]] = tuple(Cause)
+
+    def exceeded_limits(
+        self, at: Installation, outputs: Mapping[str, Number]
+    ) -> dict[Cause, Number]:
+        is_freezing = outputs["source_outlet_temp_c"] < self.min_source_c + FROST_TOLERANCE_K
+        return super().exceeded_limits(at, outputs) | {Cause.FROST: is_freezing}
 
     @staticmethod
     def source_gain_kw(heat_kw: Number, power_kw: Number) -> Number:

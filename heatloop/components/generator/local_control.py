@@ -3,6 +3,8 @@
 The sink flows and the outlet setpoint together ask for a heat output. The machine follows that
 with a lag, within its load range and its minimum run and rest times. The sink pumps then trim
 their flow to hold the outlet at its setpoint. All its pumps stand still while it does.
+
+In PLC mode only the load control is left: `terminals.py` does the switching, and the PLC the pumps.
 """
 
 import math
@@ -12,15 +14,11 @@ from typing import Generic, NamedTuple, Self, TypeVar
 
 import casadi as ca
 
-from heatloop.components.generator.base import (
-    START_SHARE,
-    STOP_SHARE,
-    TRIPPED_SHARE,
-    HeatGenerator,
-    tripped,
-)
+from heatloop.components.generator.base import START_SHARE, STOP_SHARE, HeatGenerator
+from heatloop.components.generator.terminals import TRIPPED_SHARE, released
 from heatloop.components.protocol.installation import Installation
-from heatloop.components.protocol.twin import LoopInlet
+from heatloop.components.protocol.terminals import tripped
+from heatloop.components.protocol.twin import LoopInlet, clip
 from heatloop.core import water
 from heatloop.core.numerics.maths import TINY, Number
 from heatloop.core.signals import AIR_TEMP
@@ -98,13 +96,17 @@ class GeneratorModel(Generic[G]):
     unit: G
     max_outlet_c: float
     loops: tuple[str, ...]
+    under_plc: bool = False
 
     @classmethod
     def of(cls, unit: G, at: Installation) -> Self:
         """Return the model of an installed generator."""
-        return cls(at.name, unit, unit.outlet_limit_c(at), tuple(c.loop for c in at.connections))
+        loops = tuple(connection.loop for connection in at.connections)
+        return cls(at.name, unit, unit.outlet_limit_c(at), loops, at.under_plc)
 
     def initial_state(self, air_temp_c: Number) -> dict[str, Number]:
+        if self.under_plc:
+            return {"heat_kw": 0.0}
         rested = {"running": 0.0, "since_switch_s": self.unit.min_rest_s, "heat_kw": 0.0}
         return rested | {"locked_out": 0.0} | {f"held_{loop}_kg_s": 0.0 for loop in self.loops}
 
@@ -118,10 +120,13 @@ class GeneratorModel(Generic[G]):
         feeds: Mapping[str, list[LoopInlet]],
     ) -> HeatCall:
         """Turn the flow and outlet setpoints into a call for heat, with hysteresis."""
-        unit, set_c = self.unit, ca.fmin(inputs[f"{self.name}.outlet_set_c"], self.max_outlet_c)
-        set_kj_kg = water.enthalpy_kj_kg(set_c)
+        unit, set_c = self.unit, inputs[f"{self.name}.outlet_set_c"]
         commanded = {feed.loop: feed.set_kg_s for side in feeds.values() for feed in side}
         sides = {side: PortFlows(feeds[side], commanded) for side in feeds}
+        if self.under_plc:
+            is_released = inputs[released(self.name)]
+            return HeatCall(is_released, water.enthalpy_kj_kg(set_c), commanded, sides[unit.sink])
+        set_kj_kg = water.enthalpy_kj_kg(ca.fmin(set_c, self.max_outlet_c))
         asked_kw = sides[unit.sink].set_kg_s * (set_kj_kg - sides[unit.sink].inlet_kj_kg)
         min_kw = unit.min_load_kw(inputs[AIR_TEMP])
         is_on = asked_kw > min_kw * ca.if_else(state["running"], STOP_SHARE, START_SHARE)
@@ -142,6 +147,8 @@ class GeneratorModel(Generic[G]):
         step_s: Number,
     ) -> GeneratorOutput:
         """Follow a call for one step. `max_kw` is the output that its heat source allows."""
+        if self.under_plc:
+            return self._modulate(state, inputs, call, step_s)
         unit, sink = self.unit, call.sink
         below_limit_kj_kg = water.enthalpy_kj_kg(self.max_outlet_c) - sink.inlet_kj_kg
         sink_limit_kw = sink.max_kg_s * ca.fmax(below_limit_kj_kg, 0)
@@ -170,6 +177,25 @@ class GeneratorModel(Generic[G]):
         outlet_kj_kg = sink.inlet_kj_kg + heat_kw / sink_kg_s
         flows_kg_s = sink.split(running * sink_kg_s)
         return GeneratorOutput(running, locked_out, heat_kw, outlet_kj_kg, flows_kg_s, following)
+
+    def _modulate(
+        self,
+        state: Mapping[str, Number],
+        inputs: Mapping[str, Number],
+        call: HeatCall,
+        step_s: Number,
+    ) -> GeneratorOutput:
+        """Hold the outlet at its setpoint by the load alone, at the flow that the PLC gives.
+
+        The output rises with its lag. It falls at once, so a pump that slows causes no spike.
+        """
+        unit, sink, air_temp_c = self.unit, call.sink, inputs[AIR_TEMP]
+        asked_kw = sink.set_kg_s * (call.set_kj_kg - sink.inlet_kj_kg)
+        load_kw = clip(asked_kw, unit.min_load_kw(air_temp_c), unit.most_heat_kw(air_temp_c))
+        aim_kw = call.is_on * load_kw
+        heat_kw, final_kw = self._lag(ca.fmin(state["heat_kw"], aim_kw), aim_kw, step_s)
+        outlet_kj_kg = sink.inlet_kj_kg + heat_kw / sink.set_kg_s
+        return GeneratorOutput(call.is_on, 0, heat_kw, outlet_kj_kg, {}, {"heat_kw": final_kw})
 
     def _switch(
         self,

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 import casadi as ca
 
-from heatloop.components.generator.base import TRIPPED_SHARE, WaterSourceGenerator, tripped
+from heatloop.components.generator.base import WaterSourceGenerator
 from heatloop.components.generator.local_control import IDLE_KG_S, PortFlows
+from heatloop.components.generator.terminals import TRIPPED_SHARE
 from heatloop.components.heat_pump.local_control import HeatPumpModel
 from heatloop.components.protocol.balance import (
     Response,
@@ -21,6 +22,7 @@ from heatloop.components.protocol.fmu import (
     for_fmu,
 )
 from heatloop.components.protocol.installation import Installation
+from heatloop.components.protocol.terminals import tripped
 from heatloop.components.protocol.twin import Headroom, LoopInlet, TwinModel, TwinState
 from heatloop.core import water
 from heatloop.core.numerics.maths import TINY, Number

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from heatloop.components.process.mixing_valve import ProcessModel, draw
+from heatloop.components.process.motorised_valve import MotorisedValveModel, valve_signals
 from heatloop.components.protocol.balance import Response, StateVariable
 from heatloop.components.protocol.control import Drift, Situation
 from heatloop.components.protocol.disturbances import Surroundings
@@ -72,6 +73,10 @@ class Process(HeatConsumer):
     movable_kw: float = Field(default=0.0, ge=0, le=1e6)
     """The part of the demand that may be met earlier or later, by up to `window_h`."""
     window_h: float = Field(default=2.0, ge=0.25, le=48)
+    valve_travel_s: float = Field(default=60.0, ge=0, le=3600)
+    """In PLC mode, the time that the mixing valve takes from closed to open."""
+    circuit_s: float = Field(default=30.0, ge=1, le=86400)
+    """In PLC mode, the time that water takes round its circuit at the highest flow."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -199,7 +204,10 @@ class Process(HeatConsumer):
         }
 
     def twin_model(self, at: Installation) -> TwinModel:
-        return ProcessModel(at.name, self)
+        return (MotorisedValveModel if at.under_plc else ProcessModel)(at.name, self)
+
+    def plc_signals(self, name: str) -> list[Signal]:
+        return valve_signals(name)
 
     def mpc_equations(self, stage: Stage) -> Response:
         values, at, inflows = stage.values, stage.installation, stage.inflows()

@@ -67,19 +67,8 @@ class ProcessModel:
         step_s: Number,
     ) -> Response:
         (feed,) = feeds[""]
-        demand_kw, circuit_kg_s = (
-            inputs[f"{self.name}.{q}"] for q in ("demand_kw", "circuit_kg_s")
-        )
-        moved = {}
-        if self.process.movable_kw:
-            ahead_kwh, max_kwh, hours = (
-                state["ahead_kwh"],
-                self.process.max_ahead_kwh,
-                step_s / 3600,
-            )
-            extra_kw = clip(inputs[f"{self.name}.extra_set_kw"], -demand_kw, demand_kw)
-            moved["ahead_kwh"] = clip(ahead_kwh + hours * extra_kw, -max_kwh, max_kwh)
-            demand_kw = demand_kw + (moved["ahead_kwh"] - ahead_kwh) / hours
+        demand_kw, moved = self.moved_demand(state, inputs, step_s)
+        circuit_kg_s = inputs[f"{self.name}.circuit_kg_s"]
         served = draw(self.process, feed.enthalpy_kj_kg, demand_kw, circuit_kg_s)
         return Response(
             state=moved,
@@ -92,3 +81,15 @@ class ProcessModel:
             flows_kg_s={feed.loop: served.flow_kg_s},
             outlets_kj_kg={"": served.return_kj_kg},
         )
+
+    def moved_demand(
+        self, state: Mapping[str, Number], inputs: Mapping[str, Number], step_s: Number
+    ) -> tuple[Number, dict[str, Number]]:
+        """Return the demand with what is moved into this step, and the state that counts that."""
+        demand_kw = inputs[f"{self.name}.demand_kw"]
+        if not self.process.movable_kw:
+            return demand_kw, {}
+        before_kwh, max_kwh, hours = state["ahead_kwh"], self.process.max_ahead_kwh, step_s / 3600
+        extra_kw = clip(inputs[f"{self.name}.extra_set_kw"], -demand_kw, demand_kw)
+        ahead_kwh = clip(before_kwh + hours * extra_kw, -max_kwh, max_kwh)
+        return demand_kw + (ahead_kwh - before_kwh) / hours, {"ahead_kwh": ahead_kwh}

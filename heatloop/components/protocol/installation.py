@@ -26,6 +26,8 @@ class Installation:
     name: str
     """The component's name in the plant file."""
     connections: tuple[Connection, ...] = ()
+    under_plc: bool = False
+    """Whether the twin is in PLC mode, in which the component has no local control."""
 
     def signal(self, quantity: str) -> str:
         """Return the name of the component's signal for a quantity, such as `heat_kw`."""

@@ -4,6 +4,7 @@ Everything in a step is a pure function of floats or CasADi symbols, so switchin
 `casadi.if_else`, `fmin` and `fmax`, and a truth value is a number, 0 or 1.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Protocol
@@ -36,6 +37,10 @@ class Headroom:
         max_kg_s = self.spare_kw / ca.fmax(stream.enthalpy_kj_kg - self.top_kj_kg, TINY)
         too_hot = stream.enthalpy_kj_kg > self.limit_kj_kg
         return ca.if_else(too_hot, ca.fmin(stream.flow_kg_s, max_kg_s), stream.flow_kg_s)
+
+
+UNPROTECTED = Headroom(math.inf, 0.0, 0.0)
+"""The headroom of a tank that lets any water in."""
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ SPOOL = 1
 STUDY = 1
 SIZING = 1
 STUDY_FOLDER = 1
+TWIN_STATE = 1
 
 
 def objection(declared: object, newest: int) -> str | None:

@@ -26,7 +26,7 @@ from heatloop.fmu.importer.units import UNITS, in_ascii
 from heatloop.plant.plant import Plant
 from heatloop.twin.dynamics import Dynamics
 from heatloop.twin.trace import INSTANT_S, column, flatten, trace
-from heatloop.twin.twin import steps_a_minute
+from heatloop.twin.twin import steps_in
 
 _FLAGS = ("-std=c99", "-O2", "-fPIC", "-shared", "-fvisibility=hidden", "-DDISABLE_PREFIX")
 _SAME_ROUNDING = "-ffp-contract=off"
@@ -92,7 +92,7 @@ def build_fmu(
         "counts": {causality: len(ports) for causality, ports in groups.items()},
         **sizes,
         "units": {unit: UNITS[unit] for unit in sorted({"s", *(v.unit for v in variables)})},
-        "step_s": ROW_S / steps_a_minute(min(step_s, dynamics.longest_step_s())),
+        "step_s": ROW_S / steps_in(ROW_S, min(step_s, dynamics.longest_step_s())),
         "instant_s": INSTANT_S,
     }
     digest = hashlib.sha256(repr((equations, facts)).encode()).digest()

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from heatloop.components.generator.base import TRIPPED_SHARE, HeatGenerator
+from heatloop.components.generator.base import HeatGenerator
+from heatloop.components.generator.terminals import TRIPPED_SHARE
 from heatloop.core import signals
-from heatloop.core.timebase import ROW_H, ROW_S
+from heatloop.core.timebase import ROW_S
 from heatloop.plant.plant import Plant
 
 Column = Callable[[str], np.ndarray]
@@ -18,10 +19,10 @@ _ENERGIES = {"heat_kwh": "heat_kw", "electricity_kwh": "power_kw", "fuel_kwh": "
 
 
 class RunLog:
-    """Counts the runs and trips of a heat generator from its minute means, batch after batch."""
+    """Counts the runs and trips of a heat generator from rows of means, batch after batch."""
 
-    def __init__(self, min_run_s: float) -> None:
-        self._min_run_s = min_run_s
+    def __init__(self, min_run_s: float, row_s: float = ROW_S) -> None:
+        self._min_run_s, self._row_s = min_run_s, row_s
         self._starts = self._trips = 0
         self._total_s = self._current_s = 0.0
         self._shortest_s = math.inf
@@ -32,12 +33,12 @@ class RunLog:
         for rows in np.split(running_share, np.flatnonzero(is_on[1:] != is_on[:-1]) + 1):
             if rows[0] > 0:
                 self._starts += not self._current_s
-                self._current_s += float(rows.sum()) * ROW_S
+                self._current_s += float(rows.sum()) * self._row_s
             elif self._current_s:
                 self._shortest_s, self._current_s = min(self._shortest_s, self._current_s), 0.0
-        self._total_s += float(running_share.sum()) * ROW_S
+        self._total_s += float(running_share.sum()) * self._row_s
 
-        # A trip in the middle of a minute raises the mean of that minute and of the next.
+        # A trip in the middle of a row raises the mean of that row and of the next.
         lockout = np.append(self._last_lockout, tripped_share)
         rises = np.diff(lockout) > 1e-6
         self._trips += int(np.count_nonzero(rises[1:] & ~rises[:-1]))
@@ -65,10 +66,10 @@ class RunLog:
 class DeviceKpis:
     """Accumulates the devices' KPIs that are no plain sums: starts, trips and timed conditions."""
 
-    def __init__(self, plant: Plant) -> None:
-        self._plant = plant
+    def __init__(self, plant: Plant, row_s: float) -> None:
+        self._plant, self._row_h = plant, row_s / 3600
         generators = plant.devices_of(HeatGenerator)
-        self._logs = {name: RunLog(unit.min_run_s) for name, unit in generators.items()}
+        self._logs = {name: RunLog(unit.min_run_s, row_s) for name, unit in generators.items()}
         self._called_rows = dict.fromkeys(generators, 0)
         self._installations = plant.installations()
         self._timed_rows = {
@@ -81,7 +82,8 @@ class DeviceKpis:
         for name, log in self._logs.items():
             log.add(column(f"{name}.running_share"), column(f"{name}.{TRIPPED_SHARE}"))
             asked_kg_s = sum(column(signals.flow_set(loop)) for loop in plant.sink_loops(name))
-            self._called_rows[name] += int(np.count_nonzero(asked_kg_s > 0))
+            is_called = column(f"{name}.enable") if plant.under_plc else asked_kg_s
+            self._called_rows[name] += int(np.count_nonzero(is_called > 0))
         for name, at in self._installations.items():
             for key, holds in plant.devices[name].timed_conditions(at, column).items():
                 self._timed_rows[name][key] += int(np.count_nonzero(holds))
@@ -96,7 +98,9 @@ class DeviceKpis:
             own: dict[str, Any] = {k: integral(f"{name}.{q}") for k, q in _ENERGIES.items()}
             own |= device.derived_kpis(own)
             if name in self._logs:
-                own |= self._logs[name].result() | {"called_h": self._called_rows[name] * ROW_H}
-            own |= {key: rows * ROW_H for key, rows in self._timed_rows[name].items()}
+                own |= self._logs[name].result() | {
+                    "called_h": self._called_rows[name] * self._row_h
+                }
+            own |= {key: rows * self._row_h for key, rows in self._timed_rows[name].items()}
             found[name] = own
         return found

@@ -2,22 +2,23 @@
 
 import numpy as np
 
-from heatloop.core.timebase import ROWS_PER_STEP
+from heatloop.core.timebase import ROW_S, STEP_S
 from heatloop.plant.grid import BILLING_STEPS, Grid
 
 
 class Peak:
     """Tracks the highest quarter-hour mean of the grid import in each billing period."""
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, row_s: float = ROW_S) -> None:
+        self._step_rows = round(STEP_S / row_s)
         self._grid, self._steps, self._left_kw = grid, 0, np.empty(0)
         self._by_period_kw: dict[int, float] = {}
 
     def add(self, import_kw: np.ndarray) -> None:
         """Add the import of further rows of the time series, one value per row."""
         rows_kw = np.concatenate([self._left_kw, import_kw])
-        whole, self._left_kw = np.split(rows_kw, [len(rows_kw) - len(rows_kw) % ROWS_PER_STEP])
-        for mean_kw in whole.reshape(-1, ROWS_PER_STEP).mean(axis=1).tolist():
+        whole, self._left_kw = np.split(rows_kw, [len(rows_kw) - len(rows_kw) % self._step_rows])
+        for mean_kw in whole.reshape(-1, self._step_rows).mean(axis=1).tolist():
             period = self._steps // BILLING_STEPS
             self._by_period_kw[period] = max(mean_kw, self._by_period_kw.get(period, 0.0))
             self._steps += 1

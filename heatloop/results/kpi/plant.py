@@ -14,7 +14,7 @@ from heatloop.components.roles import (
 from heatloop.components.tank.model import stored_heat_kwh, stored_worth_kwh
 from heatloop.core.numerics.maths import Number
 from heatloop.core.signals import BUY, CO2, EXPORT, IMPORT, PUMPS, SELL, Signal
-from heatloop.core.timebase import ROW_H
+from heatloop.core.timebase import ROW_S
 from heatloop.plant.plant import Plant
 from heatloop.results.kpi.cascade import passed_on_kwh
 from heatloop.results.kpi.devices import DeviceKpis
@@ -22,7 +22,7 @@ from heatloop.results.kpi.peak import Peak
 
 BAND_TOLERANCE_K = 0.1
 """The distance outside its band up to which a supply temperature still counts as in band."""
-_BATCH_STEPS = 16
+_BATCH_ROWS = 240
 
 
 def trade(plant: Plant, column: Callable[[str], Number]) -> dict[str, Number]:
@@ -52,10 +52,10 @@ def _finite(figures: Mapping[str, Any]) -> dict[str, Any]:
 
 
 class PlantKpis:
-    """Accumulates the plant's KPIs from the rows of the time series alone."""
+    """Accumulates the plant's KPIs from rows of true signals, which are `row_s` long."""
 
-    def __init__(self, plant: Plant, signals: Sequence[Signal]) -> None:
-        self._plant = plant
+    def __init__(self, plant: Plant, signals: Sequence[Signal], row_s: float = ROW_S) -> None:
+        self._plant, self._row_h = plant, row_s / 3600
         self._column = {signal.name: i for i, signal in enumerate(signals)}
         self._heat_signs = np.array([signal.heat_sign for signal in signals])
         self._sums = np.zeros(len(signals))
@@ -63,15 +63,17 @@ class PlantKpis:
             ("rows", "buy_eur_kwh", "served", "in_band", "deficit_k_h"), 0.0
         )
         self._trade = trade(plant, lambda _: 0.0)
-        self._peak, self._devices = Peak(plant.grid), DeviceKpis(plant)
+        self._peak, self._devices = Peak(plant.grid, row_s), DeviceKpis(plant, row_s)
         self._pending: list[np.ndarray] = []
+        self._pending_rows = 0
         self._first = self._last = np.zeros(len(signals))
 
     def add(self, rows: np.ndarray) -> None:
         """Add rows of the time series, which have a column for each signal."""
         if not self._plant.is_foreign:
             self._pending.append(rows)
-        if len(self._pending) >= _BATCH_STEPS:
+            self._pending_rows += len(rows)
+        if self._pending_rows >= _BATCH_ROWS:
             self._gather()
 
     def result(self) -> dict[str, Any]:
@@ -127,7 +129,7 @@ class PlantKpis:
         if not self._pending:
             return
         rows, totals = np.concatenate(self._pending), self._totals
-        self._pending = []
+        self._pending, self._pending_rows = [], 0
 
         def column(name: str) -> np.ndarray:
             return rows[:, self._column[name]]
@@ -135,14 +137,14 @@ class PlantKpis:
         self._sums += rows.sum(axis=0)
         totals["buy_eur_kwh"] += column(BUY).sum()
         for key, hourly in trade(self._plant, column).items():
-            self._trade[key] += hourly.sum() * ROW_H
+            self._trade[key] += hourly.sum() * self._row_h
         for name, consumer in self._plant.devices_of(HeatConsumer).items():
             low_c = consumer.supply_band_c[0]
             supply_c = column(f"{name}.supply_temp_c")[column(f"{name}.demand_kw") > 0]
             outside_k = outside_band_k(consumer, supply_c)
             totals["served"] += len(supply_c)
             totals["in_band"] += np.count_nonzero(outside_k <= BAND_TOLERANCE_K)
-            totals["deficit_k_h"] += np.maximum(low_c - supply_c, 0).sum() * ROW_H
+            totals["deficit_k_h"] += np.maximum(low_c - supply_c, 0).sum() * self._row_h
         self._peak.add(column(IMPORT))
         self._devices.add(column)
         if not totals["rows"]:
@@ -152,11 +154,13 @@ class PlantKpis:
 
     def _kwh(self, devices: Iterable[str], quantity: str) -> float | None:
         columns = [self._column[f"{name}.{quantity}_kw"] for name in devices]
-        return float(self._sums[columns].sum() * ROW_H) if columns else None
+        return float(self._sums[columns].sum() * self._row_h) if columns else None
 
     def _integral(self, signal: str) -> float:
         """Return a signal's integral over the run's hours, or zero if there is no such signal."""
-        return float(self._sums[self._column[signal]] * ROW_H) if signal in self._column else 0.0
+        return (
+            float(self._sums[self._column[signal]] * self._row_h) if signal in self._column else 0.0
+        )
 
     def _worth_gained_kwh(self) -> float:
         """Return the gain in the worth of all that tanks and devices store, as electricity."""
@@ -180,7 +184,7 @@ class PlantKpis:
     def _balance_error_share(self) -> float | None:
         """Return the error of the plant's energy balance, as a share of its heat turnover."""
         # A row's temperatures are those of its middle, so the end rows count half.
-        heat_kwh = self._heat_signs * (self._sums - (self._first + self._last) / 2) * ROW_H
+        heat_kwh = self._heat_signs * (self._sums - (self._first + self._last) / 2) * self._row_h
         heat_kwh = heat_kwh[self._heat_signs != 0]
         turnover_kwh = max(heat_kwh[heat_kwh > 0].sum(), -heat_kwh[heat_kwh < 0].sum())
         error_kwh = heat_kwh.sum() - self._gain(stored_heat_kwh)

@@ -19,7 +19,7 @@ class RunningTotals:
     intensity as the plant's factor.
     """
 
-    def __init__(self, plant: Plant, row_s: int) -> None:
+    def __init__(self, plant: Plant, row_s: float) -> None:
         self._plant, self._row = plant, pd.Timedelta(seconds=row_s)
         self._sums: pd.Series | float = 0.0
         self._spell = self._longest_spell = 0

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from heatloop.components.generator.base import TRIPPED_SHARE
+from heatloop.components.generator.terminals import TRIPPED_SHARE
 from heatloop.components.roles import (
     HeatConsumer,
 )
@@ -17,6 +17,7 @@ from heatloop.core.signals import SPOT
 from heatloop.core.timebase import STEP, iso
 from heatloop.plant.file import load_recorded_plant
 from heatloop.plant.plant import Plant
+from heatloop.plant.plc_plant import in_mode
 from heatloop.results.kpi.plant import ControllerKpis, PlantKpis
 from heatloop.results.report.downsampling import Downsampled, period_for
 from heatloop.results.run_folder import folder
@@ -53,7 +54,7 @@ class RunReader:
 
     def __init__(self, path: Path) -> None:
         self._path, self.label = path, read_label(path)
-        self._plant = load_recorded_plant(path / folder.PLANT)
+        self._plant = in_mode(load_recorded_plant(path / folder.PLANT), self.label.setting.mode)
         self._names = [signal.name for signal in self._plant.signals(spot_prices=True)]
         self._signals, self._steps = Tail(path / self.label.table), Tail(path / folder.STEPS)
         self._row = pd.Timedelta(seconds=self.label.row_s)
@@ -137,7 +138,9 @@ class RunReader:
         # The first release did not record trips.
         if missing := {name for name in names if not name.endswith(TRIPPED_SHARE)} - set(rows):
             raise InputError(f"{self._path / self.label.table}: it has no column '{min(missing)}'")
-        self._plant_figures = self._plant_figures or PlantKpis(self._plant, signals)
+        self._plant_figures = self._plant_figures or PlantKpis(
+            self._plant, signals, self.label.row_s
+        )
         self._plant_figures.add(rows.reindex(columns=names).to_numpy())
 
     def _so_far(self) -> Summary:

@@ -29,8 +29,17 @@ JUNIT = "junit.xml"
 LABEL = "run.json"
 PLAN = "plan.csv"
 LINK = "link.csv"
-TABLES = (TIMESERIES, READINGS, STEPS, SETPOINTS, PLAN, LINK)
-FILES = (LABEL, *TABLES, SUMMARY, REPORT, JUNIT, SCENARIO, PLANT, DESCRIPTIONS)
+EVENTS = "events.csv"
+WRITES = "writes.csv"
+TRACE = "trace.csv"
+STATUS = "status.json"
+MAPPING = "used-mapping.toml"
+MANIFEST = "manifest.json"
+VERDICTS = "verdicts.json"
+CHECKSUMS = "SHA256SUMS"
+TABLES = (TIMESERIES, READINGS, STEPS, SETPOINTS, PLAN, LINK, EVENTS, WRITES, TRACE)
+_EVIDENCE = (MAPPING, MANIFEST, VERDICTS, CHECKSUMS)
+FILES = (LABEL, *TABLES, STATUS, SUMMARY, REPORT, JUNIT, SCENARIO, PLANT, DESCRIPTIONS, *_EVIDENCE)
 """All files of a run. The label is deleted first and written after the folder is initialised, so
 that a reader never takes it for another run's."""
 

@@ -4,6 +4,7 @@ import re
 from datetime import UTC, datetime
 from enum import StrEnum
 from pathlib import Path
+from typing import Any
 
 from pydantic import AwareDatetime, Field
 
@@ -36,6 +37,10 @@ class Label(Table):
     speed: float | None = Field(gt=0)
     """The ratio of plant time to wall-clock time, or None if the run is not paced."""
     setting: Setting
+    record_s: float = Field(default=ROW_S, gt=0)
+    """The length of a row of `timeseries.csv`."""
+    tags: dict[str, str] = Field(default={})
+    """The PLC's own tags that it has as further columns, each with its unit or `bit`."""
 
     @property
     def table(self) -> str:
@@ -43,19 +48,24 @@ class Label(Table):
         return folder.READINGS if self.side is RunSide.CONTROLLER else folder.TIMESERIES
 
     @property
-    def row_s(self) -> int:
+    def row_s(self) -> float:
         """The plant time that one row of `table` covers."""
-        return STEP_S if self.side is RunSide.CONTROLLER else ROW_S
+        return STEP_S if self.side is RunSide.CONTROLLER else self.record_s
 
 
 def write_label(
-    path: Path, side: RunSide, plant: str, speed: float | None, setting: Setting
+    path: Path, side: RunSide, plant: str, speed: float | None, setting: Setting, **more: Any
 ) -> None:
-    """Write `run.json`, with an id made from the folder's name and the present time."""
+    """Write `run.json`, with an id made from the folder's name and the present time.
+
+    `more` has any further fields of the `Label`.
+    """
     now = datetime.now(UTC)
     name = _NOT_IN_A_NAME.sub("_", path.resolve().name)[:80]
     run = f"{name}-{int(now.timestamp() * 1000):x}"
-    label = Label(run=run, created=now, side=side, plant=plant, speed=speed, setting=setting)
+    label = Label(
+        run=run, created=now, side=side, plant=plant, speed=speed, setting=setting, **more
+    )
     folder.write_json(
         path / folder.LABEL, {formats.KEY: formats.RUN_FOLDER, **label.model_dump(mode="json")}
     )

@@ -5,39 +5,85 @@ The tables are valid after every call, so they can be read while the run continu
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from heatloop.controller.decision import Decision
+from heatloop.core.events import Event
 from heatloop.core.messages import Measurement
 from heatloop.core.signals import Direction, Signal
+from heatloop.core.timebase import ROW_MS
 from heatloop.plant.plant import Plant
 from heatloop.results.kpi.plant import ControllerKpis, PlantKpis
 from heatloop.results.run_folder import folder
-from heatloop.results.run_folder.tables import SignalTable, StepTable, write_plan
+from heatloop.results.run_folder.journals import EventTable
+from heatloop.results.run_folder.tables import MeanTable, SignalTable, StepTable, write_plan
+from heatloop.results.safeties import SafetyMonitor
 from heatloop.results.summary import Summary
 
 
+@dataclass(frozen=True)
+class Recording:
+    """What is recorded of a plant beyond its minute means."""
+
+    row_ms: int = ROW_MS
+    """The length of the rows that the twin gives."""
+    record_ms: int = ROW_MS
+    """The length of a row of the time series."""
+    tags: Sequence[str] = ()
+    """The names of the further columns that follow the plant's signals."""
+    traced: Sequence[str] = ()
+    """The columns that checks read, which are kept at the twin's resolution."""
+    has_events: bool = False
+
+
 class PlantRecord:
-    """The recorder of the plant's true signals and KPIs."""
+    """The recorder of the plant's true signals, events and KPIs."""
 
-    def __init__(self, path: Path, plant: Plant, signals: Sequence[Signal]) -> None:
-        self._table = SignalTable(path / folder.TIMESERIES, [signal.name for signal in signals])
-        self._figures = PlantKpis(plant, signals)
-        self.minutes = 0
+    def __init__(
+        self, path: Path, plant: Plant, signals: Sequence[Signal], recording: Recording
+    ) -> None:
+        self._row_ms, self._own = recording.row_ms, len(signals)
+        names = [*(signal.name for signal in signals), *recording.tags]
+        self._table = MeanTable(path / folder.TIMESERIES, names, self._row_ms, recording.record_ms)
+        is_finer = self._row_ms < recording.record_ms
+        self._traced = [i for i, name in enumerate(names) if is_finer and name in recording.traced]
+        self._trace = self._events = None
+        if self._traced:
+            traced = [names[i] for i in self._traced]
+            self._trace = SignalTable(path / folder.TRACE, traced, self._row_ms)
+        if recording.has_events:
+            self._events = EventTable(path / folder.EVENTS)
+        self._safeties = SafetyMonitor(plant, signals, self._row_ms)
+        self._figures = PlantKpis(plant, signals, self._row_ms / 1000)
+        self.elapsed_ms = 0
 
-    def add(self, start: pd.Timestamp, rows: np.ndarray) -> None:
-        """Record rows of signals, one per minute from `start`."""
+    def add(self, start: pd.Timestamp, rows: np.ndarray, faults: list[Event]) -> None:
+        """Record consecutive rows from `start`, and take the events out of the list `faults`."""
         self._table.add(start, rows)
-        self._figures.add(rows)
-        self.minutes += len(rows)
+        if self._trace:
+            self._trace.add(start, rows[:, self._traced])
+        if self._events:
+            self._events.add(*self._safeties.events(start, rows, faults))
+        faults.clear()
+        self._figures.add(rows[:, : self._own])
+        self.elapsed_ms += len(rows) * self._row_ms
+
+    def note(self, event: Event) -> None:
+        """Record an event, if this run records any."""
+        if self._events:
+            self._events.add(event)
 
     def finish(self) -> Summary:
-        """Close the table, and return the plant's KPIs."""
-        self._table.close()
-        return self._figures.result()
+        """Close the tables, and return the plant's KPIs."""
+        for table in (self._table, self._trace, self._events):
+            if table:
+                table.close()
+        safeties = self._safeties.counts if self._events else None
+        return self._figures.result() | {"safeties": safeties}
 
 
 class ControlRecord:

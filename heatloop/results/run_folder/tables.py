@@ -12,7 +12,7 @@ from heatloop.controller.decision import Decision
 from heatloop.controller.plan import Plan
 from heatloop.core.io.files import write_whole
 from heatloop.core.signals import GHI, Values
-from heatloop.core.timebase import ROW_S, STEPS_PER_HOUR, iso, step_index
+from heatloop.core.timebase import ROW_MS, STEPS_PER_HOUR, iso, step_index
 from heatloop.series.conditions import Conditions
 
 FORECAST_LEADS = {
@@ -41,15 +41,16 @@ LINK_COLUMNS = ("connected", "outages", "skipped", "rejected", "watchdog_min", "
 class SignalTable:
     """A CSV file with a `time` column and one column per signal. A missing value is empty."""
 
-    def __init__(self, path: Path, names: Sequence[str]) -> None:
-        self.names = names
+    def __init__(self, path: Path, names: Sequence[str], row_ms: int = ROW_MS) -> None:
+        self.names, self._row_ms = names, row_ms
         self._file = path.open("w", encoding="utf-8", newline="")
         self._file.write(",".join(["time", *names]) + "\n")
 
     def add(self, start: pd.Timestamp, rows: np.ndarray) -> None:
-        """Append rows one minute apart, in one write so that a reader never sees half a row."""
-        first = int(start.timestamp())
-        times = np.arange(first, first + ROW_S * len(rows), ROW_S).astype("M8[s]").astype(str)
+        """Append consecutive rows, in one write so that a reader never sees half a row."""
+        times_ms = start.value // 1_000_000 + self._row_ms * np.arange(len(rows))
+        unit = "M8[ms]" if self._row_ms % 1000 else "M8[s]"
+        times = times_ms.astype("M8[ms]").astype(unit).astype(str)
         # Formatting is much of a long run's time, and half the columns stand still for a step.
         rows = rows + 0.0  # turns -0 into 0
         moves = (rows != rows[0]).any(axis=0)
@@ -70,6 +71,38 @@ class SignalTable:
 
     def close(self) -> None:
         self._file.close()
+
+
+class MeanTable:
+    """A `SignalTable` whose rows are the means of several shorter ones."""
+
+    def __init__(self, path: Path, names: Sequence[str], row_ms: int, record_ms: int) -> None:
+        self._table, self._parts = SignalTable(path, names, record_ms), record_ms // row_ms
+        self._row = pd.Timedelta(milliseconds=row_ms)
+        self._start: pd.Timestamp | None = None
+        self._sum, self._count = np.zeros(len(names)), 0
+
+    def add(self, start: pd.Timestamp, rows: np.ndarray) -> None:
+        """Add consecutive short rows, and write each long one that they complete."""
+        if self._parts == 1:
+            self._table.add(start, rows)
+            return
+        for i, row in enumerate(rows):
+            self._start = self._start or start + i * self._row
+            self._sum += row
+            self._count += 1
+            if self._count == self._parts:
+                self._write_mean()
+
+    def close(self) -> None:
+        """Write the mean of what is left, and close the file."""
+        self._write_mean()
+        self._table.close()
+
+    def _write_mean(self) -> None:
+        if self._start:
+            self._table.add(self._start, self._sum[None] / self._count)
+        self._start, self._count, self._sum[:] = None, 0, 0
 
 
 class StepTable:

@@ -30,6 +30,8 @@ class ControlProcess:
         ControlRecord(path, signals, 0.0).finish()  # the folder is whole even if it never starts
         self._patience_s = _PATIENCE_S + load_scenario(path / folder.SCENARIO).deadline
         self._process = companion.start(__name__, path, url)
+        self.failure: str | None = None
+        """Once it has finished, how the process failed, if it did."""
 
     def has_failed(self) -> bool:
         return self._process.is_dead
@@ -41,7 +43,9 @@ class ControlProcess:
         except subprocess.TimeoutExpired:
             self._process.kill()
             output = self._process.communicate()[0]
-        if self._process.returncode:
+        if status := self._process.returncode:
+            how = f"was killed by signal {-status}" if status < 0 else f"ended with status {status}"
+            self.failure = f"the controller's process {how}"
             logging.getLogger(__name__).error("the controller's process has failed")
             return dict.fromkeys(ControllerKpis(0.0).result()) | {"steps_by_flag": {}}
         figures: Summary = pickle.loads(output)

@@ -6,14 +6,14 @@ Each tick is due at a fixed time on the monotonic clock, so delays do not accumu
 import gc
 import sys
 import time
-from array import array
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
-from heatloop.core.timebase import ROW_S, STEP_S
+from heatloop.core.timebase import STEP_S
 
 DEADLINE_SHARE = 1 / 3
 """The largest share of a paced step that the controller may use, as the plant runs on meanwhile."""
@@ -28,39 +28,48 @@ def paced_deadline_s(deadline_s: float, speed: float | None) -> float:
 
 
 class Pacer:
-    """A clock that ticks once per minute of plant time, at `speed` times real time.
+    """A clock whose ticks are a fixed wall-clock time apart, from its `start` until its `halt`.
 
     After a late tick, it does not sleep until it has caught up.
     """
 
     def __init__(
-        self,
-        speed: float,
-        now: Callable[[], float] = time.monotonic,
-        sleep: Callable[[float], None] = time.sleep,
+        self, now: Callable[[], float] = time.monotonic, sleep: Callable[[float], None] = time.sleep
     ) -> None:
-        self.tick_s, self._now, self._sleep = ROW_S / speed, now, sleep
-        self._began = now()
-        self._late_s = array("d")
-        self.overruns = 0
+        self._now, self._sleep = now, sleep
+        self._began = self._period_s = 0.0
+        self._ticks = self.overruns = 0
+        self._late_s: Counter[float] = Counter()
+        """A histogram of the ticks' lateness to three digits, which does not grow with the run."""
+        self.is_running = False
 
-    def start(self) -> None:
-        """Start the schedule of ticks at the present time."""
-        self._began = self._now()
+    def start(self, period_s: float) -> None:
+        """Start a schedule of ticks at the present time."""
+        self._began, self._period_s, self._ticks, self.is_running = self._now(), period_s, 0, True
+
+    def halt(self) -> None:
+        self.is_running = False
 
     def await_tick(self, stop: Callable[[], bool]) -> None:
-        """Sleep until the next tick is due or `stop` is true, and record jitter and overruns."""
-        due = self._began + (len(self._late_s) + 1) * self.tick_s
+        """Sleep until the next tick is due, and record jitter and overruns. `stop` halts it."""
+        self._ticks += 1
+        due = self._began + self._ticks * self._period_s
         self.overruns += self._now() > due
         while (left_s := due - self._now()) > 0:
             if stop():
+                self.halt()
                 return
             self._sleep(min(left_s, LONGEST_SLEEP_S))
-        self._late_s.append(-left_s)
+        self._late_s[round(float(f"{-left_s:.3g}"), 6) + 0.0] += 1
 
     def figures(self) -> dict[str, Any]:
         """Return the number of overruns, and the median, 99th percentile and maximum jitter."""
-        late_s = np.percentile(self._late_s, [50, 99, 100]).tolist() if self._late_s else [None] * 3
+        late_s: list[Any] = [None] * 3
+        if self._late_s:
+            values, counts = list(self._late_s), list(self._late_s.values())
+            late_s = np.percentile(
+                values, [50, 99, 100], weights=counts, method="inverted_cdf"
+            ).tolist()
         keys = ("jitter_s_p50", "jitter_s_p99", "jitter_s_max")
         return {"overruns": self.overruns, **dict(zip(keys, late_s, strict=True))}
 

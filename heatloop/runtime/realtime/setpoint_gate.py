@@ -4,11 +4,14 @@ import logging
 import math
 from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 
+from heatloop.core.events import Event, EventKind
 from heatloop.core.messages import Measurement, Setpoints
-from heatloop.core.signals import Direction, Signal
+from heatloop.core.signals import Direction, Signal, Values
+from heatloop.runtime.realtime.authority import Note
 
 LONGEST_VALIDITY = pd.Timedelta(days=1)
 """The longest validity that a set may claim. A longer one would in effect disable the watchdog."""
@@ -21,11 +24,16 @@ _log = logging.getLogger(__name__)
 class SetpointGate:
     """A check of each set's sequence number, validity period and values.
 
-    A set is accepted or rejected as a whole. Rejections are counted by reason, and the first of
-    each kind is logged.
+    A set is accepted or rejected as a whole, and in PLC mode each point by itself. Rejections are
+    counted by reason, and the first of each kind is logged. One that is not a mere repetition is
+    given to `note` as an event.
     """
 
-    def __init__(self, signals: Sequence[Signal], stale_after_s: float) -> None:
+    def __init__(
+        self, signals: Sequence[Signal], stale_after_s: float, note: Note = lambda _: None
+    ) -> None:
+        self._note = note
+        self._last_reason: dict[str, str] = {}
         self._setpoints = {s.name: s for s in signals if s.direction is Direction.SETPOINT}
         self._stale_after = pd.Timedelta(seconds=stale_after_s)
         self._taken_at: dict[int, pd.Timestamp] = {}
@@ -44,18 +52,33 @@ class SetpointGate:
 
     def admits(self, setpoints: Setpoints, now: pd.Timestamp) -> bool:
         """Return whether the set is acceptable at the plant time `now`, and count the result."""
-        reason, detail = (
-            self._fault_in_time(setpoints, now) or self._fault_in_values(setpoints) or ("", "")
-        )
-        if reason:
-            self.rejected[reason] += 1
-            if self.rejected[reason] == 1:
-                _log.warning("setpoints rejected as %s: %s", reason, detail)
-            return False
-        self.accepted += 1
-        if setpoints.seq is not None:
+        fault = self._fault_in_time(setpoints, now) or self._fault_in_values(setpoints.values)
+        if not fault and setpoints.seq is not None:
             self._accepted_seq = setpoints.seq
-        return True
+        is_single = setpoints.seq is None
+        return self._count(fault, next(iter(setpoints.values), "") if is_single else "", now)
+
+    def admits_point(self, name: str, value: float, now: pd.Timestamp) -> bool:
+        """Return whether one output of a PLC is acceptable, and count the result."""
+        subject = name if name in self._setpoints else ""
+        return self._count(self._fault_in_values({name: value}), subject, now)
+
+    def figures(self) -> dict[str, Any]:
+        return {"accepted": self.accepted, "rejected": dict(self.rejected)}
+
+    def _count(self, fault: tuple[str, str] | None, subject: str, now: pd.Timestamp) -> bool:
+        if not fault:
+            self._last_reason.pop(subject, None)
+            self.accepted += 1
+            return True
+        reason, detail = fault
+        self.rejected[reason] += 1
+        if self.rejected[reason] == 1:
+            _log.warning("setpoints rejected as %s: %s", reason, detail)
+        if self._last_reason.get(subject) != reason:
+            self._last_reason[subject] = reason
+            self._note(Event(now, EventKind.REJECTED, subject, reason, "", detail))
+        return False
 
     def _fault_in_time(self, setpoints: Setpoints, now: pd.Timestamp) -> tuple[str, str] | None:
         """Return (reason, detail) if the sequence number or the validity is wrong, else None."""
@@ -73,9 +96,9 @@ class SetpointGate:
             return "valid for too long", f"until {until}, and the plant's time is {now}"
         return None
 
-    def _fault_in_values(self, setpoints: Setpoints) -> tuple[str, str] | None:
+    def _fault_in_values(self, values: Values) -> tuple[str, str] | None:
         """Return (reason, detail) if a value is unknown, not finite or out of range, else None."""
-        for name, value in setpoints.values.items():
+        for name, value in values.items():
             signal = self._setpoints.get(name)
             if signal is None:
                 return "unknown", f"the plant has no setpoint {name!r:.80}"

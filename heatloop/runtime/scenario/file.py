@@ -42,6 +42,10 @@ def scenario_from(data: dict[str, Any], path: str, /, **options: Any) -> Scenari
         if inner and isinstance(data.get(table, {}), dict):
             validate(model, inner, "", flags)
             data[table] = data.get(table, {}) | inner
+    if "days" in options:  # the option overrides the file's length, by whichever key
+        data.pop("duration", None)
+    if "program" in options and isinstance(plc := data.setdefault("plc", {}), dict):
+        plc["program"] = options.pop("program")
     if "set" in options:
         options["set"] = _with_changes(data, options["set"], "--set", path)
     if "twin_set" in options and isinstance(twin := data.setdefault("twin", {}), dict):
@@ -57,7 +61,17 @@ def _with_changes(table: Mapping[str, Any], more: Any, flag: str, path: str) -> 
 
 def anchored(data: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Return a scenario file's keys with their relative paths resolved against its folder."""
-    keys = {"weather", "prices", "demand", "load", "co2", "weather_forecast", "out", "spool"}
+    keys = {
+        "weather",
+        "prices",
+        "demand",
+        "load",
+        "co2",
+        "weather_forecast",
+        "out",
+        "spool",
+        "program",
+    }
     keys.update(LINK_PATHS)
     if str(data.get("plant")).lower() not in PRESETS:
         keys.add("plant")
@@ -65,7 +79,7 @@ def anchored(data: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     if modules := data.get("modules"):
         listed = modules if isinstance(modules, list) else [modules]
         placed["modules"] = [anchor(m, folder) if names_python_file(m) else m for m in listed]
-    for table in ("link", "twin"):
+    for table in ("link", "twin", "plc"):
         if isinstance(data.get(table), dict):
             placed[table] = anchored(data[table], folder)
     if isinstance(data.get("set"), dict):

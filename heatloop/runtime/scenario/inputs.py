@@ -22,6 +22,7 @@ from heatloop.forecast.names import PERFECT, PUBLISHED, require_model
 from heatloop.plant.changes import changed
 from heatloop.plant.file import load_plant
 from heatloop.plant.plant import Plant
+from heatloop.plant.plc_plant import in_mode
 from heatloop.plant.reachability import unsupplied
 from heatloop.runtime.scenario import sources
 from heatloop.runtime.scenario.key_remarks import key_remarks
@@ -134,7 +135,7 @@ def plant_of(scenario: Scenario, source: str = "--set") -> Plant:
             raise InputError(f"--load: add an electric_load to the plant, as {SITE_LOAD} is none")
         given = {key: value for key, value in plant if key in plant.model_fields_set}
         plant = validate(Plant, given | {"devices": plant.devices | devices}, "--load")
-    return changed(plant, scenario.set, source)
+    return in_mode(changed(plant, scenario.set, source), scenario.mode)
 
 
 def read_plant(scenario: Scenario, source: str = "--set") -> Plant:
@@ -151,7 +152,7 @@ def read_plant(scenario: Scenario, source: str = "--set") -> Plant:
         )
     from heatloop.fmu.importer.foreign import with_own_signals
 
-    return with_own_signals(plant)
+    return in_mode(with_own_signals(plant), scenario.mode)
 
 
 def require_importable(scenario: Scenario, plant: Plant) -> None:
@@ -166,7 +167,11 @@ def require_importable(scenario: Scenario, plant: Plant) -> None:
 
 
 def require_heat_plant(given: ControllerInputs | SimulationInputs) -> None:
-    """Raise `InputError` for a stand-alone FMU, which heatloop's controllers cannot run."""
+    """Raise `InputError` for a plant that heatloop's controllers cannot run."""
+    if given.plant.under_plc:
+        raise InputError(
+            "mode: in PLC mode only a PLC is in charge; use `heatloop twin` or `heatloop test`"
+        )
     if given.plant.is_foreign:
         raise InputError(
             f"{given.scenario.plant}: our controller needs a plant file with tanks; map the FMU "
@@ -236,7 +241,7 @@ def read_inputs(scenario: Scenario) -> SimulationInputs:
 
 def _real_plant(scenario: Scenario, plant: Plant) -> Plant:
     """Return the twin's plant: the controller's, with the mismatch of `twin.set` applied."""
-    real = changed(plant, scenario.twin.set, "twin.set")
+    real = in_mode(changed(plant, scenario.twin.set, "twin.set"), scenario.mode)
     known, true = ({(s.name, s.direction) for s in p.signals()} for p in (plant, real))
     if known != true or real.site != plant.site:
         what = f"the signal {min(known ^ true)[0]}" if known != true else "the site"

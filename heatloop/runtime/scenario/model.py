@@ -3,27 +3,42 @@
 import math
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationInfo, field_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from heatloop.bridge.settings import LINK_PATHS, LinkSettings
 from heatloop.bridge.url import parse_url
 from heatloop.controller.methods import CONTROLLERS
-from heatloop.core.duration import minutes
+from heatloop.core.duration import Duration, milliseconds, minutes, spelt
 from heatloop.core.errors import suggest
 from heatloop.core.io.tomlfile import ONE_OR_SEVERAL, Table
 from heatloop.core.parsed import Parsed
 from heatloop.core.tables.hints import FileHints
-from heatloop.core.timebase import ROWS_PER_STEP, STEP_S, STEPS_PER_DAY, in_utc
+from heatloop.core.timebase import (
+    ROW_MS,
+    ROW_S,
+    ROWS_PER_STEP,
+    STEP_MS,
+    STEP_S,
+    STEPS_PER_DAY,
+    in_utc,
+    longest_divisor,
+)
 from heatloop.forecast.names import DEFAULT, MODELS
 from heatloop.plant.changes import Changes, with_paths
-from heatloop.results.checks import Check
+from heatloop.plant.plc_plant import PLC
+from heatloop.results.checks.check import Check
 from heatloop.results.influx.target import BUCKET, SPOOL_MB, Target, server_url
+from heatloop.runtime.scenario.plc_settings import PlcSettings
 from heatloop.twin.faults import Fault, LinkDelay, LinkLoss
 
 MAX_DAYS = 3660
 MAX_HORIZON_H = 48
+SHORTEST_TICK_S = 0.05
+PLC_TICK_S, PLC_SENSOR_LAG_S = 1.0, 5.0
+"""The defaults of PLC mode."""
+MIN_SPEED, MAX_SPEED = 0.01, 100_000
 
 
 class TwinSettings(Table):
@@ -35,6 +50,8 @@ class TwinSettings(Table):
     """A factor on all sensor noise."""
     bias_k: float = Field(default=0.0, ge=0, le=10)
     """The standard deviation of each tank sensor's lasting offset."""
+    sensor_lag_s: float | None = Field(default=None, ge=0, le=3600)
+    """The time constant of the temperature sensors; by default 5 s in PLC mode, and else none."""
     set: Changes = Field(default_factory=dict)
     """The changes by which the twin differs from the plant that the controller knows."""
 
@@ -93,6 +110,8 @@ class Scenario(Table):
     start: datetime | None = None
     """The start of the run in UTC; by default the first whole day in the files."""
     days: float = Field(default=1.0, gt=0, le=MAX_DAYS)
+    duration: Duration | None = None
+    """The length of the run in place of `days`. With a tick, it need not be whole quarter hours."""
     controller: str = "bo-ipopt"
     forecast: str = DEFAULT
     horizon: str = "24h"
@@ -111,8 +130,19 @@ class Scenario(Table):
     """The run folder; by default a new one under `runs/`."""
     bridge: str | None = None
     """The URL of the link between twin and controller."""
-    speed: float | None = Field(default=None, ge=0.01, le=100_000)
+    speed: float | None = Field(default=None, ge=MIN_SPEED, le=MAX_SPEED)
     """Plant time runs at this multiple of the clock. Without it, the twin waits for each step."""
+    mode: Literal["supervisory", "plc"] = "supervisory"
+    """Whether the twin has its own local control, or a PLC alone is in charge."""
+    tick: float | None = Field(default=None, ge=SHORTEST_TICK_S, le=ROW_S)
+    """The period of simulation and exchange in seconds of plant time."""
+    record: float = Field(default=ROW_S, ge=SHORTEST_TICK_S, le=ROW_S)
+    """The seconds of plant time that a row of `timeseries.csv` covers."""
+    live: int | None = Field(default=None, ge=0, le=65535)
+    """The port of live control on 127.0.0.1, where 0 takes a free one. Without it, that is off."""
+    paused: bool = False
+    """Whether the twin starts paused, for live control to resume or step it."""
+    plc: PlcSettings = PlcSettings()
     influx: str | None = None
     """The URL of an InfluxDB that gets the run as it goes."""
     bucket: str = Field(default=BUCKET, pattern=r"^[^\x00-\x1f]{1,200}$")
@@ -129,7 +159,40 @@ class Scenario(Table):
     @property
     def steps(self) -> int:
         """The number of control steps in the run, rounded up."""
+        if self.duration:
+            return math.ceil(milliseconds(self.duration) / STEP_MS)
         return max(math.ceil(round(self.days * STEPS_PER_DAY, 3)), 1)
+
+    @property
+    def length_ms(self) -> int:
+        """The length of the run: whole control steps, or with a tick a `duration` in ticks."""
+        if self.duration and self.has_tick:
+            return math.ceil(milliseconds(self.duration) / self.tick_ms) * self.tick_ms
+        return self.steps * STEP_MS
+
+    @property
+    def has_tick(self) -> bool:
+        return self.tick is not None or self.mode == PLC
+
+    @property
+    def tick_ms(self) -> int:
+        """The tick, shortened if need be so that a minute holds a whole number of ticks."""
+        asked_s = self.tick or (PLC_TICK_S if self.mode == PLC else ROW_S)
+        return longest_divisor(ROW_MS, 1000 * asked_s)
+
+    @property
+    def record_ms(self) -> int:
+        """The recording interval, adjusted to whole ticks that divide a minute."""
+        return longest_divisor(ROW_MS, 1000 * self.record, self.tick_ms)
+
+    @property
+    def sensor_lag_s(self) -> float:
+        lag_s = self.twin.sensor_lag_s
+        return PLC_SENSOR_LAG_S * (self.mode == PLC) if lag_s is None else lag_s
+
+    @property
+    def is_live(self) -> bool:
+        return self.live is not None
 
     @property
     def horizon_steps(self) -> int:
@@ -139,7 +202,7 @@ class Scenario(Table):
     def needs_link(self) -> bool:
         """Whether twin and controller must be processes of their own."""
         on_link = any(isinstance(fault, LinkLoss | LinkDelay) for fault in self.faults)
-        return bool(self.bridge or self.speed or on_link)
+        return bool(self.bridge or self.speed or on_link or self.has_tick or self.is_live)
 
     @property
     def target(self) -> Target | None:
@@ -158,6 +221,9 @@ class Scenario(Table):
             "weather_forecast": anchor(self.weather_forecast, Path.cwd()),
             "spool": self.spool and self.spool.absolute(),
             "link": self.link.model_copy(update=link),
+            "plc": self.plc.model_copy(
+                update={"program": tuple(map(Path.absolute, self.plc.program))}
+            ),
             "set": with_paths(self.set, Path.absolute),
             "twin": self.twin.model_copy(update={"set": with_paths(self.twin.set, Path.absolute)}),
         }
@@ -167,6 +233,34 @@ class Scenario(Table):
     @classmethod
     def _name_or_path(cls, value: Any) -> Any:
         return str(value) if isinstance(value, Path) else value
+
+    @field_validator("tick", "record", mode="before")
+    @classmethod
+    def _seconds_or_duration(cls, value: Any) -> Any:
+        has_unit = isinstance(value, str) and value.strip()[-1:].isalpha()
+        return milliseconds(value) / 1000 if has_unit else value
+
+    @model_validator(mode="after")
+    def _times_suit_the_tick(self) -> Self:
+        if self.duration and not 0 < milliseconds(self.duration) <= MAX_DAYS * 1440 * ROW_MS:
+            raise ValueError(f"duration: it must be above zero, and at most {MAX_DAYS} days")
+        if self.paused and not self.is_live:
+            raise ValueError("paused: nothing could resume the twin; add --live 0")
+        for section, tables in (("faults", self.faults), ("checks", self.checks)):
+            for number, table in enumerate(tables, start=1):
+                for key, value in table:
+                    if isinstance(value, Parsed) and isinstance(value.value, int):
+                        self._require_resolvable(f"{section}.{number}.{key}", value)
+        return self
+
+    def _require_resolvable(self, place: str, duration: str) -> None:
+        length_ms = milliseconds(duration)
+        if not self.has_tick and length_ms % ROW_MS:
+            raise ValueError(f"{place}: give whole minutes or a shorter --tick, not '{duration}'")
+        if 0 < length_ms < self.tick_ms:
+            raise ValueError(
+                f"{place}: {duration} is less than the --tick of {spelt(self.tick_ms)}"
+            )
 
     @field_validator("modules")
     @classmethod
@@ -206,7 +300,7 @@ class Scenario(Table):
         length = minutes(f"{text}h" if text[-1:].isdigit() else text)
         if length % ROWS_PER_STEP or not 0 < length <= MAX_HORIZON_H * 60:
             raise ValueError(f"give whole quarter hours up to {MAX_HORIZON_H}h, not '{value}'")
-        return Parsed.of(f"{length / 60:g}h", length)
+        return Parsed.of(f"{length / 60:g}h", length * ROW_MS)
 
     @field_validator("bridge")
     @classmethod

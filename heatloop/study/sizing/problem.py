@@ -68,6 +68,8 @@ def read_sizing(path: Path, **options: Any) -> Sizing:
     scenario = base.scenario(defaults)
     if taken := [key for key in UNUSED if getattr(scenario, key)]:
         raise InputError(f"{path}: a sizing runs single days, and cannot have '{taken[0]}'")
+    if scenario.duration:
+        raise InputError(f"{path}: a sizing takes days, and no duration")
     if scenario.days % 1:
         raise InputError(f"{path}: a sizing needs whole days, not {scenario.days:g}")
     inputs = read_inputs(scenario)

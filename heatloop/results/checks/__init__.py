@@ -1,0 +1,1 @@
+"""The pass/fail criteria of a test: their keys, and how each kind is judged."""

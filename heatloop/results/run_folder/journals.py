@@ -1,0 +1,80 @@
+"""The run folder's tables of what happens at an instant: events, and the points written."""
+
+import csv
+import math
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from pathlib import Path
+
+import pandas as pd
+
+from heatloop.bridge.process_image import Change
+from heatloop.core.errors import InputError
+from heatloop.core.events import Event, EventKind
+from heatloop.core.io.files import as_text
+from heatloop.core.timebase import iso
+
+
+class _Journal:
+    """A CSV file that is flushed after each addition."""
+
+    def __init__(self, path: Path, columns: Iterable[str]) -> None:
+        self._file = path.open("w", encoding="utf-8", errors="replace", newline="")
+        self._writer = csv.writer(self._file, lineterminator="\n")
+        self._append([columns])
+
+    def _append(self, rows: Iterable[Iterable[str]]) -> None:
+        self._writer.writerows(rows)
+        self._file.flush()
+
+    def close(self) -> None:
+        self._file.close()
+
+
+class EventTable(_Journal):
+    """`events.csv`, with one line for each event."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path, Event._fields)
+
+    def add(self, *events: Event) -> None:
+        if events:
+            self._append(
+                [iso(time), *(as_text(" ".join(text.split())) for text in texts)]
+                for time, *texts in events
+            )
+
+
+class WriteTable(_Journal):
+    """`writes.csv`, with every change of a point that the controller or the PLC has written."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path, ("time", "wall_time", "point", "value"))
+
+    def add(self, time: pd.Timestamp, changes: Iterable[Change]) -> None:
+        """Record changes that the twin has taken at the plant time `time`."""
+        taken = iso(time)
+        self._append(
+            (
+                taken,
+                f"{datetime.fromtimestamp(at, UTC):%Y-%m-%dT%H:%M:%S.%f}"[:-3] + "Z",
+                name,
+                "" if math.isnan(value) else f"{value:.10g}",
+            )
+            for name, value, at in changes
+        )
+
+
+def read_events(path: Path) -> list[Event]:
+    """Return the whole lines of an `events.csv`, of which a missing file has none."""
+    try:
+        lines = path.read_text("utf-8").split("\n")[1:-1]
+    except FileNotFoundError:
+        return []
+    try:
+        return [
+            Event(pd.Timestamp(time), EventKind(kind), *texts)  # type: ignore[arg-type]
+            for time, kind, *texts in csv.reader(lines)
+        ]
+    except (ValueError, TypeError, csv.Error) as error:
+        raise InputError(f"{path}: not as heatloop wrote it: {error!s:.120}") from None
