@@ -65,6 +65,11 @@ class ProcessImage:
                     scan.risen.add(name)
             self._was_written.notify_all()
 
+    def assume(self, values: Values) -> None:
+        """Count later changes and edges from these values, as after a restored state."""
+        with self._was_written:
+            self._last |= {name: value for name, value in values.items() if name in self._last}
+
     def take(self, timeout_s: float = 0.0) -> Scan:
         """Return the writes since the last call, after waiting up to `timeout_s` for one."""
         with self._was_written:

@@ -167,6 +167,10 @@ class Component(Equipment):
         """Return the further inputs and outputs that it has at a PLC's terminals."""
         return []
 
+    def plc_ranges(self) -> dict[str, tuple[float, float]]:
+        """Return, by quantity, the ranges of its measurements that are wider in PLC mode."""
+        return {}
+
     def plc_model(self, at: Installation, model: TwinModel) -> TwinModel:
         """Put its interlocks around `model`, which is its twin model or an FMU's stand-in."""
         return model

@@ -28,13 +28,19 @@ class PlcPlant(Plant):
 
     def signals(self, spot_prices: bool = False) -> list[Signal]:
         """Return the supervisory table, in which flow setpoints are only recorded, and the I/O."""
-        flows = set(map(signals.flow_set, self.commanded_loops()))
-        table = [
-            replace(s, direction=Direction.STATE) if s.name in flows else s
-            for s in self.supervisory_signals(spot_prices)
+        table = {signal.name: signal for signal in self.supervisory_signals(spot_prices)}
+        for name in map(signals.flow_set, self.commanded_loops()):
+            table[name] = replace(table[name], direction=Direction.STATE)
+        for device_name, device in self.devices.items():
+            for quantity, (low, high) in device.plc_ranges().items():
+                name = f"{device_name}.{quantity}"
+                table[name] = replace(table[name], min=low, max=high)
+        io = [s for name, device in self.devices.items() for s in device.plc_signals(name)]
+        return [
+            *table.values(),
+            *io,
+            *(s for pump in self.pumps().values() for s in pump.signals()),
         ]
-        table += [s for name, device in self.devices.items() for s in device.plc_signals(name)]
-        return table + [signal for pump in self.pumps().values() for signal in pump.signals()]
 
     def idle_setpoints(self) -> Values:
         """Return the outputs of a PLC that is switched off. An inverter then feeds unlimited."""

@@ -209,6 +209,11 @@ class Process(HeatConsumer):
     def plc_signals(self, name: str) -> list[Signal]:
         return valve_signals(name)
 
+    def plc_ranges(self) -> dict[str, tuple[float, float]]:
+        """An open valve can flush the circuit with water of any temperature."""
+        max_kw = round_up(self.max_flow_kg_s * water.enthalpy_kj_kg(WATER_RANGE_C[1]))
+        return {"heat_kw": (-max_kw, max(max_kw, self._plausible_kw))}
+
     def mpc_equations(self, stage: Stage) -> Response:
         values, at, inflows = stage.values, stage.installation, stage.inflows()
         extra_kw = values.get("extra_set_kw", 0)

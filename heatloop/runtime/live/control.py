@@ -214,7 +214,7 @@ class LiveControl(Operator):
         if not own >= {*state.setpoints.outside, *state.setpoints.local, *state.setpoints.blend}:
             raise InputError("the state has a setpoint that this twin lacks")
         self._plant.restore(state.simulation)
-        service.written.forget()
+        service.written.restore({name: v for name, (v, _) in state.setpoints.outside.items()})
         service.authority.restore(state.setpoints)
         service.publish(again=True)
 

@@ -33,7 +33,8 @@ def fail_safe_state(plant: Plant, settings: PlcSettings, tags: Collection[str]) 
             raise InputError(
                 f"plc.fail_safe: there is no output '{name}'; {suggest(name, outputs)}"
             )
-        if not (low := outputs[name].min) <= value <= (high := outputs[name].max):
+        low, high = outputs[name].min, outputs[name].max
+        if not low <= value <= high:
             raise InputError(f"plc.fail_safe: {name} goes from {low:g} to {high:g}, not {value:g}")
     if settings.heartbeat and settings.heartbeat not in tags:
         hint = suggest(settings.heartbeat, tags) if tags else "declare it there under [tags]"

@@ -71,9 +71,10 @@ class WrittenPoints:
         self.tags = self._latch.next_tick(self._levels, scan.risen)
         return scan
 
-    def forget(self) -> None:
-        """Drop the writes that have not acted yet."""
+    def restore(self, setpoints: Values) -> None:
+        """Drop the writes that have not acted yet, and continue from saved setpoints."""
         self.collect(0.0)
+        self._link.image.assume(setpoints)
         self._waiting.clear()
 
 

@@ -44,6 +44,8 @@ def scenario_from(data: dict[str, Any], path: str, /, **options: Any) -> Scenari
             data[table] = data.get(table, {}) | inner
     if "days" in options:  # the option overrides the file's length, by whichever key
         data.pop("duration", None)
+    if isinstance(options.get("plc"), dict) and isinstance(data.get("plc", {}), dict):
+        data["plc"] = data.get("plc", {}) | options.pop("plc")
     if "program" in options and isinstance(plc := data.setdefault("plc", {}), dict):
         plc["program"] = options.pop("program")
     if "set" in options:
