@@ -16,10 +16,12 @@ from threading import Lock
 
 import pandas as pd
 
+from heatloop.bridge.controller_link import ControllerLink
 from heatloop.bridge.endpoint import Endpoint
-from heatloop.bridge.link import ControllerLink, PlantLink
+from heatloop.bridge.link import PlantLink
 from heatloop.bridge.mapping import Addresses
 from heatloop.bridge.points import (
+    AUTO,
     HANDSHAKE,
     MEASUREMENT_SEQ,
     MEASUREMENT_TIME,
@@ -35,7 +37,12 @@ from heatloop.core.signals import Values
 
 
 def setpoint_points(addresses: Addresses, setpoints: Setpoints) -> Values:
-    """Return the values that the controller writes for a set of setpoints, with `seq` last."""
+    """Return the values that the controller writes for a set of setpoints, with `seq` last.
+
+    Without a point for `valid_until` there are none for a release, as `seq` would renew the set.
+    """
+    if not setpoints.values and VALID_UNTIL not in addresses.commanded:
+        return {}
     values = setpoints.values | {VALID_UNTIL: setpoints.valid_until.timestamp()}
     if setpoints.seq is not None:
         values[SETPOINT_SEQ] = setpoints.seq % _counter_range(addresses.commanded.get(SETPOINT_SEQ))
@@ -78,7 +85,7 @@ class Staging:
             self._addresses.measured.get(MEASUREMENT_TIME),
         )
         is_in_seconds = clock and clock.is_whole and clock.scale == 1
-        values = measurement.values | {
+        values = {AUTO: 1.0, **measurement.values} | {
             MEASUREMENT_VERSION: formats.MESSAGE,
             MEASUREMENT_TIME: seconds // 1 if is_in_seconds else seconds,
             MEASUREMENT_SEQ: measurement.seq % self._seq_range,
@@ -139,7 +146,8 @@ class Staging:
             self._link.count(error.event, str(error))
             return
         seq = self._unwrapped(int(fresh[SETPOINT_SEQ]), latest)
-        values = (before.values if before else {}) | _signals(fresh)
+        is_release = until <= latest.time and not _signals(fresh)
+        values = (before.values if before and not is_release else {}) | _signals(fresh)
         self._committed = Setpoints(latest.time, seq, values, until)
         self._link.deliver(self._committed)
 

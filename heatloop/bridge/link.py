@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections import Counter, deque
 from collections.abc import Callable
 from threading import Condition
-from typing import Generic, NamedTuple, TypeAlias, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 from heatloop.bridge.endpoint import Endpoint
 from heatloop.bridge.points import HANDSHAKE
@@ -165,7 +165,3 @@ class PlantLink(Link[Measurement, Setpoints]):
     def __init__(self, end: Endpoint) -> None:
         super().__init__(str(end.url))
         self.image = ProcessImage(end.addresses.writable.keys() - HANDSHAKE.keys())
-
-
-ControllerLink: TypeAlias = Link[Setpoints, Measurement]
-"""The controller's end of a link, which sends setpoints and receives measurements."""

@@ -18,13 +18,14 @@ from heatloop.bridge.mapping_checks import (
     check_shared_registers,
     check_together,
     checked,
+    presence_tags,
     tag_points,
 )
 from heatloop.bridge.points import DataPoint, ModbusTable
 from heatloop.core.errors import InputError
 from heatloop.core.io import formats
 from heatloop.core.io.tomlfile import Table, read_toml, undotted, validate
-from heatloop.core.signals import Direction, Signal
+from heatloop.core.signals import Bit, Direction, Signal
 from heatloop.plant.plant import Plant
 
 MAX_TAGS = 500
@@ -74,7 +75,12 @@ class Addresses:
     byte_order: str = "big"
     spare: Mapping[ModbusTable, Sequence[tuple[int, int]]] = field(default_factory=dict)
     tags: Mapping[str, DataPoint] = field(default_factory=dict)
-    """The PLC's own points. Only the twin's end of a link has them."""
+    """The points that the twin only records: the PLC's own, and the controller's presence."""
+
+    @property
+    def presence(self) -> dict[str, DataPoint]:
+        """The points in which the controller shows itself."""
+        return {name: point for name, point in self.tags.items() if name in points.PRESENCE}
 
     @property
     def writable(self) -> dict[str, DataPoint]:
@@ -98,11 +104,19 @@ def addresses_for(
     wired = {s.name: s for s in signals if s.direction is not Direction.STATE}
     file = _read(path) if path else MappingFile()
     try:
+        given = dict(file.signals or {})
+        shown = {
+            name: given.pop(name) for name in points.PRESENCE if name in given and name not in wired
+        }
+        if points.AUTO in given and points.AUTO not in wired:
+            wired[points.AUTO] = Bit(points.AUTO, meaning="true lets the controller command")
         if file.signals is None:
             chosen = dict(default_points(first or signals, wired, scheme))
         else:
-            chosen = {n: checked(n, point, wired, scheme) for n, point in file.signals.items()}
-        tags = tag_points(file.tags, [signal.name for signal in signals], scheme)
+            chosen = {n: checked(n, point, wired, scheme) for n, point in given.items()}
+        tags = tag_points(
+            file.tags | presence_tags(shown), [signal.name for signal in signals], scheme
+        )
         wired |= {name: signal for name, (signal, _) in tags.items()}
         tagged = {name: point for name, (_, point) in tags.items()}
         if file.signals is not None or tags:

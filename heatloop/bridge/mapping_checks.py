@@ -25,6 +25,17 @@ class Tag(DataPoint):
     meaning: str = Field(default="", max_length=200)
 
 
+def presence_tags(shown: Mapping[str, DataPoint]) -> dict[str, Tag]:
+    """Return a controller's presence points as the tags that they are to the twin."""
+    return {
+        name: Tag(
+            **dict(point) | {"type": point.type or ("bool" if point.is_one_bit else "uint16")},
+            meaning=points.PRESENCE[name],
+        )
+        for name, point in shown.items()
+    }
+
+
 def tag_points(
     tags: Mapping[str, Tag], taken: Collection[str], scheme: str
 ) -> dict[str, tuple[Signal, DataPoint]]:
@@ -72,10 +83,10 @@ def _hint(name: str, wired: Mapping[str, Signal]) -> str:
     equipment, _, quantity = name.partition(".")
     if f"{equipment}.speed_set_share" in wired and name == flow_set(equipment):
         return f"in PLC mode, map {equipment}.enable and {equipment}.speed_set_share"
-    is_plc_mode = any(isinstance(signal, Bit) for signal in wired.values())
+    is_plc_mode = any(isinstance(s, Bit) for s in wired.values() if s.name != points.AUTO)
     if not is_plc_mode and quantity in _PLC_QUANTITIES:
         return "it needs --mode plc"
-    return suggest(name, [*wired, *HANDSHAKE])
+    return suggest(name, [*wired, *HANDSHAKE, *points.PRESENCE, points.AUTO])
 
 
 def _check_address(place: str, name: str, point: DataPoint, scheme: str, is_written: bool) -> None:

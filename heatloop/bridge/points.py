@@ -24,6 +24,18 @@ HANDSHAKE = {
 They carry what a JSON message has besides its values. Times are in Unix seconds.
 """
 
+AUTO = "controller.auto"
+HEARTBEAT, CONTROLLER_STATE, CONTROLLER_ID = (
+    f"controller.{name}" for name in ("heartbeat", "state", "id")
+)
+PRESENCE = {
+    HEARTBEAT: "counts each second in which the controller commands",
+    CONTROLLER_STATE: "the code of the controller's state",
+    CONTROLLER_ID: "tells the controller that commands from any other",
+}
+"""The points in which a controller shows itself. They exist only where a mapping file lists them,
+as does `AUTO`, which is the plant's auto/manual switch."""
+
 FORMATS = {"float32": "f", "float64": "d", "int16": "h", "uint16": "H", "int32": "i", "uint32": "I"}
 FORMATS["bool"] = "H"  # in a register, a truth value is 0 or 1
 """The `struct` format character of each numeric data type."""

@@ -5,8 +5,9 @@ Each transport's library is imported only when it is used.
 
 import logging
 
+from heatloop.bridge.controller_link import ControllerLink
 from heatloop.bridge.endpoint import Endpoint
-from heatloop.bridge.link import ControllerLink, PlantLink
+from heatloop.bridge.link import PlantLink
 from heatloop.bridge.mapping import addresses_of
 from heatloop.bridge.settings import LinkSettings
 from heatloop.bridge.url import Url

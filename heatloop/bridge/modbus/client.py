@@ -7,13 +7,14 @@ from threading import Event, Thread
 from pymodbus import ModbusException
 from pymodbus.client import ModbusTcpClient
 
+from heatloop.bridge.controller_link import ControllerLink
 from heatloop.bridge.endpoint import Endpoint
 from heatloop.bridge.handshake import Assembly, setpoint_points
-from heatloop.bridge.link import RECONNECT_S, Link
+from heatloop.bridge.link import RECONNECT_S
 from heatloop.bridge.modbus import registers
 from heatloop.bridge.modbus.registers import blocks, load, span, store
 from heatloop.bridge.points import BIT_TABLES, MEASUREMENT_SEQ, SETPOINT_SEQ, DataPoint
-from heatloop.core.messages import Measurement, Setpoints
+from heatloop.core.messages import Setpoints
 from heatloop.core.signals import Values
 
 FIRST_PAUSE_S = 0.002
@@ -29,11 +30,11 @@ _NAMES = {
 }
 
 
-class ModbusClient(Link[Setpoints, Measurement]):
+class ModbusClient(ControllerLink):
     """A client that polls `seq`, and reads the other registers when it has changed."""
 
     def __init__(self, end: Endpoint, read_only: bool) -> None:
-        super().__init__(str(end.url))
+        super().__init__(end, read_only)
         self._end, self._read_only, self._addresses = end, read_only, end.addresses
         self._assembly = Assembly(self, end.addresses)
         self._client = ModbusTcpClient(

@@ -7,9 +7,10 @@ from threading import Event, Lock, Thread
 from paho.mqtt.client import MQTTMessage
 
 from heatloop.bridge import wire
+from heatloop.bridge.controller_link import ControllerLink
 from heatloop.bridge.endpoint import Endpoint
 from heatloop.bridge.handshake import Assembly, Staging, setpoint_points
-from heatloop.bridge.link import Link, PlantLink
+from heatloop.bridge.link import PlantLink
 from heatloop.bridge.mqtt.connection import Connection
 from heatloop.bridge.mqtt.topics import GatewayTopics, own_topic
 from heatloop.bridge.points import MEASUREMENT_SEQ, MEASUREMENT_TIME
@@ -63,7 +64,7 @@ class MqttPlantLink(PlantLink):
             self.deliver(setpoints)
 
 
-class MqttControllerLink(Link[Setpoints, Measurement]):
+class MqttControllerLink(ControllerLink):
     """The controller's end, which subscribes to measurements and publishes setpoints.
 
     A gateway's values are collected as they arrive, and its `seq` or `time` point marks them as
@@ -71,7 +72,7 @@ class MqttControllerLink(Link[Setpoints, Measurement]):
     """
 
     def __init__(self, end: Endpoint, read_only: bool) -> None:
-        super().__init__(str(end.url))
+        super().__init__(end, read_only)
         self._end, addresses = end, end.addresses
         self._measured, self._commanded = map(
             GatewayTopics, (addresses.measured, addresses.commanded)

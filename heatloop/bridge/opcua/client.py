@@ -9,13 +9,14 @@ from asyncua import Client, ua
 from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
 
 from heatloop.bridge.background import Background
+from heatloop.bridge.controller_link import ControllerLink
 from heatloop.bridge.endpoint import Endpoint
 from heatloop.bridge.handshake import Assembly, setpoint_points
-from heatloop.bridge.link import RECONNECT_S, Link, RefusedError
+from heatloop.bridge.link import RECONNECT_S, RefusedError
 from heatloop.bridge.opcua.pki import Pki, first_of_chain
 from heatloop.bridge.opcua.values import from_data, node_id, parse_node, to_variant
 from heatloop.bridge.points import MEASUREMENT_SEQ, MEASUREMENT_VERSION, SETPOINT_SEQ
-from heatloop.core.messages import Measurement, Setpoints
+from heatloop.core.messages import Setpoints
 from heatloop.core.signals import SPOT, Values
 
 NODES_A_CALL = 100
@@ -26,7 +27,7 @@ _OPTIONAL = (SPOT, MEASUREMENT_VERSION)
 _SHOWN_NAMES = 3
 
 
-class OpcUaClient(Link[Setpoints, Measurement]):
+class OpcUaClient(ControllerLink):
     """A client that subscribes to `seq`, and reads all measurements when it changes.
 
     It also polls every `poll_s`. That covers servers without subscriptions, and detects a server
@@ -34,7 +35,7 @@ class OpcUaClient(Link[Setpoints, Measurement]):
     """
 
     def __init__(self, end: Endpoint, read_only: bool) -> None:
-        super().__init__(str(end.url))
+        super().__init__(end, read_only)
         self._end, self._read_only = end, read_only
         self._points = {**end.addresses.measured, **end.addresses.commanded}
         for name, point in self._points.items():

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from heatloop.bridge.controller_link import ControllerLink
 from heatloop.bridge.endpoint import Endpoint
-from heatloop.bridge.link import ControllerLink
 from heatloop.bridge.points import MEASUREMENT_TIME
 from heatloop.bridge.transports import describe_end, open_controller_link
 from heatloop.bridge.url import Url, parse_url

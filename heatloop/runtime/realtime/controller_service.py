@@ -12,7 +12,7 @@ from statistics import fmean
 
 import pandas as pd
 
-from heatloop.bridge.link import ControllerLink
+from heatloop.bridge.controller_link import ControllerLink
 from heatloop.controller.decision import Controller, Decision
 from heatloop.core.messages import Measurement, Setpoints
 from heatloop.core.signals import GHI, IRRADIANCE_RANGE_W_M2

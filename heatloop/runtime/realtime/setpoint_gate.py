@@ -51,7 +51,15 @@ class SetpointGate:
             del self._taken_at[oldest]
 
     def admits(self, setpoints: Setpoints, now: pd.Timestamp) -> bool:
-        """Return whether the set is acceptable at the plant time `now`, and count the result."""
+        """Return whether the set is acceptable at the plant time `now`, and count the result.
+
+        A set without values that has expired is a release, and is no set to be counted.
+        """
+        is_recent = (
+            setpoints.seq is not None and self._accepted_seq <= setpoints.seq <= self._newest_seq
+        )
+        if is_recent and not setpoints.values and setpoints.valid_until <= now:
+            return True
         fault = self._fault_in_time(setpoints, now) or self._fault_in_values(setpoints.values)
         if not fault and setpoints.seq is not None:
             self._accepted_seq = setpoints.seq
