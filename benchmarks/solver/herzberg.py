@@ -67,7 +67,7 @@ def problems_of(options: dict[str, Any], steps: range) -> list[Posed]:
         plan = planner.plan
 
         def note_and_plan(*arguments: Any) -> Any:
-            met.append((deepcopy(arguments[:4]), planner.memory))
+            met.append((deepcopy(arguments[:4]), planner.warm_start))
             return plan(*arguments)
 
         planner.plan = note_and_plan
@@ -77,7 +77,7 @@ def problems_of(options: dict[str, Any], steps: range) -> list[Posed]:
 
 def ours(planner: Planner, posed: Posed, seconds: float, warm: bool) -> float:
     planner.pool.prepare()
-    planner.memory = posed.memory if warm else None
+    planner.warm_start = posed.memory if warm else None
     arguments: Any = (*posed.arguments, time.monotonic() + seconds)
     return planner.plan(*arguments)[1].objective
 

@@ -6,6 +6,7 @@ Each command imports what it needs only when it runs, so that `--help` answers a
 import io
 import logging
 import sys
+from contextlib import suppress
 from typing import Annotated
 
 import typer
@@ -76,7 +77,8 @@ class _StandardError(logging.Handler):
     """
 
     def emit(self, record: logging.LogRecord) -> None:
-        print(self.format(record), file=sys.stderr, flush=True)
+        with suppress(OSError):  # a log on a full disk must not end a controller
+            print(self.format(record), file=sys.stderr, flush=True)
 
 
 def main() -> None:

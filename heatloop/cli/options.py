@@ -62,7 +62,10 @@ SIMULATION = {
     "twin_set": ("KEY=VALUE", "As --set, but only the twin changes, and no controller is told."),
     "hindsight": ("", "Also work out what perfect knowledge would have allowed."),
 }
-LIVE = {"refresh": ("", "Keep the folders of `heatloop data fetch` current.")}
+SERVICE = {
+    "refresh": ("", "Keep the folders of `heatloop data fetch` current."),
+    "retain_mb": ("MB", "Delete the oldest records beyond this size. Default: 1000."),
+}
 LINK = {
     "bridge": ("URL", "mqtt://, mqtts://, opc.tcp:// or modbus://HOST:PORT; or the scheme alone."),
     "speed": ("X", "Plant time runs at X times the clock. Default: lock-step."),
@@ -91,7 +94,7 @@ INFLUX = {
 _REPEATABLE = ("weather", "column", "unit", "set", "twin_set", "modules", "program")
 _ONE_PATH = ("prices", "demand", "load", "co2")
 """The options that take one path. Repeating one is refused, as all but the last would go unread."""
-_ALL = STUDY | SIMULATION | LIVE | LINK | SERVER | INFLUX
+_ALL = STUDY | SIMULATION | SERVICE | LINK | SERVER | INFLUX
 
 
 def takes(*keys: str, scenario_file: bool = True) -> Callable[[Command], Command]:

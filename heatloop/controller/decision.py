@@ -1,12 +1,15 @@
 """The `Controller` protocol, and the `Decision` that a controller returns in each control step."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import pandas as pd
 
+from heatloop.controller.estimation.estimator import Estimate
 from heatloop.controller.plan import Plan
+from heatloop.core.controller_state import ControllerState
 from heatloop.core.messages import VALID_FOR, Measurement, Setpoints
 from heatloop.core.signals import Values
 from heatloop.series.conditions import Conditions
@@ -24,6 +27,8 @@ class SetpointSource(StrEnum):
     OUTSIDE = "outside"
     WATCHDOG = "watchdog"
     """The watchdog's rules. A twin that runs on its own can only tell this from `OUTSIDE`."""
+    NONE = "none"
+    """The controller has sent nothing, and has left the plant to its own control."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,9 @@ class Decision:
     forecast: Conditions = field(default_factory=dict)
     plan: Plan | None = None
     search: "SearchResult | None" = None
+    estimate: Estimate | None = None
+    state: ControllerState | None = None
+    """The state of the service that has made it, if one has."""
 
 
 class Controller(Protocol):
@@ -54,6 +62,20 @@ class Controller(Protocol):
         """
 
     def close(self) -> None: ...
+
+
+class ServedController(Controller, Protocol):
+    """What a controller needs besides, to run as a service that is not always in charge."""
+
+    def note_observed(self, observed: Values) -> None:
+        """Take the setpoints that have acted since the last decision, in place of its own."""
+
+    def follow_clock(self, jump: pd.Timedelta | None) -> None:
+        """Take note that the plant's clock was set by `jump`, or that the plant has restarted."""
+
+    def memory(self) -> dict[str, Any]: ...
+
+    def recall(self, memory: Mapping[str, Any], is_same_model: bool = True) -> None: ...
 
 
 def answer(measurement: Measurement, values: Values) -> Setpoints:

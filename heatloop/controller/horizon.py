@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from heatloop.core.remembering import Array, Time
 from heatloop.core.timebase import STEP, STEPS_PER_HOUR
 
 LONGEST_UNIFORM_STEPS = 6 * STEPS_PER_HOUR
@@ -22,8 +23,8 @@ LONGEST_PAIRED_HOURS, PAIRED_HOURS, BLOCK_HOURS = 48, 30, 6
 class TimeGrid:
     """The intervals of one plan. They begin at `start`, and each lasts whole control steps."""
 
-    start: pd.Timestamp
-    edges: np.ndarray
+    start: Time
+    edges: Array
     """The intervals' boundaries in control steps from `start`, including both ends."""
 
     @property

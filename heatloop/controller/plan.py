@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from heatloop.controller.horizon import TimeGrid
+from heatloop.core.remembering import Array
 from heatloop.core.signals import Values
 from heatloop.core.timebase import STEP
 
@@ -20,9 +21,9 @@ class Plan:
     """The MPC's open-loop solution over the horizon."""
 
     grid: TimeGrid
-    setpoints: Mapping[str, np.ndarray]
+    setpoints: Mapping[str, Array]
     """The setpoint trajectories by signal, with one value per interval."""
-    expected: Mapping[str, np.ndarray]
+    expected: Mapping[str, Array]
     """The predicted trajectories by signal. Temperatures are those at each interval's end."""
 
     def at(self, time: pd.Timestamp) -> tuple[Values, Values] | None:

@@ -4,7 +4,7 @@ The baseline controller, the MPC's fallback and the twin's watchdog all use it.
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import pandas as pd
 
@@ -14,6 +14,7 @@ from heatloop.controller.estimation.estimator import Estimate, Estimator
 from heatloop.controller.horizon import steps_into_hour
 from heatloop.controller.rules.sequences import Rules
 from heatloop.core.messages import Measurement
+from heatloop.core.remembering import PART, Remembering
 from heatloop.core.signals import Values
 from heatloop.plant.plant import Plant
 
@@ -27,12 +28,15 @@ class Proposal(NamedTuple):
     setpoints: Values
 
 
-class RuleBasedControl:
+class RuleBasedControl(Remembering):
     """The state estimator and the rules, run together once a control step.
 
     In each step, call `propose` and then `note_sent` with whatever went to the plant. An outlet
     setpoint changes on the full hour only, whoever has chosen it.
     """
+
+    remembered: ClassVar[Mapping[str, Any]] = {"rules": PART, "estimator": PART, "held_c": Values}
+    portable = ("estimator",)
 
     def __init__(self, plant: Plant, rules: Rules) -> None:
         self._rules, self._estimator = rules, Estimator(plant)
@@ -57,23 +61,42 @@ class RuleBasedControl:
         if not self._outlets_in(imposed):
             self._held_c = self._outlets_in(own)
 
+    def note_observed(self, observed: Values) -> None:
+        """Take the setpoints that the plant has had from elsewhere, in place of the last ones."""
+        self._estimator.note(observed)
+        self._held_c = {}
+
+    def follow_clock(self, jump: pd.Timedelta | None) -> None:
+        if jump is not None:
+            self._estimator.follow_clock(jump)
+
     def _outlets_in(self, setpoints: Mapping[str, float]) -> dict[str, float]:
         return {n: setpoints[signal] for n, signal in self._outlets.items() if signal in setpoints}
 
 
-class RulesController:
+class RulesController(Remembering):
     """The rules as a controller of their own, which is the baseline of every saving."""
 
+    remembered: ClassVar[Mapping[str, Any]] = {"rules": PART}
+    portable = ("rules",)
+
     def __init__(self, plant: Plant, rules: Rules) -> None:
-        self._control = RuleBasedControl(plant, rules)
+        self._rules = RuleBasedControl(plant, rules)
 
     def prepare(self, now: pd.Timestamp) -> None:
         pass
 
     def decide(self, measurement: Measurement, received: float) -> Decision:
-        estimate, _, values = self._control.propose(measurement, measurement.time)
-        self._control.note_sent(values)
-        return Decision(answer(measurement, values), SetpointSource.RULES, flags=estimate.flags)
+        estimate, _, values = self._rules.propose(measurement, measurement.time)
+        self._rules.note_sent(values)
+        setpoints = answer(measurement, values)
+        return Decision(setpoints, SetpointSource.RULES, flags=estimate.flags, estimate=estimate)
+
+    def note_observed(self, observed: Values) -> None:
+        self._rules.note_observed(observed)
+
+    def follow_clock(self, jump: pd.Timedelta | None) -> None:
+        self._rules.follow_clock(jump)
 
     def close(self) -> None:
         pass

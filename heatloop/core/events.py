@@ -14,6 +14,7 @@ class EventKind(StrEnum):
     AUTHORITY = "authority"
     REJECTED = "rejected"
     LIVE = "live"
+    STATE = "state"
     END = "end"
 
 

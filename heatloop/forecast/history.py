@@ -3,23 +3,29 @@ memory.
 """
 
 import math
+from collections.abc import Mapping
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from heatloop.core.numerics.arrays import Floats, Ints
+from heatloop.core.remembering import Remembering
 from heatloop.series.steps import Resampled, step_number
 
 
-class History:
+class History(Remembering):
     """One quantity indexed by control step number: a file's values, overlaid with readings.
 
     The plant's readings are held in a ring buffer of `kept_steps` steps.
     """
 
+    remembered: ClassVar[Mapping[str, Any]] = {"measured": tuple[list[int], list[float]]}
+    portable = ("measured",)
+
     def __init__(self, filed: pd.Series | None, kept_steps: int = 1) -> None:
         self._filed = Resampled(*np.empty((3, 0)))
-        self._first = 0
+        self._first, self._closed_from = 0, math.inf
         self.refile(filed)
         # A ring, in which each slot remembers the step that it was last written for.
         self._readings = np.full(kept_steps, np.nan)
@@ -37,6 +43,7 @@ class History:
         fields = (filed.reindex(latest.index), latest, wait)
         self._filed = Resampled(*(field.to_numpy(float) for field in fields))
         self._first = step_number(latest.index[0])
+        self.reopen_file()
 
     def observe(self, step: int, value: float | None) -> None:
         """Record a reading for a step. None, NaN and infinity are ignored, but zero is kept."""
@@ -45,8 +52,22 @@ class History:
             self._readings[slot], self._read_at[slot] = value, step
 
     def close_file(self, end: int) -> None:
-        """Forget the file's values from step `end` on."""
-        self._filed = Resampled(*(field[: max(end - self._first, 0)] for field in self._filed))
+        """Hide the file's values from step `end` on."""
+        self._closed_from = min(self._closed_from, end)
+
+    def reopen_file(self) -> None:
+        self._closed_from = math.inf
+
+    @property
+    def measured(self) -> tuple[list[int], list[float]]:
+        """The steps that have a reading, and those readings."""
+        is_read = np.isfinite(self._readings)
+        return self._read_at[is_read].tolist(), self._readings[is_read].tolist()
+
+    @measured.setter
+    def measured(self, measured: tuple[list[int], list[float]]) -> None:
+        for step, value in zip(*measured, strict=True):
+            self.observe(step, value)
 
     def between(self, first: int, end: int) -> Floats:
         """Return the values from step `first` up to but excluding `end`, NaN where unknown."""
@@ -71,7 +92,7 @@ class History:
 
     def mean_before(self, end: int) -> float | None:
         """Return the mean of all values known before step `end`, or None if there are none."""
-        filed = self._filed.mean[: max(end - self._first, 0)]
+        filed = self._filed.mean[: max(int(min(end, self._closed_from)) - self._first, 0)]
         values = np.concatenate([filed, self._readings[self._read_at < end]])
         known = values[np.isfinite(values)]
         return float(known.mean()) if known.size else None
@@ -81,7 +102,8 @@ class History:
         rows = steps - self._first
         if not len(field):
             return np.full(rows.shape, np.nan)
-        return np.where((rows >= 0) & (rows < len(field)), field.take(rows, mode="clip"), np.nan)
+        is_filed = (rows >= 0) & (rows < len(field)) & (steps < self._closed_from)
+        return np.where(is_filed, field.take(rows, mode="clip"), np.nan)
 
     def _overlaid(self, steps: Ints, values: Floats) -> Floats:
         """Replace values by the plant's readings wherever there is one for that step."""

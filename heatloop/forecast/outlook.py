@@ -1,9 +1,13 @@
 """The weather forecast as the controller uses it: fed with readings, asked every step."""
 
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
 import numpy as np
 import pandas as pd
 
 from heatloop.core.numerics.arrays import Ints
+from heatloop.core.remembering import PART, Remembering
 from heatloop.core.timebase import STEPS_PER_DAY
 from heatloop.forecast.history import History
 from heatloop.forecast.models.base import Outlook
@@ -23,12 +27,15 @@ MAX_STEPS = 2 * STEPS_PER_DAY
 _MEASURED = (GHI, "air_temp_c")
 
 
-class WeatherOutlook:
+class WeatherOutlook(Remembering):
     """The weather forecaster of a control loop, using one of the models in `names.MODELS`.
 
     Its history is the plant's readings, preceded by any `weather` from files. For a real-time
     plant, set `aside` to retrain in a background process, and call `close` at the end.
     """
+
+    remembered: ClassVar[Mapping[str, Any]] = {"histories": PART}
+    portable = ("histories",)
 
     def __init__(self, model: str, sun: Sun, weather: Weather | None, aside: bool = False) -> None:
         require_model(model)
@@ -61,6 +68,11 @@ class WeatherOutlook:
             self._histories[column].close_file(step + 1)
             if value is not None:
                 self._histories[column].observe(step, float(QUANTITIES[column].screen(value)))
+
+    def reopen_files(self) -> None:
+        """Let the files fill in again until the next `observe`, as after a jump of the clock."""
+        for history in self._histories.values():
+            history.reopen_file()
 
     def past(self, origins: Ints) -> Past:
         """Return the history as the models see it from these origins, given as step numbers."""

@@ -1,11 +1,14 @@
 """The spot prices over the MPC's horizon: day-ahead prices once published, and estimates beyond."""
 
+from collections.abc import Mapping
 from datetime import datetime, time, timedelta
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from heatloop.core.numerics.arrays import Floats
+from heatloop.core.remembering import PART, Remembering
 from heatloop.core.timebase import STEPS_PER_DAY
 from heatloop.forecast.history import History
 from heatloop.series.market import MARKET_CLOCK, MAX_PRICE_EUR_MWH
@@ -20,11 +23,14 @@ AVERAGED = "prices stale: using the mean of the known prices"
 _KEPT_STEPS = 30 * STEPS_PER_DAY
 
 
-class PriceOutlook:
+class PriceOutlook(Remembering):
     """The price forecaster of a control loop, fed from a file and by the plant.
 
     If `perfect` is set, prices are known before their publication.
     """
+
+    remembered: ClassVar[Mapping[str, Any]] = {"history": PART}
+    portable = ("history",)
 
     def __init__(self, prices: Prices | None, perfect: bool = False) -> None:
         self._history = History(prices.spot_eur_mwh if prices else None, _KEPT_STEPS)

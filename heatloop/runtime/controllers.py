@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from heatloop.controller.decision import Controller
+from heatloop.controller.decision import ServedController
 from heatloop.controller.disturbances.forecaster import DisturbanceForecaster
 from heatloop.controller.disturbances.watched_files import WatchedFiles
 from heatloop.controller.horizon import Horizon
@@ -32,7 +32,7 @@ FRESH_FOR_H = {"weather": 3, "prices": 36, "weather forecast": 12}
 
 def build_controller(
     inputs: ControllerInputs, customize: "Customize | None" = None, watch_files: bool = False
-) -> Controller:
+) -> ServedController:
     """Return the scenario's controller. With `watch_files`, an MPC reloads changed data files."""
     if inputs.scenario.controller == RULES:
         return build_baseline(inputs)
@@ -79,7 +79,7 @@ def build_forecaster(inputs: ControllerInputs, watch_files: bool = False) -> Dis
 
 def planning_controller(
     inputs: ControllerInputs, forecaster: DisturbanceForecaster, planner: "Planner"
-) -> Controller:
+) -> ServedController:
     """Return the MPC with this forecaster and planner, and the deadline at the run's speed."""
     from heatloop.controller.mpc.controller import MpcController
 

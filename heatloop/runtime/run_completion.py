@@ -46,7 +46,7 @@ def conclude(
     """
     plant.close()  # an FMU may hold a licence that the baseline needs
     is_complete = plant.is_over and truth.elapsed_ms == plant.elapsed_ms
-    ended = None if is_complete else why or plant.failure or _interruption()
+    ended = None if is_complete else why or plant.failure or interruption()
     truth.note(
         Event(
             plant.time, EventKind.END, "", "complete" if is_complete else "early", "", ended or ""
@@ -77,7 +77,7 @@ def conclude(
     return close_folder(path, summary)
 
 
-def _interruption() -> str:
+def interruption() -> str:
     """Say what has ended a run early: the error that is being handled, or else a request."""
     error = sys.exception()
     if error is None or isinstance(error, KeyboardInterrupt):

@@ -2,10 +2,11 @@
 
 import logging
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from heatloop.controller.methods import OUTSIDE, OWN, RULES
+from heatloop.core.errors import InputError
 from heatloop.core.io import formats
 from heatloop.core.io.files import read_bytes, write_whole
 from heatloop.core.io.tomlfile import LIMIT_MB, toml_text
@@ -15,7 +16,7 @@ from heatloop.plant.file import PRESETS
 from heatloop.plant.plant import Plant
 from heatloop.results.run_folder import folder
 from heatloop.results.run_folder.evidence import manifest_of
-from heatloop.results.run_folder.label import RunSide, write_label
+from heatloop.results.run_folder.label import RunSide, read_label, relabel, write_label
 from heatloop.results.run_folder.recorders import Recording
 from heatloop.results.summary import Setting
 from heatloop.runtime.realtime.pacing import paced_deadline_s
@@ -28,10 +29,21 @@ _SHIPPER = "heatloop.results.influx.shipper"
 _SHIPPER_NICENESS = 10
 
 
-def destination_of(scenario: Scenario, name: str, overwrite: bool) -> folder.Destination:
+def destination_of(
+    scenario: Scenario, name: str, overwrite: bool, resume: bool = False
+) -> folder.Destination:
     """Return where the run will be written, after checking the folder and any InfluxDB target."""
-    destination = folder.Destination(scenario.out, name, overwrite)
+    destination = folder.Destination(scenario.out, name, overwrite, resume)
+    if resume and (overwrite or not scenario.out):
+        raise InputError("--resume needs --out, and does not go with --overwrite")
     destination.check()
+    if resume and scenario.out and (scenario.out / folder.LABEL).exists():
+        label = read_label(scenario.out)
+        if label.side is not RunSide.CONTROLLER or f"{label.plant}-control" != name:
+            whose = f"the plant {label.plant}" if label.side is RunSide.CONTROLLER else "a twin"
+            raise InputError(
+                f"--resume: {scenario.out} holds a run of {whose}; choose another --out"
+            )
     if scenario.target:
         from heatloop.results.influx.shipper import require_target  # the client is slow to import
 
@@ -88,19 +100,34 @@ def open_folder(
         own = scenario.link.model_copy(update={"mapping": Path(folder.MAPPING)})
         scenario = scenario.model_copy(update={"link": own})
     with destination.claim() as path, ExitStack() as stack:
-        folder.create(path, inputs.plant, note + repeating(scenario))
-        if mapping:
-            write_whole(path / folder.MAPPING, mapping)
-        if manifest:
-            folder.write_json(path / folder.MANIFEST, manifest)
-        columns = {"record_s": record_ms / 1000, "tags": tags}
-        write_label(path, side, inputs.plant.name, scenario.speed, setting, **columns)
+        if destination.resume and (path / folder.LABEL).exists():
+            _reopen(path, inputs, note + repeating(scenario), setting)
+        else:
+            folder.create(path, inputs.plant, note + repeating(scenario))
+            if mapping:
+                write_whole(path / folder.MAPPING, mapping)
+            if manifest:
+                folder.write_json(path / folder.MANIFEST, manifest)
+            columns = {"record_s": record_ms / 1000, "tags": tags}
+            write_label(path, side, inputs.plant.name, scenario.speed, setting, **columns)
         link = f", on {scenario.bridge}" if scenario.bridge else ""
         logging.getLogger(__name__).info("running%s; `heatloop view %s` follows it", link, path)
         if target := scenario.target:
             arguments = (path, target.url, target.bucket, target.spool or "", target.spool_mb)
             stack.enter_context(companion.start(_SHIPPER, *arguments, niceness=_SHIPPER_NICENESS))
         yield path
+
+
+def _reopen(path: Path, inputs: ControllerInputs, scenario: str, setting: Setting) -> None:
+    """Let a controller's folder show a running run again, under its present options.
+
+    If the disk is full, it keeps its old description.
+    """
+    with suppress(OSError):
+        for file in (path / folder.SUMMARY, path / folder.REPORT, *path.glob(".*.part")):
+            file.unlink(missing_ok=True)
+        folder.describe_run(path, inputs.plant, scenario)
+        relabel(path, speed=inputs.scenario.speed, setting=setting)
 
 
 def recording_of(scenario: Scenario, plant: Simulation, tags: Iterable[str] = ()) -> Recording:

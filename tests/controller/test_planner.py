@@ -48,7 +48,7 @@ def test_a_new_start_is_carried_over_some_steps_and_then_given_up(posed, monkeyp
     with closing(ours.pool):
         for time in pd.date_range(now, periods=6, freq=STEP):
             ours.plan(time, *rest)
-            ages.append([age for _, age in ours.memory.unfinished])
+            ages.append([age for _, age in ours.warm_start.unfinished])
     assert ages == [[1], [2], [3], [4], [], [1]]
 
 
@@ -57,7 +57,7 @@ def test_a_last_plan_that_misleads_ipopt_is_followed_by_a_fresh_start(posed):
     ours = planner_of(plant)
     with closing(ours.pool):
         ours.plan(*arguments)
-        ours.memory.best.lam_g[:] = np.nan
+        ours.warm_start.best.lam_g[:] = np.nan
         plan, search = ours.plan(*arguments)
     assert plan is not None
     assert [run.feasible for run in search.runs] == [False, True]

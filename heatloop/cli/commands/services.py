@@ -8,6 +8,9 @@ from heatloop.cli import options
 from heatloop.cli.interrupt import polite_stop
 
 Shadow = Annotated[bool, typer.Option("--shadow", help="Compute and record, but never write.")]
+Resume = Annotated[
+    bool, typer.Option("--resume", help="Continue the run in --out, if there is one.")
+]
 
 
 @options.takes(*options.STUDY, *options.SIMULATION, *options.LINK, *options.SERVER, *options.INFLUX)
@@ -25,19 +28,22 @@ def twin(context: typer.Context, overwrite: options.Overwrite = False) -> None:
         raise typer.Exit(1)
 
 
-@options.takes(*options.STUDY, *options.LIVE, *options.LINK, *options.INFLUX)
+@options.takes(*options.STUDY, *options.SERVICE, *options.LINK, *options.INFLUX)
 def control(
-    context: typer.Context, shadow: Shadow = False, overwrite: options.Overwrite = False
+    context: typer.Context,
+    shadow: Shadow = False,
+    resume: Resume = False,
+    overwrite: options.Overwrite = False,
 ) -> None:
     """Run the controller alone, for a plant behind --bridge, until stopped or for --days."""
     chosen = options.scenario_of(context)
 
     from heatloop.cli.display import print_control, progress_bar
-    from heatloop.runtime.realtime.controller_run import run_control
+    from heatloop.runtime.service.controller_run import run_control
 
     doing = f"{chosen.controller} on {chosen.bridge}" + (", in shadow" if shadow else "")
     with polite_stop() as stopped, progress_bar(chosen, doing, simulated=False) as advance:
-        result = run_control(chosen, shadow, overwrite, advance, stopped.is_set)
+        result = run_control(chosen, shadow, overwrite, advance, stopped.is_set, resume)
     print_control(result)
     if not result.summary["complete"]:
         raise typer.Exit(1)

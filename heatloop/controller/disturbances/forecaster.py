@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 import pandas as pd
 
 from heatloop.controller.disturbances.watched_files import WatchedFiles
+from heatloop.core.remembering import PART, Remembering
 from heatloop.core.signals import AIR_TEMP, GHI, SPOT, Values
 from heatloop.core.timebase import STEP
 from heatloop.forecast.outlook import WeatherOutlook
@@ -42,16 +43,22 @@ class ForecastProvider(Protocol):
     def ahead(self, now: pd.Timestamp, steps: int) -> tuple[Conditions, list[str]]:
         """Return the forecast for `steps` control steps, and a flag for each fallback it needed."""
 
+    def follow_clock(self) -> None:
+        """Take note that the plant's time has jumped."""
+
     def close(self) -> None: ...
 
 
 @dataclass
-class DisturbanceForecaster:
+class DisturbanceForecaster(Remembering):
     """The causal `ForecastProvider`, which uses only what is known at the time of the forecast.
 
     It combines the weather and price forecasts with the demand and CO2 files. The `feeds` are data
     files that are read again when they change.
     """
+
+    remembered: ClassVar[Mapping[str, Any]] = {"weather": PART, "prices": PART}
+    portable = ("weather", "prices")
 
     plant: Plant
     sun: Sun
@@ -90,6 +97,9 @@ class DisturbanceForecaster:
         if co2_kg_kwh is not None and pd.isna(co2_kg_kwh.get(now)):
             flags.append(NO_CO2)
         return conditions, flags
+
+    def follow_clock(self) -> None:
+        self.weather.reopen_files()
 
     def close(self) -> None:
         self.weather.close()

@@ -27,5 +27,8 @@ class PerfectForecaster:
         wanted = (now - self.start) // STEP + np.arange(steps)
         return {name: c.take(wanted, mode="clip") for name, c in self.conditions.items()}, []
 
+    def follow_clock(self) -> None:
+        pass
+
     def close(self) -> None:
         pass

@@ -3,8 +3,11 @@
 Each component says which factor it has, and what a step's readings show of it.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
+from heatloop.core.remembering import Remembering
 from heatloop.core.signals import Values
 from heatloop.plant.plant import Plant
 from heatloop.series.conditions import Conditions
@@ -40,8 +43,10 @@ class RunningRatio:
         return min(max(ratio, FACTOR_RANGE[0]), FACTOR_RANGE[1])
 
 
-class DriftEstimator:
+class DriftEstimator(Remembering):
     """Tracks one multiplicative correction for each component that has a `drift`."""
+
+    remembered: ClassVar[Mapping[str, Any]] = {"ratios": dict[str, RunningRatio], "before": Values}
 
     def __init__(self, plant: Plant) -> None:
         self._devices, self._installations = plant.devices, plant.installations()

@@ -7,6 +7,7 @@ status and the billed peak.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import pandas as pd
 
@@ -14,6 +15,8 @@ from heatloop.controller.estimation.cycling import GeneratorStatus, cycling_of
 from heatloop.controller.estimation.plausibility import Plausibility
 from heatloop.controller.estimation.state import PlantState
 from heatloop.controller.estimation.tank_estimator import TankEstimator
+from heatloop.controller.estimation.trust import Trust
+from heatloop.core.remembering import PART, Remembering, Time
 from heatloop.core.signals import IMPORT, Direction, Values
 from heatloop.core.timebase import STEP, STEP_S
 from heatloop.plant.grid import BILLING_STEPS
@@ -34,17 +37,35 @@ class Estimate:
     """The readings that passed the range and plausibility checks, by signal."""
     state: PlantState
     flags: list[str]
+    unread: tuple[str, ...] = ()
+    """The tanks that supply a consumer and have no usable reading in this measurement."""
+    doubt: str | None = None
+    """Why no plant should be commanded by this estimate, if there is a reason."""
 
     @property
     def layers_c(self) -> Mapping[str, list[float]]:
         return self.state.layers_c
 
 
-class Estimator:
+class Estimator(Remembering):
     """Estimates the `PlantState` from readings that may be missing or wrong.
 
     In each control step, call `update` with the measurement and then `note` with the setpoints.
     """
+
+    remembered: ClassVar[Mapping[str, Any]] = {
+        "tanks": PART,
+        "plausibility": PART,
+        "trust": PART,
+        "statuses": dict[str, GeneratorStatus],
+        "time": Time | None,
+        "readings": Values,
+        "sent": Values,
+        "states": Values,
+        "billed_from": Time | None,
+        "peak_kw": float,
+    }
+    portable = ("billed_from", "peak_kw")
 
     def __init__(self, plant: Plant) -> None:
         self._ranges = {
@@ -60,9 +81,11 @@ class Estimator:
         }
         self._cycling = cycling_of(plant)
         self._statuses = dict.fromkeys(self._cycling, GeneratorStatus())
-        self._plausibility = Plausibility(
-            {name: list(sensors.values()) for name, sensors in self._tanks.sensors.items()}
-        )
+        sensors = {name: list(by_layer.values()) for name, by_layer in self._tanks.sensors.items()}
+        served = plant.consumers_by_tank()
+        self._supplying = {tank: sensors[tank] for tank in served}
+        draws = {tank: [f"{name}.heat_kw" for name in served[tank]] for tank in served}
+        self._plausibility, self._trust = Plausibility(sensors, draws), Trust(self._supplying)
         self._time: pd.Timestamp | None = None
         self._billed_from: pd.Timestamp | None = None
         self._readings: Values = {}
@@ -72,7 +95,9 @@ class Estimator:
 
     def update(self, time: pd.Timestamp, values: Mapping[str, float | None]) -> Estimate:
         """Advance the estimate to `time`, and correct it with the measured `values`."""
-        readings, flags = self._usable(values)
+        readings, doubts = self._usable(values)
+        flags = [f"{n.partition('.')[0]} has {why} readings" for n, why in sorted(doubts.items())]
+        flags = list(dict.fromkeys(flags))
         gap_s = (time - self._time).total_seconds() if self._time else -1.0
         seconds = gap_s if 0 <= gap_s <= LONGEST_GAP_S else None
         self._tanks.update(readings, seconds, self._readings, self._sent)
@@ -95,14 +120,24 @@ class Estimator:
         }
         levels = dict(self._tanks.layers_c), dict(self._states)
         state = PlantState(*levels, self._statuses, self._peak_kw, billing_steps)
-        return Estimate(readings, state, flags)
+        unread = tuple(
+            t for t, names in self._supplying.items() if readings.keys().isdisjoint(names)
+        )
+        return Estimate(
+            readings, state, flags, unread, self._trust.doubt(readings, doubts, seconds)
+        )
 
     def note(self, setpoints: Values) -> None:
         """Record the setpoints that were sent, which stand in for missing readings."""
         self._sent = setpoints
 
-    def _usable(self, values: Mapping[str, float | None]) -> tuple[Values, list[str]]:
-        """Return the usable readings, and flags for the implausible ones.
+    def follow_clock(self, jump: pd.Timedelta) -> None:
+        """Move what is remembered along with a clock that has been set by `jump`."""
+        self._time = self._time and self._time + jump.round(STEP)
+        self._billed_from = self._billed_from and self._billed_from + jump.round(STEP)
+
+    def _usable(self, values: Mapping[str, float | None]) -> tuple[Values, dict[str, str]]:
+        """Return the usable readings, and what is wrong with each implausible one.
 
         Null, NaN, out-of-range and implausible values are dropped. Zero is a valid reading.
         """
@@ -114,8 +149,7 @@ class Estimator:
         doubts = self._plausibility.doubts(readings)
         if doubts:
             readings = {name: value for name, value in readings.items() if name not in doubts}
-        flags = (f"{n.partition('.')[0]} has {why} readings" for n, why in sorted(doubts.items()))
-        return readings, list(dict.fromkeys(flags))
+        return readings, doubts
 
     def _follow_states(self, readings: Values, hours: float) -> list[str]:
         """Take the devices' states as they read, or else by dead reckoning. Returns the flags."""

@@ -1,7 +1,7 @@
 """An extended Kalman filter (EKF) for the layers of one tank and the offsets of its sensors."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from scipy.optimize import isotonic_regression
@@ -9,6 +9,7 @@ from scipy.optimize import isotonic_regression
 from heatloop.controller.estimation.prediction_model import Prediction
 from heatloop.core import water
 from heatloop.core.numerics.arrays import Floats
+from heatloop.core.remembering import Array, Remembering
 from heatloop.core.signals import WATER_RANGE_C
 
 # Standard deviations.
@@ -37,12 +38,14 @@ class Innovation(NamedTuple):
     """The normalised innovation: the error in units of its standard deviation."""
 
 
-class TankEkf:
+class TankEkf(Remembering):
     """The EKF of one tank. Its state is the layers' enthalpies, followed by the sensors' offsets.
 
     `temps_c` is the initial profile from the top, and `sensed` are the layers with a sensor,
     counted from 0.
     """
+
+    remembered: ClassVar[Mapping[str, Any]] = {"mean": Array, "covariance": Array}
 
     def __init__(self, temps_c: Sequence[float], sensed: Sequence[int]) -> None:
         count = self._count = len(temps_c)

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from heatloop.components.roles import (
 from heatloop.controller.estimation.kalman import NOISE_K, Innovation, TankEkf
 from heatloop.controller.estimation.prediction_model import PredictionModel, model_inputs
 from heatloop.core.ports import TOP
+from heatloop.core.remembering import PART, Remembering
 from heatloop.core.signals import Direction, Values
 from heatloop.core.timebase import STEP_S
 from heatloop.plant.plant import Plant
@@ -19,12 +21,18 @@ UNMIXED_K = 0.3
 """A supply this far below its valve's target is the tank's own water."""
 
 
-class TankEstimator:
+class TankEstimator(Remembering):
     """Runs one EKF for each tank, but takes a tank whose every layer is measured as it reads.
 
     For calibration, `logged` names the signals of a plant log. Those are then its sensors, and
     every tank is filtered.
     """
+
+    remembered: ClassVar[Mapping[str, Any]] = {
+        "layers_c": dict[str, list[float]],
+        "filters": PART,
+        "as_read": set[str],
+    }
 
     def __init__(self, plant: Plant, logged: Collection[str] = ()) -> None:
         self._plant, self._filters_all = plant, bool(logged)

@@ -1,7 +1,9 @@
 """The MPC's receding-horizon step: estimate, forecast, optimise and answer by the deadline."""
 
 import logging
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any, ClassVar
 
 import pandas as pd
 
@@ -14,6 +16,7 @@ from heatloop.controller.plan import PLAN_LIFE, Plan
 from heatloop.controller.rule_based import RuleBasedControl
 from heatloop.controller.rules.sequences import Rules
 from heatloop.core.messages import Measurement
+from heatloop.core.remembering import PART, Remembering
 from heatloop.core.signals import Values
 from heatloop.core.timebase import STEPS_PER_DAY
 from heatloop.optimize.search.multistart import SearchResult
@@ -26,13 +29,22 @@ RESERVE_S, RESERVE_SHARE = 0.15, 0.02
 _log = logging.getLogger(__name__)
 
 
-class MpcController:
+class MpcController(Remembering):
     """The economic MPC with its fallbacks, which answers each measurement within `deadline_s`.
 
     It sends the first step of the best plan that was checked as feasible, else the previous plan
     shifted, else the rules' setpoints. A plan that is plainly worse than the rules' action also
     gives way to the rules.
     """
+
+    remembered: ClassVar[Mapping[str, Any]] = {
+        "rules": PART,
+        "drift": PART,
+        "forecaster": PART,
+        "planner": PART,
+        "plan": Plan | None,
+    }
+    portable = ("rules", "forecaster")
 
     def __init__(
         self,
@@ -83,7 +95,15 @@ class MpcController:
             values, source = by_rules, SetpointSource.RULES
         self._rules.note_sent(values)
         setpoints = answer(measurement, values)
-        return Decision(setpoints, source, plan is None, flags, forecast, plan, search)
+        return Decision(setpoints, source, plan is None, flags, forecast, plan, search, estimate)
+
+    def note_observed(self, observed: Values) -> None:
+        self._rules.note_observed(observed)
+
+    def follow_clock(self, jump: pd.Timedelta | None) -> None:
+        self._rules.follow_clock(jump)
+        self._forecaster.follow_clock()
+        self._plan = None
 
     def close(self) -> None:
         self.planner.pool.close()

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import timedelta
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from heatloop.controller.estimation.state import PlantState
 from heatloop.controller.horizon import Horizon, TimeGrid
 from heatloop.controller.mpc.nlp.problem import Customize, HorizonProblem, KnownEnd
 from heatloop.controller.plan import PLAN_LIFE, Plan
+from heatloop.core.remembering import Remembering
 from heatloop.core.signals import Values
 from heatloop.optimize.nlp.pool import WorkerPool
 from heatloop.optimize.nlp.problem import Instance, Point
@@ -92,12 +93,17 @@ class WarmStart(NamedTuple):
     """The iterates of unconverged runs, each with the number of steps spent on it."""
 
 
-class Planner:
+class Planner(Remembering):
     """Solves the horizon problem in a pool of IPOPT processes, and keeps the warm start."""
+
+    remembered: ClassVar[Mapping[str, Any]] = {
+        "warm_start": WarmStart | None,
+        "random_state": dict[str, Any],
+    }
 
     def __init__(self, plant: Plant, settings: MpcSettings, rng: np.random.Generator) -> None:
         self.horizon = settings.horizon
-        self.memory: WarmStart | None = None
+        self.warm_start: WarmStart | None = None
         self._starts, self._rng = _STARTS.get(settings.method), rng
         self._max_runs = settings.starts if self._starts else 1
         self._is_timed = self._max_runs == math.inf
@@ -108,9 +114,18 @@ class Planner:
         warm = REFINING_OPTIONS if self._is_timed else {}
         self.pool = WorkerPool(self._problem.compiled, size, IPOPT_OPTIONS, warm, SETTLING_WEIGHT)
 
+    @property
+    def random_state(self) -> Mapping[str, Any]:
+        """The state of the search's random numbers."""
+        return self._rng.bit_generator.state
+
+    @random_state.setter
+    def random_state(self, state: Mapping[str, Any]) -> None:
+        self._rng.bit_generator.state = state
+
     def restart(self, rng: np.random.Generator) -> None:
         """Reset the planner to its initial state, without compiling the NLP again."""
-        self.memory, self._rng = None, rng
+        self.warm_start, self._rng = None, rng
         self._problem.forget()
 
     def plan(
@@ -128,10 +143,15 @@ class Planner:
         converged and is plainly worse than the setpoints `by_rules`, one more run starts from
         those. If that does not help either, there is no plan.
         """
-        problem, grid, memory = self._problem, self.horizon.grid(now), self.memory
+        problem, grid, memory = self._problem, self.horizon.grid(now), self.warm_start
         instance = problem.pose(grid, state, conditions, held_outlets_c)
         queue, ages = [], []
-        if memory and timedelta(0) <= now - memory.grid.start <= PLAN_LIFE:
+        # A checkpoint of another release may hold the solution of another NLP.
+        fits = memory and (len(memory.best.x), np.size(np.asarray(memory.best.lam_g))) == (
+            len(instance.lbx),
+            len(instance.lbg),
+        )
+        if memory and fits and timedelta(0) <= now - memory.grid.start <= PLAN_LIFE:
             first = problem.shift(instance, memory.best, memory.grid, grid)
             queue = [problem.shift(instance, p, memory.grid, grid) for p, _ in memory.unfinished]
             ages = [age for _, age in memory.unfinished]
@@ -161,7 +181,7 @@ class Planner:
             for run, point in result.unfinished.items()
             if run not in (0, result.best_run) and (age := age_of.get(run, 0) + 1) < LONGEST_STEPS
         ]
-        self.memory = WarmStart(grid, result.best, [] if self._is_timed else unfinished)
+        self.warm_start = WarmStart(grid, result.best, [] if self._is_timed else unfinished)
         return None if is_outdone else problem.plan(grid, result.best), result
 
     def _is_outdone(self, instance: Instance, result: SearchResult, rival: Values | None) -> bool:

@@ -5,9 +5,9 @@ They use present readings only. `benchmarks/tune_rules.py` tunes their settings.
 """
 
 import math
-from collections import deque
 from collections.abc import Mapping
 from statistics import fmean
+from typing import Any, ClassVar
 
 from heatloop.components.base import Component
 from heatloop.components.generator.base import HeatGenerator
@@ -23,6 +23,7 @@ from heatloop.controller.tariff import weighted_prices
 from heatloop.core import signals
 from heatloop.core.errors import InputError
 from heatloop.core.ports import at_port
+from heatloop.core.remembering import Remembering
 from heatloop.core.signals import Values
 from heatloop.core.timebase import STEPS_PER_DAY, STEPS_PER_HOUR
 from heatloop.plant.loops import Leg
@@ -34,11 +35,13 @@ DRAW_STEPS = 6 * STEPS_PER_HOUR
 """The number of control steps over which the generators' electricity is averaged."""
 
 
-class Rules:
+class Rules(Remembering):
     """The rule-based control law, which maps a state estimate to setpoints.
 
     It charges the supply tanks in merit order, and leaves other devices to their own rules.
     """
+
+    remembered: ClassVar[Mapping[str, Any]] = {"usual_price": float | None, "drawn_kw": list[float]}
 
     def __init__(self, plant: Plant, co2_weight: float) -> None:
         self._plant, self._co2_weight, self._tuning = plant, co2_weight, plant.rules
@@ -65,7 +68,7 @@ class Rules:
         }
         self._idle, self._batteries = plant.idle_setpoints(), plant.devices_of(ElectricStorage)
         self._usual_price: float | None = None
-        self._drawn_kw: deque[float] = deque(maxlen=DRAW_STEPS)
+        self._drawn_kw: list[float] = []
 
     def setpoints(self, estimate: Estimate, held_outlets_c: Mapping[str, float]) -> Values:
         """Return a value for every setpoint. Call it once a step, as it keeps running means."""
@@ -93,7 +96,8 @@ class Rules:
             grid.co2_kg_kwh,
         )
         # Against the mean of what the generators draw, or they would switch themselves on and off.
-        self._drawn_kw.append(sum(readings.get(f"{n}.power_kw", 0) for n in self._idle_outlets_c))
+        drawn_kw = sum(readings.get(f"{n}.power_kw", 0) for n in self._idle_outlets_c)
+        self._drawn_kw = [*self._drawn_kw, drawn_kw][-DRAW_STEPS:]
         spare_kw = self._spare_kw(readings) + self._drawn_kw[-1]
         marginal = sell if spare_kw > max(fmean(self._drawn_kw), 0) else buy
         usual = marginal if self._usual_price is None else self._usual_price

@@ -37,11 +37,22 @@ def read_bytes(path: Path, limit_mb: int) -> bytes:
     return content
 
 
-def write_whole(path: Path, content: str | bytes) -> None:
-    """Write a file atomically, so that a reader finds the old or the new one, never a part."""
+def write_whole(path: Path, content: str | bytes, is_durable: bool = False) -> None:
+    """Write a file atomically, so that a reader finds the old or the new one, never a part.
+
+    If it `is_durable`, that also holds after a power cut.
+    """
     draft = path.with_name(f".{path.name}.{os.getpid()}.part")
-    draft.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
-    draft.replace(path)
+    try:
+        with draft.open("wb") as file:
+            file.write(content.encode(errors="replace") if isinstance(content, str) else content)
+            if is_durable:
+                file.flush()
+                os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError:
+        draft.unlink(missing_ok=True)
+        raise
 
 
 def as_text(cell: str) -> str:

@@ -14,6 +14,7 @@ STUDY = 1
 SIZING = 1
 STUDY_FOLDER = 1
 TWIN_STATE = 1
+CHECKPOINT = 1
 
 
 def objection(declared: object, newest: int) -> str | None:

@@ -16,6 +16,7 @@ import pyomo.environ as pyo
 from heatloop.core.errors import InputError
 from heatloop.core.numerics.functions import ArrayFunction
 from heatloop.core.numerics.symbols import symbol
+from heatloop.core.remembering import Array
 from heatloop.optimize.nlp.expressions import Translator
 from heatloop.optimize.nlp.structure import active_parts, require_continuous
 
@@ -27,9 +28,9 @@ class Point:
     `lam_x` belongs to the bounds and `lam_g` to the constraints. A point with them is a warm start.
     """
 
-    x: np.ndarray
-    lam_x: np.ndarray | None = None
-    lam_g: np.ndarray | None = None
+    x: Array
+    lam_x: Array | None = None
+    lam_g: Array | None = None
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,8 @@ from heatloop.results.influx.writer import SpoolWriter
 
 STATUS_S = 10.0
 """The interval between two status points of a run that is being followed."""
+RETRY_S = 10.0
+"""The pause after a failure to write the spool."""
 _MIN_BATCH_LINES = 200
 """The minimum size of a batch. Fewer lines are merged with the next ones of the same pass."""
 
@@ -82,7 +84,12 @@ def main(ended: Event) -> None:
     path, url, bucket, spool, spool_mb = sys.argv[1:]
     logging.basicConfig(format="heatloop: %(message)s")
     target = Target(url, bucket, Path(spool) if spool else None, float(spool_mb))
-    try:
-        follow(Path(path), target, ended)
-    except (InputError, OSError) as error:
-        sys.exit(f"heatloop: {url}: {error}; `heatloop upload {path}` sends the run later")
+    while True:
+        try:
+            follow(Path(path), target, ended)
+            return
+        except (InputError, OSError) as error:
+            if isinstance(error, InputError) or ended.is_set():
+                sys.exit(f"heatloop: {url}: {error}; `heatloop upload {path}` sends the run later")
+        # The spool's disk may be full. Points that are sent again only replace themselves.
+        ended.wait(RETRY_S)

@@ -15,7 +15,8 @@ from heatloop.core.io import formats
 from heatloop.core.io.files import write_whole
 from heatloop.plant.file import DESCRIPTIONS, write_plant
 from heatloop.plant.plant import Plant
-from heatloop.results.run_folder.lock import locked, require_unlocked
+from heatloop.results.run_folder.lock import LOCK, locked, require_unlocked
+from heatloop.results.run_folder.rotation import archived
 
 SCENARIO = "scenario.toml"
 PLANT = "plant.toml"
@@ -33,13 +34,28 @@ EVENTS = "events.csv"
 WRITES = "writes.csv"
 TRACE = "trace.csv"
 STATUS = "status.json"
+SERVICE = "service.json"
+CHECKPOINT = "checkpoint.json"
 MAPPING = "used-mapping.toml"
 MANIFEST = "manifest.json"
 VERDICTS = "verdicts.json"
 CHECKSUMS = "SHA256SUMS"
 TABLES = (TIMESERIES, READINGS, STEPS, SETPOINTS, PLAN, LINK, EVENTS, WRITES, TRACE)
 _EVIDENCE = (MAPPING, MANIFEST, VERDICTS, CHECKSUMS)
-FILES = (LABEL, *TABLES, STATUS, SUMMARY, REPORT, JUNIT, SCENARIO, PLANT, DESCRIPTIONS, *_EVIDENCE)
+FILES = (
+    LABEL,
+    *TABLES,
+    STATUS,
+    SERVICE,
+    CHECKPOINT,
+    SUMMARY,
+    REPORT,
+    JUNIT,
+    SCENARIO,
+    PLANT,
+    DESCRIPTIONS,
+    *_EVIDENCE,
+)
 """All files of a run. The label is deleted first and written after the folder is initialised, so
 that a reader never takes it for another run's."""
 
@@ -53,6 +69,8 @@ class Destination:
     out: Path | None
     name: str
     overwrite: bool
+    resume: bool = False
+    """Whether a run that is there is to be continued."""
 
     def check(self) -> None:
         """Refuse a folder that cannot be claimed at present. Nothing is written."""
@@ -71,7 +89,7 @@ class Destination:
 
     def _require_vacant(self, path: Path) -> None:
         taken = [name for name in FILES if os.path.lexists(path / name)]
-        if taken and not self.overwrite:
+        if taken and not (self.overwrite or (self.resume and is_resumable(path))):
             raise InputError(
                 f"--out: {path} already holds {taken[0]}; choose another folder, or add --overwrite"
             )
@@ -104,8 +122,20 @@ def create(path: Path, plant: Plant, scenario: str) -> None:
         path.mkdir(parents=True, exist_ok=True)
         for name in FILES:
             (path / name).unlink(missing_ok=True)
+        for file in (file for name in TABLES for file in archived(path / name).values()):
+            file.unlink()
     except OSError as error:
         raise InputError(f"--out: cannot write in {path}: {error.strerror}") from None
+    describe_run(path, plant, scenario)
+
+
+def is_resumable(path: Path) -> bool:
+    """Return whether a folder holds a run, or only what a crash has left of a run's beginning."""
+    return (path / LABEL).is_file() or ((path / LOCK).exists() and not (path / STEPS).exists())
+
+
+def describe_run(path: Path, plant: Plant, scenario: str) -> None:
+    """Write the files that repeat a run."""
     write_whole(path / SCENARIO, scenario)
     write_plant(path / PLANT, plant)
     if (described := describe(plant.devices)).devices:

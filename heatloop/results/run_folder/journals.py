@@ -13,15 +13,17 @@ from heatloop.core.errors import InputError
 from heatloop.core.events import Event, EventKind
 from heatloop.core.io.files import as_text
 from heatloop.core.timebase import iso
+from heatloop.results.run_folder.rotation import Records
+from heatloop.results.run_folder.tables import open_table
 
 
 class _Journal:
     """A CSV file that is flushed after each addition."""
 
-    def __init__(self, path: Path, columns: Iterable[str]) -> None:
-        self._file = path.open("w", encoding="utf-8", errors="replace", newline="")
+    def __init__(self, path: Path, columns: Iterable[str], records: Records | None = None) -> None:
+        self._file = open_table(path, columns, records)
         self._writer = csv.writer(self._file, lineterminator="\n")
-        self._append([columns])
+        self._file.flush()
 
     def _append(self, rows: Iterable[Iterable[str]]) -> None:
         self._writer.writerows(rows)
@@ -34,8 +36,8 @@ class _Journal:
 class EventTable(_Journal):
     """`events.csv`, with one line for each event."""
 
-    def __init__(self, path: Path) -> None:
-        super().__init__(path, Event._fields)
+    def __init__(self, path: Path, records: Records | None = None) -> None:
+        super().__init__(path, Event._fields, records)
 
     def add(self, *events: Event) -> None:
         if events:

@@ -66,6 +66,15 @@ def write_label(
     label = Label(
         run=run, created=now, side=side, plant=plant, speed=speed, setting=setting, **more
     )
+    _write(path, label)
+
+
+def relabel(path: Path, **changes: Any) -> None:
+    """Change fields of `run.json`. The run keeps its id."""
+    _write(path, read_label(path).model_copy(update=changes))
+
+
+def _write(path: Path, label: Label) -> None:
     folder.write_json(
         path / folder.LABEL, {formats.KEY: formats.RUN_FOLDER, **label.model_dump(mode="json")}
     )

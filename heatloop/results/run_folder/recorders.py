@@ -6,12 +6,14 @@ The tables are valid after every call, so they can be read while the run continu
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from heatloop.controller.decision import Decision
+from heatloop.core.errors import InputError
 from heatloop.core.events import Event
 from heatloop.core.messages import Measurement
 from heatloop.core.signals import Direction, Signal
@@ -20,7 +22,15 @@ from heatloop.plant.plant import Plant
 from heatloop.results.kpi.plant import ControllerKpis, PlantKpis
 from heatloop.results.run_folder import folder
 from heatloop.results.run_folder.journals import EventTable
-from heatloop.results.run_folder.tables import MeanTable, SignalTable, StepTable, write_plan
+from heatloop.results.run_folder.rotation import Records
+from heatloop.results.run_folder.tables import (
+    FLAG_SEPARATOR,
+    MeanTable,
+    SignalTable,
+    StepTable,
+    write_plan,
+)
+from heatloop.results.run_folder.tail import Tail
 from heatloop.results.safeties import SafetyMonitor
 from heatloop.results.summary import Summary
 
@@ -89,19 +99,28 @@ class PlantRecord:
 class ControlRecord:
     """The recorder of the controller's readings, decisions, latest plan and KPIs.
 
-    With `alone`, it also records the setpoints, which are otherwise in the plant's time series.
+    A controller that runs alone has `records`. It then continues the tables that are there, and
+    also records the setpoints, which are otherwise in the plant's time series.
     """
 
     def __init__(
-        self, path: Path, signals: Sequence[Signal], deadline_s: float, alone: bool = False
+        self,
+        path: Path,
+        signals: Sequence[Signal],
+        deadline_s: float,
+        records: Records | None = None,
     ) -> None:
         def table(name: str, direction: Direction) -> SignalTable:
-            return SignalTable(path / name, [s.name for s in signals if s.direction is direction])
+            names = [s.name for s in signals if s.direction is direction]
+            return SignalTable(path / name, names, records=records)
 
         self._readings = table(folder.READINGS, Direction.MEASUREMENT)
-        self._setpoints = table(folder.SETPOINTS, Direction.SETPOINT) if alone else None
-        self._steps, self._plan_path = StepTable(path / folder.STEPS), path / folder.PLAN
-        self._figures = ControllerKpis(deadline_s)
+        self._setpoints = table(folder.SETPOINTS, Direction.SETPOINT) if records else None
+        self._steps, self._plan_path = StepTable(path / folder.STEPS, records), path / folder.PLAN
+        self._figures, self._records = ControllerKpis(deadline_s), records
+        with suppress(InputError):  # damaged rows from before must not keep it from controlling
+            for rows in Tail(path / folder.STEPS) if records else ():
+                add_steps(self._figures, rows)
         self.steps = 0
 
     def add(self, measurement: Measurement, decision: Decision, solve_s: float) -> None:
@@ -111,9 +130,13 @@ class ControlRecord:
             self._setpoints.add_row(measurement.time, decision.setpoints.values)
         self._steps.add(measurement.time, decision, solve_s)
         self._figures.add(decision.source.value, decision.fallback, decision.flags, solve_s)
-        if decision.plan:
-            with suppress(PermissionError):  # Windows, while another process reads the last one
-                write_plan(self._plan_path, decision.plan, decision.forecast)
+        if plan := decision.plan:
+            write = partial(write_plan, self._plan_path, plan, decision.forecast)
+            if self._records:
+                self._records.attempt(folder.PLAN, write)
+            else:
+                with suppress(PermissionError):  # Windows, while another process reads the last
+                    write()
         self.steps += 1
 
     def finish(self) -> Summary:
@@ -123,3 +146,10 @@ class ControlRecord:
         if self._setpoints:
             self._setpoints.close()
         return self._figures.result()
+
+
+def add_steps(figures: ControllerKpis, rows: pd.DataFrame) -> None:
+    """Count rows of `steps.csv` towards the controller's KPIs."""
+    columns = (rows["source"], rows["fallback"] > 0, rows["flags"].fillna(""), rows["solve_s"])
+    for source, fallback, flags, solve_s in zip(*columns, strict=True):
+        figures.add(source, fallback, filter(None, flags.split(FLAG_SEPARATOR)), solve_s)

@@ -2,8 +2,9 @@
 
 import csv
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import TextIO
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from heatloop.controller.plan import Plan
 from heatloop.core.io.files import write_whole
 from heatloop.core.signals import GHI, Values
 from heatloop.core.timebase import ROW_MS, STEPS_PER_HOUR, iso, step_index
+from heatloop.results.run_folder.rotation import Records, RotatingFile
 from heatloop.series.conditions import Conditions
 
 FORECAST_LEADS = {
@@ -32,19 +34,33 @@ STEP_COLUMNS = (
     "iterations",
     *FORECAST_LEADS,
     "flags",
+    "state",
 )
-TEXT_COLUMNS = ("source", "flags")
+TEXT_COLUMNS = ("source", "flags", "state")
 FLAG_SEPARATOR = "; "
 LINK_COLUMNS = ("connected", "outages", "skipped", "rejected", "watchdog_min", "overruns")
+
+
+def open_table(
+    path: Path, columns: Iterable[str], records: Records | None
+) -> TextIO | RotatingFile:
+    """Begin a CSV file with its header. Under a service's `records`, an existing one continues."""
+    header = ",".join(columns) + "\n"
+    if records:
+        return records.open(path, header)
+    file = path.open("w", encoding="utf-8", errors="replace", newline="")
+    file.write(header)
+    return file
 
 
 class SignalTable:
     """A CSV file with a `time` column and one column per signal. A missing value is empty."""
 
-    def __init__(self, path: Path, names: Sequence[str], row_ms: int = ROW_MS) -> None:
+    def __init__(
+        self, path: Path, names: Sequence[str], row_ms: int = ROW_MS, records: Records | None = None
+    ) -> None:
         self.names, self._row_ms = names, row_ms
-        self._file = path.open("w", encoding="utf-8", newline="")
-        self._file.write(",".join(["time", *names]) + "\n")
+        self._file = open_table(path, ["time", *names], records)
 
     def add(self, start: pd.Timestamp, rows: np.ndarray) -> None:
         """Append consecutive rows, in one write so that a reader never sees half a row."""
@@ -108,10 +124,9 @@ class MeanTable:
 class StepTable:
     """A CSV file with one row per decision: its source, solver statistics and flags."""
 
-    def __init__(self, path: Path) -> None:
-        self._file = path.open("w", encoding="utf-8", newline="")
+    def __init__(self, path: Path, records: Records | None = None) -> None:
+        self._file = open_table(path, STEP_COLUMNS, records)
         self._writer = csv.writer(self._file, lineterminator="\n")
-        self._writer.writerow(STEP_COLUMNS)
 
     def add(self, time: pd.Timestamp, decision: Decision, solve_s: float) -> None:
         runs = decision.search.runs if decision.search else []
@@ -129,6 +144,7 @@ class StepTable:
                 sum(run.iterations for run in runs),
                 *(_cell(ghi_w_m2, lead) for lead in FORECAST_LEADS.values()),
                 " ".join(FLAG_SEPARATOR.join(decision.flags).split()),
+                decision.state or "",
             ]
         )
         self._file.flush()

@@ -4,11 +4,13 @@ import io
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import pandas as pd
 
 from heatloop.core.errors import InputError
+from heatloop.results.run_folder.rotation import archived
 from heatloop.results.run_folder.tables import TEXT_COLUMNS
 
 _TYPES = defaultdict(lambda: "float64", dict.fromkeys(("time", *TEXT_COLUMNS), "object"))
@@ -18,31 +20,45 @@ class Tail:
     """A reader that yields each complete row of a table exactly once, over all its iterations."""
 
     def __init__(self, path: Path, block_bytes: int = 4_000_000) -> None:
-        self._path, self._block_bytes, self._done = path, block_bytes, 0
+        self._path, self._block_bytes = path, block_bytes
+        self._number = self._done = 0
 
     def __iter__(self) -> Iterator[pd.DataFrame]:
         """Iterate over the new rows in blocks, indexed by time. A missing file has no rows.
 
         Rows that are written after this call wait for the next one. Otherwise a reader that is
-        slower than the writer would never finish.
+        slower than the writer would never finish. A table's archived files come first.
         """
-        try:
-            return self._blocks(self._path.stat().st_size)
-        except FileNotFoundError:
-            return iter(())
+        files = archived(self._path)
+        files[max(files, default=0) + 1] = self._path
+        ends = {}
+        for number, file in files.items():
+            with suppress(FileNotFoundError):
+                ends[number] = file.stat().st_size
+        return self._blocks({number: end for number, end in ends.items() if number >= self._number})
 
-    def _blocks(self, end: int) -> Iterator[pd.DataFrame]:
-        while text := self._next_block(end):
-            if len(rows := self._parse(text)):
-                yield rows
+    def _blocks(self, ends: dict[int, int]) -> Iterator[pd.DataFrame]:
+        for number, end in ends.items():
+            if number > self._number:
+                self._number, self._done = number, 0
+            while text := self._next_block(end):
+                if len(rows := self._parse(text)):
+                    yield rows
 
     def _next_block(self, end: int) -> bytes:
         """Return the header with the next complete rows before byte `end`, or b"" if none."""
-        try:
-            file = self._path.open("rb")
-        except FileNotFoundError:
-            return b""
-        with file:
+        with ExitStack() as stack:
+            # The present file is opened first, as it may be archived at any moment.
+            file = None
+            with suppress(FileNotFoundError):
+                file = stack.enter_context(self._path.open("rb"))
+            files = archived(self._path)
+            if self._number <= max(files, default=0):
+                file = None
+                with suppress(FileNotFoundError, KeyError):  # it has outlived its retention
+                    file = stack.enter_context(files[self._number].open("rb"))
+            if file is None:
+                return b""
             header = file.readline()
             begin = file.seek(max(self._done, len(header)))
             block = (file.read(self._block_bytes) + file.readline())[: max(end - begin, 0)]

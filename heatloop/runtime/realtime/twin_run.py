@@ -30,7 +30,6 @@ from heatloop.runtime.controllers import build_rules
 from heatloop.runtime.live.control import LiveControl
 from heatloop.runtime.live.server import LiveServer
 from heatloop.runtime.realtime.authority import Note, SetpointAuthority
-from heatloop.runtime.realtime.controller_process import ControlProcess
 from heatloop.runtime.realtime.plc_outputs import PlcOutputs, fail_safe_state
 from heatloop.runtime.realtime.setpoint_gate import SetpointGate
 from heatloop.runtime.realtime.supervision import Supervision
@@ -41,6 +40,7 @@ from heatloop.runtime.run_completion import conclude
 from heatloop.runtime.run_setup import destination_of, open_folder, recording_of, setting_of
 from heatloop.runtime.scenario.inputs import SimulationInputs, read_inputs, require_heat_plant
 from heatloop.runtime.scenario.model import Scenario
+from heatloop.runtime.service.controller_process import ControlProcess
 from heatloop.runtime.simulation import Simulation, resolution_ms
 
 

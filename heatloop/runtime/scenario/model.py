@@ -149,6 +149,8 @@ class Scenario(Table):
     spool: Path | None = None
     """The folder where points wait while that server is down."""
     spool_mb: float = Field(default=SPOOL_MB, ge=1, le=1e6)
+    retain_mb: float = Field(default=1000.0, ge=1, le=1e7)
+    """The most that the tables of a controller that runs alone may take on the disk."""
     link: LinkSettings = LinkSettings()
     faults: tuple[Fault, ...] = Field(default=(), max_length=200)
     """The faults to inject into the twin."""

@@ -16,8 +16,8 @@ from heatloop.results.kpi.plant import ControllerKpis
 from heatloop.results.run_folder import folder
 from heatloop.results.run_folder.recorders import ControlRecord
 from heatloop.results.summary import Summary
-from heatloop.runtime.realtime.controller_run import serve_twin
 from heatloop.runtime.scenario.file import load_scenario
+from heatloop.runtime.service.controller_run import serve_twin
 
 _PATIENCE_S = 10.0
 """The time beyond the deadline that the process gets to end before it is killed."""

@@ -1,0 +1,46 @@
+"""Whether the estimate can be trusted enough to command a plant by it."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from heatloop.core.remembering import Remembering
+from heatloop.core.signals import Values
+
+LONGEST_UNREAD_S = 3600.0
+"""The time for which the model alone may stand in for the sensors of a supply tank."""
+
+
+class Trust(Remembering):
+    """Tracks for how long each tank that supplies a consumer has had no usable reading.
+
+    `sensors` are the signals of each such tank.
+    """
+
+    remembered: ClassVar[Mapping[str, Any]] = {"unread_s": dict[str, float]}
+
+    def __init__(self, sensors: Mapping[str, list[str]]) -> None:
+        self._sensors = sensors
+        self._unread_s = dict.fromkeys(sensors, LONGEST_UNREAD_S)
+
+    def doubt(
+        self, readings: Values, doubts: Mapping[str, str], seconds: float | None
+    ) -> str | None:
+        """Return why the estimate cannot be trusted, or None if it can.
+
+        `doubts` say why readings were dropped. `seconds` have passed since the last call, or are
+        None if the filters have restarted.
+        """
+        found = []
+        for tank, sensors in self._sensors.items():
+            if any(name in readings for name in sensors):
+                self._unread_s[tank] = 0.0
+                continue
+            # By the time that readings are known to be frozen, they have been so for long.
+            is_frozen = any(doubts.get(name) == "frozen" for name in sensors)
+            is_unbridged = is_frozen or seconds is None
+            self._unread_s[tank] += LONGEST_UNREAD_S if is_unbridged else seconds or 0.0
+            if self._unread_s[tank] >= LONGEST_UNREAD_S:
+                found.append(
+                    f"{tank} has {'only frozen readings' if is_frozen else 'no valid reading'}"
+                )
+        return ", and ".join(found) or None

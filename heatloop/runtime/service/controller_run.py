@@ -1,0 +1,170 @@
+"""The controller's side of a run over a link, against a real plant or a twin's process."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from heatloop.bridge.endpoint import Endpoint
+from heatloop.bridge.points import MEASUREMENT_TIME
+from heatloop.bridge.transports import describe_end, open_controller_link
+from heatloop.bridge.url import Url, parse_url
+from heatloop.controller.decision import Decision, ServedController
+from heatloop.core.errors import InputError
+from heatloop.core.io import formats
+from heatloop.core.messages import Measurement
+from heatloop.core.remembering import Remembering
+from heatloop.core.timebase import STEP
+from heatloop.results.run_folder import folder
+from heatloop.results.run_folder.label import RunSide
+from heatloop.results.run_folder.recorders import ControlRecord
+from heatloop.results.summary import Run, Summary
+from heatloop.runtime.controllers import build_controller
+from heatloop.runtime.realtime.pacing import paced_deadline_s
+from heatloop.runtime.run_completion import close_folder, interruption
+from heatloop.runtime.run_setup import destination_of, open_folder, setting_of
+from heatloop.runtime.scenario.inputs import (
+    ControllerInputs,
+    present_start,
+    read_controller_inputs,
+    read_inputs,
+    require_heat_plant,
+)
+from heatloop.runtime.scenario.model import Scenario
+from heatloop.runtime.scenario.sources import refreshing
+from heatloop.runtime.service.arbitration import Arbiter
+from heatloop.runtime.service.checkpoint import Checkpoint
+from heatloop.runtime.service.controller_service import ControllerService, Observer
+from heatloop.runtime.service.service_record import ServiceRecord
+
+
+def run_control(
+    scenario: Scenario,
+    shadow: bool,
+    overwrite: bool,
+    on_step: Callable[[int], None],
+    stop: Callable[[], bool],
+    resume: bool = False,
+) -> Run:
+    """Control the plant behind the link, and write a run folder of the controller's side.
+
+    It runs for the scenario's `days` if they are given, and otherwise until `stop`, after which it
+    releases the plant. In `shadow` mode it decides, but sends no setpoints. With `resume`, it
+    continues the run in its folder, if there is one.
+    """
+    inputs, end = _inputs_and_endpoint(scenario)
+    destination = destination_of(scenario, f"{inputs.plant.name}-control", overwrite, resume)
+    earlier = Checkpoint(destination.out or Path(), inputs)
+    if resume:
+        earlier.read()
+    limited = bool({"days", "duration"} & scenario.model_fields_set)
+    setting = setting_of(inputs, scenario.controller, shadow)
+
+    with ExitStack() as stack:
+        arbiter = stack.enter_context(closing(Arbiter(end, bool(inputs.scenario.speed))))
+        earlier.recall("arbiter", arbiter)
+        serving = stack.enter_context(ExitStack())
+        service, controller, expected = serving.enter_context(
+            _service(inputs, end, shadow, arbiter, earlier)
+        )
+        stack.enter_context(refreshing(inputs.scenario))
+        path = stack.enter_context(open_folder(destination, inputs, RunSide.CONTROLLER, setting))
+        record = ServiceRecord(path, inputs, service, setting.deadline_s)
+        earlier.recall("record", record)
+        parts: dict[str, Remembering | ServedController] = {
+            "controller": controller,
+            "service": service,
+            "arbiter": arbiter,
+            "record": record,
+        }
+        checkpoint = Checkpoint(path, inputs)
+
+        def save() -> None:
+            record.records.attempt(folder.CHECKPOINT, lambda: checkpoint.write(parts))
+
+        is_over = False
+        try:
+            on_step(record.steps)
+            for _ in stack.enter_context(closing(service.run(expected, record, stop))):
+                save()
+                on_step(record.steps)
+                if is_over := limited and record.has_run_its_days:
+                    break
+        finally:
+            why = None if is_over else interruption()
+            if why:  # a run that is over lets its last set run out
+                service.let_go(why)
+            serving.close()  # the link sends what is pending, before anything slow begins
+            save()
+            complete = is_over or (stop() and not limited)
+            link = {"url": str(end.url), "speed": inputs.scenario.speed}
+            summary = {
+                formats.KEY: formats.RUN_FOLDER,
+                "plant": inputs.plant.name,
+                **setting.model_dump(),
+                "remarks": [*setting.remarks, *earlier.remarks],
+                "complete": complete,
+                "ended": None if complete else why,
+                **record.finish(),
+                "link": link | {"events": service.link.counts()},
+            }
+            result = close_folder(path, summary)
+    return result
+
+
+def serve_twin(scenario: Scenario, url: Url, path: Path, stop: Callable[[], bool]) -> Summary:
+    """Control this scenario's own twin, write into its run folder, and return the control KPIs."""
+    inputs = read_inputs(scenario)
+    end = describe_end(url, scenario.link, inputs.plant)
+    signals = inputs.plant.signals(spot_prices=inputs.prices is not None)
+
+    class Recorder(Observer):
+        def on_decision(self, measurement: Measurement, decision: Decision, solve_s: float) -> None:
+            record.add(measurement, decision, solve_s)
+
+    with _service(inputs.for_controller, end, False, None, None) as (service, _, expected):
+        record = ControlRecord(path, signals, paced_deadline_s(scenario.deadline, scenario.speed))
+        for _ in service.run(expected, Recorder(), stop):
+            pass
+        return record.finish()
+
+
+def _inputs_and_endpoint(scenario: Scenario) -> tuple[ControllerInputs, Endpoint]:
+    if scenario.bridge is None:
+        raise InputError("--bridge is needed, such as mqtt://127.0.0.1:1883")
+    inputs = read_controller_inputs(scenario)
+    require_heat_plant(inputs)
+    end = describe_end(parse_url(scenario.bridge), scenario.link, inputs.plant)
+    if MEASUREMENT_TIME not in end.addresses.measured:  # then the plant keeps this machine's time
+        inputs = replace(inputs, scenario=inputs.scenario.model_copy(update={"speed": 1.0}))
+    return inputs, end
+
+
+@contextmanager
+def _service(
+    inputs: ControllerInputs,
+    end: Endpoint,
+    read_only: bool,
+    arbiter: Arbiter | None,
+    earlier: Checkpoint | None,
+) -> Iterator[tuple[ControllerService, ServedController, pd.Timestamp]]:
+    """Build the controller, and open the link only once that controller can answer.
+
+    Yields the service, the controller, and the step for which that has been prepared.
+    """
+    scenario = inputs.scenario
+    with threadpool_limits(1), closing(build_controller(inputs, watch_files=True)) as controller:
+        expected = present_start(scenario)
+        if earlier:
+            earlier.recall("controller", controller)
+            expected = earlier.last_step + STEP if earlier.last_step else expected
+        controller.prepare(expected)
+        with closing(open_controller_link(end, read_only)) as link:
+            service = ControllerService(inputs, end, link, controller, arbiter)
+            if earlier:
+                earlier.recall("service", service)
+            link.await_contact(scenario.link.timeout_s)
+            yield service, controller, expected
