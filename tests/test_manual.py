@@ -1,5 +1,6 @@
 """The commands of the manual, page by page, on files with the names that it uses."""
 
+import os
 import re
 import shlex
 import shutil
@@ -16,7 +17,9 @@ from typer.main import get_command
 from heatloop.bridge.url import LOCAL_PORTS, free_port
 from heatloop.cli import app
 from heatloop.plant.file import PRESETS
+from heatloop.runtime.live.server import ACCESS_FILE
 from tests.fmu import samples as fmus
+from tests.plc.peers import require_awlsim
 from tests.series import published, samples
 from tests.servers import listens, until
 from tests.test_docs import PAGES, ROOT, example
@@ -66,10 +69,14 @@ def files(tmp_path_factory):
 
 
 class Terminal:
-    """Servers get free ports in place of the usual ones, and stay until the page ends."""
+    """Servers get free ports in place of the usual ones, and stay until the page ends.
+
+    A twin stays only until another command needs its port, by when the reader has pressed Ctrl-C.
+    """
 
     def __init__(self, heatloop, spawn, program, monkeypatch):
         self._heatloop, self._spawn, self._program = heatloop, spawn, program
+        self._twin = self._job = None
         self._ports = {str(port): free_port() for port in LOCAL_PORTS.values()}
         for scheme, port in list(LOCAL_PORTS.items()):
             monkeypatch.setitem(LOCAL_PORTS, scheme, self._ports[str(port)])
@@ -80,8 +87,16 @@ class Terminal:
         words = [
             str(p) for word in words for p in sorted(Path().glob(word) if "/*" in word else [word])
         ]
+        if name == "heatloop" and words[0] in ("twin", "test") and self._twin:
+            self._end(self._twin)
         if words[-1] == "&":
-            self._spawn(sys.executable, *words[:-1])
+            if words[0].endswith("soft_plc.py"):
+                require_awlsim()
+            self._job = self._spawn(sys.executable, *words[:-1])
+        elif command == "kill $!":
+            self._end(self._job)
+        elif name == "cd":
+            os.chdir(*words)
         elif name != "heatloop":
             subprocess.run([self._program(name), *words], check=True)
         elif words[0] in ("twin", "view"):
@@ -102,7 +117,16 @@ class Terminal:
             more = ["--bridge", f"{scheme}://127.0.0.1:{port}"]
         server = self._spawn(sys.executable, "-m", "heatloop", *words, *more)
         until(lambda: listens(port) or server.poll() is not None)
+        if "--live" in words:  # Live control begins a little after the bridge.
+            access = Path(words[words.index("--out") + 1], ACCESS_FILE)
+            until(lambda: access.exists() or server.poll() is not None)
         assert server.poll() is None
+        if words[0] == "twin":
+            self._twin = server
+
+    def _end(self, process):
+        process.terminate()
+        process.wait()
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if any(commands(p))], ids=lambda p: p.name)
@@ -127,7 +151,8 @@ def test_every_command_option_and_module_that_it_names_is_there(page):
     named = [command for command, _ in commands(page)] + re.findall(r"`([^`\n]+)`", text)
     for words in (line.split() for line in named if re.match(r"heatloop [a-z]", line)):
         command = get_command(app).commands[words[1]]
-        command = command.commands[words[2]] if hasattr(command, "commands") else command
+        if hasattr(command, "commands") and words[2:3] not in ([], ["…"]):
+            command = command.commands[words[2]]
         known = {option for p in command.params for option in (*p.opts, *p.secondary_opts)}
         assert {word for word in words if word.startswith("--")} <= known, words
     assert all(map(find_spec, re.findall(r"python -m ([\w.]+\w)", text)))
