@@ -22,11 +22,17 @@ SignalName = Annotated[str, StringConstraints(pattern=r"^[A-Za-z][\w-]*\.[\w.-]{
 
 
 class Variable(Table):
-    """The FMU variable that one of heatloop's ports maps to. A bare name is accepted too."""
+    """The FMU variable that one of heatloop's ports maps to. A bare name is accepted too.
+
+    The FMU's value is multiplied by `scale`, `offset` is added, the sum is negated if `negate` is
+    set, and the result is converted from `unit` to the port's. An input takes the inverse path.
+    """
 
     name: str = Field(min_length=1)
     unit: str | None = None
-    """The variable's unit, which overrides the one that the FMU declares."""
+    """The unit after `scale` and `offset`, which overrides the one that the FMU declares."""
+    scale: float = 1.0
+    offset: float = 0.0
     negate: bool = False
     """Whether the FMU counts this flow or power with the opposite sign."""
     bottom_first: bool = False
@@ -36,6 +42,18 @@ class Variable(Table):
     @classmethod
     def _name_alone(cls, data: Any) -> Any:
         return {"name": data} if isinstance(data, str) else data
+
+    @field_validator("scale")
+    @classmethod
+    def _invertible(cls, scale: float) -> float:
+        if not scale:
+            raise ValueError("cannot be zero")
+        return scale
+
+    @property
+    def is_scaled(self) -> bool:
+        """Whether `scale` or `offset` changes the FMU's value."""
+        return (self.scale, self.offset) != (1, 0)
 
 
 class Fmu(Table):

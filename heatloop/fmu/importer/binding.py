@@ -96,8 +96,8 @@ class Binding:
                     f"'{key}' is no input of the FMU, but its {element.variable.causality}"
                 )
             scale, offset = self._conversion(port, ours, variable, element)
-            sign = -1 if variable.negate else 1
-            yield Tie(key, element, sign * scale, offset)
+            scale *= -1 if variable.negate else 1
+            yield Tie(key, element, scale * variable.scale, scale * variable.offset + offset)
 
     def _conversion(
         self, port: str, ours: FmuPort, variable: Variable, element: Element
@@ -110,6 +110,14 @@ class Binding:
         choices = [name for name, unit in UNITS.items() if target and unit.powers == target.powers]
         example = f'{{ name = "{variable.name}", unit = "…" }}'
         remedy = f"write {example} with one of {', '.join(choices or [ours.unit])}"
+        if variable.is_scaled and not variable.unit:
+            if not theirs:
+                return 1.0, 0.0
+            # The scale may be meant as that conversion, or as a factor besides it.
+            raise InputError(
+                f"'{variable.name}' is in {theirs}, so its unit after scale and offset is not "
+                f"clear; add unit, with one of {', '.join(choices or [ours.unit])}"
+            )
         if not theirs:
             if ours.unit == "1" or variable.name.endswith(port):  # our names end in their unit
                 return 1.0, 0.0
