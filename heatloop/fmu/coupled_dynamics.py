@@ -18,16 +18,16 @@ class CoupledDynamics(Dynamics):
     """The twin's step, in which the `replaced` parts exchange values with their FMUs.
 
     What an FMU has returned enters the step as extra inputs, and what it is to be given next leaves
-    the step as extra outputs.
+    the step as extra outputs. `replaced` has, by part, the input ports that its FMU has.
     """
 
-    def __init__(self, plant: Plant, replaced: Collection[str]) -> None:
+    def __init__(self, plant: Plant, replaced: Mapping[str, Collection[str]]) -> None:
         self._replaced = replaced
         super().__init__(plant)
 
     def model_of(self, at: Installation) -> TwinModel:
         if at.name in self._replaced:
-            return self.plant.devices[at.name].fmu_interface(at).stand_in()
+            return self.plant.devices[at.name].fmu_interface(at).stand_in(self._replaced[at.name])
         return super().model_of(at)
 
     def step_tank(

@@ -4,13 +4,14 @@ Import and export share them, and docs/fmu.md lists them.
 """
 
 from heatloop.components.generator.base import HeatGenerator
-from heatloop.components.protocol.fmu import MILD_AIR_C, FmuPort, FmuPorts, fmu_ports
-from heatloop.components.protocol.terminals import tripped
+from heatloop.components.protocol.fmu import MILD_AIR_C, FmuPort, FmuPorts, PortType, fmu_ports
+from heatloop.components.protocol.terminals import FaultCode, tripped
 from heatloop.components.roles import RenewableGenerator
 from heatloop.components.tank.model import Tank
 from heatloop.core import signals
 from heatloop.core.errors import InputError, suggest
 from heatloop.core.ports import TANK_INLETS, TANK_OUTLETS
+from heatloop.core.signals import Bit, Signal
 from heatloop.plant.plant import Plant
 
 LAYERS = "layers_temp_c"
@@ -33,7 +34,7 @@ def _plant(plant: Plant) -> FmuPorts:
     """Return the whole plant's ports: setpoints, disturbances and trips in, and the rest out."""
     table = plant.signals()
     starts = plant.idle_setpoints()
-    if not plant.is_foreign:
+    if not plant.under_plc:  # in PLC mode, the setpoints start at their fail-safe values
         starts |= {
             f"{name}.outlet_set_c": plant.max_outlet_c(name)
             for name in plant.devices_of(HeatGenerator)
@@ -41,19 +42,30 @@ def _plant(plant: Plant) -> FmuPorts:
         starts |= {
             f"{n}.limit_set_kw": g.max_kw for n, g in plant.devices_of(RenewableGenerator).items()
         }
+    if not plant.is_foreign:
         starts |= {signals.GHI: 0.0, signals.AIR_TEMP: MILD_AIR_C}
         starts |= {signals.BUY: plant.grid.buy_eur_kwh, signals.SELL: plant.grid.sell_eur_kwh}
         starts[signals.CO2] = plant.grid.co2_kg_kwh
     starts |= plant.nominal_disturbances()
-    ports = {s.name: FmuPort(s.meaning, s.unit, starts.get(s.name, 0.0)) for s in table}
+    ports = {
+        s.name: FmuPort(s.meaning, s.unit, starts.get(s.name, 0.0), type=_type(s)) for s in table
+    }
     inputs = {name: port for name, port in ports.items() if name in starts}
-    for name in plant.devices_of(HeatGenerator):
-        inputs[tripped(name)] = FmuPort("1 stops it at once", "1")
+    trip_type = PortType.BOOLEAN if plant.under_plc else PortType.REAL
+    for name in (*plant.devices_of(HeatGenerator), *plant.pumps()):
+        inputs[tripped(name)] = FmuPort("1 stops it at once", "1", type=trip_type)
     return FmuPorts(
         inputs,
         {name: port for name, port in ports.items() if name not in starts},
         {f"{name}.{LAYERS}": tank.layer_signals(name) for name, tank in plant.tanks.items()},
     )
+
+
+def _type(signal: Signal) -> PortType:
+    """Return the type of the port that stands for a signal."""
+    if isinstance(signal, Bit):
+        return PortType.BOOLEAN
+    return PortType.INTEGER if isinstance(signal, FaultCode) else PortType.REAL
 
 
 def _tank(plant: Plant, name: str, tank: Tank) -> FmuPorts:

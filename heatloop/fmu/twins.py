@@ -108,7 +108,7 @@ class CoupledTwin(BaseTwin):
     ) -> None:
         super().__init__(plant, conditions)
         self._models = models = {n: FmuModel(plant, n, fmu) for n, fmu in plant.part_fmus().items()}
-        dynamics = CoupledDynamics(plant, models)
+        dynamics = CoupledDynamics(plant, {name: model.inputs for name, model in models.items()})
         self._steps = steps_in(row_s, min(step_s, dynamics.longest_step_s()))
         inputs = self._inputs + [answered(n, port) for n in models for port in models[n].outputs]
         outputs = [signal.name for signal in self.signals]

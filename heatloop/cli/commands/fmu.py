@@ -26,7 +26,7 @@ Replace = Annotated[bool, typer.Option("--overwrite", help="Replace the --out fi
 
 
 @app.command()
-@options.takes("plant", scenario_file=False)
+@options.takes("plant", "mode", scenario_file=False)
 def inspect(
     context: typer.Context, file: File, component: Role = None, everything: Everything = False
 ) -> None:
@@ -34,8 +34,10 @@ def inspect(
     from heatloop.fmu.importer import describe
     from heatloop.fmu.importer.archive import Archive
     from heatloop.plant.file import load_plant
+    from heatloop.plant.plc_plant import in_mode
 
-    archive, plant = Archive(file), load_plant(options.scenario_of(context).plant)
+    archive, chosen = Archive(file), options.scenario_of(context)
+    plant = in_mode(load_plant(chosen.plant), chosen.mode)
     starter = list(
         describe.starter(archive, plant, component or describe.likely_role(archive, plant))
     )

@@ -1,6 +1,6 @@
 """A collector field in the twin, with its differential thermostat, and its role as an FMU."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -134,7 +134,7 @@ class CollectorFmu:
         inputs |= fmu_ports(("air_temp_c", "air temperature", MILD_AIR_C), required=False)
         return FmuPorts(inputs, fmu_ports(("outlet_temp_c", "outlet temperature"), required=True))
 
-    def stand_in(self) -> TwinModel:
+    def stand_in(self, fed: Collection[str]) -> TwinModel:
         return _CollectorStandIn(self.model.collector, self.model.installation)
 
     def export(self) -> Block:

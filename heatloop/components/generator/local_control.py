@@ -165,8 +165,7 @@ class GeneratorModel(Generic[G]):
         mean_kw, final_kw = self._lag(state["heat_kw"], aim_kw, step_s)
         heat_kw = running * ca.fmin(mean_kw, safe_kw)
 
-        holding_kg_s = heat_kw / ca.fmax(lift_kj_kg, TINY)
-        sink_kg_s = ca.fmax(ca.fmin(holding_kg_s, sink.max_kg_s), unit.min_flow_kg_s)
+        sink_kg_s = self.holding_flow_kg_s(call, heat_kw)
         since_switch_s = ca.if_else(running == state["running"], state["since_switch_s"], 0)
         following = {
             "running": running,
@@ -177,6 +176,11 @@ class GeneratorModel(Generic[G]):
         outlet_kj_kg = sink.inlet_kj_kg + heat_kw / sink_kg_s
         flows_kg_s = sink.split(running * sink_kg_s)
         return GeneratorOutput(running, locked_out, heat_kw, outlet_kj_kg, flows_kg_s, following)
+
+    def holding_flow_kg_s(self, call: HeatCall, heat_kw: Number) -> Number:
+        """Return the sink flow that holds the outlet at its setpoint, within the pumps' range."""
+        holding_kg_s = heat_kw / ca.fmax(call.set_kj_kg - call.sink.inlet_kj_kg, TINY)
+        return ca.fmax(ca.fmin(holding_kg_s, call.sink.max_kg_s), self.unit.min_flow_kg_s)
 
     def _modulate(
         self,

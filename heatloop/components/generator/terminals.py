@@ -31,6 +31,14 @@ def released(generator: str) -> str:
     return f"{generator}.released"
 
 
+def flow_switch(unit: "HeatGenerator", feeds: Mapping[str, list[LoopInlet]]) -> Number:
+    """Return whether each port of a generator has its minimum flow."""
+    has_flow: Number = 1
+    for port in feeds.values():
+        has_flow *= sum(loop.set_kg_s for loop in port) >= _ROUNDING * unit.min_flow_kg_s
+    return has_flow
+
+
 def generator_signals(name: str) -> list[Signal]:
     """Return the signals that a heat generator has in PLC mode only."""
     return [
@@ -78,9 +86,7 @@ class GeneratorTerminals:
         code = state["fault_code"] * (1 - reset * (1 - state["reset"]) * (1 - was_running))
         may_start = ca.fmax(was_running, state["rested_s"] >= _ROUNDING * unit.min_rest_s)
         called = is_set(inputs[at.signal("enable")]) * may_start
-        has_flow: Number = 1
-        for port in feeds.values():
-            has_flow *= sum(loop.set_kg_s for loop in port) >= _ROUNDING * unit.min_flow_kg_s
+        has_flow = flow_switch(unit, feeds)
         lacks_flow = called * (1 - has_flow)
         has_waited = state["without_flow_s"] >= _ROUNDING * unit.flow_proof_s
         code = latch(

@@ -1,31 +1,18 @@
-"""The water-to-water heat pump's role as an FMU: the machine with its own control."""
+"""The water-to-water heat pump's role as an FMU: its ports, its stand-in and its export."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
-import casadi as ca
-
-from heatloop.components.generator.base import WaterSourceGenerator
-from heatloop.components.generator.local_control import IDLE_KG_S, PortFlows
-from heatloop.components.generator.terminals import TRIPPED_SHARE
+from heatloop.components.generator.terminals import flow_switch, released
 from heatloop.components.heat_pump.local_control import HeatPumpModel
-from heatloop.components.protocol.balance import (
-    Response,
-)
-from heatloop.components.protocol.fmu import (
-    Block,
-    FmuPort,
-    FmuPorts,
-    answered,
-    fmu_ports,
-    for_fmu,
-)
+from heatloop.components.heat_pump.part_load import LOAD_PORT, PartLoadStandIn
+from heatloop.components.heat_pump.stand_in import SelfControlledStandIn
+from heatloop.components.protocol.fmu import Block, FmuPort, FmuPorts, fmu_ports
 from heatloop.components.protocol.installation import Installation
-from heatloop.components.protocol.terminals import tripped
+from heatloop.components.protocol.terminals import is_set, tripped
 from heatloop.components.protocol.twin import Headroom, LoopInlet, TwinModel, TwinState
 from heatloop.core import water
-from heatloop.core.numerics.maths import TINY, Number
+from heatloop.core.numerics.maths import Number
 from heatloop.core.signals import AIR_TEMP
 
 
@@ -52,6 +39,7 @@ class HeatPumpFmu:
             ),
             ("enabled", "1 while both sides have flow", 1.0),
             ("tripped", "1 stops it at once"),
+            (LOAD_PORT, "compressor signal from 0 to 1, if it does not hold its outlet itself"),
             required=False,
         )
         outputs = fmu_ports(
@@ -65,12 +53,19 @@ class HeatPumpFmu:
         )
         return FmuPorts(inputs, outputs)
 
-    def stand_in(self) -> TwinModel:
-        return _HeatPumpStandIn(self.model.name, self.model.max_outlet_c, self.model.loops)
+    def stand_in(self, fed: Collection[str]) -> TwinModel:
+        return (PartLoadStandIn if LOAD_PORT in fed else SelfControlledStandIn)(self.model)
 
     def export(self) -> Block:
-        """Return the heat pump as a block to export, with one loop on each side."""
+        """Return the heat pump as a block to export, with one loop on each side.
+
+        In PLC mode it is the machine without its interlocks: it runs while it is enabled and has
+        its minimum flows, and it moves no pump.
+        """
         ports = self.ports()
+        del ports.inputs[LOAD_PORT]  # our model holds its outlet itself
+        if self.model.under_plc:
+            del ports.outputs["sink_flow_kg_s"], ports.outputs["source_flow_kg_s"]
         part = replace(self.model, loops=self.model.unit.ports)
 
         def step(
@@ -93,6 +88,9 @@ class HeatPumpFmu:
                 tripped(part.name): inputs["tripped"],
                 AIR_TEMP: 0.0,  # the air has no effect on a water-to-water unit
             }
+            if part.under_plc:
+                may_run = 1 - is_set(inputs["tripped"])
+                commands[released(part.name)] = may_run * flow_switch(part.unit, feeds)
             response = part.step(state[""], commands, feeds, step_s)
             flows = {f"{side}_flow_kg_s": flow for side, flow in response.flows_kg_s.items()}
             return {"": dict(response.state)}, {**response.outputs, **flows}
@@ -106,77 +104,3 @@ class HeatPumpFmu:
             lambda _: {"": part.initial_state(0.0)},
             step,
         )
-
-
-@dataclass(frozen=True)
-class _HeatPumpStandIn:
-    """The twin model of a heat pump that an FMU replaces, together with its local control.
-
-    The outlets follow from the FMU's heat and power, so the plant's energy balance holds whatever
-    the FMU does.
-    """
-
-    name: str
-    max_outlet_c: float
-    loops: Sequence[str]
-
-    def initial_state(self, air_temp_c: Number) -> dict[str, Number]:
-        return dict.fromkeys(self.loops, 0.0)
-
-    def longest_step_s(self) -> float:
-        return math.inf
-
-    def step(
-        self,
-        state: Mapping[str, Number],
-        inputs: Mapping[str, Number],
-        feeds: Mapping[str, list[LoopInlet]],
-        step_s: Number,
-    ) -> Response:
-        def answer(port: str, usual: Number = None) -> Number:
-            return inputs.get(answered(self.name, port), usual)
-
-        trip = inputs.get(tripped(self.name), 0)
-        asked_kg_s = {side: sum(feed.set_kg_s for feed in feeds[side]) for side in feeds}
-        called = ca.fmin(*asked_kg_s.values()) > IDLE_KG_S
-        enabled = called * (1 - trip)
-        # A machine that runs on keeps to the loops that it was last given.
-        held = {
-            feed.loop: ca.if_else(called, feed.set_kg_s, state[feed.loop])
-            for side in feeds.values()
-            for feed in side
-        }
-        sides = {side: PortFlows(feeds[side], held) for side in feeds}
-        ports = {
-            "outlet_set_c": ca.fmin(inputs[f"{self.name}.outlet_set_c"], self.max_outlet_c),
-            "sink_max_kg_s": sides["sink"].max_kg_s,
-            "enabled": enabled,
-            "tripped": trip,
-        }
-        flows_kg_s = {}
-        for name, side in sides.items():
-            ports[f"{name}_flow_set_kg_s"] = enabled * asked_kg_s[name]
-            ports[f"{name}_inlet_temp_c"] = water.temperature_c(side.inlet_kj_kg)
-            flows_kg_s[name] = ca.fmax(answer(f"{name}_flow_kg_s", enabled * asked_kg_s[name]), 0)
-
-        flowing = ca.fmin(*flows_kg_s.values()) > 0  # else its heat has nowhere to go
-        heat_kw, power_kw = flowing * answer("heat_kw"), answer("power_kw")
-        gains_kw = {
-            "sink": heat_kw,
-            "source": flowing * WaterSourceGenerator.source_gain_kw(heat_kw, power_kw),
-        }
-        outlets = {
-            n: s.inlet_kj_kg + gains_kw[n] / (flows_kg_s[n] + TINY) for n, s in sides.items()
-        }
-        outputs = {
-            "heat_kw": heat_kw,
-            "power_kw": power_kw,
-            "outlet_temp_c": water.temperature_c(outlets["sink"]),
-            "source_outlet_temp_c": water.temperature_c(outlets["source"]),
-            "running_share": answer("running_share", heat_kw > 0),
-            TRIPPED_SHARE: trip,  # the FMU's own protection does not report its trips
-        }
-        flows = sides["source"].split(flows_kg_s["source"]) | sides["sink"].split(
-            flows_kg_s["sink"]
-        )
-        return Response(outputs | for_fmu(ports), held, flows, outlets, power_kw)

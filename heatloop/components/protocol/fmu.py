@@ -1,7 +1,8 @@
 """How a component is replaced by an FMU in the twin, and how it is exported as one."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import StrEnum
 from typing import Protocol
 
 from heatloop.components.protocol.twin import StepFunction, TwinModel, TwinState
@@ -13,6 +14,14 @@ from heatloop.core.water import Stream
 MILD_AIR_C = 15.0
 
 
+class PortType(StrEnum):
+    """The type of a port, by its name in FMI 2. Only a real value is ever averaged."""
+
+    REAL = "Real"
+    INTEGER = "Integer"
+    BOOLEAN = "Boolean"
+
+
 @dataclass(frozen=True)
 class FmuPort:
     """An input, output or parameter that an FMU has in some role."""
@@ -21,6 +30,7 @@ class FmuPort:
     unit: str
     start: float = 0.0
     required: bool = False
+    type: PortType = PortType.REAL
 
 
 @dataclass(frozen=True)
@@ -42,6 +52,8 @@ class Block:
     """It gives the initial state from the parameters and the first inputs."""
     step: StepFunction
     parameters: dict[str, FmuPort] = field(default_factory=dict)
+    appended: frozenset[str] = frozenset()
+    """The ports whose value references follow all others, so that those stay as released."""
 
 
 class FmuInterface(Protocol):
@@ -50,11 +62,12 @@ class FmuInterface(Protocol):
     def ports(self) -> FmuPorts:
         """Return the ports that import and export share."""
 
-    def stand_in(self) -> TwinModel:
+    def stand_in(self, fed: Collection[str]) -> TwinModel:
         """Return a twin model that does the plumbing and the local control around an FMU.
 
         What the FMU is told is one more output of its step, and what the FMU answers is one more
-        input, so the step of the whole plant can still be traced.
+        input, so the step of the whole plant can still be traced. `fed` names the input ports that
+        the FMU has.
         """
 
     def export(self) -> Block:

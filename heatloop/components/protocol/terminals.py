@@ -26,6 +26,10 @@ class Cause(IntEnum):
     FROST = 4
 
 
+class FaultCode(Signal):
+    """A signal whose value is a `Cause` or zero, and therefore always a whole number."""
+
+
 def tripped(equipment: str) -> str:
     """Return the name of the twin's input that stops a heat generator or a pump at once."""
     return f"{equipment}.tripped"
@@ -55,7 +59,7 @@ def fault_signals(name: str) -> list[Signal]:
     codes = ", ".join(f"{cause.value} {cause.name.lower().replace('_', ' ')}" for cause in Cause)
     return [
         Bit(f"{name}.fault", meaning="it has tripped"),
-        Signal(f"{name}.fault_code", 0, max(Cause).value, f"cause of the trip: {codes}"),
+        FaultCode(f"{name}.fault_code", 0, max(Cause).value, f"cause of the trip: {codes}"),
     ]
 
 

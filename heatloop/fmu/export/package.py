@@ -12,17 +12,17 @@ import uuid
 import zipfile
 from importlib.metadata import version
 from pathlib import Path
-from typing import NamedTuple
 
 import casadi as ca
 import fmpy
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from heatloop.components.protocol.fmu import Block, FmuPort
+from heatloop.components.protocol.fmu import Block
 from heatloop.core.errors import InputError, RunError
 from heatloop.core.timebase import ROW_S
 from heatloop.fmu.export.blocks import block_of
-from heatloop.fmu.importer.units import UNITS, in_ascii
+from heatloop.fmu.export.variables import TYPE_NAMES, by_causality, variables_of
+from heatloop.fmu.importer.units import UNITS
 from heatloop.plant.plant import Plant
 from heatloop.twin.dynamics import Dynamics
 from heatloop.twin.trace import INSTANT_S, column, flatten, trace
@@ -39,13 +39,6 @@ _TEMPLATES = Environment(
     lstrip_blocks=True,
     keep_trailing_newline=True,
 )
-
-
-class _Variable(NamedTuple):
-    name: str
-    causality: str
-    port: FmuPort
-    unit: str
 
 
 def find_compiler() -> list[str] | None:
@@ -68,30 +61,22 @@ def build_fmu(
         raise InputError("--plant: it is an FMU already; there is no model of ours to export")
     dynamics = Dynamics(plant)
     block = block_of(dynamics, component)
-    groups = {
-        "parameter": block.parameters,
-        "input": block.ports.inputs,
-        "output": block.ports.outputs,
-    }
-    variables = [
-        _Variable(
-            f"{component}.{name}" if component else name, causality, port, in_ascii(port.unit)
-        )
-        for causality, ports in groups.items()
-        for name, port in ports.items()
-    ]
+    variables = variables_of(block, f"{component}." if component else "")
     equations, sizes = _equations(block)
     name = f"{plant.name}_{component}" if component else plant.name
     facts = {
         "identifier": re.sub(r"\W", "_", name),
         "about": f"{'The component ' + component if component else 'The twin'} of the plant "
-        + "".join(filter(str.isprintable, plant.label or plant.name)),
+        + "".join(filter(str.isprintable, plant.label or plant.name))
+        + " in PLC mode" * plant.under_plc,
         "version": version("heatloop"),
         "fmi": fmi,
         "variables": variables,
-        "counts": {causality: len(ports) for causality, ports in groups.items()},
+        "counts": {causality: len(ports) for causality, ports in by_causality(block).items()},
+        "outputs": [i for i, v in enumerate(variables, start=1) if v.causality == "output"],
+        "types": TYPE_NAMES[fmi],
         **sizes,
-        "units": {unit: UNITS[unit] for unit in sorted({"s", *(v.unit for v in variables)})},
+        "units": {unit: UNITS.get(unit) for unit in sorted({"s", *(v.unit for v in variables)})},
         "step_s": ROW_S / steps_in(ROW_S, min(step_s, dynamics.longest_step_s())),
         "instant_s": INSTANT_S,
     }

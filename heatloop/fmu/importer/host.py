@@ -42,6 +42,8 @@ class Setup(NamedTuple):
     """The causality, variable and values of everything to set before initialisation."""
     inputs: list[Slot]
     outputs: list[Slot]
+    discrete: list[int]
+    """The places of the outputs that are never averaged, even if the FMU has them as floats."""
 
 
 class Access:
@@ -136,7 +138,8 @@ class FmuInstance:
             else CoSimulation(fmu, description)
         )
         self._steps, self._held, self.first = 0, inputs, self._outputs.get()
-        self._average = TimeAverage(self.first)
+        self._average, self._is_averaged = TimeAverage(self.first), self._outputs.is_float.copy()
+        self._is_averaged[setup.discrete] = False
         # The outputs of our own exports stand for the whole step that has led to them.
         self._is_stepwise = (description.generationTool or "").startswith("heatloop ")
 
@@ -155,7 +158,7 @@ class FmuInstance:
             self._steps += 1
         if not mean:
             return self._outputs.get()
-        return np.where(self._outputs.is_float, self._average.take(), self._average.last)
+        return np.where(self._is_averaged, self._average.take(), self._average.last)
 
     def _sample(self, time_s: float) -> None:
         if self._is_stepwise:

@@ -2,7 +2,7 @@
 
 import math
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from heatloop.components.generator.base import WaterSourceGenerator
+from heatloop.components.protocol.fmu import PortType
 from heatloop.components.protocol.fmu_keys import Fmu, OwnSignal, Variable
 from heatloop.core.errors import InputError, RunError
+from heatloop.core.signals import Direction, flow_set
 from heatloop.fmu.importer.archive import Archive, Element
 from heatloop.fmu.importer.binding import (
     Binding,
@@ -26,6 +28,7 @@ from heatloop.fmu.importer.process import FmuProcess
 from heatloop.fmu.importer.ranges import enumeration_items, listed
 from heatloop.fmu.ports import ports_of
 from heatloop.plant.plant import Plant
+from heatloop.plant.pump import Pump
 
 COLDEST_C, HOTTEST_C, HOTTEST_AT_START_C = -60.0, 350.0, 250.0
 """The limits of a plausible temperature output. The one at the start is low enough to catch any
@@ -38,7 +41,7 @@ MANY_STEPS, MAX_STEPS = 1000, 1_000_000
 SAMPLES_A_MINUTE = 10
 """The samples in each minute's mean, for a stand-alone FMU that names no step size."""
 _VARIABLE_STEP = "canHandleVariableCommunicationStepSize"
-_TO_FIT = "choose a twin.step_s, or a time_scale, that they divide"
+_TO_FIT = "choose a tick, a twin.step_s or a time_scale that they divide"
 
 
 class FmuModel:
@@ -62,6 +65,8 @@ class FmuModel:
             self._binding = binding = Binding(archive, ports, variables)
         except InputError as error:
             raise InputError(f"{self._place}.{error}") from None
+        if component is None and not plant.is_foreign:
+            _require_mode(plant, archive, binding.inputs)
         self.inputs, self.outputs = list(binding.inputs), list(binding.outputs)
         self._is_foreign = plant.is_foreign
         items = {port: enumeration_items(t.element.variable) for port, t in binding.inputs.items()}
@@ -73,6 +78,9 @@ class FmuModel:
         )
         self._weights = np.array(list(binding.outputs.values()))
         self._is_temp = np.array([ports.outputs[name].unit == "°C" for name in self.outputs], bool)
+        self._is_discrete = np.array(
+            [ports.outputs[name].type is not PortType.REAL for name in self.outputs], bool
+        )
         rated_kw = _rated_kw(plant, component)
         self._rated_kw = np.array([rated_kw.get(name, math.inf) for name in self.outputs])
         self.remarks = [f"{self._place}: the twin runs {fmu.file.name}"]
@@ -104,7 +112,8 @@ class FmuModel:
         folder = Path(self._stack.enter_context(made))
         self._process = self._stack.enter_context(closing(FmuProcess(folder, fmu.timeout_s)))
         archive.unpack(folder / "fmu")
-        slots = (self._start_values, self._fed.slots, self._read.slots)
+        discrete = [self._read.places[row.argmax()] for row in self._weights[self._is_discrete]]
+        slots = (self._start_values, self._fed.slots, self._read.slots, list(map(int, discrete)))
         setup = Setup(str(folder / "fmu"), library, interface, fmu.tolerance, stop_time_s, *slots)
         try:
             return self._from_fmu(
@@ -169,6 +178,7 @@ class FmuModel:
             name = self._binding.sources[int(np.argmin(np.isfinite(values)))].name
             raise RunError(f"'{name}' is not a finite number")
         outputs: np.ndarray = self._weights @ values
+        outputs[self._is_discrete] = outputs[self._is_discrete].round()
         odd = self._is_temp & ((outputs < COLDEST_C) | (outputs > hottest_c))
         if odd.any():
             i = int(np.argmax(odd))
@@ -182,6 +192,21 @@ class FmuModel:
                 f"{self._rated_kw[i]:g}; check its unit"
             )
         return outputs
+
+
+def _require_mode(plant: Plant, archive: Archive, fed: Collection[str]) -> None:
+    """Refuse an FMU of the whole plant that is made for the other mode, as no pump would run."""
+    loops, file = plant.commanded_loops(), archive.path.name
+    pumps = (Pump(name, max_kg_s, 0.0) for name, max_kg_s in loops.items())
+    terminals = [s.name for p in pumps for s in p.signals() if s.direction is Direction.SETPOINT]
+    if plant.under_plc:
+        if terminals and not any(name in fed for name in terminals):
+            raise InputError(
+                f"fmu: {file} takes no pump's input of PLC mode, such as {terminals[0]}; map them "
+                "in fmu.variables, or export it with --mode plc"
+            )
+    elif not any(flow_set(loop) in fed for loop in loops) and any(map(archive.elements, terminals)):
+        raise InputError(f"fmu: {file} has the inputs of PLC mode; run it with --mode plc")
 
 
 def _rated_kw(plant: Plant, component: str | None) -> dict[str, float]:
@@ -217,15 +242,15 @@ class _Vector:
             firsts[variable] = len(starts)
             starts += [first_value(Element(variable, index), given) for index in range(slot.size)]
         self._values = np.array(starts)
-        self._places = np.array([firsts[t.element.variable] + t.element.place for t in ties], int)
+        self.places = np.array([firsts[t.element.variable] + t.element.place for t in ties], int)
         self._scale, self._offset = (
             np.array([t.scale for t in ties]),
             np.array([t.offset for t in ties]),
         )
 
     def to_fmu(self, ours: np.ndarray) -> list[float]:
-        self._values[self._places] = (ours - self._offset) / self._scale
+        self._values[self.places] = (ours - self._offset) / self._scale
         return list(self._values.tolist())
 
     def from_fmu(self, values: list[float]) -> np.ndarray:
-        return np.asarray(np.array(values)[self._places] * self._scale + self._offset)
+        return np.asarray(np.array(values)[self.places] * self._scale + self._offset)

@@ -54,8 +54,10 @@ fmi2Status fmi2ExitInitializationMode(fmi2Component c) {
 fmi2Status fmi2Terminate(fmi2Component c) { return fmi2OK; }
 fmi2Status fmi2Reset(fmi2Component c) { reset(c); return fmi2OK; }
 fmi2Status fmi2DoStep(fmi2Component c, fmi2Real time, fmi2Real step_s, fmi2Boolean is_final) { return report(c, advance(c, time, step_s)); }
-fmi2Status fmi2GetReal(fmi2Component c, const fmi2ValueReference vr[], size_t n, fmi2Real values[]) { return report(c, get(c, vr, n, values)); }
-fmi2Status fmi2SetReal(fmi2Component c, const fmi2ValueReference vr[], size_t n, const fmi2Real values[]) { return report(c, set(c, vr, n, values)); }
+{% for type in types %}
+fmi2Status fmi2Get{{ type }}(fmi2Component c, const fmi2ValueReference vr[], size_t n, fmi2{{ type }} values[]) { return report(c, get_{{ type | lower }}(c, vr, n, values)); }
+fmi2Status fmi2Set{{ type }}(fmi2Component c, const fmi2ValueReference vr[], size_t n, const fmi2{{ type }} values[]) { return report(c, set_{{ type | lower }}(c, vr, n, values)); }
+{% endfor %}
 
 fmi2Status fmi2GetFMUstate(fmi2Component c, fmi2FMUstate *state) { return report(c, save(c, sizeof(Model), state)); }
 fmi2Status fmi2SetFMUstate(fmi2Component c, fmi2FMUstate state) { return report(c, restore(c, sizeof(Model), state)); }
@@ -83,10 +85,8 @@ fmi2Status fmi2GetIntegerStatus(fmi2Component c, const fmi2StatusKind kind, fmi2
 fmi2Status fmi2GetStringStatus(fmi2Component c, const fmi2StatusKind kind, fmi2String *value) { return fmi2Discard; }
 
 /* The standard wants every function to be there, used or not. */
-{% for type in ("Integer", "Boolean", "String") %}
 {% for verb, const in (("Get", ""), ("Set", "const ")) %}
-fmi2Status fmi2{{ verb }}{{ type }}(fmi2Component c, const fmi2ValueReference vr[], size_t n, {{ const }}fmi2{{ type }} values[]) { return report(c, n ? "all its variables are Real" : NULL); }
-{% endfor %}
+fmi2Status fmi2{{ verb }}String(fmi2Component c, const fmi2ValueReference vr[], size_t n, {{ const }}fmi2String values[]) { return report(c, n ? "it has no variable of this type" : NULL); }
 {% endfor %}
 {% for name, arguments in (
     ("GetDirectionalDerivative", ", const fmi2ValueReference a[], size_t m, const fmi2ValueReference b[], size_t n, const fmi2Real x[], fmi2Real y[]"),

@@ -8,13 +8,12 @@
 {% include "shared.xml" %}
   <ModelVariables>
     {% for v in variables %}
-    <ScalarVariable name="{{ v.name }}" valueReference="{{ loop.index }}" causality="{{ v.causality }}" variability="{{ 'fixed' if v.causality == 'parameter' else 'continuous' }}" description="{{ v.port.meaning }}">
-      <Real unit="{{ v.unit }}"{% if v.causality != "output" %} start="{{ v.port.start | float }}"{% endif %}/>
+    <ScalarVariable name="{{ v.name }}" valueReference="{{ loop.index }}" causality="{{ v.causality }}" variability="{{ v.variability }}" description="{{ v.port.meaning }}">
+      <{{ types[v.port.type] }}{{ v.attributes | xmlattr }}/>
     </ScalarVariable>
     {% endfor %}
   </ModelVariables>
   <ModelStructure>
-    {% set outputs = range(counts.parameter + counts.input + 1, variables | length + 1) %}
     <Outputs>
       {% for index in outputs %}
       <Unknown index="{{ index }}" dependencies=""/>

@@ -60,8 +60,10 @@ fmi3Status fmi3DoStep(fmi3Instance c, fmi3Float64 time, fmi3Float64 step_s, fmi3
     return status;
 }
 
-fmi3Status fmi3GetFloat64(fmi3Instance c, REFERENCES, fmi3Float64 values[], size_t count) { return report(c, count != n ? "it has no arrays" : get(c, vr, n, values)); }
-fmi3Status fmi3SetFloat64(fmi3Instance c, REFERENCES, const fmi3Float64 values[], size_t count) { return report(c, count != n ? "it has no arrays" : set(c, vr, n, values)); }
+{% for type, name in types.items() %}
+fmi3Status fmi3Get{{ name }}(fmi3Instance c, REFERENCES, fmi3{{ name }} values[], size_t count) { return report(c, count != n ? "it has no arrays" : get_{{ type | lower }}(c, vr, n, values)); }
+fmi3Status fmi3Set{{ name }}(fmi3Instance c, REFERENCES, const fmi3{{ name }} values[], size_t count) { return report(c, count != n ? "it has no arrays" : set_{{ type | lower }}(c, vr, n, values)); }
+{% endfor %}
 
 fmi3Status fmi3GetFMUState(fmi3Instance c, fmi3FMUState *state) { return report(c, save(c, sizeof(Model), state)); }
 fmi3Status fmi3SetFMUState(fmi3Instance c, fmi3FMUState state) { return report(c, restore(c, sizeof(Model), state)); }
@@ -79,8 +81,8 @@ fmi3Instance fmi3InstantiateModelExchange(INSTANTIATION, LOGGING) { return NULL;
 fmi3Instance fmi3InstantiateScheduledExecution(INSTANTIATION, LOGGING, fmi3ClockUpdateCallback update,
                                                fmi3LockPreemptionCallback lock, fmi3UnlockPreemptionCallback unlock) { return NULL; }
 {% for verb, const in (("Get", ""), ("Set", "const ")) %}
-{% for type in "Float32 Int8 UInt8 Int16 UInt16 Int32 UInt32 Int64 UInt64 Boolean String Binary Clock".split() %}
-fmi3Status fmi3{{ verb }}{{ type }}(fmi3Instance c, REFERENCES, {{ const ~ "size_t sizes[], " if type == "Binary" }}{{ const }}fmi3{{ type }} values[]{{ ", size_t count" if type != "Clock" }}) { return report(c, n ? "all its variables are Float64" : NULL); }
+{% for type in "Float32 Int8 UInt8 Int16 UInt16 UInt32 Int64 UInt64 String Binary Clock".split() %}
+fmi3Status fmi3{{ verb }}{{ type }}(fmi3Instance c, REFERENCES, {{ const ~ "size_t sizes[], " if type == "Binary" }}{{ const }}fmi3{{ type }} values[]{{ ", size_t count" if type != "Clock" }}) { return report(c, n ? "it has no variable of this type" : NULL); }
 {% endfor %}
 {% endfor %}
 {% set derivative = ", REFERENCES, const fmi3ValueReference known[], size_t m, const fmi3Float64 x[], size_t nx, fmi3Float64 y[], size_t ny" %}

@@ -7,11 +7,10 @@
   <ModelVariables>
     <Float64 name="time" valueReference="0" causality="independent" variability="continuous" unit="s"/>
     {% for v in variables %}
-    <Float64 name="{{ v.name }}" valueReference="{{ loop.index }}" causality="{{ v.causality }}" variability="{{ 'fixed' if v.causality == 'parameter' else 'continuous' }}" description="{{ v.port.meaning }}" unit="{{ v.unit }}"{% if v.causality != "output" %} start="{{ v.port.start | float }}"{% endif %}/>
+    <{{ types[v.port.type] }} name="{{ v.name }}" valueReference="{{ loop.index }}" causality="{{ v.causality }}" variability="{{ v.variability }}" description="{{ v.port.meaning }}"{{ v.attributes | xmlattr }}/>
     {% endfor %}
   </ModelVariables>
   <ModelStructure>
-    {% set outputs = range(counts.parameter + counts.input + 1, variables | length + 1) %}
     {% for reference in outputs %}
     <Output valueReference="{{ reference }}" dependencies=""/>
     {% endfor %}

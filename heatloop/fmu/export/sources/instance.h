@@ -13,10 +13,13 @@ typedef struct {
     double values[VALUES], state[STATES];
 } Model;
 
+#define VALUE(model, reference) (((Model *)(model))->values[variables[reference].place])
+
 static void reset(Model *model) {
+    int i;
     memset(model, 0, sizeof *model);
     memcpy(model->token, TOKEN, sizeof TOKEN);
-    memcpy(model->values, start_values, sizeof start_values);
+    for (i = 0; i < VALUES; i++) VALUE(model, i) = variables[i].start;
 }
 
 static void take_step(Model *model, double step_s, double *next) {
@@ -48,28 +51,49 @@ static const char *advance(Model *model, double time_s, double step_s) {
     return NULL;
 }
 
-static const char *get(Model *model, const unsigned *references, size_t count, double *values) {
+static const char *check(const unsigned *references, size_t count, Type type) {
     size_t i;
-    if (!model->is_running) initialise(model);
     for (i = 0; i < count; i++) {
         if (references[i] >= VALUES) return "there is no such value reference";
-        values[i] = model->values[references[i]];
+        if (variables[references[i]].type != type) return "a variable has another type";
     }
     return NULL;
 }
 
-static const char *set(Model *model, const unsigned *references, size_t count, const double *values) {
+static const char *check_settable(const Model *model, const unsigned *references, size_t count, Type type) {
     unsigned first = model->is_running ? FIRST_INPUT : FIRST_PARAMETER;
+    const char *trouble = check(references, count, type);
     size_t i;
-    for (i = 0; i < count; i++) {
-        if (references[i] < first || references[i] >= FIRST_OUTPUT)
+    for (i = 0; !trouble && i < count; i++)
+        if (variables[references[i]].place < first || variables[references[i]].place >= FIRST_OUTPUT)
             return "only inputs can be set, and parameters before the start";
-        if (!isfinite(values[i])) return "a value is not finite";
-    }
-    for (i = 0; i < count; i++) model->values[references[i]] = values[i];
+    return trouble;
+}
+
+/* A call that fails changes nothing. */
+{% for type, name in types.items() %}
+static const char *get_{{ type | lower }}(Model *model, const unsigned *references, size_t count, fmi{{ fmi }}{{ name }} *values) {
+    const char *trouble = check(references, count, AS_{{ type | upper }});
+    size_t i;
+    if (trouble) return trouble;
+    if (!model->is_running) initialise(model);
+    for (i = 0; i < count; i++) values[i] = (fmi{{ fmi }}{{ name }})VALUE(model, references[i]);
     return NULL;
 }
 
+static const char *set_{{ type | lower }}(Model *model, const unsigned *references, size_t count, const fmi{{ fmi }}{{ name }} *values) {
+    const char *trouble = check_settable(model, references, count, AS_{{ type | upper }});
+    size_t i;
+    if (trouble) return trouble;
+    {% if type == "Real" %}
+    for (i = 0; i < count; i++)
+        if (!isfinite(values[i])) return "a value is not finite";
+    {% endif %}
+    for (i = 0; i < count; i++) VALUE(model, references[i]) = values[i]{{ " != 0" if type == "Boolean" }};
+    return NULL;
+}
+
+{% endfor %}
 /* A saved state is a whole Model, and so is its serialised form. */
 static const char *save(const void *bytes, size_t size, void **saved) {
     if (size != sizeof(Model) || memcmp(bytes, TOKEN, sizeof TOKEN)) return "this is no state of this model";

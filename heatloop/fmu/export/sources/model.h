@@ -1,4 +1,4 @@
-/* The facts of this model. A value reference is a place in `start_values`; 0 is the time. */
+/* The facts of this model. The value reference 0 is the time. */
 #define TOKEN "{{ token }}"
 #define LONGEST_STEP_S {{ step_s }}
 #define INSTANT_S {{ instant_s }}
@@ -16,9 +16,12 @@ enum {
     WORK = {{ work }}
 };
 
-static const double start_values[VALUES] = {
-    0.0,
-{% for variable in variables %}
-    {{ variable.port.start | float }}, /* {{ variable.name }} */
+typedef enum { AS_REAL, AS_INTEGER, AS_BOOLEAN } Type;
+
+/* By value reference: the place of each variable among the model's values, its type and its start. */
+static const struct { unsigned place; Type type; double start; } variables[VALUES] = {
+    {0, AS_REAL, 0.0},
+{% for v in variables %}
+    { {{- v.place }}, AS_{{ v.port.type | upper }}, {{ v.port.start | float }}}, /* {{ v.name }} */
 {% endfor %}
 };

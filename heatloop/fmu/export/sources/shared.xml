@@ -1,6 +1,6 @@
   <UnitDefinitions>
     {% for name, unit in units.items() %}
-    <Unit name="{{ name }}"><BaseUnit{{ dict(unit.powers) | xmlattr }} factor="{{ unit.factor }}" offset="{{ unit.offset }}"/></Unit>
+    <Unit name="{{ name }}">{% if unit %}<BaseUnit{{ dict(unit.powers) | xmlattr }} factor="{{ unit.factor }}" offset="{{ unit.offset }}"/>{% endif %}</Unit>
     {% endfor %}
   </UnitDefinitions>
   <LogCategories><Category name="logStatusError"/></LogCategories>
