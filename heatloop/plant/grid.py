@@ -3,7 +3,7 @@
 from pydantic import Field
 
 from heatloop.core.io.tomlfile import Table
-from heatloop.core.numerics.maths import Number, ramp
+from heatloop.core.numerics.maths import Number, larger, ramp
 from heatloop.core.signals import (
     BUY,
     CO2,
@@ -46,6 +46,10 @@ class Grid(Table):
         if spot_eur_mwh is None:
             return self.buy_eur_kwh, self.sell_eur_kwh
         return spot_eur_mwh / 1000 + self.spot_surcharge_eur_kwh, ramp(spot_eur_mwh / 1000)
+
+    def peak_charge_eur(self, peak_kw: Number, billed_share: Number) -> Number:
+        """Return the charge on a billing period's peak, pro rata for a share of that period."""
+        return self.peak_eur_kw * larger(peak_kw, self.paid_peak_kw) * billed_share
 
 
 def grid_signals(load_kw: float, generation_kw: float, pumps_kw: float, spot: bool) -> list[Signal]:

@@ -14,20 +14,21 @@ from heatloop.core.numerics.maths import Number
 from heatloop.core.ports import TANK_INLETS, TANK_OUTLETS
 from heatloop.core.signals import AIR_TEMP, Direction
 from heatloop.core.water import Stream
+from heatloop.fmu.export.totals import with_totals
 from heatloop.fmu.ports import ports_of
 from heatloop.plant.plant import Plant
 from heatloop.twin.dynamics import Dynamics
 
 Given = Mapping[str, Number]
 _NO_EFFECT = (signals.GHI, signals.BUY, signals.SELL, signals.CO2)
-"""The plant's inputs that do not affect its dynamics, which an exported FMU leaves out."""
+"""The plant's inputs that do not affect its dynamics. The totals add the prices again."""
 
 
 def block_of(dynamics: Dynamics, component: str | None) -> Block:
     """Return the block of the whole plant, or that of one component."""
     ports = ports_of(dynamics.plant, component)
     if component is None:
-        return _plant(dynamics, ports)
+        return with_totals(_plant(dynamics, ports), dynamics.plant)
     if device := dynamics.plant.devices.get(component):
         return device.fmu_interface(dynamics.plant.installation(component)).export()
     return _tank(dynamics.plant, component, ports)

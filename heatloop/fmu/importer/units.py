@@ -33,6 +33,7 @@ UNITS = {
     "kJ/h": FmuUnit(_POWER, 1 / 3.6),
     "kWh": FmuUnit(_ENERGY, 3.6e6),
     "J": FmuUnit(_ENERGY),
+    "kg": FmuUnit((("kg", 1),)),
     "kg/s": FmuUnit(_FLOW),
     "kg/h": FmuUnit(_FLOW, 1 / 3600),
     "t/h": FmuUnit(_FLOW, 1 / 3.6),

@@ -10,12 +10,11 @@ from heatloop.components.generator.base import HeatGenerator
 from heatloop.components.generator.terminals import TRIPPED_SHARE
 from heatloop.core import signals
 from heatloop.core.timebase import ROW_S
+from heatloop.plant.accounting import DEVICE_ENERGIES
 from heatloop.plant.plant import Plant
 
 Column = Callable[[str], np.ndarray]
 """A function that returns a signal's values in a batch of the time series' rows."""
-
-_ENERGIES = {"heat_kwh": "heat_kw", "electricity_kwh": "power_kw", "fuel_kwh": "fuel_kw"}
 
 
 class RunLog:
@@ -95,7 +94,7 @@ class DeviceKpis:
         """
         found: dict[str, dict[str, Any]] = {}
         for name, device in self._plant.devices.items():
-            own: dict[str, Any] = {k: integral(f"{name}.{q}") for k, q in _ENERGIES.items()}
+            own: dict[str, Any] = {k: integral(f"{name}.{q}") for k, q in DEVICE_ENERGIES.items()}
             own |= device.derived_kpis(own)
             if name in self._logs:
                 own |= self._logs[name].result() | {

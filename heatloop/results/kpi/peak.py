@@ -33,7 +33,8 @@ class Peak:
         """The peak charge so far. A billing period that is not over is charged pro rata."""
         if not self._grid.peak_eur_kw:
             return 0.0
-        return self._grid.peak_eur_kw * sum(
-            max(peak_kw, self._grid.paid_peak_kw) * min(self._steps / BILLING_STEPS - period, 1)
+        charges_eur = (
+            self._grid.peak_charge_eur(peak_kw, min(self._steps / BILLING_STEPS - period, 1))
             for period, peak_kw in self._by_period_kw.items()
         )
+        return float(sum(charges_eur))

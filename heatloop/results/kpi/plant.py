@@ -3,7 +3,7 @@
 import math
 from array import array
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,9 @@ from heatloop.components.roles import (
 )
 from heatloop.components.tank.model import stored_heat_kwh, stored_worth_kwh
 from heatloop.core.numerics.maths import Number
-from heatloop.core.signals import BUY, CO2, EXPORT, IMPORT, PUMPS, SELL, Signal
+from heatloop.core.signals import BUY, IMPORT, PUMPS, Signal
 from heatloop.core.timebase import ROW_S
+from heatloop.plant.accounting import trade
 from heatloop.plant.plant import Plant
 from heatloop.results.kpi.cascade import passed_on_kwh
 from heatloop.results.kpi.devices import DeviceKpis
@@ -23,22 +24,6 @@ from heatloop.results.kpi.peak import Peak
 BAND_TOLERANCE_K = 0.1
 """The distance outside its band up to which a supply temperature still counts as in band."""
 _BATCH_ROWS = 240
-
-
-def trade(plant: Plant, column: Callable[[str], Number]) -> dict[str, Number]:
-    """Return the hourly rates of cost, CO2 and grid energy. `column` gives a signal by name."""
-    bought_eur, sold_eur = column(IMPORT) * column(BUY), column(EXPORT) * column(SELL)
-    fuels = [(fuel, column(f"{name}.fuel_kw")) for name, fuel in plant.fuels().items()]
-    fuel_eur = sum(fuel.eur_kwh * fuel_kw for fuel, fuel_kw in fuels)
-    fuel_kg = sum(fuel.co2_kg_kwh * fuel_kw for fuel, fuel_kw in fuels)
-    return ({"fuel_eur": fuel_eur} if fuels else {}) | {
-        "cost_eur": bought_eur - sold_eur + fuel_eur,
-        "bought_eur": bought_eur,
-        "sold_eur": sold_eur,
-        "co2_kg": column(IMPORT) * column(CO2) + fuel_kg,
-        "grid_import_kwh": column(IMPORT),
-        "grid_export_kwh": column(EXPORT),
-    }
 
 
 def outside_band_k(process: HeatConsumer, supply_c: Number) -> Number:
@@ -62,7 +47,7 @@ class PlantKpis:
         self._totals: dict[str, float] = dict.fromkeys(
             ("rows", "buy_eur_kwh", "served", "in_band", "deficit_k_h"), 0.0
         )
-        self._trade = trade(plant, lambda _: 0.0)
+        self._trade = trade(plant.fuels(), lambda _: 0.0)
         self._peak, self._devices = Peak(plant.grid, row_s), DeviceKpis(plant, row_s)
         self._pending: list[np.ndarray] = []
         self._pending_rows = 0
@@ -136,7 +121,7 @@ class PlantKpis:
 
         self._sums += rows.sum(axis=0)
         totals["buy_eur_kwh"] += column(BUY).sum()
-        for key, hourly in trade(self._plant, column).items():
+        for key, hourly in trade(self._plant.fuels(), column).items():
             self._trade[key] += hourly.sum() * self._row_h
         for name, consumer in self._plant.devices_of(HeatConsumer).items():
             low_c = consumer.supply_band_c[0]

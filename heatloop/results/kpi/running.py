@@ -8,8 +8,9 @@ from heatloop.components.roles import (
 )
 from heatloop.core.signals import CO2
 from heatloop.core.timebase import STEP
+from heatloop.plant.accounting import trade
 from heatloop.plant.plant import Plant
-from heatloop.results.kpi.plant import BAND_TOLERANCE_K, outside_band_k, trade
+from heatloop.results.kpi.plant import BAND_TOLERANCE_K, outside_band_k
 
 
 class RunningTotals:
@@ -34,7 +35,7 @@ class RunningTotals:
             usual = self._plant.grid.co2_kg_kwh if name == CO2 else 0.0
             return rows[name].fillna(usual) if name in rows else pd.Series(usual, rows.index)
 
-        rates = pd.DataFrame(trade(self._plant, column))
+        rates = pd.DataFrame(trade(self._plant.fuels(), column))
         totals = (rates * (self._row / pd.Timedelta(hours=1))).cumsum() + self._sums
         self._sums = totals.iloc[-1]
         ends = pd.DatetimeIndex(rows.index) + self._row
