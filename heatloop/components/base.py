@@ -24,7 +24,7 @@ from heatloop.components.protocol.balance import (
     StateVariable,
 )
 from heatloop.components.protocol.control import Drift, LoggedData, Situation
-from heatloop.components.protocol.disturbances import Surroundings
+from heatloop.components.protocol.disturbances import Moment, Surroundings
 from heatloop.components.protocol.fmu import FmuInterface
 from heatloop.components.protocol.from_balance import BalanceModel, respond
 from heatloop.components.protocol.installation import Installation
@@ -137,6 +137,13 @@ class Component(Equipment):
 
     def disturbances(self, name: str, surroundings: Surroundings) -> dict[str, np.ndarray]:
         """Return each of those quantities for every step of the `surroundings`."""
+        return {}
+
+    def disturbances_at(self, moment: Moment) -> dict[str, Number]:
+        """Return those quantities at one instant, for an exported FMU that takes plain weather.
+
+        One that is left out stays an input of that FMU.
+        """
         return {}
 
     # Physics and the twin

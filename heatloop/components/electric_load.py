@@ -7,12 +7,13 @@ from pydantic import Field
 
 from heatloop.components.protocol.balance import Balance, OperatingPoint
 from heatloop.components.protocol.control import Drift
-from heatloop.components.protocol.disturbances import Surroundings
+from heatloop.components.protocol.disturbances import Moment, Surroundings
 from heatloop.components.protocol.installation import Installation
 from heatloop.components.protocol.results import Appearance
 from heatloop.components.roles import ScheduledDemand
-from heatloop.components.schedule import WeeklyPeriod, shift_numbers
+from heatloop.components.schedule import WeeklyPeriod, by_shift, week_minutes
 from heatloop.core import palette
+from heatloop.core.numerics.maths import Number
 from heatloop.core.signals import Signal, Values
 
 MAX_KW = 1e6
@@ -62,9 +63,12 @@ class ElectricLoad(ScheduledDemand):
 
     def disturbances(self, name: str, surroundings: Surroundings) -> dict[str, np.ndarray]:
         """Follow the schedule, except where a file gives the load."""
-        scheduled_kw = np.array(self._scheduled_kw)[shift_numbers(self.shifts, surroundings)]
+        scheduled_kw = by_shift(self.shifts, self._scheduled_kw, week_minutes(surroundings))
         filed_kw = self.file_factor * surroundings.series_kw(name)
         return {"power_kw": np.where(np.isnan(filed_kw), scheduled_kw, filed_kw)}
+
+    def disturbances_at(self, moment: Moment) -> dict[str, Number]:
+        return {"power_kw": by_shift(self.shifts, self._scheduled_kw, moment.week_minute)}
 
     def balance(self, point: OperatingPoint) -> Balance:
         return Balance(power_kw=point["power_kw"])

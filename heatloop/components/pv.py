@@ -11,7 +11,7 @@ from heatloop.components.protocol.balance import (
     Balance,
     OperatingPoint,
 )
-from heatloop.components.protocol.disturbances import Surroundings
+from heatloop.components.protocol.disturbances import Moment, Surroundings
 from heatloop.components.protocol.results import Appearance, Trend
 from heatloop.components.roles import (
     RenewableGenerator,
@@ -79,7 +79,13 @@ class PV(SunFacing, RenewableGenerator):
         ]
 
     def disturbances(self, name: str, surroundings: Surroundings) -> dict[str, np.ndarray]:
-        beam_w_m2, diffuse_w_m2, _ = surroundings.irradiance(self.tilt_deg, self.azimuth_deg)
+        return self._irradiance(surroundings)
+
+    def disturbances_at(self, moment: Moment) -> dict[str, Number]:
+        return self._irradiance(moment)
+
+    def _irradiance(self, sky: Surroundings | Moment) -> dict[str, Number]:
+        beam_w_m2, diffuse_w_m2, _ = sky.irradiance(self.tilt_deg, self.azimuth_deg)
         return {"irradiance_w_m2": beam_w_m2 + diffuse_w_m2}
 
     def balance(self, point: OperatingPoint) -> Balance:

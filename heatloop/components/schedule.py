@@ -10,8 +10,10 @@ from pydantic import Field, field_validator
 
 from heatloop.components.protocol.disturbances import Surroundings
 from heatloop.core.io.tomlfile import Table
+from heatloop.core.numerics.maths import Number
 
 _DAY_MINUTES = 24 * 60
+WEEK_MINUTES = 7 * _DAY_MINUTES
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
 _DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -43,23 +45,37 @@ class WeeklyPeriod(Table):
             raise ValueError(f'should be a time on the site\'s clock, such as "06:00", not {value}')
         return time(int(clock[1] or 0), int(clock[2] or 0))
 
+    def covers(self, week_minute: Number) -> Number:
+        """Return 1 for a minute of the week that lies within the period, and otherwise 0."""
+        length = (_minute(self.end) - _minute(self.start)) % _DAY_MINUTES or _DAY_MINUTES
+        covered: Number = 0
+        for day in dict.fromkeys(self.days):
+            begins = WEEKDAYS.index(day) * _DAY_MINUTES + _minute(self.start)
+            covered = covered + (week_minute >= begins) * (week_minute < begins + length)
+            if begins + length > WEEK_MINUTES:  # it runs on into Monday
+                covered = covered + (week_minute < begins + length - WEEK_MINUTES)
+        return covered
 
-def shift_numbers(shifts: Sequence[WeeklyPeriod], surroundings: Surroundings) -> np.ndarray:
-    """Return the number of the shift in the middle of each step, or 0 outside all shifts.
 
-    Where shifts overlap, the later one counts.
-    """
-    numbers = np.zeros(len(surroundings.air_temp_c), dtype=int)
-    if not shifts:
-        return numbers
+def week_minutes(surroundings: Surroundings) -> np.ndarray:
+    """Return the minutes since Monday 00:00 on the site's clock, in the middle of each step."""
     local = surroundings.local_times
-    week_minute = (local.day_of_week * _DAY_MINUTES + local.hour * 60 + local.minute).to_numpy()
-    for number, shift in enumerate(shifts, start=1):
-        length = (_minute(shift.end) - _minute(shift.start)) % _DAY_MINUTES or _DAY_MINUTES
-        for day in shift.days:
-            begins = WEEKDAYS.index(day) * _DAY_MINUTES + _minute(shift.start)
-            numbers[(week_minute - begins) % (len(WEEKDAYS) * _DAY_MINUTES) < length] = number
-    return numbers
+    return np.asarray(local.day_of_week * _DAY_MINUTES + local.hour * 60 + local.minute)
+
+
+def by_shift(
+    shifts: Sequence[WeeklyPeriod], values: Sequence[float], week_minute: Number
+) -> Number:
+    """Return the value that applies at a minute of the week, or at an array of them.
+
+    `values` has the one outside all shifts, and then one for each shift. Where shifts overlap, the
+    later one counts.
+    """
+    chosen = values[0] + 0.0 * week_minute
+    for shift, value in zip(shifts, values[1:], strict=True):
+        covered = shift.covers(week_minute)
+        chosen = covered * value + (1 - covered) * chosen
+    return chosen
 
 
 def _minute(clock: time) -> int:

@@ -22,6 +22,16 @@ Part = Annotated[
 ]
 Version = Annotated[int, typer.Option(min=2, max=3, help="The version of FMI.")]
 SourceOnly = Annotated[bool, typer.Option("--source-only", help="Leave out the binary.")]
+Weather = Annotated[
+    bool,
+    typer.Option(
+        "--plain-weather",
+        help="Take global irradiance, air temperature and time, and compute sun and demand.",
+    ),
+]
+DemandInputs = Annotated[
+    bool, typer.Option("--demand-inputs", help="With --plain-weather, keep the demands as inputs.")
+]
 Replace = Annotated[bool, typer.Option("--overwrite", help="Replace the --out file.")]
 
 
@@ -59,14 +69,18 @@ def export(
     into: Out,
     component: Part = None,
     fmi: Version = 2,
+    plain_weather: Weather = False,
+    demand_inputs: DemandInputs = False,
     source_only: SourceOnly = False,
     overwrite: Replace = False,
 ) -> None:
     """Write the twin as a co-simulation FMU that needs no Python."""
     from heatloop.core.io.files import write_whole
     from heatloop.fmu.export.package import build_fmu, find_compiler
+    from heatloop.fmu.export.weather import DEFAULT_START, PlainWeather
     from heatloop.results.run_folder.folder import require_writable
-    from heatloop.runtime.scenario.inputs import plant_of
+    from heatloop.runtime.scenario.inputs import located, plant_of
+    from heatloop.series.formats.own import DEMAND, LOAD
 
     chosen = options.scenario_of(context)
     plant, compiler = plant_of(chosen), None if source_only else find_compiler()
@@ -74,7 +88,15 @@ def export(
     if into.is_dir() or (into.exists() and not overwrite):
         remedy = "name a file" if into.is_dir() else "choose another name, or add --overwrite"
         raise InputError(f"--out: {into} is there already; {remedy}")
-    content = build_fmu(plant, component, fmi, chosen.twin.step_s, compiler)
+    weather = None
+    if plain_weather:
+        files = {DEMAND: chosen.demand, LOAD: chosen.load}
+        given = [key for key, file in files.items() if file or demand_inputs]
+        weather = PlainWeather(chosen.start or DEFAULT_START, given)
+        plant, _ = located(plant, chosen.location, None)
+    elif demand_inputs:
+        raise InputError("--demand-inputs: without --plain-weather they are inputs in any case")
+    content = build_fmu(plant, component, fmi, chosen.twin.step_s, compiler, weather)
     into.parent.mkdir(parents=True, exist_ok=True)
     write_whole(into, content)
     if plant.fmu or plant.part_fmus():

@@ -14,7 +14,7 @@ from heatloop.components.protocol.balance import (
     Response,
 )
 from heatloop.components.protocol.control import Drift, Fittable, LoggedData, Situation
-from heatloop.components.protocol.disturbances import Surroundings
+from heatloop.components.protocol.disturbances import Moment, Surroundings
 from heatloop.components.protocol.fmu import FmuInterface
 from heatloop.components.protocol.installation import Installation
 from heatloop.components.protocol.mpc import (
@@ -117,7 +117,13 @@ class Collector(SunFacing, HeatSource, Replaceable):
         ]
 
     def disturbances(self, name: str, surroundings: Surroundings) -> dict[str, np.ndarray]:
-        light = surroundings.irradiance(self.tilt_deg, self.azimuth_deg)
+        return self._irradiance(surroundings)
+
+    def disturbances_at(self, moment: Moment) -> dict[str, Number]:
+        return self._irradiance(moment)
+
+    def _irradiance(self, sky: Surroundings | Moment) -> dict[str, Number]:
+        light = sky.irradiance(self.tilt_deg, self.azimuth_deg)
         return {"irradiance_w_m2": effective_irradiance_w_m2(self, *light)}
 
     def twin_model(self, at: Installation) -> TwinModel:

@@ -9,7 +9,7 @@ In PLC mode only the load control is left: `terminals.py` does the switching, an
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic, NamedTuple, Self, TypeVar
 
 import casadi as ca
@@ -103,6 +103,10 @@ class GeneratorModel(Generic[G]):
         """Return the model of an installed generator."""
         loops = tuple(connection.loop for connection in at.connections)
         return cls(at.name, unit, unit.outlet_limit_c(at), loops, at.under_plc)
+
+    def without_lag(self) -> Self:
+        """Return the model of the same generator with an output that follows its aim at once."""
+        return replace(self, unit=self.unit.model_copy(update={"lag_s": 0.0}))
 
     def initial_state(self, air_temp_c: Number) -> dict[str, Number]:
         if self.under_plc:

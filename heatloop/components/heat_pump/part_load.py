@@ -48,7 +48,7 @@ class PartLoadStandIn(HeatPumpStandIn):
         step_s: Number,
     ) -> Response:
         model, unit = self.model, self.model.unit
-        instant = replace(model, unit=unit.model_copy(update={"lag_s": 0.0}))
+        instant = model.without_lag()
         ideal, call = instant.step(state, inputs, feeds, step_s), model.call(state, inputs, feeds)
         running, aim_kw = ideal.outputs["running_share"], ideal.outputs["heat_kw"]
         heat_kw = self.answer(inputs, "heat_kw")

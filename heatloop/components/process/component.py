@@ -11,13 +11,13 @@ from heatloop.components.process.mixing_valve import ProcessModel, draw
 from heatloop.components.process.motorised_valve import MotorisedValveModel, valve_signals
 from heatloop.components.protocol.balance import Response, StateVariable
 from heatloop.components.protocol.control import Drift, Situation
-from heatloop.components.protocol.disturbances import Surroundings
+from heatloop.components.protocol.disturbances import Moment, Surroundings
 from heatloop.components.protocol.installation import Installation
 from heatloop.components.protocol.mpc import STORAGE_USE_SHARE, STORAGE_WIDTH_SHARE, Limits, Stage
 from heatloop.components.protocol.results import Appearance, Trend, TrendLine
 from heatloop.components.protocol.twin import TwinModel
 from heatloop.components.roles import HeatConsumer, WaterTemp
-from heatloop.components.schedule import WeeklyPeriod, shift_numbers
+from heatloop.components.schedule import WeeklyPeriod, by_shift, week_minutes
 from heatloop.components.tank.model import heat_worth_share
 from heatloop.core import palette, water
 from heatloop.core.io.tomlfile import Table
@@ -189,19 +189,30 @@ class Process(HeatConsumer):
 
     def disturbances(self, name: str, surroundings: Surroundings) -> dict[str, np.ndarray]:
         """Follow the schedule and the air, except where a file gives the demand."""
-        shifts = shift_numbers(self.shifts, surroundings)
-        demand_kw, circuit_kg_s = np.array(self.demands())[shifts].T
+        demand_kw, circuit_kg_s = self._scheduled(
+            week_minutes(surroundings), surroundings.air_temp_c
+        )
         filed_kw = surroundings.series_kw(name)
         filed_kg_s = self.max_flow_kg_s * (filed_kw > 0)
         if self.heating:
-            heating_kw = self.heating.demand_kw(surroundings.air_temp_c)
-            demand_kw = demand_kw + heating_kw
-            circuit_kg_s = circuit_kg_s + self.heating_kg_s(heating_kw)
             filed_kg_s = np.minimum(filed_kg_s, self.heating_kg_s(filed_kw))
         return {
             "demand_kw": np.where(np.isnan(filed_kw), demand_kw, filed_kw),
             "circuit_kg_s": np.where(np.isnan(filed_kw), circuit_kg_s, filed_kg_s),
         }
+
+    def disturbances_at(self, moment: Moment) -> dict[str, Number]:
+        demand_kw, circuit_kg_s = self._scheduled(moment.week_minute, moment.air_temp_c)
+        return {"demand_kw": demand_kw, "circuit_kg_s": circuit_kg_s}
+
+    def _scheduled(self, week_minute: Number, air_temp_c: Number) -> tuple[Number, Number]:
+        """Return the demand and the circuit's flow that the shifts and the space heating give."""
+        duty_kw, flow_kg_s = (
+            by_shift(self.shifts, values, week_minute)
+            for values in zip(*self.demands(), strict=True)
+        )
+        heating_kw = self.heating.demand_kw(air_temp_c) if self.heating else 0.0
+        return duty_kw + heating_kw, flow_kg_s + self.heating_kg_s(heating_kw)
 
     def twin_model(self, at: Installation) -> TwinModel:
         return (MotorisedValveModel if at.under_plc else ProcessModel)(at.name, self)

@@ -5,6 +5,8 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
+from heatloop.core.numerics.maths import Number
+
 
 class Surroundings(Protocol):
     """The surroundings of a plant over some control steps. Each array has a value for each step.
@@ -28,3 +30,18 @@ class Surroundings(Protocol):
 
     def series_kw(self, name: str) -> np.ndarray:
         """Return a component's demand from an input file. It is NaN where no file gives it."""
+
+
+class Moment(Protocol):
+    """The surroundings at one instant, as CasADi symbols, in an FMU that takes plain weather."""
+
+    @property
+    def air_temp_c(self) -> Number:
+        """The air temperature."""
+
+    @property
+    def week_minute(self) -> Number:
+        """The minutes since Monday 00:00 on the site's clock."""
+
+    def irradiance(self, tilt_deg: float, azimuth_deg: float) -> tuple[Number, Number, Number]:
+        """Return the same as `Surroundings.irradiance`, for this instant."""

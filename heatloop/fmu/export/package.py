@@ -22,6 +22,7 @@ from heatloop.core.errors import InputError, RunError
 from heatloop.core.timebase import ROW_S
 from heatloop.fmu.export.blocks import block_of
 from heatloop.fmu.export.variables import TYPE_NAMES, by_causality, variables_of
+from heatloop.fmu.export.weather import PlainWeather, with_weather
 from heatloop.fmu.importer.units import UNITS
 from heatloop.plant.plant import Plant
 from heatloop.twin.dynamics import Dynamics
@@ -50,17 +51,26 @@ def find_compiler() -> list[str] | None:
 
 
 def build_fmu(
-    plant: Plant, component: str | None, fmi: int, step_s: float, compiler: list[str] | None
+    plant: Plant,
+    component: str | None,
+    fmi: int,
+    step_s: float,
+    compiler: list[str] | None,
+    weather: PlainWeather | None = None,
 ) -> bytes:
     """Return the content of the FMU file for a plant, or for one `component` of it.
 
     `fmi` is the standard's major version, 2 or 3, and `step_s` is the longest internal step.
-    Without a `compiler`, the FMU has only its sources.
+    Without a `compiler`, the FMU has only its sources. With `weather`, it takes plain weather.
     """
     if plant.is_foreign:
         raise InputError("--plant: it is an FMU already; there is no model of ours to export")
+    if weather and component:
+        raise InputError("--plain-weather: only the whole plant takes it; leave out --component")
     dynamics = Dynamics(plant)
     block = block_of(dynamics, component)
+    if weather:
+        block = with_weather(block, plant, weather)
     variables = variables_of(block, f"{component}." if component else "")
     equations, sizes = _equations(block)
     name = f"{plant.name}_{component}" if component else plant.name

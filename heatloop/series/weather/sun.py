@@ -18,6 +18,8 @@ LOW_SUN_DEG = 87.0
 """Beyond this zenith angle all light counts as diffuse: dividing by its cosine magnifies noise."""
 GROUND_ALBEDO = 0.2
 """The ground's reflectance, that of grass or weathered concrete."""
+CLEANEST_TRANSMITTANCE = 0.9
+"""The share of the beam that passes one air mass of very clean air."""
 DIM_SKY_W_M2 = 40.0
 """The clear-sky GHI below which the clear-sky index says little about clouds and is undefined."""
 MAX_CLEAR_SKY_INDEX = 1.5
@@ -182,6 +184,6 @@ def _strongest_beam_w_m2(path: SunPath) -> Floats:
     """Return the DNI of very clean air, a cap that keeps sensor errors at low sun from blowing
     up.
     """
-    transmittance = 0.9  # per air mass
     air_mass = atmosphere.get_relative_airmass(np.minimum(path.zenith_deg, LOW_SUN_DEG))
-    return np.where(path.zenith_deg < LOW_SUN_DEG, path.extra_w_m2 * transmittance**air_mass, 0.0)
+    strongest_w_m2 = path.extra_w_m2 * CLEANEST_TRANSMITTANCE**air_mass
+    return np.where(path.zenith_deg < LOW_SUN_DEG, strongest_w_m2, 0.0)
