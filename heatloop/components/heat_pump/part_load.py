@@ -20,6 +20,8 @@ INTEGRAL_STEPS, MIN_INTEGRAL_S = 3.0, 10.0
 """The shortest integral time, in steps of the twin and in seconds."""
 MIN_GAIN, MAX_GAIN = 0.1, 10.0
 """The range of the correction to the feedforward."""
+FULL_LOAD_SHARE = 0.98
+"""The signal from which a lack of heat is taken to last, so that the pumps settle at less flow."""
 
 
 class PartLoadStandIn(HeatPumpStandIn):
@@ -51,7 +53,7 @@ class PartLoadStandIn(HeatPumpStandIn):
         instant = model.without_lag()
         ideal, call = instant.step(state, inputs, feeds, step_s), model.call(state, inputs, feeds)
         running, aim_kw = ideal.outputs["running_share"], ideal.outputs["heat_kw"]
-        heat_kw = self.answer(inputs, "heat_kw")
+        heat_kw, signal = self.answer(inputs, "heat_kw"), self._signal(state, aim_kw)
 
         sides = {side: PortFlows(feeds[side], call.held_kg_s) for side in feeds}
         flows_kg_s = told_kg_s = {name: side.set_kg_s for name, side in sides.items()}
@@ -59,16 +61,20 @@ class PartLoadStandIn(HeatPumpStandIn):
             source_kg_s = running * ca.fmax(sides["source"].set_kg_s, unit.min_flow_kg_s)
             # The FMU is told the flow that the pumps settle at. A condenser with a heat capacity
             # would oscillate with a flow that followed its heat from step to step.
-            settled_kg_s = model.holding_flow_kg_s(call, aim_kw - state["shortfall_kw"])
+            settled_kw = aim_kw - (signal > FULL_LOAD_SHARE) * state["shortfall_kw"]
+            settled_kg_s = model.holding_flow_kg_s(call, settled_kw)
             told_kg_s = {"source": source_kg_s, "sink": settled_kg_s}
             flows_kg_s = told_kg_s | {"sink": running * model.holding_flow_kg_s(call, heat_kw)}
 
-        signal = clip(state["gain"] * aim_kw / unit.max_heat_kw, 0, 1)
         response = self.response(inputs, sides, flows_kg_s, running)
         outputs = self.orders(inputs, sides, running, told_kg_s) | for_fmu({LOAD_PORT: signal})
         outputs[TRIPPED_SHARE] = ideal.outputs[TRIPPED_SHARE]
         following = {**ideal.state, **self._adapted(state, running, aim_kw, heat_kw, step_s)}
         return replace(response, outputs={**response.outputs, **outputs}, state=following)
+
+    def _signal(self, state: Mapping[str, Number], aim_kw: Number) -> Number:
+        """Return the compressor signal that is expected to give `aim_kw`."""
+        return clip(state["gain"] * aim_kw / self.model.unit.max_heat_kw, 0, 1)
 
     def _adapted(
         self,
@@ -92,5 +98,5 @@ class PartLoadStandIn(HeatPumpStandIn):
         return {
             "gain": clip(adapted, MIN_GAIN, ca.fmin(saturating, MAX_GAIN)),
             "reference_kw": running * reference_kw,
-            "shortfall_kw": running * shortfall_kw,
+            "shortfall_kw": (self._signal(state, aim_kw) > FULL_LOAD_SHARE) * shortfall_kw,
         }
