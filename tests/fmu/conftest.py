@@ -4,6 +4,7 @@ import pytest
 
 from heatloop import load_plant
 from heatloop.fmu.export.package import build_fmu
+from heatloop.plant.plc_plant import in_mode
 from tests.command import heatloop as command  # noqa: F401
 from tests.fmu import samples
 
@@ -18,12 +19,13 @@ def exported(cc, tmp_path_factory):
     """Herzberg, or a component of it."""
 
     @cache
-    def export(component=None, fmi=2):
+    def build(component, fmi, mode):
         path = tmp_path_factory.mktemp("exported") / f"{component or 'herzberg'}.fmu"
-        path.write_bytes(build_fmu(load_plant("herzberg"), component, fmi, 30.0, [cc]))
+        plant = in_mode(load_plant("herzberg"), mode)
+        path.write_bytes(build_fmu(plant, component, fmi, 30.0, [cc]))
         return path
 
-    return export
+    return lambda component=None, fmi=2, mode="supervisory": build(component, fmi, mode)
 
 
 @pytest.fixture(scope="session")
@@ -39,3 +41,8 @@ def column(tmp_path_factory):
 @pytest.fixture(scope="session")
 def sawtooth(cc, tmp_path_factory):
     return samples.sawtooth(cc, tmp_path_factory.mktemp("sawtooth"))
+
+
+@pytest.fixture(scope="session")
+def compressor(tmp_path_factory):
+    return samples.from_python("pythonfmu", "compressor.py", tmp_path_factory.mktemp("compressor"))

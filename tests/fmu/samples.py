@@ -3,12 +3,18 @@
 import subprocess
 import sys
 import zipfile
-from contextlib import chdir
+from contextlib import chdir, closing
 from pathlib import Path
 
 import casadi as ca
 import fmpy
+import numpy as np
+import pandas as pd
 
+from heatloop import load_scenario
+from heatloop.results.kpi.plant import PlantKpis
+from heatloop.runtime.scenario.inputs import read_inputs
+from heatloop.runtime.simulation import Simulation, resolution_ms
 from tests.runtime.samples import herzberg_with
 
 MODELS, HEADERS = Path(__file__).with_name("models"), Path(fmpy.__file__).with_name("c-code")
@@ -27,6 +33,15 @@ outlet_set_c = { name = "T_set", unit = "K" }
 source_inlet_temp_c = { name = "T_source", unit = "K" }
 heat_kw = { name = "Q_out", unit = "W", negate = true }
 power_kw = { name = "P", unit = "W" }
+"""
+COMPRESSOR = """
+[devices.hp.fmu.variables]
+load_set_share = { name = "n", scale = 3.333333333334e-4 }
+sink_flow_set_kg_s = { name = "m_flow", unit = "kg/s" }
+sink_inlet_temp_c = { name = "T_in", offset = -273.15 }
+source_inlet_temp_c = { name = "T_source", unit = "K" }
+heat_kw = { name = "Q", unit = "W" }
+power_kw = { name = "P", scale = 0.001 }
 """
 TANK = """
 [tanks.tes3.fmu.variables]
@@ -55,6 +70,44 @@ def plant_with(folder, fmus, more="", *replacements):
     tables = "".join(f"\n[{table}]\nfile = '{file}'\n" for table, file in fmus.items())
     path.write_text(path.read_text() + tables + more)
     return path
+
+
+def driven(script, **options):
+    """Run a twin by its ticks through (seconds, changed setpoints); return its rows and KPIs."""
+    inputs = read_inputs(load_scenario(**{"start": "2025-06-02T10:00", "days": 0.25} | options))
+    row_ms, setpoints, rows = resolution_ms(inputs), inputs.plant.idle_setpoints(), []
+    with closing(Simulation(inputs, row_ms)) as plant:
+        for seconds, changes in script:
+            assert changes.keys() <= setpoints.keys()
+            setpoints |= changes
+            rows.append(plant.advance(setpoints, round(1000 * seconds / row_ms)))
+    rows, kpis = np.concatenate(rows), PlantKpis(inputs.real, plant.signals, row_ms / 1000)
+    kpis.add(rows)
+    ends_s = np.arange(1, len(rows) + 1) * row_ms / 1000
+    return pd.DataFrame(rows, ends_s, [s.name for s in plant.signals]), kpis.result()
+
+
+def pumping(**speeds):
+    """The PLC's outputs that run these loops' pumps."""
+    return {
+        f"{loop}.{key}": value
+        for loop, speed in speeds.items()
+        for key, value in (("enable", float(speed > 0)), ("speed_set_share", speed))
+    }
+
+
+def replayed(path, rows, step_s, **start_values):
+    """Give an FMU the columns of `rows` that are its inputs, and return its outputs after each."""
+    description = fmpy.read_model_description(path)
+    inputs = [v for v in description.modelVariables if v.causality == "input" and v.name in rows]
+    kinds = [(v.name, bool if v.type == "Boolean" else float) for v in inputs]
+    table = np.zeros(len(rows), [("time", float), *kinds])
+    table["time"] = np.arange(len(rows)) * step_s
+    for name, _ in kinds:
+        table[name] = rows[name]
+    options = {"output_interval": step_s, "start_values": start_values, "input": table}
+    result = fmpy.simulate_fmu(path, stop_time=len(rows) * step_s, **options)
+    return pd.DataFrame(result).set_index("time")
 
 
 def zipped(path, files):
