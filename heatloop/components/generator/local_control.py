@@ -9,7 +9,7 @@ In PLC mode only the load control is left: `terminals.py` does the switching, an
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic, NamedTuple, Self, TypeVar
 
 import casadi as ca
@@ -104,6 +104,10 @@ class GeneratorModel(Generic[G]):
         loops = tuple(connection.loop for connection in at.connections)
         return cls(at.name, unit, unit.outlet_limit_c(at), loops, at.under_plc)
 
+    def without_lag(self) -> Self:
+        """Return the model of the same generator with an output that follows its aim at once."""
+        return replace(self, unit=self.unit.model_copy(update={"lag_s": 0.0}))
+
     def initial_state(self, air_temp_c: Number) -> dict[str, Number]:
         if self.under_plc:
             return {"heat_kw": 0.0}
@@ -165,8 +169,7 @@ class GeneratorModel(Generic[G]):
         mean_kw, final_kw = self._lag(state["heat_kw"], aim_kw, step_s)
         heat_kw = running * ca.fmin(mean_kw, safe_kw)
 
-        holding_kg_s = heat_kw / ca.fmax(lift_kj_kg, TINY)
-        sink_kg_s = ca.fmax(ca.fmin(holding_kg_s, sink.max_kg_s), unit.min_flow_kg_s)
+        sink_kg_s = self.holding_flow_kg_s(call, heat_kw)
         since_switch_s = ca.if_else(running == state["running"], state["since_switch_s"], 0)
         following = {
             "running": running,
@@ -177,6 +180,11 @@ class GeneratorModel(Generic[G]):
         outlet_kj_kg = sink.inlet_kj_kg + heat_kw / sink_kg_s
         flows_kg_s = sink.split(running * sink_kg_s)
         return GeneratorOutput(running, locked_out, heat_kw, outlet_kj_kg, flows_kg_s, following)
+
+    def holding_flow_kg_s(self, call: HeatCall, heat_kw: Number) -> Number:
+        """Return the sink flow that holds the outlet at its setpoint, within the pumps' range."""
+        holding_kg_s = heat_kw / ca.fmax(call.set_kj_kg - call.sink.inlet_kj_kg, TINY)
+        return ca.fmax(ca.fmin(holding_kg_s, call.sink.max_kg_s), self.unit.min_flow_kg_s)
 
     def _modulate(
         self,

@@ -12,17 +12,18 @@ import uuid
 import zipfile
 from importlib.metadata import version
 from pathlib import Path
-from typing import NamedTuple
 
 import casadi as ca
 import fmpy
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from heatloop.components.protocol.fmu import Block, FmuPort
+from heatloop.components.protocol.fmu import Block
 from heatloop.core.errors import InputError, RunError
 from heatloop.core.timebase import ROW_S
 from heatloop.fmu.export.blocks import block_of
-from heatloop.fmu.importer.units import UNITS, in_ascii
+from heatloop.fmu.export.variables import TYPE_NAMES, by_causality, variables_of
+from heatloop.fmu.export.weather import PlainWeather, with_weather
+from heatloop.fmu.importer.units import UNITS
 from heatloop.plant.plant import Plant
 from heatloop.twin.dynamics import Dynamics
 from heatloop.twin.trace import INSTANT_S, column, flatten, trace
@@ -41,13 +42,6 @@ _TEMPLATES = Environment(
 )
 
 
-class _Variable(NamedTuple):
-    name: str
-    causality: str
-    port: FmuPort
-    unit: str
-
-
 def find_compiler() -> list[str] | None:
     """Return the command of a C compiler that takes GCC's options, or None if there is none."""
     commands = (
@@ -57,41 +51,42 @@ def find_compiler() -> list[str] | None:
 
 
 def build_fmu(
-    plant: Plant, component: str | None, fmi: int, step_s: float, compiler: list[str] | None
+    plant: Plant,
+    component: str | None,
+    fmi: int,
+    step_s: float,
+    compiler: list[str] | None,
+    weather: PlainWeather | None = None,
 ) -> bytes:
     """Return the content of the FMU file for a plant, or for one `component` of it.
 
     `fmi` is the standard's major version, 2 or 3, and `step_s` is the longest internal step.
-    Without a `compiler`, the FMU has only its sources.
+    Without a `compiler`, the FMU has only its sources. With `weather`, it takes plain weather.
     """
     if plant.is_foreign:
         raise InputError("--plant: it is an FMU already; there is no model of ours to export")
+    if weather and component:
+        raise InputError("--plain-weather: only the whole plant takes it; leave out --component")
     dynamics = Dynamics(plant)
     block = block_of(dynamics, component)
-    groups = {
-        "parameter": block.parameters,
-        "input": block.ports.inputs,
-        "output": block.ports.outputs,
-    }
-    variables = [
-        _Variable(
-            f"{component}.{name}" if component else name, causality, port, in_ascii(port.unit)
-        )
-        for causality, ports in groups.items()
-        for name, port in ports.items()
-    ]
+    if weather:
+        block = with_weather(block, plant, weather)
+    variables = variables_of(block, f"{component}." if component else "")
     equations, sizes = _equations(block)
     name = f"{plant.name}_{component}" if component else plant.name
     facts = {
         "identifier": re.sub(r"\W", "_", name),
         "about": f"{'The component ' + component if component else 'The twin'} of the plant "
-        + "".join(filter(str.isprintable, plant.label or plant.name)),
+        + "".join(filter(str.isprintable, plant.label or plant.name))
+        + " in PLC mode" * plant.under_plc,
         "version": version("heatloop"),
         "fmi": fmi,
         "variables": variables,
-        "counts": {causality: len(ports) for causality, ports in groups.items()},
+        "counts": {causality: len(ports) for causality, ports in by_causality(block).items()},
+        "outputs": [i for i, v in enumerate(variables, start=1) if v.causality == "output"],
+        "types": TYPE_NAMES[fmi],
         **sizes,
-        "units": {unit: UNITS[unit] for unit in sorted({"s", *(v.unit for v in variables)})},
+        "units": {unit: UNITS.get(unit) for unit in sorted({"s", *(v.unit for v in variables)})},
         "step_s": ROW_S / steps_in(ROW_S, min(step_s, dynamics.longest_step_s())),
         "instant_s": INSTANT_S,
     }
