@@ -65,16 +65,37 @@ class WriteTable(_Journal):
         )
 
 
+class EventTail:
+    """A reader that returns each whole line of an `events.csv` once, while it is being written."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._done = path, 0
+
+    def read(self) -> list[Event]:
+        """Return the events that are new since the last call. A missing file has none."""
+        try:
+            with self._path.open("rb") as file:
+                begin = file.seek(max(self._done, len(file.readline())))
+                block = file.read()
+        except FileNotFoundError:
+            return []
+        block = block[: block.rfind(b"\n") + 1]  # the rest is still being written
+        try:
+            events = [
+                Event(_in_utc(time), EventKind(kind), *texts)  # type: ignore[arg-type]
+                for time, kind, *texts in csv.reader(block.decode().split("\n")[:-1])
+            ]
+        except (ValueError, TypeError, csv.Error) as error:
+            raise InputError(f"{self._path}: not as heatloop wrote it: {error!s:.120}") from None
+        if block:
+            self._done = begin + len(block)
+        return events
+
+
 def read_events(path: Path) -> list[Event]:
     """Return the whole lines of an `events.csv`, of which a missing file has none."""
-    try:
-        lines = path.read_text("utf-8").split("\n")[1:-1]
-    except FileNotFoundError:
-        return []
-    try:
-        return [
-            Event(pd.Timestamp(time), EventKind(kind), *texts)  # type: ignore[arg-type]
-            for time, kind, *texts in csv.reader(lines)
-        ]
-    except (ValueError, TypeError, csv.Error) as error:
-        raise InputError(f"{path}: not as heatloop wrote it: {error!s:.120}") from None
+    return EventTail(path).read()
+
+
+def _in_utc(time: str) -> pd.Timestamp:
+    return pd.Timestamp(datetime.fromisoformat(time)).tz_convert("UTC")

@@ -15,6 +15,8 @@ from heatloop.core.timebase import ROW_S, STEP_S
 from heatloop.results.run_folder import folder
 from heatloop.results.summary import Setting
 
+BIT = "bit"
+"""What stands for the unit of a tag that is a truth value."""
 _NOT_IN_A_NAME = re.compile(r"[^\w.-]")
 
 
