@@ -4,6 +4,9 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import pandas as pd
+
+from heatloop.plant.plc_plant import PLC
 from heatloop.results.summary import Summary
 
 
@@ -32,6 +35,24 @@ def seconds(value: float) -> str:
     return f"{value:.2f} s" if value >= 0.1 else f"{value * 1000:.1f} ms"
 
 
+def lasting(length_s: float) -> str:
+    """Format a length of time in its two largest units, such as `2 h 30 min` or `0.25 s`."""
+    if length_s < 60:
+        return f"{round(length_s, 3):g} s"
+    minutes, rest_s = divmod(round(length_s), 60)
+    hours, minutes = divmod(minutes, 60)
+    parts = [*zip((*divmod(hours, 24), minutes, rest_s), ("d", "h", "min", "s"), strict=True)]
+    first = next(i for i, (number, _) in enumerate(parts) if number)
+    return " ".join(f"{number} {unit}" for number, unit in parts[first : first + 2] if number)
+
+
+def moment(time: pd.Timestamp, resolution_s: float = 60) -> str:
+    """Format a time as finely as `resolution_s` and its own value need, without its zone."""
+    if time.microsecond or resolution_s % 1:
+        return f"{time:%Y-%m-%d %H:%M:%S.%f}"[:-3]
+    return f"{time:%Y-%m-%d %H:%M}" + f":{time:%S}" * bool(time.second or resolution_s % 60)
+
+
 def percent(value: float) -> str:
     return amount("%", 1)(100 * value)
 
@@ -41,7 +62,9 @@ MIN_IN_BAND = 0.99
 
 euros, kwh, count = amount("EUR", 2), amount("kWh", 0), amount("", 0)
 
-_FIGURES: list[tuple[str, str, Callable[[float], str], bool]] = [
+_Figure = tuple[str, str, Callable[[Any], str], bool]
+
+_FIGURES: list[_Figure] = [
     ("bought_eur", "Paid for electricity", euros, True),
     ("fuel_eur", "Paid for fuel", euros, True),
     ("peak_eur", "Peak charge", euros, True),
@@ -68,19 +91,31 @@ _FIGURES: list[tuple[str, str, Callable[[float], str], bool]] = [
     ("supply_in_band_share", "Supply in band", share, True),
     ("supply_deficit_k_h", "Supply deficit", amount("K·h", 2), False),
     ("energy_balance_error_share", "Energy balance error", lambda v: f"{v * 100:.4f} %", False),
+]
+"""Each KPI's summary key, label, formatter and headline flag, in the order of display."""
+
+_CONTROLLER_FIGURES: list[_Figure] = [
     ("solve_s_p50", "Solve time, median", seconds, True),
     ("solve_s_p99", "Solve time, 99th percentile", seconds, False),
     ("solve_s_max", "Solve time, longest", seconds, True),
     ("deadline_misses", "Deadlines missed", count, True),
     ("fallback_steps", "Fallback steps", count, True),
-]
-"""Each KPI's summary key, label, formatter and headline flag, in the order of display."""
-
-
-_LINK_FIGURES: list[tuple[str, str, Callable[[Any], str], bool]] = [
     ("accepted", "Sets accepted", count, False),
     ("rejected", "Sets rejected", lambda causes: count(sum(causes.values())), True),
-    ("minutes_in_charge", "Watchdog in charge", lambda by: f"{by['watchdog']:,} min", True),
+    ("minutes_in_charge", "Watchdog in charge", lambda by: lasting(60 * by["watchdog"]), True),
+]
+
+_PLC_FIGURES: list[_Figure] = [
+    ("minutes_in_charge", "PLC in charge", lambda by: lasting(60 * by["controller"]), True),
+    ("minutes_in_charge", "In the fail-safe state", lambda by: lasting(60 * by["watchdog"]), True),
+    ("takeovers", "Times the PLC fell silent", count, True),
+    ("safeties", "Trips", lambda by: count(sum(sum(n.values()) for n in by.values())), True),
+    ("accepted", "Writes accepted", count, False),
+    ("rejected", "Writes rejected", lambda causes: count(sum(causes.values())), True),
+]
+"""What takes the place of the controller's figures in PLC mode, which has no control steps."""
+
+_PACING_FIGURES: list[_Figure] = [
     ("jitter_s_p99", "Tick jitter, 99th percentile", seconds, True),
     ("overruns", "Tick overruns", count, True),
 ]
@@ -114,20 +149,27 @@ def device_table(summary: Summary) -> tuple[list[str], dict[str, list[str]]]:
     return list(filled), {n: [cells[i] for cells in filled.values()] for i, n in enumerate(devices)}
 
 
+def is_plc(summary: Summary) -> bool:
+    """Return whether the run is in PLC mode. The first release's summaries have no mode."""
+    return summary.get("mode") == PLC
+
+
 def columns(summary: Summary) -> list[str]:
     """Return the KPI table's headings: the run's controller, then its comparison runs."""
-    return [summary["controller"], *(peer for peer in ("rules", "hindsight") if summary.get(peer))]
+    own = "PLC" if is_plc(summary) else summary["controller"]
+    return [own, *(peer for peer in ("rules", "hindsight") if summary.get(peer))]
 
 
 def lines(summary: Summary) -> list[FigureLine]:
     """Return a row for each KPI that the run has, beside the values of its comparison runs."""
     own = summary | (summary["link"] or {})
     sides = [own, *(summary[peer] for peer in columns(summary)[1:])]
+    of_control = _PLC_FIGURES if is_plc(summary) else _CONTROLLER_FIGURES
     return [
         FigureLine(
             label, ["" if side.get(key) is None else spell(side[key]) for side in sides], headline
         )
-        for key, label, spell, headline in (*_FIGURES, *_LINK_FIGURES)
+        for key, label, spell, headline in (*_FIGURES, *of_control, *_PACING_FIGURES)
         if own.get(key) is not None
     ]
 
@@ -136,7 +178,7 @@ def period(summary: Summary) -> str:
     """Describe the period of plant time that the run covers."""
     if not summary["start"]:
         return "no measurement has arrived"
-    start, end = (summary[key][:16].replace("T", " ") for key in ("start", "end"))
+    start, end = (moment(pd.Timestamp(str(summary[key]))) for key in ("start", "end"))
     return f"{start} to {end} UTC"
 
 
@@ -147,11 +189,25 @@ def inputs(summary: Summary) -> str:
     return f"Weather: {summary['weather']}. Prices: {summary['prices']}."
 
 
+def early_end(summary: Summary) -> str:
+    """Say when and why a run has ended early, or return "" if it has not."""
+    why, planned = summary.get("ended"), summary["planned_steps"]
+    if summary["complete"] or summary.get("running") or not (why or planned):
+        return ""
+    if not planned:
+        return f"stopped early: {why}"
+    ran = f"{summary['steps']} of {planned} steps"
+    if is_plc(summary):
+        length = pd.Timestamp(str(summary["end"])) - pd.Timestamp(str(summary["start"]))
+        ran = lasting(length.total_seconds())
+    return f"stopped after {ran}" + f": {why}" * bool(why)
+
+
 def notes(summary: Summary) -> list[str]:
     """Return the caveats that a reader must know before trusting the KPIs."""
-    steps, found = summary["steps"], list(summary["remarks"])
-    if not summary["complete"] and summary["planned_steps"] and not summary.get("running"):
-        found.insert(0, f"stopped after {steps} of {summary['planned_steps']} steps")
+    steps, found = summary["steps"], [*filter(None, [early_end(summary)]), *summary["remarks"]]
+    if (why := summary.get("ended")) in found[1:]:  # a failed FMU is also a remark
+        found.remove(why)
     in_band = summary.get("supply_in_band_share")
     if in_band is not None and in_band < MIN_IN_BAND:
         found.append(
@@ -160,6 +216,7 @@ def notes(summary: Summary) -> list[str]:
         )
     found += [f"{flag} ({n} of {steps} steps)" for flag, n in summary["steps_by_flag"].items()]
     link = summary["link"] or {}
-    found += [f"sets rejected as {cause}: {n}" for cause, n in link.get("rejected", {}).items()]
+    what = "writes" if is_plc(summary) else "sets"
+    found += [f"{what} rejected as {cause}: {n}" for cause, n in link.get("rejected", {}).items()]
     events = link.get("events", {}).items()
     return found + [f"link: {event}: {n}" for event, n in events if event != "connections"]

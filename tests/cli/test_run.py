@@ -109,7 +109,7 @@ def test_an_interrupt_leaves_a_valid_folder_and_no_process(tmp_path, number):
     assert process.returncode == 1
     assert err.splitlines() == [
         f"heatloop: running; `heatloop view {tmp_path}` follows it",
-        f"note: stopped after {summary['steps']} of 2880 steps",
+        f"note: stopped after {summary['steps']} of 2880 steps: it was asked to stop, as by Ctrl-C",
     ]
     assert len(pd.read_csv(tmp_path / "timeseries.csv")) == 15 * summary["steps"]
     assert summary["fallback_steps"] == 0
