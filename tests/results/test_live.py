@@ -5,9 +5,8 @@ import re
 import shutil
 import subprocess
 import sys
-from contextlib import closing, contextmanager
+from contextlib import closing
 from http.client import HTTPConnection
-from threading import Thread
 
 import pandas as pd
 import pytest
@@ -17,21 +16,12 @@ import heatloop
 from heatloop import InputError, Scenario
 from heatloop.results.report.live import Follower, LiveServer
 from heatloop.results.report.recorded import RunReader
+from tests.results.samples import serving
 
 pytestmark = pytest.mark.slow
 
 PATIENT = {"timeout": 60_000}
 POINTS = "document.querySelector('.chart')?.data[0].y.length"
-
-
-@contextmanager
-def serving(folder):
-    with LiveServer(folder) as server:
-        Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
-        try:
-            yield server
-        finally:
-            server.shutdown()
 
 
 def get(server, route, **headers):
@@ -121,7 +111,7 @@ def test_a_growing_run_reads_as_the_whole_one_does(tmp_path):
     scenario = Scenario(controller="rules", days=800 / 96, out=tmp_path)
     summary = heatloop.run(scenario, on_step=on_step).summary
     last, whole = followed[-1], RunReader(tmp_path).read()
-    assert (followed[2].minutes, last.minutes) == (1, 15)
+    assert (followed[2].period_s, last.period_s) == (60, 900)
     for part in ("means", "coldest", "steps"):
         pd.testing.assert_frame_equal(getattr(last, part), getattr(whole, part))
     for key in ("cost_eur", "supply_in_band_share", "steps", "fallback_steps", "heat_pump_starts"):
@@ -152,12 +142,13 @@ def test_a_dead_run_is_not_called_running_and_a_new_one_takes_its_place(tmp_path
     heatloop.run(Scenario(controller="rules", days=0.1, out=tmp_path))
     (tmp_path / "summary.json").unlink()
     follower = Follower(tmp_path)
-    assert "badge live" in follower.snapshot().content
+    assert "badge live" in follower.status()
     for path in tmp_path.iterdir():
         os.utime(path, (0, 0))
-    assert "badge alarm" in follower.snapshot().content
+    assert "badge alarm" in follower.status()
     heatloop.run(Scenario(controller="rules", days=1 / 96, out=tmp_path), overwrite=True)
     assert len(follower.snapshot().run.means) == 15
+    assert ">complete<" in follower.status()
 
 
 def test_a_folder_without_a_run_is_refused(tmp_path):

@@ -5,17 +5,24 @@ from typing import Literal
 import pandas as pd
 
 MAX_POINTS = 2200
-_MINUTES_A_POINT = (1, 5, 15, 30, 60, 120, 240, 720, 1440)
-"""The available periods. Each divides the next, so periods can be merged as a run grows."""
+_ROUND_PERIODS_MS = (
+    *(100, 200, 500),
+    *(1000 * seconds for seconds in (1, 2, 5, 10, 15, 30)),
+    *(60_000 * minutes for minutes in (1, 5, 15, 30, 60, 120, 240, 720, 1440)),
+)
 
 
-def period_for(span: pd.Timedelta, least: pd.Timedelta) -> pd.Timedelta:
-    """Return the shortest period from `least` up that fits `span` in `MAX_POINTS` points.
+def period_for(span: pd.Timedelta, row: pd.Timedelta) -> pd.Timedelta:
+    """Return the shortest period from one `row` up that fits `span` in `MAX_POINTS` points.
 
-    If none does, the result is the longest period.
+    If none does, the result is the longest period. Each period that a growing span gets is a
+    multiple of the one before, so that periods can be merged.
     """
-    periods = [pd.Timedelta(minutes=minutes) for minutes in _MINUTES_A_POINT]
-    return next((p for p in periods if p >= least and span <= p * MAX_POINTS), periods[-1])
+    period = row
+    for longer in (pd.Timedelta(milliseconds=ms) for ms in _ROUND_PERIODS_MS):
+        if span > period * MAX_POINTS and not longer % period:
+            period = longer
+    return period
 
 
 class Downsampled:

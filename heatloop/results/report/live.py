@@ -2,7 +2,6 @@
 
 import hashlib
 import socketserver
-import time
 from contextlib import suppress
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
@@ -13,13 +12,14 @@ from urllib.parse import urlsplit
 
 from heatloop.bridge.url import LOOPBACK
 from heatloop.core.errors import InputError
-from heatloop.results.report.page import content, page
+from heatloop.results.report.page import content, page, status_bar
 from heatloop.results.report.recorded import RecordedRun, RunReader
+from heatloop.results.report.status_bar import StatusReader
 from heatloop.results.run_folder import folder
 from heatloop.results.run_folder.label import read_label
 
-PATIENCE_S = 30.0
-"""The grace period, beyond the time that a row may take, before a run counts as silent."""
+_SHOWN = (folder.LABEL, folder.STEPS, folder.EVENTS, folder.SUMMARY, folder.VERDICTS)
+"""The files, besides the table of signals, whose change renews the page."""
 
 
 class Snapshot(NamedTuple):
@@ -39,32 +39,40 @@ class Follower:
     def __init__(self, path: Path) -> None:
         self._path, self._lock = path, Lock()
         self._recording = RunReader(path)
-        self._snapshot = self._render(*self._check_files())
+        self._snapshot = self._render(self._tag())
+        # The status has a lock of its own, so that it never waits for the charts.
+        self._status_lock = Lock()
+        self._status_of, self._status = self._recording.label, StatusReader(path)
 
     def snapshot(self) -> Snapshot:
         """Return the latest state, rendering it again only if its content would differ."""
         with self._lock:
             if (label := read_label(self._path)) != self._recording.label:
                 self._recording = RunReader(self._path)
-            tag, silent = self._check_files()
+            tag = self._tag()
             if tag != self._snapshot.tag or label != self._snapshot.run.label:
-                self._snapshot = self._render(tag, silent)
+                self._snapshot = self._render(tag)
             return self._snapshot
 
-    def _render(self, tag: str, silent: bool) -> Snapshot:
-        run = self._recording.read()
-        return Snapshot(tag, run, content(run, silent))
+    def status(self) -> str:
+        """Return the status bar's present content."""
+        with self._status_lock:
+            if (label := read_label(self._path)) != self._status_of:
+                self._status_of, self._status = label, StatusReader(self._path)
+            return status_bar(self._status.read())
 
-    def _check_files(self) -> tuple[str, bool]:
-        """Return an ETag that changes whenever the content would, and whether the run is silent."""
-        label, seen = self._recording.label, []
-        for name in (folder.LABEL, label.table, folder.STEPS, folder.SUMMARY):
+    def _render(self, tag: str) -> Snapshot:
+        run = self._recording.read()
+        return Snapshot(tag, run, content(run))
+
+    def _tag(self) -> str:
+        """Return an ETag that changes whenever the content would."""
+        seen = []
+        for name in (self._recording.label.table, *_SHOWN):
             with suppress(FileNotFoundError):
                 status = (self._path / name).stat()
                 seen.append((status.st_mtime, status.st_size))
-        row_takes_s = label.setting.deadline_s + (label.row_s / label.speed if label.speed else 0)
-        silent = time.time() - max(seen, default=(0,))[0] > row_takes_s + PATIENCE_S
-        return f'"{hashlib.sha256(repr((seen, silent)).encode()).hexdigest()[:16]}"', silent
+        return f'"{hashlib.sha256(repr(seen).encode()).hexdigest()[:16]}"'
 
 
 class LiveServer(socketserver.ThreadingTCPServer):
@@ -82,7 +90,7 @@ class LiveServer(socketserver.ThreadingTCPServer):
 
 
 class _Handler(BaseHTTPRequestHandler):
-    """The request handler: `/` is the whole page, and `/content` the part that the page polls."""
+    """The request handler: `/` is the whole page, which polls `/content` and `/status`."""
 
     server: LiveServer
     timeout = 30
@@ -92,8 +100,8 @@ class _Handler(BaseHTTPRequestHandler):
         # A web page elsewhere can point a name of its own at 127.0.0.1, and would then read this.
         if self.headers.get("Host", "").partition(":")[0].lower() not in (LOOPBACK, "localhost"):
             self._reply(HTTPStatus.FORBIDDEN, f"open {self.server.url}")
-        elif route in ("/", "/content"):
-            self._show(whole=route == "/")
+        elif route in ("/", "/content", "/status"):
+            self._show(route)
         else:
             self._reply(HTTPStatus.NOT_FOUND, f"open {self.server.url}")
 
@@ -104,18 +112,23 @@ class _Handler(BaseHTTPRequestHandler):
     def log_message(self, *_: object) -> None:
         pass
 
-    def _show(self, whole: bool) -> None:
+    def _show(self, route: str) -> None:
+        follower = self.server.follower
         try:
-            tag, run, filling = self.server.follower.snapshot()
+            snapshot = None if route == "/status" else follower.snapshot()
+            bar = "" if route == "/content" else follower.status()
         except (InputError, OSError) as error:
             self._reply(HTTPStatus.SERVICE_UNAVAILABLE, str(error))
             return
-        if whole:
-            self._reply(HTTPStatus.OK, page(run, filling, follows=True), "html")
-        elif self.headers.get("If-None-Match") == tag:
+        if not snapshot:
+            self._reply(HTTPStatus.OK, bar, "html")
+        elif route == "/":
+            whole = page(snapshot.run, snapshot.content, bar, follows=True)
+            self._reply(HTTPStatus.OK, whole, "html")
+        elif self.headers.get("If-None-Match") == snapshot.tag:
             self._reply(HTTPStatus.NOT_MODIFIED, "")
         else:
-            self._reply(HTTPStatus.OK, filling, "html", ETag=tag)
+            self._reply(HTTPStatus.OK, snapshot.content, "html", ETag=snapshot.tag)
 
     def _reply(self, status: HTTPStatus, text: str, kind: str = "plain", **more: str) -> None:
         body = text.encode(errors="replace")

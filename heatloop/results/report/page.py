@@ -1,5 +1,6 @@
 """The rendering of a run's HTML report from its templates, for the file and the live view."""
 
+from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
@@ -9,15 +10,20 @@ from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from heatloop.core import palette
+from heatloop.core.events import EventKind
 from heatloop.core.io.files import write_whole
 from heatloop.results import wording
+from heatloop.results.event_wording import FALLBACKS, described
 from heatloop.results.report.charts import charts
+from heatloop.results.report.charts.marks import marks
+from heatloop.results.report.checks_table import check_rows
 from heatloop.results.report.diagram import draw_plant
 from heatloop.results.report.recorded import RecordedRun, RunReader
 from heatloop.results.report.replay import replay
+from heatloop.results.report.status_bar import Cell, StatusReader
 from heatloop.results.run_folder import folder
 from heatloop.results.run_folder.label import RunSide
-from heatloop.results.summary import Summary
+from heatloop.results.safeties import PROVOKED
 from heatloop.results.verdict import verdict
 
 TEMPLATES = Environment(
@@ -41,17 +47,20 @@ class Tile(NamedTuple):
 def write_report(path: Path) -> None:
     """Render the run folder at `path` as a self-contained HTML report in that folder."""
     run = RunReader(path).read()
-    write_whole(path / folder.REPORT, page(run, content(run)))
+    write_whole(
+        path / folder.REPORT, page(run, content(run), status_bar(StatusReader(path).read()))
+    )
 
 
-def page(run: RecordedRun, filling: str, follows: bool = False) -> str:
-    """Render the whole page around `filling`, which is a result of `content`.
+def page(run: RecordedRun, filling: str, bar: str, follows: bool = False) -> str:
+    """Render the whole page around a result of `content` and one of `status_bar`.
 
     If `follows` is set, the page polls its server for newer content.
     """
     return TEMPLATES.get_template("report.html").render(
         run=run,
         content=Markup(filling),
+        bar=Markup(bar),
         follows=follows,
         palette=palette,
         wording=wording,
@@ -59,24 +68,31 @@ def page(run: RecordedRun, filling: str, follows: bool = False) -> str:
     )
 
 
-def content(run: RecordedRun, silent: bool = False) -> str:
-    """Render the part of the page that changes as a run proceeds.
+def status_bar(cells: list[Cell]) -> str:
+    """Render the content of the bar that stays at the top of the page."""
+    return TEMPLATES.get_template("status.html").render(cells=cells)
 
-    `silent` says that the run should have written more data by now.
-    """
-    summary, drawn = run.summary, charts(run)
+
+def content(run: RecordedRun) -> str:
+    """Render the part of the page that changes as a run proceeds."""
+    summary, drawn, (marked, unmarked) = run.summary, charts(run), marks(run)
     return TEMPLATES.get_template("content.html").render(
         run=run,
         summary=summary,
         simulated=run.label.side is not RunSide.CONTROLLER,
-        silent=silent,
-        tiles=_tiles(summary),
+        tiles=_tiles(run),
+        checks=check_rows(run),
+        log=[(event, described(event, run.plant.under_plc)) for event in run.timeline.log()],
+        marked={mark.kind for mark in marked},
+        unmarked=unmarked,
         verdict=verdict(summary),
         diagram=None if run.plant.is_foreign else draw_plant(run.plant),
         charts=drawn,
         data={
             "period": [(summary[key] or "").removesuffix("Z") for key in ("start", "end")],
             "figures": [vars(chart) for chart in drawn],
+            "marks": [mark._asdict() for mark in marked],
+            "resolution_s": min(run.label.setting.resolution_s, run.period_s),
             "replay": replay(run),
         },
         wording=wording,
@@ -84,7 +100,8 @@ def content(run: RecordedRun, silent: bool = False) -> str:
     )
 
 
-def _tiles(summary: Summary) -> list[Tile]:
+def _tiles(run: RecordedRun) -> list[Tile]:
+    summary = run.summary
     cells = {line.label: line.cells for line in wording.lines(summary)}
 
     def tile(label: str, detail: str = "") -> list[Tile]:
@@ -95,7 +112,9 @@ def _tiles(summary: Summary) -> list[Tile]:
         return [Tile(label, value, detail or next((f"{n}: {c}" for n, c in peers if c), ""))]
 
     saved = summary.get("saving_share")
-    fallbacks = f"{summary['fallback_steps']} fallbacks in {summary['steps']:,} steps"
+    # A controller that is cut off makes no decisions, so these may be fewer than the steps.
+    decisions = sum((summary["steps_by_source"] or {}).values())
+    fallbacks = f"{summary['fallback_steps']} fallbacks in {decisions:,} decisions"
     return [
         *tile("Cost, net of stored heat"),
         *tile("Saving against rules", f"{wording.percent(saved)} of their bill" if saved else " "),
@@ -103,4 +122,25 @@ def _tiles(summary: Summary) -> list[Tile]:
         *tile("CO2"),
         *tile("Supply in band"),
         *tile("Deadlines missed", fallbacks),
+        *_event_tiles(run),
     ]
+
+
+def _event_tiles(run: RecordedRun) -> Iterator[Tile]:
+    """Yield the time without the outside, and the trips. Events give them before a run's end."""
+    if not (spans := run.timeline.spans(EventKind.AUTHORITY)):
+        return
+    lengths_s = [(span.until(run.end) - span.onset.time).total_seconds() for span in spans]
+    without_s = sum(
+        length_s
+        for span, length_s in zip(spans, lengths_s, strict=True)
+        if span.onset.subject in FALLBACKS
+    )
+    label = "In the fail-safe state" if run.plant.under_plc else "Watchdog in charge"
+    yield Tile(label, wording.lasting(without_s), f"of {wording.lasting(sum(lengths_s))}")
+    if run.plant.under_plc:
+        trips = run.timeline.spans(EventKind.SAFETY)
+        provoked = sum(trip.onset.detail == PROVOKED for trip in trips)
+        yield Tile(
+            "Trips", wording.count(len(trips)), f"{provoked} by injected faults" * bool(trips)
+        )

@@ -13,15 +13,25 @@ from heatloop.components.roles import (
 from heatloop.core.errors import InputError
 from heatloop.core.io import formats
 from heatloop.core.io.tomlfile import read_json
-from heatloop.core.signals import SPOT
+from heatloop.core.signals import SPOT, Bit
 from heatloop.core.timebase import STEP, iso
 from heatloop.plant.file import load_recorded_plant
 from heatloop.plant.plant import Plant
 from heatloop.plant.plc_plant import in_mode
+from heatloop.results.checks.check import Check
 from heatloop.results.kpi.plant import ControllerKpis, PlantKpis
 from heatloop.results.report.downsampling import Downsampled, period_for
+from heatloop.results.report.edges import Edges
+from heatloop.results.report.timeline import Timeline
 from heatloop.results.run_folder import folder
-from heatloop.results.run_folder.label import Label, RunSide, read_label
+from heatloop.results.run_folder.judged import (
+    Manifest,
+    Outcome,
+    read_close_ups,
+    read_manifest,
+    read_outcome,
+)
+from heatloop.results.run_folder.label import BIT, Label, RunSide, read_label
 from heatloop.results.run_folder.tables import FLAG_SEPARATOR, FORECAST_LEADS
 from heatloop.results.run_folder.tail import Tail
 from heatloop.results.summary import Summary
@@ -37,7 +47,7 @@ class RecordedRun:
     label: Label
     summary: Summary
     """The run's summary. Until the run has ended, it has the KPIs so far and the key `running`."""
-    minutes: int
+    period_s: float
     """The length of the periods that `means` and `coldest` are taken over."""
     means: pd.DataFrame
     """The mean of every signal in each period, or NaN where it was not recorded."""
@@ -47,6 +57,27 @@ class RecordedRun:
     """The lowest supply temperature of each process, while it had a demand."""
     steps: pd.DataFrame
     """The longest solve time, the fallbacks and the mean forecasts (by target time) per period."""
+    bits: list[str]
+    """The names of the signals and tags that are truth values."""
+    edges: dict[str, pd.Series]
+    """The changes of each truth value, as finely as recorded, unless there are too many to draw."""
+    timeline: Timeline
+    outcome: Outcome | None
+    """The verdicts, if the run is a test and has been judged."""
+    close_ups: dict[Check, pd.Series]
+    """For each check on limits, its signal at full resolution around the worst value."""
+    manifest: Manifest | None
+
+    @property
+    def end(self) -> pd.Timestamp:
+        """The plant time up to which the run is recorded."""
+        return pd.Timestamp(str(self.summary["end"]))
+
+    def unit_of(self, name: str) -> str:
+        """Return the unit of a signal or a tag, or "" if it has none."""
+        units = {signal.name: signal.unit for signal in self.plant.signals(spot_prices=True)}
+        unit = (units | self.label.tags).get(name, "")
+        return "" if unit in ("1", BIT) else unit
 
 
 class RunReader:
@@ -55,9 +86,14 @@ class RunReader:
     def __init__(self, path: Path) -> None:
         self._path, self.label = path, read_label(path)
         self._plant = in_mode(load_recorded_plant(path / folder.PLANT), self.label.setting.mode)
-        self._names = [signal.name for signal in self._plant.signals(spot_prices=True)]
+        signals, tags = self._plant.signals(spot_prices=True), self.label.tags
+        self._names = [*(signal.name for signal in signals), *tags]
+        self._bits = [signal.name for signal in signals if isinstance(signal, Bit)]
+        self._bits += [name for name, unit in tags.items() if unit == BIT]
+        self._edges, self._traced_edges = Edges(self._bits), Edges(self._bits)
+        self._trace, self._timeline = Tail(path / folder.TRACE), Timeline(path)
         self._signals, self._steps = Tail(path / self.label.table), Tail(path / folder.STEPS)
-        self._row = pd.Timedelta(seconds=self.label.row_s)
+        self._row = pd.Timedelta(milliseconds=round(1000 * self.label.row_s))
         self._span: list[pd.Timestamp] = []
         self._rows, self._latest = 0, pd.DataFrame(columns=self._names, dtype=float)
         self._means, self._coldest = Downsampled("mean"), Downsampled("min")
@@ -67,7 +103,7 @@ class RunReader:
 
     def read(self) -> RecordedRun:
         # The summary comes first: once it is there, the tables are whole.
-        ended = (self._path / folder.SUMMARY).exists()
+        outcome, ended = read_outcome(self._path), (self._path / folder.SUMMARY).exists()
         new_signals, new_steps = iter(self._signals), iter(self._steps)  # both as of this moment
         for rows in new_signals:
             self._add_signals(rows)
@@ -75,6 +111,9 @@ class RunReader:
                 self._gather_plant_figures(rows)
         for rows in new_steps:
             self._add_steps(rows)
+        for rows in self._trace:
+            self._traced_edges.add(rows)
+        self._timeline.read()
         summary = (
             read_json(self._path / folder.SUMMARY, formats.RUN_FOLDER) if ended else self._so_far()
         )
@@ -85,13 +124,19 @@ class RunReader:
             self._plant,
             self.label,
             summary,
-            period // pd.Timedelta(minutes=1),
+            period / pd.Timedelta(seconds=1),
             self._means.at(times, period, self._names),
             self._latest,
             self._coldest.at(times, period, list(self._plant.devices_of(HeatConsumer))),
             self._peaks.at(steps, step, _STEP_PEAKS).join(
                 self._forecasts.at(steps, step, list(FORECAST_LEADS))
             ),
+            self._bits,
+            self._edges.found | self._traced_edges.found,
+            self._timeline,
+            outcome,
+            read_close_ups(self._path, self.label, outcome) if outcome else {},
+            read_manifest(self._path),
         )
 
     @property
@@ -116,6 +161,7 @@ class RunReader:
             for name in self._plant.devices_of(HeatConsumer)
         }
         self._means.add(rows, self._period)
+        self._edges.add(rows)
         if supplies:
             self._coldest.add(pd.DataFrame(supplies), self._period)
         self._latest = rows.iloc[-1:].copy()

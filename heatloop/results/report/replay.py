@@ -9,6 +9,7 @@ from heatloop.core import signals
 from heatloop.core.palette import water_colour
 from heatloop.plant.plant import Plant
 from heatloop.results.report.recorded import RecordedRun
+from heatloop.results.wording import moment
 
 
 def replay(run: RecordedRun) -> dict[str, Any]:
@@ -17,9 +18,10 @@ def replay(run: RecordedRun) -> dict[str, Any]:
     That is the latest row of a run in progress, or the means of a run that has ended.
     """
     plant, frames = run.plant, pd.concat([run.means, _last_frame(run)])
-    captions = [f"{time:%a %Y-%m-%d %H:%M}" for time in run.means.index]
+    captions = [f"{time:%a} {moment(time, run.period_s)}" for time in run.means.index]
     if run.summary.get("running") and len(run.latest):
-        captions.append(f"now, {run.latest.index[0]:%a %Y-%m-%d %H:%M}")
+        now = run.latest.index[0]
+        captions.append(f"now, {now:%a} {moment(now, run.label.row_s)}")
     else:
         captions.append("means of the run; tanks at its end" if captions else "no values yet")
     devices = {}

@@ -1,7 +1,7 @@
 // Draw the content, and behind `heatloop view` keep it up to date.
-const PAUSE_MS = 1000;
+const PAUSE_MS = 1000, STATUS_PATIENCE_MS = 10_000, CONTENT_PATIENCE_MS = 300_000;
 const main = document.querySelector("main");
-let tag = "";
+const troubles = {};
 
 function draw() {
   const data = JSON.parse(main.querySelector("[data-part=data]").textContent);
@@ -11,7 +11,8 @@ function draw() {
 
 function update(html) {
   const fresh = new DOMParser().parseFromString(html, "text/html").body;
-  const shape = root => root.querySelector("#plant").dataset.run + root.querySelectorAll(".chart").length;
+  const runOf = root => root.querySelector("#plant").dataset.run;
+  const shape = root => runOf(root) + [...root.querySelectorAll("figcaption")].map(c => c.textContent);
   if (shape(fresh) === shape(main)) {
     for (const part of fresh.querySelectorAll("[data-part]")) {
       main.querySelector(`[data-part=${part.dataset.part}]`).replaceWith(part);
@@ -19,31 +20,39 @@ function update(html) {
   } else {
     play(false);
     charts().forEach(chart => Plotly.purge(chart));
-    zoomed = null;
+    if (runOf(fresh) !== runOf(main)) zoomed = cursor = null;
     main.replaceChildren(...fresh.childNodes);
   }
   draw();
 }
 
-async function follow() {
+// Keep asking for one part of the page, and hand each new version of it to `show`.
+async function follow(route, show, tag = "") {
   const began = performance.now();
-  let trouble = "";
   try {
     if (!document.hidden) {
-      const response = await fetch("content", { headers: { "If-None-Match": tag } });
+      const signal = AbortSignal.timeout(route === "status" ? STATUS_PATIENCE_MS : CONTENT_PATIENCE_MS);
+      const response = await fetch(route, { headers: { "If-None-Match": tag }, signal });
+      const text = await response.text();
+      troubles[route] = response.ok || response.status === 304 ? "" : text;
       if (response.ok) {
-        update(await response.text());
-        tag = response.headers.get("ETag");
-      } else if (response.status !== 304) trouble = await response.text();
+        show(text);
+        tag = response.headers.get("ETag") ?? "";
+      }
     }
   } catch {
-    trouble = "heatloop view does not answer";
+    troubles[route] = "heatloop view does not answer";
   }
+  const trouble = Object.values(troubles).find(Boolean);
   element("lost").textContent = `Not up to date: ${trouble}`;
   element("lost").hidden = !trouble;
-  // A slow machine has better things to do, such as the run itself.
-  setTimeout(follow, Math.max(PAUSE_MS, 4 * (performance.now() - began)));
+  // A slow machine has better things to do than charts, such as the run itself.
+  const spared = route === "status" ? 0 : 4 * (performance.now() - began);
+  setTimeout(follow, Math.max(PAUSE_MS, spared), route, show, tag);
 }
 
 draw();
-if ("follows" in document.body.dataset) setTimeout(follow, PAUSE_MS);
+if ("follows" in document.body.dataset) {
+  setTimeout(follow, PAUSE_MS, "content", update);
+  setTimeout(follow, PAUSE_MS, "status", html => (element("status").innerHTML = html));
+}

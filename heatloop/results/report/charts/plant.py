@@ -1,10 +1,7 @@
-"""The report's charts, as Plotly figures in plain data."""
+"""The charts that every run has: its supply, tanks, energy, weather and solve times."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from html import escape
 from itertools import cycle
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,62 +10,29 @@ from heatloop.components.roles import (
     HeatConsumer,
 )
 from heatloop.core import palette, signals
-from heatloop.core.timebase import ROW_S
+from heatloop.results.report.charts.figure import Chart, Trace, area, curve
 from heatloop.results.report.flows import Flow, heat_flows, power_flows
 from heatloop.results.report.groups import in_groups, title_of
 from heatloop.results.report.recorded import RecordedRun
 
-Trace = dict[str, Any]
 _CONTROL = "Controller"
 
 
-@dataclass(frozen=True)
-class Chart:
-    """One chart of the report: its section, title and Plotly traces, and its height in pixels."""
-
-    section: str
-    title: str
-    unit: str
-    traces: list[Trace]
-    height: int = 230
-    layout: dict[str, Any] = field(default_factory=dict)
-    """Plotly layout settings beyond those that all charts share."""
-
-
-def charts(run: RecordedRun) -> list[Chart]:
-    """Return all charts of a run, in the order of the report."""
-    if not len(run.means):
-        return []
+def plant_charts(run: RecordedRun) -> list[Chart]:
+    """Return the charts of the plant's temperatures and energy, and of its controller."""
     if run.plant.is_foreign:
         return list(_own_signals(run))
-    return [*_supply(run), *_tanks(run), *_energy(run), _irradiance(run), _solve_time(run)]
-
-
-def _line(values: pd.Series, name: str, colour: str, width: float = 1.6, **more: Any) -> Trace:
-    """Return a line trace. Its times are regular, so only the first and the spacing are stored."""
-    times = values.index
-    return {
-        "name": escape(name, quote=False),  # Plotly reads tags in names
-        "x0": f"{times[0]:%Y-%m-%d %H:%M}",
-        "dx": (times[1] - times[0]).total_seconds() * 1000 if len(times) > 1 else 1,
-        "y": [None if y != y else float(f"{y:.4g}") for y in values.tolist()],
-        "mode": "lines",
-        "line": {"color": colour, "width": width, **more.pop("line", {})},
-        **more,
-    }
-
-
-def _area(values: pd.Series, name: str, colour: str) -> Trace:
-    return _line(values, name, colour, 0.8, fill="tozeroy", fillcolor=f"{colour}40")
+    of_control = [_irradiance(run)] if run.plant.under_plc else [_irradiance(run), _solve_time(run)]
+    return [*_supply(run), *_tanks(run), *_energy(run), *of_control]
 
 
 def _supply(run: RecordedRun) -> Iterator[Chart]:
     for name, consumer in run.plant.devices_of(HeatConsumer).items():
         low_c, high_c = consumer.supply_band_c
         supply_c = run.means[f"{name}.supply_temp_c"].where(run.coldest[name].notna())
-        traces = [_line(supply_c, "supply", palette.HEAT)]
-        if run.minutes * ROW_S > run.label.row_s:
-            traces.insert(0, _line(run.coldest[name], "coldest", palette.MUTED, 0.8))
+        traces = [curve(supply_c, "supply", palette.HEAT)]
+        if run.period_s > run.label.row_s:
+            traces.insert(0, curve(run.coldest[name], "coldest", palette.MUTED, 0.8))
         band = {"type": "rect", "xref": "paper", "x0": 0, "x1": 1, "y0": low_c, "y1": high_c}
         band |= {"fillcolor": palette.BAND, "line": {"width": 0}, "layer": "below"}
         layout = {
@@ -83,7 +47,7 @@ def _tanks(run: RecordedRun) -> Iterator[Chart]:
     for name, tank in run.plant.tanks.items():
         ends = {tank.layers - 1: "bottom", 0: "top"}
         traces = [
-            _line(
+            curve(
                 run.means[signal],
                 ends.get(i, f"layer {i + 1}"),
                 palette.layer_colour(i, tank.layers),
@@ -94,7 +58,11 @@ def _tanks(run: RecordedRun) -> Iterator[Chart]:
             for i, signal in enumerate(tank.layer_signals(name))
             if run.means[signal].notna().any()
         ]
-        yield Chart("Tank layers", tank.label or name, "°C", traces[::-1], height=190)
+        # In a run of seconds, a tank changes by less than its values are rounded to.
+        mean_c = float(run.means[tank.layer_signals(name)].mean().mean())
+        around = {"autorangeoptions": {"include": [mean_c - 1, mean_c + 1]}}
+        layout = {"yaxis": around} if traces else {}
+        yield Chart("Tank layers", tank.label or name, "°C", traces[::-1], 190, layout)
 
 
 def _energy(run: RecordedRun) -> Iterator[Chart]:
@@ -102,7 +70,7 @@ def _energy(run: RecordedRun) -> Iterator[Chart]:
 
     def totals(flows: list[Flow]) -> list[Trace]:
         return [
-            _line(means[flow.signals].sum(axis=1, min_count=1), flow.label, flow.colour)
+            curve(means[flow.signals].sum(axis=1, min_count=1), flow.label, flow.colour)
             for flow in flows
             if means[flow.signals].notna().any(axis=None)
         ]
@@ -114,20 +82,21 @@ def _energy(run: RecordedRun) -> Iterator[Chart]:
         top_kw = 1.15 * float(max(usual_kw)) or 1.0
         yield Chart(section, "Heat", "kW", heat, layout={"yaxis": {"range": [0, top_kw]}})
     power = [
-        _area(means[signals.IMPORT], "bought", palette.BOUGHT),
-        _area(-means[signals.EXPORT], "sold", palette.SOLD),
+        area(means[signals.IMPORT], "bought", palette.BOUGHT),
+        area(-means[signals.EXPORT], "sold", palette.SOLD),
         *totals(power_flows(plant)),
     ]
     yield Chart(section, "Electricity", "kW", power)
     yield from _states(run, section)
     yield from _further_signals(run, section)
     prices = [
-        _line(means[signals.BUY], "buy", palette.BOUGHT, line={"shape": "hv"}),
-        _line(means[signals.SELL], "sell", palette.SOLD, line={"shape": "hv"}),
+        curve(means[signals.BUY], "buy", palette.BOUGHT, line={"shape": "hv"}),
+        curve(means[signals.SELL], "sell", palette.SOLD, line={"shape": "hv"}),
     ]
-    yield Chart(section, "Price", "EUR/kWh", prices, 160, {"yaxis": {"rangemode": "tozero"}})
+    if not plant.under_plc or means[signals.BUY].round(6).nunique() > 1:
+        yield Chart(section, "Price", "EUR/kWh", prices, 160, {"yaxis": {"rangemode": "tozero"}})
     if means[signals.CO2].round(6).nunique() > 1:
-        intensity = [_line(1000 * means[signals.CO2], "CO2", palette.MUTED, line={"shape": "hv"})]
+        intensity = [curve(1000 * means[signals.CO2], "CO2", palette.MUTED, line={"shape": "hv"})]
         yield Chart(section, "CO2 of bought electricity", "g/kWh", intensity, 160)
 
 
@@ -142,7 +111,7 @@ def _states(run: RecordedRun, section: str) -> Iterator[Chart]:
             line = f"{name}.{state.quantity}", device.label or name, colour, state.label
             by_unit.setdefault(device.own_signals[state.quantity].unit, []).append(line)
     for unit, lines in by_unit.items():
-        traces = [_line(run.means[s], label, c, showlegend=True) for s, label, c, _ in lines]
+        traces = [curve(run.means[s], label, c, showlegend=True) for s, label, c, _ in lines]
         title = " and ".join(dict.fromkeys(subject for *_, subject in lines))
         yield Chart(section, title[:1].upper() + title[1:], unit, traces, 160)
 
@@ -153,7 +122,7 @@ def _further_signals(run: RecordedRun, section: str) -> Iterator[Chart]:
         shown = {"heat_kw", "power_kw", *(state.quantity for state in device.state_variables())}
         for _, unit, trend in device.trends(name) if not device.appearance().group else ():
             lines = [line for line in trend if line.signal.partition(".")[2] not in shown]
-            traces = [_line(run.means[x.signal], x.label, x.colour, showlegend=True) for x in lines]
+            traces = [curve(run.means[x.signal], x.label, x.colour, showlegend=True) for x in lines]
             if traces:
                 yield Chart(section, device.label or name, unit, traces, 160)
 
@@ -162,7 +131,7 @@ def _own_signals(run: RecordedRun) -> Iterator[Chart]:
     """Yield the charts of a stand-alone FMU, whose signals are grouped by direction and unit."""
     for direction, unit, names in in_groups(run.plant.signals()):
         traces = [
-            _line(run.means[n], n, colour) for n, colour in zip(names, palette.SERIES, strict=False)
+            curve(run.means[n], n, colour) for n, colour in zip(names, palette.SERIES, strict=False)
         ]
         yield Chart("Signals", title_of(direction, names), unit, traces, 190)
 
@@ -170,20 +139,20 @@ def _own_signals(run: RecordedRun) -> Iterator[Chart]:
 def _irradiance(run: RecordedRun) -> Chart:
     summary, steps = run.summary, run.steps
     actual = "synthetic weather" if summary["synthetic_weather"] else "measured"
-    light = [_area(run.means[signals.GHI], actual, palette.SOLAR)]
+    light = [area(run.means[signals.GHI], actual, palette.SOLAR)]
     for lead, colour in (("1h", palette.BOUGHT), ("6h", palette.MUTED)):
         if (forecast := steps[f"ghi_forecast_{lead}_w_m2"]).notna().any():
             name = f"forecast {lead[:-1]} h ahead"
-            light.append(_line(forecast, name, colour, 1.3, line={"shape": "hv"}))
-    return Chart(_CONTROL, "Global irradiance", "W/m²", light)
+            light.append(curve(forecast, name, colour, 1.3, line={"shape": "hv"}))
+    return Chart("Weather" if run.plant.under_plc else _CONTROL, "Global irradiance", "W/m²", light)
 
 
 def _solve_time(run: RecordedRun) -> Chart:
     summary, steps = run.summary, run.steps
     solve_s = steps["solve_s"]
     times = [
-        _line(solve_s, "solve time", palette.BOUGHT, 1.2),
-        _line(
+        curve(solve_s, "solve time", palette.BOUGHT, 1.2),
+        curve(
             pd.Series(summary["deadline_s"], steps.index),
             "deadline",
             palette.HEAT,
@@ -193,7 +162,7 @@ def _solve_time(run: RecordedRun) -> Chart:
     if (fallback := steps["fallback"] > 0).any():
         marks: Trace = {"mode": "markers", "marker": {"color": palette.HEAT, "size": 7}}
         times.append(
-            _line(
+            curve(
                 solve_s.fillna(summary["deadline_s"]).where(fallback),
                 "fallback",
                 palette.HEAT,
