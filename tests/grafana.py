@@ -25,7 +25,11 @@ def as_grafana_would(query, **variables):
 
 
 def assert_every_panel_has_rows(influx, provisioning, dashboards=3):
-    """Each dashboard as it opens: with its default run and its default time range."""
+    """Each dashboard as it opens: with its default run and its default time range.
+
+    Returns the last rows that each title of a panel or an annotation got.
+    """
+    found = {}
     boards = [json.loads(path.read_text()) for path in provisioning.glob("dashboards/*/*.json")]
     assert len(boards) == dashboards
     for board in boards:
@@ -35,18 +39,23 @@ def assert_every_panel_has_rows(influx, provisioning, dashboards=3):
             chosen[variable["name"]] = values.iloc[0, 0]
         assert int(chosen["from_ms"]) < int(chosen["to_ms"])
         period = "time >= '{from}' AND time <= '{to}'".format(**board["time"])
+        for annotation in board["annotations"]["list"]:
+            query = as_grafana_would(annotation["target"]["query"], timeFilter=period, **chosen)
+            found[annotation["name"]] = influx.query(query)
         for panel in board["panels"]:
             named = []
             for target in panel["targets"]:
                 query = as_grafana_would(
-                    target["query"], timeFilter=period, __interval="1m", **chosen
+                    target["query"], timeFilter=period, __interval=panel["interval"], **chosen
                 )
                 rows = influx.query(query)
                 assert len(rows), query
                 assert rows.notna().any().all(), query
-                named += list(rows)
+                named += list(rows) if " AS " in query else []
+                found[panel["title"]] = rows
             looks = panel["fieldConfig"]["overrides"]
             assert sorted(named) == sorted(look["matcher"]["options"] for look in looks)
+    return found
 
 
 def firing(influx, provisioning):

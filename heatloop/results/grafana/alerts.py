@@ -20,13 +20,20 @@ SHORTEST_WINDOW_S = 120
 
 
 def alert_group(scope: Scope) -> Json:
-    """Return a plant's alert rules: for a silent controller, and for a supply out of band."""
-    # A controller is silent once its last setpoints have expired.
-    silence_s = max(math.ceil(VALID_FOR.total_seconds() / scope.speed), SHORTEST_WINDOW_S)
-    rules = [
-        _rule(scope, "silent", "controller is silent", 'sum("decisions")', ("lt", 1), silence_s)
-        | {"noDataState": "Alerting"}
-    ]
+    """Return a plant's alert rules: for silence, a supply out of band, and under a PLC a trip."""
+    without_data = {"noDataState": "Alerting"}
+    if scope.plant.under_plc:
+        window_s = SHORTEST_WINDOW_S
+        rules = [
+            _rule(scope, "silent", "PLC is silent", 'last("in_charge")', ("lt", 1), window_s)
+            | without_data,
+            _rule(scope, "trip", "a safety has tripped", 'sum("trips")', ("gt", 0), window_s),
+        ]
+    else:
+        # A controller is silent once its last setpoints have expired.
+        window_s = max(math.ceil(VALID_FOR.total_seconds() / scope.speed), SHORTEST_WINDOW_S)
+        title, select = "controller is silent", 'sum("decisions")'
+        rules = [_rule(scope, "silent", title, select, ("lt", 1), window_s) | without_data]
     if scope.plant.devices_of(HeatConsumer):
         select, limit = 'max("out_of_band_min")', ("gt", OUT_OF_BAND_MIN)
         rules.append(

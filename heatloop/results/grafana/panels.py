@@ -2,29 +2,42 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
+from heatloop.results.event_wording import HOLDERS
 from heatloop.results.grafana.scope import DATA_SOURCE
 from heatloop.results.influx.points import SIGNALS
+from heatloop.results.run_folder.status import Authority
 
 Json = dict[str, Any]
-_UNITS = {"°C": "celsius", "s": "s", "": "none"}
+_UNITS = {"°C": "celsius", "s": "s", "": "none", "%": "percent"}
+
+_STATE_LOOKS = {
+    "bits": {"0": {"text": "off", "color": "transparent"}, "1": {"text": "on"}},
+    "text": {
+        holder: {"text": HOLDERS[holder], "color": colour}
+        for holder, colour in ((Authority.PLC, "green"), (Authority.FAIL_SAFE, "red"))
+    },
+}
 
 
 class Series(NamedTuple):
     """One curve or number in a panel."""
 
     name: str
+    """Its name. A selection by a regular expression has none, as its fields name themselves."""
     select: str
     """The InfluxQL expression to select, which is an aggregate of fields."""
     colour: str
     measurement: str = SIGNALS
     dashed: bool = False
+    where: str = ""
+    """A further InfluxQL condition, which all of a panel's series of one measurement share."""
 
 
 @dataclass(frozen=True)
 class Panel:
-    """A time-series chart, or a stat panel that shows single numbers."""
+    """A chart, a timeline of states, or a stat panel that shows single numbers."""
 
     title: str
     unit: str
@@ -36,9 +49,13 @@ class Panel:
     logarithmic: bool = False
     is_stat: bool = False
     """Whether to show one number for the whole time range instead of a chart."""
+    states: Literal["", "bits", "text"] = ""
+    """What the lanes hold, if it is a state timeline. Text is selected as it is, not aggregated."""
 
     @property
     def height(self) -> int:
+        if self.states:
+            return 3 + len(self.series)
         return 4 if self.is_stat else 8
 
 
@@ -52,12 +69,18 @@ def as_text(label: str) -> str:
     return label.replace("$", "$\u2060").replace("[", "[\u2060")
 
 
-def panel_json(panel: Panel, condition: str) -> Json:
-    """Return a panel's JSON, with its queries restricted by the InfluxQL `condition`."""
+def panel_json(panel: Panel, condition: str, interval: str) -> Json:
+    """Return a panel's JSON, with its queries restricted by the InfluxQL `condition`.
+
+    `interval` is the shortest time over which it aggregates.
+    """
     defaults: Json = {"unit": _UNITS.get(panel.unit, f"suffix: {panel.unit}")}
     options: Json
     if panel.is_stat:
         options = {"reduceOptions": {"calcs": ["lastNotNull"]}, "graphMode": "none"}
+    elif panel.states:
+        options = {"mergeValues": True, "legend": {"showLegend": False}, "showValue": "auto"}
+        defaults["mappings"] = [{"type": "value", "options": _STATE_LOOKS[panel.states]}]
     else:
         options = {"legend": {"displayMode": "list"}, "tooltip": {"mode": "multi"}}
         defaults["custom"] = {"lineWidth": 2, "lineInterpolation": "stepAfter"}
@@ -72,14 +95,14 @@ def panel_json(panel: Panel, condition: str) -> Json:
         defaults["custom"] |= {"axisSoftMin": low - 1, "axisSoftMax": high + 1}
     measurements = dict.fromkeys(series.measurement for series in panel.series)
     return {
-        "type": "stat" if panel.is_stat else "timeseries",
+        "type": "stat" if panel.is_stat else "state-timeline" if panel.states else "timeseries",
         "title": as_text(panel.title),
         "datasource": DATA_SOURCE,
-        "interval": "1m",
+        "interval": interval,
         "targets": [_target(panel, measurement, condition) for measurement in measurements],
         "fieldConfig": {
             "defaults": defaults,
-            "overrides": list(map(_style_override, panel.series)),
+            "overrides": [_style_override(series) for series in panel.series if series.name],
         },
         "options": options,
     }
@@ -92,9 +115,12 @@ def query_json(name: str, query: str) -> Json:
 
 def _target(panel: Panel, measurement: str, condition: str) -> Json:
     """Build the query for those series of a panel that come from one InfluxDB measurement."""
-    selected = (f'{s.select} AS "{s.name}"' for s in panel.series if s.measurement == measurement)
+    own = [series for series in panel.series if series.measurement == measurement]
+    selected = (s.select + f' AS "{s.name}"' * bool(s.name) for s in own)
+    condition = " AND ".join(filter(None, [condition, own[0].where]))
     query = f'SELECT {", ".join(selected)} FROM "{measurement}" WHERE {condition} AND $timeFilter'
-    grouping = "" if panel.is_stat else " GROUP BY time($__interval) fill(none)"
+    is_grouped = not (panel.is_stat or panel.states == "text")
+    grouping = " GROUP BY time($__interval) fill(none)" if is_grouped else ""
     return query_json(measurement, query + grouping) | {"alias": "$col"}
 
 

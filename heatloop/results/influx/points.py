@@ -9,8 +9,12 @@ from pathlib import Path
 import pandas as pd
 
 from heatloop.controller.decision import SetpointSource
-from heatloop.core.timebase import STEP
+from heatloop.core.io import formats
+from heatloop.core.io.tomlfile import read_json
+from heatloop.core.timebase import ROWS_PER_STEP, STEP
 from heatloop.plant.file import load_recorded_plant
+from heatloop.plant.plc_plant import PLC
+from heatloop.results.influx.events import EventPoints
 from heatloop.results.influx.lines import milliseconds, to_lines
 from heatloop.results.kpi.running import RunningTotals
 from heatloop.results.run_folder import folder
@@ -35,15 +39,21 @@ class Points:
             Tail(path / name, _BLOCK_BYTES)
             for name in (self._label.table, folder.SETPOINTS, folder.STEPS, folder.LINK)
         )
+        self._events = EventPoints(path, self._tags, self._label.setting.mode == PLC)
+        row = pd.Timedelta(milliseconds=round(1000 * self._label.row_s))
+        self._margin = min(STEP, ROWS_PER_STEP * row)
+        """How far the run's period reaches beyond the start of its last row."""
+        self._has_ended = False
         self._plan = pd.DataFrame()
         self._period: list[pd.Timestamp] = []
         self._decisions = 0
 
     def __iter__(self) -> Iterator[list[str]]:
         """Yield the points that are new since the last iteration, in batches of lines."""
-        period = self._period
+        # The summary comes first: once it is there, the tables are whole.
+        period, has_ended = self._period, (self._path / folder.SUMMARY).exists()
         for rows in self._signals:
-            times = [*self._period, rows.index.min(), rows.index.max() + STEP]
+            times = [*self._period, rows.index.min(), rows.index.max() + self._margin]
             self._period = [min(times), max(times)]
             yield self._lines(SIGNALS, rows) + self._lines(TOTALS, self._running.add(rows))
         for rows in self._setpoints:
@@ -52,6 +62,11 @@ class Points:
             yield self._decided(rows)
         for rows in self._link:
             yield self._lines(LINK, rows)
+        yield from self._events
+        if has_ended and self._period and not self._has_ended:
+            self._has_ended = True
+            end = read_json(self._path / folder.SUMMARY, formats.RUN_FOLDER)["end"]
+            yield self._lines(TOTALS, self._running.at_end(pd.Timestamp(end)))
         plan = next(iter(Tail(self._path / folder.PLAN)), self._plan)
         if not plan.equals(self._plan):
             self._plan = plan
@@ -66,7 +81,7 @@ class Points:
         """
         values = {"decisions": self._decisions, "out_of_band_min": self._running.take_spell_min()}
         self._decisions = 0
-        return self._lines(STATUS, pd.DataFrame(values, [now]))
+        return self._lines(STATUS, pd.DataFrame(values | self._events.take_status(), [now]))
 
     def _lines(self, measurement: str, rows: pd.DataFrame) -> list[str]:
         return to_lines(measurement, self._tags, rows)
@@ -85,5 +100,6 @@ class Points:
         label, (first, last) = self._label, milliseconds(pd.DatetimeIndex(self._period))
         entry = {"id": label.run, "from_ms": str(first), "to_ms": str(last)}
         entry |= {"controller": label.setting.controller, "weather": label.setting.weather or ""}
+        entry |= {"mode": label.setting.mode}
         tags = self._tags | {"side": label.side.value}
         return to_lines(RUNS, tags, pd.DataFrame(entry, [pd.Timestamp(label.created)]))

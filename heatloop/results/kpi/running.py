@@ -20,8 +20,9 @@ class RunningTotals:
     """
 
     def __init__(self, plant: Plant, row_s: float) -> None:
-        self._plant, self._row = plant, pd.Timedelta(seconds=row_s)
+        self._plant, self._row = plant, pd.Timedelta(milliseconds=round(1000 * row_s))
         self._sums: pd.Series | float = 0.0
+        self._last_rates = pd.DataFrame()
         self._spell = self._longest_spell = 0
 
     def add(self, rows: pd.DataFrame) -> pd.DataFrame:
@@ -36,9 +37,20 @@ class RunningTotals:
 
         rates = pd.DataFrame(trade(self._plant, column))
         totals = (rates * (self._row / pd.Timedelta(hours=1))).cumsum() + self._sums
-        self._sums = totals.iloc[-1]
+        self._sums, self._last_rates = totals.iloc[-1], rates.iloc[-1:]
         ends = pd.DatetimeIndex(rows.index) + self._row
         return totals.set_axis(ends)[ends == ends.floor(STEP)]
+
+    def at_end(self, end: pd.Timestamp) -> pd.DataFrame:
+        """Return the totals of a run that has ended at `end`, unless `add` has returned them.
+
+        The last row may have been cut short by that end.
+        """
+        if self._last_rates.empty or end == end.floor(STEP):
+            return pd.DataFrame(index=pd.DatetimeIndex([], tz="UTC"))
+        surplus_h = (self._last_rates.index[0] + self._row - end) / pd.Timedelta(hours=1)
+        totals: pd.DataFrame = self._sums - surplus_h * self._last_rates
+        return totals.set_axis(pd.DatetimeIndex([end]))
 
     def take_spell_min(self) -> float:
         """Return the longest spell of a supply outside its band since the last call, in minutes."""
