@@ -76,7 +76,7 @@ class Plausibility(Remembering):
         return is_drawn and self._finest_k.get(tank, FINE_K) < FINE_K
 
     def _note_resolution(self, readings: Values) -> None:
-        """Learn from the readings' changes, which differ by multiples of the sensors' resolution."""
+        """Learn from the readings' changes, which differ by multiples of their resolution."""
         for tank in self._draws:
             names = (name for name in self._tanks[tank] if name in readings and name in self._last)
             changes_k = sorted([0.0, *(readings[name] - self._last[name] for name in names)])
