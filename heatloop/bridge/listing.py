@@ -4,11 +4,15 @@ from pathlib import Path
 
 from heatloop.bridge.mapping import Addresses, addresses_of
 from heatloop.bridge.mqtt.topics import own_topic
-from heatloop.bridge.points import HANDSHAKE, TIMES
+from heatloop.bridge.points import HANDSHAKE, SETPOINT_SEQ, TIMES, VALID_UNTIL
 from heatloop.core.errors import InputError
 from heatloop.core.io.files import as_text
 from heatloop.plant.plant import Plant
 
+_IN_PLC_MODE = {
+    VALID_UNTIL: "optional: plant time until which the PLC counts as alive",
+    SETPOINT_SEQ: "only for lock-step: the measurement answered",
+}
 _COLUMNS = {
     "mqtt": ("mqtt_topic", "mqtt_field"),
     "opc.tcp": ("opcua_node", "opcua_type"),
@@ -41,9 +45,10 @@ def signal_list(
         for s in (*plant.signals(spot_prices), *(first.signals[name] for name in first.tags))
     ]
     if scheme:
+        meanings = HANDSHAKE | (_IN_PLC_MODE if plant.under_plc else {})
         described += [
-            (name, "s" if name in TIMES else "1", name.partition("s.")[0], "", "", meaning)
-            for name, meaning in HANDSHAKE.items()
+            (name, "s" if name in TIMES else "1", name.partition("s.")[0], "", "", meanings[name])
+            for name in HANDSHAKE
             if name in first.measured or name in first.commanded
         ]
     rows = []

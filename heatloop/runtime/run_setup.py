@@ -132,7 +132,7 @@ def _reopen(path: Path, inputs: ControllerInputs, scenario: str, setting: Settin
 
 def recording_of(scenario: Scenario, plant: Simulation, tags: Iterable[str] = ()) -> Recording:
     """Return what is recorded of this scenario's plant."""
-    traced = [name for check in scenario.checks for name in check.signals]
+    traced = [name for check in scenario.checks for name in (*check.signals, *check.faults)]
     has_events = bool(scenario.needs_link or scenario.faults or scenario.checks)
     return Recording(plant.row_ms, scenario.record_ms, tuple(tags), traced, has_events)
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from fnmatch import filter as matching
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, get_args
 
 import pandas as pd
 from pydantic import Field
@@ -100,6 +100,11 @@ class LinkDelay(Timed):
 Fault = Annotated[
     SensorFailure | SensorBias | PumpFailure | HeatPumpTrip | DemandStep | LinkLoss | LinkDelay,
     Field(discriminator="type"),
+]
+FAULT_TYPES: list[str] = [
+    word
+    for kind in get_args(get_args(Fault)[0])
+    for word in get_args(kind.model_fields["type"].annotation)
 ]
 
 
@@ -248,7 +253,10 @@ class Faults:
             case DemandStep():
                 _require(fault.device, self._plant.devices_of(HeatConsumer), "process")
                 if fault.duty_kw > (max_kw := self._signal_max[f"{fault.device}.demand_kw"]):
-                    raise ValueError(f"duty_kw is beyond the signal's range of {max_kw:g} kW")
+                    raise ValueError(
+                        f"duty_kw is beyond the signal's range of {max_kw:g} kW, which "
+                        "follows from the highest duty in the plant file"
+                    )
 
 
 def _require(name: str, known: Iterable[str], kind: str) -> None:

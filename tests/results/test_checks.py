@@ -52,7 +52,8 @@ def test_a_pump_overrun(b, expected):
     [
         ("_######__#######", (True, 3, 4), "judged 2 times"),
         ("_######___######", (False, 2, 12), "had held for only 2 s"),
-        ("_######_####____", (False, 0, 12), "was false"),
+        ("_######_####____", (True, 3, 4), "judged 2 times"),
+        ("_######_____####", (False, 0, 12), "had not held"),
     ],
 )
 def test_a_precondition_with_its_lead(b, expected, words):

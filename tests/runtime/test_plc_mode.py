@@ -307,3 +307,20 @@ def test_our_controller_does_not_run_in_plc_mode(heatloop, tmp_path):
     (tmp_path / "s.toml").write_text('mode = "plc"')
     status, _, err = heatloop("run", "s.toml")
     assert (status, "only a PLC is in charge" in err) == (2, True)
+
+
+def test_a_check_can_wait_for_an_injected_fault_and_a_rounded_scale_is_in_range(start, tmp_path):
+    (tmp_path / "s7.toml").write_text(
+        bakery.MAPPING.replace("scale = 0.01 }", "scale = 3.617e-5 }")
+    )
+    check = {"when": "fault.sensor_lost", "then": "plc.alarm", "within": "5s"}
+    twin = start(mapping=tmp_path / "s7.toml", checks=[check])
+    with connected(twin) as plc:
+        plc.write(RUNNING | dict.fromkeys(["cold.speed_set_share", "warm.speed_set_share"], 27648))
+        twin.step(7)
+        twin.inject("sensor_lost", signal="store.*")
+        twin.step(3)
+        plc.write({"plc.alarm": 1})
+        twin.step(1)
+    assert twin.read("warm.speed_share") == 1
+    assert (failed(twin), twin.finish()[-1].worst) == ({}, 3)

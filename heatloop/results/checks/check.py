@@ -8,9 +8,12 @@ from pydantic import Field, model_validator
 
 from heatloop.core.duration import Duration, milliseconds
 from heatloop.core.errors import InputError, suggest
+from heatloop.core.events import EventKind
 from heatloop.core.io.tomlfile import Table
 from heatloop.core.predicates import Condition, Predicate
+from heatloop.twin.faults import FAULT_TYPES
 
+_FAULTS = [f"{EventKind.FAULT}.{kind}" for kind in FAULT_TYPES]
 _TIMED = ("after", "before", "only_while")
 _KEYS_OF = {
     "signal": ("min", "max", "grace", *_TIMED),
@@ -79,6 +82,15 @@ class Check(Table):
     @property
     def signals(self) -> list[str]:
         """The signals that it reads."""
+        return [name for name in self._names if name not in _FAULTS]
+
+    @property
+    def faults(self) -> list[str]:
+        """The names by which its conditions ask for injected faults, such as `fault.link_loss`."""
+        return [name for name in self._names if name in _FAULTS]
+
+    @property
+    def _names(self) -> list[str]:
         conditions = self.when, self.then, self.requires, self.count, self.only_while
         named = (name for text in conditions if text for name in Predicate.parse(text).signals)
         return list(dict.fromkeys([*filter(None, [self.signal]), *named]))
@@ -130,7 +142,9 @@ def require_judgeable(
         named = [(check.figure, figures)] if check.figure else []
         for name, known in (*named, *((name, signals) for name in check.signals)):
             if name not in known:
-                raise InputError(f"{place}: this run has no '{name}'; {suggest(name, known)}")
+                raise InputError(
+                    f"{place}: this run has no '{name}'; {suggest(name, [*known, *_FAULTS])}"
+                )
         end_ms = min(milliseconds(check.before), length_ms) if check.before else length_ms
         if end_ms - milliseconds(check.after) <= milliseconds(check.grace):
             raise InputError(

@@ -14,6 +14,7 @@ from heatloop.core.timebase import ROW_MS, ROW_S
 from heatloop.results.checks.check import Check
 from heatloop.results.checks.verdict import Verdict
 from heatloop.results.run_folder import folder
+from heatloop.results.run_folder.journals import read_events
 from heatloop.results.summary import Run
 
 
@@ -62,6 +63,7 @@ def judge(check: Check, run: Run) -> Verdict:
         fine = run.folder / folder.TRACE
         table = fine if fine.exists() else run.folder / folder.TIMESERIES
         rows = pd.read_csv(table, usecols=["time", *check.signals])
+        rows = rows.assign(**{name: _injected(run, name, rows["time"]) for name in check.faults})
         verdict = judge_trace(
             check, Trace(rows, round(1000 * run.summary.get("resolution_s", ROW_S)))
         )
@@ -85,6 +87,15 @@ def judge_trace(check: Check, trace: Trace) -> Verdict:
     if check.requires:
         return _on_precondition(check, check.requires, trace, triggers)
     return _on_response(check, check.then or "", trace, triggers)
+
+
+def _injected(run: Run, name: str, times: "pd.Series[str]") -> np.ndarray:
+    """Return whether a fault of the type in `fault.TYPE` was active at each of these times."""
+    moments, active = pd.to_datetime(times, format="ISO8601"), np.zeros(len(times))
+    for event in read_events(run.folder / folder.EVENTS):
+        if f"{event.kind}.{event.event}" == name:
+            active[moments >= event.time] += 1 if event.edge == "on" else -1
+    return np.minimum(active, 1)
 
 
 def _on_figure(check: Check, run: Run) -> Verdict:
@@ -111,11 +122,11 @@ def _on_limits(check: Check, signal: str, trace: Trace) -> Verdict:
         worst = first + int(excess[first : first + length].argmax())
         evidence = (
             f"outside for {trace.length(length)} from {trace.time(first)}, "
-            f"reaching {values[worst]:.4g}"
+            f"reaching {_rounded(values[worst])}"
         )
     else:
         worst = int(np.nanargmax(excess))
-        evidence = f"it stayed from {np.nanmin(values):.4g} to {np.nanmax(values):.4g}"
+        evidence = f"it stayed from {_rounded(np.nanmin(values))} to {_rounded(np.nanmax(values))}"
     passed, unit = length <= trace.rows_in(check.grace), unit_of(signal)
     return Verdict(
         check.title,
@@ -167,15 +178,15 @@ def _on_response(check: Check, response: str, trace: Trace, triggers: np.ndarray
 
 def _on_precondition(check: Check, needed: str, trace: Trace, triggers: np.ndarray) -> Verdict:
     """Judge the shortest time for which a precondition had been true at a trigger."""
-    # The trigger's own row counts, so that -1 means that the precondition was false in it.
-    leads = _true_ahead(trace.holds(needed)[::-1])[::-1][triggers] - 1
+    # The trigger's own row does not count, as a trigger such as a reset may end its precondition.
+    leads = np.append(0, _true_ahead(trace.holds(needed)[::-1])[::-1])[triggers]
     case = leads.argmin()
-    lead, time = max(int(leads[case]), 0), trace.time(triggers[case])
-    passed = bool(leads[case] >= trace.rows_in(check.lead))
+    lead, time = int(leads[case]), trace.time(triggers[case])
+    passed = lead >= max(trace.rows_in(check.lead), 1)
     if passed:
         evidence = f"judged {_times(len(triggers))}; the shortest lead was {trace.length(lead)}"
     else:
-        held = "was false" if leads[case] < 0 else f"had held for only {trace.length(lead)}"
+        held = "had not held" if not lead else f"had held for only {trace.length(lead)}"
         evidence = f"{needed} {held} when {check.when} began"
     return Verdict(check.title, passed, f"{evidence} at {time}", "", trace.seconds(lead), "s", time)
 
@@ -208,3 +219,8 @@ def _true_ahead(is_true: np.ndarray) -> np.ndarray:
 
 def _times(count: int) -> str:
     return "once" if count == 1 else f"{count} times"
+
+
+def _rounded(value: float) -> str:
+    """Write a value with four digits, or in full if it has more before the point."""
+    return f"{value:.4g}" if abs(value) < 1000 else f"{value:.0f}"

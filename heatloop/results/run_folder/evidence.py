@@ -1,6 +1,7 @@
 """What makes a run folder evidence: versions, the hashes of its inputs and its files, verdicts."""
 
 import hashlib
+import os
 import platform
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -25,7 +26,7 @@ def manifest_of(inputs: Iterable[tuple[str, Path]]) -> dict[str, Any]:
         "versions": _versions(),
         "source_sha256": _source_hash(),
         "inputs": [
-            {"role": role, "file": str(file), "sha256": _hash_of(file)}
+            {"role": role, "file": os.path.normpath(file), "sha256": _hash_of(file)}
             for role, path in inputs
             for file in (_files_in(path) if path.is_dir() else [path])
         ],

@@ -62,7 +62,7 @@ class PlantRecord:
         is_finer = self._row_ms < recording.record_ms
         self._traced = [i for i, name in enumerate(names) if is_finer and name in recording.traced]
         self._trace = self._events = None
-        if self._traced:
+        if is_finer and recording.traced:
             traced = [names[i] for i in self._traced]
             self._trace = SignalTable(path / folder.TRACE, traced, self._row_ms)
         if recording.has_events:

@@ -18,6 +18,9 @@ from heatloop.runtime.realtime.twin_run import Partner, run_twin
 from heatloop.runtime.scenario.file import load_scenario
 from heatloop.runtime.scenario.model import Scenario
 
+PATIENCE_S = 120.0
+"""A twin in lock-step ends if nothing answers for so long, so that no test hangs."""
+
 
 class BackgroundTwin(LiveTwin):
     """A `LiveTwin` that `start_twin` has started. Use it in a `with` block, or call `finish`."""
@@ -37,7 +40,13 @@ class BackgroundTwin(LiveTwin):
             try:
                 stop, nothing = lambda: False, lambda _: None
                 run = run_twin(
-                    scenario, Partner.ANYONE, overwrite, nothing, stop, on_open=opened.set_result
+                    scenario,
+                    Partner.ANYONE,
+                    overwrite,
+                    nothing,
+                    stop,
+                    PATIENCE_S,
+                    opened.set_result,
                 )
                 self._run.set_result(run)
             except BaseException as error:

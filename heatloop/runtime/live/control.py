@@ -64,8 +64,9 @@ class LiveControl(Operator):
         waiting = [goal.reply for goal in self._goals]
         while not self._requests.empty():
             waiting.append(self._requests.get()[2])
+        why = ", as no PLC answered in lock-step; give a speed" * self._service.gave_up
         for reply in waiting:
-            reply.set_exception(RunError("the run has ended"))
+            reply.set_exception(RunError(f"the run has ended{why}"))
         self._server.close()
 
     @property

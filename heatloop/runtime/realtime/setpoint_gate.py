@@ -17,6 +17,8 @@ LONGEST_VALIDITY = pd.Timedelta(days=1)
 """The longest validity that a set may claim. A longer one would in effect disable the watchdog."""
 ROUNDING_SHARE = 1e-6
 """The relative tolerance on limits, as a value such as 0.8 is slightly larger as a 32-bit float."""
+SCALING_SHARE = 1e-3
+"""The tolerance for a PLC's outputs, whose scale, such as 1/27648, is written with few digits."""
 
 _log = logging.getLogger(__name__)
 
@@ -69,7 +71,7 @@ class SetpointGate:
     def admits_point(self, name: str, value: float, now: pd.Timestamp) -> bool:
         """Return whether one output of a PLC is acceptable, and count the result."""
         subject = name if name in self._setpoints else ""
-        return self._count(self._fault_in_values({name: value}), subject, now)
+        return self._count(self._fault_in_values({name: value}, SCALING_SHARE), subject, now)
 
     def figures(self) -> dict[str, Any]:
         return {"accepted": self.accepted, "rejected": dict(self.rejected)}
@@ -104,7 +106,9 @@ class SetpointGate:
             return "valid for too long", f"until {until}, and the plant's time is {now}"
         return None
 
-    def _fault_in_values(self, values: Values) -> tuple[str, str] | None:
+    def _fault_in_values(
+        self, values: Values, tolerance_share: float = ROUNDING_SHARE
+    ) -> tuple[str, str] | None:
         """Return (reason, detail) if a value is unknown, not finite or out of range, else None."""
         for name, value in values.items():
             signal = self._setpoints.get(name)
@@ -112,7 +116,7 @@ class SetpointGate:
                 return "unknown", f"the plant has no setpoint {name!r:.80}"
             if not math.isfinite(value):
                 return "not finite", name
-            rounding = ROUNDING_SHARE * max(abs(signal.min), abs(signal.max))
+            rounding = tolerance_share * max(abs(signal.min), abs(signal.max))
             if not signal.min - rounding <= value <= signal.max + rounding:
                 return "out of range", f"{name} is {value:g}, not {signal.min:g} to {signal.max:g}"
         return None

@@ -100,7 +100,8 @@ class ServiceRecord(Observer, Remembering):
         if jump is not None and self._first and self._origin:
             self._first += jump.round(STEP)
             # If only one step came before, that had the wrong time, and the scenario's is right.
-            self._origin += jump.round(STEP) * (self.steps > 1)
+            if self.steps > 1:
+                self._origin += jump.round(STEP)
 
     def on_turn(self, service: ControllerService) -> None:
         standing, now = service.standing, service.clock.time
