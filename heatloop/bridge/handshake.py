@@ -44,9 +44,27 @@ def setpoint_points(addresses: Addresses, setpoints: Setpoints) -> Values:
     if not setpoints.values and VALID_UNTIL not in addresses.commanded:
         return {}
     values = setpoints.values | {VALID_UNTIL: setpoints.valid_until.timestamp()}
-    if setpoints.seq is not None:
-        values[SETPOINT_SEQ] = setpoints.seq % _counter_range(addresses.commanded.get(SETPOINT_SEQ))
+    if setpoints.seq is not None and (echo := addresses.commanded.get(SETPOINT_SEQ)):
+        values[SETPOINT_SEQ] = wrapped(setpoints.seq, echo.limits)
     return {name: values[name] for name in addresses.commanded if name in values}
+
+
+def wrapped(count: float, limits: tuple[float, float]) -> float:
+    """Return a counter's value in a type with these limits.
+
+    A value that fits stays as it is, so a signed counter that has overflowed is echoed negative.
+    """
+    return count if limits[0] <= count <= limits[1] else count % (limits[1] + 1)
+
+
+def in_stages(values: Values) -> list[Values]:
+    """Split a set's points into those written first, and the one that commits them.
+
+    That is `seq`, or else `valid_until`, which must not prolong a set that was refused in part.
+    """
+    last = SETPOINT_SEQ if SETPOINT_SEQ in values else VALID_UNTIL
+    first = {name: value for name, value in values.items() if name != last}
+    return [stage for stage in (first, {last: values[last]} if last in values else {}) if stage]
 
 
 class Staging:

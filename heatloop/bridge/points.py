@@ -7,6 +7,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from heatloop.core.io.tomlfile import Table
+from heatloop.core.signals import SPOT
 
 MEASUREMENT_SEQ, MEASUREMENT_TIME = "measurements.seq", "measurements.time"
 MEASUREMENT_VERSION = "measurements.format_version"
@@ -23,6 +24,8 @@ HANDSHAKE = {
 
 They carry what a JSON message has besides its values. Times are in Unix seconds.
 """
+OPTIONAL = (SPOT, MEASUREMENT_VERSION)
+"""The points that a plant need not serve."""
 
 AUTO = "controller.auto"
 HEARTBEAT, CONTROLLER_STATE, CONTROLLER_ID = (

@@ -53,7 +53,7 @@ def open_plant_link(end: Endpoint) -> PlantLink:
             from heatloop.bridge.modbus.server import ModbusServer
 
             return ModbusServer(end)
-    from heatloop.bridge.mqtt.links import MqttPlantLink
+    from heatloop.bridge.mqtt.plant import MqttPlantLink
 
     return MqttPlantLink(end)
 
@@ -69,6 +69,6 @@ def open_controller_link(end: Endpoint, read_only: bool = False) -> ControllerLi
             from heatloop.bridge.modbus.client import ModbusClient
 
             return ModbusClient(end, read_only)
-    from heatloop.bridge.mqtt.links import MqttControllerLink
+    from heatloop.bridge.mqtt.controller import MqttControllerLink
 
     return MqttControllerLink(end, read_only)

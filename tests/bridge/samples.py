@@ -1,9 +1,11 @@
 """Links and messages of the Herzberg plant."""
 
+import math
 from pathlib import Path
 
 import pandas as pd
 
+from heatloop.bridge.controller_link import Presence
 from heatloop.bridge.settings import LinkSettings
 from heatloop.bridge.transports import describe_end, open_controller_link, open_plant_link
 from heatloop.bridge.url import Url, free_port, parse_url
@@ -69,3 +71,11 @@ def pass_on(sender, receiver, message):
 
 def next_message(link):
     return until(lambda: link.receive(0.2))[0].message
+
+
+def release(to):
+    return Setpoints(to.time, to.seq, {}, to.time)
+
+
+def present(link, state, number=7):
+    link.presence = Presence(number, state, math.inf)

@@ -5,7 +5,7 @@ import struct
 from collections.abc import Iterable, Mapping, Sequence
 
 from heatloop.bridge.mapping import Addresses
-from heatloop.bridge.points import BIT_TABLES, FORMATS, DataPoint, words
+from heatloop.bridge.points import BIT_TABLES, FORMATS, DataPoint, ModbusTable, words
 
 MAX_READ, MAX_WRITTEN = 125, 123
 """The protocol's limits on the number of registers in one read and in one write request."""
@@ -101,3 +101,9 @@ def blocks(points: Mapping[str, DataPoint], names: Iterable[str], most: int) -> 
         else:
             runs.append([name])
     return runs
+
+
+def extent(points: Sequence[DataPoint]) -> tuple[ModbusTable, int, int]:
+    """Return the table, first address and length of a block of points in address order."""
+    first = span(points[0]).start
+    return points[0].table, first, span(points[-1]).stop - first

@@ -4,7 +4,7 @@ import socket
 import ssl
 import sys
 import uuid
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -13,6 +13,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from heatloop.bridge.endpoint import Endpoint
 from heatloop.bridge.link import MAX_MESSAGE_BYTES, MAX_QUEUED, Link
+from heatloop.bridge.mqtt.acknowledgements import Acknowledgements, Outcome
 from heatloop.bridge.mqtt.topics import own_topic
 from heatloop.bridge.settings import LinkSettings
 from heatloop.bridge.wire import MalformedError
@@ -28,6 +29,9 @@ class Connection:
 
     It publishes `online` or `offline` on the retained topic `status/<side>`, the latter also as its
     last will. If `side` is None, it publishes nothing at all.
+
+    The `optional` topics are subscribed to first, so that their retained messages precede all
+    others, and the broker may refuse them.
     """
 
     def __init__(
@@ -37,7 +41,13 @@ class Connection:
         side: str | None,
         topics: Iterable[str],
         on_message: Callable[[paho.MQTTMessage], None],
+        optional: Iterable[str] = (),
     ) -> None:
+        self.denied: list[str] = []
+        """The optional topics to which the broker has refused a subscription."""
+        self._optional = list(optional)
+        self._optional_mid: int | None = None
+        self._acknowledgements = Acknowledgements()
         self._link, self._topics, self._handle = link, list(topics), on_message
         self._status = own_topic(end.plant, f"status/{side}") if side else None
         self._timeout_s, self._closing = end.settings.timeout_s, False
@@ -56,27 +66,52 @@ class Connection:
         client.on_socket_open = _send_at_once
         client.on_connect, client.on_connect_fail = self._on_connect, self._on_connect_fail
         client.on_subscribe, client.on_disconnect = self._on_subscribe, self._on_disconnect
-        client.on_message = self._on_message
+        client.on_message, client.on_publish = self._on_message, self._on_publish
         client.connect_async(end.url.host, end.url.port, keepalive=max(round(self._timeout_s), 1))
 
     def start(self) -> None:
         self._client.loop_start()
 
-    def publish(self, topic: str, payload: bytes) -> None:
+    def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
         """Publish a payload, or drop it while the broker is unreachable, as it would go stale."""
         if self._status and self._link.connected:
-            sent = self._client.publish(topic, payload, QOS)
+            self._publish(topic, payload, retain)
+
+    def publish_all(self, messages: Sequence[tuple[str, bytes]], outcome: Outcome) -> bool:
+        """Publish payloads in order, and return whether all are on their way.
+
+        `outcome` is called once: with None when the broker has acknowledged the last payload,
+        which it does in order, and otherwise with the cause.
+        """
+        if not (self._status and self._link.connected):
+            outcome("no connection to the broker")
+            return False
+        for i, (topic, payload) in enumerate(messages, 1):
+            sent = self._publish(topic, payload, False, outcome if i == len(messages) else None)
             if sent.rc == paho.MQTT_ERR_QUEUE_SIZE:
-                self._link.count("dropped from a full queue")
+                outcome(f"{topic}: the queue to the broker is full")
+                return False
+        return True
+
+    def _publish(
+        self, topic: str, payload: bytes | str, retain: bool, outcome: Outcome | None = None
+    ) -> paho.MQTTMessageInfo:
+        sent = self._client.publish(topic, payload, QOS, retain)
+        if sent.rc == paho.MQTT_ERR_QUEUE_SIZE:
+            self._link.count("dropped from a full queue")
+        else:
+            self._acknowledgements.expect(sent.mid, outcome)
+        return sent
 
     def close(self) -> None:
         self._closing = True
         if self._status and self._client.is_connected():
-            farewell = self._client.publish(self._status, OFFLINE, QOS, retain=True)
+            farewell = self._publish(self._status, OFFLINE, retain=True)
             with suppress(RuntimeError, ValueError):  # all before it has then arrived too
                 farewell.wait_for_publish(self._timeout_s)
         self._client.disconnect()
         self._client.loop_stop()
+        self._acknowledgements.give_up()
 
     def _on_connect(
         self, client: paho.Client, _data: Any, _flags: Any, reason: Any, _more: Any
@@ -87,15 +122,30 @@ class Connection:
             self._link.note_down(f"the broker says: {reason}")
         else:
             if self._status:
-                client.publish(self._status, ONLINE, QOS, retain=True)
-            if self._topics:  # a broker that has restarted has forgotten them
-                client.subscribe([(topic, QOS) for topic in self._topics])
+                self._publish(self._status, ONLINE, retain=True)
+            if self._optional:  # a broker that has restarted has forgotten all subscriptions
+                _, self._optional_mid = client.subscribe([(t, QOS) for t in self._optional])
             else:
-                self._link.note_up()
+                self._subscribe()
 
-    def _on_subscribe(self, _client: Any, _data: Any, _mid: int, reasons: Any, _more: Any) -> None:
-        denied = [t for t, reason in zip(self._topics, reasons, strict=False) if reason.is_failure]
-        if denied:
+    def _subscribe(self) -> None:
+        """Subscribe to the required topics. Once the broker grants that, the link is up."""
+        if self._topics:
+            self._client.subscribe([(topic, QOS) for topic in self._topics])
+        else:
+            self._link.note_up()
+
+    def _on_publish(self, _client: Any, _data: Any, mid: int, _reason: Any, _more: Any) -> None:
+        self._acknowledgements.arrived(mid)
+
+    def _on_subscribe(self, _client: Any, _data: Any, mid: int, reasons: Any, _more: Any) -> None:
+        is_optional, self._optional_mid = mid == self._optional_mid, None
+        asked = self._optional if is_optional else self._topics
+        denied = [t for t, reason in zip(asked, reasons, strict=False) if reason.is_failure]
+        if is_optional:
+            self.denied = denied
+            self._subscribe()
+        elif denied:
             self._link.note_refusal(f"the broker refuses a subscription to {denied[0]}")
         else:
             self._link.note_up()
@@ -112,6 +162,7 @@ class Connection:
     def _on_disconnect(self, *_: Any) -> None:
         if not self._closing:
             self._link.note_closed("the broker closed the connection")
+        self._acknowledgements.give_up()
 
     def _on_message(self, _client: Any, _data: Any, message: paho.MQTTMessage) -> None:
         if len(message.payload) > MAX_MESSAGE_BYTES:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from heatloop.bridge import wire
-from heatloop.bridge.points import DataPoint
+from heatloop.bridge.points import MEASUREMENT_SEQ, MEASUREMENT_TIME, DataPoint
 from heatloop.core.signals import Values
 from heatloop.core.timebase import iso
 
@@ -15,6 +15,11 @@ _SWITCH_WORDS = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
 
 def own_topic(plant: str, leaf: str) -> str:
     return f"heatloop/{plant}/{leaf}"
+
+
+def trigger_of(measured: Mapping[str, DataPoint]) -> str | None:
+    """Return the point whose arrival completes a gateway's measurement, if it has one."""
+    return next((name for name in (MEASUREMENT_SEQ, MEASUREMENT_TIME) if name in measured), None)
 
 
 class GatewayTopics:
@@ -62,6 +67,13 @@ class GatewayTopics:
             elif point.field in content:
                 values[name] = _value(name, point, content[point.field])
         return values
+
+    def decode_readings(self, topic: str, payload: bytes) -> Values:
+        """Decode like `decode`, but a payload such as `unavailable` makes all its points NaN."""
+        try:
+            return self.decode(topic, payload)
+        except wire.MalformedError:
+            return dict.fromkeys(self.names[topic], math.nan)
 
 
 def _value(name: str, point: DataPoint, raw: Any) -> float:

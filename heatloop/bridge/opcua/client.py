@@ -2,29 +2,28 @@
 
 import asyncio
 import math
+import time
+from collections import deque
 from contextlib import suppress
 from typing import Any
 
 from asyncua import Client, ua
-from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
 
 from heatloop.bridge.background import Background
-from heatloop.bridge.controller_link import ControllerLink
+from heatloop.bridge.controller_link import PRESENCE_POLL_S, READ_BACK, ControllerLink
 from heatloop.bridge.endpoint import Endpoint
-from heatloop.bridge.handshake import Assembly, setpoint_points
+from heatloop.bridge.handshake import Assembly, in_stages, setpoint_points, wrapped
 from heatloop.bridge.link import RECONNECT_S, RefusedError
-from heatloop.bridge.opcua.pki import Pki, first_of_chain
-from heatloop.bridge.opcua.values import from_data, node_id, parse_node, to_variant
-from heatloop.bridge.points import MEASUREMENT_SEQ, MEASUREMENT_VERSION, SETPOINT_SEQ
+from heatloop.bridge.opcua.operations import Operations, Variable
+from heatloop.bridge.opcua.pki import Pki
+from heatloop.bridge.opcua.session import is_outage, outage_in, refusal_in, session, status_of
+from heatloop.bridge.opcua.values import INTEGER_LIMITS, UnfitError, from_data, parse_node, to_node
+from heatloop.bridge.points import HEARTBEAT, MEASUREMENT_SEQ, OPTIONAL, SETPOINT_SEQ
 from heatloop.core.messages import Setpoints
-from heatloop.core.signals import SPOT, Values
+from heatloop.core.signals import Values
 
-NODES_A_CALL = 100
-"""The maximum number of nodes in one read or write request. Small PLCs refuse more."""
-_REFUSALS = ("BadUserAccessDenied", "BadIdentityToken", "BadCertificate", "BadSecurity")
-_OPTIONAL = (SPOT, MEASUREMENT_VERSION)
-"""The points for which a server need not have a node."""
 _SHOWN_NAMES = 3
+_COUNTER_LIMITS = {**INTEGER_LIMITS, ua.VariantType.Boolean: (0, 1)}
 
 
 class OpcUaClient(ControllerLink):
@@ -36,15 +35,15 @@ class OpcUaClient(ControllerLink):
 
     def __init__(self, end: Endpoint, read_only: bool) -> None:
         super().__init__(end, read_only)
-        self._end, self._read_only = end, read_only
-        self._points = {**end.addresses.measured, **end.addresses.commanded}
+        self._end, addresses = end, end.addresses
+        self._points = {**addresses.measured, **addresses.commanded, **addresses.presence}
         for name, point in self._points.items():
             parse_node(name, point)
         self._pki = Pki(end.settings.pki, "controller") if end.settings.pki else None
-        self._assembly = Assembly(self, end.addresses)
-        self._nodes: dict[str, ua.NodeId] = {}
-        self._types: dict[str, ua.VariantType] = {}
-        self._outgoing: Setpoints | None = None
+        self._assembly = Assembly(self, addresses)
+        self._variables: dict[str, Variable] = {}
+        self._read_back: list[str] = []
+        self._outgoing: deque[Setpoints] = deque(maxlen=1)
         self._wake, self._closing, self._changed_seq = asyncio.Event(), False, False
         self._background = Background("opcua")
         self._ended = asyncio.run_coroutine_threadsafe(
@@ -52,16 +51,20 @@ class OpcUaClient(ControllerLink):
         )
 
     def send(self, message: Setpoints) -> None:
-        if not self._read_only:
-            self._outgoing = message
+        if self.may_write(message):
+            self._outgoing.append(message)
             self._background.loop.call_soon_threadsafe(self._wake.set)
 
     def close(self) -> None:
+        if self._closing:
+            return
         self._closing = True
         self._background.loop.call_soon_threadsafe(self._wake.set)
+        # A pending set may have to wait for a request in progress, or for a new session.
         with suppress(TimeoutError):
-            self._ended.result(self._end.settings.timeout_s)
+            self._ended.result(self._end.settings.timeout_s * (2 if self._outgoing else 1))
         self._background.close()
+        self._drop_pending("no answer")
 
     def datachange_notification(self, *_: Any) -> None:
         """Request a read. asyncua calls this when the subscribed `seq` changes."""
@@ -72,162 +75,157 @@ class OpcUaClient(ControllerLink):
         """Wake the exchange loop. asyncua calls this when the subscription's status changes."""
         self._wake.set()
 
+    def _drop_pending(self, why: str) -> None:
+        if self._outgoing:
+            self._outgoing.clear()
+            self.note_write_refused(f"setpoints: {why}")
+
     async def _connection_loop(self) -> None:
-        """Connect and exchange data until the link is closed, reconnecting after each failure."""
-        settings = self._end.settings
-        while not self._closing:
-            # Its own check for a dead server would only repeat what each poll finds.
-            client = Client(str(self._end.url), settings.timeout_s, watchdog_intervall=3600)
+        """Connect and exchange data until the link is closed, reconnecting after each failure.
+
+        A set that is pending when the link is closed gets one more connection attempt.
+        """
+        while not self._closing or self._outgoing:
             try:
-                await self._connect(client)
-                await self._exchange(client)
-            except RefusedError as error:
-                self.note_refusal(str(error))
+                async with session(self._end, self._pki) as client:
+                    await self._exchange(await self._prepare(client))
             except Exception as error:  # asyncua raises many kinds, and none may end the link
-                status = (
-                    ua.StatusCode(error.code).name
-                    if isinstance(error, ua.UaStatusCodeError)
-                    else ""
-                )
-                if status.startswith(_REFUSALS):
-                    self.note_refusal(
-                        f"the server refuses our user, password or certificate ({status})"
-                    )
+                refusal = refusal_in(error)
+                self._drop_pending(refusal or outage_in(error))
+                if refusal:
+                    self.note_refusal(refusal)
                 else:
-                    why = status or getattr(error, "strerror", None) or type(error).__name__
-                    self.note_down(f"no connection ({why})")
-            finally:
-                with suppress(Exception):
-                    await asyncio.wait_for(client.disconnect(), RECONNECT_S)
-                client.disconnect_socket()
+                    self.note_down(outage_in(error))
             await asyncio.sleep(0 if self._closing else RECONNECT_S)
 
-    async def _connect(self, client: Client) -> None:
-        """Open a session, resolve the nodes, and subscribe to `seq` if the server allows it."""
-        client.name = client.description = "heatloop controller"
-        client.session_timeout = max(30_000, round(3000 * self._end.settings.poll_s))
-        await self._secure(client)
-        if self._end.settings.user:
-            client.set_user(self._end.settings.user)
-            client.set_password(self._end.password or "")
-        await client.connect()
-        await self._find_nodes(client)
-        if MEASUREMENT_SEQ in self._nodes:
+    async def _prepare(self, client: Client) -> Operations:
+        """Resolve the nodes of a new session, and subscribe to `seq` if the server allows it."""
+        operations = Operations(client)
+        await operations.learn_limits()
+        self._variables = await operations.find(self._points)
+        self._require_nodes()
+        self._read_back = [name for name in READ_BACK if name in self._variables]
+        if MEASUREMENT_SEQ in self._variables:
             with suppress(ua.UaStatusCodeError):
                 subscription = await client.create_subscription(0, self)
                 await subscription.subscribe_data_change(
-                    client.get_node(self._nodes[MEASUREMENT_SEQ]), sampling_interval=0
+                    client.get_node(self._variables[MEASUREMENT_SEQ].node), sampling_interval=0
                 )
         self._assembly.restart()
         self.note_up()
+        return operations
 
-    async def _secure(self, client: Client) -> None:
-        """Set up encryption, if a certificate folder is configured.
-
-        The server's certificate is verified before anything, such as a password, is sent to it.
-        """
-        endpoints = await client.connect_and_get_server_endpoints()
-        mode = ua.MessageSecurityMode.SignAndEncrypt if self._pki else ua.MessageSecurityMode.None_
-        offered = [e for e in endpoints if e.SecurityMode == mode]
-        if not self._pki:
-            if not offered:
-                raise RefusedError("the server wants encryption; give --pki")
-            return
-        offered = [e for e in offered if e.SecurityPolicyUri == SecurityPolicyBasic256Sha256.URI]
-        if not offered:
-            raise RefusedError("the server does not offer Basic256Sha256 with encryption")
-        if objection := self._pki.objection(offered[0].ServerCertificate):
-            raise RefusedError(objection)
-        client.application_uri = self._pki.application_uri
-        await client.set_security(
-            SecurityPolicyBasic256Sha256,
-            self._pki.certificate,
-            self._pki.key,
-            server_certificate=first_of_chain(offered[0].ServerCertificate),
-        )
-
-    async def _find_nodes(self, client: Client) -> None:
-        """Resolve the node ids, and refuse a server that lacks a required node.
-
-        Each setpoint's data type is read too, because a PLC accepts a write only in that type.
-        """
-        namespaces = await client.get_namespace_array()
-        nodes = {n: node for n, p in self._points.items() if (node := node_id(n, p, namespaces))}
-        found = await _read(client, list(nodes.values()), ua.AttributeIds.DataType)
-        self._nodes, self._types = {}, {}
-        for (name, node), data in zip(nodes.items(), found, strict=True):
-            if data.StatusCode and data.StatusCode.is_good():
-                self._nodes[name] = node
-                if name in self._end.addresses.commanded:
-                    self._types[name] = await client.get_node(node).read_data_type_as_variant_type()
-        needed = self._end.addresses.measured if self._read_only else self._points
-        absent = [name for name in needed if name not in self._nodes and name not in _OPTIONAL]
+    def _require_nodes(self) -> None:
+        """Refuse a server that lacks a required node."""
+        needed = self._end.addresses.measured if self.read_only else self._points
+        absent = [name for name in needed if name not in self._variables and name not in OPTIONAL]
         if absent:
             more = f" and {len(absent) - _SHOWN_NAMES} more" if absent[_SHOWN_NAMES:] else ""
             names = ", ".join(absent[:_SHOWN_NAMES])
             raise RefusedError(f"the server has no node for {names}{more}; see --mapping")
 
-    async def _exchange(self, client: Client) -> None:
-        """Write pending setpoints and read measurements until the link is closed."""
-        due = True
+    async def _exchange(self, operations: Operations) -> None:
+        """Write what is pending and read measurements until the link is closed."""
+        due = 0.0
         while True:
             self._wake.clear()
-            if setpoints := self._outgoing:
-                self._outgoing = None
-                await self._write(client, setpoint_points(self._end.addresses, setpoints))
-            if self._closing:
+            is_last = self._closing
+            if self._outgoing:
+                await self._write_set(operations, self._outgoing.popleft())
+            if due and (presence := self.mapped_presence(self.presence_due())):
+                await self._write_presence(operations, presence)
+            if is_last:
                 return
-            if due or self._changed_seq:
+            if self._changed_seq or time.monotonic() >= due:
                 self._changed_seq = False
-                await self._poll(client)
-            try:
-                await asyncio.wait_for(self._wake.wait(), self._end.settings.poll_s)
-                due = False
-            except TimeoutError:
-                due = True
+                await self._poll(operations)
+                due = time.monotonic() + self._end.settings.poll_s
+            with suppress(TimeoutError):
+                async with asyncio.timeout(min(due - time.monotonic(), PRESENCE_POLL_S)):
+                    await self._wake.wait()
 
-    async def _poll(self, client: Client) -> None:
-        """Read all measurement nodes, and pass them on if they belong to one measurement."""
+    async def _poll(self, operations: Operations) -> None:
+        """Read all measurement nodes, and pass them on if they belong to one measurement.
+
+        The claim's points are part of the same request.
+        """
         measured = self._end.addresses.measured
-        names = [name for name in measured if name in self._nodes]
+        names = [name for name in measured if name in self._variables]
         # `seq` is read first and last. If they differ, the values are of two measurements.
         names = [MEASUREMENT_SEQ, *names] if MEASUREMENT_SEQ in names else names
-        found = await _read(client, [self._nodes[name] for name in names], ua.AttributeIds.Value)
-        values = [from_data(measured[name], data) for name, data in zip(names, found, strict=True)]
+        try:
+            values = await self._read(operations, names + self._read_back)
+        except ua.UaStatusCodeError as error:
+            if is_outage(error) or not self._read_back:
+                raise
+            self._read_back = []  # this server fails a whole request for one unreadable node
+            values = await self._read(operations, names)
+        values, claim = values[: len(names)], values[len(names) :]
+        self.note_read_back(dict(zip(self._read_back, claim, strict=True)))
         if names and (names[0] != MEASUREMENT_SEQ or values[0] == values[-1]):
             self._assembly.look(
                 dict.fromkeys(measured, math.nan) | dict(zip(names, values, strict=True))
             )
 
-    async def _write(self, client: Client, values: Values) -> None:
-        """Write the setpoints, and then `seq` in a separate request if all were accepted."""
-        names = [name for name in values if name != SETPOINT_SEQ]
-        calls = [names[i : i + NODES_A_CALL] for i in range(0, len(names), NODES_A_CALL)]
-        for call in (*calls, *([[SETPOINT_SEQ]] if SETPOINT_SEQ in values else [])):
-            # No timestamps: many PLCs refuse a write that carries one.
-            variants = (to_variant(self._points[n], values[n], self._types[n]) for n in call)
-            items = [
-                ua.WriteValue(
-                    self._nodes[name], ua.AttributeIds.Value, Value=ua.DataValue(variant, None)
-                )
-                for name, variant in zip(call, variants, strict=True)
+    async def _read(self, operations: Operations, names: list[str]) -> list[float]:
+        found = await operations.read([self._variables[name].node for name in names])
+        return [from_data(self._points[n], data) for n, data in zip(names, found, strict=True)]
+
+    async def _write_set(self, operations: Operations, setpoints: Setpoints) -> None:
+        """Write a set if all of it fits its nodes, and commit it only if all was accepted."""
+        values = setpoint_points(self._end.addresses, setpoints)
+        if SETPOINT_SEQ in values and self._points[SETPOINT_SEQ].type == "uint32":
+            values[SETPOINT_SEQ] = setpoints.seq or 0  # the default type yields to the node's
+        try:
+            stages = [
+                {name: self._variant(name, value) for name, value in stage.items()}
+                for stage in in_stages(values)
             ]
-            for name, status in zip(
-                call, await client.uaclient.write(ua.WriteParameters(items)), strict=True
-            ):
-                if not status.is_good():
-                    self.count("write refused", f"{name}: {status.name}")
+            for stage in stages:
+                if refusals := await self._write(operations, stage):
+                    self.note_write_refused("; ".join(refusals[:_SHOWN_NAMES]))
                     return
+        except UnfitError as error:
+            self.note_write_refused(str(error))
+        except BaseException:  # an outage, or the cancellation by `close`
+            self.note_write_refused("setpoints: no connection, or no answer")
+            raise
+        else:
+            if values:
+                self.note_written(setpoints)
 
+    async def _write_presence(self, operations: Operations, values: Values) -> None:
+        """Write the presence points. One that is refused stops no other."""
+        variants, refusals = {}, []
+        for name, value in values.items():
+            try:
+                variants[name] = self._variant(name, value)
+            except UnfitError as error:
+                refusals.append(str(error))
+        for refusal in refusals + await self._write(operations, variants):
+            self.count_each("presence refused", refusal)
 
-async def _read(
-    client: Client, nodes: list[ua.NodeId], attribute: ua.AttributeIds
-) -> list[ua.DataValue]:
-    """Read one attribute of each node, in requests of at most `NODES_A_CALL` nodes."""
-    found: list[ua.DataValue] = []
-    for first in range(0, len(nodes), NODES_A_CALL):
-        items = [ua.ReadValueId(node, attribute) for node in nodes[first : first + NODES_A_CALL]]
-        found += await client.uaclient.read(
-            ua.ReadParameters(0, ua.TimestampsToReturn.Neither, items)
-        )
-    return found
+    def _variant(self, name: str, value: float) -> ua.Variant:
+        """Return a value in its node's own type, in whose range a counter wraps around."""
+        point, kind = self._points[name], self._variables[name].kind
+        if name in (SETPOINT_SEQ, HEARTBEAT):
+            point = point.model_copy(update={"type": "float64"})  # which does not saturate
+            value = wrapped(value, _COUNTER_LIMITS.get(kind, point.limits))
+        try:
+            return to_node(point, value, kind)
+        except UnfitError as error:
+            raise UnfitError(f"{name}: {error}") from None
+
+    async def _write(self, operations: Operations, variants: dict[str, ua.Variant]) -> list[str]:
+        """Write values, and return the signal and the cause of each refusal."""
+        try:
+            statuses = await operations.write(
+                [(self._variables[name].node, variant) for name, variant in variants.items()]
+            )
+        except ua.UaStatusCodeError as error:
+            if is_outage(error):
+                raise
+            return [f"{name}: {status_of(error)}" for name in variants]
+        return [
+            f"{n}: {s.name}" for n, s in zip(variants, statuses, strict=True) if not s.is_good()
+        ]

@@ -20,6 +20,22 @@ VARIANT_TYPES = {
     "bool": ua.VariantType.Boolean,
 }
 _FRACTIONAL = (ua.VariantType.Float, ua.VariantType.Double)
+INTEGER_LIMITS = {
+    ua.VariantType.SByte: (-(2**7), 2**7 - 1),
+    ua.VariantType.Byte: (0, 2**8 - 1),
+    ua.VariantType.Int16: (-(2**15), 2**15 - 1),
+    ua.VariantType.UInt16: (0, 2**16 - 1),
+    ua.VariantType.Int32: (-(2**31), 2**31 - 1),
+    ua.VariantType.UInt32: (0, 2**32 - 1),
+    ua.VariantType.Int64: (-(2**63), 2**63 - 1),
+    ua.VariantType.UInt64: (0, 2**64 - 1),
+}
+NUMERIC = (*INTEGER_LIMITS, *_FRACTIONAL, ua.VariantType.Boolean)
+"""The types of the nodes that can hold a signal."""
+
+
+class UnfitError(ValueError):
+    """A node's data type cannot hold a value."""
 
 
 def parse_node(name: str, point: DataPoint) -> tuple[str | None, ua.NodeId]:
@@ -53,6 +69,20 @@ def to_variant(point: DataPoint, value: float, kind: ua.VariantType) -> ua.Varia
     if kind is ua.VariantType.Boolean:
         return ua.Variant(raw > 0.5, kind)
     return ua.Variant(float(raw) if kind in _FRACTIONAL else round(raw), kind)
+
+
+def to_node(point: DataPoint, value: float, kind: ua.VariantType) -> ua.Variant:
+    """Convert like `to_variant`, but raise `UnfitError` if a node of this type cannot hold it."""
+    if kind not in (*NUMERIC, ua.VariantType.DateTime):
+        raise UnfitError(f"its node has the type {kind.name}, which holds no number")
+    if kind not in _FRACTIONAL and not math.isfinite(value):
+        raise UnfitError(f"its {kind.name} node cannot hold {value}")
+    variant = to_variant(point, value, kind)
+    if kind in INTEGER_LIMITS:
+        lowest, highest = INTEGER_LIMITS[kind]
+        if not lowest <= variant.Value <= highest:
+            raise UnfitError(f"the value overflows its {kind.name} node ({lowest} to {highest})")
+    return variant
 
 
 def from_data(point: DataPoint, data: ua.DataValue) -> float:

@@ -1,4 +1,5 @@
 // A PLC on node-opcua, with Float and Int16 nodes, that refuses writes with a timestamp or status.
+// It takes two nodes a read and one a write.
 // It prints each write that it takes. Arguments: port, certificate folder, optionally user and password.
 const opcua = require("node-opcua");
 const { DataType, StatusCodes } = opcua;
@@ -11,6 +12,7 @@ async function main() {
     host: "127.0.0.1",
     hostname: "127.0.0.1",
     port: Number(port),
+    serverCapabilities: { operationLimits: { maxNodesPerRead: 2, maxNodesPerWrite: 1 } },
     serverCertificateManager: manager("server"),
     userCertificateManager: manager("users"),
     allowAnonymous: !user,
