@@ -8,6 +8,9 @@ from heatloop.cli import options
 from heatloop.cli.interrupt import polite_stop
 
 Shadow = Annotated[bool, typer.Option("--shadow", help="Compute and record, but never write.")]
+Check = Annotated[
+    bool, typer.Option("--check", help="Read and judge every mapped point once, and never write.")
+]
 
 
 @options.takes(*options.STUDY, *options.SIMULATION, *options.LINK, *options.SERVER, *options.INFLUX)
@@ -27,10 +30,17 @@ def twin(context: typer.Context, overwrite: options.Overwrite = False) -> None:
 
 @options.takes(*options.STUDY, *options.LIVE, *options.LINK, *options.INFLUX)
 def control(
-    context: typer.Context, shadow: Shadow = False, overwrite: options.Overwrite = False
+    context: typer.Context,
+    shadow: Shadow = False,
+    check: Check = False,
+    overwrite: options.Overwrite = False,
 ) -> None:
     """Run the controller alone, for a plant behind --bridge, until stopped or for --days."""
     chosen = options.scenario_of(context)
+    if check:
+        from heatloop.cli.point_check import run_check
+
+        raise typer.Exit(run_check(chosen))
 
     from heatloop.cli.display import print_control, progress_bar
     from heatloop.runtime.realtime.controller_run import run_control
