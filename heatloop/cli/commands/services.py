@@ -11,6 +11,9 @@ Shadow = Annotated[bool, typer.Option("--shadow", help="Compute and record, but 
 Resume = Annotated[
     bool, typer.Option("--resume", help="Continue the run in --out, if there is one.")
 ]
+Check = Annotated[
+    bool, typer.Option("--check", help="Read and judge every mapped point once, and never write.")
+]
 
 
 @options.takes(*options.STUDY, *options.SIMULATION, *options.LINK, *options.SERVER, *options.INFLUX)
@@ -33,10 +36,15 @@ def control(
     context: typer.Context,
     shadow: Shadow = False,
     resume: Resume = False,
+    check: Check = False,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Run the controller alone, for a plant behind --bridge, until stopped or for --days."""
     chosen = options.scenario_of(context)
+    if check:
+        from heatloop.cli.point_check import run_check
+
+        raise typer.Exit(run_check(chosen))
 
     from heatloop.cli.display import print_control, progress_bar
     from heatloop.runtime.service.controller_run import run_control
