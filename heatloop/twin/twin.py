@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import casadi as ca
 import numpy as np
 
+from heatloop.components.protocol.twin import TwinState
 from heatloop.core.errors import InputError
 from heatloop.core.numerics.functions import Bound
 from heatloop.core.signals import AIR_TEMP, SPOT, Direction
@@ -76,6 +77,7 @@ class NativeTwin(BaseTwin):
     """The twin of heatloop's own component models, traced once and then run without Python.
 
     `step_s` is the longest internal step; a shorter one is used where stability needs it.
+    `dynamics` takes the place of the plant's own, and may read further inputs from `conditions`.
     """
 
     def __init__(
@@ -84,14 +86,16 @@ class NativeTwin(BaseTwin):
         conditions: Mapping[str, float],
         step_s: float = DEFAULT_STEP_S,
         row_s: float = ROW_S,
+        dynamics: Dynamics | None = None,
     ) -> None:
         super().__init__(plant, conditions)
-        dynamics = Dynamics(plant)
+        dynamics = dynamics or Dynamics(plant)
         steps = steps_in(row_s, min(step_s, dynamics.longest_step_s()))
         self.step_s = row_s / steps
         initial = dynamics.initial_state(conditions[AIR_TEMP])
         self._step = trace(dynamics.step, initial, self._inputs, [s.name for s in self.signals])
         self._state = np.array(flatten(initial), dtype=float)
+        self._variables = [(name, key) for name, keys in initial.items() for key in keys]
         self._next, self._row = np.zeros_like(self._state), np.zeros(len(self.signals))
 
         start, held = ca.MX.sym("state", len(self._state)), ca.MX.sym("inputs", len(self._held))
@@ -105,6 +109,11 @@ class NativeTwin(BaseTwin):
     @property
     def state(self) -> np.ndarray:
         return self._state
+
+    def overwrite(self, state: TwinState) -> None:
+        """Set those of its state variables that `state` has, and leave the others as they are."""
+        for index, (name, key) in enumerate(self._variables):
+            self._state[index] = state.get(name, {}).get(key, self._state[index])
 
     def at_rest(self) -> np.ndarray:
         return np.array(self._step(self._state, self._held, INSTANT_S)[1]).ravel()
