@@ -1,0 +1,100 @@
+"""The running totals of one side of the comparison: the plant, or one of its two twins."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+
+from heatloop.components.roles import HeatConsumer
+from heatloop.components.tank.model import stored_worth_kwh
+from heatloop.controller.estimation.state import PlantState
+from heatloop.core.io.tomlfile import Table
+from heatloop.core.numerics.arrays import Floats
+from heatloop.core.signals import BUY, CO2, EXPORT, IMPORT, SELL, Values
+from heatloop.core.timebase import ROW_H, ROWS_PER_STEP
+from heatloop.plant.grid import BILLING_STEPS, Grid
+from heatloop.plant.plant import Plant
+from heatloop.results.kpi.plant import BAND_TOLERANCE_K, outside_band_k, trade
+
+Rows = Mapping[str, Floats]
+"""The value of each signal in every minute of a control step."""
+
+
+def meters(plant: Plant) -> list[str]:
+    """Return the signals that the plant's bill follows from."""
+    can_sell = any(device.power_range_kw[0] < 0 for device in plant.devices.values())
+    return [IMPORT, *[EXPORT] * can_sell, *(f"{name}.fuel_kw" for name in plant.fuels())]
+
+
+def worth_kwh(plant: Plant, state: PlantState) -> float:
+    """Return the electricity that all which tanks and devices store is worth."""
+    in_tanks = sum(stored_worth_kwh(t, state.layers_c[name]) for name, t in plant.tanks.items())
+    in_devices = sum(
+        variable.worth_kwh * state.device_states[f"{name}.{variable.quantity}"]
+        for name, device in plant.devices.items()
+        for variable in device.state_variables()
+    )
+    return float(in_tanks + in_devices)
+
+
+class Account(Table):
+    """Sums over the control steps that were compared, from which the KPIs of a run follow.
+
+    Unlike `PlantKpis`, it counts storage step by step, so that it can leave out a gap or a jump of
+    the state. It is also small enough for a checkpoint.
+    """
+
+    steps: int = 0
+    traded_eur: float = 0.0
+    bill_eur: float = 0.0
+    co2_kg: float = 0.0
+    gained_kwh: float = 0.0
+    buy_eur_kwh_sum: float = 0.0
+    served_rows: int = 0
+    in_band_rows: int = 0
+    peaks_kw: tuple[float, ...] = ()
+    """The highest import in each billing period."""
+
+    def after(self, plant: Plant, rows: Rows, conditions: Values, gained_kwh: float) -> Self:
+        """Return the account with one more step, in which the stored worth has so much grown."""
+        prices = {name: np.full(ROWS_PER_STEP, conditions[name]) for name in (BUY, SELL, CO2)}
+        columns = {EXPORT: np.zeros(ROWS_PER_STEP), **rows, **prices}
+        sums = {k: float(np.sum(v)) * ROW_H for k, v in trade(plant, columns.__getitem__).items()}
+        outside_k = [
+            outside_band_k(consumer, supply_c)
+            for name, consumer in plant.devices_of(HeatConsumer).items()
+            if conditions[f"{name}.demand_kw"] > 0 and f"{name}.supply_temp_c" in rows
+            for supply_c in rows[f"{name}.supply_temp_c"][
+                rows.get(f"{name}.circuit_kg_s", np.ones(ROWS_PER_STEP)) > 0
+            ]
+        ]
+        period = self.steps // BILLING_STEPS
+        peak_kw = max([float(rows[IMPORT].mean()), *self.peaks_kw[period:]])
+        return type(self)(
+            steps=self.steps + 1,
+            traded_eur=self.traded_eur + sums["cost_eur"],
+            bill_eur=self.bill_eur + sums["bought_eur"] + sums.get("fuel_eur", 0.0),
+            co2_kg=self.co2_kg + sums["co2_kg"],
+            gained_kwh=self.gained_kwh + gained_kwh,
+            buy_eur_kwh_sum=self.buy_eur_kwh_sum + conditions[BUY],
+            served_rows=self.served_rows + len(outside_k),
+            in_band_rows=self.in_band_rows + sum(bool(k <= BAND_TOLERANCE_K) for k in outside_k),
+            peaks_kw=(*self.peaks_kw[:period], peak_kw),
+        )
+
+    def figures(self, grid: Grid) -> dict[str, Any]:
+        """Return its KPIs, which docs/results.md defines. It must have at least one step."""
+        billed_kw = sum(
+            max(peak_kw, grid.paid_peak_kw) * min(self.steps / BILLING_STEPS - period, 1)
+            for period, peak_kw in enumerate(self.peaks_kw)
+        )
+        cost_eur = self.traded_eur + grid.peak_eur_kw * billed_kw
+        stored_eur = self.gained_kwh * self.buy_eur_kwh_sum / self.steps
+        served = self.served_rows
+        return {
+            "cost_eur": cost_eur,
+            "cost_net_of_storage_eur": cost_eur - stored_eur,
+            "paid_for_energy_eur": self.bill_eur,
+            "co2_kg": self.co2_kg,
+            "supply_in_band_share": self.in_band_rows / served if served else None,
+        }

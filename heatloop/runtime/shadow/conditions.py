@@ -1,0 +1,78 @@
+"""The disturbances that the plant has met in a control step, as inputs for the shadow twins."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from heatloop.components.roles import HeatConsumer
+from heatloop.core.signals import AIR_TEMP, BUY, CO2, GHI, SELL, SPOT, Values
+from heatloop.plant.plant import Plant
+from heatloop.runtime.controllers import build_forecaster
+from heatloop.runtime.scenario.inputs import ControllerInputs
+from heatloop.runtime.shadow.mismatch import Mismatch
+from heatloop.runtime.shadow.sampling import MeasuredStep
+from heatloop.series.conditions import at_step, disturbances, price_conditions
+
+COLD_SUPPLY_K = 1.0
+"""A supply so far below its band may keep a consumer from taking all that it asks for."""
+STAND_IN_FORECAST = "persistence"
+"""The model that stands in for a missing weather reading. It needs no training."""
+
+
+def nominal_conditions(plant: Plant) -> Values:
+    """Return a typical value of every input of a shadow twin that is no setpoint."""
+    shared = {GHI: 0.0, AIR_TEMP: 10.0, CO2: plant.grid.co2_kg_kwh}
+    prices = at_step(price_conditions(plant, 1, None), 0)
+    return Mismatch(plant).corrected(shared | prices | plant.nominal_disturbances())
+
+
+class MeasuredConditions:
+    """Takes weather, prices and demand as measured, and otherwise as the controller expects them.
+
+    It must be closed.
+    """
+
+    def __init__(self, inputs: ControllerInputs) -> None:
+        self._plant, self._sun = inputs.plant, inputs.sun
+        plain = inputs.scenario.model_copy(update={"forecast": STAND_IN_FORECAST, "speed": None})
+        self._forecaster = build_forecaster(replace(inputs, scenario=plain), watch_files=True)
+        self.mismatch = Mismatch(inputs.plant)
+
+    def during(self, step: MeasuredStep, before: Values, rates: Values) -> Values:
+        """Return the means over a step, and update the drift factors from it.
+
+        `before` are the readings at its start, and `rates` the mean setpoints that move demand.
+        """
+        means = step.means
+        expected = self._expected(step, means)
+        self.mismatch.observe(step.last, before, expected)
+        conditions = self.mismatch.corrected(expected)
+        if SPOT in means:
+            conditions |= at_step(price_conditions(self._plant, 1, np.array([means[SPOT]])), 0)
+        conditions |= {name: means[name] for name in conditions if name in means}
+        for name, consumer in self._plant.devices_of(HeatConsumer).items():
+            if (taken_kw := means.get(f"{name}.heat_kw")) is None:
+                continue
+            demand, low_c = f"{name}.demand_kw", consumer.supply_band_c[0]
+            is_cold = means.get(f"{name}.supply_temp_c", low_c) < low_c - COLD_SUPPLY_K
+            is_starved = is_cold and conditions[f"{name}.circuit_kg_s"] > 0
+            asked_kw = taken_kw - rates.get(f"{name}.extra_set_kw", 0.0)
+            conditions[demand] = max(asked_kw, conditions[demand] if is_starved else 0.0)
+            if taken_kw and f"{name}.circuit_kg_s" not in means:  # outside its shifts, too
+                circuit = f"{name}.circuit_kg_s"
+                conditions[circuit] = conditions[circuit] or consumer.max_flow_kg_s
+        return conditions
+
+    def close(self) -> None:
+        self._forecaster.close()
+
+    def _expected(self, step: MeasuredStep, means: Values) -> Values:
+        """Return the disturbances that the plant file and the data files give in this weather."""
+        forecaster = self._forecaster
+        forecaster.prepare(step.start)
+        forecast = at_step(forecaster.ahead(step.start, 1)[0], 0)
+        forecaster.observe(step.end, means)
+        ghi_w_m2, air_temp_c = (np.array([means.get(n, forecast[n])]) for n in (GHI, AIR_TEMP))
+        filed_kw = forecaster.demands.demand_kw if forecaster.demands else None
+        own = disturbances(self._plant, self._sun, step.start, ghi_w_m2, air_temp_c, None, filed_kw)
+        return {n: forecast[n] for n in (BUY, SELL, CO2, SPOT) if n in forecast} | at_step(own, 0)

@@ -1,0 +1,117 @@
+"""The drift factors between the plant and its file, and the twin's dynamics corrected by them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import casadi as ca
+
+from heatloop.components.generator.base import HeatGenerator, WaterSourceGenerator
+from heatloop.components.protocol.balance import Response
+from heatloop.components.protocol.installation import Installation
+from heatloop.components.protocol.twin import LoopInlet, TwinModel
+from heatloop.controller.estimation.drift import RunningRatio
+from heatloop.core import water
+from heatloop.core.numerics.maths import TINY, Number
+from heatloop.core.signals import Values
+from heatloop.plant.plant import Plant
+from heatloop.twin.dynamics import Dynamics
+
+POWER_FACTOR, FUEL_FACTOR = "power_factor", "fuel_factor"
+"""The inputs of a heat generator in `CorrectedDynamics`, which multiply what it consumes."""
+
+
+class Mismatch:
+    """Tracks the components' drift factors as the MPC does, and one for each generator's fuel."""
+
+    def __init__(self, plant: Plant) -> None:
+        self._devices, self._installations = plant.devices, plant.installations()
+        self._drifts = {n: device.drift for n, device in plant.devices.items() if device.drift}
+        self._generators = plant.devices_of(HeatGenerator)
+        self._burners = {n: unit for n, unit in self._generators.items() if unit.fuel_tariff}
+        self.ratios = {name: RunningRatio(drift.steps) for name, drift in self._drifts.items()}
+        """The ratios of measured to modelled values, by component, or else by fuel signal."""
+        self.ratios |= {
+            f"{n}.fuel_kw": RunningRatio(u.drift.steps) for n, u in self._burners.items()
+        }
+
+    def observe(self, readings: Values, before: Values, expected: Values) -> None:
+        """Update the ratios from the readings at a step's end and those `before` it.
+
+        `expected` are the step's disturbances under the measured weather.
+        """
+        for name in self._drifts:
+            device, at = self._devices[name], self._installations[name]
+            try:
+                seen = device.observe_drift(at, readings, before, expected)
+            except KeyError:  # a reading is missing
+                continue
+            if seen:
+                self._add(name, *seen)
+        for name, unit in self._burners.items():
+            heat_kw, fuel_kw = (readings.get(f"{name}.{q}") for q in ("heat_kw", "fuel_kw"))
+            if heat_kw and fuel_kw:
+                self._add(f"{name}.fuel_kw", fuel_kw, heat_kw * unit.fuel_share())
+
+    def corrected(self, conditions: Values) -> Values:
+        """Return the disturbances times their factors, and the inputs of `CorrectedDynamics`."""
+        factors = {name: ratio.factor for name, ratio in self.ratios.items()}
+        inputs = dict(conditions)
+        for name, drift in self._drifts.items():
+            for quantity in drift.disturbances:
+                inputs[f"{name}.{quantity}"] *= factors[name]
+        for name, unit in self._generators.items():
+            inputs[f"{name}.{POWER_FACTOR}"] = 1.0 if unit.drift.disturbances else factors[name]
+            inputs[f"{name}.{FUEL_FACTOR}"] = factors.get(f"{name}.fuel_kw", 1.0)
+        return inputs
+
+    def _add(self, name: str, measured: float, expected: float) -> None:
+        """Add a sample. The plant file weighs only as much as the first one: the MPC's stronger
+        prior would bias the first days' costs towards the file."""
+        ratio = self.ratios[name]
+        if not ratio.expected:
+            ratio.measured = ratio.expected = expected
+        ratio.add(measured, expected)
+
+
+class CorrectedDynamics(Dynamics):
+    """The plant's dynamics, with a factor on each heat generator's electricity and on its fuel."""
+
+    def model_of(self, at: Installation) -> TwinModel:
+        model, device = super().model_of(at), self.plant.devices[at.name]
+        return _Corrected(model, device, at) if isinstance(device, HeatGenerator) else model
+
+
+@dataclass(frozen=True)
+class _Corrected:
+    """A heat generator that delivers its model's heat, but consumes more or less for it."""
+
+    model: TwinModel
+    unit: HeatGenerator
+    at: Installation
+
+    def initial_state(self, air_temp_c: Number) -> dict[str, Number]:
+        return self.model.initial_state(air_temp_c)
+
+    def longest_step_s(self) -> float:
+        return self.model.longest_step_s()
+
+    def step(
+        self,
+        state: Mapping[str, Number],
+        inputs: Mapping[str, Number],
+        feeds: Mapping[str, list[LoopInlet]],
+        step_s: Number,
+    ) -> Response:
+        response = self.model.step(state, inputs, feeds, step_s)
+        outputs, outlets = dict(response.outputs), dict(response.outlets_kj_kg)
+        extra_kw = (inputs[self.at.signal(POWER_FACTOR)] - 1) * response.load_kw
+        outputs["power_kw"] = outputs["power_kw"] + extra_kw
+        if "fuel_kw" in outputs:
+            outputs["fuel_kw"] = outputs["fuel_kw"] * inputs[self.at.signal(FUEL_FACTOR)]
+        if isinstance(self.unit, WaterSourceGenerator):  # by the first law, its source gives less
+            port = self.unit.source
+            flow_kg_s = sum(response.flows_kg_s[feed.loop] for feed in feeds[port])
+            outlets[port] = outlets[port] + extra_kw / ca.fmax(flow_kg_s, TINY)
+            outputs["source_outlet_temp_c"] = water.temperature_c(outlets[port])
+        load_kw = response.load_kw + extra_kw
+        return replace(response, outputs=outputs, outlets_kj_kg=outlets, load_kw=load_kw)

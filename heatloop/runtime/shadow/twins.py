@@ -1,0 +1,102 @@
+"""The two shadow twins: one replays the plant's commands, and one has a controller of its own."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from heatloop.components.tank import dynamics as tanks
+from heatloop.controller.estimation.state import PlantState
+from heatloop.core.messages import Measurement
+from heatloop.core.numerics.arrays import Floats
+from heatloop.core.signals import AIR_TEMP, BUY, GHI, SELL, SPOT, Direction, Values
+from heatloop.core.timebase import ROWS_PER_STEP
+from heatloop.plant.plant import Plant
+from heatloop.runtime.controllers import LOCK_STEP_STARTS, build_controller
+from heatloop.runtime.scenario.inputs import ControllerInputs
+from heatloop.runtime.shadow.account import Rows, worth_kwh
+from heatloop.runtime.shadow.conditions import nominal_conditions
+from heatloop.runtime.shadow.mismatch import CorrectedDynamics
+from heatloop.twin.twin import NativeTwin
+
+OUTSIDE = (GHI, AIR_TEMP, SPOT, BUY, SELL)
+"""The readings that no control can change, which the twin's controller gets from the plant."""
+
+
+class ShadowTwin:
+    """The twin of the plant file with the drift factors, which can be set to an estimated state."""
+
+    def __init__(self, plant: Plant) -> None:
+        self._plant = plant
+        self._twin = NativeTwin(plant, nominal_conditions(plant), dynamics=CorrectedDynamics(plant))
+        self._names = [signal.name for signal in self._twin.signals]
+        self._states = list(plant.state_signals())
+        self.vector = self._twin.state
+        """The state vector, which may be overwritten in place."""
+
+    def seed(self, state: PlantState) -> None:
+        """Take over the tanks and the devices' state variables. The local controls go on."""
+        given = {name: tanks.initial_state(temps_c) for name, temps_c in state.layers_c.items()}
+        for signal, value in state.device_states.items():
+            name, _, quantity = signal.partition(".")
+            given.setdefault(name, {})[quantity] = value
+        self._twin.overwrite(given)
+
+    def present(self) -> Values:
+        """Return every signal's value at this instant."""
+        return dict(zip(self._names, self._twin.at_rest().tolist(), strict=True))
+
+    def run(self, setpoints: Mapping[str, Floats], conditions: Values) -> tuple[Rows, float]:
+        """Run one step with setpoints by minute. Returns its rows, and the worth gained in kWh."""
+        before_kwh = self._worth_kwh()
+        minutes = ({n: v[row] for n, v in setpoints.items()} for row in range(ROWS_PER_STEP))
+        rows = np.concatenate([self._twin.advance(conditions | sent, 1) for sent in minutes])
+        return dict(zip(self._names, rows.T, strict=True)), self._worth_kwh() - before_kwh
+
+    def _worth_kwh(self) -> float:
+        now, plant = self.present(), self._plant
+        layers_c = {n: [now[s] for s in tank.layer_signals(n)] for n, tank in plant.tanks.items()}
+        return worth_kwh(plant, PlantState(layers_c, {name: now[name] for name in self._states}))
+
+
+class ControlledTwin:
+    """A shadow twin in closed loop with the scenario's controller. It must be closed.
+
+    Setpoints that were computed from the real plant's state would be open loop for a twin that has
+    left that state. This controller has one solver process and a fixed number of starts.
+    """
+
+    def __init__(self, inputs: ControllerInputs) -> None:
+        plant, scenario = inputs.plant, inputs.scenario
+        self.twin = ShadowTwin(plant)
+        self._sensed = [s.name for s in plant.signals() if s.direction is Direction.MEASUREMENT]
+        self._last: Values | None = None
+        modest = {"starts": scenario.starts or LOCK_STEP_STARTS, "workers": 1}
+        own = replace(inputs, scenario=scenario.model_copy(update=modest))
+        self._controller = build_controller(own, watch_files=True)
+
+    def seed(self, state: PlantState) -> None:
+        """Start again from the plant's estimated state."""
+        self.twin.seed(state)
+        self._last = None
+
+    def run(self, start: pd.Timestamp, outside: Values, conditions: Values) -> tuple[Rows, float]:
+        """Decide and run the step from `start`, and return what `ShadowTwin.run` does.
+
+        `outside` are the plant's readings of the step before. The controller does not see
+        `conditions`, which lie in its future.
+        """
+        true = self._last or self.twin.present()
+        readings = {name: true[name] for name in self._sensed if name not in OUTSIDE}
+        readings |= {name: outside[name] for name in OUTSIDE if name in outside}
+        self._controller.prepare(start)
+        decision = self._controller.decide(Measurement(start, 0, readings), time.monotonic())
+        held = {n: np.full(ROWS_PER_STEP, v) for n, v in decision.setpoints.values.items()}
+        rows, gained_kwh = self.twin.run(held, conditions)
+        self._last = {name: float(values[-1]) for name, values in rows.items()}
+        return rows, gained_kwh
+
+    def close(self) -> None:
+        self._controller.close()
