@@ -101,7 +101,7 @@ def cells(inputs: SimulationInputs) -> Iterator[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--days", type=float, default=3)
+    parser.add_argument("--days", type=float, default=4)
     parser.add_argument("--seeds", type=int, nargs="+", default=[0])
     parser.add_argument("--tuning", action="store_true")
     given = parser.parse_args()

@@ -1,6 +1,6 @@
 """The drift factors between the plant and its file, and the twin's dynamics corrected by them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import casadi as ca
@@ -9,6 +9,7 @@ from heatloop.components.generator.base import HeatGenerator, WaterSourceGenerat
 from heatloop.components.protocol.balance import Response
 from heatloop.components.protocol.installation import Installation
 from heatloop.components.protocol.twin import LoopInlet, TwinModel
+from heatloop.components.tank.model import TankStreams, loss_kw
 from heatloop.controller.estimation.drift import RunningRatio
 from heatloop.core import water
 from heatloop.core.numerics.maths import TINY, Number
@@ -18,10 +19,15 @@ from heatloop.twin.dynamics import Dynamics
 
 POWER_FACTOR, FUEL_FACTOR = "power_factor", "fuel_factor"
 """The inputs of a heat generator in `CorrectedDynamics`, which multiply what it consumes."""
+LOSS_FACTOR = "tanks.loss_factor"
+"""The input of `CorrectedDynamics` that multiplies the standing loss of all tanks."""
+LOSS_SAMPLES, LOSS_RANGE = 6, (0.0, 5.0)
+"""The number of heat balances over which that factor is averaged, and its bounds. These are wide,
+as it also stands for the pipes, which a plant file does not have."""
 
 
 class Mismatch:
-    """Tracks the components' drift factors as the MPC does, and one for each generator's fuel."""
+    """Tracks the components' drift factors as the MPC does, and those of fuel and tank losses."""
 
     def __init__(self, plant: Plant) -> None:
         self._devices, self._installations = plant.devices, plant.installations()
@@ -29,10 +35,31 @@ class Mismatch:
         self._generators = plant.devices_of(HeatGenerator)
         self._burners = {n: unit for n, unit in self._generators.items() if unit.fuel_tariff}
         self.ratios = {name: RunningRatio(drift.steps) for name, drift in self._drifts.items()}
-        """The ratios of measured to modelled values, by component, or else by fuel signal."""
+        """Measured over modelled values, by component, fuel signal or `LOSS_FACTOR`."""
         self.ratios |= {
             f"{n}.fuel_kw": RunningRatio(u.drift.steps) for n, u in self._burners.items()
         }
+        self.ratios[LOSS_FACTOR] = RunningRatio(LOSS_SAMPLES)
+
+    @property
+    def factors(self) -> Values:
+        """The factor that each of the `ratios` gives."""
+        loss = self.ratios[LOSS_FACTOR]
+        share = loss.measured / loss.expected if loss.expected else 1.0
+        factors = {name: ratio.factor for name, ratio in self.ratios.items()}
+        return factors | {LOSS_FACTOR: min(max(share, LOSS_RANGE[0]), LOSS_RANGE[1])}
+
+    def observe_loss(self, lost_kwh: float, modelled_kwh: float) -> None:
+        """Add the loss that closes the plant's heat balance over some time, and the file's.
+
+        The filter starts in its steady state at a factor of 1. A single error in the balance, as
+        from the first estimate of the state, then costs the twins that heat only once.
+        """
+        ratio = self.ratios[LOSS_FACTOR]
+        if modelled_kwh > 0:
+            if not ratio.expected:
+                ratio.measured = ratio.expected = ratio.steps * modelled_kwh
+            ratio.add(lost_kwh, modelled_kwh)
 
     def observe(self, readings: Values, before: Values, expected: Values) -> None:
         """Update the ratios from the readings at a step's end and those `before` it.
@@ -54,8 +81,8 @@ class Mismatch:
 
     def corrected(self, conditions: Values) -> Values:
         """Return the disturbances times their factors, and the inputs of `CorrectedDynamics`."""
-        factors = {name: ratio.factor for name, ratio in self.ratios.items()}
-        inputs = dict(conditions)
+        factors = self.factors
+        inputs = conditions | {LOSS_FACTOR: factors[LOSS_FACTOR]}
         for name, drift in self._drifts.items():
             for quantity in drift.disturbances:
                 inputs[f"{name}.{quantity}"] *= factors[name]
@@ -74,11 +101,26 @@ class Mismatch:
 
 
 class CorrectedDynamics(Dynamics):
-    """The plant's dynamics, with a factor on each heat generator's electricity and on its fuel."""
+    """The plant's dynamics, with factors on what generators consume and on what tanks lose."""
 
     def model_of(self, at: Installation) -> TwinModel:
         model, device = super().model_of(at), self.plant.devices[at.name]
         return _Corrected(model, device, at) if isinstance(device, HeatGenerator) else model
+
+    def step_tank(
+        self,
+        name: str,
+        layers: Sequence[Number],
+        streams: TankStreams,
+        inputs: Mapping[str, Number],
+        step_s: Number,
+    ) -> tuple[list[Number], dict[str, Number]]:
+        """Advance a tank with its corrected loss. The output `loss_kw` stays that of the file."""
+        after, outputs = super().step_tank(name, layers, streams, inputs, step_s)
+        tank = self.plant.tanks[name]
+        lost_kw = loss_kw(tank, [water.temperature_c(layer) for layer in layers])
+        per_kw = (inputs[LOSS_FACTOR] - 1) * step_s * len(layers) / tank.mass_kg
+        return [layer - per_kw * kw for layer, kw in zip(after, lost_kw, strict=True)], outputs
 
 
 @dataclass(frozen=True)

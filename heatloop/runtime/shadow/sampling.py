@@ -45,7 +45,8 @@ class StepSampler:
         self._names = [signal.name for signal in measured]
         self._lowest, self._highest = np.array([(s.min, s.max) for s in measured]).T
         self._time: pd.Timestamp | None = None
-        self._clear()
+        self._sums, self._counts = np.zeros((2, ROWS_PER_STEP, len(self._names)))
+        self._measurements = 0
 
     def add(self, measurement: Measurement) -> Iterator[MeasuredStep]:
         """Take a measurement, and yield the steps that it completes. An old one is ignored."""
@@ -73,9 +74,5 @@ class StepSampler:
                 rows[name] = (sums[read] / counts[read])[following]
         last = {name: float(values[-1]) for name, values in rows.items()}
         step = MeasuredStep(end - STEP, rows, last, self._measurements)
-        self._clear()
+        self._sums[:] = self._counts[:] = self._measurements = 0
         return step
-
-    def _clear(self) -> None:
-        self._sums, self._counts = np.zeros((2, ROWS_PER_STEP, len(self._names)))
-        self._measurements = 0

@@ -18,10 +18,8 @@ from heatloop.runtime.shadow.commands import RealCommands, state_rates
 from heatloop.runtime.shadow.conditions import MeasuredConditions
 from heatloop.runtime.shadow.sampling import MeasuredStep, StepSampler
 from heatloop.runtime.shadow.totals import Totals
-from heatloop.runtime.shadow.twins import ControlledTwin, ShadowTwin
+from heatloop.runtime.shadow.twins import ControlledTwin, ReplayTwin
 
-RESEED_STEPS = 24
-"""The replay is open loop, so it returns to the estimated state after so many steps."""
 _SOURCE = "the checkpoint's shadow saving"
 
 
@@ -58,12 +56,13 @@ class ShadowSaving:
 
     def __init__(self, inputs: ControllerInputs) -> None:
         self._plant = plant = inputs.plant
-        self._commands, self._replay = RealCommands(plant), ShadowTwin(plant)
+        self._commands = RealCommands(plant)
         self._needed = [*meters(plant), *self._commands.feedback.values()]
         self._totals = Totals()
         self.restart()
         with ExitStack() as stack:
             self._conditions = stack.enter_context(closing(MeasuredConditions(inputs)))
+            self._replay = ReplayTwin(plant, self._conditions.mismatch)
             self._controlled = stack.enter_context(closing(ControlledTwin(inputs)))
             self._resources = stack.pop_all()
 
@@ -82,7 +81,7 @@ class ShadowSaving:
 
     def figures(self) -> dict[str, Any]:
         """Return the figures so far as plain JSON. docs/shadow.md defines each."""
-        factors = {name: ratio.factor for name, ratio in self._conditions.mismatch.ratios.items()}
+        factors = self._conditions.mismatch.factors
         return self._totals.figures(self._plant.grid) | {"drift_factors": factors}
 
     def save(self) -> dict[str, Any]:
@@ -91,7 +90,7 @@ class ShadowSaving:
         return _Checkpoint(
             totals=self._totals,
             ratios={name: (ratio.measured, ratio.expected) for name, ratio in ratios.items()},
-            replay=self._replay.vector.tolist(),
+            replay=self._replay.twin.vector.tolist(),
             controlled=self._controlled.twin.vector.tolist(),
             twins_at=self._twins_at,
             seen_until=self._seen_until,
@@ -100,7 +99,7 @@ class ShadowSaving:
     def restore(self, saved: dict[str, Any]) -> None:
         """Continue from what `save` returned, or raise `InputError` and leave all as it is."""
         state, ratios = validate(_Checkpoint, saved, _SOURCE), self._conditions.mismatch.ratios
-        sizes = {len(state.replay), len(state.controlled), len(self._replay.vector)}
+        sizes = {len(state.replay), len(state.controlled), len(self._replay.twin.vector)}
         accounts = state.totals.plant, state.totals.replay, state.totals.controlled
         if len(sizes) > 1 or state.ratios.keys() != ratios.keys():
             raise InputError(f"{_SOURCE}: it is of another plant; start in a new folder")
@@ -110,9 +109,12 @@ class ShadowSaving:
         self._totals = state.totals
         for name, ratio in ratios.items():
             ratio.measured, ratio.expected = state.ratios[name]
-        self._replay.vector[:], self._controlled.twin.vector[:] = state.replay, state.controlled
+        self._replay.twin.vector[:], self._controlled.twin.vector[:] = (
+            state.replay,
+            state.controlled,
+        )
         self._twins_at, self._seen_until = (
-            time and pd.Timestamp(time) for time in (state.twins_at, state.seen_until)
+            pd.Timestamp(time) if time else None for time in (state.twins_at, state.seen_until)
         )
 
     def close(self) -> None:
@@ -149,12 +151,13 @@ class ShadowSaving:
         if is_new:
             self._controlled.seed(first)
         totals = self._totals
-        if at != step.start or not totals.replay.steps % RESEED_STEPS:
+        if at != step.start:
             self._replay.seed(first)
 
         rates = state_rates(plant, first, last)
         conditions = self._conditions.during(step, before.step.last, rates)
-        replay_rows, replay_kwh = self._replay.run(self._commands.during(step, rates), conditions)
+        commands = self._commands.during(step, rates)
+        replay_rows, replay_kwh = self._replay.run(commands, conditions, last)
         own_rows, own_kwh = self._controlled.run(step.start, before.step.means, conditions)
         plant_kwh = worth_kwh(plant, last) - worth_kwh(plant, first)
         self._twins_at = step.end

@@ -8,21 +8,24 @@ import numpy as np
 import pandas as pd
 
 from heatloop.components.tank import dynamics as tanks
+from heatloop.components.tank.model import stored_heat_kwh
 from heatloop.controller.estimation.state import PlantState
 from heatloop.core.messages import Measurement
 from heatloop.core.numerics.arrays import Floats
 from heatloop.core.signals import AIR_TEMP, BUY, GHI, SELL, SPOT, Direction, Values
-from heatloop.core.timebase import ROWS_PER_STEP
+from heatloop.core.timebase import ROW_H, ROWS_PER_STEP
 from heatloop.plant.plant import Plant
 from heatloop.runtime.controllers import LOCK_STEP_STARTS, build_controller
 from heatloop.runtime.scenario.inputs import ControllerInputs
 from heatloop.runtime.shadow.account import Rows, worth_kwh
 from heatloop.runtime.shadow.conditions import nominal_conditions
-from heatloop.runtime.shadow.mismatch import CorrectedDynamics
+from heatloop.runtime.shadow.mismatch import LOSS_FACTOR, CorrectedDynamics, Mismatch
 from heatloop.twin.twin import NativeTwin
 
 OUTSIDE = (GHI, AIR_TEMP, SPOT, BUY, SELL)
 """The readings that no control can change, which the twin's controller gets from the plant."""
+RESEED_STEPS = 8
+"""The replay is open loop, so it returns to the estimated state after so many steps."""
 
 
 class ShadowTwin:
@@ -50,15 +53,53 @@ class ShadowTwin:
 
     def run(self, setpoints: Mapping[str, Floats], conditions: Values) -> tuple[Rows, float]:
         """Run one step with setpoints by minute. Returns its rows, and the worth gained in kWh."""
-        before_kwh = self._worth_kwh()
+        before_kwh = worth_kwh(self._plant, self.state())
         minutes = ({n: v[row] for n, v in setpoints.items()} for row in range(ROWS_PER_STEP))
         rows = np.concatenate([self._twin.advance(conditions | sent, 1) for sent in minutes])
-        return dict(zip(self._names, rows.T, strict=True)), self._worth_kwh() - before_kwh
+        gained_kwh = worth_kwh(self._plant, self.state()) - before_kwh
+        return dict(zip(self._names, rows.T, strict=True)), gained_kwh
 
-    def _worth_kwh(self) -> float:
+    def state(self) -> PlantState:
+        """Return the present temperatures of its tanks, and its devices' state variables."""
         now, plant = self.present(), self._plant
         layers_c = {n: [now[s] for s in tank.layer_signals(n)] for n, tank in plant.tanks.items()}
-        return worth_kwh(plant, PlantState(layers_c, {name: now[name] for name in self._states}))
+        return PlantState(layers_c, {name: now[name] for name in self._states})
+
+
+class ReplayTwin:
+    """A shadow twin under the plant's own commands, which keeps returning to the plant's state.
+
+    The heat that it then holds beyond the plant's is a loss that its model lacks, and goes into the
+    loss factor. Otherwise the replay would pay for that heat, and the controlled twin would not.
+    """
+
+    def __init__(self, plant: Plant, mismatch: Mismatch) -> None:
+        self._plant, self._mismatch, self.twin = plant, mismatch, ShadowTwin(plant)
+        self._steps, self._lost_kwh, self._modelled_kwh = 0, 0.0, 0.0
+
+    def seed(self, state: PlantState) -> None:
+        """Start again from the plant's estimated state."""
+        self.twin.seed(state)
+        self._steps, self._lost_kwh, self._modelled_kwh = 0, 0.0, 0.0
+
+    def run(
+        self, commands: Mapping[str, Floats], conditions: Values, end: PlantState
+    ) -> tuple[Rows, float]:
+        """Run a step at whose `end` the plant had this state. Returns as `ShadowTwin.run` does."""
+        rows, gained_kwh = self.twin.run(commands, conditions)
+        loss_kwh = ROW_H * float(sum(rows[f"{name}.loss_kw"].sum() for name in self._plant.tanks))
+        self._modelled_kwh += loss_kwh
+        self._lost_kwh += conditions[LOSS_FACTOR] * loss_kwh
+        self._steps += 1
+        if self._steps == RESEED_STEPS:
+            surplus_kwh = self._heat_kwh(self.twin.state()) - self._heat_kwh(end)
+            self._mismatch.observe_loss(self._lost_kwh + surplus_kwh, self._modelled_kwh)
+            self.seed(end)
+        return rows, gained_kwh
+
+    def _heat_kwh(self, state: PlantState) -> float:
+        tanks = self._plant.tanks.items()
+        return float(sum(stored_heat_kwh(tank, state.layers_c[name]) for name, tank in tanks))
 
 
 class ControlledTwin:
