@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -126,6 +127,22 @@ def test_steps_without_a_meter_are_left_out_and_named(reading):
     assert "grid.import_kw" in describe(figures)
 
 
+@pytest.mark.parametrize("case", ["herzberg", "network"])
+def test_readings_that_are_in_range_but_make_no_sense_give_finite_figures(case):
+    known, _, measurements = watched(case)
+    rng, signals = np.random.default_rng(0), known.plant.signals(spot_prices=True)
+    nonsense = [
+        replace(
+            m,
+            values={s.name: rng.choice([s.min, s.max, rng.uniform(s.min, s.max)]) for s in signals},
+        )
+        for m in measurements[::15]
+    ]
+    figures = figures_of(nonsense, known)
+    assert figures["steps"] > STEPS / 2
+    assert describe(figures).startswith("No saving can be claimed")
+
+
 def test_there_is_no_figure_without_measurements_or_without_a_tanks_sensors():
     measurements = watched()[2][:46]
     dead = {name: math.nan for name in measurements[0].values if name.startswith("tes3.layer")}
@@ -160,7 +177,8 @@ def test_after_a_jump_of_the_clock_the_totals_go_on():
     known, _, measurements = watched()
     with closing(ShadowSaving(known)) as shadow:
         for days in (0, -400, 900):
-            shadow.restart()
+            if days > 0:  # a clock that goes back is noticed without being told
+                shadow.restart()
             for m in measurements[:68]:
                 shadow.add(replace(m, time=m.time + pd.Timedelta(days=days)))
     figures = shadow.figures()

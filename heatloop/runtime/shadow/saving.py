@@ -68,6 +68,9 @@ class ShadowSaving:
 
     def add(self, measurement: Measurement) -> None:
         """Take the plant's next measurement. One that ends a control step costs an MPC solve."""
+        seen = self._seen_until
+        if seen and (seen - measurement.time).total_seconds() > LONGEST_GAP_S:
+            self.restart()  # the clock was set back, as while this process was down
         for step in self._sampler.add(measurement):
             if self._seen_until is None or step.start >= self._seen_until:
                 self._take(step)
