@@ -8,11 +8,12 @@ import sys
 from contextlib import ExitStack, closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 from benchmarks.soak import findings
 from benchmarks.soak.rig import Rig
 
-SCENARIO = {"start": "2025-04-01", "horizon": "2h", "starts": 2}
+SCENARIO: dict[str, Any] = {"start": "2025-04-01", "horizon": "2h", "starts": 2, "retain_mb": 4}
 """A step lasts a fraction of a second here, in which no plan for a day could be made."""
 MIN_DAYS_FOR_GROWTH = 5
 
@@ -30,7 +31,11 @@ def main() -> None:
         scenario = SCENARIO | {"days": given.days, "speed": given.speed, "seed": given.seed}
         rig = stack.enter_context(closing(Rig(folder.absolute(), scenario, given.seed)))
         rig.run()
-        found = [*findings.of_control(rig, given.days), *findings.of_points(rig)]
+        found = [
+            *findings.of_control(rig, given.days),
+            *findings.of_service(rig, SCENARIO["retain_mb"]),
+            *findings.of_points(rig),
+        ]
         if given.days >= MIN_DAYS_FOR_GROWTH:
             found += findings.of_growth(rig, given.days)
     print(", ".join(f"{kind}: {count}" for kind, count in rig.happened.items()))

@@ -11,13 +11,17 @@ import pandas as pd
 from benchmarks.soak.mishaps import FORGED, MINUTES_A_DAY
 from benchmarks.soak.rig import PLANT, SIDES, Rig
 from heatloop import load_plant
+from heatloop.controller.estimation.trust import LONGEST_UNREAD_S
+from heatloop.core import duration
+from heatloop.core.events import EventKind
 from heatloop.core.messages import VALID_FOR
 from heatloop.core.signals import Direction
 from heatloop.core.timebase import ROWS_PER_STEP, STEP
 from heatloop.results.run_folder import folder
+from heatloop.results.run_folder.journals import read_events
 from heatloop.results.run_folder.label import read_label
+from heatloop.results.run_folder.status import Authority
 from heatloop.results.run_folder.tail import Tail
-from heatloop.runtime.realtime.watchdog import HAND_BACK_MINUTES
 
 FLAT_MEMORY, FLAT_TIME = 1.1, 1.25
 """The most that the last fifth of the run may have of the second."""
@@ -39,15 +43,14 @@ def of_control(rig: Rig, days: float) -> Iterator[Finding]:
         "Minutes with all setpoints in range", f"{valid:,} of {minutes:,}", valid == minutes
     )
 
-    sent = _table(rig.folder / "control" / folder.SETPOINTS)[applied.columns]
-    ours, ruled = _minutes_as_sent(applied, sent), link["minutes_in_charge"]["watchdog"]
-    left = minutes - ours - ruled
-    # The watchdog's first spell is at the start, and may by chance agree with a set.
-    allowed = (HAND_BACK_MINUTES - 1) * (link["takeovers"] + 1)
-    shares = f"{ours:,} / {ruled:,} / {max(left, 0):,}"
-    yield Finding(
-        "… as a valid set has them / by the watchdog / handing back", shares, left <= allowed
-    )
+    in_charge = _in_charge(rig, pd.DatetimeIndex(applied.index))
+    as_sent = _minutes_as_sent(applied, rig.table(folder.SETPOINTS)[applied.columns])
+    # The controller's ramp and the twin's own both lie in the first step after a return.
+    is_returning = (~in_charge).rolling(ROWS_PER_STEP + 1, min_periods=1).max().astype(bool)
+    ours, ruled = int((as_sent & in_charge).sum()), link["minutes_in_charge"]["watchdog"]
+    shares = f"{ours:,} / {ruled:,} / {minutes - ours - ruled:,}"
+    is_met = (as_sent | is_returning).all()
+    yield Finding("… as a valid set has them / by the watchdog / handing back", shares, is_met)
     forged = int((applied[FORGED[0]] == FORGED[1]).sum())
     rejected = sum(link["rejected"].values())
     yield Finding("Sets rejected / forged ones applied", f"{rejected} / {forged}", not forged)
@@ -57,6 +60,35 @@ def of_control(rig: Rig, days: float) -> Iterator[Finding]:
     broken = sum(n for flag, n in control["steps_by_flag"].items() if "planning failed" in flag)
     yield Finding("Errors in planning", str(broken), not broken)
     yield Finding("Supply in band", f"{100 * twin['supply_in_band_share']:.2f} %")
+
+
+def of_service(rig: Rig, retain_mb: float) -> Iterator[Finding]:
+    """Judge the blackouts by the twin's own record, and the controller's by what the broker saw."""
+    times = pd.DatetimeIndex(_table(rig.folder / "twin" / folder.TIMESERIES).index)
+    in_charge, blind, longest = _in_charge(rig, times).to_numpy(), 0, 0
+    began_commanded = 0
+    for fault in rig.blackouts:
+        first = duration.minutes(fault["at"])
+        during = in_charge[first : first + duration.minutes(fault["lasts"])]
+        blind += int(during[round(LONGEST_UNREAD_S / 60) :].sum())
+        began_commanded += bool(during[0])
+        longest = max(longest, int(np.flatnonzero(during).max(initial=-1)) + 1)
+    yield Finding("Minutes commanded over an hour after all sensors failed", str(blind), not blind)
+    met = f"{began_commanded} of {len(rig.blackouts)}; {longest} min"
+    yield Finding("Such failures that found it commanding; the longest time to the release", met)
+
+    steps = rig.table(folder.STEPS)
+    recorded = len(rig.sets_heard & set(steps.index))
+    heard = len(rig.sets_heard)
+    yield Finding("Sets that are recorded", f"{recorded:,} of {heard:,}", 0 < recorded == heard)
+    strays = int((~steps.index.isin(times)).sum())
+    skipped = int(steps["flags"].str.contains("implausible time").sum())
+    yield Finding(
+        "Steps that flag a wrong time / that took one", f"{skipped} / {strays}", not strays
+    )
+    most_mb = pd.DataFrame(rig.samples)["disk MB"].max()
+    subject = f"The controller's folder at its largest, with a limit of {retain_mb:g} MB"
+    yield Finding(subject, f"{most_mb:.1f} MB", most_mb <= retain_mb)
 
 
 def of_points(rig: Rig) -> Iterator[Finding]:
@@ -69,6 +101,7 @@ def of_points(rig: Rig) -> Iterator[Finding]:
             ("link", folder.LINK, "outages"),
         ):
             written = _table(rig.folder / side / name)[field]
+            written = written[~written.index.duplicated(keep="last")]
             query = f"SELECT \"{field}\" FROM {measurement} WHERE run = '{label.run}'"
             stored = rig.influx.query(query).reindex(written.index, columns=[field])[field]
             rows += len(written)
@@ -92,13 +125,22 @@ def of_growth(rig: Rig, days: float) -> Iterator[Finding]:
     yield compared("From measurement to setpoints", solve_ms, "ms", FLAT_TIME)
 
 
-def _minutes_as_sent(applied: pd.DataFrame, sent: pd.DataFrame) -> int:
+def _minutes_as_sent(applied: pd.DataFrame, sent: pd.DataFrame) -> np.ndarray:
     """A set is filed under its step, and counts from a measurement within that."""
     steps, matches = pd.DatetimeIndex(applied.index).floor(STEP), np.zeros(len(applied), bool)
     for back in range(int(np.ceil(VALID_FOR / STEP)) + 1):
-        candidates = sent.reindex(steps - back * STEP).to_numpy()
-        matches |= np.isclose(applied, candidates, rtol=1e-5).all(axis=1)
-    return int(matches.sum())
+        for keep in ("first", "last"):  # a crash can make it decide a step twice
+            once = sent[~sent.index.duplicated(keep=keep)]
+            candidates = once.reindex(steps - back * STEP).to_numpy()
+            matches |= np.isclose(applied, candidates, rtol=1e-5).all(axis=1)
+    return matches
+
+
+def _in_charge(rig: Rig, times: pd.DatetimeIndex) -> "pd.Series[bool]":
+    """Whether the controller's setpoints acted in each minute, by the twin's events."""
+    events = read_events(rig.folder / "twin" / folder.EVENTS)
+    who = {e.time: e.subject for e in events if e.kind is EventKind.AUTHORITY}
+    return pd.Series(who).reindex(times, method="ffill") != Authority.WATCHDOG
 
 
 def _table(path: Path) -> pd.DataFrame:

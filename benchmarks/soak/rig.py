@@ -1,6 +1,7 @@
 """The twin and the controller as users start them, with their servers and their mishaps."""
 
 import json
+import resource
 import subprocess
 import sys
 import time
@@ -18,12 +19,32 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from benchmarks.soak import mishaps
 from heatloop.bridge.mqtt.topics import own_topic
-from heatloop.core.timebase import ROW_S
+from heatloop.core.timebase import ROW_S, STEP
+from heatloop.results.run_folder.folder import SETPOINTS, STEPS
+from heatloop.results.run_folder.tail import Tail
 from tests.influx import Influx
 from tests.servers import Mosquitto, find_program, until
 
 PLANT, SIDES = "herzberg", ("control", "twin")
 LOOK_UP_S, SAMPLE_EVERY_MIN = 0.05, 60
+
+
+class Disk:
+    """The controller's disk. A file size limit of zero fails every write, as a full disk does."""
+
+    def __init__(self, sides: dict[str, psutil.Popen]) -> None:
+        self._sides = sides
+
+    def kill(self) -> None:
+        self._limit(0)
+
+    def start(self) -> None:
+        self._limit(resource.RLIM_INFINITY)
+
+    def _limit(self, size: int) -> None:
+        for process in (self._sides["control"], *self._sides["control"].children()):
+            with suppress(psutil.NoSuchProcess):
+                process.rlimit(resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))
 
 
 class Rig:
@@ -37,7 +58,15 @@ class Rig:
         self._heard: dict[str, bytes] = {}
         self._client = self._listen()
         self._sides: dict[str, psutil.Popen] = {}
-        self.happened = Counter({"sensor faults": len(self._faults)})
+        self.blackouts = mishaps.blackouts(scenario["days"], self._rng)
+        self.happened = Counter(
+            {"sensor faults": len(self._faults), "all sensors out": len(self.blackouts)}
+        )
+        self._disk = Disk(self._sides)
+        self._tails = {name: Tail(folder / "control" / name) for name in (STEPS, SETPOINTS)}
+        self._rows: dict[str, list[pd.DataFrame]] = {name: [] for name in self._tails}
+        self.sets_heard: set[pd.Timestamp] = set()
+        """The control steps for which a set has passed the broker."""
         self.samples: list[dict[str, float]] = []
         """Of memory and processor time, by the plant's minute."""
 
@@ -57,6 +86,7 @@ class Rig:
                 self.happened[coming.popleft().kind] += 1
             if minute >= SAMPLE_EVERY_MIN * len(self.samples):
                 self.samples.append({"minute": minute} | self._usage())
+                self._follow()
             time.sleep(LOOK_UP_S)
         for server in mending:
             server.start()
@@ -65,17 +95,33 @@ class Rig:
         self._sides["control"].terminate()
         self._sides["control"].wait()
 
+    def table(self, name: str) -> pd.DataFrame:
+        """All rows of one of the controller's tables, even those that have outlived retention."""
+        self._follow()
+        return pd.concat(self._rows[name])
+
     def close(self) -> None:
         self._stack.close()
 
+    def _follow(self) -> None:
+        for name, tail in self._tails.items():
+            self._rows[name] += tail
+
     def _start(self, side: str) -> psutil.Popen:
         scenario = self._scenario | {"bridge": self._broker.url, "influx": self.influx.url}
-        scenario |= {"out": side, "spool": "spool", "faults": self._faults}
+        scenario |= {"out": side, "spool": "spool", "faults": self._faults + self.blackouts}
         if side == "control":  # it goes on until it is stopped, and is told of no fault
             del scenario["days"], scenario["faults"]
         (file := self.folder / f"{side}.toml").write_text(tomli_w.dumps(scenario), "utf-8")
-        log = self._stack.enter_context((self.folder / f"{side}.log").open("wb"))
-        command = [sys.executable, "-m", "heatloop", side, str(file)]
+        log = self._stack.enter_context((self.folder / f"{side}.log").open("ab"))
+        command = [
+            sys.executable,
+            "-m",
+            "heatloop",
+            side,
+            str(file),
+            *["--resume"] * (side == "control"),
+        ]
         process = self._sides[side] = psutil.Popen(command, stdout=log, stderr=subprocess.STDOUT)
         self._stack.callback(lambda: None if process.poll() is not None else process.kill())
         return process
@@ -83,12 +129,17 @@ class Rig:
     def _listen(self) -> Client:
         def note(_client: Client, _data: Any, message: MQTTMessage) -> None:
             if message.payload.startswith((b'{"format_version":1,', b"o")):  # not our bad ones
-                self._heard[message.topic.rpartition("/")[2]] = bytes(message.payload)
+                self._heard[leaf := message.topic.rpartition("/")[2]] = bytes(message.payload)
+                if leaf == "setpoints" and (content := json.loads(message.payload))["values"]:
+                    self.sets_heard.add(pd.Timestamp(content["time"]).floor(STEP))
 
         def subscribe(*_: Any) -> None:
             client.subscribe(topics)
 
-        topics = [(own_topic(PLANT, leaf), 0) for leaf in ("measurements", "status/controller")]
+        topics = [
+            (own_topic(PLANT, leaf), 0)
+            for leaf in ("measurements", "setpoints", "status/controller")
+        ]
         client = Client(CallbackAPIVersion.VERSION2)
         client.on_connect, client.on_message = subscribe, note
         client.reconnect_delay_set(1, 1)
@@ -104,16 +155,25 @@ class Rig:
             if solvers := self._children("control", "worker.py"):
                 solvers[self._rng.integers(len(solvers))].kill()
             return bool(solvers)
-        if mishap.kind == "bad payloads":
+        if mishap.kind == "controller killed":
+            self._sides["control"].kill()
+            self._sides["control"].wait()
+            self._start("control")
+            return True
+        if mishap.kind in ("bad payloads", "clock glitch"):
             if self._broker in mending or not self._client.is_connected():
                 return False
             latest = json.loads(self._heard["measurements"])
             bad = mishaps.bad_payloads(pd.Timestamp(latest["time"]), latest["seq"])
+            if mishap.kind == "clock glitch":
+                wrong = latest | {"time": str(self._rng.choice(mishaps.WRONG_TIMES))}
+                bad = {"measurements": [json.dumps(wrong).encode()]}
             for leaf, payloads in bad.items():
                 for payload in payloads:
                     self._client.publish(own_topic(PLANT, leaf), payload, qos=1)
             return True
-        server = self._broker if mishap.kind == "broker down" else self.influx
+        servers: dict[str, Any] = {"broker down": self._broker, "disk full": self._disk}
+        server = servers.get(mishap.kind, self.influx)
         if is_up := server not in mending:
             server.kill()
             mending[server] = mishap.minute + mishap.lasts_min
@@ -129,7 +189,9 @@ class Rig:
     def _usage(self) -> dict[str, float]:
         """Without what belongs to a process that has just ended."""
         usage: dict[str, float] = {}
-        with suppress(psutil.NoSuchProcess):
+        with suppress(psutil.NoSuchProcess, FileNotFoundError):
+            files = (self.folder / "control").rglob("*")
+            usage["disk MB"] = sum(file.stat().st_size for file in files) / 1e6
             for side, process in self._sides.items():
                 usage[f"{side} s"] = sum(process.cpu_times()[:2])
                 usage[f"{side} MB"] = process.memory_info().rss / 1e6

@@ -11,8 +11,9 @@ pytestmark = pytest.mark.slow
 def test_a_short_soak_meets_every_mishap_and_loses_nothing(program):
     program("mosquitto", "/usr/sbin/mosquitto")
     program("influxd")
-    command = [sys.executable, "-m", "benchmarks.soak", "--days=0.25", "--speed=900"]
+    command = [sys.executable, "-m", "benchmarks.soak", "--days=0.75", "--speed=900"]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stdout + done.stderr
-    for words in ("solver killed: 1", "broker down: 1", "database down: 1", "360 of 360"):
+    once = "broker down", "database down", "controller killed", "disk full", "clock glitch"
+    for words in ("solver killed: 2", *(f"{kind}: 1" for kind in once), "1,080 of 1,080"):
         assert words in done.stdout

@@ -52,6 +52,7 @@ def test_it_lets_go_within_an_hour_of_losing_a_supply_tank_and_comes_back(
     answers += plant.run(4)
 
     assert [bool(a.values) for a in answers] == [True] * commanded + [False] * 5 + [True] * 2
+    assert answers[commanded - 1].valid_until <= pd.Timestamp("2025-06-02T07:30Z")
     assert all(a.valid_until <= plant.latest.time for a in answers if not a.values)
     steps = service.table()
     assert steps["source"].tolist() == ["plan"] * commanded + ["none"] * 5 + ["plan"] * 2
@@ -235,20 +236,38 @@ def test_a_second_controller_stands_by_until_the_first_is_gone(
     scheme, elsewhere, reason, control, site, mosquitto, tmp_path
 ):
     url = mosquitto.url if scheme == "mqtt" else local(scheme)
-    plant, first = site(url), control("--speed=60", name="first", url=url)
-    plant.run(1, minutes=5)
+    plant, first = site(url), control("--speed=1", name="first", url=url)
+    plant.run(1)
     # With a state folder of its own, it cannot see the other's lock.
     env = os.environ | ({"XDG_STATE_HOME": str(tmp_path / "other")} if elsewhere else {})
-    second = control("--speed=60", name="second", url=url, env=env)
-    plant.advance(10)
-    plant.run(3)
+    second = control("--speed=1", name="second", url=url, env=env)
+    for minutes in (15, 15, 12):
+        plant.run(1, minutes)
+        until(lambda: pd.Timestamp(second.status()["time"]) == plant.latest.time)
     assert reason in second.reaches("standby")
     assert (second.status()["sets_written"], first.reaches("in control")) == (0, "")
 
     first.kill()
-    plant.advance(10)
+    if elsewhere:  # the last set has ten more minutes
+        plant.measure()
+        until(lambda: pd.Timestamp(second.status()["time"]) == plant.latest.time)
+        assert second.status()["state"] == "standby"
+        plant.advance(10)
     assert plant.run(1)[0].values
     second.reaches("in control")
+
+
+def test_in_shadow_it_writes_nothing_and_its_estimate_survives_a_restart(control, site):
+    plant, steps = site(), 0
+    for _ in range(2):
+        service = control("--shadow", "--resume", MPC)
+        for steps in range(steps + 1, steps + 7):  # noqa: B020
+            plant.measure()
+            service.checkpoint(steps)
+            plant.advance()
+        summary = service.stop()
+    assert (plant.link.receive(), summary["steps_by_state"]) == ([], {"shadow": 12})
+    assert summary["shadow_saving"]["steps"] > 6
 
 
 def test_the_heartbeat_counts_only_while_it_commands(control, heatloop_twin, tmp_path):

@@ -41,6 +41,8 @@ class Estimate:
     """The tanks that supply a consumer and have no usable reading in this measurement."""
     doubt: str | None = None
     """Why no plant should be commanded by this estimate, if there is a reason."""
+    trusted_s: float = math.inf
+    """How much longer it can be trusted without a further reading."""
 
     @property
     def layers_c(self) -> Mapping[str, list[float]]:
@@ -123,9 +125,8 @@ class Estimator(Remembering):
         unread = tuple(
             t for t, names in self._supplying.items() if readings.keys().isdisjoint(names)
         )
-        return Estimate(
-            readings, state, flags, unread, self._trust.doubt(readings, doubts, seconds)
-        )
+        doubt = self._trust.doubt(readings, doubts, seconds)
+        return Estimate(readings, state, flags, unread, doubt, self._trust.left_s)
 
     def note(self, setpoints: Values) -> None:
         """Record the setpoints that were sent, which stand in for missing readings."""

@@ -22,6 +22,11 @@ class Trust(Remembering):
         self._sensors = sensors
         self._unread_s = dict.fromkeys(sensors, LONGEST_UNREAD_S)
 
+    @property
+    def left_s(self) -> float:
+        """The time for which the estimate stays trusted if no further reading comes."""
+        return LONGEST_UNREAD_S - max(self._unread_s.values(), default=0.0)
+
     def doubt(
         self, readings: Values, doubts: Mapping[str, str], seconds: float | None
     ) -> str | None:

@@ -178,11 +178,12 @@ def _on_response(check: Check, response: str, trace: Trace, triggers: np.ndarray
 
 def _on_precondition(check: Check, needed: str, trace: Trace, triggers: np.ndarray) -> Verdict:
     """Judge the shortest time for which a precondition had been true at a trigger."""
-    # The trigger's own row does not count, as a trigger such as a reset may end its precondition.
-    leads = np.append(0, _true_ahead(trace.holds(needed)[::-1])[::-1])[triggers]
-    case = leads.argmin()
+    is_true = trace.holds(needed)
+    leads = np.append(0, _true_ahead(is_true[::-1])[::-1])[triggers]
+    # A trigger such as a reset may end its precondition, so its own row need not have that.
+    is_met = (leads >= trace.rows_in(check.lead)) & ((leads > 0) | is_true[triggers])
+    case, passed = np.where(is_met, leads, leads - len(is_true)).argmin(), bool(is_met.all())
     lead, time = int(leads[case]), trace.time(triggers[case])
-    passed = lead >= max(trace.rows_in(check.lead), 1)
     if passed:
         evidence = f"judged {_times(len(triggers))}; the shortest lead was {trace.length(lead)}"
     else:

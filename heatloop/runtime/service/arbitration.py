@@ -14,11 +14,9 @@ from platformdirs import user_state_path
 from heatloop.bridge.controller_link import BEATS, Claim
 from heatloop.bridge.endpoint import Endpoint
 from heatloop.core.io.files import write_whole
-from heatloop.core.messages import VALID_FOR
 from heatloop.core.remembering import Remembering
-from heatloop.core.timebase import STEP
 
-_RECENT_SETS = 3
+_RECENT_SETS, _LONGEST_CLAIM_S = 3, 7200
 
 
 class Arbiter(Remembering):
@@ -51,7 +49,7 @@ class Arbiter(Remembering):
             return None
         is_ours = claim.owner == self.id if claim.owner else claim.valid_until in self._claimed
         # A claim that reaches further is left from before the plant's clock was set back.
-        is_in_force = 0 < claim.valid_until - now.timestamp() <= (VALID_FOR + STEP).total_seconds()
+        is_in_force = 0 < claim.valid_until - now.timestamp() <= _LONGEST_CLAIM_S
         return (
             "another controller's setpoints are in force" if is_in_force and not is_ours else None
         )

@@ -39,6 +39,7 @@ from heatloop.runtime.service.arbitration import Arbiter
 from heatloop.runtime.service.checkpoint import Checkpoint
 from heatloop.runtime.service.controller_service import ControllerService, Observer
 from heatloop.runtime.service.service_record import ServiceRecord
+from heatloop.runtime.service.shadow_watch import ShadowWatch
 
 
 def run_control(
@@ -66,6 +67,7 @@ def run_control(
     with ExitStack() as stack:
         arbiter = stack.enter_context(closing(Arbiter(end, bool(inputs.scenario.speed))))
         earlier.recall("arbiter", arbiter)
+        watch = stack.enter_context(closing(ShadowWatch(inputs))) if shadow else None
         serving = stack.enter_context(ExitStack())
         service, controller, expected = serving.enter_context(
             _service(inputs, end, shadow, arbiter, earlier)
@@ -80,6 +82,10 @@ def run_control(
             "arbiter": arbiter,
             "record": record,
         }
+        if watch:
+            earlier.recall("shadow", watch)
+            record.watchers.append(watch)
+            parts["shadow"] = watch
         checkpoint = Checkpoint(path, inputs)
 
         def save() -> None:
@@ -109,6 +115,7 @@ def run_control(
                 "complete": complete,
                 "ended": None if complete else why,
                 **record.finish(),
+                "shadow_saving": watch.saving.figures() if watch else None,
                 "link": link | {"events": service.link.counts()},
             }
             result = close_folder(path, summary)

@@ -19,7 +19,7 @@ from heatloop.bridge.points import AUTO, MEASUREMENT_SEQ
 from heatloop.controller.command_following import FollowingMonitor, observed_setpoints
 from heatloop.controller.decision import Decision, ServedController, SetpointSource
 from heatloop.core.controller_state import ControllerState as State
-from heatloop.core.messages import VALID_FOR, Measurement
+from heatloop.core.messages import VALID_FOR, Measurement, Setpoints
 from heatloop.core.remembering import PART, Remembering, Time
 from heatloop.core.timebase import STEP
 from heatloop.runtime.realtime.pacing import short_pauses
@@ -197,7 +197,7 @@ class ControllerService(Remembering):
             ramps = was_away and self._speed and self.feed.period_s <= _RAMPED_PERIOD_S
             self._decided = standing
             self._show()
-            self.commands.command(measurement, decision.setpoints, observed if ramps else None)
+            self.commands.command(measurement, _within_trust(decision), observed if ramps else None)
         else:
             self._withdraw(measurement, standing)
 
@@ -244,6 +244,13 @@ class ControllerService(Remembering):
                 own_id, self.standing.state, time.monotonic() + self._busy_s
             )
         self._observer.on_turn(self)
+
+
+def _within_trust(decision: Decision) -> Setpoints:
+    """Return the setpoints with an expiry that no lost release could extend beyond the trust."""
+    assert decision.estimate is not None
+    setpoints, trusted = decision.setpoints, pd.Timedelta(seconds=decision.estimate.trusted_s)
+    return replace(setpoints, valid_until=min(setpoints.valid_until, setpoints.time + trusted))
 
 
 def _finite(values: Mapping[str, float]) -> dict[str, float]:

@@ -57,7 +57,9 @@ class PlantClock(Remembering):
         seen, last = (measurement.time, measurement.seq, wall_s), self._last
         if last is None or self._follows(last, seen):
             verdict = Stamp.PLAUSIBLE
-        elif self._counts and (measurement.seq < last[1] or measurement.seq == last[1] == 0):
+        elif self._counts and (
+            not measurement.seq or (measurement.seq < last[1] and not self._speed)
+        ):
             verdict = Stamp.RESTARTED
         else:
             if not (self._suspects and self._follows(self._suspects[-1], seen)):

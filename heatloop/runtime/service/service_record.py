@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, ClassVar
@@ -62,7 +62,7 @@ class ServiceRecord(Observer, Remembering):
         self._steps_by_state: dict[str, int] = {}
         self._shown: Standing | None = None
         self._status_due = 0.0
-        self.watchers: list[Callable[[Measurement], None]] = []
+        self.watchers: list[Observer] = []
         self.status = self._status()
         """The latest status, which another thread may read."""
 
@@ -93,10 +93,12 @@ class ServiceRecord(Observer, Remembering):
         self._steps_by_state[state] = self._steps_by_state.get(state, 0) + 1
 
     def on_measurement(self, measurement: Measurement) -> None:
-        for watch in self.watchers:
-            watch(measurement)
+        for watcher in self.watchers:
+            watcher.on_measurement(measurement)
 
     def on_jump(self, jump: pd.Timedelta | None) -> None:
+        for watcher in self.watchers:
+            watcher.on_jump(jump)
         if jump is not None and self._first and self._origin:
             self._first += jump.round(STEP)
             # If only one step came before, that had the wrong time, and the scenario's is right.

@@ -12,9 +12,10 @@ from heatloop.core.io.tomlfile import Table
 from heatloop.core.numerics.arrays import Floats
 from heatloop.core.signals import BUY, CO2, EXPORT, IMPORT, SELL, Values
 from heatloop.core.timebase import ROW_H, ROWS_PER_STEP
+from heatloop.plant.accounting import trade
 from heatloop.plant.grid import BILLING_STEPS, Grid
 from heatloop.plant.plant import Plant
-from heatloop.results.kpi.plant import BAND_TOLERANCE_K, outside_band_k, trade
+from heatloop.results.kpi.plant import BAND_TOLERANCE_K, outside_band_k
 
 Rows = Mapping[str, Floats]
 """The value of each signal in every minute of a control step."""
@@ -59,7 +60,10 @@ class Account(Table):
         """Return the account with one more step, in which the stored worth has so much grown."""
         prices = {name: np.full(ROWS_PER_STEP, conditions[name]) for name in (BUY, SELL, CO2)}
         columns = {EXPORT: np.zeros(ROWS_PER_STEP), **rows, **prices}
-        sums = {k: float(np.sum(v)) * ROW_H for k, v in trade(plant, columns.__getitem__).items()}
+        sums = {
+            k: float(np.sum(v)) * ROW_H
+            for k, v in trade(plant.fuels(), columns.__getitem__).items()
+        }
         outside_k = [
             outside_band_k(consumer, supply_c)
             for name, consumer in plant.devices_of(HeatConsumer).items()
