@@ -1,5 +1,7 @@
-"""Whether a plant is one of the presets, judged by its equipment and not by its name."""
+"""Whether a plant is a preset or one seen before, judged by its content and not by its name."""
 
+import hashlib
+import json
 from functools import cache
 from typing import Any
 
@@ -28,3 +30,9 @@ def has_untuned_rules(plant: Plant) -> bool:
 def _equipment(plant: Plant) -> dict[str, Any]:
     parts = {**plant.tanks, **plant.devices, **plant.loops}
     return {name: part.model_dump(exclude={"label", "fmu"}) for name, part in parts.items()}
+
+
+def plant_hash(plant: Plant) -> str:
+    """Return a hash of a plant's keys. It omits defaults, so that new keys do not change it."""
+    keys = plant.model_dump(mode="json", exclude_defaults=True)
+    return hashlib.sha256(json.dumps(keys, sort_keys=True).encode()).hexdigest()

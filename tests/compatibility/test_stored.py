@@ -4,6 +4,7 @@ import json
 import math
 import re
 import shutil
+from contextlib import closing
 from pathlib import Path
 
 import pandas as pd
@@ -20,6 +21,9 @@ from heatloop.results.influx.spool import spool_folder
 from heatloop.results.influx.target import LOCAL_URL, Target
 from heatloop.results.report import write_report
 from heatloop.results.report.recorded import RunReader
+from heatloop.runtime.controllers import build_controller
+from heatloop.runtime.scenario.inputs import read_controller_inputs
+from heatloop.runtime.service.checkpoint import Checkpoint
 from heatloop.study.sizing.problem import read_sizing
 from tests.compatibility.surface import SAMPLES
 
@@ -163,3 +167,29 @@ def test_a_newer_message_is_refused_by_name_whatever_it_holds():
     for decode in (wire.decode_measurement, wire.decode_setpoints):
         with pytest.raises(wire.NewerFormatError, match=NEWER):
             decode(b'{"format_version": 99, "readings": []}')
+
+
+def test_a_checkpoint_is_resumed_whole():
+    inputs = read_controller_inputs(
+        load_scenario(plant="plant.toml", controller="ipopt", horizon="1h")
+    )
+    checkpoint = Checkpoint(Path(), inputs)
+    checkpoint.read()
+    with closing(build_controller(inputs)) as controller:
+        checkpoint.recall("controller", controller)
+        resumed = undotted(controller.memory())
+    stored = undotted(json.loads(Path("checkpoint.json").read_text())["memory"]["controller"])
+    for memory in (stored, resumed):  # a set has no order
+        memory["rules.estimator.tanks.as_read"].sort()
+    assert (checkpoint.remarks, {key: resumed[key] for key in stored}) == ([], stored)
+
+
+def test_a_saved_state_is_restored_whole(heatloop_twin):
+    twin = heatloop_twin(plant="plant.toml", mode="plc", speed=1000)
+    twin.restore("state.json")
+    twin.save("again.json")
+    stored, again = (
+        undotted(json.loads(Path(f).read_text())) for f in ("state.json", "again.json")
+    )
+    assert {key: again[key] for key in stored} == stored
+    twin.finish()

@@ -1,15 +1,12 @@
 """The actions of live control, each with its arguments."""
 
-import hashlib
 from typing import Any
 
 from pydantic import Field
 
 from heatloop.core.duration import Duration
-from heatloop.core.io import formats
-from heatloop.core.io.tomlfile import Table, toml_text
+from heatloop.core.io.tomlfile import Table
 from heatloop.core.predicates import Condition
-from heatloop.plant.plant import Plant
 from heatloop.runtime.realtime.authority import SetpointState
 from heatloop.runtime.scenario.model import MAX_SPEED, MIN_SPEED
 from heatloop.runtime.simulation import SimulationState
@@ -23,11 +20,6 @@ class SavedState(Table):
     mode: str
     simulation: SimulationState
     setpoints: SetpointState
-
-
-def plant_hash(plant: Plant) -> str:
-    """Return a hash of all that a plant file says."""
-    return hashlib.sha256(toml_text(plant, formats.PLANT).encode()).hexdigest()
 
 
 class Step(Table):

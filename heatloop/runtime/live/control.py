@@ -17,6 +17,7 @@ from heatloop.core.events import Event, EventKind
 from heatloop.core.io.tomlfile import Table, validate
 from heatloop.core.predicates import Predicate
 from heatloop.core.signals import Direction, Values
+from heatloop.plant.likeness import plant_hash
 from heatloop.runtime.live import actions
 from heatloop.runtime.live.server import LiveServer
 from heatloop.runtime.realtime.twin_service import Operator, TwinService
@@ -197,7 +198,7 @@ class LiveControl(Operator):
 
     def _save(self) -> actions.SavedState:
         return actions.SavedState(
-            plant_sha256=actions.plant_hash(self._inputs.real),
+            plant_sha256=plant_hash(self._inputs.real),
             mode=self._inputs.scenario.mode,
             simulation=self._plant.save(),
             setpoints=self._service.authority.save(),
@@ -207,7 +208,7 @@ class LiveControl(Operator):
         state, service = given.state, self._service
         if state.mode != self._inputs.scenario.mode:
             raise InputError(f"the state was saved in the mode {state.mode:.20}")
-        if state.plant_sha256 != actions.plant_hash(self._inputs.real):
+        if state.plant_sha256 != plant_hash(self._inputs.real):
             raise InputError("the state was saved from another plant, or with other keys")
         if state.simulation.scenario_ms % service.tick_ms:
             raise InputError("the state lies between two of this run's ticks; use the same --tick")

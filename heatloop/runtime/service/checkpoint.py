@@ -14,8 +14,8 @@ from heatloop.controller.decision import ServedController
 from heatloop.core.errors import InputError
 from heatloop.core.io import formats
 from heatloop.core.io.files import read_bytes, write_whole
-from heatloop.core.io.tomlfile import toml_text
 from heatloop.core.remembering import Remembering
+from heatloop.plant.likeness import plant_hash
 from heatloop.results.run_folder.folder import CHECKPOINT
 from heatloop.runtime.scenario.inputs import ControllerInputs
 
@@ -28,7 +28,7 @@ class Checkpoint:
 
     def __init__(self, folder: Path, inputs: ControllerInputs) -> None:
         self._path, scenario = folder / CHECKPOINT, inputs.scenario
-        model = toml_text(inputs.plant, formats.PLANT), scenario.horizon, scenario.controller
+        model = plant_hash(inputs.plant), scenario.horizon, scenario.controller
         self._model = hashlib.sha256("\n".join(model).encode()).hexdigest()
         self._saved: dict[str, Any] = {}
         self.remarks: list[str] = []
