@@ -1,12 +1,13 @@
 """The comparison of what a plant does with what it was told."""
 
+import math
 from collections import Counter
 from collections.abc import Collection, Iterator
 
 from heatloop.components.generator.base import HeatGenerator
 from heatloop.controller.estimation.estimator import Estimate
 from heatloop.core import signals
-from heatloop.core.signals import Values
+from heatloop.core.signals import WATER_RANGE_C, Values
 from heatloop.core.timebase import STEP_S
 from heatloop.plant.plant import Plant
 
@@ -19,16 +20,22 @@ FREE_SHARE = 0.9
 
 
 def observed_setpoints(plant: Plant, readings: Values) -> Values:
-    """Return the setpoints that the readings show to be acting: flows, and running outlets."""
+    """Return the setpoints that the readings show to be acting: flows, and running outlets.
+
+    Each lies within its range, and a reading that cannot be right is left out.
+    """
     found = {
-        signals.flow_set(loop): readings[signals.flow(loop)]
-        for loop in plant.commanded_loops()
-        if signals.flow(loop) in readings
+        signals.flow_set(loop): min(max(flow_kg_s, 0.0), max_kg_s)
+        for loop, max_kg_s in plant.commanded_loops().items()
+        for flow_kg_s in [readings.get(signals.flow(loop), math.nan)]
+        if -FLOWING_SHARE <= flow_kg_s / max_kg_s <= 1 + FLOWING_SHARE
     }
     for name, unit in plant.devices_of(HeatGenerator).items():
-        outlet_c = readings.get(f"{name}.outlet_temp_c")
+        outlet_c = readings.get(f"{name}.outlet_temp_c", math.nan)
         is_flowing = any(found.get(signals.flow_set(loop)) for loop in plant.sink_loops(name))
-        outlet_c = outlet_c if is_flowing and outlet_c else unit.min_outlet_c
+        outlet_c = (
+            outlet_c if is_flowing and 0 < outlet_c <= WATER_RANGE_C[1] else unit.min_outlet_c
+        )
         found[f"{name}.outlet_set_c"] = min(max(outlet_c, unit.min_outlet_c), unit.max_outlet_c)
     return found
 

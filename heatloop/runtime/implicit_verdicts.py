@@ -6,8 +6,11 @@ controller would pass most other checks.
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
+import pandas as pd
+
+from heatloop.core.duration import milliseconds
 from heatloop.core.events import Event, EventKind
-from heatloop.core.timebase import iso
+from heatloop.core.timebase import STEP, iso
 from heatloop.plant.plc_plant import PLC
 from heatloop.results.checks.verdict import Verdict
 from heatloop.results.run_folder.folder import EVENTS
@@ -17,6 +20,7 @@ from heatloop.results.safeties import PROVOKED
 from heatloop.results.summary import Run, Summary
 from heatloop.runtime.scenario.model import Scenario
 
+_UNREADABLE = ("malformed", "too large", "newer format")
 _LINK_FAULTS = ("link_loss", "link_delay")
 
 
@@ -112,12 +116,16 @@ def _on_rejections(link: Summary, events: Sequence[Event], under_plc: bool) -> I
 
     A repeated set does no harm, and transports may deliver one twice.
     """
-    is_disturbed = any(e.kind is EventKind.FAULT and e.event in _LINK_FAULTS for e in events)
-    allowed = ("replayed", "stale", "expired") if is_disturbed else ("replayed",)
+    late = ("stale", "expired")
+    rejections = (e for e in events if e.kind is EventKind.REJECTED and e.event in late)
+    is_excused = all(_follows_link_fault(rejection, events) for rejection in rejections)
+    allowed = ("replayed", *late) if is_excused else ("replayed",)
     counts: Mapping[str, int] = link["rejected"]
     causes = [f"{count} as {why}" for why, count in counts.items() if why not in allowed]
     if under_plc and (refused := link["events"].get("write refused")):
         causes.append(f"{refused} refused for their address or type")
+    if malformed := sum(link["events"].get(event, 0) for event in _UNREADABLE):
+        causes.append(f"{malformed} that could not be read")
     first = next(
         (e for e in events if e.kind is EventKind.REJECTED and e.event not in allowed), None
     )
@@ -128,3 +136,14 @@ def _on_rejections(link: Summary, events: Sequence[Event], under_plc: bool) -> I
         yield Verdict(title, False, ", ".join(causes) + example, time=time)
     elif under_plc:
         yield Verdict(title, True, "none was")
+
+
+def _follows_link_fault(rejection: Event, events: Sequence[Event]) -> bool:
+    """Return whether a link fault was active, or had ended within its delay and a step before."""
+    is_active: dict[tuple[str, str], bool] = {}
+    for event in events:
+        if event.event in _LINK_FAULTS and event.time <= rejection.time:
+            delay = pd.Timedelta(milliseconds=milliseconds(event.detail.partition("= ")[2] or "0s"))
+            is_recent = rejection.time <= event.time + delay + STEP
+            is_active[event.event, event.detail] = event.edge == "on" or is_recent
+    return any(is_active.values())

@@ -1,5 +1,7 @@
 """The tables of a service: rotation, retention, and a reader that follows them."""
 
+import shutil
+
 import pandas as pd
 
 from heatloop.results.run_folder import rotation
@@ -62,3 +64,12 @@ def test_rows_wait_in_bounded_memory_and_the_lost_ones_are_counted(tmp_path, mon
     folder.mkdir()
     records.catch_up()
     assert (records.trouble, read(Tail(folder / "t.csv"))) == (None, list(range(30, 40)))
+
+
+def test_a_follower_goes_on_when_someone_deletes_the_archive(tmp_path):
+    table = SignalTable(tmp_path / "t.csv", ["a"], records=Records(tmp_path, retain_mb=0.02))
+    add(table, range(100))
+    assert len(read(tail := Tail(tmp_path / "t.csv"))) == 100
+    shutil.rmtree(tmp_path / "archive")
+    add(table, [100])
+    assert read(tail)[-1] == 100

@@ -324,3 +324,33 @@ def test_a_check_can_wait_for_an_injected_fault_and_a_rounded_scale_is_in_range(
         twin.step(1)
     assert twin.read("warm.speed_share") == 1
     assert (failed(twin), twin.finish()[-1].worst) == ({}, 3)
+
+
+def test_a_clock_bit_is_a_heartbeat_whatever_its_phase(start):
+    twin = start(plc={"timeout": "3s", "heartbeat": "plc.alarm"})
+    with connected(twin) as plc:
+        for _ in range(6):
+            plc.write({"plc.alarm": 1})
+            plc.write(RUNNING)
+            twin.step(1)
+    assert failed(twin) == {}
+
+
+def test_a_plc_that_stays_away_after_a_link_fault_fails(start):
+    faults = [{"type": "link_loss", "at": "1s", "lasts": "20s"}]
+    twin = start(plc={"timeout": "4s"}, faults=faults, speed=1000, duration="2h")
+    with connected(twin) as plc:
+        plc.write(RUNNING)
+        twin.step("85min")  # five seconds of the wall clock
+    assert list(failed(twin)) == ["the PLC stays in charge"]
+
+
+def test_a_payload_that_cannot_be_read_fails(start, mosquitto):
+    twin = start(bridge=mosquitto.url, mapping=None)
+    for payload in ("{", '{"values": {"warm.enable": 1}}'):
+        single(
+            "heatloop/bakery/setpoints", payload, qos=1, hostname="127.0.0.1", port=mosquitto.port
+        )
+    until(lambda: twin.status()["last_write_age_s"] is not None)
+    twin.step(1)
+    assert failed(twin) == {"no write is rejected": "1 that could not be read"}

@@ -1,16 +1,20 @@
 """`heatloop control` on a plant where things go wrong, through Mosquitto."""
 
 import json
+import math
 import os
 import resource
 import subprocess
 from contextlib import ExitStack
+from types import SimpleNamespace
 
 import pandas as pd
 import psutil
 import pytest
 
-from tests.bridge.samples import GATEWAY, local
+from heatloop.core.timebase import STEP
+from heatloop.runtime.service.commanding import Commands
+from tests.bridge.samples import GATEWAY, answer, local, measurement
 from tests.servers import until
 from tests.service.site import Control, site_at
 
@@ -76,8 +80,10 @@ def test_it_obeys_the_switch_within_a_step_and_returns_in_a_ramp(control, site):
     plant.own[FLOW] = 0
     plant.advance(20)
 
-    plant.more = {"controller.auto": 1}
-    flows = [answer.values[FLOW] for answer in plant.run(3, minutes=1)]
+    plant.more = {"controller.auto": 1, "solar1.flow_kg_s": 3276.7, "solar2.flow_kg_s": -0.01}
+    ramp = pd.DataFrame([answer.values for answer in plant.run(3, minutes=1)])
+    assert ramp.filter(like="solar").stack().between(0, 0.8).all()
+    flows = ramp[FLOW].tolist()
     aim = service.table("setpoints.csv")[FLOW].iloc[-1]
     assert aim > 0.3
     assert flows == pytest.approx([aim / 3, 2 * aim / 3, aim], rel=1e-4)
@@ -188,6 +194,7 @@ def test_control_goes_on_while_nothing_can_be_written_and_no_row_is_lost(control
 
     assert service.stop()["rows_lost"] == 0
     assert [len(service.table(name)) for name in ("steps.csv", "readings.csv")] == [9, 9]
+    assert "it cannot record: File too large" in (service.folder / "events.csv").read_text()
     log = service.process.stderr.read()
     assert (log.count("control goes on"), log.count("recording again")) == (1, 1)
     assert not list(service.folder.glob(".*.part"))
@@ -291,3 +298,57 @@ def test_the_heartbeat_counts_only_while_it_commands(control, heatloop_twin, tmp
     service.stop()
     assert seen("state") == 4
     twin.finish()
+
+
+def test_toggling_the_switch_does_not_make_steady_readings_look_frozen(control, site):
+    plant, service = site(), control("--speed=1")
+    plant.run(1, minutes=1)
+    steady = plant.latest.values
+    for auto in [0, 1] * 4:
+        plant.measure(values=steady | {"controller.auto": auto})
+        assert bool(plant.answer().values) == auto
+    service.reaches("in control")
+
+
+def test_it_lets_go_of_a_plant_whose_clock_stands_still(control, site):
+    plant, service = site(), control("--speed=1000")
+    plant.run(1, minutes=1)
+    stuck = plant.latest.time
+
+    def is_released():
+        plant.measure(time=stuck)
+        return any(not setpoints.values for setpoints, _ in plant.link.receive(0.1))
+
+    until(is_released)
+    assert service.reaches("released") == "the plant's clock stands still"
+    assert plant.run(1)[0].values
+
+
+def test_a_plc_that_reboots_into_the_year_2000_keeps_the_billing_peak(control, site):
+    plant, service = site(), control("--speed=1", "--days=7")
+    plant.run(3)
+    before = service.checkpoint(3)["controller"]["rules"]["estimator"]
+    plant.measure(time=pd.Timestamp("2000-01-01", tz="UTC"), seq=0)
+    service.checkpoint(4)
+    for _ in range(3):
+        plant.measure()
+        plant.advance(1)
+    after = service.checkpoint(5)["controller"]["rules"]["estimator"]
+    assert after["peak_kw"] >= before["peak_kw"] > 0
+    assert abs(pd.Timestamp(after["billed_from"]) - pd.Timestamp(before["billed_from"])) <= STEP
+
+
+def test_a_refused_set_is_sent_again_and_a_ramp_survives_a_clock_that_is_set_back():
+    sent = []
+    link = SimpleNamespace(send=sent.append, counts=dict, connected=False, refused=None)
+    commands, first = Commands(link, lambda _: None), measurement(100)
+    commands.command(first, answer(first, {FLOW: 0.9}), ramp_from={FLOW: 0.0})
+    commands.command(back := measurement(40), answer(back, {FLOW: 0.9}), None)
+    assert [s.values[FLOW] for s in sent] == pytest.approx([0.3, 0.9])
+
+    link.counts, link.connected = lambda: {"connections": 1}, True
+    commands.follow_up(measurement(41), math.inf)  # the connection is new
+    commands.follow_up(measurement(42), math.inf)
+    link.refused = "busy"
+    commands.follow_up(measurement(43), math.inf)
+    assert [s.seq for s in sent[2:]] == [41, 43]

@@ -97,7 +97,7 @@ class Estimator(Remembering):
 
     def update(self, time: pd.Timestamp, values: Mapping[str, float | None]) -> Estimate:
         """Advance the estimate to `time`, and correct it with the measured `values`."""
-        readings, doubts = self._usable(values)
+        readings, doubts = self._usable(values, time != self._time)
         flags = [f"{n.partition('.')[0]} has {why} readings" for n, why in sorted(doubts.items())]
         flags = list(dict.fromkeys(flags))
         gap_s = (time - self._time).total_seconds() if self._time else -1.0
@@ -137,7 +137,9 @@ class Estimator(Remembering):
         self._time = self._time and self._time + jump.round(STEP)
         self._billed_from = self._billed_from and self._billed_from + jump.round(STEP)
 
-    def _usable(self, values: Mapping[str, float | None]) -> tuple[Values, dict[str, str]]:
+    def _usable(
+        self, values: Mapping[str, float | None], is_later: bool
+    ) -> tuple[Values, dict[str, str]]:
         """Return the usable readings, and what is wrong with each implausible one.
 
         Null, NaN, out-of-range and implausible values are dropped. Zero is a valid reading.
@@ -147,7 +149,7 @@ class Estimator(Remembering):
             value = values.get(name)
             if value is not None and lowest <= value <= highest:
                 readings[name] = value
-        doubts = self._plausibility.doubts(readings)
+        doubts = self._plausibility.doubts(readings, is_later)
         if doubts:
             readings = {name: value for name, value in readings.items() if name not in doubts}
         return readings, doubts

@@ -41,12 +41,15 @@ class Plausibility(Remembering):
         self._repeats: dict[str, int] = {}
         self._at_last_change: dict[str, Values] = {}
 
-    def doubts(self, readings: Values) -> dict[str, str]:
-        """Return the signals whose readings must not be used, each with the reason."""
+    def doubts(self, readings: Values, is_later: bool = True) -> dict[str, str]:
+        """Return the signals whose readings must not be used, each with the reason.
+
+        Unless this `is_later` than the last call, an unchanged reading is no repetition.
+        """
         watched = [name for names in self._tanks.values() for name in names if name in readings]
         for name in (*watched, *([GHI] if GHI in readings else [])):
             if readings[name] == self._last.get(name):
-                self._repeats[name] += 1
+                self._repeats[name] += is_later
             else:
                 self._repeats[name], self._at_last_change[name] = 0, readings
         self._note_resolution(readings)

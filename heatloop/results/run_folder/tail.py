@@ -35,6 +35,9 @@ class Tail:
         for number, file in files.items():
             with suppress(FileNotFoundError):
                 ends[number] = file.stat().st_size
+        present = max(files)
+        if present < self._number or ends.get(self._number, self._done) < self._done:
+            self._number, self._done = present, 0  # someone has deleted files to make room
         return self._blocks({number: end for number, end in ends.items() if number >= self._number})
 
     def _blocks(self, ends: dict[int, int]) -> Iterator[pd.DataFrame]:

@@ -84,7 +84,7 @@ class PlcOutputs:
         for name, value in scan.written.items():
             if name not in self._not_outputs and self._gate.admits_point(name, value, plant.time):
                 self._image[name] = value
-        self._note_life(scan.written, speed)
+        self._note_life(scan, speed)
         was_alive, is_alive = (
             self.in_charge is Authority.PLC,
             plant.elapsed_ms < self._alive_until_ms,
@@ -115,11 +115,13 @@ class PlcOutputs:
         self._alive_until_ms, self._beat = self._plant.elapsed_ms + left_ms, math.nan
         self._latch.restore(self._image)
 
-    def _note_life(self, written: Values, speed: float | None) -> None:
+    def _note_life(self, scan: Scan, speed: float | None) -> None:
         """Extend the time for which the PLC counts as alive, if these writes are a sign of life."""
+        written = scan.written
         if self._heartbeat:
             beat = written.get(self._heartbeat, math.nan)
-            if math.isnan(beat) or beat == self._beat:
+            # A clock bit may be in the same phase at every tick.
+            if math.isnan(beat) or (beat == self._beat and self._heartbeat not in scan.risen):
                 return
             self._beat = beat
         elif not written:

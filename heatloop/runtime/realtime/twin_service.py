@@ -32,6 +32,8 @@ REPEAT_S = 1.0
 """The interval at which an unanswered measurement is resent, for a controller that joins late."""
 STATUS_S = 0.5
 """The wall-clock interval between two reports of the status."""
+RETURN_S, RETURN_WALL_S = 60.0, 5.0
+"""The time that a PLC has to come back after a link fault: in plant time, and on the wall clock."""
 _POLL_S, _REPEATS_BEFORE_NOTICE = 0.2, 5
 _FALLBACKS = (Authority.WATCHDOG, Authority.FAIL_SAFE)
 
@@ -86,7 +88,7 @@ class TwinService:
         self._pacer = Pacer(sleep=self._idle)
         self._published_ms: int | None = None
         self._in_charge: Authority | None = None
-        self._cut_off_ms, self._status_due = 0, 0.0
+        self._cut_off_ms, self._status_due, self._excused_until_ms = 0, 0.0, math.inf
 
     def run(self, await_first: bool) -> Iterator[tuple[pd.Timestamp, np.ndarray]]:
         """Simulate to the end, and yield each tick's start and its rows of true signals and tags.
@@ -196,15 +198,26 @@ class TwinService:
         authority.receive(0.0, bool(self.speed))
         values = authority.next_tick(self.written.next_tick(), self.latest, self.speed)
         self._cut_off_ms += self.tick_ms * self._is_cut_off
-        if authority.in_charge is not self._in_charge:
-            self._in_charge, self._status_due = authority.in_charge, 0.0
-            is_disturbed = self._is_cut_off or plant.faults.link_delay_ms(plant.scenario_ms)
-            why = PROVOKED if is_disturbed and authority.in_charge in _FALLBACKS else ""
-            self.note(Event(plant.time, EventKind.AUTHORITY, self._in_charge, "in charge", "", why))
+        self._note_authority()
         rows = plant.advance(values, self.tick_ms // plant.row_ms)
         if tags := list(self.written.tags.values()):
             rows = np.hstack([rows, np.tile(tags, (len(rows), 1))])
         return values, rows
+
+    def _note_authority(self) -> None:
+        """Record who takes charge, and a PLC that stays away once a link fault is over."""
+        plant, in_charge = self.plant, self.authority.in_charge
+        is_disturbed = self._is_cut_off or plant.faults.link_delay_ms(plant.scenario_ms)
+        is_excused = bool(is_disturbed) and in_charge in _FALLBACKS
+        if is_excused:
+            grace_s = max(RETURN_S, RETURN_WALL_S * (self.speed or 0))
+            self._excused_until_ms = plant.elapsed_ms + 1000 * grace_s
+        is_overdue = in_charge is Authority.FAIL_SAFE and plant.elapsed_ms > self._excused_until_ms
+        if in_charge is not self._in_charge or is_overdue:
+            self._in_charge, self._status_due = in_charge, 0.0
+            self._excused_until_ms = self._excused_until_ms if is_excused else math.inf
+            why = PROVOKED if is_excused else "after the link is back" * is_overdue
+            self.note(Event(plant.time, EventKind.AUTHORITY, in_charge, "in charge", "", why))
 
     def _await_tick(self) -> None:
         self._report_status()

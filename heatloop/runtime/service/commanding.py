@@ -62,14 +62,16 @@ class Commands(Remembering):
         is_lost = sent and measurement.seq == sent.seq and heard_at > self._sent_at + CROSSING_S
         is_new = self._link.counts().get("connections") != self._connections
         is_ramping = sent and self._ramp and measurement.time - sent.time >= _MINUTE
-        if is_lost or is_ramping or (is_new and (sent or self.values)):
+        is_refused = sent and self._link.refused and heard_at > self._sent_at + CROSSING_S
+        if is_lost or is_refused or is_ramping or (is_new and (sent or self.values)):
             self._send(measurement)
 
     def _send(self, to: Measurement) -> None:
         values, link = self.values, self._link
         if self._ramp:
             began, start = self._ramp
-            left = max(1 - ((to.time - began) // _MINUTE + 1) / HAND_BACK_MINUTES, 0)
+            minutes = (to.time - began) // _MINUTE + 1  # not positive if the clock was set back
+            left = max(1 - minutes / HAND_BACK_MINUTES, 0) if minutes > 0 else 0
             values = {name: v + left * (start.get(name, v) - v) for name, v in values.items()}
             self._ramp = self._ramp if left else None
         if self.valid_until:

@@ -46,8 +46,16 @@ class Standing(NamedTuple):
     reason: str = ""
 
 
+_CLOCK_STANDS = Standing(State.RELEASED, "the plant's clock stands still")
+
+
 class Observer:
     """Whoever records what the service does. This one ignores all of it."""
+
+    @property
+    def trouble(self) -> str | None:
+        """Why it cannot record at present, if it cannot."""
+        return None
 
     def on_decision(self, measurement: Measurement, decision: Decision, solve_s: float) -> None:
         """Take a decision, just before it is sent, so that no crash leaves one unrecorded."""
@@ -113,6 +121,8 @@ class ControllerService(Remembering):
             )
         if refused := self.link.refused:
             return Standing(State.DEGRADED, f"the plant has refused a write: {refused}")
+        if trouble := self._observer.trouble:
+            return Standing(State.DEGRADED, f"it cannot record: {trouble}")
         return self._decided
 
     def run(
@@ -149,7 +159,7 @@ class ControllerService(Remembering):
     def _answer(self, measurement: Measurement, heard_at: float) -> bool:
         """Act on the latest measurement, and return whether the decision or the state is new."""
         bar = self._bar(measurement)
-        is_freed = not bar and self._decided.state in _BARRED
+        is_freed = not bar and (self._decided.state in _BARRED or self._decided == _CLOCK_STANDS)
         if self._step != measurement.time.floor(STEP) or is_freed:
             self._decide(measurement, heard_at, bar)
         elif bar and bar != self._decided:
@@ -168,7 +178,10 @@ class ControllerService(Remembering):
         switch = measurement.values.get(AUTO, math.nan if self._has_switch else 1)
         if not switch > 0.5:
             return Standing(State.MANUAL, f"{AUTO} is {'missing' if math.isnan(switch) else 'off'}")
-        return None
+        # By a clock that stands still, no set would ever expire.
+        is_still = self.feed.still_s * (self._speed or 0) > VALID_FOR.total_seconds()
+        is_decided = self._step == measurement.time.floor(STEP)
+        return _CLOCK_STANDS if is_still and is_decided else None
 
     def _decide(self, measurement: Measurement, heard_at: float, bar: Standing | None) -> None:
         """Run the controller, which also keeps its estimate current, and command if it may."""
@@ -178,7 +191,7 @@ class ControllerService(Remembering):
             heard_at = max(heard_at, self._prepared[1])
         before, in_force = self._decided.state, self.commands.in_force(measurement.time)
         was_away = not in_force and before not in (State.STARTING, State.SHADOW)
-        observed = observed_setpoints(self._plant, _finite(measurement.values))
+        observed = observed_setpoints(self._plant, measurement.values)
         if was_away:
             self._controller.note_observed(observed)
         decision = self._controller.decide(told, heard_at)
@@ -251,7 +264,3 @@ def _within_trust(decision: Decision) -> Setpoints:
     assert decision.estimate is not None
     setpoints, trusted = decision.setpoints, pd.Timedelta(seconds=decision.estimate.trusted_s)
     return replace(setpoints, valid_until=min(setpoints.valid_until, setpoints.time + trusted))
-
-
-def _finite(values: Mapping[str, float]) -> dict[str, float]:
-    return {name: value for name, value in values.items() if math.isfinite(value)}

@@ -40,6 +40,7 @@ class MeasurementFeed(Remembering):
         self._silent_after_s, self._is_stale = silent_after_s, False
         self._irradiance_w_m2: list[tuple[pd.Timestamp, float]] = []
         self._flags: dict[str, None] = {}
+        self._moved_at = 0.0
         self.latest: Arrival[Measurement] | None = None
         self._periods_s: list[float] = []
 
@@ -64,6 +65,8 @@ class MeasurementFeed(Remembering):
                     *self._periods_s[-2:],
                     (measurement.time - before).total_seconds(),
                 ]
+            if not self.latest or measurement.time != before:
+                self._moved_at = arrival.at
             self._record_irradiance(measurement)
             self.latest, self._is_stale = arrival, False
             found.append(measurement)
@@ -81,6 +84,11 @@ class MeasurementFeed(Remembering):
     def age_s(self) -> float | None:
         """The wall-clock time since the last plausible measurement arrived."""
         return time.monotonic() - self.latest.at if self.latest else None
+
+    @property
+    def still_s(self) -> float:
+        """The wall-clock time for which measurements have come with one and the same time."""
+        return self.latest.at - self._moved_at if self.latest else 0.0
 
     def take_flags(self) -> list[str]:
         """Return what has been wrong with the times since the last call."""

@@ -24,7 +24,7 @@ class Stamp(Enum):
     CHANGED = auto()
     """The plant's clock has been set, and now runs on from the new time."""
     RESTARTED = auto()
-    """The time has jumped and `seq` has begun anew, as when a twin starts another run."""
+    """The time has jumped and `seq` has begun anew, as when a twin in lock-step starts again."""
 
 
 Seen = tuple[Time, int, float]
@@ -60,7 +60,11 @@ class PlantClock(Remembering):
         elif self._counts and (
             not measurement.seq or (measurement.seq < last[1] and not self._speed)
         ):
-            verdict = Stamp.RESTARTED
+            # A twin may wait for this to be answered, so it cannot be confirmed. A PLC that has
+            # rebooted looks the same, so at a known speed nothing is forgotten for it.
+            verdict = Stamp.CHANGED if self._speed else Stamp.RESTARTED
+            passed = pd.Timedelta(seconds=min(max(wall_s - last[2], 0) * (self._speed or 0), 1e8))
+            self.jump = measurement.time - last[0] - passed
         else:
             if not (self._suspects and self._follows(self._suspects[-1], seen)):
                 self._suspects = []

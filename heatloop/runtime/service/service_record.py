@@ -10,7 +10,6 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from heatloop.controller.decision import Decision
-from heatloop.core.controller_state import ControllerState
 from heatloop.core.events import Event, EventKind
 from heatloop.core.messages import Measurement
 from heatloop.core.remembering import Remembering, Time
@@ -76,6 +75,10 @@ class ServiceRecord(Observer, Remembering):
         self._earlier_sets = count
 
     @property
+    def trouble(self) -> str | None:
+        return self.records.trouble
+
+    @property
     def has_run_its_days(self) -> bool:
         # A first measurement has nothing that could show its time to be wrong.
         is_confirmed = self.steps >= min(2, self._scenario.steps)
@@ -139,8 +142,6 @@ class ServiceRecord(Observer, Remembering):
     def _status(self) -> ServiceStatus:
         service, trouble = self._service, self.records.trouble
         state, reason = service.standing
-        if trouble and state is ControllerState.IN_CONTROL:
-            state, reason = ControllerState.DEGRADED, f"it cannot record: {trouble}"
         return ServiceStatus(
             updated=datetime.now(UTC),
             state=state,
