@@ -1,7 +1,7 @@
 """The result of one MPC optimisation: setpoint trajectories and the predicted plant response."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,8 @@ class Plan:
     """The setpoint trajectories by signal, with one value per interval."""
     expected: Mapping[str, Array]
     """The predicted trajectories by signal. Temperatures are those at each interval's end."""
+    limits: Mapping[str, Array] = field(default_factory=dict)
+    """The active limits, named `<component>: <what>`, with 1 in the intervals where each binds."""
 
     def at(self, time: pd.Timestamp) -> tuple[Values, Values] | None:
         """Return the setpoints and the predicted values at a time, or None outside the plan."""

@@ -10,6 +10,7 @@ from heatloop.components.roles import (
 )
 from heatloop.controller.estimation.state import PlantState
 from heatloop.controller.horizon import TimeGrid
+from heatloop.controller.mpc.active_limits import active_limits
 from heatloop.controller.mpc.nlp.model import Nlp
 from heatloop.controller.plan import Plan
 from heatloop.core import signals, water
@@ -70,7 +71,7 @@ def read_plan(
     for loop, max_kg_s in plant.commanded_loops().items():
         flowing = flows[loop] > TRICKLE_SHARE * max_kg_s
         setpoints[signals.flow_set(loop)] = np.minimum(flows[loop], max_kg_s) * flowing
-    return Plan(grid, setpoints, expected)
+    return Plan(grid, setpoints, expected, active_limits(plant, nlp, grid))
 
 
 def _expected(plant: Plant, nlp: Nlp) -> dict[str, np.ndarray]:

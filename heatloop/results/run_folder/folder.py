@@ -29,6 +29,7 @@ SETPOINTS = "setpoints.csv"
 JUNIT = "junit.xml"
 LABEL = "run.json"
 PLAN = "plan.csv"
+PLANS = "plans.csv"
 LINK = "link.csv"
 EVENTS = "events.csv"
 WRITES = "writes.csv"
@@ -40,7 +41,7 @@ MAPPING = "used-mapping.toml"
 MANIFEST = "manifest.json"
 VERDICTS = "verdicts.json"
 CHECKSUMS = "SHA256SUMS"
-TABLES = (TIMESERIES, READINGS, STEPS, SETPOINTS, PLAN, LINK, EVENTS, WRITES, TRACE)
+TABLES = (TIMESERIES, READINGS, STEPS, SETPOINTS, PLAN, PLANS, LINK, EVENTS, WRITES, TRACE)
 _EVIDENCE = (MAPPING, MANIFEST, VERDICTS, CHECKSUMS)
 FILES = (
     LABEL,

@@ -3,6 +3,7 @@
 import csv
 import math
 from collections.abc import Iterable
+from copy import copy
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from heatloop.core.io.files import as_text
 from heatloop.core.timebase import iso
 from heatloop.results.run_folder.rotation import Records
 from heatloop.results.run_folder.tables import open_table
+from heatloop.results.run_folder.tail import Tail
 
 
 class _Journal:
@@ -71,17 +73,12 @@ class EventTail:
     """A reader that returns each whole line of an `events.csv` once, while it is being written."""
 
     def __init__(self, path: Path) -> None:
-        self._path, self._done = path, 0
+        self._path, self._tail = path, Tail(path)
 
     def read(self) -> list[Event]:
-        """Return the events that are new since the last call. A missing file has none."""
-        try:
-            with self._path.open("rb") as file:
-                begin = file.seek(max(self._done, len(file.readline())))
-                block = file.read()
-        except FileNotFoundError:
-            return []
-        block = block[: block.rfind(b"\n") + 1]  # the rest is still being written
+        """Return the events that are new since the last call, also those in the archive."""
+        tail = copy(self._tail)  # it stays in place if a line is damaged
+        block = b"".join(text.partition(b"\n")[2] for text in tail.texts())
         try:
             events = [
                 Event(_in_utc(time), EventKind(kind), *texts)  # type: ignore[arg-type]
@@ -89,8 +86,7 @@ class EventTail:
             ]
         except (ValueError, TypeError, csv.Error) as error:
             raise InputError(f"{self._path}: not as heatloop wrote it: {error!s:.120}") from None
-        if block:
-            self._done = begin + len(block)
+        self._tail = tail
         return events
 
 

@@ -22,6 +22,7 @@ from heatloop.plant.plant import Plant
 from heatloop.results.kpi.plant import ControllerKpis, PlantKpis
 from heatloop.results.run_folder import folder
 from heatloop.results.run_folder.journals import EventTable
+from heatloop.results.run_folder.plans import PlanTable
 from heatloop.results.run_folder.rotation import Records
 from heatloop.results.run_folder.tables import (
     FLAG_SEPARATOR,
@@ -97,7 +98,7 @@ class PlantRecord:
 
 
 class ControlRecord:
-    """The recorder of the controller's readings, decisions, latest plan and KPIs.
+    """The recorder of the controller's readings, decisions, plans and KPIs.
 
     A controller that runs alone has `records`. It then continues the tables that are there, and
     also records the setpoints, which are otherwise in the plant's time series.
@@ -117,6 +118,7 @@ class ControlRecord:
         self._readings = table(folder.READINGS, Direction.MEASUREMENT)
         self._setpoints = table(folder.SETPOINTS, Direction.SETPOINT) if records else None
         self._steps, self._plan_path = StepTable(path / folder.STEPS, records), path / folder.PLAN
+        self._plans = PlanTable(path / folder.PLANS, records)
         self._figures, self._records = ControllerKpis(deadline_s), records
         with suppress(InputError):  # damaged rows from before must not keep it from controlling
             for rows in Tail(path / folder.STEPS) if records else ():
@@ -131,6 +133,7 @@ class ControlRecord:
         self._steps.add(measurement.time, decision, solve_s)
         self._figures.add(decision.source.value, decision.fallback, decision.flags, solve_s)
         if plan := decision.plan:
+            self._plans.add(plan, decision.forecast)
             write = partial(write_plan, self._plan_path, plan, decision.forecast)
             if self._records:
                 self._records.attempt(folder.PLAN, write)
@@ -143,6 +146,7 @@ class ControlRecord:
         """Close the tables, and return the controller's KPIs."""
         self._readings.close()
         self._steps.close()
+        self._plans.close()
         if self._setpoints:
             self._setpoints.close()
         return self._figures.result()

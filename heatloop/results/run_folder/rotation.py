@@ -50,6 +50,7 @@ class Records:
 
     def open(self, path: Path, header: str) -> "RotatingFile":
         """Return a table that continues the file at `path`, if that has this header line."""
+        self._tables = [table for table in self._tables if table.path != path]
         self._tables.append(table := RotatingFile(path, header, SEGMENT_SHARE * self._limit, self))
         table.flush()
         return table

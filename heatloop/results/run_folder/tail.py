@@ -29,6 +29,10 @@ class Tail:
         Rows that are written after this call wait for the next one. Otherwise a reader that is
         slower than the writer would never finish. A table's archived files come first.
         """
+        return (rows for rows in map(self._parse, self.texts()) if len(rows))
+
+    def texts(self) -> Iterator[bytes]:
+        """Iterate over the same blocks unparsed, each with the header line of its file."""
         files = archived(self._path)
         files[max(files, default=0) + 1] = self._path
         ends = {}
@@ -37,13 +41,12 @@ class Tail:
                 ends[number] = file.stat().st_size
         return self._blocks({number: end for number, end in ends.items() if number >= self._number})
 
-    def _blocks(self, ends: dict[int, int]) -> Iterator[pd.DataFrame]:
+    def _blocks(self, ends: dict[int, int]) -> Iterator[bytes]:
         for number, end in ends.items():
             if number > self._number:
                 self._number, self._done = number, 0
             while text := self._next_block(end):
-                if len(rows := self._parse(text)):
-                    yield rows
+                yield text
 
     def _next_block(self, end: int) -> bytes:
         """Return the header with the next complete rows before byte `end`, or b"" if none."""

@@ -1,0 +1,95 @@
+"""The active set of the NLP's solution: which limits bind in which interval."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from heatloop.components.generator.base import HeatGenerator
+from heatloop.controller.horizon import TimeGrid
+from heatloop.controller.mpc.nlp.model import WIDTH_K, Interval, Nlp
+from heatloop.core import water
+from heatloop.plant.plant import Plant
+
+NEAR_SHARE, NEAR_K = 0.005, 0.05
+"""An interior-point solution stays off its limits. Within this share of a range, or this
+temperature difference, a limit counts as active."""
+
+
+def active_limits(plant: Plant, nlp: Nlp, grid: TimeGrid) -> dict[str, np.ndarray]:
+    """Return the limits that bind in the loaded solution, each with 1 in the intervals where it
+    does. A limit's name is `<component>: <what>`."""
+    found: dict[str, np.ndarray] = {}
+    intervals = nlp.intervals
+    for k, (interval, hold) in enumerate(zip(intervals, grid.holds.tolist(), strict=True)):
+        following = intervals[min(k + 1, len(intervals) - 1)]
+        names = [*_of_plant(plant, interval), *_of_bands(interval, following)]
+        for name, device in plant.devices.items():
+            if isinstance(device, HeatGenerator):
+                names += _of_generator(name, device, interval, nlp.model.outlet_c[name, hold])
+            elif name not in interval.bands:
+                names += _of_device(name, interval)
+        for name in names:
+            found.setdefault(name, np.zeros(len(intervals)))[k] = 1
+    return found
+
+
+def _of_plant(plant: Plant, interval: Interval) -> Iterator[str]:
+    """Yield the active limits of the tanks, the pumps, the devices' signals and the grid."""
+    block = interval.block
+    for name, tank in plant.tanks.items():  # a soft limit, whose penalty begins WIDTH_K below it
+        if water.temperature_c(block.layer_kj_kg[name, 0].value) > tank.max_temp_c - WIDTH_K:
+            yield f"{name}: temperature limit"
+    for name, flow in block.flow_kg_s.items():
+        if _is_at_maximum(flow):
+            yield f"{name}: flow limit"
+    for signal, variable in (*block.setpoint.items(), *block.state.items()):
+        subject, (low, high) = signal.replace(".", ": ", 1), variable.bounds
+        is_idle_at_low = low == 0 and signal in block.setpoint
+        if _is_at_maximum(variable):
+            yield f"{subject} at its maximum"
+        elif not is_idle_at_low and variable.value < low + NEAR_SHARE * (high - low):
+            yield f"{subject} at its minimum"
+    if plant.grid.peak_eur_kw:
+        peak_kw = block.model().peak_kw.value
+        if block.below_peak.slack() < NEAR_SHARE * max(peak_kw, 1.0):
+            yield "grid: billed peak"
+
+
+def _of_bands(interval: Interval, following: Interval) -> Iterator[str]:
+    """Yield the supply bands that bind. One with no demand at stake costs next to nothing."""
+    for name, band in interval.bands.items():
+        has_demand = any(i.stages[name].values["demand_kw"].value for i in (interval, following))
+        if has_demand and band.slack.value > NEAR_K:
+            yield f"{name}: below its supply band"
+        elif has_demand and any(row.slack() < NEAR_K for row in band.constraints):
+            yield f"{name}: supply band"
+
+
+def _of_generator(name: str, unit: HeatGenerator, interval: Interval, outlet: Any) -> Iterator[str]:
+    stage, flows = interval.stages[name], interval.block.flow_kg_s
+    sinks = [c.loop for c in stage.installation.connections if c.port == unit.sink]
+    if all(loop in flows and flows[loop].ub == 0 for loop in sinks):
+        yield f"{name}: not available"
+    if (heat := stage.variables.get("heat_kw")) is None:
+        return
+    if _is_at_maximum(heat):
+        yield f"{name}: at capacity"
+    is_on, is_free = heat.value > NEAR_SHARE * unit.max_heat_kw, outlet.lb < outlet.ub
+    if is_on and is_free and outlet.value > outlet.ub - NEAR_K:
+        yield f"{name}: highest outlet temperature"
+
+
+def _of_device(name: str, interval: Interval) -> Iterator[str]:
+    """Yield the active inequalities of any other device, by the names that it has given them."""
+    stage = interval.stages[name]
+    for row in stage.block.component_data_objects(pyo.Constraint):
+        if not row.equality and row.slack() < NEAR_SHARE * stage.typical_kw:
+            yield f"{name}: {row.local_name.replace('_', ' ')}"
+
+
+def _is_at_maximum(variable: Any) -> bool:
+    """Return whether a variable is at an upper bound that leaves it any room."""
+    low, high = variable.bounds
+    return bool(high and high > low and variable.value > high - NEAR_SHARE * (high - low))
