@@ -72,10 +72,15 @@ services:
     <<: *side
     command: >-
       control /stack/scenario.toml --bridge mqtt://mosquitto:1883 --influx http://influxdb:8086
-      --out /data/controller --overwrite --days 3660
+      --out /data/controller --resume --days 3660 --http 9108
     healthcheck:
       <<: *checked
-      test: [CMD-SHELL, "find /data/controller/setpoints.csv -mmin -2 | grep -q ."]
+      test: # the image has neither curl nor wget
+        - CMD-SHELL
+        - >-
+          python -c "import http.client as h, sys; c = h.HTTPConnection('127.0.0.1', 9108);
+          c.request('GET', '/healthz'); r = c.getresponse(); print(r.read().decode());
+          sys.exit(r.status != 200)"
 
   grafana:
     image: grafana/grafana:12.3.1

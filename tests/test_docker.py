@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from heatloop.bridge.url import free_port
 from tests.grafana import assert_every_panel_has_rows, firing
 from tests.servers import until
 
@@ -50,21 +51,21 @@ def test_its_own_commands_fill_its_own_dashboards(services, influx, mosquitto, s
             if volume["type"] == "volume":
                 source.mkdir(exist_ok=True)
 
+    port, path = str(free_port()), {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
+
     def here(text):
+        text = re.sub(r"^9108$|(?<=, )9108", port, text)
         return re.sub(rf"(?<!\S)({'|'.join(places)})", lambda found: places[found[0]], text)
 
     def start(name, *more):
         service = services[name]
         variables = {key: here(value) for key, value in service["environment"].items()}
-        variables["PATH"] = f"{BIN}{os.pathsep}{os.environ['PATH']}"
         words = [*(service.get("entrypoint") or ["heatloop"]), *service["command"], *more]
-        return spawn(*map(here, words), env=os.environ | variables)
+        return spawn(*map(here, words), env=os.environ | variables | path)
 
     def is_healthy(name):
-        return (
-            subprocess.run(["sh", "-c", here(services[name]["healthcheck"]["test"][1])]).returncode
-            == 0
-        )
+        check = ["sh", "-c", here(services[name]["healthcheck"]["test"][1])]
+        return subprocess.run(check, env=os.environ | path).returncode == 0
 
     assert start("setup").wait() == 0
     influx.token = (tmp_path / "secrets/influx-token").read_text()
@@ -76,13 +77,15 @@ def test_its_own_commands_fill_its_own_dashboards(services, influx, mosquitto, s
     assert Path(here(home)).is_file()
     assert influx.token not in (tmp_path / "provisioning/datasources/heatloop.yaml").read_text()
 
-    assert not is_healthy("twin")
+    assert not any(map(is_healthy, ("twin", "controller")))
+    assert "--resume" in services["controller"]["command"]
     sides = [start("twin"), start("controller")]
     until(lambda: len(influx.query("SELECT * FROM steps WHERE source = 'outside'")), 180)
     assert all(map(is_healthy, ("twin", "controller")))
+    until(lambda: firing(influx, tmp_path / "provisioning") == [])
     for process in sides:
         process.terminate()
     for process in sides:
         process.wait()
     assert_every_panel_has_rows(influx, tmp_path / "provisioning")
-    assert firing(influx, tmp_path / "provisioning") == []
+    assert firing(influx, tmp_path / "provisioning") == ["controller has released the plant"]

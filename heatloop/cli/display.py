@@ -15,6 +15,7 @@ from heatloop.results import wording
 from heatloop.results.junit import Suite
 from heatloop.results.report.scores import grids, heading
 from heatloop.results.run_folder.folder import REPORT
+from heatloop.results.state_wording import sets_sent, steps_by_state
 from heatloop.results.summary import Run, Summary
 from heatloop.results.verdict import verdict
 from heatloop.runtime.scenario.model import Scenario
@@ -117,8 +118,8 @@ def print_result(run: Run) -> None:
 def print_control(run: Run) -> None:
     """Print the result of a stand-alone controller's run, and whether it sent setpoints."""
     summary = run.summary
-    sent = "none was sent" if summary["shadow"] else "sent"
-    detail = f"{summary['steps']} sets of setpoints on {summary['link']['url']}, {sent}."
+    states = steps_by_state(summary)
+    detail = sets_sent(summary) + f"\nSteps: {states}." * bool(states)
     _print_figures(summary, f"{summary['plant']}: {wording.period(summary)}", detail)
     console().print(f"Report: {run.folder / REPORT}", soft_wrap=True)
 

@@ -65,6 +65,7 @@ SIMULATION = {
 SERVICE = {
     "refresh": ("", "Keep the folders of `heatloop data fetch` current."),
     "retain_mb": ("MB", "Delete the oldest records beyond this size. Default: 1000."),
+    "http": ("[HOST:]PORT", "Serve /healthz and /metrics. Default host: 127.0.0.1."),
 }
 LINK = {
     "bridge": ("URL", "mqtt://, mqtts://, opc.tcp:// or modbus://HOST:PORT; or the scheme alone."),

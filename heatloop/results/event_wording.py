@@ -50,6 +50,8 @@ def described(event: Event, under_plc: bool) -> str:
             said = f"{what} rejected as {event.event}"
         case EventKind.LIVE:
             said = event.event
+        case EventKind.STATE:
+            said = f"controller {event.event}"
         case EventKind.END:
             said = "the run is complete" if event.event == "complete" else "stopped early"
     return said + f": {detail}" * bool(detail)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from heatloop.plant.plc_plant import PLC
+from heatloop.results.state_wording import write_notes
 from heatloop.results.summary import Summary
 
 
@@ -215,6 +216,7 @@ def notes(summary: Summary) -> list[str]:
             f"{summary['supply_deficit_k_h']:,.1f} K·h short; costs are lower for it"
         )
     found += [f"{flag} ({n} of {steps} steps)" for flag, n in summary["steps_by_flag"].items()]
+    found += write_notes(summary)
     link = summary["link"] or {}
     what = "writes" if is_plc(summary) else "sets"
     found += [f"{what} rejected as {cause}: {n}" for cause, n in link.get("rejected", {}).items()]

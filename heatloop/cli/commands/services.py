@@ -38,12 +38,17 @@ def control(
     """Run the controller alone, for a plant behind --bridge, until stopped or for --days."""
     chosen = options.scenario_of(context)
 
+    from heatloop.runtime.service.health_server import serving_health
+
+    monitor = context.with_resource(serving_health(chosen.http))  # before the slow imports
+
     from heatloop.cli.display import print_control, progress_bar
+    from heatloop.results.state_wording import took_no_set
     from heatloop.runtime.service.controller_run import run_control
 
     doing = f"{chosen.controller} on {chosen.bridge}" + (", in shadow" if shadow else "")
     with polite_stop() as stopped, progress_bar(chosen, doing, simulated=False) as advance:
-        result = run_control(chosen, shadow, overwrite, advance, stopped.is_set, resume)
+        result = run_control(chosen, shadow, overwrite, advance, stopped.is_set, resume, monitor)
     print_control(result)
-    if not result.summary["complete"]:
+    if not result.summary["complete"] or took_no_set(result.summary):
         raise typer.Exit(1)

@@ -13,6 +13,7 @@ from heatloop.controller.methods import CONTROLLERS
 from heatloop.core.duration import Duration, milliseconds, minutes, spelt
 from heatloop.core.errors import suggest
 from heatloop.core.io.tomlfile import ONE_OR_SEVERAL, Table
+from heatloop.core.listen_address import listen_address
 from heatloop.core.parsed import Parsed
 from heatloop.core.tables.hints import FileHints
 from heatloop.core.timebase import (
@@ -151,6 +152,8 @@ class Scenario(Table):
     spool_mb: float = Field(default=SPOOL_MB, ge=1, le=1e6)
     retain_mb: float = Field(default=1000.0, ge=1, le=1e7)
     """The most that the tables of a controller that runs alone may take on the disk."""
+    http: str | None = None
+    """The port, or `HOST:PORT`, on which that controller serves `/healthz` and `/metrics`."""
     link: LinkSettings = LinkSettings()
     faults: tuple[Fault, ...] = Field(default=(), max_length=200)
     """The faults to inject into the twin."""
@@ -311,6 +314,14 @@ class Scenario(Table):
             return None
         url = parse_url(text)
         return Parsed.of(url.scheme if url.bare else str(url), url)
+
+    @field_validator("http", mode="before")
+    @classmethod
+    def _an_address(cls, given: object) -> str | None:
+        if given is None:
+            return None
+        listen_address(str(given))
+        return str(given)
 
     @field_validator("influx")
     @classmethod

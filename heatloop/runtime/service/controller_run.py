@@ -37,7 +37,8 @@ from heatloop.runtime.scenario.model import Scenario
 from heatloop.runtime.scenario.sources import refreshing
 from heatloop.runtime.service.arbitration import Arbiter
 from heatloop.runtime.service.checkpoint import Checkpoint
-from heatloop.runtime.service.controller_service import ControllerService, Observer
+from heatloop.runtime.service.controller_service import HUNG_AFTER_S, ControllerService, Observer
+from heatloop.runtime.service.health import HealthMonitor
 from heatloop.runtime.service.service_record import ServiceRecord
 
 
@@ -48,12 +49,13 @@ def run_control(
     on_step: Callable[[int], None],
     stop: Callable[[], bool],
     resume: bool = False,
+    monitor: HealthMonitor | None = None,
 ) -> Run:
     """Control the plant behind the link, and write a run folder of the controller's side.
 
     It runs for the scenario's `days` if they are given, and otherwise until `stop`, after which it
     releases the plant. In `shadow` mode it decides, but sends no setpoints. With `resume`, it
-    continues the run in its folder, if there is one.
+    continues the run in its folder, if there is one. A `monitor` is told of its health.
     """
     inputs, end = _inputs_and_endpoint(scenario)
     destination = destination_of(scenario, f"{inputs.plant.name}-control", overwrite, resume)
@@ -74,6 +76,9 @@ def run_control(
         path = stack.enter_context(open_folder(destination, inputs, RunSide.CONTROLLER, setting))
         record = ServiceRecord(path, inputs, service, setting.deadline_s)
         earlier.recall("record", record)
+        if monitor:
+            busy_s = scenario.deadline + HUNG_AFTER_S
+            monitor.follow(record, inputs.scenario.speed, setting.deadline_s, busy_s)
         parts: dict[str, Remembering | ServedController] = {
             "controller": controller,
             "service": service,

@@ -65,6 +65,9 @@ class ServiceRecord(Observer, Remembering):
         self.watchers: list[Callable[[Measurement], None]] = []
         self.status = self._status()
         """The latest status, which another thread may read."""
+        self.renewed_at = time.monotonic()
+        self.decision_watchers: list[Callable[[Decision, float], None]] = []
+        self._refused: str | None = None
 
     @property
     def sets_before(self) -> int:
@@ -85,6 +88,8 @@ class ServiceRecord(Observer, Remembering):
     def on_decision(self, measurement: Measurement, decision: Decision, solve_s: float) -> None:
         now, state = measurement.time, str(decision.state)
         self._decisions.add(measurement, decision, solve_s)
+        for watch in self.decision_watchers:
+            watch(decision, solve_s)
         self._link.add_row(now, self._service.link.health())
         self._first = min(self._first or now, now)
         if not self._scenario.start:
@@ -114,6 +119,7 @@ class ServiceRecord(Observer, Remembering):
                 )
             self._shown, self._status_due = standing, 0.0
         self.status = status = self._status()
+        self.renewed_at, self._refused = time.monotonic(), service.link.refused or self._refused
         if time.monotonic() >= self._status_due:
             self._status_due = time.monotonic() + STATUS_S
             self.records.catch_up()
@@ -130,6 +136,7 @@ class ServiceRecord(Observer, Remembering):
             **self._decisions.finish(),
             "steps_by_state": self._steps_by_state,
             "sets_written": self.sets_before,
+            "write_refused": self._service.link.refused or self._refused,
             "rows_lost": self.records.lost_rows,
         }
 
