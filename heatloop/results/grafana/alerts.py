@@ -20,7 +20,7 @@ SHORTEST_WINDOW_S = 120
 
 
 def alert_group(scope: Scope) -> Json:
-    """Return a plant's alert rules: for silence, a supply out of band, and under a PLC a trip."""
+    """Return a plant's alert rules: for silence, a supply out of band, and a release or a trip."""
     without_data = {"noDataState": "Alerting"}
     if scope.plant.under_plc:
         window_s = SHORTEST_WINDOW_S
@@ -34,6 +34,8 @@ def alert_group(scope: Scope) -> Json:
         window_s = max(math.ceil(VALID_FOR.total_seconds() / scope.speed), SHORTEST_WINDOW_S)
         title, select = "controller is silent", 'sum("decisions")'
         rules = [_rule(scope, "silent", title, select, ("lt", 1), window_s) | without_data]
+        title, select = "controller has released the plant", 'max("released")'
+        rules.append(_rule(scope, "released", title, select, ("gt", 0), SHORTEST_WINDOW_S))
     if scope.plant.devices_of(HeatConsumer):
         select, limit = 'max("out_of_band_min")', ("gt", OUT_OF_BAND_MIN)
         rules.append(

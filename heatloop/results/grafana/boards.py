@@ -69,7 +69,7 @@ def energy(plant: Plant) -> Iterator[Panel]:
 
 
 def health(plant: Plant) -> Iterator[Panel]:
-    """Yield the panels of the controller's health: forecasts, solve times, plans and the link."""
+    """Yield the panels of the controller's health: state, forecasts, solves, plans and link."""
     for title, unit, select, measurement in (
         ("Decisions", "", of("count", "fallback"), STEPS),
         ("Fallbacks", "", of("sum", "fallback"), STEPS),
@@ -77,6 +77,8 @@ def health(plant: Plant) -> Iterator[Panel]:
         ("Link outages", "", of("last", "outages"), LINK),
     ):
         yield Panel(title, unit, [Series(title, select, BOUGHT, measurement)], 6, is_stat=True)
+    state = Series("state", '"state"', BOUGHT, STEPS)
+    yield Panel("State", "", [state], 24, states="controller")
     light = [
         _mean("actual", SOLAR, signals.GHI),
         Series("forecast 1 h ahead", of("mean", "ghi_forecast_1h_w_m2"), BOUGHT, FORECAST),

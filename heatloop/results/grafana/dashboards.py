@@ -53,6 +53,7 @@ def _dashboard(
     runs = f"WHERE {scope.condition} AND \"side\" != '{without}'{of_mode} ORDER BY time DESC"
     interval = _FINEST_PLC_INTERVAL if plant.under_plc else "1m"
     whole_run = f"/d/{scope.uid(key)}?var-run=${{run}}&from=${{from_ms}}&to=${{to_ms}}"
+    states = _annotation("Controller states", "purple", EventKind.STATE, of_run)
     return {
         "uid": scope.uid(key),
         "title": f"{as_text(plant.label or plant.name)}: {title}",
@@ -81,6 +82,7 @@ def _dashboard(
             "list": [
                 _annotation("Faults", "orange", EventKind.FAULT, of_run),
                 _annotation("Safeties", "red", EventKind.SAFETY, of_run),
+                *([] if plant.under_plc else [states]),
             ]
         },
         "panels": list(_laid_out(panels, of_run, interval)),

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
+from heatloop.core.controller_state import ControllerState
 from heatloop.results.event_wording import HOLDERS
 from heatloop.results.grafana.scope import DATA_SOURCE
 from heatloop.results.influx.points import SIGNALS
@@ -17,6 +18,18 @@ _STATE_LOOKS = {
     "text": {
         holder: {"text": HOLDERS[holder], "color": colour}
         for holder, colour in ((Authority.PLC, "green"), (Authority.FAIL_SAFE, "red"))
+    },
+    "controller": {
+        state: {"text": state, "color": colour}
+        for state, colour in (
+            (ControllerState.STARTING, "yellow"),
+            (ControllerState.SHADOW, "blue"),
+            (ControllerState.IN_CONTROL, "green"),
+            (ControllerState.DEGRADED, "orange"),
+            (ControllerState.RELEASED, "red"),
+            (ControllerState.MANUAL, "purple"),
+            (ControllerState.STANDBY, "blue"),
+        )
     },
 }
 
@@ -49,8 +62,8 @@ class Panel:
     logarithmic: bool = False
     is_stat: bool = False
     """Whether to show one number for the whole time range instead of a chart."""
-    states: Literal["", "bits", "text"] = ""
-    """What the lanes hold, if it is a state timeline. Text is selected as it is, not aggregated."""
+    states: Literal["", "bits", "text", "controller"] = ""
+    """What the lanes hold, if it is a state timeline. Only bits are aggregated."""
 
     @property
     def height(self) -> int:
@@ -119,7 +132,7 @@ def _target(panel: Panel, measurement: str, condition: str) -> Json:
     selected = (s.select + f' AS "{s.name}"' * bool(s.name) for s in own)
     condition = " AND ".join(filter(None, [condition, own[0].where]))
     query = f'SELECT {", ".join(selected)} FROM "{measurement}" WHERE {condition} AND $timeFilter'
-    is_grouped = not (panel.is_stat or panel.states == "text")
+    is_grouped = not (panel.is_stat or panel.states not in ("", "bits"))
     grouping = " GROUP BY time($__interval) fill(none)" if is_grouped else ""
     return query_json(measurement, query + grouping) | {"alias": "$col"}
 

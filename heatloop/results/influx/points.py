@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from heatloop.controller.decision import SetpointSource
+from heatloop.core.controller_state import ControllerState
 from heatloop.core.io import formats
 from heatloop.core.io.tomlfile import read_json
 from heatloop.core.timebase import ROWS_PER_STEP, STEP
@@ -19,6 +20,7 @@ from heatloop.results.influx.lines import milliseconds, to_lines
 from heatloop.results.kpi.running import RunningTotals
 from heatloop.results.run_folder import folder
 from heatloop.results.run_folder.label import read_label
+from heatloop.results.run_folder.service_status import read_service_status
 from heatloop.results.run_folder.tables import FORECAST_LEADS
 from heatloop.results.run_folder.tail import Tail
 
@@ -47,6 +49,8 @@ class Points:
         self._plan = pd.DataFrame()
         self._period: list[pd.Timestamp] = []
         self._decisions = 0
+        self._state: ControllerState | None = None
+        """The controller's state at its last step."""
 
     def __iter__(self) -> Iterator[list[str]]:
         """Yield the points that are new since the last iteration, in batches of lines."""
@@ -81,14 +85,25 @@ class Points:
         """
         values = {"decisions": self._decisions, "out_of_band_min": self._running.take_spell_min()}
         self._decisions = 0
-        return self._lines(STATUS, pd.DataFrame(values | self._events.take_status(), [now]))
+        values |= self._events.take_status()
+        if state := self._present_state():
+            values |= {"state": state.code, "released": float(state is ControllerState.RELEASED)}
+        return self._lines(STATUS, pd.DataFrame(values, [now]))
+
+    def _present_state(self) -> ControllerState | None:
+        """Return the controller's state. That of a service can also change between its steps."""
+        status = read_service_status(self._path)
+        return status.state if status else self._state
 
     def _lines(self, measurement: str, rows: pd.DataFrame) -> list[str]:
         return to_lines(measurement, self._tags, rows)
 
     def _decided(self, rows: pd.DataFrame) -> list[str]:
         """Return the points of control steps, with each forecast at the time that it is for."""
-        self._decisions += int((rows["source"] != SetpointSource.WATCHDOG).sum())
+        undecided = (SetpointSource.WATCHDOG, SetpointSource.NONE)
+        self._decisions += int((~rows["source"].isin(undecided)).sum())
+        if "state" in rows:
+            self._state = next((s for s in ControllerState if s == rows["state"].iloc[-1]), None)
         steps = rows.drop(columns=list(FORECAST_LEADS))
         lines = self._lines(STEPS, steps.assign(deadline_s=self._label.setting.deadline_s))
         for column, lead in FORECAST_LEADS.items():
