@@ -14,16 +14,18 @@ from heatloop.core.events import EventKind
 from heatloop.core.io.files import write_whole
 from heatloop.results import wording
 from heatloop.results.event_wording import FALLBACKS, described
+from heatloop.results.report.cells import Cell
 from heatloop.results.report.charts import charts
 from heatloop.results.report.charts.marks import marks
 from heatloop.results.report.checks_table import check_rows
 from heatloop.results.report.diagram import draw_plant
 from heatloop.results.report.recorded import RecordedRun, RunReader
 from heatloop.results.report.replay import replay
-from heatloop.results.report.status_bar import Cell, StatusReader
+from heatloop.results.report.status_bar import StatusReader
 from heatloop.results.run_folder import folder
 from heatloop.results.run_folder.label import RunSide
 from heatloop.results.safeties import PROVOKED
+from heatloop.results.state_wording import steps_by_state
 from heatloop.results.verdict import verdict
 
 TEMPLATES = Environment(
@@ -123,7 +125,15 @@ def _tiles(run: RecordedRun) -> list[Tile]:
         *tile("Supply in band"),
         *tile("Deadlines missed", fallbacks),
         *_event_tiles(run),
+        *_state_tiles(run),
     ]
+
+
+def _state_tiles(run: RecordedRun) -> Iterator[Tile]:
+    """Yield the controller's state at its last step, with the steps in each state."""
+    if run.states.state:
+        counts = steps_by_state({"steps_by_state": run.states.counts})
+        yield Tile("Controller at its last step", run.states.state, f"steps: {counts}")
 
 
 def _event_tiles(run: RecordedRun) -> Iterator[Tile]:

@@ -22,6 +22,7 @@ from heatloop.results.checks.check import Check
 from heatloop.results.kpi.plant import ControllerKpis, PlantKpis
 from heatloop.results.report.downsampling import Downsampled, period_for
 from heatloop.results.report.edges import Edges
+from heatloop.results.report.spells import StepStates
 from heatloop.results.report.timeline import Timeline
 from heatloop.results.run_folder import folder
 from heatloop.results.run_folder.judged import (
@@ -37,6 +38,7 @@ from heatloop.results.run_folder.tail import Tail
 from heatloop.results.summary import Summary
 
 _STEP_PEAKS = ["solve_s", "fallback"]
+RECENT, RECENT_ROWS = pd.Timedelta(days=1), 1440
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,9 @@ class RecordedRun:
     close_ups: dict[Check, pd.Series]
     """For each check on limits, its signal at full resolution around the worst value."""
     manifest: Manifest | None
+    states: StepStates
+    recent: pd.DataFrame
+    """The rows of the last day as recorded, but no more than `RECENT_ROWS`, on a regular index."""
 
     @property
     def end(self) -> pd.Timestamp:
@@ -98,6 +103,7 @@ class RunReader:
         self._rows, self._latest = 0, pd.DataFrame(columns=self._names, dtype=float)
         self._means, self._coldest = Downsampled("mean"), Downsampled("min")
         self._peaks, self._forecasts = Downsampled("max"), Downsampled("mean")
+        self._states, self._recent = StepStates(), self._latest
         self._plant_figures: PlantKpis | None = None
         self._control_figures = ControllerKpis(self.label.setting.deadline_s)
 
@@ -137,7 +143,18 @@ class RunReader:
             outcome,
             read_close_ups(self._path, self.label, outcome) if outcome else {},
             read_manifest(self._path),
+            self._states,
+            self._regular_recent(),
         )
+
+    def _regular_recent(self) -> pd.DataFrame:
+        """Return the last day's rows. Of those with one time, the last written counts."""
+        if not len(rows := self._recent):
+            return rows
+        end = rows.index[-1]
+        start = max(rows.index.min(), end - min(RECENT, RECENT_ROWS * self._row))
+        times = pd.date_range(end=end, periods=(end - start) // self._row + 1, freq=self._row)
+        return rows[~rows.index.duplicated(keep="last")].reindex(times)
 
     @property
     def _period(self) -> pd.Timedelta:
@@ -165,11 +182,14 @@ class RunReader:
         if supplies:
             self._coldest.add(pd.DataFrame(supplies), self._period)
         self._latest = rows.iloc[-1:].copy()
+        recent = pd.concat([self._recent, rows]) if len(self._recent) else rows
+        self._recent = recent.iloc[-RECENT_ROWS:].copy()
 
     def _add_steps(self, rows: pd.DataFrame) -> None:
         if missing := {"source", "flags", *_STEP_PEAKS, *FORECAST_LEADS} - set(rows):
             raise InputError(f"{self._path / folder.STEPS}: it has no column '{min(missing)}'")
         period = max(self._period, STEP)
+        self._states.add(rows)
         self._peaks.add(rows[_STEP_PEAKS], period)
         for column, lead in FORECAST_LEADS.items():
             self._forecasts.add(rows[[column]].shift(lead, STEP), period)

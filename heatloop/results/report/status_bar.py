@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
-from typing import Literal, NamedTuple
 
 import pandas as pd
 
@@ -14,10 +13,13 @@ from heatloop.core.io import formats
 from heatloop.core.io.tomlfile import read_json
 from heatloop.plant.plc_plant import PLC
 from heatloop.results.event_wording import FALLBACKS, HOLDERS, is_trip, name_of
+from heatloop.results.report.cells import Cell, Tone, state_cells
+from heatloop.results.report.spells import StepStates
 from heatloop.results.report.timeline import Timeline
 from heatloop.results.run_folder import folder
 from heatloop.results.run_folder.judged import read_outcome
 from heatloop.results.run_folder.label import RunSide, read_label
+from heatloop.results.run_folder.service_status import ServiceStatus, read_service_status
 from heatloop.results.run_folder.status import Authority, LinkState, Status, read_status
 from heatloop.results.run_folder.tail import Tail
 from heatloop.results.wording import lasting, moment
@@ -28,7 +30,6 @@ HEARTBEAT_PATIENCE_S = 5.0
 """The age from which a status counts as stale. A twin renews it twice a second, even if paused."""
 _MAX_LISTED = 4
 
-Tone = Literal["", "live", "warn", "alarm"]
 _LINK: dict[LinkState, tuple[str, Tone]] = {
     LinkState.WAITING: ("waiting for the first write", "warn"),
     LinkState.UP: ("up", ""),
@@ -38,14 +39,6 @@ _LINK: dict[LinkState, tuple[str, Tone]] = {
 }
 
 
-class Cell(NamedTuple):
-    """One fact in the bar. One without a label is a badge."""
-
-    label: str
-    value: str
-    tone: Tone = ""
-
-
 class StatusReader:
     """Follows the state of a run folder. That is cheap, as it leaves the time series unread."""
 
@@ -53,6 +46,7 @@ class StatusReader:
         self._path, self._label, self._timeline = path, read_label(path), Timeline(path)
         self._under_plc = self._label.setting.mode == PLC
         self._link, self._last_link = Tail(path / folder.LINK), Cell("Link", "no step yet", "warn")
+        self._steps, self._states = Tail(path / folder.STEPS), StepStates()
         self._plant_time: datetime | None = None
         self._advanced = 0.0
         """The wall-clock time at which the plant time was last seen to move, or to be paused."""
@@ -60,16 +54,23 @@ class StatusReader:
     def read(self) -> list[Cell]:
         """Return the bar's cells."""
         has_ended = (self._path / folder.SUMMARY).exists()
-        status = read_status(self._path)
+        status, service = read_status(self._path), read_service_status(self._path)
         self._timeline.read()
         if has_ended:
             return [
                 *self._ending(),
                 *(self._of_link(status, " at the end") if status else ()),
+                *(state_cells(service.state, service.reason, " at the end") if service else ()),
             ]
+        if service:
+            return self._of_service(service)
         state, is_current = self._state(status)
         when = "" if is_current else ", last known"
         facts = [*self._of_link(status, when)] if status else [*self._without_status(when)]
+        if status:  # the controller of `run --bridge` tells its state only in its steps
+            for rows in self._steps:
+                self._states.add(rows)
+            facts += state_cells(self._states.state, self._states.reason, when)
         if state.tone == "live" and any(fact.tone for fact in facts):
             state = state._replace(tone="warn")
         if (end := self._timeline.end) and end.detail:
@@ -79,6 +80,35 @@ class StatusReader:
             now = moment(pd.Timestamp(status.time), self._label.setting.tick_s)
             facts.append(Cell("Plant time", now))
         return [state, *facts]
+
+    def _of_service(self, service: ServiceStatus) -> list[Cell]:
+        """Return the cells of a controller that runs alone. Its status rests during a decision."""
+        setting, quiet_s = self._label.setting, max(time.time() - service.updated.timestamp(), 0)
+        is_current = quiet_s <= setting.deadline_s + PATIENCE_S
+        when = "" if is_current else ", last known"
+        facts = [
+            *state_cells(service.state, service.reason, when),
+            Cell(f"Link{when}", "up")
+            if service.connected
+            else Cell(f"Link{when}", "down", "alarm"),
+        ]
+        if service.recording_trouble:
+            facts.append(Cell("Cannot record", service.recording_trouble, "alarm"))
+        badge = Cell("", "running", "warn" if any(fact.tone for fact in facts) else "live")
+        if not is_current:
+            silent = f"silent for {lasting(round(quiet_s))}: dead, hung or unable to record"
+            badge = Cell("", silent, "alarm")
+        age_s = service.measurement_age_s
+        age = "none" if age_s is None else f"{lasting(round(age_s + quiet_s))} ago"
+        sender = "nothing: shadow" if setting.shadow else setting.controller
+        is_sending = service.state.commands or setting.shadow
+        facts += [
+            Cell("Sending", sender if is_sending else "nothing"),
+            Cell("Last measurement", age),
+        ]
+        if service.time:
+            facts.append(Cell("Plant time", moment(pd.Timestamp(service.time))))
+        return [badge, *facts]
 
     def _ending(self) -> Iterator[Cell]:
         summary = read_json(self._path / folder.SUMMARY, formats.RUN_FOLDER)
@@ -137,7 +167,7 @@ class StatusReader:
         yield Cell("Last write", age)
 
     def _without_status(self, when: str) -> Iterator[Cell]:
-        """Yield the facts of a run without a link, or of a controller that runs alone."""
+        """Yield the facts of a run without a link, or of a controller without `service.json`."""
         label = self._label
         if label.side is RunSide.CONTROLLER:
             for rows in self._link:

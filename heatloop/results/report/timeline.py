@@ -13,11 +13,13 @@ from heatloop.results.run_folder.journals import EventTail
 LOGGED_AT_EACH_END = 25
 """The log has so many of the first and of the last events of each kind. A flood of one kind, such
 as live steps, thus cannot crowd out a trip."""
+_EXCLUSIVE = (EventKind.AUTHORITY, EventKind.STATE)
+"""The kinds of which each event ends the span of the one before."""
 
 
 @dataclass
 class Span:
-    """Something that lasts: a fault, a safety's action, or one party's time in charge."""
+    """Something that lasts: a fault, a safety's action, a state, or a party's time in charge."""
 
     onset: Event
     end: pd.Timestamp | None = None
@@ -50,7 +52,7 @@ class Timeline:
             self.count += 1
             if event.kind is EventKind.END:
                 self.end = event
-            elif event.edge or event.kind is EventKind.AUTHORITY:
+            elif event.edge or event.kind in _EXCLUSIVE:
                 self._follow(event)
 
     def spans(self, kind: EventKind) -> list[Span]:
@@ -68,7 +70,7 @@ class Timeline:
 
     def _follow(self, event: Event) -> None:
         key: tuple[str, ...] = (event.kind,)  # whoever takes charge relieves the one before
-        if event.kind is not EventKind.AUTHORITY:
+        if event.kind not in _EXCLUSIVE:
             # Two faults may differ in their size alone, but a safety's end lacks its detail.
             key += (event.subject, event.event, event.detail * (event.kind is EventKind.FAULT))
         if ended := self._open.pop(key, None):

@@ -1,4 +1,4 @@
-"""What every chart marks: faults and times without the outside as shades, and trips as lines."""
+"""What every chart marks: faults and times without command as shades, and trips as lines."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -9,6 +9,7 @@ from heatloop.core.events import EventKind
 from heatloop.results.event_wording import FALLBACKS, is_trip, name_of
 from heatloop.results.report.charts.figure import as_text
 from heatloop.results.report.recorded import RecordedRun
+from heatloop.results.report.spells import ABSENT, WITHOUT_COMMAND, Spell
 
 MAX_MARKS = 40
 """The most marks of each kind. Every chart draws all of them, so more would slow the page."""
@@ -30,7 +31,27 @@ def marks(run: RecordedRun) -> tuple[list[Mark], int]:
         return [], 0
     kinds = [list(_of_kind(run, kind)) for kind in _MARKED]
     kept = [mark for found in kinds for mark in found[:MAX_MARKS]]
-    return kept, sum(map(len, kinds)) - len(kept)
+    return kept + _without_command(run), sum(map(len, kinds)) - len(kept)
+
+
+def _without_command(run: RecordedRun) -> list[Mark]:
+    """Return the controller's latest spells without command.
+
+    Its events have exact times, where there are any, but only its steps show that it was away.
+    """
+    spells = list(run.states.spells)
+    if spans := run.timeline.spans(EventKind.STATE):
+        spells = [spell for spell in spells if spell.name == ABSENT]
+        for span in (span for span in spans if span.onset.event in WITHOUT_COMMAND):
+            name, start = span.onset.event, span.onset.time
+            if spells and (spells[-1].name, spells[-1].end) == (name, start):  # a new reason
+                start = spells.pop().start
+            spells.append(Spell(name, start, span.until(run.end)))
+    lasting = sorted((s for s in spells if s.end > s.start), key=lambda spell: spell.start)
+    return [
+        Mark(EventKind.STATE, as_text(name), _unix_ms(start), _unix_ms(end))
+        for name, start, end in lasting[-MAX_MARKS:]
+    ]
 
 
 def _of_kind(run: RecordedRun, kind: EventKind) -> Iterator[Mark]:

@@ -26,6 +26,11 @@ def plant_charts(run: RecordedRun) -> list[Chart]:
     return [*_supply(run), *_tanks(run), *_energy(run), *of_control]
 
 
+def temperature_charts(run: RecordedRun) -> list[Chart]:
+    """Return the charts of the supplies and the tanks, or of a stand-alone FMU's signals."""
+    return list(_own_signals(run)) if run.plant.is_foreign else [*_supply(run), *_tanks(run)]
+
+
 def _supply(run: RecordedRun) -> Iterator[Chart]:
     for name, consumer in run.plant.devices_of(HeatConsumer).items():
         low_c, high_c = consumer.supply_band_c

@@ -4,6 +4,7 @@ const MARK_ROW_PX = 15, MAX_MARK_ROWS = 4, LETTER_PX = 6.2;
 const MARK_LOOKS = {
   fault: { ink: "#7a4b00", fill: "rgba(232,160,19,0.15)", edge: "rgba(232,160,19,0.7)" },
   authority: { ink: "#4a5560", fill: "rgba(102,114,127,0.09)", edge: "rgba(102,114,127,0.4)" },
+  state: { ink: "#5b4382", fill: "rgba(138,111,176,0.14)", edge: "rgba(138,111,176,0.5)" },
   safety: { ink: "#8c142d", edge: "#d1495b", dash: "dot" },
   check: { ink: "#1f2933", edge: "#1f2933", dash: "dash" },
 };
