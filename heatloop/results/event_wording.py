@@ -48,7 +48,7 @@ def described(event: Event, under_plc: bool) -> str:
         case EventKind.REJECTED:
             what = f"write of {event.subject}" if event.subject else "write" if under_plc else "set"
             said = f"{what} rejected as {event.event}"
-        case EventKind.LIVE:
+        case EventKind.LIVE | EventKind.STATE:
             said = event.event
         case EventKind.STATE:
             said = f"controller {event.event}"
