@@ -50,8 +50,6 @@ def described(event: Event, under_plc: bool) -> str:
             said = f"{what} rejected as {event.event}"
         case EventKind.LIVE | EventKind.STATE:
             said = event.event
-        case EventKind.STATE:
-            said = f"controller {event.event}"
         case EventKind.END:
             said = "the run is complete" if event.event == "complete" else "stopped early"
     return said + f": {detail}" * bool(detail)

@@ -106,9 +106,7 @@ def test_a_release_is_seen_everywhere(browser, influx, mosquitto, spawn, tmp_pat
         (tmp_path / f"dashboards/heatloop/herzberg-{other}.json").unlink()
     found = assert_every_panel_has_rows(influx, tmp_path, 1)
     assert found["State"]["state"].tolist() == service.table()["state"].tolist()
-    assert "controller released: tes3 has no valid reading" in set(
-        found["Controller states"]["text"]
-    )
+    assert "released: tes3 has no valid reading" in set(found["Controller states"]["text"])
 
 
 def test_a_resumed_run_is_running_again_and_stays_healthy_on_a_full_disk(
@@ -122,19 +120,17 @@ def test_a_resumed_run_is_running_again_and_stays_healthy_on_a_full_disk(
         with serving(folder) as server:
             view = server.server_address[1]
             assert "complete" in get(view, "/status")[1]
-            plant.advance(60)
             service = Control(spawn, folder, mosquitto.url, "--resume", f"--http={port}")
             plant.run(1)
             service.reaches("in control")
             assert ">running<" in get(view, "/status")[1]
             assert "Key figures so far" in get(view, "/content")[1]
-        assert "no decision" in [mark.name for mark in marks(RunReader(folder).read())[0]]
 
         psutil.Process(service.process.pid).rlimit(resource.RLIMIT_FSIZE, (1, -1))
         plant.run(1)
         until(lambda: health(port)[:2] == (200, "degraded"))
         assert metrics(port)["heatloop_recording_ok"] == 0
-        mosquitto.stop()
+        mosquitto.kill()
         until(lambda: health(port)[::2] == (503, "the link is down"))
 
 

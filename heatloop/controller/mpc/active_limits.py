@@ -7,9 +7,11 @@ import numpy as np
 import pyomo.environ as pyo
 
 from heatloop.components.generator.base import HeatGenerator
+from heatloop.components.roles import HeatConsumer
 from heatloop.controller.horizon import TimeGrid
 from heatloop.controller.mpc.nlp.model import WIDTH_K, Interval, Nlp
 from heatloop.core import water
+from heatloop.core.ports import TOP
 from heatloop.plant.plant import Plant
 
 NEAR_SHARE, NEAR_K = 0.005, 0.05
@@ -24,7 +26,7 @@ def active_limits(plant: Plant, nlp: Nlp, grid: TimeGrid) -> dict[str, np.ndarra
     intervals = nlp.intervals
     for k, (interval, hold) in enumerate(zip(intervals, grid.holds.tolist(), strict=True)):
         following = intervals[min(k + 1, len(intervals) - 1)]
-        names = [*_of_plant(plant, interval), *_of_bands(interval, following)]
+        names = [*_of_plant(plant, interval), *_of_bands(plant, interval, following)]
         for name, device in plant.devices.items():
             if isinstance(device, HeatGenerator):
                 names += _of_generator(name, device, interval, nlp.model.outlet_c[name, hold])
@@ -57,14 +59,27 @@ def _of_plant(plant: Plant, interval: Interval) -> Iterator[str]:
             yield "grid: billed peak"
 
 
-def _of_bands(interval: Interval, following: Interval) -> Iterator[str]:
+def _of_bands(plant: Plant, interval: Interval, following: Interval) -> Iterator[str]:
     """Yield the supply bands that bind. One with no demand at stake costs next to nothing."""
     for name, band in interval.bands.items():
         has_demand = any(i.stages[name].values["demand_kw"].value for i in (interval, following))
         if has_demand and band.slack.value > NEAR_K:
             yield f"{name}: below its supply band"
-        elif has_demand and any(row.slack() < NEAR_K for row in band.constraints):
+        elif has_demand and _binds(plant, name, interval):
             yield f"{name}: supply band"
+
+
+def _binds(plant: Plant, consumer: str, interval: Interval) -> bool:
+    """Return whether a supply band binds. A look at the tank's top spares most evaluations of its
+    constraints, which are slow in Pyomo."""
+    tank, port = plant.supply_port(consumer)
+    rows = interval.bands[consumer].constraints
+    if port == TOP and tank in plant.tanks:
+        top_c = water.temperature_c(interval.block.layer_kj_kg[tank, 0].value)
+        if top_c < plant.devices_of(HeatConsumer)[consumer].lowest_planned_c + NEAR_K:
+            return True
+        rows = rows[1:]
+    return any(row.slack() < NEAR_K for row in rows)
 
 
 def _of_generator(name: str, unit: HeatGenerator, interval: Interval, outlet: Any) -> Iterator[str]:
@@ -84,7 +99,7 @@ def _of_generator(name: str, unit: HeatGenerator, interval: Interval, outlet: An
 def _of_device(name: str, interval: Interval) -> Iterator[str]:
     """Yield the active inequalities of any other device, by the names that it has given them."""
     stage = interval.stages[name]
-    for row in stage.block.component_data_objects(pyo.Constraint):
+    for row in stage.block.component_map(pyo.Constraint).values():
         if not row.equality and row.slack() < NEAR_SHARE * stage.typical_kw:
             yield f"{name}: {row.local_name.replace('_', ' ')}"
 
