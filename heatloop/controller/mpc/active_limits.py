@@ -1,5 +1,6 @@
 """The active set of the NLP's solution: which limits bind in which interval."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -44,14 +45,14 @@ def _of_plant(plant: Plant, interval: Interval) -> Iterator[str]:
         if water.temperature_c(block.layer_kj_kg[name, 0].value) > tank.max_temp_c - WIDTH_K:
             yield f"{name}: temperature limit"
     for name, flow in block.flow_kg_s.items():
-        if _is_at_maximum(flow):
+        if _position(flow) > 1 - NEAR_SHARE:
             yield f"{name}: flow limit"
     for signal, variable in (*block.setpoint.items(), *block.state.items()):
-        subject, (low, high) = signal.replace(".", ": ", 1), variable.bounds
-        is_idle_at_low = low == 0 and signal in block.setpoint
-        if _is_at_maximum(variable):
+        subject, position = signal.replace(".", ": ", 1), _position(variable)
+        is_idle_at_low = variable.lb == 0 and signal in block.setpoint
+        if position > 1 - NEAR_SHARE:
             yield f"{subject} at its maximum"
-        elif not is_idle_at_low and variable.value < low + NEAR_SHARE * (high - low):
+        elif not is_idle_at_low and position < NEAR_SHARE:
             yield f"{subject} at its minimum"
     if plant.grid.peak_eur_kw:
         peak_kw = block.model().peak_kw.value
@@ -89,22 +90,24 @@ def _of_generator(name: str, unit: HeatGenerator, interval: Interval, outlet: An
         yield f"{name}: not available"
     if (heat := stage.variables.get("heat_kw")) is None:
         return
-    if _is_at_maximum(heat):
+    if heat.ub and _position(heat) > 1 - NEAR_SHARE:
         yield f"{name}: at capacity"
-    is_on, is_free = heat.value > NEAR_SHARE * unit.max_heat_kw, outlet.lb < outlet.ub
-    if is_on and is_free and outlet.value > outlet.ub - NEAR_K:
+    if heat.value > NEAR_SHARE * unit.max_heat_kw and _position(outlet) > 1 - NEAR_SHARE:
         yield f"{name}: highest outlet temperature"
 
 
 def _of_device(name: str, interval: Interval) -> Iterator[str]:
     """Yield the active inequalities of any other device, by the names that it has given them."""
     stage = interval.stages[name]
-    for row in stage.block.component_map(pyo.Constraint).values():
-        if not row.equality and row.slack() < NEAR_SHARE * stage.typical_kw:
+    groups = stage.block.component_map(pyo.Constraint).values()
+    for row in (row for group in groups for row in group.values()):
+        if row.active and not row.equality and row.slack() < NEAR_SHARE * stage.typical_kw:
             yield f"{name}: {row.local_name.replace('_', ' ')}"
 
 
-def _is_at_maximum(variable: Any) -> bool:
-    """Return whether a variable is at an upper bound that leaves it any room."""
+def _position(variable: Any) -> float:
+    """Return where a variable is between its bounds, from 0 to 1. Without a range it is NaN."""
     low, high = variable.bounds
-    return bool(high and high > low and variable.value > high - NEAR_SHARE * (high - low))
+    if low is None or high is None or high <= low:
+        return math.nan
+    return float((variable.value - low) / (high - low))

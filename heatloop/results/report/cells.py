@@ -6,6 +6,8 @@ from typing import Literal, NamedTuple
 from heatloop.core.controller_state import ControllerState
 
 Tone = Literal["", "live", "warn", "alarm"]
+REASON = "Because"
+"""The label of the cell that follows the state with its reason."""
 _TONES: dict[str, Tone] = {
     ControllerState.STARTING: "warn",
     ControllerState.DEGRADED: "warn",
@@ -27,4 +29,4 @@ def state_cells(state: str, reason: str, when: str = "") -> Iterator[Cell]:
     if state:
         yield Cell(f"Controller{when}", str(state), _TONES.get(state, ""))
     if state and reason:
-        yield Cell("Because", reason, _TONES.get(state, ""))
+        yield Cell(REASON, reason, _TONES.get(state, ""))

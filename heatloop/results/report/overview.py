@@ -10,7 +10,7 @@ from plotly.offline import get_plotlyjs
 from heatloop.components.roles import HeatConsumer
 from heatloop.core import palette
 from heatloop.results.event_wording import described
-from heatloop.results.report.cells import Cell
+from heatloop.results.report.cells import REASON, Cell
 from heatloop.results.report.charts.marks import marks
 from heatloop.results.report.charts.plant import temperature_charts
 from heatloop.results.report.diagram import draw_plant
@@ -62,7 +62,10 @@ def alarm_list(run: RecordedRun, cells: list[Cell]) -> str:
     found = [cell for cell in cells if cell.tone in ("warn", "alarm")]
     found = [cell for cell in found if cell.value != "running"] + list(_cold_supplies(run))
     said = {cell.value for cell in found} | {f"{run.states.state}: {run.states.reason}"}
-    found += [Cell("Last step", flag, "warn") for flag in run.states.flags if flag not in said]
+    for i in (i for i, cell in enumerate(found) if cell.label == REASON):  # one alarm, not two
+        found[i - 1] = found[i - 1]._replace(value=f"{found[i - 1].value}: {found[i].value}")
+    found = [cell for cell in found if cell.label != REASON]
+    found += [Cell("", flag, "warn") for flag in run.states.flags if flag not in said]
     events = [
         (moment(event.time), described(event, run.plant.under_plc))
         for event in run.timeline.log()[-_MAX_EVENTS:]

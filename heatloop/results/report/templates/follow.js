@@ -27,6 +27,10 @@ function update(html) {
 
 draw();
 if ("follows" in document.body.dataset) {
+  const link = { id: "to-overview", href: "overview", textContent: "Control-room overview" };
+  document.body.prepend(Object.assign(document.createElement("a"), link));
+  keepPlan();
+  follow("plan", takeLatestPlan);
   setTimeout(follow, PAUSE_MS, "content", update);
   setTimeout(follow, PAUSE_MS, "status", html => (element("status").innerHTML = html));
 }

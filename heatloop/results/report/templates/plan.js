@@ -39,8 +39,8 @@ inPlan("#plan-later").onclick = () => pickStep((pickedMs ?? latestPlan.made) + S
 inPlan("#plan-latest").onclick = () => pickStep(null);
 inPlan("#plan-step").onchange = ({ target }) => target.value && pickStep(target.valueAsNumber);
 addEventListener("resize", () => shownPlan && showPlan(shownPlan));
-keepPlan();
-follow("plan", text => {
-  latestPlan = JSON.parse(text);
+
+function takeLatestPlan(json) {
+  latestPlan = JSON.parse(json);
   if (pickedMs === null) showPlan(latestPlan);
-});
+}
