@@ -25,14 +25,21 @@ def active_limits(plant: Plant, nlp: Nlp, grid: TimeGrid) -> dict[str, np.ndarra
     does. A limit's name is `<component>: <what>`."""
     found: dict[str, np.ndarray] = {}
     intervals = nlp.intervals
+    generators = plant.devices_of(HeatGenerator)
+    others = [
+        name
+        for name in plant.devices
+        if name not in generators
+        and name not in intervals[0].bands
+        and any(_inequalities(name, interval) for interval in (intervals[0], intervals[-1]))
+    ]
     for k, (interval, hold) in enumerate(zip(intervals, grid.holds.tolist(), strict=True)):
         following = intervals[min(k + 1, len(intervals) - 1)]
         names = [*_of_plant(plant, interval), *_of_bands(plant, interval, following)]
-        for name, device in plant.devices.items():
-            if isinstance(device, HeatGenerator):
-                names += _of_generator(name, device, interval, nlp.model.outlet_c[name, hold])
-            elif name not in interval.bands:
-                names += _of_device(name, interval)
+        for name, unit in generators.items():
+            names += _of_generator(name, unit, interval, nlp.model.outlet_c[name, hold])
+        for name in others:
+            names += _of_device(name, interval)
         for name in names:
             found.setdefault(name, np.zeros(len(intervals)))[k] = 1
     return found
@@ -70,17 +77,14 @@ def _of_bands(plant: Plant, interval: Interval, following: Interval) -> Iterator
             yield f"{name}: supply band"
 
 
-def _binds(plant: Plant, consumer: str, interval: Interval) -> bool:
-    """Return whether a supply band binds. A look at the tank's top spares most evaluations of its
-    constraints, which are slow in Pyomo."""
-    tank, port = plant.supply_port(consumer)
-    rows = interval.bands[consumer].constraints
-    if port == TOP and tank in plant.tanks:
+def _binds(plant: Plant, name: str, interval: Interval) -> bool:
+    """Return whether a supply is at the lower end of its band. For water from a tank's top, that is
+    read from the layer, as Pyomo is slow to evaluate a constraint."""
+    (tank, port), consumer = plant.supply_port(name), plant.devices[name]
+    if port == TOP and tank in plant.tanks and isinstance(consumer, HeatConsumer):
         top_c = water.temperature_c(interval.block.layer_kj_kg[tank, 0].value)
-        if top_c < plant.devices_of(HeatConsumer)[consumer].lowest_planned_c + NEAR_K:
-            return True
-        rows = rows[1:]
-    return any(row.slack() < NEAR_K for row in rows)
+        return bool(top_c < consumer.lowest_planned_c + NEAR_K)
+    return bool(interval.stages[name].block.supply.slack() < NEAR_K)
 
 
 def _of_generator(name: str, unit: HeatGenerator, interval: Interval, outlet: Any) -> Iterator[str]:
@@ -98,11 +102,14 @@ def _of_generator(name: str, unit: HeatGenerator, interval: Interval, outlet: An
 
 def _of_device(name: str, interval: Interval) -> Iterator[str]:
     """Yield the active inequalities of any other device, by the names that it has given them."""
-    stage = interval.stages[name]
-    groups = stage.block.component_map(pyo.Constraint).values()
-    for row in (row for group in groups for row in group.values()):
-        if row.active and not row.equality and row.slack() < NEAR_SHARE * stage.typical_kw:
+    for row in _inequalities(name, interval):
+        if row.slack() < NEAR_SHARE * interval.stages[name].typical_kw:
             yield f"{name}: {row.local_name.replace('_', ' ')}"
+
+
+def _inequalities(name: str, interval: Interval) -> list[Any]:
+    rows = interval.stages[name].block.component_data_objects(pyo.Constraint, active=True)
+    return [row for row in rows if not row.equality]
 
 
 def _position(variable: Any) -> float:
