@@ -1,6 +1,7 @@
 """The verdict on a run: a few sentences on whether the controller did better than the rules."""
 
 from heatloop.core.timebase import STEPS_PER_DAY
+from heatloop.results import shadow_wording
 from heatloop.results.summary import Summary, paid_for_energy_eur
 from heatloop.results.wording import MIN_IN_BAND, amount, euros, percent, share
 
@@ -13,8 +14,10 @@ NOTABLE_CO2_SHARE, NOTABLE_CO2_KG = 0.05, 0.05
 def verdict(summary: Summary) -> str:
     """Compare the run with the rules in cost, supply quality and CO2.
 
-    The result is empty if the run has no such comparison.
+    A run in shadow has its estimate instead. The result is empty if the run has no such comparison.
     """
+    if estimate := summary.get("shadow_saving"):
+        return shadow_wording.describe(estimate)
     if summary.get("saving_eur") is None or not summary["steps"]:
         return ""
     minutes = (summary["link"] or {}).get("minutes_in_charge") or {"watchdog": 0}

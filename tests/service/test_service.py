@@ -11,8 +11,11 @@ from types import SimpleNamespace
 import pandas as pd
 import psutil
 import pytest
+from markupsafe import escape
 
 from heatloop.core.timebase import STEP
+from heatloop.results.report.recorded import RunReader
+from heatloop.results.shadow_wording import describe
 from heatloop.runtime.service.commanding import Commands
 from tests.bridge.samples import GATEWAY, answer, local, measurement
 from tests.servers import until
@@ -272,9 +275,13 @@ def test_in_shadow_it_writes_nothing_and_its_estimate_survives_a_restart(control
             plant.measure()
             service.checkpoint(steps)
             plant.advance()
+        until(lambda run=service: RunReader(run.folder).read().summary.get("shadow_saving"))
         summary = service.stop()
     assert (plant.link.receive(), summary["steps_by_state"]) == ([], {"shadow": 12})
     assert summary["shadow_saving"]["steps"] > 6
+    assert (
+        escape(describe(summary["shadow_saving"])) in (service.folder / "report.html").read_text()
+    )
 
 
 def test_the_heartbeat_counts_only_while_it_commands(control, heatloop_twin, tmp_path):

@@ -211,8 +211,10 @@ class RunReader:
 
     def _so_far(self) -> Summary:
         """Return the provisional summary of a run that has not ended."""
-        start = self.label.setting.start
+        start, shadow = self.label.setting.start, self._path / folder.SHADOW
+        is_estimated = self.label.setting.shadow and shadow.is_file()
         return {
+            **(read_json(shadow, formats.RUN_FOLDER) if is_estimated else {}),
             "plant": self._plant.name,
             **self.label.setting.model_dump(),
             "start": iso(self._span[0]) if self._span else start,

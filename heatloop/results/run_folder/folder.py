@@ -37,6 +37,7 @@ TRACE = "trace.csv"
 STATUS = "status.json"
 SERVICE = "service.json"
 CHECKPOINT = "checkpoint.json"
+SHADOW = "shadow.json"
 MAPPING = "used-mapping.toml"
 MANIFEST = "manifest.json"
 VERDICTS = "verdicts.json"
@@ -49,6 +50,7 @@ FILES = (
     STATUS,
     SERVICE,
     CHECKPOINT,
+    SHADOW,
     SUMMARY,
     REPORT,
     JUNIT,

@@ -95,6 +95,8 @@ def run_control(
 
         def save() -> None:
             record.records.attempt(folder.CHECKPOINT, lambda: checkpoint.write(parts))
+            if watch:
+                record.records.attempt(folder.SHADOW, lambda: watch.write(path))
 
         is_over = False
         try:

@@ -2,12 +2,15 @@
 
 import logging
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from heatloop.core.io import formats
 from heatloop.core.messages import Measurement
 from heatloop.core.remembering import Remembering
+from heatloop.results.run_folder import folder
 from heatloop.runtime.scenario.inputs import ControllerInputs
 from heatloop.runtime.service.controller_service import Observer
 from heatloop.runtime.shadow.saving import ShadowSaving
@@ -30,6 +33,11 @@ class ShadowWatch(Observer, Remembering):
 
     def on_jump(self, jump: pd.Timedelta | None) -> None:
         self.saving.restart()
+
+    def write(self, path: Path) -> None:
+        """Leave the figures so far in the run folder, for the live view."""
+        content = {formats.KEY: formats.RUN_FOLDER, "shadow_saving": self.saving.figures()}
+        folder.write_json(path / folder.SHADOW, content)
 
     def memory(self) -> dict[str, Any]:
         return self.saving.save()
