@@ -2,8 +2,7 @@
 
 from heatloop.core.timebase import STEPS_PER_DAY, STEPS_PER_HOUR
 from heatloop.results.summary import Summary
-from heatloop.results.verdict import PAYING_SHARE
-from heatloop.results.wording import MIN_IN_BAND, amount, euros, percent, share
+from heatloop.results.wording import MIN_IN_BAND, PAYING_SHARE, amount, euros, percent, share
 
 MIN_STEPS = 3 * STEPS_PER_DAY
 """The shortest period with a claim. In a shorter one, the worth put on stored heat decides."""

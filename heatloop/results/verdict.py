@@ -3,10 +3,8 @@
 from heatloop.core.timebase import STEPS_PER_DAY
 from heatloop.results import shadow_wording
 from heatloop.results.summary import Summary, paid_for_energy_eur
-from heatloop.results.wording import MIN_IN_BAND, amount, euros, percent, share
+from heatloop.results.wording import MIN_IN_BAND, PAYING_SHARE, amount, euros, percent, share
 
-PAYING_SHARE = 0.01
-"""The smallest saving that counts. Another week or another seed would change it by as much."""
 NOTABLE_CO2_SHARE, NOTABLE_CO2_KG = 0.05, 0.05
 """The relative and the absolute difference in CO2 from which a verdict mentions it."""
 

@@ -10,6 +10,9 @@ from heatloop.plant.plc_plant import PLC
 from heatloop.results.state_wording import write_notes
 from heatloop.results.summary import Summary
 
+PAYING_SHARE = 0.01
+"""The smallest saving that counts. Another week or another seed would change it by as much."""
+
 
 class FigureLine(NamedTuple):
     """One row of the KPI table."""
