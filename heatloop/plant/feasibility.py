@@ -63,6 +63,11 @@ def obstacles(plant: Plant, conditions: Mapping[str, np.ndarray]) -> list[str]:
             )
         if units:
             found += _capacity_obstacles(plant, supply, units)
+            if (hottest_c := max(map(plant.max_outlet_c, units))) < supply.lowest_c:
+                found.append(
+                    f"the generators of tanks.{supply.name} reach {hottest_c:.1f} °C, below the "
+                    "band, so its supply depends on other sources; see max_outlet_c"
+                )
         for name, unit in units.items():
             found += _flow_obstacles(plant, supply, name, unit)
             found += _cycling_obstacles(plant, supply, name, unit)
