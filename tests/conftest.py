@@ -24,9 +24,10 @@ def pytest_sessionfinish(session):
 
 @pytest.fixture(scope="session", autouse=True)
 def _state_of_its_own(tmp_path_factory):
-    """Controllers leave their locks in the user's state folder."""
+    """Controllers leave their locks in the user's state folder, and their NLPs in the cache."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
+        patch.setenv("HEATLOOP_CACHE", str(tmp_path_factory.mktemp("cache")))
         yield
 
 

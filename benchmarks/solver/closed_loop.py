@@ -10,7 +10,7 @@ from benchmarks.solver import views
 from benchmarks.solver.dompc import DoMpcPlanner
 from benchmarks.solver.inputs import inputs_of
 from heatloop.controller.mpc.controller import MpcController
-from heatloop.controller.mpc.planner import IPOPT_OPTIONS
+from heatloop.controller.mpc.effort import COUNTED_OPTIONS, IPOPT_OPTIONS
 from heatloop.optimize.nlp.pool import WARM_OPTIONS
 from heatloop.results.kpi.plant import PlantKpis
 from heatloop.runtime.controllers import build_controller
@@ -21,7 +21,7 @@ from heatloop.runtime.simulation import Simulation
 CONTROLLERS: dict[str, dict[str, Any] | None] = {
     "`ipopt`": None,
     "do-mpc": {},
-    "do-mpc with our IPOPT options": IPOPT_OPTIONS | WARM_OPTIONS,
+    "do-mpc with our IPOPT options": IPOPT_OPTIONS | COUNTED_OPTIONS | WARM_OPTIONS,
 }
 """With do-mpc's options for IPOPT."""
 QUICK = {"made up": {"days": 2 / 96, "horizon": "1h"}}

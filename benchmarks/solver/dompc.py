@@ -20,7 +20,7 @@ from heatloop.controller.estimation.state import PlantState
 from heatloop.controller.horizon import Horizon, TimeGrid
 from heatloop.controller.mpc.nlp.problem import HorizonProblem
 from heatloop.controller.plan import Plan
-from heatloop.optimize.nlp.expressions import Translator
+from heatloop.optimize.nlp.expressions import Tape
 from heatloop.optimize.search.multistart import SearchResult
 from heatloop.plant.plant import Plant
 from heatloop.series.conditions import Conditions
@@ -126,7 +126,10 @@ class DoMpcPlanner:
             (parameters, given),
         ):
             symbols.update(zip(items, ca.vertsplit(column), strict=False))
-        translate = Translator(symbols.__getitem__)
+
+        def translate(expression: Any) -> ca.SX:
+            step = (tape := Tape()).record(expression)
+            return ca.SX(tape.play([symbols[leaf] for leaf in tape.leaves])[step])
 
         def factor(item: Any) -> float:
             factors = ours.scaling_factor

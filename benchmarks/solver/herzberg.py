@@ -17,8 +17,9 @@ from benchmarks.solver import views
 from benchmarks.solver.inputs import inputs_of
 from heatloop.controller.horizon import Horizon
 from heatloop.controller.mpc.controller import MpcController
+from heatloop.controller.mpc.effort import FEASIBLE
 from heatloop.controller.mpc.nlp.problem import HorizonProblem
-from heatloop.controller.mpc.planner import FEASIBLE, MpcSettings, Planner, WarmStart
+from heatloop.controller.mpc.planner import MpcSettings, Planner, WarmStart
 from heatloop.core.signals import IMPORT
 from heatloop.core.timebase import ROW_H, STEPS_PER_DAY
 from heatloop.optimize.nlp.pool import WorkerPool

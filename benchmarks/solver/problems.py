@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
+from benchmarks.solver.staged import microgrid, pumped_storage
 from examples.steam_plant import HOURS, steam_plant
 
 
@@ -121,10 +122,14 @@ TUNING = {
     "circles-13": Case(partial(circles, 13), None, 2),
     "steam-1": Case(partial(random_steam_day, 1), None, 5),
     "steam-2": Case(partial(random_steam_day, 2), None, 5),
+    "steam-3": Case(partial(random_steam_day, 3), None, 5),
+    "pumped-storage": Case(partial(pumped_storage, 1), None, 3),
+    "microgrid": Case(partial(microgrid, 1), None, 3),
 }
 REPORTED = {
     "ackley": Case(ackley, 0.0, 5),
     "steam": Case(steam_plant, None, 5),
+    **{f"steam-{day}": Case(partial(random_steam_day, day), None, 5) for day in (11, 12)},
     "g01": Case(g01, -15.0, 1),
     "g02": Case(g02, -0.80361910, 2),
     "g13": Case(g13, 0.05394985, 1),
@@ -135,5 +140,6 @@ def with_random_values(model: pyo.ConcreteModel, seed: int) -> pyo.ConcreteModel
     """No method may profit from a start that happens to be good, as zero is for Ackley."""
     rng = np.random.default_rng([seed, 1])
     for variable in model.component_data_objects(pyo.Var):
-        variable.set_value(rng.uniform(*variable.bounds))
+        if not variable.fixed:
+            variable.set_value(rng.uniform(*variable.bounds))
     return model

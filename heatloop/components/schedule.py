@@ -14,6 +14,7 @@ from heatloop.core.numerics.maths import Number
 
 _DAY_MINUTES = 24 * 60
 WEEK_MINUTES = 7 * _DAY_MINUTES
+_A_MONDAY = np.datetime64("2024-01-01")
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
 _DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -59,8 +60,8 @@ class WeeklyPeriod(Table):
 
 def week_minutes(surroundings: Surroundings) -> np.ndarray:
     """Return the minutes since Monday 00:00 on the site's clock, in the middle of each step."""
-    local = surroundings.local_times
-    return np.asarray(local.day_of_week * _DAY_MINUTES + local.hour * 60 + local.minute)
+    clock = surroundings.local_times.tz_localize(None).to_numpy()
+    return np.asarray((clock - _A_MONDAY) // np.timedelta64(1, "m") % WEEK_MINUTES)
 
 
 def by_shift(

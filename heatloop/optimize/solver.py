@@ -24,7 +24,11 @@ from heatloop.optimize.settings import USUAL_STARTS, Settings, read_settings
 NAME = "bo-ipopt"
 GRACE_SHARE, LONGEST_GRACE_S = 0.03, 0.25
 """The share of the time limit, and the most seconds, reserved for the last runs to report back."""
-_IPOPT: dict[str, Any] = {"mumps_pivot_order": 0, "mumps_permuting_scaling": 0}
+_IPOPT: dict[str, Any] = {
+    "mumps_pivot_order": 0,
+    "mumps_permuting_scaling": 0,
+    "min_refinement_steps": 0,
+}
 """IPOPT options that keep MUMPS from spending more on choosing a pivot order than it gains."""
 _FOR_FILES = ("keepfiles", "logfile", "report_timing", "symbolic_solver_labels", "warmstart")
 """The arguments of other Pyomo solvers that `solve` accepts and ignores."""

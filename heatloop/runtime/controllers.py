@@ -59,6 +59,7 @@ def build_planner(inputs: ControllerInputs, customize: "Customize | None" = None
         runs_a_step(scenario),
         scenario.workers,
         customize,
+        has_scout=scenario.starts is None,
     )
     return Planner(inputs.plant, settings, generator(scenario.seed, Purpose.SEARCH))
 

@@ -5,6 +5,7 @@ The twin gets these from the true weather, and the controller from its forecast.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -30,7 +31,7 @@ class _Surroundings:
     air_temp_c: np.ndarray
     filed_kw: Mapping[str, pd.Series]
 
-    @property
+    @cached_property
     def local_times(self) -> pd.DatetimeIndex:
         return step_index(self.start + STEP / 2, len(self.air_temp_c)).tz_convert(self.timezone)
 

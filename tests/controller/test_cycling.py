@@ -5,7 +5,7 @@ import pytest
 
 from heatloop import load_plant
 from heatloop.controller.decision import SetpointSource
-from heatloop.controller.mpc import planner
+from heatloop.controller.mpc import effort, planner
 from heatloop.optimize.nlp.process import IterationBudget
 from heatloop.runtime.controllers import build_controller
 from heatloop.runtime.run_completion import figures_under
@@ -77,7 +77,7 @@ def test_a_supply_tank_of_minutes_is_held_as_well_as_under_the_rules():
 def hasty(monkeypatch):
     """Pumps of twenty times the size, and a first run that is cut short near its steady guess."""
     monkeypatch.setattr(
-        planner, "COUNTED", planner.SearchOptions(first=IterationBudget(1, settle=True))
+        effort, "COUNTED", effort.SearchOptions(first=IterationBudget(1, settle=True))
     )
     loops = load_plant("herzberg").commanded_loops()
     changes = {f"{loop}.max_kg_s": 20 * kg_s for loop, kg_s in loops.items()}
@@ -93,7 +93,7 @@ def test_an_unconverged_plan_that_wastes_power_is_solved_again(hasty, monkeypatc
 
 
 def test_if_that_brings_nothing_the_rules_take_the_step(hasty, monkeypatch):
-    monkeypatch.setattr(planner, "PATIENT", planner.SearchOptions(first=IterationBudget(1)))
+    monkeypatch.setattr(planner, "PATIENT", effort.SearchOptions(first=IterationBudget(1)))
     rows, (step,) = simulate(1, **hasty)
     assert (step.decision.source, step.decision.fallback) == (SetpointSource.RULES, True)
     assert "plainly worse than the rules" in " ".join(step.decision.flags)

@@ -73,14 +73,15 @@ def test_after_a_hang_or_crash_the_previous_plan_goes_out_and_the_next_solve_is_
     assert sent == pytest.approx(planned, abs=0.05)
     following = rig.step()
     assert (following.source, following.fallback) == (SetpointSource.PLAN, False)
-    assert len(following.search.runs) == 2
+    assert len(rig.step().search.runs) == 2  # the background run reports a step later
 
 
-def test_one_hanging_process_does_not_cost_the_other_its_plan(rig):
-    rig.step()
-    rig.controller.prepare(rig.plant.time)
-    os.kill(rig.controller.planner.pool.pids[1], signal.SIGSTOP)
-    decision = rig.controller.decide(rig.plant.measure(), time.monotonic())
+def test_one_hanging_process_does_not_cost_the_other_its_plan():
+    with closing(Rig(deadline=3, starts=2)) as rig:
+        rig.step()
+        rig.controller.prepare(rig.plant.time)
+        os.kill(rig.controller.planner.pool.pids[1], signal.SIGSTOP)
+        decision = rig.controller.decide(rig.plant.measure(), time.monotonic())
     assert decision.source is SetpointSource.PLAN
     assert "Deadline_Passed" in [run.status for run in decision.search.runs]
 

@@ -1,17 +1,21 @@
 """What one step's search leaves to the next, and the same problem in other forms."""
 
 import math
+import time as clock
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 
 from benchmarks.solver.dompc import DoMpcPlanner
 from heatloop.controller.horizon import Horizon
-from heatloop.controller.mpc import planner
+from heatloop.controller.mpc import effort, scout
+from heatloop.controller.mpc.effort import FEASIBLE
 from heatloop.controller.mpc.nlp import auxiliary_variables
-from heatloop.controller.mpc.planner import FEASIBLE, MpcSettings, Planner
+from heatloop.controller.mpc.planner import MpcSettings, Planner
 from heatloop.core.timebase import STEP
 from heatloop.optimize.nlp.process import IterationBudget
 from heatloop.runtime.controllers import build_controller
@@ -39,10 +43,8 @@ def planner_of(plant, method="ipopt"):
 
 
 def test_a_new_start_is_carried_over_some_steps_and_then_given_up(posed, monkeypatch):
-    slow = planner.SearchOptions(
-        first=planner.COUNTED.first, others=lambda runs: IterationBudget(1)
-    )
-    monkeypatch.setattr(planner, "COUNTED", slow)
+    slow = replace(effort.COUNTED, others=lambda *_: IterationBudget(1))
+    monkeypatch.setattr(effort, "COUNTED", slow)
     plant, (now, *rest) = posed
     ours, ages = planner_of(plant, "bo-ipopt"), []
     with closing(ours.pool):
@@ -50,6 +52,50 @@ def test_a_new_start_is_carried_over_some_steps_and_then_given_up(posed, monkeyp
             ours.plan(time, *rest)
             ages.append([age for _, age in ours.warm_start.unfinished])
     assert ages == [[1], [2], [3], [4], [], [1]]
+
+
+def scouting(plant):
+    settings = MpcSettings("bo-ipopt", HORIZON, 0.5, 2, 2, has_scout=True)
+    return Planner(plant, settings, np.random.default_rng(0))
+
+
+def test_the_scout_reports_a_step_later_and_rests_while_it_gains_nothing(posed, monkeypatch):
+    for name, value in (("NOTABLE_GAIN", math.inf), ("PATIENT_MISSES", 2), ("LONGEST_STEPS", 1)):
+        monkeypatch.setattr(scout, name, value)
+    plant, (now, *rest) = posed
+    ours, runs = scouting(plant), ""
+    with closing(ours.pool):
+        pids = ours.pool.pids
+        for time in pd.date_range(now, periods=13, freq=STEP):
+            ours.pool.prepare()
+            runs += str(len(ours.plan(time, *rest)[1].runs))
+        assert ours.pool.pids == pids
+    assert runs == "1222121121112"
+
+
+def test_a_better_optimum_of_the_scout_becomes_the_next_warm_start(posed, monkeypatch):
+    monkeypatch.setattr(
+        effort, "COUNTED", replace(effort.COUNTED, first=IterationBudget(0, settle=True))
+    )
+    monkeypatch.setattr(scout, "NEW", IterationBudget(200))
+    plant, arguments = posed
+    ours = scouting(plant)
+    with closing(ours.pool):
+        poor, better = (ours.plan(*arguments)[1] for _ in range(2))
+    assert better.best_run == 1
+    assert better.objective <= better.runs[1].objective + 1e-3 < poor.objective
+
+
+def test_a_scout_that_hangs_costs_no_step_its_plan(posed):
+    plant, arguments = posed
+    ours = scouting(plant)
+    with closing(ours.pool):
+        ours.pool.prepare()
+        psutil.Process(hung := ours.pool.pids[1]).suspend()
+        for _ in range(3):
+            assert ours.plan(*arguments, clock.monotonic() + 4)[0]
+            ours.pool.prepare()
+        assert hung not in ours.pool.pids
 
 
 def test_a_last_plan_that_misleads_ipopt_is_followed_by_a_fresh_start(posed):

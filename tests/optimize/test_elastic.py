@@ -10,7 +10,7 @@ from examples.steam_plant import steam_plant
 from heatloop.optimize import BoIpopt
 from heatloop.optimize.nlp.elastic import Elastic, Terms
 from heatloop.optimize.nlp.pool import WorkerPool
-from heatloop.optimize.nlp.problem import Problem
+from heatloop.optimize.nlp.problem import Point, Problem
 from heatloop.optimize.nlp.process import IterationBudget
 from heatloop.optimize.search.iteration_budget import BudgetPolicy
 from heatloop.optimize.search.multistart import SearchOptions, SolverRun, search
@@ -40,7 +40,7 @@ def test_a_run_through_it_ends_at_an_optimum_of_the_model_itself(model):
             instance, pool, None, problem.model_point(), conduct=SearchOptions(first=through)
         )
         again = search(instance, pool, None, eased.best)
-    assert [(run.status, run.elastic) for run in eased.runs] == [("Solve_Succeeded", True)]
+    assert [(run.status, run.form) for run in eased.runs] == [("Solve_Succeeded", "elastic")]
     assert again.best.x == pytest.approx(eased.best.x, abs=1e-3)
     if model is not either_or:  # whose multipliers are not unique
         assert again.best.lam_g == pytest.approx(eased.best.lam_g, abs=1e-4)
@@ -53,13 +53,13 @@ def test_a_run_through_it_ends_at_an_optimum_of_the_model_itself(model):
 )
 def test_it_is_tried_where_runs_are_long_and_kept_if_it_shortens_them(plain, elastic, chosen):
     runs = [
-        SolverRun("Solve_Succeeded", iterations, 0.0, True, 0.0, is_elastic)
-        for is_elastic, counts in ((False, plain), (True, elastic))
+        SolverRun("Solve_Succeeded", iterations, 0.0, True, 0.0, form)
+        for form, counts in (("plain", plain), ("elastic", elastic))
         for iterations in counts
     ]
     instance = Problem(either_or()).instance()
-    efforts = BudgetPolicy(np.random.default_rng(0), True, Elastic(instance, instance))
-    assert bool(efforts(runs).elastic) is chosen
+    efforts = BudgetPolicy(np.random.default_rng(0), True, Elastic(instance, instance), None)
+    assert bool(efforts(runs, Point(np.zeros(2))).elastic) is chosen
 
 
 def test_it_shortens_the_runs_on_the_steam_plant_and_repeats_exactly():

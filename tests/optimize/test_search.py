@@ -10,8 +10,9 @@ import pytest
 from heatloop.optimize.nlp.pool import WorkerPool
 from heatloop.optimize.nlp.problem import Point, Problem
 from heatloop.optimize.nlp.process import IterationBudget
+from heatloop.optimize.search.mixed import MixedStarts
 from heatloop.optimize.search.multistart import SearchOptions, search
-from heatloop.optimize.search.starts import BayesianStarts, RandomStarts
+from heatloop.optimize.search.starts import RandomStarts
 from tests.optimize.samples import hock_schittkowski_71, rastrigin, styblinski_tang, whole_space
 
 pytestmark = pytest.mark.slow
@@ -45,7 +46,7 @@ def test_multipliers_make_a_warm_start_quicker(solving):
     assert warm.runs[0].iterations < cold.runs[0].iterations / 2
 
 
-@pytest.mark.parametrize("kind", [BayesianStarts, RandomStarts])
+@pytest.mark.parametrize("kind", [MixedStarts, RandomStarts])
 def test_the_search_leaves_a_local_optimum_and_repeats_exactly(kind):
     problem = Problem(styblinski_tang(4))
     with closing(WorkerPool(problem, 2)) as pool:
@@ -71,7 +72,7 @@ def test_bayesian_starts_find_better_optima_than_as_many_random_ones():
                 [search(problem.instance(), pool, s, max_runs=30).objective for s in starts]
             )
 
-        assert mean_best(BayesianStarts) < 0.75 * mean_best(RandomStarts)
+        assert mean_best(MixedStarts) < 0.75 * mean_best(RandomStarts)
 
 
 def test_an_infeasible_result_is_discarded(solving):

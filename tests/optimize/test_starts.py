@@ -5,8 +5,8 @@ from scipy import integrate, stats
 from heatloop.optimize.nlp.problem import Point, Problem
 from heatloop.optimize.search import mixed
 from heatloop.optimize.search.lagrangian import AugmentedLagrangian
-from heatloop.optimize.search.starts import BayesianStarts, RandomStarts
-from heatloop.optimize.search.surrogate import Surrogate, expected_improvement
+from heatloop.optimize.search.starts import RandomStarts
+from heatloop.optimize.search.surrogate import AdditiveSurrogate, expected_improvement
 from tests.optimize.samples import hock_schittkowski_71, styblinski_tang, whole_space
 
 
@@ -16,12 +16,27 @@ def test_expected_improvement_is_its_integral(gain, deviation):
     assert expected_improvement(np.array(gain), np.array(deviation)) == pytest.approx(integral)
 
 
-def test_the_surrogate_promises_most_near_the_minimum():
-    z = np.linspace(0, 1, 9)[:, None]
-    surrogate = Surrogate(z, (z[:, 0] - 0.7) ** 2, length_scale=0.3, noise=1e-4)
-    candidates = np.linspace(0, 1, 101)[:, None]
-    best = candidates[surrogate.expected_improvement(candidates, 0.0).argmax(), 0]
-    assert best == pytest.approx(0.7, abs=0.05)
+def test_the_surrogate_learns_which_value_of_a_coordinate_is_good():
+    rng = np.random.default_rng(0)
+    z = np.where(rng.random((60, 8)) < 0.3, rng.random((60, 8)), 0.1)
+    z[0] = 0.1
+    surrogate = AdditiveSurrogate(z, (z[:, 0] - 0.7) ** 2 + z[:, 1:].sum(axis=1), noise=1e-2)
+    candidates = np.where(np.eye(8), 0.7, 0.1)
+    assert surrogate.expected_improvement(candidates, 0.0).argmax() == 0
+
+
+def test_around_a_good_point_the_first_start_is_a_redraw_that_beats_chance():
+    problem = Problem(styblinski_tang(12))
+    space, value = whole_space(problem), problem.instance().values
+
+    def firsts(surrogate):
+        for seed in range(40):
+            starts = mixed.MixedStarts(space, np.random.default_rng(seed), surrogate, is_good=True)
+            yield starts.propose(1, lambda: True)[0].x
+
+    assert all((x == space.base).any() for x in firsts(True))
+    guided, blind = (np.mean([value(x)[0] for x in firsts(s)]) for s in (True, False))
+    assert guided < blind - 20
 
 
 def test_the_lagrangian_comes_to_prefer_the_feasible_point():
@@ -36,7 +51,7 @@ def test_the_lagrangian_comes_to_prefer_the_feasible_point():
     assert merit(f, g).argmin() == 1
 
 
-@pytest.mark.parametrize("kind", [BayesianStarts, RandomStarts])
+@pytest.mark.parametrize("kind", [mixed.MixedStarts, RandomStarts])
 def test_nothing_is_proposed_once_time_is_up(kind):
     starts = kind(whole_space(Problem(styblinski_tang(2))), np.random.default_rng(0))
     assert starts.propose(2, lambda: False) == []

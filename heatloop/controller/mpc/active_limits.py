@@ -1,120 +1,104 @@
 """The active set of the NLP's solution: which limits bind in which interval."""
 
-import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
 from heatloop.components.generator.base import HeatGenerator
 from heatloop.components.roles import HeatConsumer
 from heatloop.controller.horizon import TimeGrid
-from heatloop.controller.mpc.nlp.model import WIDTH_K, Interval, Nlp
+from heatloop.controller.mpc.nlp.model import WIDTH_K, Nlp
 from heatloop.core import water
 from heatloop.core.ports import TOP
+from heatloop.optimize.nlp.solution import Solution, values_of
 from heatloop.plant.plant import Plant
 
 NEAR_SHARE, NEAR_K = 0.005, 0.05
 """An interior-point solution stays off its limits. Within this share of a range, or this
 temperature difference, a limit counts as active."""
 
-
-def active_limits(plant: Plant, nlp: Nlp, grid: TimeGrid) -> dict[str, np.ndarray]:
-    """Return the limits that bind in the loaded solution, each with 1 in the intervals where it
-    does. A limit's name is `<component>: <what>`."""
-    found: dict[str, np.ndarray] = {}
-    intervals = nlp.intervals
-    generators = plant.devices_of(HeatGenerator)
-    others = [
-        name
-        for name in plant.devices
-        if name not in generators
-        and name not in intervals[0].bands
-        and any(_inequalities(name, interval) for interval in (intervals[0], intervals[-1]))
-    ]
-    for k, (interval, hold) in enumerate(zip(intervals, grid.holds.tolist(), strict=True)):
-        following = intervals[min(k + 1, len(intervals) - 1)]
-        names = [*_of_plant(plant, interval), *_of_bands(plant, interval, following)]
-        for name, unit in generators.items():
-            names += _of_generator(name, unit, interval, nlp.model.outlet_c[name, hold])
-        for name in others:
-            names += _of_device(name, interval)
-        for name in names:
-            found.setdefault(name, np.zeros(len(intervals)))[k] = 1
-    return found
+Limits = Iterator[tuple[str, np.ndarray]]
+"""Limits by name, each with whether it binds in each interval."""
 
 
-def _of_plant(plant: Plant, interval: Interval) -> Iterator[str]:
-    """Yield the active limits of the tanks, the pumps, the devices' signals and the grid."""
-    block = interval.block
+def active_limits(
+    plant: Plant, nlp: Nlp, grid: TimeGrid, solution: Solution
+) -> dict[str, np.ndarray]:
+    """Return the limits that bind in the solution, each with 1 in the intervals where it does.
+
+    A limit's name is `<component>: <what>`, and those that bind earliest come first.
+    """
+    limits = [*_of_plant(plant, nlp, solution), *_of_bands(plant, nlp, solution)]
+    for name, device in plant.devices.items():
+        if isinstance(device, HeatGenerator):
+            limits += _of_generator(name, device, nlp, grid, solution)
+        elif not isinstance(device, HeatConsumer):
+            limits += _of_device(name, nlp, solution)
+    binding = sorted((limit for limit in limits if limit[1].any()), key=lambda x: x[1].argmax())
+    return {name: binds.astype(float) for name, binds in binding}
+
+
+def _of_plant(plant: Plant, nlp: Nlp, solution: Solution) -> Limits:
+    """Yield the limits of the tanks, the pumps, the devices' signals and the grid."""
+    blocks = [interval.block for interval in nlp.intervals]
     for name, tank in plant.tanks.items():  # a soft limit, whose penalty begins WIDTH_K below it
-        if water.temperature_c(block.layer_kj_kg[name, 0].value) > tank.max_temp_c - WIDTH_K:
-            yield f"{name}: temperature limit"
-    for name, flow in block.flow_kg_s.items():
-        if _position(flow) > 1 - NEAR_SHARE:
-            yield f"{name}: flow limit"
-    for signal, variable in (*block.setpoint.items(), *block.state.items()):
-        subject, position = signal.replace(".", ": ", 1), _position(variable)
-        is_idle_at_low = variable.lb == 0 and signal in block.setpoint
-        if position > 1 - NEAR_SHARE:
-            yield f"{subject} at its maximum"
-        elif not is_idle_at_low and position < NEAR_SHARE:
-            yield f"{subject} at its minimum"
+        yield f"{name}: temperature limit", top_c(nlp, name) > tank.max_temp_c - WIDTH_K
+    for name in blocks[0].flow_kg_s:
+        shares = solution.shares(block.flow_kg_s[name] for block in blocks)
+        yield f"{name}: flow limit", shares > 1 - NEAR_SHARE
+    for kind in ("setpoint", "state"):
+        for signal in blocks[0].component(kind):
+            variables = [block.component(kind)[signal] for block in blocks]
+            subject, shares = signal.replace(".", ": ", 1), solution.shares(variables)
+            is_idle_at_low = np.array([v.lb == 0 and kind == "setpoint" for v in variables])
+            yield f"{subject} at its maximum", shares > 1 - NEAR_SHARE
+            yield f"{subject} at its minimum", (shares < NEAR_SHARE) & ~is_idle_at_low
     if plant.grid.peak_eur_kw:
-        peak_kw = block.model().peak_kw.value
-        if block.below_peak.slack() < NEAR_SHARE * max(peak_kw, 1.0):
-            yield "grid: billed peak"
+        slacks_kw = solution.slacks(block.below_peak for block in blocks)
+        yield "grid: billed peak", slacks_kw < NEAR_SHARE * max(nlp.model.peak_kw.value, 1.0)
 
 
-def _of_bands(plant: Plant, interval: Interval, following: Interval) -> Iterator[str]:
-    """Yield the supply bands that bind. One with no demand at stake costs next to nothing."""
-    for name, band in interval.bands.items():
-        has_demand = any(i.stages[name].values["demand_kw"].value for i in (interval, following))
-        if has_demand and band.slack.value > NEAR_K:
-            yield f"{name}: below its supply band"
-        elif has_demand and _binds(plant, name, interval):
-            yield f"{name}: supply band"
+def _of_bands(plant: Plant, nlp: Nlp, solution: Solution) -> Limits:
+    """Yield the supply bands. One with no demand at stake costs next to nothing."""
+    for name, consumer in plant.devices_of(HeatConsumer).items():
+        stages = [interval.stages[name] for interval in nlp.intervals]
+        has_demand = values_of(stage.values["demand_kw"] for stage in stages) != 0
+        has_demand[:-1] |= has_demand[1:].copy()
+        is_below = values_of(interval.bands[name].slack for interval in nlp.intervals) > NEAR_K
+        tank, port = plant.supply_port(name)
+        if port == TOP and tank in plant.tanks:
+            spare_k = top_c(nlp, tank) - consumer.lowest_planned_c
+        else:
+            spare_k = solution.slacks(stage.block.supply for stage in stages)
+        yield f"{name}: below its supply band", has_demand & is_below
+        yield f"{name}: supply band", has_demand & ~is_below & (spare_k < NEAR_K)
 
 
-def _binds(plant: Plant, name: str, interval: Interval) -> bool:
-    """Return whether a supply is at the lower end of its band. For water from a tank's top, that is
-    read from the layer, as Pyomo is slow to evaluate a constraint."""
-    (tank, port), consumer = plant.supply_port(name), plant.devices[name]
-    if port == TOP and tank in plant.tanks and isinstance(consumer, HeatConsumer):
-        top_c = water.temperature_c(interval.block.layer_kj_kg[tank, 0].value)
-        return bool(top_c < consumer.lowest_planned_c + NEAR_K)
-    return bool(interval.stages[name].block.supply.slack() < NEAR_K)
+def _of_generator(
+    name: str, unit: HeatGenerator, nlp: Nlp, grid: TimeGrid, solution: Solution
+) -> Limits:
+    stages = [interval.stages[name] for interval in nlp.intervals]
+    sinks = [c.loop for c in stages[0].installation.connections if c.port == unit.sink]
+    flows = [interval.block.flow_kg_s for interval in nlp.intervals]
+    is_stopped = [all(loop in flow and flow[loop].ub == 0 for loop in sinks) for flow in flows]
+    yield f"{name}: not available", np.array(is_stopped)
+    if "heat_kw" in stages[0].variables:
+        heats = [stage.variables["heat_kw"] for stage in stages]
+        outlets = solution.shares(nlp.model.outlet_c[name, hold] for hold in grid.holds.tolist())
+        is_running = values_of(heats) > NEAR_SHARE * unit.max_heat_kw
+        yield f"{name}: at capacity", solution.shares(heats) > 1 - NEAR_SHARE
+        yield f"{name}: highest outlet temperature", is_running & (outlets > 1 - NEAR_SHARE)
 
 
-def _of_generator(name: str, unit: HeatGenerator, interval: Interval, outlet: Any) -> Iterator[str]:
-    stage, flows = interval.stages[name], interval.block.flow_kg_s
-    sinks = [c.loop for c in stage.installation.connections if c.port == unit.sink]
-    if all(loop in flows and flows[loop].ub == 0 for loop in sinks):
-        yield f"{name}: not available"
-    if (heat := stage.variables.get("heat_kw")) is None:
-        return
-    if heat.ub and _position(heat) > 1 - NEAR_SHARE:
-        yield f"{name}: at capacity"
-    if heat.value > NEAR_SHARE * unit.max_heat_kw and _position(outlet) > 1 - NEAR_SHARE:
-        yield f"{name}: highest outlet temperature"
+def _of_device(name: str, nlp: Nlp, solution: Solution) -> Limits:
+    """Yield the inequalities of any other device, by the names that it has given them."""
+    stages = [interval.stages[name] for interval in nlp.intervals]
+    for key in stages[0].inequalities:
+        slacks = solution.slacks(stage.inequalities.get(key) for stage in stages)
+        yield f"{name}: {key.replace('_', ' ')}", slacks < NEAR_SHARE * stages[0].typical_kw
 
 
-def _of_device(name: str, interval: Interval) -> Iterator[str]:
-    """Yield the active inequalities of any other device, by the names that it has given them."""
-    for row in _inequalities(name, interval):
-        if row.slack() < NEAR_SHARE * interval.stages[name].typical_kw:
-            yield f"{name}: {row.local_name.replace('_', ' ')}"
-
-
-def _inequalities(name: str, interval: Interval) -> list[Any]:
-    rows = interval.stages[name].block.component_data_objects(pyo.Constraint, active=True)
-    return [row for row in rows if not row.equality]
-
-
-def _position(variable: Any) -> float:
-    """Return where a variable is between its bounds, from 0 to 1. Without a range it is NaN."""
-    low, high = variable.bounds
-    if low is None or high is None or high <= low:
-        return math.nan
-    return float((variable.value - low) / (high - low))
+def top_c(nlp: Nlp, tank: str) -> np.ndarray:
+    """Return the planned temperature of a tank's top layer at the end of each interval."""
+    layers = (interval.block.layer_kj_kg[tank, 0] for interval in nlp.intervals)
+    return np.asarray(water.temperature_c(values_of(layers)))

@@ -1,9 +1,11 @@
 """The MPC's optimiser, which solves the NLP in each control step by warm start and multistart."""
 
 import math
-from collections.abc import Mapping
+import time
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from datetime import timedelta
+from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -11,60 +13,28 @@ import pandas as pd
 
 from heatloop.controller.estimation.state import PlantState
 from heatloop.controller.horizon import Horizon, TimeGrid
+from heatloop.controller.mpc import effort
+from heatloop.controller.mpc.effort import FEASIBLE, LONGEST_STEPS, PATIENT
 from heatloop.controller.mpc.nlp.problem import Customize, HorizonProblem, KnownEnd
+from heatloop.controller.mpc.scout import Scout
 from heatloop.controller.plan import PLAN_LIFE, Plan
 from heatloop.core.remembering import Remembering
 from heatloop.core.signals import Values
 from heatloop.optimize.nlp.pool import WorkerPool
 from heatloop.optimize.nlp.problem import Instance, Point
-from heatloop.optimize.nlp.process import CONVERGED, IterationBudget
-from heatloop.optimize.search.multistart import SearchOptions, SearchResult, search
-from heatloop.optimize.search.starts import BayesianStarts, QueuedStarts, RandomStarts
+from heatloop.optimize.nlp.process import CONVERGED
+from heatloop.optimize.search.mixed import MixedStarts
+from heatloop.optimize.search.multistart import SearchResult, search
+from heatloop.optimize.search.space import SearchSpace
+from heatloop.optimize.search.starts import QueuedStarts, RandomStarts, Starts
 from heatloop.plant.plant import Plant
 from heatloop.series.conditions import Conditions
 
-FEASIBLE = 1e-3
-"""The feasibility tolerance in scaled units: about 10 W in a heat balance of the Herzberg plant."""
 PLAINLY_WORSE = 0.25
 """The margin in the scaled objective by which the rules must beat a plan to replace it. It equals
 the plant's typical power, wasted for a quarter hour."""
-
-IPOPT_OPTIONS: dict[str, Any] = {
-    "tol": 1e-4,
-    # Starts are simulated, so nearly feasible: a large barrier would only push them away.
-    "mu_init": 3e-3,
-    "bound_push": 3e-3,
-    "bound_frac": 3e-3,
-    "bound_mult_init_method": "mu-based",
-    "nlp_scaling_method": "none",
-    # On these banded systems, MUMPS spends more on choosing an order and a scaling than it gains.
-    "mumps_pivot_order": 2,
-    "mumps_permuting_scaling": 0,
-    "mumps_scaling": 0,
-    "min_refinement_steps": 0,
-}
-REFINING_OPTIONS: dict[str, Any] = {"tol": 1e-6}
-"""The tighter IPOPT options for warm-started runs in a time-limited search."""
-SETTLING_WEIGHT = 10.0
-"""The weight of the proximal term with which an unconverged run settles on a feasible point."""
-
-COUNTED = SearchOptions(
-    first=IterationBudget(40, settle=True), others=lambda runs: IterationBudget(30)
-)
-"""The search options for a fixed number of starts. A new start needs about 80 iterations and the
-warm start about 15, so a step that ran both to the end would mostly wait. Instead, the following
-steps continue the new start."""
-LONGEST_STEPS = 5
-"""The greatest number of control steps over which an unfinished start is continued."""
-TIMED = replace(
-    COUNTED, eager=True, others=lambda runs: IterationBudget(120, settle=True), refine=True
-)
-"""The search options for as many starts as fit before the deadline."""
-PATIENT = replace(COUNTED, first=IterationBudget(300, settle=True))
-"""The search options for the extra cold start that follows a failed search."""
-
-_STARTS: Mapping[str, type[BayesianStarts | RandomStarts]] = {
-    "bo-ipopt": BayesianStarts,
+_STARTS: Mapping[str, Callable[[SearchSpace, np.random.Generator], Starts]] = {
+    "bo-ipopt": partial(MixedStarts, is_good=True),
     "ms-ipopt": RandomStarts,
 }
 
@@ -82,6 +52,8 @@ class MpcSettings:
     workers: int
     customize: Customize | None = None
     ending: KnownEnd | None = None
+    has_scout: bool = False
+    """Whether the second run is left to a `Scout`, so that a step does not wait for it."""
 
 
 class WarmStart(NamedTuple):
@@ -111,8 +83,13 @@ class Planner(Remembering):
             plant, self.horizon, settings.co2_weight, settings.customize, settings.ending
         )
         size = int(min(settings.workers, self._max_runs))
-        warm = REFINING_OPTIONS if self._is_timed else {}
-        self.pool = WorkerPool(self._problem.compiled, size, IPOPT_OPTIONS, warm, SETTLING_WEIGHT)
+        warm: dict[str, Any]
+        cold, warm = effort.IPOPT_OPTIONS | effort.COUNTED_OPTIONS, {}
+        if self._is_timed:
+            cold, warm = effort.IPOPT_OPTIONS, effort.REFINING_OPTIONS
+        self.pool = WorkerPool(self._problem.compiled, size, cold, warm, effort.SETTLING_WEIGHT)
+        has_scout = settings.has_scout and self._starts and not self._is_timed
+        self._scout = Scout(self.pool) if has_scout else None
 
     @property
     def random_state(self) -> Mapping[str, Any]:
@@ -127,6 +104,9 @@ class Planner(Remembering):
         """Reset the planner to its initial state, without compiling the NLP again."""
         self.warm_start, self._rng = None, rng
         self._problem.forget()
+        if self._scout:
+            self._scout.collect(None, None)
+            self._scout = Scout(self.pool)
 
     def plan(
         self,
@@ -145,26 +125,24 @@ class Planner(Remembering):
         """
         problem, grid, memory = self._problem, self.horizon.grid(now), self.warm_start
         instance = problem.pose(grid, state, conditions, held_outlets_c)
+        found = self._scout and self._scout.collect(memory and memory.best, memory and memory.grid)
         queue, ages = [], []
         # A checkpoint of another release may hold the solution of another NLP.
         fits = memory and (len(memory.best.x), np.size(np.asarray(memory.best.lam_g))) == (
             len(instance.lbx),
             len(instance.lbg),
         )
+        is_scouted = False
         if memory and fits and timedelta(0) <= now - memory.grid.start <= PLAN_LIFE:
-            first = problem.shift(instance, memory.best, memory.grid, grid)
+            is_scouted = bool(found and found.better)
+            best = (found.better if found else None) or memory.best
+            first = problem.shift(instance, best, memory.grid, grid)
             queue = [problem.shift(instance, p, memory.grid, grid) for p, _ in memory.unfinished]
             ages = [age for _, age in memory.unfinished]
             queue += [problem.guess(instance)] if self._is_timed else []
         else:
             first = problem.guess(instance)
-        space, starts = problem.space(instance, first), None
-        if self._starts and space.size:
-            starts = QueuedStarts(queue, self._starts(space, self._rng))
-        options = TIMED if self._is_timed else COUNTED
-        result = search(
-            instance, self.pool, starts, first, self._max_runs, deadline, FEASIBLE, options
-        )
+        result = self._search(instance, grid, first, queue, deadline)
         if result.best is None:  # the last plan has misled IPOPT, or the problem is a hard one
             cold_start = problem.guess(instance)
             search(instance, self.pool, None, cold_start, 1, deadline, FEASIBLE, PATIENT, result)
@@ -182,7 +160,30 @@ class Planner(Remembering):
             if run not in (0, result.best_run) and (age := age_of.get(run, 0) + 1) < LONGEST_STEPS
         ]
         self.warm_start = WarmStart(grid, result.best, [] if self._is_timed else unfinished)
+        if found:  # the record shows that run, and whether the plan descends from it
+            result.runs.append(found.run)
+            result.best_run = len(result.runs) - 1 if is_scouted else result.best_run
         return None if is_outdone else problem.plan(grid, result.best), result
+
+    def _search(
+        self, instance: Instance, grid: TimeGrid, first: Point, queue: list[Point], deadline: float
+    ) -> SearchResult:
+        """Run IPOPT from `first`, and from the `queue` and new starts or else through the scout."""
+        problem, options = self._problem, effort.TIMED if self._is_timed else effort.COUNTED
+        space, starts = problem.space(instance, first), None
+        if self._starts and space.size:
+            starts = QueuedStarts(queue, self._starts(space, self._rng))
+        if not (self._scout and starts):
+            runs = self._max_runs
+            return search(instance, self.pool, starts, first, runs, deadline, FEASIBLE, options)
+
+        def propose() -> Point | None:
+            return next(iter(starts.propose(1, lambda: time.monotonic() < deadline)), None)
+
+        shift = partial(problem.shift, instance, new=grid)
+        send = partial(self._scout.send, instance, grid, deadline, shift, propose)
+        options = replace(options, meanwhile=send)
+        return search(instance, self.pool, None, first, 1, deadline, FEASIBLE, options)
 
     def _is_outdone(self, instance: Instance, result: SearchResult, rival: Values | None) -> bool:
         """Return whether an unconverged best plan would be plainly better starting with `rival`."""

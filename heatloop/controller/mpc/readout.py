@@ -1,7 +1,6 @@
 """Readout of the NLP's continuous solution as a `Plan` that respects the minimum loads."""
 
 import numpy as np
-import pyomo.environ as pyo
 
 from heatloop.components.generator.base import HeatGenerator
 from heatloop.components.roles import (
@@ -10,12 +9,13 @@ from heatloop.components.roles import (
 )
 from heatloop.controller.estimation.state import PlantState
 from heatloop.controller.horizon import TimeGrid
-from heatloop.controller.mpc.active_limits import active_limits
+from heatloop.controller.mpc.active_limits import active_limits, top_c
 from heatloop.controller.mpc.nlp.model import Nlp
 from heatloop.controller.plan import Plan
-from heatloop.core import signals, water
+from heatloop.core import signals
 from heatloop.core.numerics.maths import TINY
 from heatloop.core.signals import AIR_TEMP
+from heatloop.optimize.nlp.solution import Solution, values_of
 from heatloop.plant.plant import Plant
 
 TRICKLE_SHARE = 0.005
@@ -32,17 +32,18 @@ stops below the second."""
 def read_plan(
     plant: Plant,
     nlp: Nlp,
+    solution: Solution,
     grid: TimeGrid,
     curtailed: np.ndarray,
     state: PlantState,
 ) -> Plan:
-    """Read the solution that is loaded in the NLP's model, and round it to what units can do."""
+    """Read the solution, and round it to what units can do."""
     model, blocks = nlp.model, [interval.block for interval in nlp.intervals]
     flows = {
         loop: np.array([block.flow_kg_s[loop].value for block in blocks])
         for loop in plant.commanded_loops()
     }
-    expected = _expected(plant, nlp)
+    expected = _expected(plant, nlp, solution)
     tight = np.zeros(len(blocks), dtype=bool)
     for name, consumer in plant.devices_of(HeatConsumer).items():
         top_c = expected[signals.layer_temp(plant.supply_port(name).component, 1)]
@@ -71,25 +72,15 @@ def read_plan(
     for loop, max_kg_s in plant.commanded_loops().items():
         flowing = flows[loop] > TRICKLE_SHARE * max_kg_s
         setpoints[signals.flow_set(loop)] = np.minimum(flows[loop], max_kg_s) * flowing
-    return Plan(grid, setpoints, expected, active_limits(plant, nlp, grid))
+    return Plan(grid, setpoints, expected, active_limits(plant, nlp, grid, solution))
 
 
-def _expected(plant: Plant, nlp: Nlp) -> dict[str, np.ndarray]:
+def _expected(plant: Plant, nlp: Nlp, solution: Solution) -> dict[str, np.ndarray]:
     """Return the predicted trajectories by signal: tank tops, device outputs and states."""
-    model, blocks = nlp.model, [interval.block for interval in nlp.intervals]
-    expected = {
-        signals.layer_temp(name, 1): water.temperature_c(
-            np.array([block.layer_kj_kg[name, 0].value for block in blocks])
-        )
-        for name in plant.tanks
-    }
-    for name in plant.devices:
-        stages = [interval.stages[name] for interval in nlp.intervals]
-        for quantity in stages[0].outputs:
-            values = [pyo.value(stage.outputs[quantity]) for stage in stages]
-            expected[f"{name}.{quantity}"] = np.array(values, dtype=float)
-    for name in model.start_state:
-        expected[name] = np.array([block.state[name].value for block in blocks])
+    expected = {signals.layer_temp(name, 1): top_c(nlp, name) for name in plant.tanks}
+    expected |= solution.outputs
+    for name in nlp.model.start_state:
+        expected[name] = values_of(interval.block.state[name] for interval in nlp.intervals)
     return expected
 
 

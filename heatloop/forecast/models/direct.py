@@ -14,6 +14,7 @@ from heatloop.core.numerics.arrays import Floats, Ints
 from heatloop.core.timebase import STEPS_PER_DAY
 from heatloop.forecast.models.band import LearntBand, usual_band
 from heatloop.forecast.models.base import Forecast
+from heatloop.forecast.models.bins import Bins
 from heatloop.forecast.models.past import GHI, MEMORY_STEPS, Past
 from heatloop.forecast.models.persistence import staleness
 from heatloop.forecast.models.sky import Sky, scale_w_m2
@@ -25,6 +26,7 @@ MIN_DAYS = 90
 LONGEST_LEAD = STEPS_PER_DAY - 1
 
 _MAX_ROWS, _ROWS_PER_STEP, _MIN_IN_LEAF = 110_000, 6, 200
+_BINS = 63
 _TRUSTED_DAYS = 365
 _BAND_DAYS = 365
 _HIDDEN_SHARE = 0.12  # of rows, for each other column, so that the trees can do without it
@@ -34,7 +36,7 @@ _TREES = {
     "max_leaf_nodes": 24,
     "min_samples_leaf": _MIN_IN_LEAF,
     "max_features": 0.5,
-    "max_bins": 63,
+    "max_bins": _BINS,
     "early_stopping": False,
     "random_state": 0,
 }
@@ -50,6 +52,7 @@ class Direct:
     trust: float = 0.0
     """The weight of the trees' correction, which grows to 1 with a year of history."""
     band: LearntBand | None = None
+    bins: Bins | None = None
 
     @property
     def used(self) -> str:
@@ -66,9 +69,9 @@ class Direct:
         rows, leads = np.nonzero(path.daylight)
         index = sky.tendency(rows, leads)
         band = usual_band(index, leads)
-        if self.trees and len(rows):
+        if self.trees and self.bins and len(rows):
             sun = SunPath(*(field[rows, leads] for field in vars(path).values()))
-            features = _features(sky, self.columns, rows, leads, sun)
+            features = self.bins(_features(sky, self.columns, rows, leads, sun))
             index += self.trust * self.trees.predict(features)
             if self.band:
                 band = self.band.around(leads, _band_features(sky, rows, sun, index))
@@ -104,13 +107,15 @@ def learn(past: Past) -> Direct:
 
     tendency, scale = sky.tendency(rows, leads), scale_w_m2(sun)
     residuals = ghi_w_m2[targets] / scale - tendency
+    bins = Bins.of(features, scale, _BINS)
+    features = bins(features)
     trees = HistGradientBoostingRegressor(**_TREES).fit(features, residuals, sample_weight=scale)
     trust, band = min((days / _TRUSTED_DAYS) ** 0.75, 1.0), None
     if days >= _BAND_DAYS:
         correction = trust * trees.predict(features)
         signs = _band_features(sky, rows, sun, tendency + correction)
         band = LearntBand.learn(leads, signs, residuals - correction)
-    return Direct(days, columns, trees, trust, band)
+    return Direct(days, columns, trees, trust, band, bins)
 
 
 def _training_pairs(lit: Ints, rng: np.random.Generator) -> tuple[Ints, Ints]:

@@ -4,7 +4,7 @@ All access counts back from the origin, so that no model can see a later value.
 """
 
 from collections.abc import Mapping
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -63,7 +63,7 @@ class Past:
         steps = self.origins[:, None] + np.asarray(leads)
         first = int(steps.min())
         path = self.sun.path(step_time(first), int(steps.max()) - first + 1)
-        return SunPath(*(field[steps - first] for field in astuple(path)))
+        return SunPath(*(field[steps - first] for field in vars(path).values()))
 
     def sky_index(self, steps: int) -> Floats:
         """Return the energy-weighted clear-sky index of the `steps` steps before each origin."""

@@ -64,17 +64,29 @@ class Elastic:
 
     def eased(self, start: Point, terms: Terms) -> tuple[Instance, Point]:
         """Return the elastic instance, and `start` scaled and extended by the slacks it needs."""
-        instance = self._instance
+        instance, scales = self._instance, self._weighted(terms)
         g = instance.values(start.x)[1]
         beyond = (g - np.clip(g, instance.lbg, instance.ubg)) * self._scales[1:]
         slacks = np.nan_to_num(np.maximum(self._signs * beyond[self._rows], 0), posinf=0)
-        eased = self._form(self._sizes, self._weighted(terms), terms.price * terms.weight, np.inf)
+        eased = self._form(instance, self._sizes, scales, terms.price * terms.weight, np.inf)
         return eased, Point(np.concatenate([start.x / self._sizes, slacks]))
 
-    def exact(self, eased: Point, terms: Terms) -> tuple[Instance, Point]:
-        """Return the original problem in the layout of `nlp`, with the slacks fixed at zero.
+    def scaled(self, instance: Instance, start: Point, terms: Terms) -> tuple[Instance, Point]:
+        """Return `instance` and `start` scaled, with the slacks fixed at zero.
 
-        The second result is the elastic solution `eased`, unscaled into a warm start for it.
+        The instance may have other bounds than that of this form, as a branch has.
+        """
+        sizes, scales, none = self._sizes, self._weighted(terms), np.zeros(len(self._rows))
+        scaled = Point(np.concatenate([start.x / sizes, none]))
+        if start.lam_x is not None and start.lam_g is not None:
+            lam_x = np.concatenate([start.lam_x * sizes * scales[0], none])
+            scaled = Point(scaled.x, lam_x, start.lam_g / scales[1:] * scales[0])
+        return self._form(instance, sizes, scales, 0.0, 0.0), scaled
+
+    def exact(self, instance: Instance, eased: Point, terms: Terms) -> tuple[Instance, Point]:
+        """Return `instance` unscaled in the layout of `nlp`, with the slacks fixed at zero.
+
+        The second result is the scaled solution `eased`, unscaled into a warm start for it.
         """
         assert eased.lam_x is not None
         assert eased.lam_g is not None
@@ -84,7 +96,7 @@ class Elastic:
             np.concatenate([eased.lam_x[:count] / self._sizes / scales[0], none]),
             eased.lam_g * scales[1:] / scales[0],
         )
-        return self._form(np.ones(count), np.ones_like(scales), 0.0, 0.0), start
+        return self._form(instance, np.ones(count), np.ones_like(scales), 0.0, 0.0), start
 
     def plain(self, exact: Point) -> Point:
         """Drop the slacks from a solution of the `exact` form, leaving the original variables."""
@@ -110,10 +122,10 @@ class Elastic:
         return np.append(terms.weight * self._scales[0], self._scales[1:])
 
     def _form(
-        self, sizes: np.ndarray, scales: np.ndarray, price: float, max_slack: float
+        self, plain: Instance, sizes: np.ndarray, scales: np.ndarray, price: float, max_slack: float
     ) -> Instance:
-        """Return an instance of `nlp` with these scale factors, penalty and bound on the slacks."""
-        plain, none = self._instance, np.zeros(len(self._rows))
+        """Return `plain` as an instance of `nlp`, with these scales, penalty and slack bound."""
+        none = np.zeros(len(self._rows))
         return Instance(
             plain.evaluate,
             np.concatenate([plain.p, sizes, scales, [price]]),

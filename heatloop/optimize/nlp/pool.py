@@ -68,19 +68,29 @@ class WorkerPool:
         return sum(not worker.process.is_dead for worker in self._workers)
 
     def submit(
-        self, instance: Instance, start: Point, deadline: float, effort: IterationBudget
+        self,
+        instance: Instance,
+        start: Point,
+        deadline: float,
+        effort: IterationBudget,
+        in_background: bool = False,
     ) -> Future[LocalResult]:
-        """Queue a run from `start`, on an idle process if any. `deadline` is monotonic time."""
+        """Queue a run from `start`, on an idle process if any. `deadline` is monotonic time.
+
+        A run `in_background` is left alone by `prepare` until then.
+        """
         worker = min(
             self._workers, key=lambda w: (w.process.is_dead, not w.job.done(), w.submitted)
         )
+        worker.spared_until = deadline if in_background else 0.0
         return worker.submit(instance, start, deadline, effort)
 
     def prepare(self, deadline: float = math.inf) -> None:
         """Replace processes that hang or have died, and wait until all can take work."""
-        wait([w.job for w in self._workers if not w.job.done() and w.submitted], timeout=GRACE_S)
+        due = [w for w in self._workers if w.submitted and w.spared_until <= time.monotonic()]
+        wait([worker.job for worker in due], timeout=GRACE_S)
         for i, worker in enumerate(self._workers):
-            if worker.process.is_dead or (worker.submitted and not worker.job.done()):
+            if worker.process.is_dead or (worker in due and not worker.job.done()):
                 worker.close()
                 self._workers[i] = SolverProcess(worker.setup)
         left_s = min(max(deadline - time.monotonic(), 0), START_LIMIT_S)

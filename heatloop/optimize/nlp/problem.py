@@ -5,8 +5,9 @@ so solving again with new data, as the MPC does every step, needs no compiling.
 """
 
 import operator
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate
 from typing import Any
 
 import casadi as ca
@@ -17,7 +18,8 @@ from heatloop.core.errors import InputError
 from heatloop.core.numerics.functions import ArrayFunction
 from heatloop.core.numerics.symbols import symbol
 from heatloop.core.remembering import Array
-from heatloop.optimize.nlp.expressions import Translator
+from heatloop.optimize.nlp.cache import cached
+from heatloop.optimize.nlp.expressions import Tape
 from heatloop.optimize.nlp.structure import active_parts, require_continuous
 
 
@@ -67,47 +69,52 @@ class Problem:
     change without recompiling.
 
     A `scaling_factor` suffix on the model scales variables and constraints, as it does for IPOPT.
+    `outputs` are named series of further expressions, which `outputs_at` evaluates.
     """
 
-    def __init__(self, model: pyo.ConcreteModel) -> None:
-        self.variables: list[Any] = []
-        self._model = model
+    def __init__(self, model: pyo.ConcreteModel, outputs: Mapping[str, Sequence[Any]] = {}) -> None:
+        self._model, tape = model, Tape()
         objective, self.constraints = active_parts(model)
         self.sign = -1 if objective is not None and not objective.is_minimizing() else 1
         """The factor that turns the model's objective into one to minimise: 1 or -1."""
-        self._parameters: list[Any] = []
         self._factors = getattr(model, "scaling_factor", pyo.ComponentMap())
-        self._x: list[ca.SX] = []
-        self._p: list[ca.SX] = []
 
-        translate = Translator(self._symbol_for)
-        f = translate(0.0 if objective is None else objective.expr) * self.sign
-        rows = [self._row(constraint, translate) for constraint in self.constraints]
-        lower, g, upper = (ca.vertcat(ca.SX(0, 1), *(row[i] for row in rows)) for i in range(3))
-
+        f = tape.record(0.0 if objective is None else objective.expr)
+        rows = [[tape.record(part) for part in _bounded(row)] for row in self.constraints]
+        self.variables: list[Any] = [leaf for leaf in tape.leaves if leaf.is_variable_type()]
         require_continuous(self.variables)
-        self._named = translate.named
-        self._compiled = self._fingerprint()
-
-        x, p = ca.vertcat(ca.SX(0, 1), *self._x), ca.vertcat(ca.SX(0, 1), *self._p)
-        self.nlp = ca.Function(
-            "nlp", [x, p], [ca.densify(f), ca.densify(g)], ["x", "p"], ["f", "g"], {"cse": True}
-        )
-        self._evaluate = ArrayFunction(self.nlp)
-        self._limits = ArrayFunction(
-            ca.Function("limits", [x, p], [ca.densify(lower), ca.densify(upper)])
-        )
-        self.scale = np.array([self._factor(variable) for variable in self.variables])
-        self.row_scale = np.array([self._factor(row) for row in self.constraints])
         self._positions = {
             id(item): i
             for items in (self.variables, self.constraints)
             for i, item in enumerate(items)
         }
+        shown = [tape.record(output) for series in outputs.values() for output in series]
+        self._output_ends = dict(zip(outputs, accumulate(map(len, outputs.values())), strict=True))
+        # A variable that only an output uses keeps its value, so it is a parameter.
+        self._parameters = [leaf for leaf in tape.leaves if id(leaf) not in self._positions]
+        self.scale = np.array([self._factor(variable) for variable in self.variables])
+        self.row_scale = np.array([self._factor(row) for row in self.constraints])
+        self._named = tape.named
+        self._compiled = self._fingerprint()
+
+        places = [self.position(leaf) for leaf in tape.leaves]
+        numbers = self.sign, self.scale.tolist(), self.row_scale.tolist()
+        recipe = repr((tape.steps, places, f, rows, shown, numbers))
+        self.nlp, *others = cached(recipe, lambda: self._functions(tape, f, rows, shown))
+        self._evaluate, self._limits, self._outputs = map(ArrayFunction, (self.nlp, *others))
+
+    def position(self, item: Any) -> int:
+        """Return the index of a variable in x, or of a constraint in g, or -1 if it is unused."""
+        return self._positions.get(id(item), -1)
 
     def positions(self, items: Iterable[Any]) -> np.ndarray:
         """Return the indices of variables in x, or of constraints in g, skipping unused ones."""
         return np.array([self._positions[id(i)] for i in items if id(i) in self._positions], int)
+
+    def outputs_at(self, instance: Instance, x: np.ndarray) -> dict[str, np.ndarray]:
+        """Return the values of each series of `outputs` at the scaled point `x`."""
+        series = np.split(self._outputs(x, instance.p)[0], list(self._output_ends.values()))
+        return dict(zip(self._output_ends, series, strict=False))
 
     def instance(self) -> Instance:
         """Return the NLP with the model's current parameter values and bounds."""
@@ -193,18 +200,35 @@ class Problem:
     def _factor(self, item: Any) -> float:
         return float(self._factors.get(item, self._factors.get(item.parent_component(), 1.0)))
 
-    def _symbol_for(self, leaf: Any) -> ca.SX:
-        """Register a variable or mutable parameter, and return its expression in model units."""
-        if not leaf.is_variable_type():
-            self._parameters.append(leaf)
-            self._p.append(symbol("p"))
-            return self._p[-1]
-        self.variables.append(leaf)
-        self._x.append(symbol("x"))
-        return self._x[-1] / self._factor(leaf)
+    def _functions(
+        self, tape: Tape, f: int, rows: list[list[int]], outputs: list[int]
+    ) -> list[ca.Function]:
+        """Build the NLP, the constraints' limits and the outputs from these steps of the tape."""
+        symbols = {id(leaf): symbol("x") for leaf in self.variables}
+        symbols |= {id(leaf): symbol("p") for leaf in self._parameters}
+        x, p = (
+            _column(symbols[id(i)] for i in items) for items in (self.variables, self._parameters)
+        )
+        for variable, factor in zip(self.variables, self.scale.tolist(), strict=True):
+            symbols[id(variable)] /= factor
+        values = tape.play([symbols[id(leaf)] for leaf in tape.leaves])
+        scaled = list(zip(rows, self.row_scale.tolist(), strict=True))
+        lower, g, upper = (
+            _column(values[row[i]] * factor for row, factor in scaled) for i in range(3)
+        )
+        objective = _column([values[f] * self.sign])
+        return [
+            ca.Function("nlp", [x, p], [objective, g], ["x", "p"], ["f", "g"], {"cse": True}),
+            ca.Function("limits", [x, p], [lower, upper]),
+            ca.Function("outputs", [x, p], [_column(values[step] for step in outputs)]),
+        ]
 
-    def _row(self, constraint: Any, translate: Translator) -> list[ca.SX]:
-        """Return a constraint's scaled lower bound, body and upper bound."""
-        lower, body, upper = constraint.to_bounded_expression()
-        parts = -np.inf if lower is None else lower, body, np.inf if upper is None else upper
-        return [translate(part) * self._factor(constraint) for part in parts]
+
+def _bounded(constraint: Any) -> tuple[Any, Any, Any]:
+    """Return a constraint's lower bound, body and upper bound."""
+    lower, body, upper = constraint.to_bounded_expression()
+    return -np.inf if lower is None else lower, body, np.inf if upper is None else upper
+
+
+def _column(entries: Iterable[Any]) -> ca.SX:
+    return ca.densify(ca.vertcat(ca.SX(0, 1), *entries))

@@ -72,6 +72,7 @@ class Solver:
     def __init__(self, nlp: str, options: dict[str, Any], settling_weight: float) -> None:
         self._settling_weight, self._stopwatch = settling_weight, Stopwatch()
         self._deadline, self._iterations = math.inf, 0
+        self._kind: str | None = None
         function = ca.Function.deserialize(nlp)
         x, p = function.sx_in()
         f, g = function(x, p)
@@ -94,12 +95,25 @@ class Solver:
             shared |= {option: solver.get_function(name) for option, name in _DERIVATIVES.items()}
 
     def solve(
-        self, arguments: dict[str, Any], seconds: float, max_iterations: float, settle: bool
+        self,
+        arguments: dict[str, Any],
+        seconds: float,
+        max_iterations: float,
+        settle: bool,
+        damping: float,
+        kind: str | None,
     ) -> dict[str, Any]:
-        """Run IPOPT within the limits, and settle a run that is cut short if `settle` is set."""
+        """Run IPOPT within the limits, and settle a run that is cut short if `settle` is set.
+
+        `damping` is the weight of the proximal term before any settling. `kind` names the options,
+        if they are not those of a "cold" or a "warm" start.
+        """
+        self._kind = kind
         self._deadline, self._iterations = time.monotonic() + seconds, 0
         for _ in range(_MAX_ROUNDS):
-            result = cut = self._run(arguments, 0.0, max_iterations, _SPARED_ITERATIONS * settle)
+            result = cut = self._run(
+                arguments, damping, max_iterations, _SPARED_ITERATIONS * settle
+            )
             if not settle or cut["status"] not in (_OUT_OF_ITERATIONS, _OUT_OF_TIME):
                 break
             result = self._settle(arguments, cut)
@@ -122,7 +136,7 @@ class Solver:
         self, arguments: dict[str, Any], weight: float, max_iterations: float, spared: int
     ) -> dict[str, Any]:
         """Run IPOPT once, with a proximal term of this `weight` around the starting point."""
-        solver = self._solvers["warm" if "lam_g0" in arguments else "cold"]
+        solver = self._solvers[self._kind or ("warm" if "lam_g0" in arguments else "cold")]
         p = np.concatenate([arguments["p"], [weight], arguments["x0"]])
         self._stopwatch.start(self._deadline, max_iterations, spared)
         result, stats = solver(**arguments | {"p": p}), solver.stats()

@@ -8,13 +8,17 @@ from typing import Any
 import numpy as np
 
 from heatloop.core.errors import InputError
+from heatloop.optimize.nlp.complementarity import find_pairs
 from heatloop.optimize.nlp.elastic import Elastic
-from heatloop.optimize.nlp.problem import Instance, Problem
+from heatloop.optimize.nlp.problem import Instance, Point, Problem
+from heatloop.optimize.nlp.process import IterationBudget
 from heatloop.optimize.search.iteration_budget import BudgetPolicy
 from heatloop.optimize.search.mixed import MixedStarts
 from heatloop.optimize.search.multistart import SearchOptions
 from heatloop.optimize.search.published import PublishedStarts, Variation
 from heatloop.optimize.search.space import SearchSpace, Simulator
+from heatloop.optimize.search.stage_moves import StageMoves
+from heatloop.optimize.search.stages import find_stages
 from heatloop.optimize.search.starts import RandomStarts, Starts
 from heatloop.optimize.settings import Settings
 
@@ -46,15 +50,26 @@ def method_for(
     target = -math.inf if settings.target is None else problem.sign * settings.target
     is_elastic = method in OURS if settings.elastic is None else settings.elastic
     elastic = Elastic(instance, space.instance) if is_elastic else None
-    budgets = BudgetPolicy(np.random.default_rng([settings.seed, 1]), method in OURS, elastic)
-    options = SearchOptions(eager, others=budgets, target=target)
+    pairs = find_pairs(instance, space.instance) if method in OURS else None
+    budgets = BudgetPolicy(
+        np.random.default_rng([settings.seed, 1]), method in OURS, elastic, pairs
+    )
+    # With complementarity pairs, a plain run from the model's values takes hundreds of iterations.
+    first = (
+        replace(budgets([], Point(base)), iterations=math.inf)
+        if pairs and elastic
+        else IterationBudget()
+    )
+    options = SearchOptions(eager, first, budgets, target=target)
     if not space.size:
         return None, options
     if method in _PUBLISHED:
         return PublishedStarts(space, rng, _PUBLISHED[method], 1 / problem.scale), options
     if method == "multistart":
         return RandomStarts(space, rng), options
-    return MixedStarts(space, rng, surrogate=method == "default"), options
+    table = find_stages(problem.variables)
+    stages = None if table is None else StageMoves(space.instance, table, rng)
+    return MixedStarts(space, rng, method == "default", stages), options
 
 
 def _space(

@@ -12,7 +12,14 @@ from dataclasses import dataclass, field
 
 from heatloop.optimize.nlp.pool import WorkerPool
 from heatloop.optimize.nlp.problem import Instance, Point
-from heatloop.optimize.nlp.process import CONVERGED, CUT_SHORT, IterationBudget, LocalResult
+from heatloop.optimize.nlp.process import (
+    CONVERGED,
+    CUT_SHORT,
+    OUTDONE,
+    Form,
+    IterationBudget,
+    LocalResult,
+)
 from heatloop.optimize.search.starts import Starts
 
 
@@ -28,7 +35,7 @@ class SolverRun:
     feasible: bool
     ended: float = field(default=math.nan, compare=False)
     """The monotonic time at which the run ended, or NaN if it has not."""
-    elastic: bool = False
+    form: Form = "plain"
 
     @property
     def has_ended(self) -> bool:
@@ -62,7 +69,9 @@ class SearchOptions:
     """
     first: IterationBudget = field(default_factory=IterationBudget)
     """The budget of the warm start and of refining runs."""
-    others: Callable[[list[SolverRun]], IterationBudget] = lambda runs: IterationBudget()
+    others: Callable[[list[SolverRun], Point], IterationBudget] = lambda runs, start: (
+        IterationBudget()
+    )
     """A function that gives the budget of a proposed start, from the runs so far."""
     refine: bool = False
     """Whether a run that finds a new best point is continued as a warm start until it converges."""
@@ -72,6 +81,8 @@ class SearchOptions:
     """The time to wait after the deadline for the results of the runs that it stopped."""
     on_run: Callable[[SolverRun], None] = lambda run: None
     """A callback that receives each run as it ends."""
+    meanwhile: Callable[[], None] = lambda: None
+    """Other work of the caller's, which is done while the warm start is being solved."""
 
 
 def search(
@@ -98,19 +109,18 @@ def search(
 
     def submit(start: Point, effort: IterationBudget) -> None:
         pending[len(result.runs)] = start, pool.submit(instance, start, deadline, effort)
-        result.runs.append(
-            SolverRun("Deadline_Passed", 0, math.inf, False, elastic=bool(effort.elastic))
-        )
+        result.runs.append(SolverRun("Deadline_Passed", 0, math.inf, False, form=effort.form))
 
     result = so_far or SearchResult()
     pending: dict[int, tuple[Point, Future[LocalResult]]] = {}
     # The warm start goes out first, so that it is being solved while other starts are chosen.
     if warm_start and in_time():
         submit(warm_start, conduct.first)
+        conduct.meanwhile()
     while result.objective > conduct.target:
         room = int(min(pool.alive - len(pending), max_runs - len(result.runs)))
         for start in starts.propose(room, in_time) if starts and room > 0 else ():
-            submit(start, conduct.others(result.runs))
+            submit(start, conduct.others(result.runs, start))
         left_s = deadline + conduct.grace_s - time.monotonic()
         done, _ = wait(
             [job for _, job in pending.values()],
@@ -122,7 +132,11 @@ def search(
         for number in [number for number, (_, job) in pending.items() if job in done]:
             start, job = pending.pop(number)
             run = _judge(job.result(), number, instance, tolerance, result)
-            if starts and run.feasible and (optimum := job.result().point):
+            if (
+                starts
+                and (run.feasible or run.status == OUTDONE)
+                and (optimum := job.result().point)
+            ):
                 starts.learn(start, optimum)
             conduct.on_run(run)
             is_final = start.lam_g is not None and run.status in CONVERGED
@@ -143,6 +157,6 @@ def _judge(
     if outcome.point and outcome.status in CUT_SHORT:
         result.unfinished[number] = outcome.point
     facts = outcome.status, outcome.iterations, objective, feasible, time.monotonic()
-    run = SolverRun(*facts, elastic=result.runs[number].elastic)
+    run = SolverRun(*facts, form=result.runs[number].form)
     result.runs[number] = run
     return run

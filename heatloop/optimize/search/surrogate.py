@@ -1,36 +1,11 @@
-"""Gaussian-process surrogates that rank candidate starts for IPOPT by expected improvement."""
+"""The Gaussian process that ranks candidate starts for IPOPT by expected improvement."""
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 from scipy.sparse import csr_array
 from scipy.special import ndtr
-from sklearn.gaussian_process import GaussianProcessRegressor
-from sklearn.gaussian_process.kernels import RBF
 
-PRIOR_SPREAD = 0.5
 CELLS, WORST_SPREADS = (3, 8, 21), 5.0
-
-
-class Surrogate:
-    """A Gaussian process with fixed hyperparameters on the unit cube, of values scaled to 0..1.
-
-    Its prior mean is the worst value seen. With the usual prior, the mean of the values, a few
-    points in many dimensions would give the most distant candidate the best score every time.
-    """
-
-    def __init__(
-        self, z: np.ndarray, values: np.ndarray, length_scale: float, noise: float
-    ) -> None:
-        scaled = (values - values.min()) / (np.ptp(values) or 1.0)
-        process = GaussianProcessRegressor(RBF(length_scale), alpha=noise, optimizer=None)
-        self._process = process.fit(z, (scaled - 1) / PRIOR_SPREAD)
-
-    def expected_improvement(self, z: np.ndarray, exploration: float) -> np.ndarray:
-        """Return each point's expected improvement on the best value, by a margin ξ."""
-        mean, deviation = self._process.predict(z, return_std=True)
-        return expected_improvement(
-            -1 - PRIOR_SPREAD * mean - exploration, PRIOR_SPREAD * deviation
-        )
 
 
 class AdditiveSurrogate:

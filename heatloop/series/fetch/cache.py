@@ -5,10 +5,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Literal
 
-from platformdirs import user_cache_path
 from pydantic import BaseModel, ValidationError
 
 from heatloop.core.errors import InputError, RunError
+from heatloop.core.io.cache_folder import cache_folder
 from heatloop.core.io.files import write_whole
 from heatloop.core.tables.hints import NO_HINTS
 from heatloop.series.fetch import http
@@ -42,11 +42,6 @@ class DownloadSource(BaseModel):
             return cls.model_validate_json((folder / _NOTE).read_bytes())
         except (OSError, ValidationError):
             return None
-
-
-def cache_folder(chosen: Path | None = None) -> Path:
-    """Return the cache's root: `chosen`, else $HEATLOOP_CACHE, else the user's cache folder."""
-    return Path(chosen or os.environ.get("HEATLOOP_CACHE") or user_cache_path("heatloop"))
 
 
 def mirror(url: str, path: Path, progress: http.Progress | None = None) -> None:

@@ -8,8 +8,9 @@ from pathlib import Path
 from threading import Event, Thread
 
 from heatloop.core.errors import InputError, RunError
+from heatloop.core.io.cache_folder import cache_folder
 from heatloop.series.fetch import dwd, smard
-from heatloop.series.fetch.cache import DownloadSource, cache_folder, mirror
+from heatloop.series.fetch.cache import DownloadSource, mirror
 
 EVERY_S = 900.0
 

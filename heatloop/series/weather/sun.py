@@ -83,8 +83,10 @@ class Sun:
         """Return the sun's path over `steps` control steps from `start`."""
         first, offset = divmod(step_number(start), _BLOCK_STEPS)
         count = (offset + max(steps - 1, 0)) // _BLOCK_STEPS + 1
-        blocks = np.hstack([_block(self.site, first + later) for later in range(count)])
-        return SunPath(*blocks[:, offset : offset + steps].copy())
+        blocks = [_block(self.site, first + later) for later in range(count)]
+        blocks[-1] = blocks[-1][:, : offset + steps - (count - 1) * _BLOCK_STEPS]
+        blocks[0] = blocks[0][:, offset:]
+        return SunPath(*np.hstack(blocks))
 
 
 @lru_cache(_CACHED_BLOCKS)

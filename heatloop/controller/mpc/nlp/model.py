@@ -146,6 +146,15 @@ class Nlp:
         )
 
     @property
+    def outputs(self) -> dict[str, list[Number]]:
+        """The expressions of the signals that a plan expects, with one for each interval."""
+        return {
+            f"{name}.{quantity}": [i.stages[name].outputs[quantity] for i in self.intervals]
+            for name, stage in self.intervals[0].stages.items()
+            for quantity in stage.outputs
+        }
+
+    @property
     def soft_limits(self) -> list[SoftLimit]:
         """The soft constraints: the supply bands of all intervals, and the billed peak."""
         found = [band for interval in self.intervals for band in interval.bands.values()]

@@ -28,6 +28,7 @@ from heatloop.core import signals, water
 from heatloop.core.signals import Values
 from heatloop.core.timebase import STEP, STEP_S, STEPS_PER_DAY
 from heatloop.optimize.nlp.problem import Instance, Point, Problem
+from heatloop.optimize.nlp.solution import Solution
 from heatloop.optimize.search.space import SearchSpace, Simulator
 from heatloop.plant.plant import Plant
 from heatloop.series.conditions import Conditions
@@ -82,7 +83,8 @@ class HorizonProblem:
         self._outlet_bounds = {index: v.bounds for index, v in self.model.outlet_c.items()}
         self._curtailed, self._state = np.zeros(horizon.intervals, dtype=bool), PlantState({})
 
-        self.compiled = Problem(self.model)
+        self.compiled = Problem(self.model, nlp.outputs)
+        self._posed: Instance | None = None
         self._first_values = [(v, v.value) for v in self.model.component_data_objects(pyo.Var)]
         self._variables, self._constraints = (
             self._positions_by_interval(variables),
@@ -150,7 +152,8 @@ class HorizonProblem:
         for (name, hold), bounds in self._outlet_bounds.items():
             held_c = held_outlets_c.get(name) if hold == 0 else None
             model.outlet_c[name, hold].bounds = bounds if held_c is None else (held_c, held_c)
-        return self.compiled.instance()
+        self._posed = self.compiled.instance()
+        return self._posed
 
     def guess(self, instance: Instance, setpoints: Values | None = None) -> Point:
         """Return a cold start: steady flows, or `setpoints` held over the whole horizon."""
@@ -211,8 +214,9 @@ class HorizonProblem:
 
     def plan(self, grid: TimeGrid, point: Point) -> Plan:
         """Convert a solution of the instance that was posed last into a `Plan`."""
-        self.compiled.load(point.x)
-        return read_plan(self._plant, self._nlp, grid, self._curtailed, self._state)
+        assert self._posed
+        solution = Solution(self.compiled, self._posed, point.x)
+        return read_plan(self._plant, self._nlp, solution, grid, self._curtailed, self._state)
 
     def _follow(self, setpoints: Values, blocks: list[pyo.Block]) -> None:
         """Give the decisions of these intervals, and of their holds, the setpoints' values."""

@@ -29,6 +29,7 @@ class PyomoStage:
     variables: dict[str, pyo.Var] = field(default_factory=dict)
     equations: list[pyo.Constraint] = field(default_factory=list)
     """The equations that determine the `variables`, so that a starting point can be simulated."""
+    inequalities: dict[str, pyo.Constraint] = field(default_factory=dict)
     outputs: Mapping[str, Number] = field(default_factory=dict)
     """The expressions of the signals that a plan expects, by quantity."""
 
@@ -51,7 +52,9 @@ class PyomoStage:
         self.equations.append(self._add(name, self.scales.power(pyo.Constraint(expr=relation))))
 
     def constraint(self, name: str, relation: Any) -> None:
-        self._add(name, self.scales.power(pyo.Constraint(expr=relation)))
+        row = self._add(name, self.scales.power(pyo.Constraint(expr=relation)))
+        if not row.equality:
+            self.inequalities[name] = row
 
     def expression(self, name: str, value: Number) -> Number:
         return self._add(name, pyo.Expression(expr=value))
