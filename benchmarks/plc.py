@@ -1,6 +1,6 @@
 """PLC mode in real time: a 10 ms scan against a 100 ms tick, over Modbus and over OPC UA.
 
-Takes ten minutes for each, or as many as the first argument says; run nothing else meanwhile.
+Both run side by side for ten minutes, or as many as the first argument says; run nothing else.
 """
 
 import json
@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -125,11 +126,14 @@ def main() -> None:
         "| | Write to read-back p50, ms | p99 | Jitter p99, ms | Most | Ticks on the last value "
         "| Changes recorded | Memory, second tenth, MB | Last tenth |"
     )
-    print("|---|" + "--:|" * 8)
-    with tempfile.TemporaryDirectory() as scratch:
-        met = measure("Modbus", "modbus", minutes, Path(scratch, "modbus"))
-        met &= measure("OPC UA", "opc.tcp", minutes, Path(scratch, "opcua"))
-    sys.exit(0 if met else "a target is missed")
+    print("|---|" + "--:|" * 8, flush=True)
+    with tempfile.TemporaryDirectory() as scratch, ProcessPoolExecutor(2) as pool:
+        jobs = [
+            pool.submit(measure, name, scheme, minutes, Path(scratch, name[:3]))
+            for name, scheme in (("Modbus", "modbus"), ("OPC UA", "opc.tcp"))
+        ]
+        is_met = [job.result() for job in jobs]
+    sys.exit(0 if all(is_met) else "a target is missed")
 
 
 if __name__ == "__main__":

@@ -1,17 +1,12 @@
 """Wall time and memory of `heatloop run` with default settings, start-up included.
 
-Takes about eight minutes; run nothing else meanwhile. Name cases to run only those.
+Takes about five minutes; run nothing else meanwhile. Name cases to run only those.
 """
 
-import subprocess
 import sys
-import tempfile
-import time
-from contextlib import suppress
-
-import psutil
 
 from benchmarks import bremen
+from benchmarks.timed_run import timed_run
 
 SUMMER = bremen.REFERENCE_WEEKS["summer"]
 CASES = {
@@ -28,30 +23,16 @@ CASES = {
 TARGET_MB = 1000
 
 
-def measure(arguments: list[str]) -> tuple[float, float]:
-    """Seconds, and the peak of the resident memory of all its processes together in MB."""
-    with tempfile.TemporaryDirectory() as out:
-        began, peak = time.perf_counter(), 0
-        command = [sys.executable, "-m", "heatloop", "run", *arguments, "--out", out]
-        run = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
-        while run.poll() is None:
-            with suppress(psutil.NoSuchProcess):
-                peak = max(peak, sum(p.memory_info().rss for p in (run, *run.children())))
-            time.sleep(0.1)
-        seconds, complaints = time.perf_counter() - began, run.communicate()[1]
-        if run.returncode:
-            sys.exit(complaints.decode())
-    return seconds, peak / 1e6
-
-
 def main() -> None:
     print("| Case | Time | Target | Memory |\n|---|--:|--:|--:|")
     met = True
     for name in sys.argv[1:] or CASES:
         arguments, target_s = CASES[name]
-        seconds, megabytes = measure(arguments)
-        print(f"| {name} | {seconds:.0f} s | {target_s} s | {megabytes:.0f} MB |", flush=True)
-        met &= seconds <= target_s and megabytes < TARGET_MB
+        run = timed_run(arguments)
+        print(
+            f"| {name} | {run.seconds:.0f} s | {target_s} s | {run.memory_mb:.0f} MB |", flush=True
+        )
+        met &= run.seconds <= target_s and run.memory_mb < TARGET_MB
     sys.exit(0 if met else "a target is missed")
 
 

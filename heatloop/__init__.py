@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from heatloop.runtime.scenario.file import load_scenario
     from heatloop.runtime.scenario.model import Scenario
     from heatloop.runtime.stepping import Twin
+    from heatloop.study.segments.run import run_split
 
 __all__ = [
     "BackgroundTwin",
@@ -32,6 +33,7 @@ __all__ = [
     "load_plant",
     "load_scenario",
     "run",
+    "run_split",
     "start_twin",
 ]
 __version__ = "0.1.0"
@@ -52,6 +54,7 @@ _MODULES = {
     "load_plant": "plant.file",
     "load_scenario": "runtime.scenario.file",
     "run": "runtime.run",
+    "run_split": "study.segments.run",
     "start_twin": "runtime.live.background_twin",
 }
 

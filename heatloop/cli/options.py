@@ -79,7 +79,7 @@ LINK = {
 MODE = {"mode": ("MODE", "supervisory, or plc: a PLC alone is in charge. Default: supervisory.")}
 SERVER = MODE | {
     "tick": ("SECONDS", "The period of simulation and exchange. Default: 60, or 1 in PLC mode."),
-    "record": ("SECONDS", "The interval of the recorded time series. Default: 60."),
+    "record": ("SECONDS", "The interval of the recorded time series, up to 900. Default: 60."),
     "duration": ("LENGTH", "Such as 90s or 2h, in place of --days."),
     "program": ("FILE", "The PLC program under test, whose hash is recorded; repeatable."),
     "live": ("PORT", "Allow `heatloop live` on this port of 127.0.0.1; 0 takes a free one."),
@@ -96,6 +96,14 @@ _REPEATABLE = ("weather", "column", "unit", "set", "twin_set", "modules", "progr
 _ONE_PATH = ("prices", "demand", "load", "co2")
 """The options that take one path. Repeating one is refused, as all but the last would go unread."""
 _ALL = STUDY | SIMULATION | SERVICE | LINK | SERVER | INFLUX
+
+
+Cluster = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler. Default: this machine.")
+]
+Cores = Annotated[
+    int | None, typer.Option(metavar="N", min=1, max=1024, help="Of this machine. Default: all.")
+]
 
 
 def takes(*keys: str, scenario_file: bool = True) -> Callable[[Command], Command]:

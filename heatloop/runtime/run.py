@@ -80,10 +80,12 @@ def run(
             if control
             else build_controller(inputs.for_controller, customize)
         ) as controller,
-        open_folder(destination, inputs.for_controller, RunSide.BOTH, setting) as path,
+        open_folder(
+            destination, inputs.for_controller, RunSide.BOTH, setting, scenario.record_ms
+        ) as path,
     ):
         truth = PlantRecord(path, inputs.real, plant.signals, recording_of(scenario, plant))
-        decisions = ControlRecord(path, plant.signals, scenario.deadline)
+        decisions = ControlRecord(path, plant.signals, scenario.deadline, None, scenario.record_ms)
         try:
             on_step(0)
             steps = lockstep(plant, controller, scenario.steps)

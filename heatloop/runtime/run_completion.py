@@ -37,12 +37,13 @@ def conclude(
     more: Summary,
     stop: Callable[[], bool],
     why: str | None = None,
+    rules: Summary | None = None,
 ) -> Run:
     """Run the comparisons with the rules and with hindsight, and write the summary and report.
 
     `more` holds the KPIs to add to the plant's, such as those of the controller and the link. A
     comparison that fails becomes a remark in the summary. `why` is the caller's reason for an
-    early end, if it has one.
+    early end, if it has one. `rules` are the KPIs of the whole run under the rules, if known.
     """
     plant.close()  # an FMU may hold a licence that the baseline needs
     is_complete = plant.is_over and truth.elapsed_ms == plant.elapsed_ms
@@ -62,7 +63,10 @@ def conclude(
     if is_comparable and not (part or plant.failure):
         try:
             if setting.controller != RULES:
-                baseline = figures_under(build_baseline(inputs.for_controller), inputs, steps)
+                baseline = rules if is_complete else None
+                baseline = baseline or figures_under(
+                    build_baseline(inputs.for_controller), inputs, steps
+                )
                 remarks += [UNTUNED] * has_untuned_rules(inputs.plant)
             if inputs.scenario.hindsight and steps == inputs.scenario.steps:
                 from heatloop.runtime.hindsight import all_knowing, build_hindsight

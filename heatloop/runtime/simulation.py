@@ -135,6 +135,13 @@ class Simulation:
         self.time += pd.Timedelta(milliseconds=count * self.row_ms)
         return rows
 
+    def skip(self, steps: int, row: np.ndarray | None = None) -> None:
+        """Move the clocks on by control steps that are simulated elsewhere, and end in `row`."""
+        self.elapsed_ms += steps * STEP_MS
+        self.scenario_ms += steps * STEP_MS
+        self.time += steps * STEP
+        self.row = self.row if row is None else row
+
     def force(self, name: str, value: float) -> None:
         """Hold a reading, a setpoint or a disturbance at a value, until it leaves `forced`."""
         known = {

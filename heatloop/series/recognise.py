@@ -1,6 +1,7 @@
 """Format detection, which picks the reader of a data file by its content alone."""
 
 from collections.abc import Collection, Iterable, Sequence
+from copy import deepcopy
 from pathlib import Path
 from typing import TypeVar
 
@@ -31,6 +32,7 @@ _FORMATS = {
     "CO2": ((own.CO2,), ""),
 }
 """The kinds of column and the description of the published formats, by subject."""
+_parsed: dict[str, list[Finding]] | None = None
 
 
 class UnknownFileError(InputError):
@@ -46,7 +48,13 @@ def findings(paths: Iterable[Path], hints: Hints, subjects: Sequence[str] = ()) 
     subjects = subjects or [s for s in _FORMATS if s != "load" or own.LOAD in hints.column]
     kinds = [kind for subject in subjects for kind in _FORMATS[subject][0]]
     files = dict.fromkeys(file for path in paths for file in files_in(path))
-    return [finding for file in files for finding in _in_file(file, hints, subjects, kinds)]
+    return [finding for file in files for finding in _kept(file, hints, subjects, kinds)]
+
+
+def keep_parsed_files() -> None:
+    """Make this process parse a file only once. That is for workers, whose files never change."""
+    global _parsed
+    _parsed = {} if _parsed is None else _parsed
 
 
 def of_type(kind: type[F], found: Iterable[Finding]) -> list[F]:
@@ -58,6 +66,17 @@ def require_only(found: Iterable[Finding], kinds: tuple[type[Finding], ...], sub
     for finding in found:
         if not isinstance(finding, kinds):
             raise InputError(f"{finding.name}: not a {subject} file, but {finding.understood}")
+
+
+def _kept(
+    path: Path, hints: Hints, subjects: Sequence[str], kinds: Collection[str]
+) -> list[Finding]:
+    """Return a file's findings, as they were read before if this process keeps them."""
+    if _parsed is None:
+        return _in_file(path, hints, subjects, kinds)
+    if (key := repr((path, hints, subjects))) not in _parsed:
+        _parsed[key] = _in_file(path, hints, subjects, kinds)
+    return deepcopy(_parsed[key])
 
 
 def _in_file(

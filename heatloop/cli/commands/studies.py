@@ -14,12 +14,6 @@ _SHARED = [key for key in options.STUDY if key != "out"]
 Out = Annotated[
     Path | None, typer.Option("--out", metavar="DIR", help="Default: runs/ and the file's name.")
 ]
-Cluster = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler. Default: this machine.")
-]
-Cores = Annotated[
-    int | None, typer.Option(metavar="N", min=1, max=1024, help="Of this machine. Default: all.")
-]
 Afresh = Annotated[bool, typer.Option("--overwrite", help="Run all again, and do not resume.")]
 
 
@@ -28,8 +22,8 @@ def study(
     context: typer.Context,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="Options override its scenario.")],
     folder: Out = None,
-    cluster: Cluster = None,
-    cores: Cores = None,
+    cluster: options.Cluster = None,
+    cores: options.Cores = None,
     overwrite: Afresh = False,
 ) -> None:
     """Run a grid of scenarios with repeats, and compare them."""
@@ -54,8 +48,8 @@ def size(
     context: typer.Context,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="Options override its scenario.")],
     folder: Out = None,
-    cluster: Cluster = None,
-    cores: Cores = None,
+    cluster: options.Cluster = None,
+    cores: options.Cores = None,
     overwrite: Afresh = False,
 ) -> None:
     """Choose equipment sizes and tuning for the least cost a year."""

@@ -89,7 +89,8 @@ class PlantKpis:
         return {
             **self._trade,
             "cost_eur": cost_eur,
-            "cost_net_of_storage_eur": cost_eur - mean_buy_eur_kwh * self._worth_gained_kwh(),
+            "cost_net_of_storage_eur": cost_eur
+            - mean_buy_eur_kwh * self.worth_gained_kwh(self._first, self._last),
             "fuel_eur": self._trade.get("fuel_eur"),
             "fuel_kwh": self._kwh(plant.fuels(), "fuel"),
             "peak_import_kw": self._peak.kw,
@@ -147,23 +148,23 @@ class PlantKpis:
             float(self._sums[self._column[signal]] * self._row_h) if signal in self._column else 0.0
         )
 
-    def _worth_gained_kwh(self) -> float:
-        """Return the gain in the worth of all that tanks and devices store, as electricity."""
+    def worth_gained_kwh(self, first: np.ndarray, last: np.ndarray) -> float:
+        """Return the gain between two rows in all that tanks and devices store, as electricity."""
         shares = {
             f"{name}.{state.quantity}": state.worth_kwh
             for name, device in self._plant.devices.items()
             for state in device.state_variables()
         }
-        gained = self._last - self._first
+        gained = last - first
         kept_kwh = sum(share * gained[self._column[name]] for name, share in shares.items())
-        return float(self._gain(stored_worth_kwh) + kept_kwh)
+        return float(self._gain(stored_worth_kwh, first, last) + kept_kwh)
 
-    def _gain(self, content: Any) -> float:
-        """Return the change in `content(tank, temps_c)` over the run, summed over all tanks."""
+    def _gain(self, content: Any, first: np.ndarray, last: np.ndarray) -> float:
+        """Return the change in `content(tank, temps_c)` between two rows, over all tanks."""
         gain = 0.0
         for name, tank in self._plant.tanks.items():
             layers = [self._column[signal] for signal in tank.layer_signals(name)]
-            gain += content(tank, self._last[layers]) - content(tank, self._first[layers])
+            gain += content(tank, last[layers]) - content(tank, first[layers])
         return gain
 
     def _balance_error_share(self) -> float | None:
@@ -172,7 +173,7 @@ class PlantKpis:
         heat_kwh = self._heat_signs * (self._sums - (self._first + self._last) / 2) * self._row_h
         heat_kwh = heat_kwh[self._heat_signs != 0]
         turnover_kwh = max(heat_kwh[heat_kwh > 0].sum(), -heat_kwh[heat_kwh < 0].sum())
-        error_kwh = heat_kwh.sum() - self._gain(stored_heat_kwh)
+        error_kwh = heat_kwh.sum() - self._gain(stored_heat_kwh, self._first, self._last)
         return float(abs(error_kwh) / turnover_kwh) if turnover_kwh else None
 
 

@@ -27,8 +27,11 @@ _BLOCK_BYTES, _OVERLAP_BYTES = 256_000, 64
 class PlanTable:
     """The writer of `plans.csv`. The file begins with the first plan, which has the columns."""
 
-    def __init__(self, path: Path, records: Records | None) -> None:
-        self._path, self._records = path, records or Records(path.parent, SIMULATION_MB)
+    def __init__(self, path: Path, records: Records | None, kept_share: float = 1.0) -> None:
+        self._path, self._records = (
+            path,
+            records or Records(path.parent, kept_share * SIMULATION_MB),
+        )
         self._file: RotatingFile | None = None
         self._header = ""
         # The plans from before a restart count towards the retention limit, even if none follows.

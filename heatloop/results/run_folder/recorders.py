@@ -101,7 +101,8 @@ class ControlRecord:
     """The recorder of the controller's readings, decisions, plans and KPIs.
 
     A controller that runs alone has `records`. It then continues the tables that are there, and
-    also records the setpoints, which are otherwise in the plant's time series.
+    also records the setpoints, which are otherwise in the plant's time series. A simulation whose
+    rows last more than a minute, as `record_ms` says, keeps that much fewer of its plans.
     """
 
     def __init__(
@@ -110,6 +111,7 @@ class ControlRecord:
         signals: Sequence[Signal],
         deadline_s: float,
         records: Records | None = None,
+        record_ms: int = ROW_MS,
     ) -> None:
         def table(name: str, direction: Direction) -> SignalTable:
             names = [s.name for s in signals if s.direction is direction]
@@ -118,7 +120,7 @@ class ControlRecord:
         self._readings = table(folder.READINGS, Direction.MEASUREMENT)
         self._setpoints = table(folder.SETPOINTS, Direction.SETPOINT) if records else None
         self._steps, self._plan_path = StepTable(path / folder.STEPS, records), path / folder.PLAN
-        self._plans = PlanTable(path / folder.PLANS, records)
+        self._plans = PlanTable(path / folder.PLANS, records, min(ROW_MS / record_ms, 1))
         self._figures, self._records = ControllerKpis(deadline_s), records
         with suppress(InputError):  # damaged rows from before must not keep it from controlling
             for rows in Tail(path / folder.STEPS) if records else ():

@@ -171,7 +171,8 @@ def _setting(inputs: SimulationInputs, ours: bool, plant: Simulation) -> Setting
         ("record", scenario.record, scenario.record_ms),
     )
     remarks = [
-        f"{key} is {spelt(used_ms)} and not {asked_s:g}s, so that whole ticks fill a minute"
+        f"{key} is {spelt(used_ms)} and not {asked_s:g}s, so that whole "
+        + ("rows fill a control step" if (asked_s or 0) > ROW_S else "ticks fill a minute")
         for key, asked_s, used_ms in intervals
         if (asked_s or ROW_S) != ROW_S and round(1000 * (asked_s or 0)) != used_ms
     ]

@@ -137,7 +137,7 @@ class Scenario(Table):
     """Whether the twin has its own local control, or a PLC alone is in charge."""
     tick: float | None = Field(default=None, ge=SHORTEST_TICK_S, le=ROW_S)
     """The period of simulation and exchange in seconds of plant time."""
-    record: float = Field(default=ROW_S, ge=SHORTEST_TICK_S, le=ROW_S)
+    record: float = Field(default=ROW_S, ge=SHORTEST_TICK_S, le=STEP_S)
     """The seconds of plant time that a row of `timeseries.csv` covers."""
     live: int | None = Field(default=None, ge=0, le=65535)
     """The port of live control on 127.0.0.1, where 0 takes a free one. Without it, that is off."""
@@ -187,7 +187,10 @@ class Scenario(Table):
 
     @property
     def record_ms(self) -> int:
-        """The recording interval, adjusted to whole ticks that divide a minute."""
+        """The recording interval, adjusted to whole ticks that divide a minute, or to whole minutes
+        that divide a control step."""
+        if self.record > ROW_S:
+            return longest_divisor(STEP_MS, 1000 * self.record, ROW_MS)
         return longest_divisor(ROW_MS, 1000 * self.record, self.tick_ms)
 
     @property

@@ -22,6 +22,7 @@ from heatloop.runtime.controllers import runs_a_step
 from heatloop.runtime.scenario import sources
 from heatloop.runtime.scenario.inputs import read_plant, require_importable
 from heatloop.runtime.scenario.model import Scenario, is_url
+from heatloop.series.recognise import keep_parsed_files
 from heatloop.study.jobs.input_bundle import InputBundle
 from heatloop.study.jobs.order import JobOutcome, Order
 
@@ -40,6 +41,8 @@ class Job:
     """The plant, with the scenario's changes applied."""
     files: Mapping[Path, InputBundle]
     """The input files, by their paths on the machine that made the job."""
+    is_slim: bool = False
+    """Whether it takes one core whatever its solvers, as where those mostly take turns."""
 
     @cached_property
     def id(self) -> str:
@@ -52,7 +55,7 @@ class Job:
     def cores(self) -> int:
         """The number of cores it needs. In lock-step, the loop waits while its solvers work."""
         solvers = min(self.scenario.workers, max(runs_a_step(self.scenario), 1))
-        return int(solvers) + bool(self.scenario.speed)
+        return 1 if self.is_slim else int(solvers) + bool(self.scenario.speed)
 
     def order(self) -> Order:
         """Serialise the job for a worker.
@@ -97,6 +100,7 @@ def _perform(
     places: Mapping[Path, Path],
 ) -> JobOutcome:
     """Unpack a job in a worker, and do it with its files in these places."""
+    keep_parsed_files()
     try:
         import_modules(_relocated(scenario.modules, places.__getitem__))
         plant = validate(Plant, plant_keys, scenario.plant)

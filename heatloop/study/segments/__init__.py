@@ -1,0 +1,1 @@
+"""A long lock-step run, split into segments that run side by side and join into one run folder."""
