@@ -14,7 +14,7 @@ function drawAhead() {
   element("made").textContent = plan.caption;
   const figures = plan.figures.filter(figure => PLAN_PANELS.includes(figure.section));
   const lanes = figures.at(-1)?.traces.length ?? 0;
-  element("ahead").lastChild.style.gridTemplateRows = `repeat(3, minmax(0, 1fr)) ${Math.min(70 + 27 * lanes, 420)}px`;
+  element("ahead").lastChild.style.gridTemplateRows = `repeat(3, minmax(0, 1fr)) ${Math.min(70 + 27 * Math.max(lanes, 3), 420)}px`;
   drawPanels(element("ahead").lastChild, figures, plan.range, { fills: true });
 }
 
