@@ -20,7 +20,8 @@ from heatloop.runtime.simulation import Simulation
 
 SIZES = [(24, 4), (140, 4), (536, 4), (1196, 4), (24, 8), (24, 20), (24, 40)]
 """Hours and tanks: 1, 2, 5 and 10 times the usual intervals, and then the usual tanks."""
-STEPS = 9
+STEPS, EARLY = 33, 8
+"""The steps of a run, of which the first is a cold start, and the warm ones that are listed apart."""
 NO_DEADLINE_S = 900
 
 
@@ -38,7 +39,7 @@ def herzberg_with(tanks: int) -> str:
 
 def measure(quick: bool) -> None:
     columns = ["Horizon", "Intervals", "Tanks", "Compiling", "An iteration", "Iterations a step"]
-    views.print_head([*columns, "A step", "Fallbacks"])
+    views.print_head([*columns, "A step", f"In the first {EARLY}", "Fallbacks"])
     for hours, tanks in [(2, 5)] if quick else SIZES:
         with tempfile.TemporaryDirectory() as folder:
             (path := Path(folder, "plant.toml")).write_text(herzberg_with(tanks), "utf-8")
@@ -49,7 +50,7 @@ def measure(quick: bool) -> None:
         with closing(build_controller(inputs.for_controller)) as controller:
             controller.prepare(inputs.start)
             compiling_s = time.perf_counter() - began
-            _, *steps = lockstep(Simulation(inputs), controller, STEPS)
+            _, *steps = lockstep(Simulation(inputs), controller, EARLY + 1 if quick else STEPS)
         seconds = np.mean([step.solve_s for step in steps])
         searches = [step.decision.search for step in steps if step.decision.search]
         iterations = np.mean([sum(run.iterations for run in search.runs) for search in searches])
@@ -60,6 +61,7 @@ def measure(quick: bool) -> None:
             f"{compiling_s:.0f} s",
             f"{1000 * seconds / iterations:.0f} ms",
             f"{iterations:.0f}",
-            f"{seconds:.2f} s",
+            f"{seconds:.3f} s",
+            f"{np.mean([step.solve_s for step in steps[:EARLY]]):.3f} s",
             sum(step.decision.fallback for step in steps),
         )

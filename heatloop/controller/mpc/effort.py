@@ -21,6 +21,8 @@ IPOPT_OPTIONS: dict[str, Any] = {
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
     "min_refinement_steps": 0,
+    # The default reserves a workspace of eleven times the estimate, for every factorisation.
+    "mumps_mem_percent": 30,
 }
 REFINING_OPTIONS: dict[str, Any] = {"tol": 1e-6}
 """The tighter options for warm-started runs in a time-limited search."""
@@ -49,4 +51,4 @@ LONGEST_STEPS = 5
 TIMED = SearchOptions(True, FIRST, lambda *_: IterationBudget(120, settle=True), refine=True)
 """The search options for as many starts as fit before the deadline."""
 PATIENT = SearchOptions(first=IterationBudget(300, settle=True))
-"""The search options for the extra cold start that follows a failed search."""
+"""The search options for a cold start, which a large plant needs 200 iterations to finish."""
