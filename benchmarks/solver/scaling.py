@@ -21,7 +21,7 @@ from heatloop.runtime.simulation import Simulation
 SIZES = [(24, 4), (140, 4), (536, 4), (1196, 4), (24, 8), (24, 20), (24, 40)]
 """Hours and tanks: 1, 2, 5 and 10 times the usual intervals, and then the usual tanks."""
 STEPS, EARLY = 33, 8
-"""The steps of a run, of which the first is a cold start, and the warm ones that are listed apart."""
+"""The steps of a run, which begins with a cold start, and the warm ones that are listed apart."""
 NO_DEADLINE_S = 900
 
 

@@ -6,7 +6,6 @@ back.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from heatloop.core.timebase import STEPS_PER_DAY
 from heatloop.forecast.models.band import LearntBand, usual_band
 from heatloop.forecast.models.base import Forecast
 from heatloop.forecast.models.bins import Bins
+from heatloop.forecast.models.forest import FEW_ROWS, Forest
 from heatloop.forecast.models.past import GHI, MEMORY_STEPS, Past
 from heatloop.forecast.models.persistence import staleness
 from heatloop.forecast.models.sky import Sky, scale_w_m2
@@ -48,7 +48,7 @@ class Direct:
 
     days: float = 0.0
     columns: tuple[str, ...] = (GHI,)
-    trees: Any = None
+    trees: Forest | None = None
     trust: float = 0.0
     """The weight of the trees' correction, which grows to 1 with a year of history."""
     band: LearntBand | None = None
@@ -115,7 +115,8 @@ def learn(past: Past) -> Direct:
         correction = trust * trees.predict(features)
         signs = _band_features(sky, rows, sun, tendency + correction)
         band = LearntBand.learn(leads, signs, residuals - correction)
-    return Direct(days, columns, trees, trust, band, bins)
+    forest = Forest(trees, rng.choice(features, FEW_ROWS))
+    return Direct(days, columns, forest, trust, band, bins)
 
 
 def _training_pairs(lit: Ints, rng: np.random.Generator) -> tuple[Ints, Ints]:

@@ -3,7 +3,9 @@
 The tables are valid after every call, so they can be read while the run continues.
 """
 
-from collections.abc import Sequence
+import math
+import time
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -34,6 +36,9 @@ from heatloop.results.run_folder.tables import (
 from heatloop.results.run_folder.tail import Tail
 from heatloop.results.safeties import SafetyMonitor
 from heatloop.results.summary import Summary
+
+PLAN_REFRESH_S = 0.25
+"""The shortest time between two versions of a simulation's plan file, which is slow to write."""
 
 
 @dataclass(frozen=True)
@@ -126,6 +131,8 @@ class ControlRecord:
             for rows in Tail(path / folder.STEPS) if records else ():
                 add_steps(self._figures, rows)
         self.steps = 0
+        self._write_plan: Callable[[], None] | None = None
+        self._plan_written = -math.inf
 
     def add(self, measurement: Measurement, decision: Decision, solve_s: float) -> None:
         """Record one control step."""
@@ -140,18 +147,26 @@ class ControlRecord:
             if self._records:
                 self._records.attempt(folder.PLAN, write)
             else:
-                with suppress(PermissionError):  # Windows, while another process reads the last
-                    write()
+                self._write_plan = write
+        if time.monotonic() - self._plan_written >= PLAN_REFRESH_S:
+            self._flush_plan()
         self.steps += 1
 
     def finish(self) -> Summary:
         """Close the tables, and return the controller's KPIs."""
+        self._flush_plan()
         self._readings.close()
         self._steps.close()
         self._plans.close()
         if self._setpoints:
             self._setpoints.close()
         return self._figures.result()
+
+    def _flush_plan(self) -> None:
+        if write := self._write_plan:
+            self._write_plan, self._plan_written = None, time.monotonic()
+            with suppress(PermissionError):  # Windows, while another process reads the last
+                write()
 
 
 def add_steps(figures: ControllerKpis, rows: pd.DataFrame) -> None:
