@@ -49,8 +49,9 @@ def of_control(rig: Rig, days: float) -> Iterator[Finding]:
     is_returning = (~in_charge).rolling(ROWS_PER_STEP + 1, min_periods=1).max().astype(bool)
     ours, ruled = int((as_sent & in_charge).sum()), link["minutes_in_charge"]["watchdog"]
     shares = f"{ours:,} / {ruled:,} / {minutes - ours - ruled:,}"
-    is_met = (as_sent | is_returning).all()
-    yield Finding("… as a valid set has them / by the watchdog / handing back", shares, is_met)
+    yield Finding("… as a valid set has them / by the watchdog / handing back", shares)
+    unexplained = int((~(as_sent | is_returning)).sum())
+    yield Finding("… as none of these explains them", str(unexplained), not unexplained)
     forged = int((applied[FORGED[0]] == FORGED[1]).sum())
     rejected = sum(link["rejected"].values())
     yield Finding("Sets rejected / forged ones applied", f"{rejected} / {forged}", not forged)

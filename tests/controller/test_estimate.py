@@ -69,6 +69,17 @@ def test_a_gateway_that_repeats_everything_is_flagged():
     assert "tes3 has frozen readings" in watch(4, lambda _: SLOPE).flags
 
 
+@pytest.mark.parametrize("unheard_steps", [0, 1, 2])
+def test_trust_ends_an_hour_after_frozen_readings_were_last_seen_alive(unheard_steps):
+    estimator, hour = Estimator(PLANT), pd.Timedelta(hours=1)
+    estimator.update(NOW, {name: temp_c + 1 for name, temp_c in SLOPE.items()})
+    assert estimator.update(NOW + (1 + unheard_steps) * STEP, SLOPE).trusted_s == 3600
+    for step in range(2 + unheard_steps, 5):
+        estimate = estimator.update(time := NOW + step * STEP, SLOPE)
+        assert time + pd.Timedelta(seconds=max(estimate.trusted_s, 0)) == NOW + hour
+        assert bool(estimate.doubt) == (time == NOW + hour)
+
+
 def test_a_layer_that_holds_while_a_thermocline_moves_below_it_is_believed():
     assert watch(8, lambda readings: readings | {"tes3.layer1_temp_c": 80.0}).flags == []
 

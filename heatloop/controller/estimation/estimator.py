@@ -125,7 +125,7 @@ class Estimator(Remembering):
         unread = tuple(
             t for t, names in self._supplying.items() if readings.keys().isdisjoint(names)
         )
-        doubt = self._trust.doubt(readings, doubts, seconds)
+        doubt = self._trust.doubt(readings, doubts, seconds, self._plausibility.suspects())
         return Estimate(readings, state, flags, unread, doubt, self._trust.left_s)
 
     def note(self, setpoints: Values) -> None:

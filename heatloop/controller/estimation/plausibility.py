@@ -73,6 +73,18 @@ class Plausibility(Remembering):
             found |= dict.fromkeys(_out_of_order(present, readings), "implausible")
         return found
 
+    def suspects(self) -> list[str]:
+        """Return the supply tanks whose last readings will count as frozen if they go on so."""
+        moved = {
+            tank: any(not self._repeats[name] for name in names if name in self._last)
+            for tank, names in self._tanks.items()
+        }
+        return [
+            tank
+            for tank in self._draws
+            if not any(moved.values()) or (not moved[tank] and self._should_move(tank, self._last))
+        ]
+
     def _should_move(self, tank: str, readings: Values) -> bool:
         """Return whether a tank is drawn from, and has sensors fine enough to show any change."""
         is_drawn = any(readings.get(heat, 0) > 0 for heat in self._draws.get(tank, ()))
