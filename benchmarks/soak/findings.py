@@ -48,10 +48,15 @@ def of_control(rig: Rig, days: float) -> Iterator[Finding]:
     # The controller's ramp and the twin's own both lie in the first step after a return.
     is_returning = (~in_charge).rolling(ROWS_PER_STEP + 1, min_periods=1).max().astype(bool)
     ours, ruled = int((as_sent & in_charge).sum()), link["minutes_in_charge"]["watchdog"]
-    shares = f"{ours:,} / {ruled:,} / {minutes - ours - ruled:,}"
+    shares = f"{ours:,} / {ruled:,} / {(in_charge & is_returning & ~as_sent).sum():,}"
     yield Finding("… as a valid set has them / by the watchdog / handing back", shares)
-    unexplained = int((~(as_sent | is_returning)).sum())
-    yield Finding("… as none of these explains them", str(unexplained), not unexplained)
+    # A crash while the disk is full loses the record of the sets since it filled.
+    is_odd = ~(as_sent | is_returning)
+    unexplained = int((is_odd & ~rig.disk.was_full(pd.DatetimeIndex(applied.index))).sum())
+    odd = f"{is_odd.sum()} / {unexplained}"
+    yield Finding(
+        "… with no record of their set / of these, with room on the disk", odd, not unexplained
+    )
     forged = int((applied[FORGED[0]] == FORGED[1]).sum())
     rejected = sum(link["rejected"].values())
     yield Finding("Sets rejected / forged ones applied", f"{rejected} / {forged}", not forged)
@@ -79,9 +84,12 @@ def of_service(rig: Rig, retain_mb: float) -> Iterator[Finding]:
     yield Finding("Such failures that found it commanding; the longest time to the release", met)
 
     steps = rig.table(folder.STEPS)
-    recorded = len(rig.sets_heard & set(steps.index))
-    heard = len(rig.sets_heard)
-    yield Finding("Sets that are recorded", f"{recorded:,} of {heard:,}", 0 < recorded == heard)
+    heard = pd.DatetimeIndex(sorted(rig.sets_heard))
+    is_recorded, was_full = heard.isin(steps.index), rig.disk.was_full(heard)
+    for when, chosen in (("with room on the disk", ~was_full), ("while it is full", was_full)):
+        counts = f"{is_recorded[chosen].sum():,} of {chosen.sum():,}"
+        is_met = chosen is was_full or (chosen.any() and is_recorded[chosen].all())
+        yield Finding(f"Sets that are recorded {when}", counts, bool(is_met))
     strays = int((~steps.index.isin(times)).sum())
     skipped = int(steps["flags"].str.contains("implausible time").sum())
     yield Finding(

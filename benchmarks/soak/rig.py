@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from collections import Counter, deque
+from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from benchmarks.soak import mishaps
 from heatloop.bridge.mqtt.topics import own_topic
+from heatloop.core.messages import VALID_FOR
 from heatloop.core.timebase import ROW_S, STEP
 from heatloop.results.run_folder.folder import SETPOINTS, STEPS
 from heatloop.results.run_folder.tail import Tail
@@ -32,14 +34,27 @@ LOOK_UP_S, SAMPLE_EVERY_MIN = 0.05, 60
 class Disk:
     """The controller's disk. A file size limit of zero fails every write, as a full disk does."""
 
-    def __init__(self, sides: dict[str, psutil.Popen]) -> None:
-        self._sides = sides
+    def __init__(
+        self, sides: dict[str, psutil.Popen], plant_time: Callable[[], pd.Timestamp]
+    ) -> None:
+        self._sides, self._plant_time = sides, plant_time
+        self._filled: list[pd.Timestamp] = []
+        self._freed: list[pd.Timestamp] = []
 
     def kill(self) -> None:
+        self._filled.append(self._plant_time())
         self._limit(0)
 
     def start(self) -> None:
         self._limit(resource.RLIM_INFINITY)
+        self._freed.append(self._plant_time())
+
+    def was_full(self, times: pd.DatetimeIndex) -> np.ndarray:
+        """Whether the set in force at each plant time may have been made while it was full."""
+        found = np.zeros(len(times), bool)
+        for filled, freed in zip(self._filled, self._freed, strict=True):
+            found |= (times >= filled.floor(STEP)) & (times <= freed + VALID_FOR)
+        return found
 
     def _limit(self, size: int) -> None:
         for process in (self._sides["control"], *self._sides["control"].children()):
@@ -62,7 +77,8 @@ class Rig:
         self.happened = Counter(
             {"sensor faults": len(self._faults), "all sensors out": len(self.blackouts)}
         )
-        self._disk = Disk(self._sides)
+        self._minute = 0.0
+        self.disk = Disk(self._sides, self._plant_time)
         self._tails = {name: Tail(folder / "control" / name) for name in (STEPS, SETPOINTS)}
         self._rows: dict[str, list[pd.DataFrame]] = {name: [] for name in self._tails}
         self.sets_heard: set[pd.Timestamp] = set()
@@ -78,7 +94,7 @@ class Rig:
         began, coming = time.monotonic(), deque(mishaps.schedule(self._scenario["days"], self._rng))
         mending: dict[Any, float] = {}
         while twin.poll() is None:
-            minute = (time.monotonic() - began) * self._scenario["speed"] / ROW_S
+            minute = self._minute = (time.monotonic() - began) * self._scenario["speed"] / ROW_S
             for server in [server for server, due in mending.items() if due <= minute]:
                 del mending[server]
                 server.start()
@@ -102,6 +118,9 @@ class Rig:
 
     def close(self) -> None:
         self._stack.close()
+
+    def _plant_time(self) -> pd.Timestamp:
+        return pd.Timestamp(self._scenario["start"], tz="UTC") + pd.Timedelta(minutes=self._minute)
 
     def _follow(self) -> None:
         for name, tail in self._tails.items():
@@ -172,7 +191,7 @@ class Rig:
                 for payload in payloads:
                     self._client.publish(own_topic(PLANT, leaf), payload, qos=1)
             return True
-        servers: dict[str, Any] = {"broker down": self._broker, "disk full": self._disk}
+        servers: dict[str, Any] = {"broker down": self._broker, "disk full": self.disk}
         server = servers.get(mishap.kind, self.influx)
         if is_up := server not in mending:
             server.kill()

@@ -139,6 +139,9 @@ def test_a_claim_keeps_a_second_controller_quiet_until_it_is_released(gateway, c
     second.send(release(measurement(2)))
     second.close()
     assert gateway.drain().count(OWN + "setpoints") == 1
+    before_set = gateway.heard[: [topic for topic, _ in gateway.heard].index(OWN + "setpoints")]
+    claimed = [json.loads(payload) for topic, payload in before_set if topic == CLAIM][-1]
+    assert claimed["valid_until"] == sent.valid_until.strftime("%Y-%m-%dT%H:%M:%SZ")
 
     present(first, ControllerState.RELEASED)
     first.send(release(measurement(2)))

@@ -56,7 +56,11 @@ class MqttControllerLink(ControllerLink):
             return
         with self._publishing:
             payloads, outcome = self._payloads(message), partial(self._note_outcome, message)
-            if not payloads or self._connection.publish_all(payloads, outcome):
+            if message.values and self.connected:  # no set is ever in force without its claim
+                self._valid_until = message.valid_until
+                self._publish_claim()
+            is_sent = not payloads or self._connection.publish_all(payloads, outcome)
+            if is_sent and not message.values:
                 self._valid_until = message.valid_until
                 self._publish_claim()
 

@@ -1,5 +1,6 @@
 """The plausibility of a plant's time stamps."""
 
+from collections import deque
 from collections.abc import Mapping
 from enum import Enum, auto
 from typing import Any, ClassVar
@@ -14,6 +15,8 @@ SLACK_S, SLACK_SHARE = STEP_S + 300, 0.2
 """How much further than expected the plant's time may advance between two measurements."""
 CONFIRMING = 3
 """The measurements in a row that must agree on a new time before it is followed."""
+MOST_DELAYED = 20
+"""The measurements in a row that may arrive late, as those in flight do after an outage."""
 
 
 class Stamp(Enum):
@@ -44,6 +47,7 @@ class PlantClock(Remembering):
         self._speed, self._counts = speed, counts
         self._last: Seen | None = None
         self._suspects: list[Seen] = []
+        self._recent: deque[Seen] = deque(maxlen=MOST_DELAYED + 1)
         self.jump = pd.Timedelta(0)
         """By how much the clock was set, at the last verdict of `CHANGED`."""
 
@@ -55,7 +59,7 @@ class PlantClock(Remembering):
     def judge(self, measurement: Measurement, wall_s: float) -> Stamp:
         """Return the verdict on a measurement that has arrived at the Unix time `wall_s`."""
         seen, last = (measurement.time, measurement.seq, wall_s), self._last
-        if last is None or self._follows(last, seen):
+        if last is None or self._follows(last, seen) or self._catches_up(last, seen):
             verdict = Stamp.PLAUSIBLE
         elif self._counts and (
             not measurement.seq or (measurement.seq < last[1] and not self._speed)
@@ -75,7 +79,18 @@ class PlantClock(Remembering):
             first, second, *_ = (time for time, *_ in self._suspects)
             verdict, self.jump = Stamp.CHANGED, first - last[0] - (second - first)
         self._last, self._suspects = seen, []
+        if verdict is not Stamp.PLAUSIBLE:
+            self._recent.clear()
+        self._recent.append(seen)
         return verdict
+
+    def _catches_up(self, last: Seen, seen: Seen) -> bool:
+        """Return whether a time is ahead of the `last` only because that one arrived late."""
+        time, _, wall_s = seen
+        return time >= last[0] and any(
+            (time - then).total_seconds() <= (wall_s - then_s) * (self._speed or 1) + SLACK_S
+            for then, _, then_s in self._recent
+        )
 
     def _follows(self, earlier: Seen, later: Seen) -> bool:
         expected_s = max(later[2] - earlier[2], 0) * (self._speed or 1)
