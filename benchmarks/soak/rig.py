@@ -120,7 +120,8 @@ class Rig:
         self._stack.close()
 
     def _plant_time(self) -> pd.Timestamp:
-        return pd.Timestamp(self._scenario["start"], tz="UTC") + pd.Timedelta(minutes=self._minute)
+        start: pd.Timestamp = pd.Timestamp(self._scenario["start"], tz="UTC")
+        return start + pd.Timedelta(minutes=self._minute)
 
     def _follow(self) -> None:
         for name, tail in self._tails.items():
