@@ -45,8 +45,8 @@ def of_control(rig: Rig, days: float) -> Iterator[Finding]:
 
     in_charge = _in_charge(rig, pd.DatetimeIndex(applied.index))
     as_sent = _minutes_as_sent(applied, rig.table(folder.SETPOINTS)[applied.columns])
-    # The controller's ramp and the twin's own both lie in the first step after a return.
-    is_returning = (~in_charge).rolling(ROWS_PER_STEP + 1, min_periods=1).max().astype(bool)
+    # A set on the controller's ramp is not recorded, and stays valid like any other.
+    is_returning = (~in_charge).rolling(VALID_FOR, closed="both").max().astype(bool)
     ours, ruled = int((as_sent & in_charge).sum()), link["minutes_in_charge"]["watchdog"]
     shares = f"{ours:,} / {ruled:,} / {(in_charge & is_returning & ~as_sent).sum():,}"
     yield Finding("… as a valid set has them / by the watchdog / handing back", shares)
