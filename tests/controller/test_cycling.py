@@ -76,9 +76,7 @@ def test_a_supply_tank_of_minutes_is_held_as_well_as_under_the_rules():
 @pytest.fixture
 def hasty(monkeypatch):
     """Pumps of twenty times the size, and a first run that is cut short near its steady guess."""
-    monkeypatch.setattr(
-        effort, "COUNTED", effort.SearchOptions(first=IterationBudget(1, settle=True))
-    )
+    monkeypatch.setattr(effort, "COLD", IterationBudget(1, settle=True))
     loops = load_plant("herzberg").commanded_loops()
     changes = {f"{loop}.max_kg_s": 20 * kg_s for loop, kg_s in loops.items()}
     return {"controller": "ipopt", "forecast": "persistence", "set": changes}

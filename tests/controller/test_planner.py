@@ -74,9 +74,8 @@ def test_the_scout_reports_a_step_later_and_rests_while_it_gains_nothing(posed, 
 
 
 def test_a_better_optimum_of_the_scout_becomes_the_next_warm_start(posed, monkeypatch):
-    monkeypatch.setattr(
-        effort, "COUNTED", replace(effort.COUNTED, first=IterationBudget(0, settle=True))
-    )
+    monkeypatch.setattr(effort, "COLD", hasty := IterationBudget(0, settle=True))
+    monkeypatch.setattr(effort, "COUNTED", replace(effort.COUNTED, first=hasty))
     monkeypatch.setattr(scout, "NEW", IterationBudget(200))
     plant, arguments = posed
     ours = scouting(plant)

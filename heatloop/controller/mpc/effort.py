@@ -41,7 +41,9 @@ SETTLING_WEIGHT = 10.0
 """The weight of the proximal term with which an unconverged run settles on a feasible point."""
 
 FIRST = IterationBudget(40, settle=True)
-"""The budget of a step's first run."""
+"""The budget of a step's first run, if that is a warm start."""
+COLD = IterationBudget(300, settle=True)
+"""The budget of a cold start, which a large plant needs 200 iterations to finish."""
 COUNTED = SearchOptions(first=FIRST, others=lambda *_: IterationBudget(30))
 """The search options for a fixed number of starts. A new start needs about 50 iterations and the
 warm start about 8, so a step that ran both to the end would mostly wait. Instead, the following
@@ -50,5 +52,5 @@ LONGEST_STEPS = 5
 """The greatest number of control steps over which an unfinished start is continued."""
 TIMED = SearchOptions(True, FIRST, lambda *_: IterationBudget(120, settle=True), refine=True)
 """The search options for as many starts as fit before the deadline."""
-PATIENT = SearchOptions(first=IterationBudget(300, settle=True))
-"""The search options for a cold start, which a large plant needs 200 iterations to finish."""
+PATIENT = SearchOptions(first=COLD)
+"""The search options for the extra cold start that follows a failed search."""

@@ -171,7 +171,7 @@ class Planner(Remembering):
         """Run IPOPT from `first`, and from the `queue` and new starts or else through the scout."""
         problem, options = self._problem, effort.TIMED if self._is_timed else effort.COUNTED
         if first.lam_g is None and not self._is_timed:
-            options = replace(options, first=PATIENT.first)
+            options = replace(options, first=effort.COLD)
         space, starts = problem.space(instance, first), None
         if self._starts and space.size:
             starts = QueuedStarts(queue, self._starts(space, self._rng))
