@@ -86,10 +86,12 @@ def of_service(rig: Rig, retain_mb: float) -> Iterator[Finding]:
     steps = rig.table(folder.STEPS)
     heard = pd.DatetimeIndex(sorted(rig.sets_heard))
     is_recorded, was_full = heard.isin(steps.index), rig.disk.was_full(heard)
-    for when, chosen in (("with room on the disk", ~was_full), ("while it is full", was_full)):
-        counts = f"{is_recorded[chosen].sum():,} of {chosen.sum():,}"
-        is_met = chosen is was_full or (chosen.any() and is_recorded[chosen].all())
-        yield Finding(f"Sets that are recorded {when}", counts, bool(is_met))
+    with_room, while_full = is_recorded[~was_full], is_recorded[was_full]
+    counts = f"{with_room.sum():,} of {len(with_room):,}"
+    is_met = 0 < with_room.sum() == len(with_room)
+    yield Finding("Sets that are recorded with room on the disk", counts, bool(is_met))
+    counts = f"{while_full.sum():,} of {len(while_full):,}"
+    yield Finding("Sets that are recorded while it is full", counts)
     strays = int((~steps.index.isin(times)).sum())
     skipped = int(steps["flags"].str.contains("implausible time").sum())
     yield Finding(

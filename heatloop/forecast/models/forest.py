@@ -1,7 +1,7 @@
 """Fast prediction of a few rows by gradient-boosted trees.
 
-scikit-learn walks one tree at a time, with an overhead that took a quarter of the time that a
-control step spends outside IPOPT. Here all trees are walked at once, with the same result.
+scikit-learn walks one tree at a time, with an overhead that dominates for the few rows of a
+control step. Here all trees are walked at once, with the same result.
 """
 
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ import numpy as np
 from heatloop.core.numerics.arrays import Floats, Ints
 
 FEW_ROWS = 300
-"""The number of rows above which scikit-learn is the faster."""
+"""The number of rows above which the prediction is left to scikit-learn."""
 
 
 @dataclass(frozen=True)
@@ -74,5 +74,6 @@ class Forest:
 
     def predict(self, features: Floats) -> Floats:
         """Return the prediction for each row of `features`."""
-        is_few = len(features) <= FEW_ROWS
-        return np.asarray(((is_few and self._nodes) or self._trees).predict(features))
+        if self._nodes and len(features) <= FEW_ROWS:
+            return self._nodes.predict(features)
+        return np.asarray(self._trees.predict(features))

@@ -30,7 +30,7 @@ class Step(Table):
 
 
 class Wait(Table):
-    """Run until a condition holds, but for no longer than `within`."""
+    """Run until a condition holds, but for at most `within`."""
 
     until: Condition
     within: Duration
