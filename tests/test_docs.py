@@ -95,7 +95,7 @@ def test_the_black_box_example_finds_its_optimum_and_every_method_is_listed():
 
 def test_the_rules_defaults_are_listed():
     for key, value in Tuning():
-        assert f"| `{key}` | {value:g} |" in page("control.md")
+        assert f"| `{key}` | {'–' if value is None else f'{value:g}'} |" in page("control.md")
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)

@@ -22,6 +22,7 @@ from heatloop.cli.commands.services import control, twin
 from heatloop.cli.commands.signals import signals
 from heatloop.cli.commands.studies import size, study
 from heatloop.cli.commands.test import test
+from heatloop.cli.commands.tune import tune
 from heatloop.core.errors import InputError, RunError
 
 FAILED, BAD_INPUT = 1, 2
@@ -44,6 +45,7 @@ for command in (
     view,
     forecast,
     calibrate,
+    tune,
     study,
     size,
     upload,

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from heatloop.components.equipment import Equipment
+from heatloop.components.prices import Rows
 from heatloop.components.protocol import conformance
 from heatloop.components.protocol.balance import (
     Balance,
@@ -75,6 +76,11 @@ class Component(Equipment):
     tuning_keys: ClassVar[tuple[str, ...]] = ()
     """The keys of the plant file's `[rules]` that have no effect without such a component."""
 
+    @property
+    def immersion(self) -> Port | None:
+        """The place in a tank at which it lies, if it exchanges heat with the water there."""
+        return None
+
     def check_protocol(self) -> None:
         """Raise `ValueError` if the class lacks a part of the protocol."""
         try:
@@ -117,6 +123,10 @@ class Component(Equipment):
         power = self.own_signals.get("power_kw")
         return (power.min, power.max) if power else (0.0, 0.0)
 
+    def installed_ranges(self, at: Installation) -> dict[str, tuple[float, float]]:
+        """Return, by quantity, the ranges of its signals that depend on its loops."""
+        return {}
+
     @property
     def design_heat_kw(self) -> float:
         """Its rated heat flow, if it has one. The largest in a plant sets the NLP's scaling."""
@@ -126,6 +136,20 @@ class Component(Equipment):
     def fuel_tariff(self) -> Fuel | None:
         """The price and the CO2 of its fuel, if it burns one."""
         return None
+
+    @property
+    def dated_fuel_prices(self) -> Rows:
+        """The times at which the price of that fuel changes, each with the new price."""
+        return ()
+
+    @property
+    def wears(self) -> bool:
+        """Whether `wear_eur_h` is ever above zero."""
+        return False
+
+    def wear_eur_h(self, power_kw: Number, width_kw: float = 0.0) -> Number:
+        """Return the cost of its wear at this electricity, with corners smoothed over a width."""
+        return 0.0
 
     def state_variables(self) -> list[StateVariable]:
         """Return the states that the controller estimates and plans with."""

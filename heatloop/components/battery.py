@@ -15,7 +15,7 @@ from heatloop.components.protocol.twin import clip
 from heatloop.components.roles import ElectricStorage
 from heatloop.core import palette
 from heatloop.core.numerics.maths import Number, ramp
-from heatloop.core.signals import Direction, Signal, Values
+from heatloop.core.signals import PRICE_LIMIT_EUR_KWH, Direction, Signal, Values
 
 
 class Battery(ElectricStorage):
@@ -32,6 +32,15 @@ class Battery(ElectricStorage):
     """The highest power at its terminals, in either direction."""
     round_trip_share: float = Field(default=0.9, ge=0.1, le=1)
     initial_share: float = Field(default=0.5, ge=0, le=1)
+    wear_eur_kwh: float = Field(default=0.0, ge=0, le=PRICE_LIMIT_EUR_KWH)
+    """The cost of its ageing, for each kWh that it discharges."""
+
+    @property
+    def wears(self) -> bool:
+        return bool(self.wear_eur_kwh)
+
+    def wear_eur_h(self, power_kw: Number, width_kw: float = 0.0) -> Number:
+        return self.wear_eur_kwh * ramp(-power_kw, min(width_kw, STORAGE_WIDTH_SHARE * self.max_kw))
 
     @property
     def one_way_share(self) -> float:
@@ -67,8 +76,16 @@ class Battery(ElectricStorage):
         return replace(super().mpc_equations(stage), penalty_kw=penalty_kw)
 
     def rule(self, situation: Situation) -> Values:
-        """Keep the meter at zero, or charge at full power while buying pays."""
-        return {"power_set_kw": self.max_kw if situation.buy_price < 0 else situation.spare_kw}
+        """Keep the meter at zero, or charge at full power while buying pays.
+
+        Where a cycle earns less than it wears, discharge only to keep the import within its limit.
+        """
+        if situation.buy_price < 0:
+            return {"power_set_kw": min(self.max_kw, -situation.over_limit_kw)}
+        earned = situation.buy_price - situation.sell_price / self.round_trip_share
+        if self.wears and earned < situation.money_weight * self.wear_eur_kwh:
+            return {"power_set_kw": max(situation.spare_kw, min(-situation.over_limit_kw, 0))}
+        return {"power_set_kw": situation.spare_kw}
 
     def appearance(self) -> Appearance:
         return Appearance(

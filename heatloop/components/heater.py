@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import product
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from heatloop.components.generator.base import HeatGenerator
 from heatloop.components.generator.local_control import GeneratorModel
+from heatloop.components.prices import DatedPrices, Rows
 from heatloop.components.protocol.balance import (
     Fuel,
     Response,
@@ -31,6 +32,9 @@ from heatloop.core.signals import (
     Values,
     round_up,
 )
+
+MAX_EFFICIENCY_SHARE = 1.11
+"""The ratio of the higher to the lower heating value of natural gas."""
 
 
 class Heater(HeatGenerator):
@@ -70,10 +74,12 @@ class Heater(HeatGenerator):
         return HeaterModel.of(self, at)
 
     def mpc_equations(self, stage: Stage) -> Response:
-        heat_kw, outlet_kj_kg = self._add_sink(stage)
-        power_kw = self.power_kw(heat_kw, stage.values["outlet_set_c"], stage.air_temp_c)
+        heat_kw, outlet_kj_kg, outlet_c = self._add_sink(stage)
+        self._add_capacity(stage, heat_kw, outlet_c)
+        power_kw = self.power_kw(heat_kw, outlet_c, stage.air_temp_c)
         power_kw = stage.expression("power_kw", stage.drift_factor * power_kw)
-        return Response({"heat_kw": heat_kw}, outlets_kj_kg={"": outlet_kj_kg}, load_kw=power_kw)
+        outputs = self._planned(stage, heat_kw, outlet_c)
+        return Response(outputs, outlets_kj_kg={"": outlet_kj_kg}, load_kw=power_kw)
 
     def mpc_limits(self, forecast: Values, air_temp_c: float) -> Limits:
         return Limits({"heat_kw": self._heat_bounds_kw(float(self.most_heat_kw(air_temp_c)))})
@@ -107,9 +113,21 @@ class Boiler(Heater):
     kpi_group: ClassVar[str] = "boiler"
 
     type: Literal["boiler"]
-    efficiency_share: float = Field(default=0.92, ge=0.1, le=1.11)
+    efficiency_share: float = Field(default=0.92, ge=0.1, le=MAX_EFFICIENCY_SHARE)
     fuel_eur_kwh: float = Field(default=0.09, ge=0, le=PRICE_LIMIT_EUR_KWH)
     fuel_co2_kg_kwh: float = Field(default=0.201, ge=0, le=2)
+    fuel_prices: DatedPrices = ()
+    """Rows of a time and the fuel's price per kWh from then on, or a file of them."""
+
+    @model_validator(mode="after")
+    def _plausible_prices(self) -> Self:
+        if any(price > PRICE_LIMIT_EUR_KWH for _, price in self.fuel_prices):
+            raise ValueError(f"fuel_prices exceed {PRICE_LIMIT_EUR_KWH:g} per kWh; check the unit")
+        return self
+
+    @property
+    def dated_fuel_prices(self) -> Rows:
+        return self.fuel_prices
 
     @property
     def fuel_tariff(self) -> Fuel:
@@ -127,7 +145,7 @@ class Boiler(Heater):
         return float(self.fuel_kw(self.max_heat_kw) / self.max_heat_kw)
 
     def deciding_defaults(self, name: str) -> Iterator[str]:
-        if "fuel_eur_kwh" not in self.model_fields_set:
+        if "fuel_eur_kwh" not in self.model_fields_set and not self.fuel_prices:
             yield f"{name}.fuel_eur_kwh is {self.fuel_eur_kwh:g}"
 
     def mpc_equations(self, stage: Stage) -> Response:
@@ -151,7 +169,7 @@ class HeaterModel(GeneratorModel[Heater]):
     ) -> Response:
         heater, air_temp_c = self.unit, inputs[AIR_TEMP]
         call = self.call(state, inputs, feeds)
-        made = self.answer(state, inputs, call, heater.most_heat_kw(air_temp_c), step_s)
+        made = self.answer(state, inputs, call, call.capacity_kw, step_s)
         outputs = made.outputs
         power_kw = made.running * heater.power_kw(
             made.heat_kw, outputs["outlet_temp_c"], air_temp_c

@@ -18,7 +18,7 @@ from heatloop.components.roles import (
     SunFacing,
 )
 from heatloop.core import palette
-from heatloop.core.numerics.maths import TINY, Number, log, ramp
+from heatloop.core.numerics.maths import TINY, Number, log, ramp, smaller
 from heatloop.core.signals import (
     AIR_TEMP,
     PLANE_IRRADIANCE_RANGE_W_M2,
@@ -47,6 +47,8 @@ class PV(SunFacing, RenewableGenerator):
     already includes it."""
     inverter_share: float = Field(default=0.95, gt=0, le=1)
     """The inverter's efficiency, η_inv."""
+    inverter_kw: float | None = Field(default=None, gt=0, le=1e6)
+    """The inverter's rated AC power, at which the output is clipped."""
     low_light_share: float = Field(default=0.011, ge=0, le=1)
     """The efficiency lost when irradiance falls by a factor of e, a1. With the default, the
     yield follows the model of Huld et al. (2011) for crystalline silicon."""
@@ -116,4 +118,5 @@ def available_kw(pv: PV, irradiance_w_m2: Number, air_temp_c: Number) -> Number:
     light = ramp(1 + pv.low_light_share / pv.module_share * log(suns + TINY))
     module_temp_c = air_temp_c + pv.warming_k_m2_w * irradiance_w_m2
     warmth = ramp(1 + pv.temp_share_per_k * (module_temp_c - pv.nominal_temp_c))
-    return pv.peak_kw * suns * light * warmth * pv.inverter_share
+    unclipped_kw = pv.peak_kw * suns * light * warmth * pv.inverter_share
+    return smaller(unclipped_kw, pv.inverter_kw) if pv.inverter_kw else unclipped_kw

@@ -5,8 +5,11 @@ heater has the same signals.
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, ClassVar, get_args
+
+from pydantic import ValidationError
 
 from heatloop.components.base import Component
 from heatloop.components.heater import Boiler, Heater
@@ -101,6 +104,8 @@ def stand_in(keys: Any, description: Description | None) -> Any:
         return kind(type=str(keys.get("type")), label=str(keys.get("label", ""))[:80])
     if "max_heat_kw" not in keys and keys.get("type") in by_type(get_args(Shipped)):
         return keys
+    with suppress(KeyError, ValidationError):  # or a user's heater has a shipped type's name
+        return by_type(get_args(Shipped))[str(keys.get("type"))].model_validate(keys)
     heater = Boiler if "fuel_eur_kwh" in keys else Heater
     known = {key: value for key, value in keys.items() if key in heater.model_fields}
     if "max_heat_kw" not in known:

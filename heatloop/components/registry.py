@@ -15,12 +15,20 @@ from pydantic import Field, SerializeAsAny, ValidatorFunctionWrapHandler, WrapVa
 
 from heatloop.components.base import Component
 from heatloop.components.battery import Battery
+from heatloop.components.chp import Chp
 from heatloop.components.collector.component import Collector
+from heatloop.components.consumer.cooling_load import CoolingLoad
+from heatloop.components.consumer.process import Process
+from heatloop.components.consumer.water_draw import WaterDraw
 from heatloop.components.electric_load import ElectricLoad
+from heatloop.components.exchange.coil import Coil
+from heatloop.components.exchange.dry_cooler import DryCooler
+from heatloop.components.exchange.heat_exchanger import HeatExchanger
+from heatloop.components.exchange.pipe import Pipe
 from heatloop.components.heat_pump.component import AirHeatPump, HeatPump
 from heatloop.components.heater import Boiler, ElectricHeater
-from heatloop.components.process.component import Process
 from heatloop.components.pv import PV
+from heatloop.components.waste_heat import WasteHeatSource
 from heatloop.core.errors import InputError
 from heatloop.core.io.files import read_bytes
 
@@ -29,7 +37,8 @@ MODULE_LIMIT_MB = 1
 
 Reserved = HeatPump | AirHeatPump | ElectricHeater | Boiler | Collector | PV | Battery | Process
 """The types of the first release. A user's class that has the name of a later one keeps it."""
-Shipped = Reserved | ElectricLoad
+Exchanging = HeatExchanger | Coil | DryCooler | Pipe
+Shipped = Reserved | ElectricLoad | Chp | CoolingLoad | WaterDraw | WasteHeatSource | Exchanging
 
 
 def by_type(kinds: Iterable[type[Component]]) -> dict[str, type[Component]]:

@@ -15,9 +15,12 @@ from heatloop.components.protocol.control import Situation
 from heatloop.components.protocol.installation import Installation
 from heatloop.components.protocol.mpc import Stage
 from heatloop.core.numerics.maths import Number
-from heatloop.core.signals import WATER_RANGE_C, Signal, Values
+from heatloop.core.signals import CIRCUIT_RANGE_C, LIQUID_RANGE_C, Signal, Values, round_up
 
-WaterTemp = Annotated[float, Field(ge=WATER_RANGE_C[0], le=WATER_RANGE_C[1])]
+WaterTemp = Annotated[float, Field(ge=LIQUID_RANGE_C[0], le=LIQUID_RANGE_C[1])]
+
+STARVED_K = 1.0
+"""A supply this far short of its band may keep a consumer from taking all that it asks for."""
 
 
 class HeatSource(Component):
@@ -52,6 +55,8 @@ class ScheduledDemand(Component):
 
     series: ClassVar[str]
     """The scenario key that names its input file: `demand` or `load`."""
+    series_rank: ClassVar[int] = 2
+    """A file's column that names no device goes to the one of the lowest rank, if that is alone."""
     series_remedy: ClassVar[str] = "check the file"
     """What to do if the file asks for more than `max_demand_kw`."""
 
@@ -70,31 +75,47 @@ class ScheduledDemand(Component):
         """A file that never reaches this demand probably has the wrong unit."""
         return self.peak_kw / 100
 
+    @property
+    def follows_return(self) -> bool:
+        """Whether a return temperature in its input file sets its flow."""
+        return False
 
-class HeatConsumer(ScheduledDemand):
-    """A consumer of hot water, whose mixing valve sets the flow of its one loop.
+    def series_remarks(self, name: str) -> list[str]:
+        """Say what an engineer would question in the way that it follows a file."""
+        return []
+
+
+class Consumer(ScheduledDemand):
+    """A consumer of hot or cold water, whose mixing valve sets the flow of its one loop.
 
     Its supply is to stay within a band. It has the disturbances `demand_kw` and `circuit_kg_s`,
-    and the measurements `heat_kw` and `supply_temp_c`.
+    and the measurements `heat_kw` and `supply_temp_c`, all of which are positive for cold too.
     """
 
     ports: ClassVar[tuple[str, ...]] = ("",)
     series: ClassVar[str] = "demand"
+    sign: ClassVar[int]
+    """It is +1 for a consumer of heat, and -1 for one of cold."""
 
     supply_band_c: tuple[WaterTemp, WaterTemp]
-    """The mixing valve aims at its middle."""
+    """The mixing valve aims at its middle. With a heating curve, this is its hottest band."""
     margin_k: float = Field(default=0.15, ge=0, le=50)
-    """Plans keep the supply so far above the band's lower end, for noise and the model's error."""
+    """Plans keep the supply so far within the band, for noise and the model's error."""
 
     @property
     def target_c(self) -> float:
-        """The setpoint of its mixing valve."""
+        """The middle of `supply_band_c`."""
         return sum(self.supply_band_c) / 2
 
     @property
-    def lowest_planned_c(self) -> float:
-        """The lowest supply temperature that a plan may have."""
-        return min(self.supply_band_c[0] + self.margin_k, self.target_c)
+    def follows_air(self) -> bool:
+        """Whether its band moves with the air temperature."""
+        return False
+
+    @property
+    def return_limit_c(self) -> float:
+        """The temperature beyond which it can neither cool nor warm its water."""
+        raise NotImplementedError
 
     @property
     def max_flow_kg_s(self) -> float:
@@ -106,16 +127,94 @@ class HeatConsumer(ScheduledDemand):
         return self.peak_kw
 
     def demands(self) -> list[tuple[float, float]]:
-        """Return the duty in kW and the circuit flow in kg/s of each period of its schedule."""
+        """Return the duty in kW and the circuit flow in kg/s outside the shifts, and in each."""
         raise NotImplementedError
+
+    def target_at(self, air_temp_c: Number) -> Number:
+        """Return the setpoint of its mixing valve in this air."""
+        return self.target_c
+
+    def band_at(self, air_temp_c: Number) -> tuple[Number, Number]:
+        """Return the lower and the upper end of its supply band in this air."""
+        shift_k = self.target_at(air_temp_c) - self.target_c
+        return self.supply_band_c[0] + shift_k, self.supply_band_c[1] + shift_k
+
+    def limit_c(self, air_temp_c: Number) -> Number:
+        """Return the end of the band that the plant must hold: the lower for heat."""
+        return self.band_at(air_temp_c)[self.sign < 0]
+
+    def planned_limit_c(self, air_temp_c: Number) -> Number:
+        """Return the poorest supply temperature that a plan may have."""
+        margin_k = min(self.margin_k, self.target_c - self.supply_band_c[0])
+        return self.limit_c(air_temp_c) + self.sign * margin_k
+
+    def shortfall_k(self, supply_c: Number, air_temp_c: Number) -> Number:
+        """Return how far a supply is too cold, or for cold too warm. Otherwise it is negative."""
+        return self.sign * (self.limit_c(air_temp_c) - supply_c)
+
+    def outside_band_k(self, supply_c: Number, air_temp_c: Number) -> Number:
+        """Return how far a supply temperature is outside its band. Inside, it is negative."""
+        low_c, high_c = self.band_at(air_temp_c)
+        return np.maximum(low_c - supply_c, supply_c - high_c)
+
+
+class HeatConsumer(Consumer):
+    """A consumer of hot water."""
+
+    sign: ClassVar[int] = 1
 
     def check_installation(self, at: Installation) -> None:
         super().check_installation(at)
         (loop,) = at.connections
-        if loop.origin_max_c <= self.supply_band_c[0]:
+        at.require_liquid("its lowest return", self.return_limit_c)
+        if loop.origin_max_c <= self.supply_band_c[0] and not loop.is_in_series:
             raise ValueError(
                 f"supply_band_c lies above max_temp_c of tanks.{loop.origin.component}"
             )
+
+
+class ColdConsumer(Consumer):
+    """A consumer of cold water or brine."""
+
+    sign: ClassVar[int] = -1
+
+    def check_installation(self, at: Installation) -> None:
+        super().check_installation(at)
+        at.require_liquid("the middle of supply_band_c", self.target_c)
+
+
+class Exchanger(Component):
+    """A component that passes the heat of its `primary` port to another circuit.
+
+    That is the loop through its `secondary` port, or else the tank in which it is immersed.
+    """
+
+    primary: ClassVar[str] = ""
+    secondary: ClassVar[str] = ""
+
+    ua_kw_k: float = Field(gt=0, le=1e6)
+    """The heat that it passes for each kelvin of log mean temperature difference."""
+
+    def _signals(self, name: str, meaning: str) -> list[Signal]:
+        """Return the signals of its heat and of its primary side."""
+        max_kw = round_up(self.ua_kw_k * (CIRCUIT_RANGE_C[1] - CIRCUIT_RANGE_C[0]))
+        return [
+            Signal(f"{name}.heat_kw", -max_kw, max_kw, meaning),
+            Signal(f"{name}.inlet_temp_c", *CIRCUIT_RANGE_C, "primary inlet"),
+            Signal(f"{name}.outlet_temp_c", *CIRCUIT_RANGE_C, "primary outlet"),
+        ]
+
+
+class Conduit(Component):
+    """A component that only carries water, so that a loop through it still counts as direct."""
+
+    def needed_inlet_c(self, outlet_c: float, flow_kg_s: float) -> float:
+        """Return the inlet temperature at which a steady flow leaves at `outlet_c`."""
+        raise NotImplementedError
+
+
+class HeatRejector(Component):
+    """A component that gives heat to the air, so that a tank stays cool."""
 
 
 class ElectricStorage(Component):
@@ -144,9 +243,13 @@ class RenewableGenerator(Component):
         return Response()
 
     def rule(self, situation: Situation) -> Values:
-        return {"limit_set_kw": 0.0 if is_curtailed(situation.buy_price) else self.max_kw}
+        return {
+            "limit_set_kw": 0.0
+            if is_curtailed(situation.buy_price, situation.sell_price)
+            else self.max_kw
+        }
 
 
-def is_curtailed(buy_price: Number) -> Number:
-    """Selling never costs, so a renewable generator is switched off only when buying pays."""
-    return buy_price < 0
+def is_curtailed(buy_price: Number, sell_price: Number) -> Number:
+    """A renewable generator is switched off only when buying pays, and more than selling does."""
+    return buy_price < -sell_price

@@ -3,10 +3,11 @@
 import re
 from collections.abc import Sequence
 from datetime import time
-from typing import Any, Literal, get_args
+from typing import Annotated, Any, Literal, get_args
 
 import numpy as np
-from pydantic import Field, field_validator
+import pandas as pd
+from pydantic import BeforeValidator, Field, field_validator
 
 from heatloop.components.protocol.disturbances import Surroundings
 from heatloop.core.io.tomlfile import Table
@@ -21,13 +22,24 @@ _DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday"
 _CLOCK = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)(?::00)?|24:00(?::00)?")
 
 
+def _time_of_day(value: Any) -> time:
+    """pydantic would read `start = 6` as six seconds past midnight, and refuse "24:00"."""
+    clock = _CLOCK.fullmatch(str(value).strip())
+    if not clock:
+        raise ValueError(f'should be a time on the site\'s clock, such as "06:00", not {value}')
+    return time(int(clock[1] or 0), int(clock[2] or 0))
+
+
+TimeOfDay = Annotated[time, BeforeValidator(_time_of_day)]
+
+
 class WeeklyPeriod(Table):
     """A period that returns every week."""
 
     days: tuple[Weekday, ...] = Field(default=WEEKDAYS, min_length=1)
     """The days on which it starts."""
-    start: time = time(0)
-    end: time = time(0)
+    start: TimeOfDay = time(0)
+    end: TimeOfDay = time(0)
     """If it is at or before `start`, the period ends on the next day."""
 
     @field_validator("days", mode="before")
@@ -36,15 +48,6 @@ class WeeklyPeriod(Table):
         short = dict(zip(_DAY_NAMES, WEEKDAYS, strict=True))
         names = (str(day).lower() for day in (days if isinstance(days, list | tuple) else [days]))
         return [short.get(name, name) for name in names]
-
-    @field_validator("start", "end", mode="before")
-    @classmethod
-    def _time_of_day(cls, value: Any) -> time:
-        """pydantic would read `start = 6` as six seconds past midnight, and refuse "24:00"."""
-        clock = _CLOCK.fullmatch(str(value).strip())
-        if not clock:
-            raise ValueError(f'should be a time on the site\'s clock, such as "06:00", not {value}')
-        return time(int(clock[1] or 0), int(clock[2] or 0))
 
     def covers(self, week_minute: Number) -> Number:
         """Return 1 for a minute of the week that lies within the period, and otherwise 0."""
@@ -60,7 +63,12 @@ class WeeklyPeriod(Table):
 
 def week_minutes(surroundings: Surroundings) -> np.ndarray:
     """Return the minutes since Monday 00:00 on the site's clock, in the middle of each step."""
-    clock = surroundings.local_times.tz_localize(None).to_numpy()
+    return minutes_of_week(surroundings.local_times)
+
+
+def minutes_of_week(local_times: pd.DatetimeIndex) -> np.ndarray:
+    """Return the minutes since Monday 00:00 of times on a local clock."""
+    clock = local_times.tz_localize(None).to_numpy()
     return np.asarray((clock - _A_MONDAY) // np.timedelta64(1, "m") % WEEK_MINUTES)
 
 

@@ -4,10 +4,10 @@ import math
 from collections import Counter
 from collections.abc import Collection, Iterator
 
-from heatloop.components.generator.base import HeatGenerator
+from heatloop.components.generator.base import OFF_C, HeatGenerator
 from heatloop.controller.estimation.estimator import Estimate
 from heatloop.core import signals
-from heatloop.core.signals import WATER_RANGE_C, Values
+from heatloop.core.signals import Values
 from heatloop.core.timebase import STEP_S
 from heatloop.plant.plant import Plant
 
@@ -30,12 +30,15 @@ def observed_setpoints(plant: Plant, readings: Values) -> Values:
         for flow_kg_s in [readings.get(signals.flow(loop), math.nan)]
         if -FLOWING_SHARE <= flow_kg_s / max_kg_s <= 1 + FLOWING_SHARE
     }
+    in_series = plant.generators_in_series()
     for name, unit in plant.devices_of(HeatGenerator).items():
         outlet_c = readings.get(f"{name}.outlet_temp_c", math.nan)
         is_flowing = any(found.get(signals.flow_set(loop)) for loop in plant.sink_loops(name))
-        outlet_c = (
-            outlet_c if is_flowing and 0 < outlet_c <= WATER_RANGE_C[1] else unit.min_outlet_c
-        )
+        if name in in_series and not readings.get(f"{name}.heat_kw"):
+            found[f"{name}.outlet_set_c"] = OFF_C
+            continue
+        is_shown = (is_flowing or name in in_series) and 0 < outlet_c <= plant.temp_range_c[1]
+        outlet_c = outlet_c if is_shown else unit.min_outlet_c
         found[f"{name}.outlet_set_c"] = min(max(outlet_c, unit.min_outlet_c), unit.max_outlet_c)
     return found
 
@@ -55,6 +58,7 @@ class FollowingMonitor:
             for name, unit in self._generators.items()
             for connection in plant.installation(name).connections
         }
+        self._in_series = plant.generators_in_series()
         self._steps: Counter[str] = Counter()
 
     def ignored(self, sent: Values, estimate: Estimate) -> list[str]:
@@ -77,6 +81,8 @@ class FollowingMonitor:
             loops, outlet = self._plant.sink_loops(name), f"{name}.outlet_set_c"
             if estimate.state.status(name).has_failed:
                 yield from (n for n in map(signals.flow_set, loops) if sent.get(n))
+            if name in self._in_series:  # others have a say in its flow, and so in its outlet
+                continue
             flows = {loop: readings.get(signals.flow(loop), 0) for loop in loops}
             is_free = FREE_SHARE * sum(flows.values()) > unit.min_flow_kg_s and all(
                 flow < FREE_SHARE * self._max_kg_s[loop] for loop, flow in flows.items()

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 import pandas as pd
 
 from heatloop.components.generator.base import HeatGenerator
+from heatloop.components.roles import ColdConsumer
 from heatloop.controller.decision import Decision, SetpointSource, answer
 from heatloop.controller.estimation.estimator import Estimate, Estimator
 from heatloop.controller.horizon import steps_into_hour
@@ -32,7 +33,8 @@ class RuleBasedControl(Remembering):
     """The state estimator and the rules, run together once a control step.
 
     In each step, call `propose` and then `note_sent` with whatever went to the plant. An outlet
-    setpoint changes on the full hour only, whoever has chosen it.
+    setpoint changes on the full hour only, whoever has chosen it, unless
+    it is how its generator is switched or turned to another tank.
     """
 
     remembered: ClassVar[Mapping[str, Any]] = {"rules": PART, "estimator": PART, "held_c": Values}
@@ -41,6 +43,7 @@ class RuleBasedControl(Remembering):
     def __init__(self, plant: Plant, rules: Rules) -> None:
         self._rules, self._estimator = rules, Estimator(plant)
         self._outlets = {name: f"{name}.outlet_set_c" for name in plant.devices_of(HeatGenerator)}
+        self._hourly = _held_for_the_hour(plant)
         self._held_c: dict[str, float] = {}
 
     def propose(
@@ -59,7 +62,7 @@ class RuleBasedControl(Remembering):
         that controller may fail."""
         self._estimator.note({**own, **imposed})
         if not self._outlets_in(imposed):
-            self._held_c = self._outlets_in(own)
+            self._held_c = {n: c for n, c in self._outlets_in(own).items() if n in self._hourly}
 
     def note_observed(self, observed: Values) -> None:
         """Take the setpoints that the plant has had from elsewhere, in place of the last ones."""
@@ -72,6 +75,17 @@ class RuleBasedControl(Remembering):
 
     def _outlets_in(self, setpoints: Mapping[str, float]) -> dict[str, float]:
         return {n: setpoints[signal] for n, signal in self._outlets.items() if signal in setpoints}
+
+
+def _held_for_the_hour(plant: Plant) -> set[str]:
+    """Return the generators that are not in series, chill no tank, and heat only one tank port."""
+    cooled = plant.consumers_by_tank(ColdConsumer)
+    return {
+        name
+        for name in plant.devices_of(HeatGenerator).keys() - plant.generators_in_series().keys()
+        if len({plant.heated_leg(loop).target for loop in plant.sink_loops(name)}) == 1
+        if not any(c.origin.component in cooled for c in plant.installation(name).connections)
+    }
 
 
 class RulesController(Remembering):

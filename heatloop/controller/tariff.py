@@ -1,7 +1,10 @@
 """Weighted prices of electricity and fuel, by which the controllers trade cost against CO2."""
 
+from collections.abc import Mapping
+
 from heatloop.components.protocol.balance import Fuel
 from heatloop.core.numerics.maths import Number
+from heatloop.core.signals import fuel_price
 
 
 def weighted_prices(
@@ -13,6 +16,11 @@ def weighted_prices(
     return money_weight * buy_eur_kwh + co2_weight * co2_kg_kwh, money_weight * sell_eur_kwh
 
 
-def fuel_price(co2_weight: float, fuel: Fuel) -> float:
-    """Return the weighted price of a kWh of fuel."""
-    return float(weighted_prices(co2_weight, fuel.eur_kwh, 0, fuel.co2_kg_kwh)[0])
+def fuel_prices(
+    fuels: Mapping[str, Fuel], co2_weight: float, conditions: Mapping[str, Number]
+) -> dict[str, Number]:
+    """Return the weighted price of each device's fuel: as in `conditions`, or else the constant."""
+    return {
+        name: weighted_prices(co2_weight, conditions.get(fuel_price(name), eur_kwh), 0, kg_kwh)[0]
+        for name, (eur_kwh, kg_kwh) in fuels.items()
+    }

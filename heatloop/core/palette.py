@@ -5,7 +5,7 @@ import numpy as np
 INK, MUTED, FAINT = "#1f2933", "#66727f", "#e6e9ed"
 HEAT, SOLAR, WASTE = "#d1495b", "#e8a013", "#8a6fb0"
 OWN_DEVICE = "#3aa6c9"
-FUEL, HEATER = "#8c5a2b", "#e377c2"
+FUEL, HEATER, CHP, COLD = "#8c5a2b", "#e377c2", "#6b8e23", "#3168b8"
 BOUGHT, SOLD, BAND = "#2a6fbb", "#2a9d8f", "rgba(42,157,143,0.14)"
 SERIES = (BOUGHT, HEAT, SOLD, SOLAR, WASTE, MUTED)
 """The colours for lines that have none of their own, in the order of use."""

@@ -18,6 +18,11 @@ SHARED_COMPONENTS = ("weather", "price", "grid", "pumps")
 """The signal prefixes that every plant has, which no tank, device or loop may take as a name."""
 
 WATER_RANGE_C = (0.0, 120.0)
+"""The range of a water temperature's signal. A plant with brine or hotter tanks widens it."""
+LIQUID_RANGE_C = (-30.0, 160.0)
+"""The temperatures that a plant file may give: from brine to pressurised water."""
+CIRCUIT_RANGE_C = (-60.0, 300.0)
+"""The range of a temperature outside the tanks, which includes a collector's stagnation."""
 PRICE_LIMIT_EUR_KWH = 10.0
 AIR_RANGE_C = (-60.0, 60.0)
 IRRADIANCE_RANGE_W_M2 = (0.0, 1600.0)
@@ -96,6 +101,11 @@ def layer_temp(tank: str, layer: int) -> str:
 def flow(loop: str) -> str:
     """Return the name of a loop's measured flow."""
     return f"{loop}.flow_kg_s"
+
+
+def fuel_price(device: str) -> str:
+    """Return the name of the price of a device's fuel, which is a signal if it varies."""
+    return f"{device}.fuel_eur_kwh"
 
 
 def flow_set(loop: str) -> str:

@@ -13,6 +13,7 @@ from heatloop.core.errors import InputError, suggest
 from heatloop.core.ports import TANK_INLETS, TANK_OUTLETS
 from heatloop.core.signals import Bit, Signal
 from heatloop.plant.plant import Plant
+from heatloop.plant.route_checks import beyond_fmu
 
 LAYERS = "layers_temp_c"
 """The port that stands for all of a tank's layers, for an FMU that has them in an array."""
@@ -22,6 +23,8 @@ def ports_of(plant: Plant, component: str | None) -> FmuPorts:
     """Return the ports of the whole plant by signal, or those of one component by quantity."""
     if component is None:
         return _plant(plant)
+    if component in plant.replaceable() and (why := beyond_fmu(plant, component)):
+        raise InputError(f"--component: {why}; export the whole plant")
     if component in plant.tanks:
         return _tank(plant, component, plant.tanks[component])
     if component in plant.replaceable():
@@ -44,7 +47,10 @@ def _plant(plant: Plant) -> FmuPorts:
         }
     if not plant.is_foreign:
         starts |= {signals.GHI: 0.0, signals.AIR_TEMP: MILD_AIR_C}
-        starts |= {signals.BUY: plant.grid.buy_eur_kwh, signals.SELL: plant.grid.sell_eur_kwh}
+        starts |= dict(
+            zip((signals.BUY, signals.SELL), plant.grid.prices_eur_kwh(None), strict=True)
+        )
+        starts |= {signals.fuel_price(n): plant.fuels()[n].eur_kwh for n in plant.varying_fuels()}
         starts[signals.CO2] = plant.grid.co2_kg_kwh
     starts |= plant.nominal_disturbances()
     ports = {

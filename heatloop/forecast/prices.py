@@ -11,12 +11,11 @@ from heatloop.core.numerics.arrays import Floats
 from heatloop.core.remembering import PART, Remembering
 from heatloop.core.timebase import STEPS_PER_DAY
 from heatloop.forecast.history import History
-from heatloop.series.market import MARKET_CLOCK, MAX_PRICE_EUR_MWH
+from heatloop.plant.grid import Grid
+from heatloop.series.market import MAX_PRICE_EUR_MWH
 from heatloop.series.prices import Prices
 from heatloop.series.steps import step_number
 
-PUBLICATION_HOUR = 13
-"""The hour, in the market's time zone, at which the next day's prices are published."""
 REPEATED = "prices stale: repeating the day before"
 AVERAGED = "prices stale: using the mean of the known prices"
 
@@ -26,15 +25,17 @@ _KEPT_STEPS = 30 * STEPS_PER_DAY
 class PriceOutlook(Remembering):
     """The price forecaster of a control loop, fed from a file and by the plant.
 
-    If `perfect` is set, prices are known before their publication.
+    If `perfect` is set, prices are known before their publication, whose time `grid` has.
     """
 
     remembered: ClassVar[Mapping[str, Any]] = {"history": PART}
     portable = ("history",)
 
-    def __init__(self, prices: Prices | None, perfect: bool = False) -> None:
+    def __init__(
+        self, prices: Prices | None, perfect: bool = False, grid: Grid | None = None
+    ) -> None:
         self._history = History(prices.spot_eur_mwh if prices else None, _KEPT_STEPS)
-        self._perfect = perfect
+        self._perfect, self._grid = perfect, grid or Grid()
 
     def refile(self, prices: Prices) -> None:
         """Load a newer version of the price file."""
@@ -52,7 +53,9 @@ class PriceOutlook(Remembering):
         ones. The prices are None if none is known at all.
         """
         first = step_number(now)
-        known_end = first + steps if self._perfect else step_number(_published_until(now))
+        known_end = (
+            first + steps if self._perfect else step_number(_published_until(now, self._grid))
+        )
         published = known_end - first
         # `ahead` and `day_before` are views of one array, so that a repeat can be repeated.
         prices = self._history.between(first - STEPS_PER_DAY, first + steps)
@@ -74,8 +77,8 @@ class PriceOutlook(Remembering):
         return ahead, flags
 
 
-def _published_until(now: pd.Timestamp) -> pd.Timestamp:
+def _published_until(now: pd.Timestamp, grid: Grid) -> pd.Timestamp:
     """Return the midnight at which the prices that are public at `now` end."""
-    local = now.tz_convert(MARKET_CLOCK)
-    date = local.date() + timedelta(days=2 if local.hour >= PUBLICATION_HOUR else 1)
-    return pd.Timestamp(datetime.combine(date, time.min, MARKET_CLOCK))
+    local = now.tz_convert(grid.market_timezone)
+    date = local.date() + timedelta(days=2 if local.time() >= grid.prices_published else 1)
+    return pd.Timestamp(datetime.combine(date, time.min, local.tzinfo))

@@ -12,13 +12,15 @@ from pydantic import BeforeValidator
 from heatloop.core.errors import InputError, suggest
 from heatloop.core.io.tomlfile import Table, undotted, validate
 from heatloop.core.io.tomltext import parse_toml, require_within_limits
-from heatloop.plant.file import resolve_files
+from heatloop.plant.file import TABLE_KEYS, resolve_files
 from heatloop.plant.plant import Plant
 
 Place = tuple[str, ...]
 """The keys that lead to a value in the plant file."""
 
-_NAMES_A_FILE = re.compile(r"(?:(?:tanks|devices)\.)?[^.]+\.(?:fmu|cop_table)(?:\.file)?|fmu\.file")
+_NAMES_A_FILE = re.compile(
+    rf"(?:(?:tanks|devices)\.)?[^.]+\.(?:fmu|{'|'.join(TABLE_KEYS)})(?:\.file)?|fmu\.file"
+)
 
 
 def _by_name(given: Any) -> Any:
@@ -110,7 +112,7 @@ def changed(plant: Plant, changes: Mapping[str, Any], source: str) -> Plant:
             table = data
             for depth, step in enumerate(path, start=1):
                 inner = table.get(step, value_at(plant, tuple(path[:depth])))
-                if step == "cop_table" and isinstance(inner, list | tuple):
+                if step in TABLE_KEYS and isinstance(inner, list | tuple):
                     inner = None  # a file takes the place of the rows
                 if not isinstance(inner, Table | dict | None):
                     raise InputError(f"{source}: {name}: '{step}' is a value, and has no keys")

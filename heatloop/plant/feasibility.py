@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from heatloop.components.generator.base import HeatGenerator, WaterSourceGenerator
+from heatloop.components.roles import HeatConsumer
 from heatloop.components.tank.model import Tank
 from heatloop.core.numerics.maths import TINY
 from heatloop.core.signals import AIR_TEMP
@@ -53,8 +54,9 @@ def obstacles(plant: Plant, conditions: Mapping[str, np.ndarray]) -> list[str]:
             name: unit
             for name, unit in plant.devices_of(HeatGenerator).items()
             if any(
-                loop.main_leg.target.component == supply.name
-                for loop in plant.sink_loops(name).values()
+                plant.heated_leg(loop).target.component == supply.name
+                and loop in plant.commanded_loops()
+                for loop in plant.sink_loops(name)
             )
         }
         if (top_c := supply.tank.initial_temps_c()[0]) < supply.lowest_c:
@@ -75,7 +77,7 @@ def obstacles(plant: Plant, conditions: Mapping[str, np.ndarray]) -> list[str]:
 
 
 def _supplies(plant: Plant, conditions: Mapping[str, np.ndarray]) -> Iterator[_Supply]:
-    for name, consumers in plant.consumers_by_tank().items():
+    for name, consumers in plant.consumers_by_tank(HeatConsumer).items():
         tank = plant.tanks[name]
         demand_kw, flow_kg_s = (
             np.sum(
@@ -85,7 +87,7 @@ def _supplies(plant: Plant, conditions: Mapping[str, np.ndarray]) -> Iterator[_S
         )
         if not np.any(demand_kw):
             continue
-        lowest_c = max(consumer.supply_band_c[0] for consumer in consumers.values())
+        lowest_c = max(np.max(c.limit_c(conditions[AIR_TEMP])) for c in consumers.values())
         drop_k = (demand_kw / (CP * flow_kg_s + TINY))[demand_kw > 0].min()
         return_c = max(consumer.target_c for consumer in consumers.values()) - drop_k
         inlet_c = lowest_c if tank.layers == 1 else return_c

@@ -4,17 +4,27 @@ import re
 from pathlib import Path
 from typing import Any
 
+from heatloop.components.prices import read_price_file
 from heatloop.components.recorded import Descriptions, stand_in
 from heatloop.core.errors import InputError, suggest
 from heatloop.core.io import formats
 from heatloop.core.io.files import write_whole
 from heatloop.core.io.tomlfile import read_json, read_toml, toml_text, validate
+from heatloop.core.tables.hints import Hints
 from heatloop.plant.plant import Plant
 
 PRESETS = {path.stem: path for path in sorted(Path(__file__).with_name("presets").glob("*.toml"))}
 """The plant file of each preset, by the preset's name."""
 DESCRIPTIONS = "components.json"
 """The file of a run folder that describes the user-defined components."""
+TABLE_KEYS = ("cop_table", "capacity_table", "fuel_prices", "co2_prices")
+"""The keys that hold rows, or name a file of them."""
+
+
+class TableFile(Hints):
+    """One of the `TABLE_KEYS` when it names a file, with hints on how to read that."""
+
+    file: Path
 
 
 def load_plant(name_or_file: str | Path) -> Plant:
@@ -52,6 +62,20 @@ def load_recorded_plant(path: Path) -> Plant:
     return validate(Plant, data, str(path))
 
 
+def names_relative_files(path: Path) -> bool:
+    """Return whether a plant file names another file by a path that counts from its folder."""
+    data = read_toml(path, formats.PLANT, Plant)
+    tables = [
+        data,
+        data.get("grid", {}),
+        *data["tanks"].values(),
+        *data.get("devices", {}).values(),
+    ]
+    given = (table.get(key) for table in tables for key in ("fmu", *TABLE_KEYS))
+    files = (value.get("file") if isinstance(value, dict) else value for value in given)
+    return any(isinstance(f, str) and not Path(f).expanduser().is_absolute() for f in files)
+
+
 def write_plant(path: Path, plant: Plant) -> None:
     write_whole(path, toml_text(plant, formats.PLANT))
 
@@ -63,24 +87,36 @@ def name_for(fmu: Path) -> str:
 
 
 def resolve_files(data: dict[str, Any], folder: Path, source: str) -> None:
-    """In a plant's keys, make the paths of FMUs absolute and read the COP tables that are named.
+    """In a plant's keys, make the paths of FMUs absolute and read the tables that are named.
 
     Relative paths count from `folder`. `source` names the keys in a message.
     """
     _anchor_fmus(data, folder.absolute())
-    _read_cop_tables(data, folder, source)
+    _read_tables(data, folder, source)
 
 
-def _read_cop_tables(data: dict[str, Any], folder: Path, source: str) -> None:
-    """Replace each COP file by its rows, so that a run folder's plant is self-contained."""
+def _read_tables(data: dict[str, Any], folder: Path, source: str) -> None:
+    """Replace each table's file by its rows, so that a run folder's plant is self-contained."""
     devices = data.get("devices")
-    for name, device in devices.items() if isinstance(devices, dict) else ():
-        if isinstance(device, dict) and isinstance(given := device.get("cop_table"), str | dict):
-            from heatloop.components.heat_pump.cop_file import CopFile, read_cop_file
+    places = {f"devices.{n}": d for n, d in devices.items()} if isinstance(devices, dict) else {}
+    site = data.get("site")
+    timezone = site.get("timezone") if isinstance(site, dict) else getattr(site, "timezone", None)
+    for place, table in (places | {"grid": data.get("grid")}).items():
+        for key in TABLE_KEYS:
+            if isinstance(table, dict) and isinstance(given := table.get(key), str | dict):
+                keys = {"timezone": timezone or "UTC"} | (
+                    {"file": given} if isinstance(given, str) else given
+                )
+                file = validate(TableFile, keys, f"{source}: {place}.{key}")
+                table[key] = _rows_in(folder / file.file.expanduser(), file, key)
 
-            table = {"file": given} if isinstance(given, str) else given
-            file = validate(CopFile, table, f"{source}: devices.{name}.cop_table")
-            device["cop_table"] = read_cop_file(folder / file.file.expanduser(), file)
+
+def _rows_in(path: Path, hints: Hints, key: str) -> list[Any]:
+    if key.endswith("_prices"):
+        return read_price_file(path, hints, key.removesuffix("s"))
+    from heatloop.components.heat_pump.cop_file import read_capacity_file, read_cop_file
+
+    return (read_cop_file if key == "cop_table" else read_capacity_file)(path, hints)
 
 
 def _anchor_fmus(table: dict[str, Any], folder: Path) -> None:

@@ -23,8 +23,8 @@ def preset_like(plant: Plant) -> Plant | None:
 
 def has_untuned_rules(plant: Plant) -> bool:
     """Return whether the plant's rules have the tuning of a preset that it is not."""
-    like = preset_like(plant)
-    return any(plant.rules == preset.rules and preset is not like for preset in presets().values())
+    tuned_for = [preset for preset in presets().values() if preset.rules == plant.rules]
+    return bool(tuned_for) and preset_like(plant) not in tuned_for
 
 
 def _equipment(plant: Plant) -> dict[str, Any]:

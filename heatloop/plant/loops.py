@@ -1,11 +1,12 @@
 """Loops: each is one pump's closed route, so mass is conserved by construction.
 
 A route is one or more legs, separated by `;`. A leg leads from a tank to a tank, straight or
-through a device: `tes1.top -> hp.sink -> tes3.top; tes3.bottom -> tes1.bottom`.
+through devices: `tes1.top -> hp.sink -> tes3.top; tes3.bottom -> tes1.bottom`.
 """
 
 import re
 from collections import Counter
+from collections.abc import Collection, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -22,10 +23,10 @@ DESIGN_PUMP_KW_PER_KG_S = GRAVITY_M_S2 * DESIGN_HEAD_M / PUMP_EFFICIENCY_SHARE /
 
 
 class Leg(NamedTuple):
-    """One part of a route: from a tank's port to a tank's port, optionally `via` a device."""
+    """One part of a route: from a tank's port to a tank's port, through the passages `vias`."""
 
     origin: Port
-    via: Port | None
+    vias: tuple[Port, ...]
     target: Port
 
 
@@ -52,8 +53,21 @@ class Loop(Table):
 
     @property
     def main_leg(self) -> Leg:
-        """The leg through the loop's device, or else the first."""
+        """The first leg that passes through a device, or else the first of all."""
         return _main_leg(self.route)
+
+    @property
+    def passages(self) -> tuple[Port, ...]:
+        """The ports of the devices on its route, in the order of the flow."""
+        return _passages(self.route)
+
+    def leg_through(self, passage: Port) -> Leg:
+        return next(leg for leg in self.legs if passage in leg.vias)
+
+    def before(self, passage: Port) -> Port:
+        """Return the port of the tank or the device from which a passage gets its water."""
+        origin, vias, _ = self.leg_through(passage)
+        return (origin, *vias)[vias.index(passage)]
 
     def check_closed(self) -> None:
         """Raise `ValueError` unless every tank gets back as much water as it gives."""
@@ -77,24 +91,45 @@ class Loop(Table):
 # Cached by the text and not on the loop, where `model_copy` would carry an old route's legs along.
 @lru_cache(maxsize=1024)
 def _parse_route(route: str) -> tuple[Leg, ...]:
-    legs = tuple(_parse_leg(text) for text in route.strip("; \t\n").split(";"))
-    if sum(leg.via is not None for leg in legs) > 1:
-        raise ValueError("a route can pass through one device only")
-    return legs
+    return tuple(_parse_leg(text) for text in route.strip("; \t\n").split(";"))
 
 
 @lru_cache(maxsize=1024)
 def _main_leg(route: str) -> Leg:
     legs = _parse_route(route)
-    return next((leg for leg in legs if leg.via), legs[0])
+    return next((leg for leg in legs if leg.vias), legs[0])
+
+
+@lru_cache(maxsize=1024)
+def _passages(route: str) -> tuple[Port, ...]:
+    return tuple(via for leg in _parse_route(route) for via in leg.vias)
+
+
+def stops_of(leg: str) -> list[str]:
+    """Split the text of a leg at its arrows."""
+    return [stop.strip() for stop in re.split("->|→", leg)]
 
 
 def _parse_leg(text: str) -> Leg:
-    stops = [stop.strip() for stop in re.split("->|→", text)]
-    if len(stops) not in (2, 3) or not all(stops):
+    stops = stops_of(text)
+    if len(stops) < 2 or not all(stops):
         raise ValueError(
             f"cannot read the leg '{text.strip()}'; write 'tank.port -> tank.port' or "
             "'tank.port -> device -> tank.port'"
         )
-    origin, *via, target = (Port(*stop.split(".", 1)) for stop in stops)
-    return Leg(origin, via[0] if via else None, target)
+    origin, *vias, target = (Port(*stop.split(".", 1)) for stop in stops)
+    return Leg(origin, tuple(vias), target)
+
+
+def in_series(loops: Mapping[str, Loop], immersed: Collection[str]) -> frozenset[str]:
+    """Return the loops whose flow no single device may trim.
+
+    They pass several devices or an `immersed` one, or share a port with such a loop.
+    """
+    found = {
+        name
+        for name, loop in loops.items()
+        if loop.passages[1:] or (loop.passages and loop.passages[0].component in immersed)
+    }
+    shared = {port for name in found for port in loops[name].passages}
+    return frozenset(found.union(n for n, loop in loops.items() if shared & {*loop.passages}))

@@ -1,37 +1,53 @@
 """A plant: tanks, devices and the loops between them, and the signal table that follows."""
 
+import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from graphlib import CycleError, TopologicalSorter
+from itertools import chain, pairwise
 from typing import Any, ClassVar, Self, TypeVar
 
+import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
 from heatloop.components.base import Component
 from heatloop.components.equipment import Replaceable
+from heatloop.components.generator.base import HeatGenerator
 from heatloop.components.protocol.balance import Fuel
 from heatloop.components.protocol.fmu_keys import Fmu, PlantFmu
 from heatloop.components.protocol.installation import Connection, Installation
 from heatloop.components.registry import AnyDevice
 from heatloop.components.roles import (
-    HeatConsumer,
+    Conduit,
+    Consumer,
+    Exchanger,
     HeatSource,
 )
 from heatloop.components.tank.model import Tank
+from heatloop.components.tank.worth import Valuation
 from heatloop.core import signals
-from heatloop.core.errors import suggest
 from heatloop.core.io.tomlfile import Table
 from heatloop.core.numerics.maths import Number
-from heatloop.core.ports import TANK_INLETS, TANK_OUTLETS, Port
+from heatloop.core.ports import TOP, Layers, Port, at_port
 from heatloop.core.signals import Direction, Signal, Values
+from heatloop.plant.billing import Billing
+from heatloop.plant.circuits import with_circuit_tanks
 from heatloop.plant.grid import Grid, grid_signals
-from heatloop.plant.loops import Loop
+from heatloop.plant.loops import Leg, Loop, in_series
 from heatloop.plant.pump import Pump
+from heatloop.plant.route_checks import beyond_fmu, check_place, check_route
 from heatloop.plant.site import Site
 from heatloop.plant.tuning import Tuning
 
 D = TypeVar("D", bound=Component)
+C = TypeVar("C", bound=Consumer)
+
+PRESSURISED_C = 180.0
+"""The end of the temperature signals' range in a plant with a tank above the usual one."""
+MAX_FUEL_EUR_KWH = 30.0
+"""The highest price of a fuel together with that of its CO2."""
 
 _NAME = re.compile("[A-Za-z][A-Za-z0-9_-]{0,39}")
 _NAME_RULE = "use up to 40 letters a-z, digits, _ and -, starting with a letter"
@@ -92,16 +108,84 @@ class Plant(Table):
     def loops_through(self, device: str, side: str = "") -> dict[str, Loop]:
         """Return the loops that pass through one port of a device."""
         port = Port(device, side)
-        return {name: loop for name, loop in self.loops.items() if loop.main_leg.via == port}
+        return {name: loop for name, loop in self.loops.items() if port in loop.passages}
+
+    def series_loops(self) -> frozenset[str]:
+        """Return the loops whose flow no single device may trim, as several have a say in it."""
+        return in_series(self.loops, [name for name, d in self.devices.items() if d.immersion])
+
+    def device_order(self) -> list[str]:
+        """Return the devices so that each comes after those from which it gets its water."""
+        before: dict[str, list[str]] = {name: [] for name in self.devices}
+        for leg in (leg for loop in self.loops.values() for leg in loop.legs):
+            for first, second in pairwise(leg.vias):
+                before[second.component].append(first.component)
+        try:
+            return list(
+                TopologicalSorter(before).static_order() if any(before.values()) else before
+            )
+        except CycleError as error:
+            raise ValueError(
+                f"loops: water goes round {' -> '.join(error.args[1])}, so that none of them can "
+                "be computed first; put a tank between two of them"
+            ) from None
+
+    def capacity_share(self, loop: str) -> float:
+        """Return the specific heat capacity of a loop's fluid, as a share of water's."""
+        first = self.loops[loop].main_leg.origin.component
+        return self.tanks[first].capacity_share
+
+    def transfers(self) -> dict[str, Leg]:
+        """Return the main leg of each loop that leads from tank to tank through pipes alone."""
+        return {
+            name: loop.main_leg
+            for name, loop in self.loops.items()
+            if all(isinstance(self.devices[via.component], Conduit) for via in loop.passages)
+        }
+
+    def heated_leg(self, loop: str) -> Leg:
+        """Return the leg whose tanks get a loop's heat, which may lie behind an exchanger."""
+        leg = self.loops[loop].main_leg
+        for name, side in leg.vias:
+            device = self.devices[name]
+            if place := device.immersion:
+                return Leg(place, leg.vias, Port(place.component, TOP))
+            if isinstance(device, Exchanger) and side == device.primary:
+                (behind,) = self.loops_through(name, device.secondary).values()
+                return behind.main_leg._replace(vias=leg.vias)
+        return leg
+
+    def approach_k_kw(self, ports: Iterable[Port]) -> float:
+        """Return the temperature that the exchangers among these ports lose for each kW."""
+        devices = (self.devices[port.component] for port in ports)
+        return sum(1 / device.ua_kw_k for device in devices if isinstance(device, Exchanger))
+
+    def generators_in_series(self) -> dict[str, HeatGenerator]:
+        """Return the heat generators that their outlet setpoint switches, and not their flow."""
+        series, units = self.series_loops(), self.devices_of(HeatGenerator).items()
+        return {n: unit for n, unit in units if series and series & self.sink_loops(n).keys()}
+
+    def generator_chains(self) -> list[list[str]]:
+        """Return those generators in groups that share a flow, each in the order of that flow."""
+        units, chains = self.generators_in_series(), list[list[str]]()
+        for name in (name for name in self.device_order() if name in units) if units else ():
+            loops = self.sink_loops(name).keys()
+            joined = [
+                c for c in chains if any(loops & self.sink_loops(other).keys() for other in c)
+            ]
+            chains = [c for c in chains if c not in joined] + [[*chain.from_iterable(joined), name]]
+        return chains
 
     def sink_loops(self, generator: str) -> dict[str, Loop]:
         """Return the loops whose water a heat source heats."""
         return self.loops_through(generator, self.devices_of(HeatSource)[generator].sink)
 
     def loops_into(self, tank: str) -> list[str]:
-        """Return the loops that fill a tank, each once for every leg that ends there."""
+        """Return the loops that fill a tank, once for every leg that ends there or coil in it."""
         legs = ((name, leg) for name, loop in self.loops.items() for leg in loop.legs)
-        return [name for name, leg in legs if leg.target.component == tank]
+        coils = (n for n, d in self.devices.items() if d.immersion and d.immersion[0] == tank)
+        immersed = [loop for coil in coils for loop in self.loops_through(coil)]
+        return [name for name, leg in legs if leg.target.component == tank] + immersed
 
     def commanded_loops(self) -> dict[str, float]:
         """Return the highest flow in kg/s of each loop whose flow is a setpoint."""
@@ -115,7 +199,7 @@ class Plant(Table):
         """Return a loop's highest flow. That of a consumer's loop is the flow of its circuit."""
         return self.loops[loop].max_kg_s or next(
             consumer.max_flow_kg_s
-            for name, consumer in self.devices_of(HeatConsumer).items()
+            for name, consumer in self.devices_of(Consumer).items()
             if loop in self.loops_through(name)
         )
 
@@ -126,17 +210,55 @@ class Plant(Table):
             for loop, flow_kg_s in flows_kg_s.items()
         )
 
-    def consumers_by_tank(self) -> dict[str, dict[str, HeatConsumer]]:
-        """Return the heat consumers that draw from each supply tank, by tank."""
-        found: dict[str, dict[str, HeatConsumer]] = {}
-        for name, consumer in self.devices_of(HeatConsumer).items():
+    def consumers_by_tank(self, role: type[C]) -> dict[str, dict[str, C]]:
+        """Return the consumers of a role that each tank supplies, by tank."""
+        found: dict[str, dict[str, C]] = {}
+        for name, consumer in self.devices_of(role).items():
             found.setdefault(self.supply_port(name).component, {})[name] = consumer
         return found
 
+    def upstream_of(self, consumer: str) -> tuple[Port, ...]:
+        """Return the passages between a consumer and the tank of its own loop."""
+        (loop,) = self.loops_through(consumer).values()
+        vias = loop.main_leg.vias
+        return vias[: vias.index(Port(consumer))]
+
     def supply_port(self, process: str) -> Port:
-        """Return the tank port from which a heat consumer draws its water."""
+        """Return the tank port that supplies a consumer, which may lie behind an exchanger."""
         (loop,) = self.loops_through(process).values()
+        for name, side in self.upstream_of(process):
+            device = self.devices[name]
+            if device.immersion:
+                return device.immersion
+            if isinstance(device, Exchanger):
+                (other,) = set(device.ports) - {side}
+                (loop,) = self.loops_through(name, other).values()
         return loop.main_leg.origin
+
+    def valuations(self) -> dict[str, Valuation]:
+        """Return how each tank's content is valued: by its own consumers, or else by all."""
+        served, everyone = self.consumers_by_tank(Consumer), self.devices_of(Consumer)
+        return {name: Valuation.of(served.get(name, everyone).values()) for name in self.tanks}
+
+    def stored_worth_kwh(self, temps_c: Layers, width_k: float = 0.0) -> Number:
+        """Return the electricity that the heat and the cold in all tanks are worth."""
+        return sum(
+            valuation.stored_kwh(self.tanks[name].mass_kg, temps_c[name], width_k)
+            for name, valuation in self.valuations().items()
+        )
+
+    def billing(self, start: pd.Timestamp | None) -> Billing:
+        """Return the periods of the peak charge, for a run from `start`."""
+        return Billing(self.grid.peak_period, self.site.timezone, start)
+
+    @property
+    def temp_range_c(self) -> tuple[float, float]:
+        """The range of its water temperatures' signals."""
+        low_c, high_c = signals.WATER_RANGE_C
+        tanks = self.tanks.values()
+        limits_c = [c for tank in tanks for c in (tank.max_temp_c, *tank.initial_c)]
+        lowest_c = math.floor(min([low_c, *(tank.freezing_c for tank in tanks)]))
+        return float(lowest_c), high_c if max([high_c, *limits_c]) == high_c else PRESSURISED_C
 
     def max_outlet_c(self, generator: str) -> float:
         """Return the hottest water that a heat source can make and all its tanks can take."""
@@ -144,18 +266,24 @@ class Plant(Table):
 
     def installation(self, device: str) -> Installation:
         """Return a device's name with the loops that pass through it, port by port."""
+        series = self.series_loops()
         connections = (
             Connection(
                 name,
                 side,
                 self.max_flow_kg_s(name),
                 origin,
-                self.tanks[origin.component].max_temp_c,
+                tank.max_temp_c,
                 self.tanks[target.component].max_temp_c,
+                at_port({origin.component: tank.initial_temps_c()}, origin),
+                tank.capacity_share,
+                tank.freezing_c,
+                name in series,
             )
             for side in self.devices[device].ports
             for name, loop in self.loops_through(device, side).items()
-            for origin, _, target in [loop.main_leg]
+            for origin, _, target in [loop.leg_through(Port(device, side))]
+            for tank in [self.tanks[origin.component]]
         )
         return Installation(device, tuple(connections), self.under_plc)
 
@@ -164,8 +292,16 @@ class Plant(Table):
         return {name: self.installation(name) for name in self.devices}
 
     def fuels(self) -> dict[str, Fuel]:
-        """Return the fuel of each device that burns one."""
-        return {n: device.fuel_tariff for n, device in self.devices.items() if device.fuel_tariff}
+        """Return the fuel of each device that burns one, with the price of its CO2 included."""
+        fuels = {n: device.fuel_tariff for n, device in self.devices.items() if device.fuel_tariff}
+        co2_eur_kg = self.grid.co2_eur_t / 1000
+        return {n: Fuel(eur + co2_eur_kg * kg, kg) for n, (eur, kg) in fuels.items()}
+
+    def varying_fuels(self) -> list[str]:
+        """Return the devices whose fuel's price changes with time, and is therefore a signal."""
+        return [
+            n for n in self.fuels() if self.grid.co2_prices or self.devices[n].dated_fuel_prices
+        ]
 
     def kpi_group(self, group: str) -> list[str]:
         """Return the devices that count towards a group of plant-wide KPIs."""
@@ -202,9 +338,25 @@ class Plant(Table):
         """Return the signal table of the default mode, whose order fixes the default addresses."""
         if self.is_foreign and self.fmu:
             return [own.signal(name) for name, own in self.fmu.signals.items()]
-        table = list(signals.WEATHER_SIGNALS)
+        table, temp_range_c = list(signals.WEATHER_SIGNALS), self.temp_range_c
+        ranges = {
+            at.signal(quantity): own
+            for name, at in self.installations().items()
+            for quantity, own in self.devices[name].installed_ranges(at).items()
+        }
         for name, component in (*self.tanks.items(), *self.devices.items()):
-            table += component.signals(name)
+            for signal in component.signals(name):
+                limits = signal.min, signal.max
+                is_water = signal.unit == "°C" and limits == signals.WATER_RANGE_C
+                is_water &= signal.direction is not Direction.SETPOINT
+                low, high = ranges.get(signal.name, temp_range_c if is_water else limits)
+                table.append(
+                    signal if (low, high) == limits else replace(signal, min=low, max=high)
+                )
+        table += [
+            Signal(signals.fuel_price(name), 0, MAX_FUEL_EUR_KWH, "price of its fuel and its CO2")
+            for name in self.varying_fuels()
+        ]
         for name, loop in self.loops.items():
             if loop.max_kg_s:
                 table.append(Signal(signals.flow(name), 0, loop.max_kg_s, "flow"))
@@ -228,6 +380,11 @@ class Plant(Table):
         alone = isinstance(data, dict) and "fmu" in data and not data.get("tanks")
         return {"site": {"latitude": 0, "longitude": 0}, "tanks": {}} | data if alone else data
 
+    @model_validator(mode="before")
+    @classmethod
+    def _circuits_get_tanks(cls, data: Any) -> Any:
+        return with_circuit_tanks(data)
+
     @field_validator("name")
     @classmethod
     def _plain_name(cls, name: str) -> str:
@@ -244,9 +401,14 @@ class Plant(Table):
                 device.check_protocol()
         for name, loop in self.loops.items():
             with _at(f"loops.{name}"):
-                self._check_route(loop)
+                check_route(self, loop)
+        self.device_order()
+        for name in self.part_fmus().keys() & self.tanks.keys():
+            if why := beyond_fmu(self, name):
+                raise ValueError(f"tanks.{name}: fmu: {why}")
         for name, device in self.devices.items():
             with _at(f"devices.{name}"):
+                check_place(self, name)
                 device.check_installation(self.installation(name))
         return self
 
@@ -268,23 +430,3 @@ class Plant(Table):
             raise ValueError(f"fmu: it is the whole plant, so {min(parts)} cannot have its own")
         if fmu and not self.is_foreign and (fmu.signals or fmu.time_scale != 1):
             raise ValueError("fmu: signals and time_scale are for a plant file without tanks")
-
-    def _check_route(self, loop: Loop) -> None:
-        passages = [str(Port(n, side)) for n, d in self.devices.items() for side in d.ports]
-        for origin, via, target in loop.legs:
-            for port, sides in ((origin, TANK_OUTLETS), (target, TANK_INLETS)):
-                if port.component not in self.tanks:
-                    hint = suggest(port.component, self.tanks)
-                    raise ValueError(f"a leg starts and ends at a tank, not at '{port}'; {hint}")
-                if port.side not in sides:
-                    way = "leave" if port is origin else "enter"
-                    raise ValueError(f"water cannot {way} at '{port}'; {suggest(port.side, sides)}")
-            if via and str(via) not in passages:
-                raise ValueError(f"no device has a passage '{via}'; {suggest(str(via), passages)}")
-        loop.check_closed()
-        via = loop.main_leg.via
-        serves_consumer = via is not None and isinstance(self.devices[via.component], HeatConsumer)
-        if serves_consumer and loop.max_kg_s:
-            raise ValueError("the mixing valve sets this flow; remove max_kg_s")
-        if not serves_consumer and not loop.max_kg_s:
-            raise ValueError("the key 'max_kg_s' is missing")

@@ -1,10 +1,22 @@
 """The plant's location and time zone, which set the sun's position and the demand schedules."""
 
+from typing import Annotated
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import Field, field_validator
+from pydantic import AfterValidator, Field
 
 from heatloop.core.io.tomlfile import Table
+
+
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(f"unknown time zone '{name}'; write it like 'Europe/Berlin'") from None
+    return name
+
+
+TimeZone = Annotated[str, AfterValidator(_known_zone)]
 
 
 class Site(Table):
@@ -16,14 +28,5 @@ class Site(Table):
     """Degrees east."""
     altitude_m: float = Field(default=0.0, ge=-500, le=6000)
     """Height above sea level."""
-    timezone: str = "UTC"
+    timezone: TimeZone = "UTC"
     """The clock that demand schedules follow, such as `Europe/Berlin`."""
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise ValueError(f"unknown time zone '{name}'; write it like 'Europe/Berlin'") from None
-        return name

@@ -1,6 +1,6 @@
 """The tuning parameters of the rule-based control.
 
-`benchmarks/tune_rules.py` found the defaults, for the Herzberg plant.
+`heatloop tune` finds them for a plant, and found the defaults, for the Herzberg plant.
 """
 
 from pydantic import Field
@@ -31,3 +31,11 @@ class Tuning(Table):
     """The collector's rise in temperature if it had no losses."""
     overflow_c: float = Field(default=75.0, ge=0, le=120)
     """A store whose mean is hotter than this passes heat on."""
+    hysteresis_share: float = Field(default=0.2, ge=0, le=1)
+    """A generator at its minimum load runs on until the charge is this far above its target."""
+    cascade_share: float = Field(default=0.3, ge=0, le=1)
+    """The temperature between two stages of a cascade, within the first one's range of outlets."""
+    chill_below_k: float = Field(default=0.5, ge=0, le=30)
+    """A chiller's water leaves this far below the middle of the supply band."""
+    import_limit_kw: float | None = Field(default=None, gt=0, le=1e7)
+    """The import above which electric generators are shed, to spare a peak charge."""

@@ -2,7 +2,7 @@
 
 from heatloop.core.timebase import STEPS_PER_DAY, STEPS_PER_HOUR
 from heatloop.results.summary import Summary
-from heatloop.results.wording import MIN_IN_BAND, PAYING_SHARE, amount, euros, percent, share
+from heatloop.results.wording import MIN_IN_BAND, PAYING_SHARE, amount, money, percent, share
 
 MIN_STEPS = 3 * STEPS_PER_DAY
 """The shortest period with a claim. In a shorter one, the worth put on stored heat decides."""
@@ -17,6 +17,7 @@ def describe(figures: Summary) -> str:
         why = _lacking(figures) or "no whole control step has been measured"
         return f"There is no estimate of the saving yet: {why}."
     saving_eur, error_eur = figures["saving_eur"], figures["twin_error_eur"]
+    euros = money(figures)
     period, why_not = _period(figures["steps"]), objection(figures)
     size = f"{euros(abs(saving_eur))} net of stored heat"
     if figures["saving_share"] is not None:

@@ -41,6 +41,7 @@ class Setting(Table):
     prices: str | None
     remarks: list[str]
     mode: str = "supervisory"
+    currency: str = "EUR"
     tick_s: float = ROW_S
     resolution_s: float = ROW_S
     """The length of the rows by which KPIs, events and checks go."""

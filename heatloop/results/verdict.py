@@ -3,10 +3,12 @@
 from heatloop.core.timebase import STEPS_PER_DAY
 from heatloop.results import shadow_wording
 from heatloop.results.summary import Summary, paid_for_energy_eur
-from heatloop.results.wording import MIN_IN_BAND, PAYING_SHARE, amount, euros, percent, share
+from heatloop.results.wording import MIN_IN_BAND, PAYING_SHARE, amount, money, percent, share
 
 NOTABLE_CO2_SHARE, NOTABLE_CO2_KG = 0.05, 0.05
 """The relative and the absolute difference in CO2 from which a verdict mentions it."""
+NOTABLE_HEAT_SHARE = 0.05
+"""A device counts as used from this share of the heat of the plant's busiest one."""
 
 
 def verdict(summary: Summary) -> str:
@@ -30,9 +32,29 @@ def verdict(summary: Summary) -> str:
         )
         if lead * summary["saving_eur"] <= 0:  # the cheaper one has delivered less
             return f"The costs cannot be compared: the {band}"
+    if flaw := _flaw_of_rules(summary):
+        return (
+            f"No saving is claimed, as the rules are no fair baseline here: {flaw}. "
+            "See `heatloop tune`, and the plant's sizes."
+        )
     is_short = summary["steps"] < 7 * STEPS_PER_DAY
     sentences = _of_cost(summary), band and f"The {band}", _of_co2(summary)
     return " ".join(filter(None, [*sentences, "Less than a week says little." * is_short]))
+
+
+def _flaw_of_rules(summary: Summary) -> str:
+    """Say how the rules have missed the band, or left equipment unused that this run has used."""
+    rules = summary["rules"]
+    if (in_band := rules["supply_in_band_share"]) is not None and in_band < MIN_IN_BAND:
+        own = share(summary["supply_in_band_share"] or 0)
+        return f"they held the band only {share(in_band)} of the time, and this run {own}"
+    devices, theirs = summary.get("devices") or {}, rules.get("devices") or {}
+    used_kwh = {name: abs(own.get("heat_kwh") or 0) for name, own in devices.items()}
+    notable_kwh = NOTABLE_HEAT_SHARE * max(used_kwh.values(), default=0)
+    unused = [n for n in theirs if theirs[n].get("heat_kwh") == 0 and used_kwh[n] > notable_kwh]
+    return (
+        f"they left {' and '.join(unused)} unused" if unused and summary["saving_eur"] > 0 else ""
+    )
 
 
 def _of_cost(summary: Summary) -> str:
@@ -41,6 +63,7 @@ def _of_cost(summary: Summary) -> str:
         "Optimisation" if summary["horizon"] else "This controller",
         summary["saving_share"],
     )
+    euros = money(summary)
     net = f"{euros(abs(summary['saving_eur']))} net of stored heat"
     bill = euros(paid_for_energy_eur(summary["rules"]))
     if saved is None:

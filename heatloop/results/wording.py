@@ -66,12 +66,20 @@ MIN_IN_BAND = 0.99
 
 euros, kwh, count = amount("EUR", 2), amount("kWh", 0), amount("", 0)
 
+
+def money(summary: Summary) -> Callable[[float], str]:
+    """Return the formatter of a run's amounts of money. The first release's are all in euros."""
+    return amount(summary.get("currency", "EUR"), 2)
+
+
 _Figure = tuple[str, str, Callable[[Any], str], bool]
 
 _FIGURES: list[_Figure] = [
     ("bought_eur", "Paid for electricity", euros, True),
     ("fuel_eur", "Paid for fuel", euros, True),
     ("peak_eur", "Peak charge", euros, True),
+    ("start_eur", "Cost of starts", euros, True),
+    ("wear_eur", "Cost of wear", euros, True),
     ("sold_eur", "Earned by selling", euros, True),
     ("cost_eur", "Cost", euros, True),
     ("cost_net_of_storage_eur", "Cost, net of stored heat", euros, True),
@@ -81,16 +89,24 @@ _FIGURES: list[_Figure] = [
     ("grid_import_kwh", "Electricity bought", kwh, True),
     ("fuel_kwh", "Fuel burnt", kwh, True),
     ("peak_import_kw", "Peak import", amount("kW", 1), False),
+    ("import_within_limit_share", "Import within its limit", share, True),
     ("grid_export_kwh", "Electricity sold", kwh, False),
     ("pv_kwh", "PV yield", kwh, False),
     ("pumps_kwh", "Electricity for pumps", kwh, False),
     ("process_heat_kwh", "Heat to the process", kwh, False),
+    ("cooling_kwh", "Cooling", kwh, False),
+    ("rejected_heat_kwh", "Heat rejected", kwh, False),
+    ("pipe_loss_kwh", "Heat lost in pipes", kwh, False),
+    ("recovered_heat_kwh", "Waste heat recovered", kwh, False),
     ("solar_heat_kwh", "Solar heat", kwh, False),
     ("heat_pump_heat_kwh", "Heat pump output", kwh, False),
     ("heat_pump_cop", "Heat pump COP", amount("", 2), False),
     ("heat_pump_starts", "Heat pump starts", count, False),
     ("boiler_heat_kwh", "Boiler output", kwh, False),
     ("boiler_starts", "Boiler starts", count, False),
+    ("chp_heat_kwh", "CHP heat", kwh, False),
+    ("chp_electricity_kwh", "CHP electricity", kwh, False),
+    ("chp_starts", "CHP starts", count, False),
     ("heater_heat_kwh", "Heater output", kwh, False),
     ("supply_in_band_share", "Supply in band", share, True),
     ("supply_deficit_k_h", "Supply deficit", amount("K·h", 2), False),
@@ -173,8 +189,9 @@ def lines(summary: Summary) -> list[FigureLine]:
         FigureLine(
             label, ["" if side.get(key) is None else spell(side[key]) for side in sides], headline
         )
-        for key, label, spell, headline in (*_FIGURES, *of_control, *_PACING_FIGURES)
+        for key, label, usual, headline in (*_FIGURES, *of_control, *_PACING_FIGURES)
         if own.get(key) is not None
+        for spell in [money(summary) if usual is euros else usual]
     ]
 
 
@@ -218,6 +235,8 @@ def notes(summary: Summary) -> list[str]:
             f"the supply was in its band only {share(in_band)} of the time, and "
             f"{summary['supply_deficit_k_h']:,.1f} K·h short; costs are lower for it"
         )
+    if (within := summary.get("import_within_limit_share")) is not None and within < 1:
+        found.append(f"the import kept max_import_kw in only {share(within)} of the quarter hours")
     found += [f"{flag} ({n} of {steps} steps)" for flag, n in summary["steps_by_flag"].items()]
     found += write_notes(summary)
     link = summary["link"] or {}

@@ -69,7 +69,7 @@ def build_forecaster(inputs: ControllerInputs, watch_files: bool = False) -> Dis
     scenario, plant = inputs.scenario, inputs.plant
     weather = WeatherOutlook(scenario.forecast, inputs.sun, inputs.weather, bool(scenario.speed))
     weather.service = inputs.service
-    prices = PriceOutlook(inputs.prices, perfect=scenario.forecast == PERFECT)
+    prices = PriceOutlook(inputs.prices, scenario.forecast == PERFECT, plant.grid)
     forecaster = DisturbanceForecaster(
         plant, inputs.sun, weather, prices, inputs.demands, inputs.emissions
     )

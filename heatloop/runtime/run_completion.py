@@ -22,7 +22,7 @@ from heatloop.runtime.lockstep import lockstep
 from heatloop.runtime.scenario.inputs import SimulationInputs
 from heatloop.runtime.simulation import Simulation
 
-UNTUNED = "the rules are not tuned to this plant, which may flatter the saving; see its [rules]"
+UNTUNED = "the rules are not tuned to this plant, which may flatter the saving; see `heatloop tune`"
 ALTERED = (
     "live control has changed this run, so its scenario alone does not repeat it; see its events"
 )
@@ -108,7 +108,7 @@ def figures_under(
     closed afterwards.
     """
     with closing(controller), closing(Simulation(inputs)) as plant:
-        figures = PlantKpis(inputs.real, plant.signals)
+        figures = PlantKpis(inputs.real, plant.signals, start=plant.time)
         for step in lockstep(plant, controller, steps):
             if stop():
                 raise RunError("it was stopped")

@@ -67,9 +67,14 @@ def setting_of(
         planned_steps=scenario.steps if simulated else None,
         weather=simulated.weather.source if simulated else "the plant's readings",
         synthetic_weather=bool(simulated and simulated.weather.synthetic),
-        prices=given.prices.source if given.prices else "flat tariff",
+        prices=given.prices.source
+        if given.prices
+        else "time-of-use tariff"
+        if given.plant.grid.rates
+        else "flat tariff",
         remarks=given.remarks,
         mode=scenario.mode,
+        currency=given.plant.grid.currency,
     )
     unused = {"weather": None, "synthetic_weather": False, "prices": None}
     return setting.model_copy(update=unused) if given.plant.is_foreign else setting
@@ -134,7 +139,7 @@ def recording_of(scenario: Scenario, plant: Simulation, tags: Iterable[str] = ()
     """Return what is recorded of this scenario's plant."""
     traced = [name for check in scenario.checks for name in (*check.signals, *check.faults)]
     has_events = bool(scenario.needs_link or scenario.faults or scenario.checks)
-    return Recording(plant.row_ms, scenario.record_ms, tuple(tags), traced, has_events)
+    return Recording(plant.row_ms, scenario.record_ms, tuple(tags), traced, has_events, plant.time)
 
 
 def input_files(scenario: Scenario, plant: Plant) -> Iterator[tuple[str, Path]]:

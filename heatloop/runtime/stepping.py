@@ -35,7 +35,7 @@ class Twin:
         if inputs.plant.under_plc:
             raise InputError("mode: a Twin steps by quarter hours; use start_twin for PLC mode")
         self._simulation = Simulation(inputs)
-        self._kpis = PlantKpis(inputs.real, self._simulation.signals)
+        self._kpis = PlantKpis(inputs.real, self._simulation.signals, start=inputs.start)
         self._setpoints = inputs.plant.idle_setpoints()
         for name, array in inputs.plant.devices_of(RenewableGenerator).items():
             self._setpoints[f"{name}.limit_set_kw"] = array.max_kw

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from heatloop.components.prices import prices_at
 from heatloop.core import signals
 from heatloop.core.timebase import STEP, STEPS_PER_DAY, step_index
 from heatloop.plant.plant import Plant
@@ -41,11 +42,19 @@ class _Surroundings:
         light = on_plane(self.path, self.ghi_w_m2, self.dhi_w_m2, tilt_deg, azimuth_deg)
         return light.beam_w_m2, light.diffuse_w_m2, light.cos_incidence
 
+    def return_c(self, name: str) -> np.ndarray:
+        return self.series_kw(measured_return(name))
+
     def series_kw(self, name: str) -> np.ndarray:
         steps = len(self.air_temp_c)
         if name not in self.filed_kw:
             return np.full(steps, np.nan)
         return self.filed_kw[name].reindex(step_index(self.start, steps)).to_numpy()
+
+
+def measured_return(consumer: str) -> str:
+    """Return the key of a consumer's return temperature among the series from input files."""
+    return f"{consumer}.return_temp_c"
 
 
 def disturbances(
@@ -59,7 +68,7 @@ def disturbances(
 ) -> Conditions:
     """Return the weather from `start` on, and each device's disturbances in that weather.
 
-    `filed_kw` has the demands that input files give, by device.
+    `filed_kw` has the demands that input files give, by device, and their `measured_return`.
     """
     path = sun.path(start, len(ghi_w_m2))
     surroundings = _Surroundings(
@@ -72,10 +81,20 @@ def disturbances(
     }
 
 
-def price_conditions(plant: Plant, steps: int, spot_eur_mwh: np.ndarray | None) -> Conditions:
-    """Return the prices to buy and to sell: the flat tariff, or those on the spot market."""
-    buy, sell = plant.grid.prices_eur_kwh(spot_eur_mwh)
+def price_conditions(
+    plant: Plant, start: pd.Timestamp, steps: int, spot_eur_mwh: np.ndarray | None
+) -> Conditions:
+    """Return the prices to buy and to sell, by the tariff or the spot market, and those of the
+    fuels that vary."""
+    grid, varying = plant.grid, plant.varying_fuels()
+    middles = step_index(start + STEP / 2, steps if grid.rates or varying else 0)
+    buy, sell = grid.prices_eur_kwh(spot_eur_mwh, middles.tz_convert(plant.site.timezone))
     conditions = {signals.BUY: np.full(steps, buy), signals.SELL: np.full(steps, sell)}
+    for name, device in plant.devices.items():
+        if name in varying and (fuel := device.fuel_tariff):
+            co2_eur_kg = prices_at(grid.co2_prices, grid.co2_eur_t, middles) / 1000
+            own_eur_kwh = prices_at(device.dated_fuel_prices, fuel.eur_kwh, middles)
+            conditions[signals.fuel_price(name)] = own_eur_kwh + co2_eur_kg * fuel.co2_kg_kwh
     return conditions if spot_eur_mwh is None else conditions | {signals.SPOT: spot_eur_mwh}
 
 

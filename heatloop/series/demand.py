@@ -15,7 +15,8 @@ from heatloop.core.tables.columns import candidates
 from heatloop.core.tables.hints import Hints
 from heatloop.core.timebase import iso
 from heatloop.plant.plant import Plant
-from heatloop.series.formats.own import DEMAND, LOAD, columns_in
+from heatloop.series.conditions import measured_return
+from heatloop.series.formats.own import DEMAND, LOAD, RETURN, columns_in
 from heatloop.series.gaps import Window
 from heatloop.series.readings import Demand
 from heatloop.series.recognise import findings, of_type, require_only
@@ -34,36 +35,65 @@ class Demands:
     remarks: tuple[str, ...] = ()
     keys: Mapping[str, str] = field(default_factory=dict)
     """By device, the scenario key of its file."""
+    return_c: Mapping[str, pd.Series] = field(default_factory=dict)
+    """By device, the return temperature in that file. In its gaps, the stated one holds."""
+
+    @property
+    def series(self) -> dict[str, pd.Series]:
+        """All that the files give, by the keys under which components ask for it."""
+        return {**self.demand_kw, **{measured_return(n): c for n, c in self.return_c.items()}}
 
     def __or__(self, other: "Demands") -> "Demands":
         series, keys = {**self.demand_kw, **other.demand_kw}, {**self.keys, **other.keys}
-        return Demands(series, self.remarks + other.remarks, keys)
+        return Demands(
+            series, self.remarks + other.remarks, keys, {**self.return_c, **other.return_c}
+        )
 
 
 def read_demands(path: Path, plant: Plant, hints: Hints, key: str = DEMAND) -> Demands:
     """Read the file of a scenario `key`. If several devices follow it, each takes the column
-    that has its name."""
+    that has its name.
+
+    A column that names none goes to the device of the lowest `series_rank`, if that is alone.
+    """
     devices = {n: d for n, d in plant.devices_of(ScheduledDemand).items() if d.series == key}
     wanted = dict.fromkeys(devices, hints)
     if len(devices) != 1:
         columns = [columns_in(text) for f in files_in(path) for _, text in texts_in(f, hints.sheet)]
         named = {n: hints.model_copy(update={"column": hints.column | {key: n}}) for n in devices}
         wanted = {n: h for n, h in named.items() if any(candidates(c, key, h) for c in columns)}
+        lowest = min((device.series_rank for device in devices.values()), default=0)
+        first = [name for name, device in devices.items() if device.series_rank == lowest]
+        if len(first) == 1 and first[0] not in wanted:
+            taken = {c for cs in columns for h in wanted.values() for c in candidates(cs, key, h)}
+            free = [c for cs in columns for c in candidates([*set(cs) - taken], key, hints)]
+            if len(set(free)) == 1:
+                wanted[first[0]] = hints.model_copy(
+                    update={"column": hints.column | {key: free[0]}}
+                )
     if not wanted:
         raise InputError(
             f"{path}: no column has the name of {_TAKERS[key]} of the plant ({', '.join(devices)})"
         )
-    demand_kw = {}
+    demand_kw, return_c = {}, dict[str, pd.Series]()
     remarks = [
         f"{path}: has no '{n}', which keeps its schedule" for n in devices if n not in wanted
     ]
     for name, own_hints in wanted.items():
-        found = findings([path], own_hints, [key])
+        if sum(devices[other].follows_return for other in wanted) > 1:
+            column = own_hints.column | {RETURN: f"{name} {RETURN}"}
+            own_hints = own_hints.model_copy(update={"column": column})
+        found = findings([path], own_hints, [key, *[RETURN] * devices[name].follows_return])
         require_only(found, (Demand,), key)
         demand_kw[name] = joined([(p.name, p.demand_kw) for p in of_type(Demand, found)], f"{key}s")
+        measured = [(p.name, p.return_c) for p in of_type(Demand, found) if p.return_c is not None]
+        return_c |= {name: joined(measured, "return temperatures")} if measured else {}
+        remarks += devices[name].series_remarks(name)
         remarks += [remark for part in found for remark in part.remarks]
         remarks += _review(path, name, devices[name], demand_kw[name])
-    return Demands(demand_kw, tuple(dict.fromkeys(remarks)), dict.fromkeys(demand_kw, key))
+    return Demands(
+        demand_kw, tuple(dict.fromkeys(remarks)), dict.fromkeys(demand_kw, key), return_c
+    )
 
 
 def _review(path: Path, name: str, device: ScheduledDemand, demand_kw: pd.Series) -> list[str]:

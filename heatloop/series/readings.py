@@ -113,6 +113,8 @@ class Demand(Finding):
     """Whether it is a heat `demand` or an electric `load`."""
     demand_kw: pd.Series
     """The mean power by control step, with NaN in gaps."""
+    return_c: pd.Series | None = None
+    """The return temperature that was measured with a heat demand, if it was sought and found."""
 
 
 @dataclass(frozen=True, kw_only=True)

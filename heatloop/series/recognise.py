@@ -28,6 +28,7 @@ _FORMATS = {
     "weather": (tuple(own.WEATHER), "a file of DWD, PVGIS or Open-Meteo, an EPW file"),
     "price": ((own.PRICE,), "an export of SMARD or ENTSO-E"),
     "demand": ((own.DEMAND,), ""),
+    "return": ((own.RETURN,), ""),
     "load": ((own.LOAD,), ""),
     "CO2": ((own.CO2,), ""),
 }
@@ -45,7 +46,9 @@ def findings(paths: Iterable[Path], hints: Hints, subjects: Sequence[str] = ()) 
     In a user's own table, only the `subjects` are looked for. By default that is all of them, but
     an electric load only if a hint names its column, as it is named like a heat demand.
     """
-    subjects = subjects or [s for s in _FORMATS if s != "load" or own.LOAD in hints.column]
+    subjects = subjects or [
+        s for s in _FORMATS if s != own.RETURN and (s != "load" or own.LOAD in hints.column)
+    ]
     kinds = [kind for subject in subjects for kind in _FORMATS[subject][0]]
     files = dict.fromkeys(file for path in paths for file in files_in(path))
     return [finding for file in files for finding in _kept(file, hints, subjects, kinds)]

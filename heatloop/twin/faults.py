@@ -11,7 +11,7 @@ from pydantic import Field
 from heatloop.components.generator.base import HeatGenerator
 from heatloop.components.protocol.terminals import tripped
 from heatloop.components.roles import (
-    HeatConsumer,
+    Consumer,
 )
 from heatloop.core.duration import Duration, milliseconds, spelt
 from heatloop.core.errors import InputError, suggest
@@ -186,17 +186,18 @@ class Faults:
                     effective[tripped(fault.loop)] = 1.0
                 case PumpFailure():
                     effective[flow_set(fault.loop)] = 0.0
-                    via = self._plant.loops[fault.loop].main_leg.via
                     # A heat pump's flow switch stops it, whatever its minimum run time.
-                    if via and tripped(via.component) in effective:
-                        side = self._plant.loops_through(*via)
-                        if not any(effective[flow_set(loop)] for loop in side):
+                    for via in self._plant.loops[fault.loop].passages:
+                        flows = (
+                            effective.get(flow_set(n), 1) for n in self._plant.loops_through(*via)
+                        )
+                        if tripped(via.component) in effective and not any(flows):
                             effective[tripped(via.component)] = 1.0
                 case HeatPumpTrip():
                     effective[tripped(fault.device)] = 1.0
                 case DemandStep():
                     circuit = f"{fault.device}.circuit_kg_s"
-                    usual_kg_s = self._plant.devices_of(HeatConsumer)[fault.device].max_flow_kg_s
+                    usual_kg_s = self._plant.devices_of(Consumer)[fault.device].max_flow_kg_s
                     effective[f"{fault.device}.demand_kw"] = fault.duty_kw
                     effective[circuit] = (
                         (effective[circuit] or usual_kg_s) if fault.duty_kw else 0.0
@@ -251,7 +252,7 @@ class Faults:
                     "heat pump, heater or boiler",
                 )
             case DemandStep():
-                _require(fault.device, self._plant.devices_of(HeatConsumer), "process")
+                _require(fault.device, self._plant.devices_of(Consumer), "process")
                 if fault.duty_kw > (max_kw := self._signal_max[f"{fault.device}.demand_kw"]):
                     raise ValueError(
                         f"duty_kw is beyond the signal's range of {max_kw:g} kW, which "

@@ -2,8 +2,8 @@ from datetime import time
 
 import pytest
 
-from heatloop.components.process.component import Process, Shift
-from heatloop.components.process.mixing_valve import draw
+from heatloop.components.consumer.mixing_valve import draw
+from heatloop.components.consumer.process import Process, Shift
 from heatloop.core import water
 from tests.plant.samples import dairy
 
@@ -17,7 +17,7 @@ PROCESS = Process(type="process", duty_kw=33, flow_l_h=3250, supply_band_c=(88, 
 )
 def test_mixing_valve(tank_c, flow_kg_s, supply_c, return_c):
     tank = water.enthalpy_kj_kg(tank_c)
-    served = draw(PROCESS, tank, 42, 1.0)  # 42 kW cool 1 kg/s by 10 K
+    served = draw(PROCESS, tank, 42, 1.0, air_temp_c=10)  # 42 kW cool 1 kg/s by 10 K
     assert served.flow_kg_s == pytest.approx(flow_kg_s, abs=2e-3)
     assert water.temperature_c(served.supply_kj_kg) == pytest.approx(supply_c, abs=0.01)
     assert water.temperature_c(served.return_kj_kg) == pytest.approx(return_c, abs=0.02)
@@ -27,7 +27,7 @@ def test_mixing_valve(tank_c, flow_kg_s, supply_c, return_c):
 
 @pytest.mark.parametrize("width_kj_kg", [0, 1])
 def test_a_stopped_process_draws_nothing(width_kj_kg):
-    assert draw(PROCESS, 400.0, 0.0, 0.0, width_kj_kg).flow_kg_s == 0
+    assert draw(PROCESS, 400.0, 0.0, 0.0, 10, width_kj_kg).flow_kg_s == 0
 
 
 def test_demand_outside_and_within_shifts():

@@ -4,6 +4,7 @@ import pytest
 
 from heatloop.components.tank import model as equations
 from heatloop.components.tank.model import Tank
+from heatloop.components.tank.worth import Valuation
 from heatloop.core.water import Stream
 
 TANK = Tank(volume_m3=3, initial_c=40, surface_m2=12.53)
@@ -65,7 +66,10 @@ def test_stored_heat_and_its_worth():
     def gain(content, cold_c, hot_c):
         return content(TANK, [hot_c] * 4) - content(TANK, [cold_c] * 4)
 
-    heat, worth = equations.stored_heat_kwh, equations.stored_worth_kwh
+    def worth(tank, temps_c):
+        return Valuation().stored_kwh(tank.mass_kg, temps_c)
+
+    heat = equations.stored_heat_kwh
     assert gain(heat, 40, 90) == pytest.approx(2950 * 209.4 / 3600, rel=1e-3)
     assert gain(worth, 89.5, 90.5) == pytest.approx(gain(heat, 89.5, 90.5) / 3, rel=1e-2)
     assert gain(worth, 40, 90) == pytest.approx(gain(heat, 40, 90) / 6, rel=1e-2)

@@ -9,15 +9,16 @@ from heatloop.controller.mpc.planner import MpcSettings, Planner
 from heatloop.controller.rules.sequences import Rules
 from heatloop.plant.changes import changed
 from heatloop.runtime.scenario.inputs import DEMO_START
-from tests.plant.samples import random_plant
+from tests.plant.samples import random_network, random_plant
 from tests.twin.rig import Rig, balance_error_share, conditions, out_of_range
 
 pytestmark = pytest.mark.slow
 
 
+@pytest.mark.parametrize("make", [random_plant, random_network])
 @pytest.mark.parametrize("seed", range(100, 116))
-def test_a_random_plant_gets_a_finite_plan_and_conserves_energy_under_it(seed):
-    plant = changed(random_plant(seed), {"*.sensor_layers": [1]}, "")
+def test_a_random_plant_gets_a_finite_plan_and_conserves_energy_under_it(seed, make):
+    plant = changed(make(seed), {"*.sensor_layers": [1]}, "")
     rig, estimator, rules = Rig(plant, sun_w_m2=500.0), Estimator(plant), Rules(plant, 0.5)
     ahead = {name: np.full(96, value) for name, value in conditions(plant, 500.0).items()}
     readings = rig.run(15).iloc[-1].to_dict()

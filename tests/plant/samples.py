@@ -123,6 +123,96 @@ def random_plant(seed):
     return Plant(name=f"random{seed}", site=site, tanks=tanks, devices=devices, loops=loops)
 
 
+def random_network(seed):
+    """A valid plant with devices in series, ports at any height, brine and every kind of device."""
+    net = _Network(rng := np.random.default_rng(seed))
+    for _ in range(rng.integers(1, 3)):
+        net.add_loop([*(net.source() for _ in range(rng.integers(1, 4))), *net.pipes()])
+    if rng.random() < 0.7:
+        net.add_solar_circuit()
+    draw = {"type": "water_draw", "flow_l_h": rng.uniform(50, 900), "supply_band_c": [45, 50]}
+    for keys in (_process(rng) | {"movable_kw": 0.0}, draw)[: rng.integers(1, 3)]:
+        booster = _heater(rng) | {"min_flow_kg_s": 0.01}
+        before = [net.add("heater", booster)] if rng.random() < 0.3 else []
+        net.add_loop([*before, *net.pipes(), net.add("user", keys), *net.pipes()], commanded=False)
+    if rng.random() < 0.6:
+        cold = {"type": "cooling_load", "duty_kw": 10, "flow_l_h": 2000, "supply_band_c": [-2, 3]}
+        net.add_loop([net.add("cold", cold)], commanded=False, among=["brine"])
+    if rng.random() < 0.6:
+        net.add_loop([net.add("cooler", {"type": "dry_cooler", "ua_kw_k": 3, "fan_kw": 1})])
+    net.add("pv", {"type": "pv", "peak_kw": 80, "inverter_kw": 50})
+    net.add("battery", _battery(rng) | {"wear_eur_kwh": 0.03})
+    grid = {"max_import_kw": rng.uniform(20, 200), "max_export_kw": rng.uniform(0, 50)}
+    site = {"latitude": rng.uniform(-60, 60), "longitude": rng.uniform(-180, 180)}
+    parts = {"tanks": net.tanks, "devices": net.devices, "loops": net.loops}
+    return Plant(name="network", site=site, grid=grid, **parts)
+
+
+class _Network:
+    def __init__(self, rng):
+        self.rng, self.devices, self.loops = rng, {}, {}
+        self.tanks = {f"tank{i}": _tank(rng) for i in range(rng.integers(1, 4))}
+        self.tanks["tank0"]["max_temp_c"] = float(rng.choice([120, 160]))
+        self.water = list(self.tanks)
+        self.tanks["brine"] = {
+            "volume_m3": rng.uniform(2, 10),
+            "initial_c": rng.uniform(-5, 10),
+            "glycol": {"kind": str(rng.choice(["ethylene", "propylene"])), "mass_share": 0.35},
+            "waste_heat": {"kw_per_k": 2.0, "below_c": 8.0},
+        }
+
+    def add(self, kind, keys):
+        self.devices[name := f"{kind}{len(self.devices)}"] = keys
+        return name
+
+    def add_loop(self, stops, commanded=True, among=None):
+        def port(tank, *more):
+            return f"{tank}.{self.rng.choice(['top', 'bottom', 'middle', '30%', '85%', *more])}"
+
+        first, second = self.rng.choice(among or self.water, 2)
+        route = " -> ".join([port(first), *stops, port(second, "diffuser")])
+        if first != second:
+            route += "; " + " -> ".join([port(second), *self.pipes(), port(first, "diffuser")])
+        flow = {"max_kg_s": self.rng.uniform(0.3, 2)} if commanded else {}
+        self.loops[f"loop{len(self.loops)}"] = {"route": route, **flow}
+
+    def pipes(self):
+        keys = {"type": "pipe", "length_m": self.rng.uniform(1, 300), "diameter_mm": 40, "cells": 3}
+        return [self.add("pipe", keys)] if self.rng.random() < 0.3 else []
+
+    def source(self):
+        waste = {"type": "waste_heat", "available_kw": 30, "max_outlet_c": 70}
+        match (rng := self.rng).integers(4):
+            case 0:
+                return self.add("heater", _heater(rng))
+            case 1:
+                return self.add("chp", _heater(rng) | {"type": "chp", "power_per_heat": 0.6})
+            case 2:
+                return self.add("waste", waste)
+        name = self.add("hp", _heat_pump(rng) | {"min_source_c": -8.0} | _data_sheet(rng))
+        self.add_loop([f"{name}.source", *self.pipes()], among=["brine"])
+        return f"{name}.sink"
+
+    def add_solar_circuit(self):
+        rng = self.rng
+        field, size = self.add("field", _collector(rng)), {"ua_kw_k": rng.uniform(0.5, 20)}
+        if rng.random() < 0.5:
+            place = {"tank": str(rng.choice(self.water)), "height_share": rng.random()}
+            last = self.add("coil", {"type": "coil"} | place | size)
+        else:
+            name = self.add("hx", {"type": "heat_exchanger"} | size)
+            self.add_loop([f"{name}.secondary", *self.pipes()])
+            last = f"{name}.primary"
+        circuit = {"glycol": {"mass_share": 0.4}}
+        self.loops["solar"] = {"route": f"{field} -> {last}", "max_kg_s": 1.0, "circuit": circuit}
+
+
+def _data_sheet(rng):
+    capacities = [[-5, 50, 40], [10, 50, 60], [-5, 70, 35], [10, 70, 55]]
+    tables = {"capacity_table": capacities, "part_load_table": [[0.3, 0.9], [0.6, 1.1]]}
+    return tables if rng.random() < 0.5 else {}
+
+
 def _tank(rng):
     max_temp_c = float(rng.choice([75, 95, 120]))
     waste_heat = {"kw_per_k": rng.uniform(0, 5), "below_c": rng.uniform(20, 60)}

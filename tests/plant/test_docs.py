@@ -2,26 +2,38 @@
 
 import re
 import tomllib
+from datetime import time
 from pathlib import Path
 
 import pytest
 
 from heatloop import Scenario
 from heatloop.components.battery import Battery
+from heatloop.components.chp import Chp
 from heatloop.components.collector.component import Collector
+from heatloop.components.consumer.circuit import Shift
+from heatloop.components.consumer.cooling_load import CoolingLoad
+from heatloop.components.consumer.process import Heating, Process
+from heatloop.components.consumer.water_draw import WaterDraw
 from heatloop.components.electric_load import ElectricLoad
+from heatloop.components.exchange.coil import Coil
+from heatloop.components.exchange.dry_cooler import DryCooler
+from heatloop.components.exchange.heat_exchanger import HeatExchanger
+from heatloop.components.exchange.pipe import Pipe
 from heatloop.components.heat_pump.component import AirHeatPump, HeatPump
 from heatloop.components.heater import Boiler, ElectricHeater
-from heatloop.components.process.component import Heating, Process, Shift
 from heatloop.components.pv import PV
 from heatloop.components.tank.model import Tank, WasteHeat
+from heatloop.components.waste_heat import WasteHeatSource
+from heatloop.core.glycol import Glycol
 from heatloop.core.io import formats
 from heatloop.plant.file import load_plant
-from heatloop.plant.grid import Grid
+from heatloop.plant.grid import Grid, Rate
 from heatloop.plant.loops import Loop
 from heatloop.plant.plant import Plant
 from heatloop.plant.site import Site
 from heatloop.runtime.scenario.inputs import plant_of
+from tests.plant.samples import random_network
 from tests.twin.rig import Rig
 
 PAGE = (Path(__file__).parents[2] / "docs" / "plant-file.md").read_text(encoding="utf-8")
@@ -43,7 +55,25 @@ MODELS = {
     "`[[devices.NAME.shifts]]`": Shift,
     "`[devices.NAME]`: electric load": ElectricLoad,
     "`[loops.NAME]`": Loop,
+    "`[[grid.rates]]`": Rate,
+    "`[tanks.NAME.glycol]`": Glycol,
+    "`[devices.NAME]`: CHP": Chp,
+    "`[devices.NAME]`: water draw": WaterDraw,
+    "`[devices.NAME]`: cooling load": CoolingLoad,
+    "`[devices.NAME]`: waste heat": WasteHeatSource,
+    "`[devices.NAME]`: heat exchanger": HeatExchanger,
+    "`[devices.NAME]`: coil": Coil,
+    "`[devices.NAME]`: dry cooler": DryCooler,
+    "`[devices.NAME]`: pipe": Pipe,
 }
+LIKE = {
+    **dict.fromkeys((AirHeatPump, ElectricHeater, Boiler), (HeatPump,)),
+    **dict.fromkeys((WaterDraw, CoolingLoad), (Process,)),
+    Chp: (HeatPump, Boiler),
+    Coil: (HeatExchanger,),
+    Rate: (Shift,),
+}
+"""The table of each of these lists only what differs from those of the others."""
 
 
 def table_under(heading):
@@ -67,11 +97,11 @@ def bounds_of(cell):
 @pytest.mark.parametrize(("heading", "model"), MODELS.items())
 def test_keys_defaults_and_ranges(heading, model):
     rows = {key.strip("`"): cells for key, *cells in table_under(heading)}
-    if model in (AirHeatPump, ElectricHeater, Boiler):  # their tables list only what differs
-        shared = {
-            key.strip("`"): cells for key, *cells in table_under("`[devices.NAME]`: heat pump")
-        }
-        rows = {key: cells for key, cells in shared.items() if key in model.model_fields} | rows
+    for other in reversed(LIKE.get(model, ())):
+        shared = table_under(next(name for name, kind in MODELS.items() if kind is other))
+        rows = {k.strip("`"): c for k, *c in shared if k.strip("`") in model.model_fields} | rows
+    if model is Loop:
+        assert rows.pop("circuit")  # it becomes a tank before the loop is read
     if model is Plant:
         assert value_of(rows.pop("format_version")[1]) == formats.PLANT
     assert rows.keys() == model.model_fields.keys()
@@ -81,8 +111,8 @@ def test_keys_defaults_and_ranges(heading, model):
         assert (default == "required") == field.is_required(), key
         if not field.is_required():
             written = value_of(default)
-            if model is Shift and written:
-                written = getattr(Shift(duty_kw=0, **{key: written}), key)
+            if isinstance(field.default, time):
+                written = time.fromisoformat(written)
             elif key in ("grid", "rules"):
                 written = field.annotation(**written)
             assert (tuple(written) if isinstance(written, list) else written) == field.default, key
@@ -106,8 +136,13 @@ def test_the_example_keeps_its_process_supplied(tmp_path):
 
 def test_the_list_of_signals():
     actual = set()
-    for preset in ("herzberg", "network"):
-        plant = plant_of(Scenario(plant=preset, set={"process.movable_kw": 5}, load="site.csv"))
+    for plant in (
+        plant_of(
+            Scenario(set={"process.movable_kw": 5, "tes1.sensor_layers": [1]}, load="site.csv")
+        ),
+        plant_of(Scenario(plant="district", set={"grid.co2_prices": [["2023-01-01", 80]]})),
+        *map(random_network, range(8)),
+    ):
         kinds = dict.fromkeys(plant.tanks, "each tank") | dict.fromkeys(plant.loops, "each loop")
         kinds |= {name: f"each {d.type.replace('_', ' ')}" for name, d in plant.devices.items()}
         for signal in plant.signals(spot_prices=True):

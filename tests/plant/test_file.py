@@ -19,7 +19,7 @@ MISTAKES = [
     (VOLUME, "volume_m3 = true", "tanks.buffer: volume_m3 cannot be true or false"),
     (VOLUME, f"{VOLUME}\nsensor_layers = [13]", "tanks.buffer: sensor_layers has 13"),
     ("[72, 60]", "[72, true]", "tanks.buffer: initial_c cannot be true or false"),
-    ("[72, 60]", "[72, 333]", "tanks.buffer.initial_c.2: should be less than or equal to 120"),
+    ("[72, 60]", "[72, 333]", "tanks.buffer.initial_c.2: should be less than or equal to 160"),
     ("[72, 60]", "[]", "tanks.buffer.initial_c: needs at least 1, but has 0"),
     ("below_c = 32", "below_c = 99", "tanks.well: waste_heat.below_c lies above max_temp_c"),
     ("{ kw_per_k = 3, below_c = 32 }", "3", "tanks.well.waste_heat: should be a table, not 3"),
@@ -53,7 +53,7 @@ MISTAKES = [
     ('["sat"]', '["sam"]', "devices.process.shifts.2.days.1: should be 'mon'"),
     ('["sat"]', "[]", "devices.process.shifts.2.days: needs at least 1"),
     (SINK, "buffer.bottom hp.sink", "loops.sink.route: cannot read the leg"),
-    (SINK, f"{SINK}; {SINK}", "loops.sink.route: a route can pass through one device only"),
+    (SINK, f"{SINK}; {SINK}", "loops.sink: the route passes through 'hp.sink' twice"),
     (SINK, "well.top -> hp.sink -> buffer.top", "loops.sink: the route is open: it drains well"),
     (
         "-> buffer.top",
@@ -84,7 +84,13 @@ def test_a_mistake_is_reported_at_its_place(tmp_path, right, wrong, message):
 
 
 def test_presets_load_by_name_in_any_case():
-    assert [load_plant(name.upper()).name for name in PRESETS] == ["herzberg", "network"]
+    assert [load_plant(name.upper()).name for name in PRESETS] == [
+        "building",
+        "dairy",
+        "district",
+        "herzberg",
+        "network",
+    ]
     with pytest.raises(InputError, match="did you mean 'herzberg'"):
         load_plant("herzburg")
 

@@ -10,7 +10,7 @@ OUTLETS = {Port("collector"): 1, Port("hp", "source"): 2, Port("hp", "sink"): 3,
 
 
 def hydraulics(**flows_kg_s):
-    return Hydraulics(PLANT, LAYERS, dict.fromkeys(PLANT.loops, 0) | flows_kg_s)
+    return Hydraulics(PLANT, LAYERS, dict.fromkeys(PLANT.loops, 0) | flows_kg_s, OUTLETS)
 
 
 def flowing(streams):
@@ -19,8 +19,8 @@ def flowing(streams):
 
 def test_a_route_reads_with_either_arrow_and_any_spacing():
     loop = Loop(route="b.bottom→a.bottom;\n a.top->hp.sink  -> b.top; ")
-    through = Leg(Port("a", "top"), Port("hp", "sink"), Port("b", "top"))
-    assert loop.legs == (Leg(Port("b", "bottom"), None, Port("a", "bottom")), through)
+    through = Leg(Port("a", "top"), (Port("hp", "sink"),), Port("b", "top"))
+    assert loop.legs == (Leg(Port("b", "bottom"), (), Port("a", "bottom")), through)
     assert loop.main_leg == through
 
 
@@ -30,7 +30,7 @@ def test_loops_that_share_a_device_meet_at_its_inlet():
 
 
 def test_streams_at_a_tank():
-    at_tank = hydraulics(sink1=0.5, solar1=2, solar2=1).at_tank("tes1", OUTLETS)
+    at_tank = hydraulics(sink1=0.5, solar1=2, solar2=1).at_tank("tes1")
     assert at_tank.outflows_kg_s == [0.5, 2]
     assert list(map(flowing, at_tank.inflows)) == [[], [Stream(0.5, 32)]]
     assert at_tank.diffused == [Stream(2, 1)]

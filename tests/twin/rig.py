@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from heatloop.components.process.component import Process
-from heatloop.components.roles import SunFacing
+from heatloop.components.electric_load import ElectricLoad
+from heatloop.components.roles import Consumer, SunFacing
+from heatloop.components.waste_heat import WasteHeatSource
 from heatloop.core import signals, water
 from heatloop.core.signals import Direction
 from heatloop.plant.plant import Plant
@@ -23,7 +24,13 @@ def conditions(plant, sun_w_m2=0.0, air_c=20.0, working=True):
     values = {signals.GHI: sun_w_m2, signals.AIR_TEMP: air_c, signals.BUY: 0.2, signals.SELL: 0.1}
     values[signals.CO2] = 0.3
     values |= {f"{name}.irradiance_w_m2": sun_w_m2 for name in plant.devices_of(SunFacing)}
-    for name, process in plant.devices_of(Process).items():
+    for name, source in plant.devices_of(WasteHeatSource).items():
+        values[f"{name}.available_kw"] = source.peak_kw * working
+    values |= {signals.fuel_price(name): 0.1 for name in plant.varying_fuels()}
+    values |= {
+        f"{name}.power_kw": load.peak_kw for name, load in plant.devices_of(ElectricLoad).items()
+    }
+    for name, process in plant.devices_of(Consumer).items():
         demand = max(process.demands()) if working else (0.0, 0.0)
         values[f"{name}.demand_kw"], values[f"{name}.circuit_kg_s"] = demand
     return values

@@ -5,8 +5,9 @@ import pytest
 
 from heatloop.core.errors import InputError
 from heatloop.plant.file import load_plant
+from heatloop.plant.plc_plant import in_mode
 from heatloop.twin.dynamics import Dynamics
-from tests.plant.samples import dairy, random_plant, solar_wash
+from tests.plant.samples import dairy, random_network, random_plant, solar_wash
 from tests.twin.rig import (
     Rig,
     balance_error_share,
@@ -60,6 +61,16 @@ def test_random_plants(seed):
     assert supplied_kw == pytest.approx(
         total_kw(r"grid\.export|(hp\d|heater\d|battery\d|pumps)\.power_kw"), abs=1e-9
     )
+
+
+@pytest.mark.parametrize("mode", ["supervisory", "plc"])
+@pytest.mark.parametrize("seed", range(20))
+def test_random_networks_conserve_energy_within_their_ranges(seed, mode):
+    plant = in_mode(random_network(seed), mode)
+    rows = Rig(plant).replay(random_commands(plant, 96, seed)[: 96 if mode != "plc" else 48])
+    assert np.isfinite(rows).all(axis=None)
+    assert not out_of_range(plant, rows)
+    assert balance_error_share(plant, rows) < 1e-3
 
 
 def test_the_traced_step_is_the_python_step():

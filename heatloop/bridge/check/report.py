@@ -16,6 +16,7 @@ from heatloop.bridge.points import (
     DataPoint,
 )
 from heatloop.bridge.wire import MalformedError, require_readable, timestamp
+from heatloop.components.roles import Consumer
 from heatloop.core.signals import Signal
 from heatloop.plant.plant import Plant
 
@@ -51,7 +52,7 @@ def check_points(end: Endpoint, plant: Plant) -> Report:
             _judge(name, points[name], reading, end.addresses)
     problems = [
         f"the tank {tank} supplies {', '.join(consumers)}, but none of its sensors is mapped"
-        for tank, consumers in plant.consumers_by_tank().items()
+        for tank, consumers in plant.consumers_by_tank(Consumer).items()
         if consumers and not any(n.startswith(f"{tank}.layer") for n in end.addresses.measured)
     ]
     return Report(readings, problems)

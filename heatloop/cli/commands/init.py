@@ -10,7 +10,11 @@ import typer
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="It is made if need be.")],
     plant: Annotated[
-        str, typer.Option(metavar="NAME", help="The preset to start from: herzberg or network.")
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="The preset to start from: herzberg, network, building, dairy or district.",
+        ),
     ] = "herzberg",
 ) -> None:
     """Write a commented scenario and plant file to edit."""

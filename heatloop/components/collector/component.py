@@ -8,7 +8,7 @@ import pandas as pd
 from pydantic import Field
 
 from heatloop.components.collector.dynamics import CollectorFmu, CollectorModel
-from heatloop.components.collector.physics import TEMP_RANGE_C, effective_irradiance_w_m2, gain_kw
+from heatloop.components.collector.physics import effective_irradiance_w_m2, gain_kw
 from heatloop.components.equipment import Replaceable
 from heatloop.components.protocol.balance import (
     Response,
@@ -32,6 +32,7 @@ from heatloop.core import palette, signals, water
 from heatloop.core.numerics.maths import Number
 from heatloop.core.signals import (
     AIR_TEMP,
+    CIRCUIT_RANGE_C,
     GHI,
     PLANE_IRRADIANCE_RANGE_W_M2,
     Direction,
@@ -103,7 +104,7 @@ class Collector(SunFacing, HeatSource, Replaceable):
     def signals(self, name: str) -> list[Signal]:
         sun_kw = self.area_m2 * PLANE_IRRADIANCE_RANGE_W_M2[1] / 1000
         # Flushing a stagnating field can release all the heat that it holds within one row.
-        flush_kw = self.mass_kg * water.enthalpy_kj_kg(TEMP_RANGE_C[1]) / ROW_S
+        flush_kw = self.mass_kg * water.enthalpy_kj_kg(CIRCUIT_RANGE_C[1]) / ROW_S
         max_kw = round_up(sun_kw + flush_kw)
         return [
             Signal(
@@ -112,7 +113,7 @@ class Collector(SunFacing, HeatSource, Replaceable):
                 "irradiance on its plane, times the incidence factor",
                 Direction.STATE,
             ),
-            Signal(f"{name}.outlet_temp_c", *TEMP_RANGE_C, "outlet temperature"),
+            Signal(f"{name}.outlet_temp_c", *CIRCUIT_RANGE_C, "outlet temperature"),
             Signal(f"{name}.heat_kw", -max_kw, max_kw, "heat delivered", heat_sign=1),
         ]
 
@@ -135,7 +136,7 @@ class Collector(SunFacing, HeatSource, Replaceable):
     def mpc_equations(self, stage: Stage) -> Response:
         """Add a steady-state balance, which tends to stagnation as the flow stops."""
         inflows = stage.inflows()
-        outlet_kj_kg = enthalpy_variable(stage, "outlet_kj_kg", *TEMP_RANGE_C)
+        outlet_kj_kg = enthalpy_variable(stage, "outlet_kj_kg", *CIRCUIT_RANGE_C)
         heat_kw = stage.expression("heat_kw", water.heat_to_reach_kw(inflows, outlet_kj_kg))
         max_kg_s = max(loop.max_kg_s for loop in stage.installation.connections)
         flow_kg_s = stage.auxiliary(max_kg_s, water.total_flow_kg_s(inflows))
@@ -155,7 +156,7 @@ class Collector(SunFacing, HeatSource, Replaceable):
         absorbed_kw = self.area_m2 * self.optical_share * ghi_w_m2 / 1000
         total_kg_s = absorbed_kw / (water.TYPICAL_KJ_KG_K * situation.tuning["solar_rise_k"])
         loops = situation.installation.connections
-        share = max(total_kg_s / sum(loop.max_kg_s for loop in loops), MIN_FLOW_SHARE)
+        share = max(total_kg_s / sum(c.max_kg_s * c.capacity_share for c in loops), MIN_FLOW_SHARE)
         return {loop.loop: share * loop.max_kg_s for loop in loops}
 
     def observe_drift(
@@ -217,4 +218,4 @@ class Collector(SunFacing, HeatSource, Replaceable):
 
 
 def _total_flow_kg_s(at: Installation, values: Mapping[str, Number]) -> Number:
-    return sum(values[signals.flow(connection.loop)] for connection in at.connections)
+    return sum(values[signals.flow(c.loop)] * c.capacity_share for c in at.connections)

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from heatloop.components.collector.physics import TEMP_RANGE_C, gain_kw
+from heatloop.components.collector.physics import gain_kw
 from heatloop.components.protocol.balance import (
     Response,
 )
@@ -18,17 +18,20 @@ from heatloop.components.protocol.fmu import (
     mixed,
 )
 from heatloop.components.protocol.installation import Installation
-from heatloop.components.protocol.twin import LoopInlet, TwinModel, TwinState, clip
+from heatloop.components.protocol.twin import (
+    LoopInlet,
+    TwinModel,
+    TwinState,
+    clip,
+    differential_thermostat,
+)
 from heatloop.core import water
 from heatloop.core.numerics.maths import Number
-from heatloop.core.signals import AIR_TEMP
+from heatloop.core.signals import AIR_TEMP, CIRCUIT_RANGE_C
 from heatloop.core.water import Stream
 
 if TYPE_CHECKING:
     from heatloop.components.collector.component import Collector
-
-FULL_FLOW_K = 2.0
-"""A solar pump reaches its setpoint once the collector is this much warmer than its tank."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,7 @@ class CollectorModel:
 
     def longest_step_s(self) -> float:
         field = self.collector
-        hottest_w_m2_k = field.loss_w_m2_k + 2 * field.loss_w_m2_k2 * TEMP_RANGE_C[1]
+        hottest_w_m2_k = field.loss_w_m2_k + 2 * field.loss_w_m2_k2 * CIRCUIT_RANGE_C[1]
         loss_kg_s = field.area_m2 * hottest_w_m2_k / 1000 / water.TYPICAL_KJ_KG_K
         # Twice the flow, because within the thermostat's band the flow rises with the heat too.
         max_kg_s = sum(loop.max_kg_s for loop in self.installation.connections)
@@ -64,20 +67,21 @@ class CollectorModel:
         step_s: Number,
     ) -> Response:
         outlet = state["outlet_kj_kg"]
-        inflows = {}
+        flows_kg_s, streams = {}, []
         for feed in feeds[""]:
-            warmer_k = (outlet - feed.enthalpy_kj_kg) / water.TYPICAL_KJ_KG_K
-            thermostat = 1 if self.installation.under_plc else clip(warmer_k / FULL_FLOW_K, 0, 1)
-            flow_kg_s = feed.target.throttle(Stream(feed.set_kg_s * thermostat, outlet))
-            inflows[feed.loop] = Stream(flow_kg_s, feed.enthalpy_kj_kg)
-        streams = list(inflows.values())
+            thermostat = differential_thermostat(outlet, feed.enthalpy_kj_kg)
+            allowed_kg_s = feed.set_kg_s * (1 if self.installation.under_plc else thermostat)
+            flows_kg_s[feed.loop] = feed.target.throttle(Stream(allowed_kg_s, outlet))
+            streams.append(
+                Stream(feed.unless_in_series(flows_kg_s[feed.loop]), feed.enthalpy_kj_kg)
+            )
         heat_kw = water.heat_to_reach_kw(streams, outlet)
         warmed, more = self.warm(outlet, streams, inputs, step_s)
-        outlet_c = clip(water.temperature_c(outlet), *TEMP_RANGE_C)
+        outlet_c = clip(water.temperature_c(outlet), *CIRCUIT_RANGE_C)
         return Response(
             outputs={"outlet_temp_c": outlet_c, "heat_kw": heat_kw, **more},
             state={"outlet_kj_kg": warmed},
-            flows_kg_s={loop: stream.flow_kg_s for loop, stream in inflows.items()},
+            flows_kg_s=flows_kg_s,
             outlets_kj_kg={"": outlet},
         )
 
@@ -95,7 +99,7 @@ class CollectorModel:
         absorbed_kw = gain_kw(self.collector, flow_kg_s, carried_kw, outlet_kj_kg, *weather)
         kept_kw = absorbed_kw - carried_kw
         warmed = outlet_kj_kg + step_s * kept_kw / self.collector.mass_kg
-        return clip(warmed, *map(water.enthalpy_kj_kg, TEMP_RANGE_C)), {}
+        return clip(warmed, *map(water.enthalpy_kj_kg, CIRCUIT_RANGE_C)), {}
 
 
 class _CollectorStandIn(CollectorModel):

@@ -11,8 +11,6 @@ if TYPE_CHECKING:
 DIFFUSE_COS_INCIDENCE = 0.5
 """Diffuse light acts like a beam at 60°."""
 _SECANT_EXCESS_AT_50_DEG = 0.55
-TEMP_RANGE_C = (-60.0, 300.0)
-"""The range of a collector's temperature, which includes stagnation."""
 
 
 def incidence_factor(collector: "Collector", cos_incidence: Number) -> Number:

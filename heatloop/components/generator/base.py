@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
+from heatloop.components.base import outlet_kj_kg
 from heatloop.components.generator.terminals import (
     TRIPPED_SHARE,
     GeneratorTerminals,
@@ -18,6 +19,7 @@ from heatloop.components.protocol.control import Drift, LoggedData
 from heatloop.components.protocol.installation import Installation
 from heatloop.components.protocol.mpc import (
     Stage,
+    outlet_variable,
 )
 from heatloop.components.protocol.results import Appearance, Trend, TrendLine
 from heatloop.components.protocol.terminals import HIGH_LIMIT_MARGIN_K, Cause, trips_by_cause
@@ -27,7 +29,7 @@ from heatloop.components.roles import (
     WaterTemp,
 )
 from heatloop.core import palette, signals, water
-from heatloop.core.numerics.maths import Number
+from heatloop.core.numerics.maths import Number, ramp
 from heatloop.core.signals import AIR_TEMP, WATER_RANGE_C, Direction, Signal, Values
 from heatloop.core.timebase import STEP_S
 from heatloop.core.water import Stream
@@ -35,6 +37,11 @@ from heatloop.core.water import Stream
 START_SHARE, STOP_SHARE = 0.5, 0.25
 """The on/off hysteresis: a generator starts when asked for half its minimum load, and stops when
 asked for less than a quarter."""
+OFF_C = 0.0
+"""The outlet setpoint that switches off a generator in series."""
+LIFT_SHARE = "lift_share"
+"""The NLP's decision for such a generator: the share of the lift up to its highest outlet."""
+WIDTH_KJ_KG = 1.0
 FROST_TOLERANCE_K = 0.001
 LIMIT_TOLERANCE_K = 0.05
 MIN_MODELLED_LOAD_SHARE = 0.05
@@ -66,6 +73,8 @@ class HeatGenerator(HeatSource):
     """The time constant of its heat output."""
     flow_proof_s: float = Field(default=10.0, ge=0)
     """In PLC mode, how long it waits for flow after its enable before it trips."""
+    start_eur: float = Field(default=0.0, ge=0, le=1e6)
+    """The cost of one start, for wear and for the energy that it wastes."""
     trip_causes: ClassVar[tuple[Cause, ...]] = (Cause.INJECTED, Cause.HIGH_LIMIT, Cause.LOW_FLOW)
 
     @model_validator(mode="after")
@@ -82,6 +91,10 @@ class HeatGenerator(HeatSource):
     def most_heat_kw(self, air_temp_c: Number) -> Number:
         """Return its capacity in this air, which is at most `max_heat_kw`."""
         return self.max_heat_kw
+
+    def capacity_kw(self, source_c: Number, outlet_c: Number, air_temp_c: Number) -> Number:
+        """Return its capacity at this outlet, and at this source inlet if it has one."""
+        return self.most_heat_kw(air_temp_c)
 
     def min_load_kw(self, air_temp_c: Number) -> Number:
         """Return its minimum load in this air, which is derated with the capacity."""
@@ -113,6 +126,7 @@ class HeatGenerator(HeatSource):
 
     def check_installation(self, at: Installation) -> None:
         super().check_installation(at)
+        at.require_liquid("min_outlet_c", self.min_outlet_c, self.sink)
         for loop in at.connections:
             if loop.max_kg_s < self.min_flow_kg_s:
                 raise ValueError(
@@ -129,6 +143,12 @@ class HeatGenerator(HeatSource):
         limit_c = self.outlet_limit_c(at)
         why = f"above max_temp_c of the tanks it heats ({limit_c:g} °C)"
         return {"max_outlet_c": why} if limit_c < self.max_outlet_c else {}
+
+    def installed_ranges(self, at: Installation) -> dict[str, tuple[float, float]]:
+        """In series its flow cannot stop it, so a setpoint below `min_outlet_c` does."""
+        if not at.is_in_series(self.sink):
+            return {}
+        return {"outlet_set_c": (min(OFF_C, self.min_outlet_c - 1), self.max_outlet_c)}
 
     def plc_signals(self, name: str) -> list[Signal]:
         return generator_signals(name)
@@ -153,7 +173,9 @@ class HeatGenerator(HeatSource):
     def step_means(self, at: Installation, values: Values, before: Values) -> Values:
         """Average its heat, electricity and sink flows over the step, allowing for their lag."""
         heat = at.signal("heat_kw")
-        if not (self.lag_s and values[heat] > 0.05 * self.max_heat_kw):
+        if at.is_in_series(self.sink) or not (
+            self.lag_s and values[heat] > 0.05 * self.max_heat_kw
+        ):
             return {}
         lagging = -self.lag_s / STEP_S * math.expm1(-STEP_S / self.lag_s)
         mean_share = 1 + (before.get(heat, values[heat]) / values[heat] - 1) * lagging
@@ -167,8 +189,11 @@ class HeatGenerator(HeatSource):
     def estimated_response(
         self, at: Installation, values: Mapping[str, Number], inflows: Mapping[str, list[Stream]]
     ) -> Response:
-        outlet_kj_kg = water.enthalpy_kj_kg(values[at.signal("outlet_temp_c")])
-        return Response(outlets_kj_kg={self.sink: outlet_kj_kg})
+        if at.is_in_series(self.sink):  # it may be off while water flows through it
+            outlet = outlet_kj_kg(inflows[self.sink], values[at.signal("heat_kw")])
+        else:
+            outlet = water.enthalpy_kj_kg(values[at.signal("outlet_temp_c")])
+        return Response(outlets_kj_kg={self.sink: outlet})
 
     def observe_drift(
         self, at: Installation, readings: Values, before: Values, expected: Values
@@ -235,22 +260,40 @@ class HeatGenerator(HeatSource):
             charts_power=has_power,
         )
 
-    def _add_sink(self, stage: Stage) -> tuple[Number, Number]:
-        """Add the sink's balance to the NLP, and return its heat and its outlet enthalpy."""
-        sink, outlet_kj_kg = (
-            stage.inflows(self.sink),
-            water.enthalpy_kj_kg(stage.values["outlet_set_c"]),
-        )
-        heat_kw = stage.variable(
-            "heat_kw", self._heat_bounds_kw(self.max_heat_kw), 0, stage.typical_kw
-        )
-        stage.equation("heating", heat_kw == water.heat_to_reach_kw(sink, outlet_kj_kg))
+    def _add_sink(self, stage: Stage) -> tuple[Number, Number, Number]:
+        """Add the sink's balance to the NLP. Return its heat, and its outlet's enthalpy and °C."""
+        sink, at = stage.inflows(self.sink), stage.installation
+        bounds_kw = self._heat_bounds_kw(self.max_heat_kw)
+        heat_kw = stage.variable("heat_kw", bounds_kw, 0, stage.typical_kw)
+        if at.is_in_series(self.sink):
+            inlet = self._inlet_kj_kg(stage, self.sink)
+            room = ramp(water.enthalpy_kj_kg(self.outlet_limit_c(at)) - inlet, WIDTH_KJ_KG)
+            lift = stage.decision(LIFT_SHARE, (0, 1), 0.5) * room
+            outlet = outlet_variable(stage, self.sink, inlet + lift)
+            stage.equation("heating", heat_kw == water.heat_to_reach_kw(sink, outlet))
+            return heat_kw, outlet, water.temperature_c(outlet)
+        outlet_c = stage.values["outlet_set_c"]
+        outlet = water.enthalpy_kj_kg(outlet_c)
+        stage.equation("heating", heat_kw == water.heat_to_reach_kw(sink, outlet))
         # Its pumps stop with it, so it cannot serve as a mere pipe.
         floor_kw = max(self.min_heat_kw, MIN_MODELLED_LOAD_SHARE * self.max_heat_kw)
         max_kg_s = max(loop.max_kg_s for loop in stage.installation.loops(self.sink))
         min_kw = floor_kw * water.total_flow_kg_s(sink) / max_kg_s
         stage.constraint("min_load", heat_kw >= min_kw - SLACK_SHARE * floor_kw)
-        return heat_kw, outlet_kj_kg
+        return heat_kw, outlet, outlet_c
+
+    def _add_capacity(self, stage: Stage, heat_kw: Number, outlet_c: Number) -> None:
+        """Add the limit on its heat in the NLP, if that depends on more than the air."""
+
+    def _inlet_kj_kg(self, stage: Stage, port: str) -> Number:
+        """Return the enthalpy of the mixed water that enters a port in the NLP."""
+        return water.mixed_kj_kg(stage.inflows(port), SLACK_SHARE * self.min_flow_kg_s)
+
+    @staticmethod
+    def _planned(stage: Stage, heat_kw: Number, outlet_c: Number) -> dict[str, Number]:
+        """Return what a plan expects of it, with its outlet unless that is held for the hour."""
+        is_held = "outlet_set_c" in stage.values
+        return {"heat_kw": heat_kw} | ({} if is_held else {"outlet_temp_c": outlet_c})
 
     def _heat_bounds_kw(self, capacity_kw: float) -> tuple[float, float]:
         return -SLACK_SHARE * self.max_heat_kw, min(capacity_kw, self.max_heat_kw)
@@ -288,6 +331,10 @@ class WaterSourceGenerator(HeatGenerator):
     min_source_c: WaterTemp = 5.0
     """Frost protection: the source water leaves no colder."""
     trip_causes: ClassVar[tuple[Cause, ...]] = tuple(Cause)
+
+    def check_installation(self, at: Installation) -> None:
+        super().check_installation(at)
+        at.require_liquid("min_source_c", self.min_source_c, self.source)
 
     def exceeded_limits(
         self, at: Installation, outputs: Mapping[str, Number]

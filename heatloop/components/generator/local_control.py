@@ -4,6 +4,9 @@ The sink flows and the outlet setpoint together ask for a heat output. The machi
 with a lag, within its load range and its minimum run and rest times. The sink pumps then trim
 their flow to hold the outlet at its setpoint. All its pumps stand still while it does.
 
+In series with other devices, a generator works with the loop's flow, and only wishes for the one
+that would hold its outlet. An outlet setpoint below its range switches it off.
+
 In PLC mode only the load control is left: `terminals.py` does the switching, and the PLC the pumps.
 """
 
@@ -14,7 +17,12 @@ from typing import Generic, NamedTuple, Self, TypeVar
 
 import casadi as ca
 
-from heatloop.components.generator.base import START_SHARE, STOP_SHARE, HeatGenerator
+from heatloop.components.generator.base import (
+    LIMIT_TOLERANCE_K,
+    START_SHARE,
+    STOP_SHARE,
+    HeatGenerator,
+)
 from heatloop.components.generator.terminals import TRIPPED_SHARE, released
 from heatloop.components.protocol.installation import Installation
 from heatloop.components.protocol.terminals import tripped
@@ -46,11 +54,24 @@ class PortFlows:
             for feed, stream in zip(feeds, streams, strict=True)
         }
         self.inlet_kj_kg = sum(self._shares[feed.loop] * feed.enthalpy_kj_kg for feed in feeds)
+        self.capacity_share, self._feeds = feeds[0].capacity_share, feeds
         self.max_kg_s = math.inf
         for feed in feeds:
             self.max_kg_s = ca.fmin(
                 self.max_kg_s, feed.max_kg_s / ca.fmax(self._shares[feed.loop], TINY)
             )
+
+    @property
+    def actual(self) -> "PortFlows":
+        """The same port at the flows that its loops have, if they are in series."""
+        if not self._feeds[0].is_in_series:
+            return self
+        return PortFlows(self._feeds, {feed.loop: feed.flow_kg_s for feed in self._feeds})
+
+    @property
+    def origin_kj_kg(self) -> Number:
+        """In series, the enthalpy of its loops' water before all their devices."""
+        return sum(self._shares[feed.loop] * feed.origin_kj_kg for feed in self._feeds)
 
     def split(self, total_kg_s: Number) -> dict[str, Number]:
         """Divide a total flow among the loops, in proportion to their setpoints."""
@@ -65,6 +86,8 @@ class HeatCall(NamedTuple):
     held_kg_s: dict[str, Number]
     """The flow setpoints by loop. During its minimum run it keeps the last that called it."""
     sink: PortFlows
+    capacity_kw: Number
+    """The highest output at this outlet, source and air."""
 
 
 class GeneratorOutput(NamedTuple):
@@ -97,12 +120,15 @@ class GeneratorModel(Generic[G]):
     max_outlet_c: float
     loops: tuple[str, ...]
     under_plc: bool = False
+    is_in_series: bool = False
 
     @classmethod
     def of(cls, unit: G, at: Installation) -> Self:
         """Return the model of an installed generator."""
         loops = tuple(connection.loop for connection in at.connections)
-        return cls(at.name, unit, unit.outlet_limit_c(at), loops, at.under_plc)
+        return cls(
+            at.name, unit, unit.outlet_limit_c(at), loops, at.under_plc, at.is_in_series(unit.sink)
+        )
 
     def without_lag(self) -> Self:
         """Return the model of the same generator with an output that follows its aim at once."""
@@ -112,6 +138,7 @@ class GeneratorModel(Generic[G]):
         if self.under_plc:
             return {"heat_kw": 0.0}
         rested = {"running": 0.0, "since_switch_s": self.unit.min_rest_s, "heat_kw": 0.0}
+        rested |= {"held_set_kj_kg": 0.0} if self.is_in_series else {}
         return rested | {"locked_out": 0.0} | {f"held_{loop}_kg_s": 0.0 for loop in self.loops}
 
     def longest_step_s(self) -> float:
@@ -128,19 +155,24 @@ class GeneratorModel(Generic[G]):
         commanded = {feed.loop: feed.set_kg_s for side in feeds.values() for feed in side}
         sides = {side: PortFlows(feeds[side], commanded) for side in feeds}
         if self.under_plc:
-            is_released = inputs[released(self.name)]
-            return HeatCall(is_released, water.enthalpy_kj_kg(set_c), commanded, sides[unit.sink])
+            is_released, sink = inputs[released(self.name)], sides[unit.sink].actual
+            capacity_kw = self._capacity_kw(inputs, sides, set_c)
+            return HeatCall(is_released, water.enthalpy_kj_kg(set_c), commanded, sink, capacity_kw)
         set_kj_kg = water.enthalpy_kj_kg(ca.fmin(set_c, self.max_outlet_c))
+        capacity_kw = self._capacity_kw(inputs, sides, ca.fmin(set_c, self.max_outlet_c))
         asked_kw = sides[unit.sink].set_kg_s * (set_kj_kg - sides[unit.sink].inlet_kj_kg)
-        min_kw = unit.min_load_kw(inputs[AIR_TEMP])
+        min_kw = unit.min_load_share * capacity_kw
         is_on = asked_kw > min_kw * ca.if_else(state["running"], STOP_SHARE, START_SHARE)
         for side in sides.values():
             is_on *= side.set_kg_s > IDLE_KG_S
+        if self.is_in_series:
+            is_on *= set_c > unit.min_outlet_c - LIMIT_TOLERANCE_K
+            set_kj_kg = ca.if_else(is_on, set_kj_kg, state["held_set_kj_kg"])
         held = {
             loop: ca.if_else(is_on, flow, state[f"held_{loop}_kg_s"])
             for loop, flow in commanded.items()
         }
-        return HeatCall(is_on, set_kj_kg, held, PortFlows(feeds[unit.sink], held))
+        return HeatCall(is_on, set_kj_kg, held, PortFlows(feeds[unit.sink], held), capacity_kw)
 
     def answer(
         self,
@@ -152,11 +184,11 @@ class GeneratorModel(Generic[G]):
     ) -> GeneratorOutput:
         """Follow a call for one step. `max_kw` is the output that its heat source allows."""
         if self.under_plc:
-            return self._modulate(state, inputs, call, step_s)
+            return self._modulate(state, call, step_s)
         unit, sink = self.unit, call.sink
         below_limit_kj_kg = water.enthalpy_kj_kg(self.max_outlet_c) - sink.inlet_kj_kg
         sink_limit_kw = sink.max_kg_s * ca.fmax(below_limit_kj_kg, 0)
-        safe_kw, min_kw = ca.fmin(sink_limit_kw, max_kw), unit.min_load_kw(inputs[AIR_TEMP])
+        safe_kw, min_kw = ca.fmin(sink_limit_kw, max_kw), unit.min_load_share * call.capacity_kw
         needed_kw = ca.fmax(ROUNDING_SHARE * min_kw, TINY)
         fault = inputs.get(tripped(self.name), 0)
         running, locked_out = self._switch(
@@ -169,7 +201,6 @@ class GeneratorModel(Generic[G]):
         mean_kw, final_kw = self._lag(state["heat_kw"], aim_kw, step_s)
         heat_kw = running * ca.fmin(mean_kw, safe_kw)
 
-        sink_kg_s = self.holding_flow_kg_s(call, heat_kw)
         since_switch_s = ca.if_else(running == state["running"], state["since_switch_s"], 0)
         following = {
             "running": running,
@@ -177,29 +208,56 @@ class GeneratorModel(Generic[G]):
             "since_switch_s": since_switch_s + step_s,
             "heat_kw": running * ca.fmin(final_kw, safe_kw),
         } | {f"held_{loop}_kg_s": flow for loop, flow in call.held_kg_s.items()}
-        outlet_kj_kg = sink.inlet_kj_kg + heat_kw / sink_kg_s
+        if self.is_in_series:
+            following["held_set_kj_kg"] = call.set_kj_kg
+            heat_kw, outlet_kj_kg, sink_kg_s = self._in_series(call, heat_kw)
+        else:
+            sink_kg_s = self.holding_flow_kg_s(call, heat_kw)
+            outlet_kj_kg = sink.inlet_kj_kg + heat_kw / sink_kg_s
         flows_kg_s = sink.split(running * sink_kg_s)
         return GeneratorOutput(running, locked_out, heat_kw, outlet_kj_kg, flows_kg_s, following)
 
     def holding_flow_kg_s(self, call: HeatCall, heat_kw: Number) -> Number:
         """Return the sink flow that holds the outlet at its setpoint, within the pumps' range."""
         holding_kg_s = heat_kw / ca.fmax(call.set_kj_kg - call.sink.inlet_kj_kg, TINY)
-        return ca.fmax(ca.fmin(holding_kg_s, call.sink.max_kg_s), self.unit.min_flow_kg_s)
+        return self._within_range_kg_s(call.sink, holding_kg_s)
+
+    def _within_range_kg_s(self, sink: PortFlows, flow_kg_s: Number) -> Number:
+        min_kg_s = self.unit.min_flow_kg_s * sink.capacity_share
+        return ca.fmax(ca.fmin(flow_kg_s, sink.max_kg_s), min_kg_s)
+
+    def _in_series(self, call: HeatCall, heat_kw: Number) -> tuple[Number, Number, Number]:
+        """Return the heat and the outlet at the loop's flow, and the flow that it wishes for.
+
+        That wish would hold its outlet, with the heat that the devices before it give.
+        """
+        sink = call.sink.actual
+        before_kw = sink.set_kg_s * (sink.inlet_kj_kg - sink.origin_kj_kg)
+        holding_kg_s = (before_kw + heat_kw) / ca.fmax(call.set_kj_kg - sink.origin_kj_kg, TINY)
+        below_limit_kj_kg = ca.fmax(water.enthalpy_kj_kg(self.max_outlet_c) - sink.inlet_kj_kg, 0)
+        heat_kw = ca.fmin(heat_kw, sink.set_kg_s * below_limit_kj_kg)
+        outlet_kj_kg = sink.inlet_kj_kg + heat_kw / sink.set_kg_s
+        return heat_kw, outlet_kj_kg, self._within_range_kg_s(call.sink, holding_kg_s)
+
+    def _capacity_kw(
+        self, inputs: Mapping[str, Number], sides: Mapping[str, PortFlows], outlet_c: Number
+    ) -> Number:
+        """Return its capacity. Its source is the water in a second port, or else the air."""
+        sources = (side.inlet_kj_kg for port, side in sides.items() if port != self.unit.sink)
+        source_c = next(map(water.temperature_c, sources), inputs[AIR_TEMP])
+        outlet_c = ca.fmax(outlet_c, self.unit.min_outlet_c)
+        return self.unit.capacity_kw(source_c, outlet_c, inputs[AIR_TEMP])
 
     def _modulate(
-        self,
-        state: Mapping[str, Number],
-        inputs: Mapping[str, Number],
-        call: HeatCall,
-        step_s: Number,
+        self, state: Mapping[str, Number], call: HeatCall, step_s: Number
     ) -> GeneratorOutput:
         """Hold the outlet at its setpoint by the load alone, at the flow that the PLC gives.
 
         The output rises with its lag. It falls at once, so a pump that slows causes no spike.
         """
-        unit, sink, air_temp_c = self.unit, call.sink, inputs[AIR_TEMP]
+        sink, capacity_kw = call.sink, call.capacity_kw
         asked_kw = sink.set_kg_s * (call.set_kj_kg - sink.inlet_kj_kg)
-        load_kw = clip(asked_kw, unit.min_load_kw(air_temp_c), unit.most_heat_kw(air_temp_c))
+        load_kw = clip(asked_kw, self.unit.min_load_share * capacity_kw, capacity_kw)
         aim_kw = call.is_on * load_kw
         heat_kw, final_kw = self._lag(ca.fmin(state["heat_kw"], aim_kw), aim_kw, step_s)
         outlet_kj_kg = sink.inlet_kj_kg + heat_kw / sink.set_kg_s

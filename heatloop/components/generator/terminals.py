@@ -35,7 +35,9 @@ def flow_switch(unit: "HeatGenerator", feeds: Mapping[str, list[LoopInlet]]) -> 
     """Return whether each port of a generator has its minimum flow."""
     has_flow: Number = 1
     for port in feeds.values():
-        has_flow *= sum(loop.set_kg_s for loop in port) >= _ROUNDING * unit.min_flow_kg_s
+        has_flow *= (
+            sum(f.flow_kg_s / f.capacity_share for f in port) >= _ROUNDING * unit.min_flow_kg_s
+        )
     return has_flow
 
 

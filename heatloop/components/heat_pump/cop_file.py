@@ -19,12 +19,6 @@ _KINDS = ("source", "sink", "cop", "power", "heat")
 _TEMPERATURE = re.compile(r"[a-z]? ?(-?\d+(?:[.,]\d+)?) ?(?:°? ?c)?")  # 35, 35 °C, W35
 
 
-class CopFile(Hints):
-    """The plant file's `cop_table` when it names a file, with hints on how to read that."""
-
-    file: Path
-
-
 def read_cop_file(path: Path, hints: Hints) -> list[list[float]]:
     """Return the sorted rows of source °C, sink °C and COP of a file's only heat pump table."""
     found = cop_tables_in(path, hints)
@@ -40,6 +34,22 @@ def read_cop_file(path: Path, hints: Hints) -> list[list[float]]:
             'cop_table = { file = "…", sheet = "NAME" }'
         )
     return found[0]
+
+
+def read_capacity_file(path: Path, hints: Hints) -> list[list[float]]:
+    """Return the sorted rows of source °C, sink °C and heat in kW of a data sheet."""
+    kinds = "source", "sink", "heat"
+    for name, text in texts_in(path, hints.sheet):
+        header = find_header(text, lambda names: all(candidates(names, k, hints) for k in kinds))
+        columns = find_columns(name, header.names, kinds, hints).values() if header else ()
+        if header and len(columns) == len(kinds) and text.count("\n") <= MAX_ROWS:
+            table = TextTable(name, text, header, [column.name for column in columns], hints)
+            rows = np.column_stack([c.converted(table.numbers(c.name)) for c in columns])
+            return list(np.unique(rows[np.isfinite(rows).all(axis=1)].round(6), axis=0).tolist())
+    raise InputError(
+        f"{path}: a capacity table needs the columns source, sink and heat; name them like "
+        'capacity_table = { file = "…", column = { heat = "NAME" } }'
+    )
 
 
 def cop_tables_in(path: Path, hints: Hints) -> list[list[list[float]]]:

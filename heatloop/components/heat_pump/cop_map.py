@@ -13,7 +13,6 @@ from pydantic import Field
 
 from heatloop.components.roles import WaterTemp
 from heatloop.core.numerics.maths import Number, larger
-from heatloop.core.signals import WATER_RANGE_C
 
 if TYPE_CHECKING:
     from heatloop.components.heat_pump.component import CompressionHeatPump
@@ -28,11 +27,7 @@ PIVOT_LIFT_K = 50.0
 COP_WIDTH = 0.02
 """The MPC rounds off the cap on the COP over this width in 1/COP."""
 
-MapRow = tuple[
-    Annotated[float, Field(ge=-30, le=WATER_RANGE_C[1])],
-    WaterTemp,
-    Annotated[float, Field(ge=1, le=30)],
-]
+MapRow = tuple[WaterTemp, WaterTemp, Annotated[float, Field(ge=1, le=30)]]
 """A row of a COP table: the source inlet in °C, the sink outlet in °C and the COP."""
 
 
@@ -72,22 +67,33 @@ def power_per_heat(
 
 def _fitted(pump: "CompressionHeatPump", source_c: Number, sink_c: Number) -> Number:
     """Evaluate the polynomial for 1/COP, without the calibration and the cap on the COP."""
-    coefficients = _fit(pump.cop_table, pump.table_source_drop_k)
-    return sum(c * t for c, t in zip(coefficients, _terms(source_c, sink_c), strict=True))
+    return surface(_fit(pump.cop_table, pump.table_source_drop_k), source_c, sink_c)
 
 
 @lru_cache(maxsize=256)
 def _fit(table: tuple[MapRow, ...] | None, source_drop_k: float) -> tuple[float, ...]:
-    """Fit the coefficients of `_terms`. Few distinct temperatures determine only low orders."""
+    """Fit the polynomial for 1/COP to a table, or to the default one."""
     source_c, sink_c, cop = _map_points(table, source_drop_k)
+    return fit_surface(source_c, sink_c, 1 / cop)
+
+
+def surface(coefficients: tuple[float, ...], source_c: Number, sink_c: Number) -> Number:
+    """Evaluate a polynomial that `fit_surface` has found."""
+    return sum(c * t for c, t in zip(coefficients, _terms(source_c, sink_c), strict=True))
+
+
+def fit_surface(source_c: np.ndarray, sink_c: np.ndarray, values: np.ndarray) -> tuple[float, ...]:
+    """Fit a polynomial of second order to positive values, with the least relative error.
+
+    Few distinct temperatures determine only its lower orders.
+    """
     terms = np.column_stack(np.broadcast_arrays(*_terms(source_c, sink_c)))
     used: list[int] = []
     for term in range(terms.shape[1]):
         if np.linalg.matrix_rank(terms[:, [*used, term]]) > len(used):
             used.append(term)
     fitted = np.zeros(terms.shape[1])
-    # Each row is weighted by its COP, so that the relative error is what is least.
-    fitted[used] = np.linalg.lstsq(terms[:, used] * cop[:, None], np.ones_like(cop))[0]
+    fitted[used] = np.linalg.lstsq(terms[:, used] / values[:, None], np.ones_like(values))[0]
     return tuple(map(float, fitted))
 
 

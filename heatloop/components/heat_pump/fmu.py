@@ -66,7 +66,7 @@ class HeatPumpFmu:
         del ports.inputs[LOAD_PORT]  # our model holds its outlet itself
         if self.model.under_plc:
             del ports.outputs["sink_flow_kg_s"], ports.outputs["source_flow_kg_s"]
-        part = replace(self.model, loops=self.model.unit.ports)
+        part = replace(self.model, loops=self.model.unit.ports, is_in_series=False)
 
         def step(
             state: TwinState, inputs: Mapping[str, Number], step_s: Number

@@ -31,16 +31,21 @@ class HeatPumpModel(GeneratorModel["HeatPump"]):
     ) -> Response:
         pump, call = self.unit, self.call(state, inputs, feeds)
         source = PortFlows(feeds["source"], call.held_kg_s)
-        source_kg_s = ca.fmax(source.set_kg_s, pump.min_flow_kg_s)
+        wished_kg_s = ca.fmax(source.set_kg_s, pump.min_flow_kg_s * source.capacity_share)
+        flows, source = source, source.actual
+        source_kg_s = source.set_kg_s if feeds["source"][0].is_in_series else wished_kg_s
         above_frost_kj_kg = source.inlet_kj_kg - water.enthalpy_kj_kg(pump.min_source_c)
         source_limit_kw = source_kg_s * ca.fmax(above_frost_kj_kg, 0)
         max_kw = self._frost_limit_kw(source_limit_kw, call.sink.inlet_kj_kg, call.set_kj_kg)
+        max_kw = ca.fmin(max_kw, call.capacity_kw) if pump.capacity_table else max_kw
         output = self.answer(state, inputs, call, max_kw, step_s)
 
         heat_kw, outlet_c = output.heat_kw, output.outputs["outlet_temp_c"]
         source_kj_kg = source.inlet_kj_kg
+        factor = pump.part_load_factor(heat_kw, water.temperature_c(source_kj_kg), outlet_c)
         for _ in range(MAP_ITERATIONS):
-            power_kw = heat_kw * self._power_share(water.temperature_c(source_kj_kg), outlet_c)
+            source_c = water.temperature_c(source_kj_kg)
+            power_kw = heat_kw * self._power_share(source_c, outlet_c, factor)
             # What the iterations leave over must not come out of a source at its frost limit.
             power_kw = ca.fmax(power_kw, heat_kw - source_limit_kw)
             source_kj_kg = source.inlet_kj_kg + pump.source_gain_kw(heat_kw, power_kw) / source_kg_s
@@ -49,13 +54,13 @@ class HeatPumpModel(GeneratorModel["HeatPump"]):
             outputs=output.outputs
             | {"power_kw": power_kw, "source_outlet_temp_c": water.temperature_c(source_kj_kg)},
             state=output.state,
-            flows_kg_s=source.split(output.running * source_kg_s) | output.flows_kg_s,
+            flows_kg_s=flows.split(output.running * wished_kg_s) | output.flows_kg_s,
             outlets_kj_kg={"source": source_kj_kg, "sink": output.outlet_kj_kg},
             load_kw=power_kw,
         )
 
-    def _power_share(self, source_c: Number, sink_c: Number) -> Number:
-        return ca.fmin(power_per_heat(self.unit, source_c, sink_c), 1.0)
+    def _power_share(self, source_c: Number, sink_c: Number, factor: Number = 1.0) -> Number:
+        return ca.fmin(power_per_heat(self.unit, source_c, sink_c) * factor, 1.0)
 
     def _frost_limit_kw(self, source_kw: Number, inlet_kj_kg: Number, set_kj_kg: Number) -> Number:
         """Return the output that takes `source_kw` from a source at its frost limit.

@@ -110,3 +110,5 @@ class Response:
     """In the MPC, the change of each state variable per hour."""
     penalty_kw: Number = 0.0
     """In the MPC, a further cost, as electricity at the usual price."""
+    tank_gain_kw: Number = 0.0
+    """The heat that an immersed device gives to the tank around it."""

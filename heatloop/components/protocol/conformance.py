@@ -66,6 +66,8 @@ class _MildNight:
     def series_kw(self, name: str) -> np.ndarray:
         return np.full(2, np.nan)
 
+    return_c = series_kw
+
 
 def attempt(member: str, call: Callable[[], T], advice: str = "") -> T:
     """Call a member of a component. Any error in it becomes a `ValueError` that names it."""

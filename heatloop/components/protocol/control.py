@@ -1,7 +1,8 @@
 """What the rules, the drift estimator and the calibration exchange with a component."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
 import pandas as pd
@@ -30,6 +31,14 @@ class Situation:
     """The power that the plant would export if this and all later batteries rested."""
     tuning: Mapping[str, float]
     """The keys of the plant file's `[rules]` table."""
+    sell_price: float = 0.0
+    """The weighted price that a kWh earns when it is sold."""
+    money_weight: float = 1.0
+    """The weight that a cost in money has in those prices."""
+    surplus_k: Mapping[str, float] = field(default_factory=dict)
+    """By tank, how far it is above the temperature from which its heat is to be rejected."""
+    over_limit_kw: float = -math.inf
+    """How far the import would exceed its limit if this and all later batteries rested."""
 
     def inlet_c(self, port: str = "") -> float:
         """Return the temperature of the water that a port's first loop would draw."""

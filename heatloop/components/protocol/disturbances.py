@@ -31,6 +31,9 @@ class Surroundings(Protocol):
     def series_kw(self, name: str) -> np.ndarray:
         """Return a component's demand from an input file. It is NaN where no file gives it."""
 
+    def return_c(self, name: str) -> np.ndarray:
+        """Return a consumer's measured return temperature from that file, or likewise NaN."""
+
 
 class Moment(Protocol):
     """The surroundings at one instant, as CasADi symbols, in an FMU that takes plain weather."""

@@ -89,12 +89,13 @@ class BalanceModel:
             inlets = {p: Stream(flows_kg_s[f.loop], f.enthalpy_kj_kg) for p, f in loops.items()}
             return respond(component, OperatingPoint(values, inputs[AIR_TEMP], inlets))
 
-        response = at_flows({feed.loop: feed.set_kg_s for feed in loops.values()})
+        response = at_flows({feed.loop: feed.flow_kg_s for feed in loops.values()})
         flows_kg_s = {  # water above a tank's limit is throttled by that tank's protection
             feed.loop: feed.target.throttle(Stream(feed.set_kg_s, response.outlets_kj_kg[port]))
             for port, feed in loops.items()
         }
-        response = at_flows(flows_kg_s) if loops else response
+        actual_kg_s = {f.loop: f.unless_in_series(flows_kg_s[f.loop]) for f in loops.values()}
+        response = at_flows(actual_kg_s) if loops else response
         after = {
             q: clip(before + hours * response.rates[q], own[q].min, own[q].max)
             for q, before in state.items()

@@ -17,6 +17,12 @@ class Connection(NamedTuple):
     origin_max_c: float
     target_max_c: float
     """The temperature limit of the tank that the water enters afterwards."""
+    origin_initial_c: float = 20.0
+    capacity_share: float = 1.0
+    """The heat capacity of its fluid, as a share of water's."""
+    freezing_c: float = 0.0
+    is_in_series: bool = False
+    """Whether other devices have a say in its flow, so that this one cannot trim it."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,20 @@ class Installation:
     def signal(self, quantity: str) -> str:
         """Return the name of the component's signal for a quantity, such as `heat_kw`."""
         return f"{self.name}.{quantity}"
+
+    def is_in_series(self, port: str = "") -> bool:
+        """Return whether the flow through a port is shared with other devices."""
+        return any(connection.is_in_series for connection in self.loops(port))
+
+    def require_liquid(self, key: str, temp_c: float, port: str = "") -> None:
+        """Raise `ValueError` if the fluid in a port would freeze at the temperature of a key."""
+        for loop in self.loops(port):
+            if temp_c < loop.freezing_c:
+                raise ValueError(
+                    f"{key} ({temp_c:g}) lies below {loop.freezing_c:.3g} °C, at which the fluid "
+                    f"of loops.{loop.loop} freezes; raise it, or give tanks."
+                    f"{loop.origin.component} more glycol"
+                )
 
     def loops(self, port: str = "") -> list[Connection]:
         """Return the loops through one port. Each has a `loop` name and a `max_kg_s`."""

@@ -10,6 +10,7 @@ from typing import Any, Protocol
 from heatloop.components.protocol.installation import Installation
 from heatloop.core import water
 from heatloop.core.numerics.maths import Number
+from heatloop.core.signals import CIRCUIT_RANGE_C
 from heatloop.core.water import Stream
 
 TYPICAL_KJ_KG = 40.0
@@ -40,6 +41,9 @@ class Stage(Protocol):
     ) -> Number:
         """Add an algebraic variable of this typical size. One `equation` must determine it."""
 
+    def decision(self, name: str, bounds: tuple[float, float], initial: float) -> Number:
+        """Add a decision variable of about the size one, which is not itself a setpoint."""
+
     def equation(self, name: str, relation: Any) -> None:
         """Add an equality between powers."""
 
@@ -61,6 +65,15 @@ class Limits:
     """New bounds for its algebraic and decision variables, by name."""
     has_flow: bool = True
     """If it is false, all its loops stand still."""
+
+
+def outlet_variable(stage: Stage, port: str, enthalpy_kj_kg: Number) -> Number:
+    """Return a variable that equals the enthalpy at a port's outlet, to keep expressions short."""
+    low, high = map(water.enthalpy_kj_kg, CIRCUIT_RANGE_C)
+    name = f"{port}_outlet".lstrip("_")
+    outlet = stage.variable(f"{name}_kj_kg", (low, high), 5 * TYPICAL_KJ_KG, TYPICAL_KJ_KG)
+    stage.equation(name, stage.typical_kw / TYPICAL_KJ_KG * (outlet - enthalpy_kj_kg) == 0)
+    return outlet
 
 
 def enthalpy_variable(stage: Stage, name: str, lowest_c: float, highest_c: float) -> Number:

@@ -13,7 +13,10 @@ import casadi as ca
 
 from heatloop.components.protocol.balance import Response
 from heatloop.core.numerics.maths import TINY, Number
-from heatloop.core.water import Stream
+from heatloop.core.water import TYPICAL_KJ_KG_K, Stream
+
+FULL_FLOW_K = 2.0
+"""The temperature difference from which a differential thermostat gives the full flow."""
 
 TwinState = dict[str, dict[str, Number]]
 """Each component's state variables. Those of a tank are its layers' enthalpies from the top."""
@@ -45,7 +48,8 @@ UNPROTECTED = Headroom(math.inf, 0.0, 0.0)
 
 @dataclass(frozen=True)
 class LoopInlet:
-    """A loop, as the device on its route sees it."""
+    """A loop, as a device on its route sees it. A flow of brine is given as the flow of water
+    that has the same heat capacity rate."""
 
     loop: str
     set_kg_s: Number
@@ -53,6 +57,26 @@ class LoopInlet:
     enthalpy_kj_kg: Number
     target: Headroom
     """The protection of the tank that the water enters afterwards."""
+    capacity_share: float = 1.0
+    """The heat capacity of its fluid, as a share of water's."""
+    series_kg_s: Number = None
+    """The flow of a loop with devices in series. Each device must work with this flow, and the
+    flow in its response is only what it wishes for."""
+    origin_kj_kg: Number = None
+    """In such a loop, the enthalpy of the water before all devices of its leg."""
+
+    @property
+    def is_in_series(self) -> bool:
+        return self.series_kg_s is not None
+
+    @property
+    def flow_kg_s(self) -> Number:
+        """The flow through a device that does not control it."""
+        return self.unless_in_series(self.set_kg_s)
+
+    def unless_in_series(self, wished_kg_s: Number) -> Number:
+        """Return the flow that a device has if its local control wishes for this one."""
+        return self.series_kg_s if self.is_in_series else wished_kg_s
 
 
 class TwinModel(Protocol):
@@ -73,6 +97,11 @@ class TwinModel(Protocol):
     ) -> Response:
         """Advance by `step_s`. `inputs` has the plant's setpoints and disturbances by signal, and
         `feeds` has the loops at each port."""
+
+
+def differential_thermostat(hot_kj_kg: Number, cold_kj_kg: Number) -> Number:
+    """Return the share of its setpoint at which a pump runs that carries heat from hot to cold."""
+    return clip((hot_kj_kg - cold_kj_kg) / TYPICAL_KJ_KG_K / FULL_FLOW_K, 0, 1)
 
 
 def clip(value: Number, lowest: Number, highest: Number) -> Number:

@@ -59,9 +59,10 @@ def step_tank(
     lost, waste = equations.loss_kw(tank, temps_c), equations.waste_heat_kw(tank, temps_c)
     moved = equations.advection_kw(layers, inflows, streams.outflows_kg_s)
     conducted = equations.conduction_kw(tank, temps_c)
+    gained = streams.gains_kw
     per_kw = step_s * len(layers) / tank.mass_kg
     heated = [
-        layer + per_kw * (moved[i] + conducted[i] + waste[i] - lost[i])
+        layer + per_kw * (moved[i] + conducted[i] + waste[i] + gained[i] - lost[i])
         for i, layer in enumerate(layers)
     ]
     outputs = {"loss_kw": sum(lost)} | ({"waste_heat_kw": sum(waste)} if tank.waste_heat else {})

@@ -5,8 +5,9 @@ that what one loses another gains exactly, and there may be any number of them.
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import pairwise
+from statistics import fmean
 from typing import Annotated, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -16,18 +17,15 @@ from heatloop.components.equipment import Replaceable
 from heatloop.components.protocol.control import Fittable
 from heatloop.components.roles import WaterTemp
 from heatloop.core import water
+from heatloop.core.glycol import Glycol
 from heatloop.core.io.tomlfile import ONE_OR_SEVERAL, Table
 from heatloop.core.numerics.maths import Number, ramp
-from heatloop.core.ports import DIFFUSER, TANK_OUTLETS, layer_of
+from heatloop.core.ports import DIFFUSER, layer_of
 from heatloop.core.signals import WATER_RANGE_C, Direction, Signal, layer_temp, round_up
 from heatloop.core.water import Stream
 
 FILLING_TEMP_C = 60.0
 """The temperature whose density turns a tank's volume into its mass."""
-
-WORTHLESS_C, VALUED_C, VALUED_SHARE = 40.0, 90.0, 1 / 3
-"""A kWh stored at 90 °C is worth a third of a kWh of electricity, and nothing at 40 °C."""
-_WORTH_PER_K = VALUED_SHARE / (VALUED_C - WORTHLESS_C)
 
 
 class WasteHeat(Table):
@@ -39,7 +37,7 @@ class WasteHeat(Table):
 
 
 class Tank(Replaceable):
-    """A vertical cylinder of water, with ports at its top and bottom and a stratifying diffuser."""
+    """A vertical cylinder of water, with ports at any height and a stratifying diffuser."""
 
     fittable_keys: ClassVar[Mapping[str, Fittable]] = {
         "loss_w_m2_k": Fittable(0.1, 0, 50),
@@ -62,11 +60,18 @@ class Tank(Replaceable):
     loss_w_m2_k: float = Field(default=0.43, ge=0, le=50)
     room_temp_c: float = Field(default=15.0, ge=0, le=60)
     waste_heat: WasteHeat | None = None
+    glycol: Glycol | None = None
+    """The mixture that it and all its loops hold in place of water."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.waste_heat and self.waste_heat.below_c > self.max_temp_c:
             raise ValueError(f"waste_heat.below_c lies above max_temp_c ({self.max_temp_c:g})")
+        below_c = [self.waste_heat.below_c] if self.waste_heat else []
+        if (coldest_c := min(*self.initial_c, self.max_temp_c, *below_c)) < self.freezing_c:
+            raise ValueError(
+                f"at {coldest_c:g} °C its fluid would be frozen; see initial_c, or give it glycol"
+            )
         for layer in self.sensor_layers or ():
             if not 1 <= layer <= self.layers:
                 raise ValueError(f"sensor_layers has {layer}, but layers are 1 to {self.layers}")
@@ -74,7 +79,25 @@ class Tank(Replaceable):
 
     @property
     def mass_kg(self) -> float:
-        return float(self.volume_m3 * water.density_kg_m3(FILLING_TEMP_C))
+        """The mass of its water, or of the water that has the heat capacity of its brine."""
+        if not self.glycol:
+            return float(self.volume_m3 * water.density_kg_m3(FILLING_TEMP_C))
+        return self.volume_m3 * self.glycol.density_kg_m3(self._mean_c) * self.capacity_share
+
+    @property
+    def capacity_share(self) -> float:
+        """The specific heat capacity of its fluid, as a share of water's."""
+        return self.glycol.capacity_share(self._mean_c) if self.glycol else 1.0
+
+    @property
+    def freezing_c(self) -> float:
+        return self.glycol.freezing_c if self.glycol else 0.0
+
+    @property
+    def _mean_c(self) -> float:
+        """The temperature at which the properties of its brine are taken."""
+        stated_c = self.glycol.mean_c if self.glycol else None
+        return fmean(self.initial_c) if stated_c is None else stated_c
 
     @property
     def diameter_m(self) -> float:
@@ -83,8 +106,12 @@ class Tank(Replaceable):
     @property
     def loss_kw_k(self) -> float:
         """The heat loss coefficient (UA value) of the whole tank."""
-        cylinder_m2 = math.pi * self.diameter_m**2 * (0.5 + self.height_per_diameter)
-        return self.loss_w_m2_k * (self.surface_m2 or cylinder_m2) / 1000
+        return self.loss_w_m2_k * self.outer_m2 / 1000
+
+    @property
+    def outer_m2(self) -> float:
+        """The surface through which it loses heat."""
+        return self.surface_m2 or math.pi * self.diameter_m**2 * (0.5 + self.height_per_diameter)
 
     def initial_temps_c(self) -> list[float]:
         """Return each layer's initial temperature from the top, interpolated from `initial_c`."""
@@ -108,12 +135,14 @@ class Tank(Replaceable):
             )
             for layer, signal in enumerate(self.layer_signals(name), start=1)
         ]
-        max_kw = round_up(self.loss_kw_k * WATER_RANGE_C[1])
+        max_kw = round_up(self.loss_kw_k * max(WATER_RANGE_C[1], self.max_temp_c, *self.initial_c))
         signals.append(
             Signal(f"{name}.loss_kw", -max_kw, max_kw, "heat lost", Direction.STATE, heat_sign=-1)
         )
         if self.waste_heat:
-            max_kw = round_up(self.waste_heat.kw_per_k * self.waste_heat.below_c)
+            max_kw = round_up(
+                self.waste_heat.kw_per_k * (self.waste_heat.below_c - self.freezing_c)
+            )
             signals.append(
                 Signal(f"{name}.waste_heat_kw", 0, max_kw, "waste heat", Direction.STATE, 1)
             )
@@ -126,22 +155,33 @@ class TankStreams(NamedTuple):
     layers: int
     entering: dict[str, list[Stream]]
     leaving_kg_s: dict[str, Number]
+    coils_kw: tuple[tuple[str, Number], ...] = ()
+    """The heat that each immersed device gives, with its height as the name of a port."""
 
     @property
     def inflows(self) -> list[list[Stream]]:
-        """The streams that enter each layer through the top and the bottom."""
+        """The streams that enter each layer through the ports of a fixed height."""
         inflows: list[list[Stream]] = [[] for _ in range(self.layers)]
-        for side in TANK_OUTLETS:
-            inflows[layer_of(side)] += self.entering[side]
+        for side, streams in self.entering.items():
+            inflows[layer_of(side, self.layers)] += streams if side != DIFFUSER else []
         return inflows
 
     @property
     def outflows_kg_s(self) -> list[Number]:
         """The flow that leaves each layer."""
-        outflows: list[Number] = [0] * self.layers
-        for side, flow_kg_s in self.leaving_kg_s.items():
-            outflows[layer_of(side)] = outflows[layer_of(side)] + flow_kg_s
-        return outflows
+        return self._by_layer(self.leaving_kg_s.items())
+
+    @property
+    def gains_kw(self) -> list[Number]:
+        """The heat that immersed devices give to each layer."""
+        return self._by_layer(self.coils_kw)
+
+    def _by_layer(self, by_port: Iterable[tuple[str, Number]]) -> list[Number]:
+        sums: list[Number] = [0] * self.layers
+        for side, value in by_port:
+            layer = layer_of(side, self.layers)
+            sums[layer] = sums[layer] + value
+        return sums
 
     @property
     def diffused(self) -> list[Stream]:
@@ -209,19 +249,3 @@ def waste_heat_kw(tank: Tank, temps_c: Sequence[Number], width_k: float = 0.0) -
 def stored_heat_kwh(tank: Tank, temps_c: Sequence[Number]) -> Number:
     """Return the heat in the tank, relative to 0 °C."""
     return tank.mass_kg / len(temps_c) * sum(map(water.enthalpy_kj_kg, temps_c)) / 3600
-
-
-def heat_worth_share(temp_c: float) -> float:
-    """Return the kWh of electricity that a kWh of heat at this temperature is worth."""
-    return _WORTH_PER_K * max(temp_c - WORTHLESS_C, 0.0)
-
-
-def stored_worth_kwh(tank: Tank, temps_c: Sequence[Number], width_k: float = 0.0) -> Number:
-    """Return the electricity that the stored heat is worth.
-
-    That is each layer's worth per kWh, integrated over its temperature.
-    """
-    layer_kwh_k = tank.mass_kg / len(temps_c) * water.TYPICAL_KJ_KG_K / 3600
-    return (
-        layer_kwh_k * _WORTH_PER_K / 2 * sum(ramp(t - WORTHLESS_C, width_k) ** 2 for t in temps_c)
-    )

@@ -38,7 +38,7 @@ def layer_heat_kw(
     width_kg_s: float,
     shorter: Callable[[Number], Number] = lambda terms: terms,
 ) -> list[Number]:
-    """Return each layer's net heat gain by advection, diffuser, buoyancy, waste heat and loss.
+    """Return each layer's net heat gain by advection, diffuser, buoyancy, sources and loss.
 
     Corners are smoothed over `width_k` and `width_kg_s`. `shorter` may replace a long sum of flows
     by an auxiliary variable.
@@ -46,7 +46,7 @@ def layer_heat_kw(
     width_kj_kg = width_k * water.TYPICAL_KJ_KG_K
     temps_c = list(map(water.temperature_c, layers))
     inflows = streams.inflows
-    gains = [tanks.waste_heat_kw(tank, temps_c, width_k)]
+    gains = [tanks.waste_heat_kw(tank, temps_c, width_k), streams.gains_kw]
     for stream in streams.diffused:
         # Below its inlet the stream pushes each layer's water down; above, it changes nothing.
         cooled = [smaller(stream.enthalpy_kj_kg, layer, width_kj_kg) for layer in layers]

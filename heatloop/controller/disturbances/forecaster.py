@@ -87,12 +87,14 @@ class DisturbanceForecaster(Remembering):
         co2_kg_kwh = self.emissions.co2_kg_kwh if self.emissions else None
         conditions = (
             self._disturbances_in(now, weather.ghi_w_m2, weather.air_temp_c)
-            | price_conditions(self.plant, steps, spot_eur_mwh)
+            | price_conditions(self.plant, now, steps, spot_eur_mwh)
             | co2_conditions(self.plant, now, steps, co2_kg_kwh)
         )
         flags = [*weather.flags, *price_flags, *(f for feed in self.feeds for f in feed.flags)]
         if self.demands:
-            lacking = (n for n, series in self._file_demand_kw.items() if pd.isna(series.get(now)))
+            lacking = (
+                n for n, series in self.demands.demand_kw.items() if pd.isna(series.get(now))
+            )
             flags += map(NO_DEMAND.format, dict.fromkeys(map(self.demands.keys.get, lacking)))
         if co2_kg_kwh is not None and pd.isna(co2_kg_kwh.get(now)):
             flags.append(NO_CO2)
@@ -104,15 +106,9 @@ class DisturbanceForecaster(Remembering):
     def close(self) -> None:
         self.weather.close()
 
-    @property
-    def _file_demand_kw(self) -> Mapping[str, pd.Series]:
-        """The demand series that come from files and not from the plant's schedule."""
-        return self.demands.demand_kw if self.demands else {}
-
     def _disturbances_in(
         self, start: pd.Timestamp, ghi_w_m2: np.ndarray, air_temp_c: np.ndarray
     ) -> Conditions:
         """Return the devices' disturbances, such as irradiance and demand, in the given weather."""
-        return disturbances(
-            self.plant, self.sun, start, ghi_w_m2, air_temp_c, None, self._file_demand_kw
-        )
+        filed = self.demands.series if self.demands else None
+        return disturbances(self.plant, self.sun, start, ghi_w_m2, air_temp_c, None, filed)

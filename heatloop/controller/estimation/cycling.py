@@ -48,22 +48,34 @@ class CyclingMonitor:
     def __init__(self, plant: Plant, name: str) -> None:
         self._name, self._unit = name, plant.devices_of(HeatGenerator)[name]
         self._max_outlet_c = plant.max_outlet_c(name)
-        self._inlets = {n: loop.main_leg.origin for n, loop in plant.sink_loops(name).items()}
+        legs = {loop: plant.heated_leg(loop) for loop in plant.sink_loops(name)}
+        self._inlets = {loop: leg.origin for loop, leg in legs.items()}
+        self._approach_k_kw = {loop: plant.approach_k_kw(leg.vias) for loop, leg in legs.items()}
         self._max_kg_s = {loop: plant.max_flow_kg_s(loop) for loop in self._inlets}
+        self._is_in_series = name in plant.generators_in_series()
+        self._behind_valve = legs.keys() - plant.commanded_loops().keys()
         self._tank_kg = {n: plant.tanks[port.component].mass_kg for n, port in self._inlets.items()}
+        served = plant.consumers_by_tank(HeatConsumer)
         self._consumers = {
             loop: [
                 consumer
                 for consumer in plant.devices_of(HeatConsumer)
                 for route in plant.loops_through(consumer).values()
                 if route.main_leg.target.component == inlet.component
+                or consumer in served.get(inlet.component, ())
             ]
             for loop, inlet in self._inlets.items()
         }
 
     def is_called(self, setpoints: Values) -> bool:
-        """Return whether the setpoints call for heat, which is a flow in any of its sink loops."""
-        return any(setpoints.get(signals.flow_set(loop), 0) > 0 for loop in self._inlets)
+        """Return whether the setpoints call for heat: by a sink flow, and in series its outlet."""
+        if (
+            self._is_in_series
+            and setpoints.get(f"{self._name}.outlet_set_c", 0) < self._unit.min_outlet_c
+        ):
+            return False
+        flows_kg_s = (setpoints.get(signals.flow_set(loop), 0) for loop in self._inlets)
+        return bool(self._behind_valve) or any(flow_kg_s > 0 for flow_kg_s in flows_kg_s)
 
     def min_kw(self, readings: Values) -> float:
         """Return the generator's minimum load at the measured air temperature."""
@@ -123,7 +135,8 @@ class CyclingMonitor:
 
     def _trip_c(self, loop: str, min_kw: float) -> float:
         """Return the inlet temperature above which full flow cannot carry the minimum load away."""
-        return self._max_outlet_c - min_kw / (CP * self._max_kg_s[loop])
+        rise_k = min_kw * (1 / (CP * self._max_kg_s[loop]) + self._approach_k_kw[loop])
+        return self._max_outlet_c - rise_k
 
     def _is_running(self, readings: Values, otherwise: bool) -> bool:
         if (share := readings.get(f"{self._name}.running_share")) is not None:
@@ -135,8 +148,12 @@ class CyclingMonitor:
     def _should_run(self, sent: Values, readings: Values, layers_c: Layers) -> bool:
         """Return whether the setpoints ask for enough heat to start it at its present inlet."""
         min_kw, asked_kw = self.min_kw(readings), 0.0
-        for loop, inlet in self._inlets.items():
+        for loop, inlet in self._inlets.items() if self.is_called(sent) else ():
             flow_kg_s, inlet_c = sent.get(signals.flow_set(loop), 0), at_port(layers_c, inlet)
+            if self._is_in_series:  # while it stands still, its outlet shows what it gets
+                inlet_c = readings.get(f"{self._name}.outlet_temp_c", inlet_c)
+            if loop in self._behind_valve:
+                flow_kg_s = readings.get(signals.flow(loop), 0)
             if flow_kg_s and inlet_c < self._trip_c(loop, min_kw):
                 asked_kw += flow_kg_s * CP * (sent[f"{self._name}.outlet_set_c"] - inlet_c)
         return asked_kw > max(START_SHARE * min_kw, TINY)

@@ -9,18 +9,20 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import numpy as np
 import pandas as pd
 
+from heatloop.components.roles import Consumer
 from heatloop.controller.estimation.cycling import GeneratorStatus, cycling_of
 from heatloop.controller.estimation.plausibility import Plausibility
 from heatloop.controller.estimation.state import PlantState
 from heatloop.controller.estimation.tank_estimator import TankEstimator
 from heatloop.controller.estimation.trust import Trust
 from heatloop.core.remembering import PART, Remembering, Time
-from heatloop.core.signals import IMPORT, Direction, Values
+from heatloop.core.signals import IMPORT, SPOT, Direction, Values
 from heatloop.core.timebase import STEP, STEP_S
-from heatloop.plant.grid import BILLING_STEPS
 from heatloop.plant.plant import Plant
+from heatloop.series.conditions import at_step, price_conditions
 
 LONGEST_GAP_S = 4 * STEP_S
 """The longest gap between measurements that is bridged. After a longer one, the filters restart."""
@@ -75,7 +77,7 @@ class Estimator(Remembering):
             for signal in plant.signals(spot_prices=True)
             if signal.direction is Direction.MEASUREMENT
         }
-        self._tanks = TankEstimator(plant)
+        self._plant, self._tanks = plant, TankEstimator(plant)
         self._variables = {
             f"{name}.{variable.quantity}": (name, variable)
             for name, device in plant.devices.items()
@@ -84,7 +86,7 @@ class Estimator(Remembering):
         self._cycling = cycling_of(plant)
         self._statuses = dict.fromkeys(self._cycling, GeneratorStatus())
         sensors = {name: list(by_layer.values()) for name, by_layer in self._tanks.sensors.items()}
-        served = plant.consumers_by_tank()
+        served = plant.consumers_by_tank(Consumer)
         self._supplying = {tank: sensors[tank] for tank in served}
         draws = {tank: [f"{name}.heat_kw" for name in served[tank]] for tank in served}
         self._plausibility, self._trust = Plausibility(sensors, draws), Trust(self._supplying)
@@ -94,6 +96,7 @@ class Estimator(Remembering):
         self._sent: Values = {}
         self._states = {name: variable.initial for name, (_, variable) in self._variables.items()}
         self._peak_kw = 0.0
+        self._has_timed_prices = bool(plant.grid.rates or plant.varying_fuels())
 
     def update(self, time: pd.Timestamp, values: Mapping[str, float | None]) -> Estimate:
         """Advance the estimate to `time`, and correct it with the measured `values`."""
@@ -126,6 +129,7 @@ class Estimator(Remembering):
             t for t, names in self._supplying.items() if readings.keys().isdisjoint(names)
         )
         doubt = self._trust.doubt(readings, doubts, seconds, self._plausibility.suspects())
+        readings = readings | self._tariff(time, readings)
         return Estimate(readings, state, flags, unread, doubt, self._trust.left_s)
 
     def note(self, setpoints: Values) -> None:
@@ -154,6 +158,16 @@ class Estimator(Remembering):
             readings = {name: value for name, value in readings.items() if name not in doubts}
         return readings, doubts
 
+    def _tariff(self, time: pd.Timestamp, readings: Values) -> Values:
+        """Return the prices that the plant file gives for a step, if they change with time.
+
+        A reading of such a price tells of the step before, and a real plant rarely has one.
+        """
+        if not self._has_timed_prices:
+            return {}
+        spot = np.array([readings[SPOT]]) if SPOT in readings else None
+        return at_step(price_conditions(self._plant, time.floor(STEP), 1, spot), 0)
+
     def _follow_states(self, readings: Values, hours: float) -> list[str]:
         """Take the devices' states as they read, or else by dead reckoning. Returns the flags."""
         flags = []
@@ -169,6 +183,9 @@ class Estimator(Remembering):
     def _follow_peak(self, time: pd.Timestamp, import_kw: float) -> int:
         """Update the billed peak, and return the control steps left in the billing period."""
         self._peak_kw = max(self._peak_kw, SURE_PEAK_SHARE * import_kw)
-        if not (self._billed_from and 0 <= (time - self._billed_from) // STEP < BILLING_STEPS):
+        began = self._billed_from or time
+        step, billing = (time - began) // STEP, self._plant.billing(began)
+        if not self._billed_from or billing.period_of(step) != billing.period_of(0):
             self._billed_from, self._peak_kw = time, 0.0
-        return BILLING_STEPS - (time - self._billed_from) // STEP
+            step, billing = 0, self._plant.billing(time)
+        return billing.period_of(step).end - step

@@ -27,7 +27,6 @@ CORRELATION_SHARE = 0.25
 """The correlation length of the layers' errors, as a share of the tank's height."""
 
 _CP = water.TYPICAL_KJ_KG_K
-_RANGE_KJ_KG = tuple(map(water.enthalpy_kj_kg, WATER_RANGE_C))
 
 
 class Innovation(NamedTuple):
@@ -42,12 +41,18 @@ class TankEkf(Remembering):
     """The EKF of one tank. Its state is the layers' enthalpies, followed by the sensors' offsets.
 
     `temps_c` is the initial profile from the top, and `sensed` are the layers with a sensor,
-    counted from 0.
+    counted from 0. No estimate leaves `range_c`.
     """
 
     remembered: ClassVar[Mapping[str, Any]] = {"mean": Array, "covariance": Array}
 
-    def __init__(self, temps_c: Sequence[float], sensed: Sequence[int]) -> None:
+    def __init__(
+        self,
+        temps_c: Sequence[float],
+        sensed: Sequence[int],
+        range_c: tuple[float, float] = WATER_RANGE_C,
+    ) -> None:
+        self._range_kj_kg = tuple(map(water.enthalpy_kj_kg, range_c))
         count = self._count = len(temps_c)
         self._offset_of = {layer: count + i for i, layer in enumerate(sensed)}
         heights = np.arange(count) / count
@@ -83,7 +88,7 @@ class TankEkf(Remembering):
             self.restart(self.temps_c)
             return
         layers, covariance = slice(self._count), self._covariance
-        before, self._mean[layers] = self.layers_kj_kg.copy(), _stable(prediction.layers_kj_kg)
+        before, self._mean[layers] = self.layers_kj_kg.copy(), self._stable(prediction.layers_kj_kg)
         covariance[layers] = prediction.sensitivity @ covariance[layers]
         covariance[:, layers] = covariance[:, layers] @ prediction.sensitivity.T
 
@@ -121,7 +126,7 @@ class TankEkf(Remembering):
             if inversions.max() < _CP * INVERSION_K:
                 break
             self._observe(identity[inversions.argmax()] - identity[inversions.argmax() + 1], 0.0)
-        self._mean[: self._count] = _stable(self.layers_kj_kg)
+        self._mean[: self._count] = self._stable(self.layers_kj_kg)
         return innovations
 
     def is_lost(self, sensed_c: Mapping[int, float]) -> bool:
@@ -137,7 +142,7 @@ class TankEkf(Remembering):
         self._covariance -= np.outer(cross_covariance, cross_covariance) / variance
         return Innovation(float(error / _CP), float(error / variance**0.5))
 
-
-def _stable(layers_kj_kg: Floats) -> Floats:
-    """Return the nearest stably stratified profile, in which no layer lies on a warmer one."""
-    return np.asarray(isotonic_regression(layers_kj_kg, increasing=False).x.clip(*_RANGE_KJ_KG))
+    def _stable(self, layers_kj_kg: Floats) -> Floats:
+        """Return the nearest stably stratified profile, in which no layer lies on a warmer one."""
+        stable = isotonic_regression(layers_kj_kg, increasing=False).x
+        return np.asarray(stable.clip(*self._range_kj_kg))

@@ -15,7 +15,7 @@ from heatloop.core.numerics.arrays import Floats
 from heatloop.core.numerics.functions import ArrayFunction
 from heatloop.core.numerics.maths import Number
 from heatloop.core.numerics.symbols import quick
-from heatloop.core.ports import Port
+from heatloop.core.ports import IMMERSED
 from heatloop.core.signals import Values
 from heatloop.core.timebase import STEP_S
 from heatloop.plant.hydraulics import Hydraulics
@@ -49,7 +49,7 @@ def model_inputs(plant: Plant, readings: Values, before: Values, sent: Values) -
     A missing reading is replaced by the setpoint that was `sent`, or by what the plant file
     suggests.
     """
-    guesses = {signals.flow(n): sent.get(signals.flow_set(n), 0.0) for n in plant.commanded_loops()}
+    guesses = {signals.flow(n): sent.get(signals.flow_set(n), 0.0) for n in _metered_loops(plant)}
     installed = [(plant.devices[name], at) for name, at in plant.installations().items()]
     for device, at in installed:
         guesses |= device.estimator_inputs(at, sent)
@@ -108,6 +108,12 @@ class PredictionModel:
         }
 
 
+def _metered_loops(plant: Plant) -> list[str]:
+    """Return the loops whose flow is an input. That of any other follows from its consumer's."""
+    series = plant.series_loops()
+    return [name for name, loop in plant.loops.items() if loop.max_kg_s or name in series]
+
+
 def _longest_substep_s(plant: Plant) -> float:
     """Return the longest stable substep, within which no flow flushes a whole layer."""
     flushed_s = (
@@ -126,19 +132,17 @@ def _rates(
     plant: Plant, layers: Mapping[str, list[Number]], given: Mapping[str, Number]
 ) -> dict[str, Number]:
     """Return the time derivatives of each tank's layer enthalpies, in kJ/(kg s)."""
-    flows = {loop: given[signals.flow(loop)] for loop in plant.commanded_loops()}
-    hydraulics = Hydraulics(plant, layers, flows)
-    outlets: dict[Port, Number] = {}
-    for name, at in plant.installations().items():
+    flows = {loop: given[signals.flow(loop)] for loop in _metered_loops(plant)}
+    hydraulics, series = Hydraulics(plant, layers, flows), plant.series_loops()
+    for name in plant.device_order():
         device = plant.devices[name]
-        inflows = {port: hydraulics.into_device(name, port) for port in device.ports}
-        response = device.estimated_response(at, given, inflows)
-        flows |= response.flows_kg_s
-        outlets |= {Port(name, port): h for port, h in response.outlets_kj_kg.items()}
-
+        ports = (*device.ports, *[IMMERSED] * bool(device.immersion))
+        inflows = {port: hydraulics.into_device(name, port) for port in ports}
+        at = plant.installation(name)
+        hydraulics.note(name, device.estimated_response(at, given, inflows), series)
     rates = {}
     for name, tank in plant.tanks.items():
-        streams = hydraulics.at_tank(name, outlets)
+        streams = hydraulics.at_tank(name)
         heats_kw = layer_heat_kw(tank, layers[name], streams, WIDTH_K, WIDTH_KG_S)
         conducted_kw = conduction_kw(tank, list(map(water.temperature_c, layers[name])))
         rates[name] = (ca.vcat(heats_kw) + ca.vcat(conducted_kw)) * tank.layers / tank.mass_kg

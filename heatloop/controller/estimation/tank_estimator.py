@@ -7,18 +7,18 @@ from typing import Any, ClassVar
 import numpy as np
 
 from heatloop.components.roles import (
-    HeatConsumer,
+    Consumer,
 )
 from heatloop.controller.estimation.kalman import NOISE_K, Innovation, TankEkf
 from heatloop.controller.estimation.prediction_model import PredictionModel, model_inputs
-from heatloop.core.ports import TOP
+from heatloop.core.ports import layer_of
 from heatloop.core.remembering import PART, Remembering
-from heatloop.core.signals import Direction, Values
+from heatloop.core.signals import AIR_TEMP, Direction, Values
 from heatloop.core.timebase import STEP_S
 from heatloop.plant.plant import Plant
 
 UNMIXED_K = 0.3
-"""A supply this far below its valve's target is the tank's own water."""
+"""A supply this far short of its valve's target is the tank's own water."""
 
 
 class TankEstimator(Remembering):
@@ -44,7 +44,7 @@ class TankEstimator(Remembering):
             for name, tank in plant.tanks.items()
         }
         self.layers_c = {name: tank.initial_temps_c() for name, tank in plant.tanks.items()}
-        self._filters = {n: TankEkf(self.layers_c[n], list(s)) for n, s in self.sensors.items()}
+        self._filters = {name: self._filter(name, self.layers_c[name]) for name in self.sensors}
         self._as_read: set[str] = set()
 
     @cached_property
@@ -77,12 +77,15 @@ class TankEstimator(Remembering):
             found = self._filters[tank].correct(sensed_c[tank], self._drawn_c(tank, readings))
             if self._filters[tank].is_lost(sensed_c[tank]):
                 afresh_c = self._interpolated_c(tank, sensed_c[tank])
-                self._filters[tank] = TankEkf(afresh_c, list(self.sensors[tank]))
+                self._filters[tank] = self._filter(tank, afresh_c)
             innovations |= {self.sensors[tank][layer]: s for layer, s in found.items()}
             self.layers_c[tank] = self._filters[tank].temps_c
         self.layers_c |= {tank: list(sensed_c[tank].values()) for tank in fully_sensed}
         self._as_read = fully_sensed
         return innovations
+
+    def _filter(self, tank: str, temps_c: list[float]) -> TankEkf:
+        return TankEkf(temps_c, list(self.sensors[tank]), self._plant.temp_range_c)
 
     def _predict(
         self, tanks: list[str], readings: Values, seconds: float, before: Values, sent: Values
@@ -107,10 +110,13 @@ class TankEstimator(Remembering):
     def _drawn_c(self, tank: str, readings: Values) -> dict[int, float]:
         """Return the layer temperatures that the consumers' unmixed supply reveals, by layer."""
         drawn_c = {}
-        for name, consumer in self._plant.devices_of(HeatConsumer).items():
+        for name, consumer in self._plant.devices_of(Consumer).items():
             port, supply_c = self._plant.supply_port(name), readings.get(f"{name}.supply_temp_c")
             if port.component != tank or not (supply_c and readings.get(f"{name}.circuit_kg_s")):
                 continue
-            if supply_c < consumer.target_c - UNMIXED_K:
-                drawn_c[0 if port.side == TOP else len(self.layers_c[tank]) - 1] = supply_c
+            if self._plant.upstream_of(name) or (consumer.follows_air and AIR_TEMP not in readings):
+                continue
+            target_c = consumer.target_at(readings.get(AIR_TEMP))
+            if consumer.sign * (target_c - supply_c) > UNMIXED_K:
+                drawn_c[layer_of(port.side, len(self.layers_c[tank]))] = supply_c
         return drawn_c

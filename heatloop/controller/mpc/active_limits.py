@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from heatloop.components.generator.base import HeatGenerator
-from heatloop.components.roles import HeatConsumer
+from heatloop.components.generator.base import LIFT_SHARE, HeatGenerator
+from heatloop.components.roles import Consumer
 from heatloop.controller.horizon import TimeGrid
 from heatloop.controller.mpc.nlp.model import WIDTH_K, Nlp
 from heatloop.core import water
@@ -32,7 +32,7 @@ def active_limits(
     for name, device in plant.devices.items():
         if isinstance(device, HeatGenerator):
             limits += _of_generator(name, device, nlp, grid, solution)
-        elif not isinstance(device, HeatConsumer):
+        elif not isinstance(device, Consumer):
             limits += _of_device(name, nlp, solution)
     binding = sorted((limit for limit in limits if limit[1].any()), key=lambda x: x[1].argmax())
     return {name: binds.astype(float) for name, binds in binding}
@@ -53,6 +53,9 @@ def _of_plant(plant: Plant, nlp: Nlp, solution: Solution) -> Limits:
             is_idle_at_low = np.array([v.lb == 0 and kind == "setpoint" for v in variables])
             yield f"{subject} at its maximum", shares > 1 - NEAR_SHARE
             yield f"{subject} at its minimum", (shares < NEAR_SHARE) & ~is_idle_at_low
+    for way in blocks[0].within:
+        slacks_kw = solution.slacks(block.within[way] for block in blocks)
+        yield f"grid: {way} limit", slacks_kw < NEAR_SHARE * max(plant.grid.max_import_kw or 0, 1.0)
     if plant.grid.peak_eur_kw:
         slacks_kw = solution.slacks(block.below_peak for block in blocks)
         yield "grid: billed peak", slacks_kw < NEAR_SHARE * max(nlp.model.peak_kw.value, 1.0)
@@ -60,17 +63,24 @@ def _of_plant(plant: Plant, nlp: Nlp, solution: Solution) -> Limits:
 
 def _of_bands(plant: Plant, nlp: Nlp, solution: Solution) -> Limits:
     """Yield the supply bands. One with no demand at stake costs next to nothing."""
-    for name, consumer in plant.devices_of(HeatConsumer).items():
+    for name, consumer in plant.devices_of(Consumer).items():
         stages = [interval.stages[name] for interval in nlp.intervals]
         has_demand = values_of(stage.values["demand_kw"] for stage in stages) != 0
         has_demand[:-1] |= has_demand[1:].copy()
         is_below = values_of(interval.bands[name].slack for interval in nlp.intervals) > NEAR_K
         tank, port = plant.supply_port(name)
-        if port == TOP and tank in plant.tanks:
-            spare_k = top_c(nlp, tank) - consumer.lowest_planned_c
+        if (
+            port == TOP
+            and consumer.sign > 0
+            and not (consumer.follows_air or plant.upstream_of(name))
+        ):
+            spare_k = top_c(nlp, tank) - consumer.planned_limit_c(None)
         else:
             spare_k = solution.slacks(stage.block.supply for stage in stages)
-        yield f"{name}: below its supply band", has_demand & is_below
+        yield (
+            f"{name}: {'below' if consumer.sign > 0 else 'above'} its supply band",
+            has_demand & is_below,
+        )
         yield f"{name}: supply band", has_demand & ~is_below & (spare_k < NEAR_K)
 
 
@@ -82,18 +92,22 @@ def _of_generator(
     flows = [interval.block.flow_kg_s for interval in nlp.intervals]
     is_stopped = [all(loop in flow and flow[loop].ub == 0 for loop in sinks) for flow in flows]
     yield f"{name}: not available", np.array(is_stopped)
+    yield from _of_device(name, nlp, solution, skipped="min_load")
     if "heat_kw" in stages[0].variables:
         heats = [stage.variables["heat_kw"] for stage in stages]
-        outlets = solution.shares(nlp.model.outlet_c[name, hold] for hold in grid.holds.tolist())
+        outlets = solution.shares(
+            stage.decisions[LIFT_SHARE] if stage.decisions else nlp.model.outlet_c[name, hold]
+            for stage, hold in zip(stages, grid.holds.tolist(), strict=True)
+        )
         is_running = values_of(heats) > NEAR_SHARE * unit.max_heat_kw
         yield f"{name}: at capacity", solution.shares(heats) > 1 - NEAR_SHARE
         yield f"{name}: highest outlet temperature", is_running & (outlets > 1 - NEAR_SHARE)
 
 
-def _of_device(name: str, nlp: Nlp, solution: Solution) -> Limits:
-    """Yield the inequalities of any other device, by the names that it has given them."""
+def _of_device(name: str, nlp: Nlp, solution: Solution, skipped: str = "") -> Limits:
+    """Yield the inequalities of a device, by the names that it has given them."""
     stages = [interval.stages[name] for interval in nlp.intervals]
-    for key in stages[0].inequalities:
+    for key in (key for key in stages[0].inequalities if key != skipped):
         slacks = solution.slacks(stage.inequalities.get(key) for stage in stages)
         yield f"{name}: {key.replace('_', ' ')}", slacks < NEAR_SHARE * stages[0].typical_kw
 

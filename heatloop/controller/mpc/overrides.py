@@ -3,10 +3,11 @@
 These are minimum run times, unavailable generators, and supply tanks too small to buffer a step.
 """
 
+from heatloop.components.roles import HeatConsumer
 from heatloop.controller.estimation.cycling import UNKNOWN_AIR_C, cycling_of
 from heatloop.controller.estimation.estimator import Estimate
 from heatloop.controller.mpc.setpoint_correction import keep_generators_in_range
-from heatloop.controller.rules.supply_guard import Consumers
+from heatloop.controller.rules.requirement import Requirements
 from heatloop.core import signals
 from heatloop.core.signals import Values
 from heatloop.core.timebase import STEP_S
@@ -23,22 +24,32 @@ class Overrides:
     def __init__(self, plant: Plant) -> None:
         self._plant, self._cycling = plant, cycling_of(plant)
         self._heated = {
-            name: {loop.main_leg.target.component for loop in plant.sink_loops(name).values()}
+            name: {plant.heated_leg(loop).target.component for loop in plant.sink_loops(name)}
             for name in self._cycling
         }
+        commanded = plant.commanded_loops()
         self._flows = {
-            name: [signals.flow_set(c.loop) for c in plant.installation(name).connections]
-            for name in self._cycling
+            name: [signals.flow_set(c.loop) for c in at.connections if c.loop in commanded]
+            for name, at in plant.installations().items()
         }
+        self._chains = {
+            name: [s for other in chain for s in (*self._flows[other], f"{other}.outlet_set_c")]
+            for chain in plant.generator_chains()
+            for name in chain
+        }
+        """By generator in series, the setpoints of all that share its flow."""
+        self._boosters = [n for n in self._chains if plant.sink_loops(n).keys() - commanded.keys()]
         unbuffered = _unbuffered_tanks(plant)
         self.flags = [
             f"{tank} holds only minutes of demand, so the rules charge it" for tank in unbuffered
         ]
         self._left_to_rules = [
             signals.flow_set(name)
-            for name, loop in plant.loops.items()
-            if not loop.main_leg.via and loop.main_leg.target.component in unbuffered
+            for name, leg in plant.transfers().items()
+            if leg.target.component in unbuffered
         ]
+        # A generator in a supply line has no tank that would absorb a plan's error.
+        self._left_to_rules += [setpoint for n in self._boosters for setpoint in self._chains[n]]
         for name, tanks in self._heated.items():
             if tanks.intersection(unbuffered):
                 self._left_to_rules += [*self._flows[name], f"{name}.outlet_set_c"]
@@ -56,9 +67,11 @@ class Overrides:
         left_to_rules = list(self._left_to_rules)
         for name, cycling in self._cycling.items():
             status, heat = estimate.state.status(name), f"{name}.heat_kw"
-            if not status.is_available:
+            if not status.is_available and name not in self._chains:
                 left_to_rules += self._flows[name]
-            if not cycling.is_called(planned):
+            elif not status.is_available and cycling.is_called(by_rules):
+                left_to_rules += self._chains[name]
+            if name in self._boosters or not cycling.is_called(planned):
                 continue
             min_kw = cycling.min_kw(estimate.readings)
             sustainable_kw = cycling.sustainable_kw(
@@ -86,8 +99,8 @@ def _unbuffered_tanks(plant: Plant) -> list[str]:
     """Return the supply tanks that are little more than a hydraulic separator."""
     return [
         name
-        for name, served in plant.consumers_by_tank().items()
-        for consumers in [Consumers.of(served)]
+        for name, served in plant.consumers_by_tank(HeatConsumer).items()
+        for consumers in [Requirements(plant, served).design]
         for tank in [plant.tanks[name]]
         for swing_k in [tank.max_temp_c - consumers.lowest_c + consumers.drop_k]
         if tank.mass_kg * CP * swing_k < MIN_BUFFER_S * consumers.design_kw

@@ -1,7 +1,7 @@
 """Correction of a plan's flows for the actual inlet temperature of each heat generator."""
 
-from heatloop.components.generator.base import HeatGenerator
-from heatloop.components.roles import HeatSource
+from heatloop.components.generator.base import HeatGenerator, WaterSourceGenerator
+from heatloop.components.roles import ColdConsumer, HeatSource
 from heatloop.core import signals, water
 from heatloop.core.ports import TOP, Layers, Port, at_port
 from heatloop.core.signals import Values
@@ -9,6 +9,8 @@ from heatloop.plant.plant import Plant
 
 KEPT_SHARE = 0.5
 """The share of its minimum load that a generator must keep once the sun has warmed its inlet."""
+CHILL_MARGIN_K = 0.3
+"""Chilled water leaves this far inside the band, which allows for the chiller's lag."""
 ROUNDS = 4
 """The number of rounds of cutting all flows to the planned heat and adding cold water. Each round
 shifts flow to the coldest loop."""
@@ -23,8 +25,10 @@ def keep_generators_in_range(
     port can be warmer than the model's thick layer, which leaves a generator less to do; or
     colder, and then its flow is cut to the planned heat.
     """
-    setpoints = dict(setpoints)
+    setpoints, in_series = dict(setpoints), plant.generators_in_series()
     for name, unit in plant.devices_of(HeatGenerator).items():
+        if name in in_series:  # it has no inlet from a tank, and the readout has rounded it
+            continue
         loops = plant.sink_loops(name)
         flows = {loop: setpoints[signals.flow_set(loop)] for loop in loops}
         if not any(flows.values()):
@@ -39,6 +43,8 @@ def keep_generators_in_range(
             for loop, port in ports.items()
         }
         lifts, later = (_lifts(c, setpoints[f"{name}.outlet_set_c"]) for c in (now_c, soon_c))
+        share = min(map(plant.capacity_share, loops))
+        lifts, later = ({n: share * lift for n, lift in own.items()} for own in (lifts, later))
         min_kw = float(unit.min_load_kw(air_c))
         for _ in range(ROUNDS):
             if (asked_kw := _asked_kw(flows, lifts)) > (heat_kw := expected[f"{name}.heat_kw"]):
@@ -47,7 +53,28 @@ def keep_generators_in_range(
         flows[min(lifts, key=lifts.__getitem__)] += max(unit.min_flow_kg_s - sum(flows.values()), 0)
         flows = _raised_to_load(flows, lifts, min_kw)
         setpoints |= {signals.flow_set(n): min(f, plant.max_flow_kg_s(n)) for n, f in flows.items()}
+        if isinstance(unit, WaterSourceGenerator):
+            heat_kw = min(_asked_kw(flows, lifts), expected[f"{name}.heat_kw"])
+            setpoints |= _chilled_flows(plant, name, heat_kw, setpoints, layers_c, air_c)
     return setpoints
+
+
+def _chilled_flows(
+    plant: Plant, name: str, heat_kw: float, setpoints: Values, layers_c: Layers, air_c: float
+) -> Values:
+    """Return the source flows of a chiller, cut so that its water leaves within the band."""
+    unit, cut = plant.devices_of(WaterSourceGenerator)[name], {}
+    for loop, route in plant.loops_through(name, unit.source).items():
+        origin, _, target = route.main_leg
+        users = plant.consumers_by_tank(ColdConsumer).get(target.component, {}).values()
+        if not users or not setpoints.get(setpoint := signals.flow_set(loop)):
+            continue
+        leaving_c = min(user.planned_limit_c(air_c) for user in users) - CHILL_MARGIN_K
+        share = unit.electricity_share(leaving_c, setpoints[f"{name}.outlet_set_c"], air_c)
+        if (drop_k := at_port(layers_c, origin) - leaving_c) > 0:
+            cold_kj_kg = water.TYPICAL_KJ_KG_K * drop_k * plant.capacity_share(loop)
+            cut[setpoint] = min(setpoints[setpoint], max(heat_kw * (1 - share), 0) / cold_kj_kg)
+    return cut
 
 
 def _solar_inflows_c(plant: Plant, port: Port, setpoints: Values, expected: Values) -> list[float]:
@@ -61,7 +88,8 @@ def _solar_inflows_c(plant: Plant, port: Port, setpoints: Values, expected: Valu
         for name, source in plant.devices_of(HeatSource).items()
         if not isinstance(source, HeatGenerator) and f"{name}.outlet_temp_c" in expected
         for loop, route in plant.sink_loops(name).items()
-        if setpoints[signals.flow_set(loop)] and port == Port(route.main_leg.target.component, TOP)
+        if setpoints.get(signals.flow_set(loop))
+        and port == Port(route.main_leg.target.component, TOP)
     ]
 
 

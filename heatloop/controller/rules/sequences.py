@@ -1,7 +1,7 @@
 """Rule-based control: the baseline, and the last fallback.
 
 These are the sequences that a controls engineer would commission, derived from the plant's loops.
-They use present readings only. `benchmarks/tune_rules.py` tunes their settings.
+They use present readings only. `heatloop tune` tunes their settings.
 """
 
 import math
@@ -13,88 +13,111 @@ from heatloop.components.base import Component
 from heatloop.components.generator.base import HeatGenerator
 from heatloop.components.protocol.conformance import attempt, require
 from heatloop.components.protocol.control import Situation
-from heatloop.components.roles import (
-    ElectricStorage,
-    HeatConsumer,
-)
+from heatloop.components.roles import ColdConsumer, ElectricStorage, HeatRejector
 from heatloop.controller.estimation.estimator import Estimate
-from heatloop.controller.rules.charging import PriceLevels, TankCharging
-from heatloop.controller.tariff import weighted_prices
+from heatloop.controller.rules.charging import ZoneCharging
+from heatloop.controller.rules.commands import Commands, PriceLevels
+from heatloop.controller.rules.cooling import TankCooling
+from heatloop.controller.rules.passive import PassiveLoops
+from heatloop.controller.rules.zones import zones_fed_by, zones_of
+from heatloop.controller.tariff import fuel_prices, weighted_prices
 from heatloop.core import signals
 from heatloop.core.errors import InputError
-from heatloop.core.ports import at_port
 from heatloop.core.remembering import Remembering
 from heatloop.core.signals import Values
 from heatloop.core.timebase import STEPS_PER_DAY, STEPS_PER_HOUR
-from heatloop.plant.loops import Leg
 from heatloop.plant.plant import Plant
 
-TRANSFER_K = 5.0
-"""A transfer runs while its origin is this much warmer than the mean of its target."""
 DRAW_STEPS = 6 * STEPS_PER_HOUR
 """The number of control steps over which the generators' electricity is averaged."""
+LIMIT_SHARE = 0.95
+"""The share of the connection's limit that the rules use, for what changes within a step."""
+OVERHEAT_K = 5.0
+"""A dry cooler serves any other tank whose mean is within this of its temperature limit."""
 
 
 class Rules(Remembering):
     """The rule-based control law, which maps a state estimate to setpoints.
 
-    It charges the supply tanks in merit order, and leaves other devices to their own rules.
+    It cools and charges the tanks in merit order, and leaves other devices to their own rules.
     """
 
     remembered: ClassVar[Mapping[str, Any]] = {"usual_price": float | None, "drawn_kw": list[float]}
 
     def __init__(self, plant: Plant, co2_weight: float) -> None:
         self._plant, self._co2_weight, self._tuning = plant, co2_weight, plant.rules
-        self._max_kg_s = plant.commanded_loops()
-        served = plant.consumers_by_tank()
-        served |= _stores_before(plant, served)
-        self._charging = [
-            TankCharging(plant, tank, consumers, self._tuning, co2_weight)
-            for tank, consumers in served.items()
+        self._max_kg_s, self._fuels = plant.commanded_loops(), plant.fuels()
+        self._shares = {loop: plant.capacity_share(loop) for loop in self._max_kg_s}
+        self._charging: list[ZoneCharging] = []
+        for zone in (zones := zones_of(plant)):
+            fed = zones_fed_by(plant, zone, zones)
+            after = [done for done in self._charging if any(done.zone is z for z in fed)]
+            self._charging.append(ZoneCharging(plant, zone, after))
+        units = [name for zone in self._charging for unit in zone.units for name in unit.names]
+        self._shares_a_generator = len(set(units)) < len(units)
+        by_tank = {charging.zone.tank: charging for charging in reversed(self._charging)}
+        self._cooling = [
+            TankCooling(plant, tank, consumers, by_tank)
+            for tank, consumers in plant.consumers_by_tank(ColdConsumer).items()
         ]
-        self._transfers: dict[str, Leg] = {
-            name: loop.main_leg
-            for name, loop in plant.loops.items()
-            if not loop.main_leg.via and loop.main_leg.target.component not in served
-        }
-        self._idle_outlets_c = {
-            n: p.min_outlet_c for n, p in plant.devices_of(HeatGenerator).items()
-        }
-        self._installations, self._settings = plant.installations(), dict(self._tuning)
+        served, heated = (
+            {z.tank for z in zones if getattr(z, key)} for key in ("consumers", "sinks")
+        )
+        self._passive = PassiveLoops(plant, served, heated)
+        self._installations = plant.installations()
+        self._settings = {key: value for key, value in self._tuning if value is not None}
         self._own_signals = {name: device.own_signals for name, device in plant.devices.items()}
         self._states = {
             name: [variable.quantity for variable in device.state_variables()]
             for name, device in plant.devices.items()
         }
         self._idle, self._batteries = plant.idle_setpoints(), plant.devices_of(ElectricStorage)
+        self._idle_outlets_c = {
+            name: self._idle[f"{name}.outlet_set_c"] for name in plant.devices_of(HeatGenerator)
+        }
+        self._rejects_heat = bool(plant.devices_of(HeatRejector))
+        connection_kw = LIMIT_SHARE * (plant.grid.max_import_kw or math.inf)
+        self._limit_kw = min(connection_kw, self._tuning.import_limit_kw or math.inf)
         self._usual_price: float | None = None
         self._drawn_kw: list[float] = []
 
     def setpoints(self, estimate: Estimate, held_outlets_c: Mapping[str, float]) -> Values:
         """Return a value for every setpoint. Call it once a step, as it keeps running means."""
-        prices = self._prices(estimate.readings)
-        flows = dict.fromkeys(self._max_kg_s, 0.0) | self._overflow(estimate)
-        own = self._by_components(estimate, prices, flows)
-        outlets_c = dict(self._idle_outlets_c)
-        busy: set[str] = set()
-        for charging in self._charging:
-            charging.charge(estimate, prices, held_outlets_c, flows, outlets_c, busy)
+        prices, flows = self._prices(estimate.readings), dict.fromkeys(self._max_kg_s, 0.0)
+        step = Commands(estimate, prices, held_outlets_c, flows, dict(self._idle_outlets_c))
+        step.power_left_kw = self._limit_kw + prices.spare_kw
+        self._passive.overflow(step)
+        own = self._by_components(step)
+        for cooling in self._cooling:
+            cooling.cool(step)
+        self._passive.boost(step)
+        for charging in self._by_priority(step):
+            charging.charge(step)
+        self._passive.follow(step)
+        flows = {n: min(kg_s / self._shares[n], self._max_kg_s[n]) for n, kg_s in flows.items()}
         return (
             self._idle
             | own
-            | {signals.flow_set(n): min(flow, self._max_kg_s[n]) for n, flow in flows.items()}
-            | {f"{n}.outlet_set_c": held_outlets_c.get(n, c) for n, c in outlets_c.items()}
+            | {signals.flow_set(name): flow_kg_s for name, flow_kg_s in flows.items()}
+            | {f"{n}.outlet_set_c": held_outlets_c.get(n, c) for n, c in step.outlets_c.items()}
         )
+
+    def _by_priority(self, step: Commands) -> list[ZoneCharging]:
+        """Return the zones in the order of charging. Of those that share a generator, one that
+        is running out comes first, and then the hotter one."""
+        if not self._shares_a_generator:
+            return self._charging
+        supplies = [charging for charging in self._charging if charging.zone.consumers]
+        supplies.sort(key=lambda zone: (not zone.is_running_out(step), -zone.need(step).lowest_c))
+        return supplies + [charging for charging in self._charging if charging not in supplies]
 
     def _prices(self, readings: Values) -> PriceLevels:
         """Return the present price levels, and update the running means behind them."""
-        grid = self._plant.grid
-        buy, sell = weighted_prices(
-            self._co2_weight,
-            readings.get(signals.BUY, grid.buy_eur_kwh),
-            readings.get(signals.SELL, grid.sell_eur_kwh),
-            grid.co2_kg_kwh,
-        )
+        grid, weight = self._plant.grid, self._co2_weight
+        flat_buy, flat_sell = grid.prices_eur_kwh(None)
+        paid = readings.get(signals.BUY, flat_buy), readings.get(signals.SELL, flat_sell)
+        buy, sell = weighted_prices(weight, *paid, grid.co2_kg_kwh)
+        fuels = fuel_prices(self._fuels, weight, readings)
         # Against the mean of what the generators draw, or they would switch themselves on and off.
         drawn_kw = sum(readings.get(f"{n}.power_kw", 0) for n in self._idle_outlets_c)
         self._drawn_kw = [*self._drawn_kw, drawn_kw][-DRAW_STEPS:]
@@ -102,18 +125,28 @@ class Rules(Remembering):
         marginal = sell if spare_kw > max(fmean(self._drawn_kw), 0) else buy
         usual = marginal if self._usual_price is None else self._usual_price
         self._usual_price = usual + (marginal - usual) / STEPS_PER_DAY
-        return PriceLevels(buy, marginal, usual, spare_kw)
+        return PriceLevels(buy, sell, marginal, usual, spare_kw, fuels, 1 - weight)
+
+    def _surplus_k(self, step: Commands) -> dict[str, float]:
+        """Return how far each tank is above the temperature from which it is to reject heat."""
+        layers_c, tanks = step.estimate.layers_c, self._plant.tanks
+        found = {
+            name: fmean(layers_c[name]) - t.max_temp_c + OVERHEAT_K for name, t in tanks.items()
+        }
+        for cooling in self._cooling:
+            found |= cooling.surplus_k(step)
+        return found
 
     def _spare_kw(self, readings: Values) -> float:
         """Return the power that the plant would export if its batteries were idle."""
         charging_kw = sum(readings.get(f"{name}.power_kw", 0) for name in self._batteries)
         return readings.get(signals.EXPORT, 0) - readings.get(signals.IMPORT, 0) + charging_kw
 
-    def _by_components(
-        self, estimate: Estimate, prices: PriceLevels, flows: dict[str, float]
-    ) -> Values:
-        """Apply each component's own rule. Put its flows in `flows`, and return the rest."""
+    def _by_components(self, step: Commands) -> Values:
+        """Apply each component's own rule. Put its flows in `step`, and return the rest."""
+        estimate, prices = step.estimate, step.prices
         spare_kw, setpoints = self._spare_kw(estimate.readings), {}
+        surplus_k = self._surplus_k(step) if self._rejects_heat else {}
         cheapness, states = prices.cheapness(prices.marginal), estimate.state.device_states
         for name, device in self._plant.devices.items():
             at, own = self._installations[name], self._own_signals[name]
@@ -126,27 +159,22 @@ class Rules(Remembering):
                 cheapness,
                 spare_kw,
                 self._settings,
+                prices.sell,
+                prices.money_weight,
+                surplus_k,
+                -spare_kw - self._limit_kw,
             )
             for key, value in _applied_rule(name, device, situation).items():
                 if at.signal(key) in self._idle:
                     setpoints[at.signal(key)] = min(max(value, own[key].min), own[key].max)
                 elif any(key == connection.loop for connection in at.connections):
-                    flows[key] = max(value, 0.0)
+                    if key in self._shares:  # or a consumer's valve sets it
+                        step.flows[key] = max(value, 0.0) * self._shares[key]
                 else:
                     raise InputError(f"the rule of {name} sets '{key}', which is none of its own")
             if name in self._batteries:
                 spare_kw -= setpoints.get(at.signal("power_set_kw"), 0.0)
         return setpoints
-
-    def _overflow(self, estimate: Estimate) -> dict[str, float]:
-        """Return the flows with which full stores pass heat on to cooler ones, by loop."""
-        layers_c = estimate.layers_c
-        return {
-            name: self._max_kg_s[name]
-            for name, (origin, _, target) in self._transfers.items()
-            if fmean(layers_c[origin.component]) > self._tuning.overflow_c
-            and at_port(layers_c, origin) > fmean(layers_c[target.component]) + TRANSFER_K
-        }
 
 
 def _applied_rule(name: str, device: Component, situation: Situation) -> Values:
@@ -157,24 +185,3 @@ def _applied_rule(name: str, device: Component, situation: Situation) -> Values:
     except ValueError as error:
         raise InputError(f"devices.{name}: its class {error}; see docs/components.md") from None
     return values
-
-
-def _stores_before(
-    plant: Plant, served: Mapping[str, dict[str, HeatConsumer]]
-) -> dict[str, dict[str, HeatConsumer]]:
-    """Return the tanks to charge, each with the consumers that it serves.
-
-    Where no generator heats a supply tank, the tanks that feed it are charged in its place.
-    """
-    legs = [loop.main_leg for loop in plant.loops.values()]
-    heated = {
-        loop.main_leg.target.component
-        for name in plant.devices_of(HeatGenerator)
-        for loop in plant.sink_loops(name).values()
-    }
-    found = dict(served)
-    for _ in plant.tanks:
-        for origin, via, target in legs:
-            if not via and target.component in found.keys() - heated:
-                found.setdefault(origin.component, found[target.component])
-    return found

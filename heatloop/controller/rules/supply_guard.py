@@ -1,16 +1,12 @@
 """The rules' low-temperature override, which predicts whether a supply tank's hot water lasts."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
 
 from heatloop.components.generator.base import HeatGenerator
-from heatloop.components.roles import (
-    HeatConsumer,
-)
 from heatloop.components.tank.model import Tank
-from heatloop.controller.estimation.estimator import Estimate
+from heatloop.controller.rules.requirement import Requirement
+from heatloop.core.signals import Values
 from heatloop.core.timebase import STEP_S
 from heatloop.core.water import TYPICAL_KJ_KG_K as CP
 
@@ -20,38 +16,6 @@ KEEP_WARM_K = 0.6
 """A top layer this close to the end of the band is not left without heat."""
 COVER_STEPS = 10
 """The share of the demand that must be covered is found to one part in so many."""
-
-
-@dataclass(frozen=True)
-class Consumers:
-    """The heat consumers that one tank supplies, with their combined design values."""
-
-    processes: Mapping[str, HeatConsumer]
-    lowest_c: float
-    """The supply temperature that satisfies them all."""
-    target_c: float
-    design_kw: float
-    design_kg_s: float
-    jump_kg_s: float
-    """The largest sudden rise of their flow, such as when a shift begins."""
-
-    @classmethod
-    def of(cls, processes: Mapping[str, HeatConsumer]) -> Self:
-        consumers = processes.values()
-        scheduled_kg_s = [[flow for _, flow in consumer.demands()] for consumer in consumers]
-        return cls(
-            processes,
-            max(consumer.supply_band_c[0] for consumer in consumers),
-            max(consumer.target_c for consumer in consumers),
-            sum(consumer.peak_kw for consumer in consumers),
-            sum(consumer.max_flow_kg_s for consumer in consumers),
-            sum(max(flows) - min(flows) for flows in scheduled_kg_s),
-        )
-
-    @property
-    def drop_k(self) -> float:
-        """The temperature drop from supply to return at the design demand."""
-        return self.design_kw / (CP * self.design_kg_s) if self.design_kg_s else 0.0
 
 
 @dataclass(frozen=True)
@@ -96,18 +60,28 @@ class Discharge:
 class SupplyGuard:
     """Predicts a tank's supply temperature in the near term, from its layers and the demand.
 
-    It is built anew in each control step.
+    It is built anew in each control step. `drawn_kw` is the heat that other tanks take from it.
     """
 
     def __init__(
-        self, consumers: Consumers, tank: Tank, layers_c: list[float], estimate: Estimate
+        self,
+        need: Requirement,
+        tank: Tank,
+        layers_c: list[float],
+        readings: Values,
+        drawn_kw: float = 0.0,
     ) -> None:
-        users, readings = consumers.processes.items(), estimate.readings
-        self.demand_kw = sum(readings.get(f"{name}.heat_kw", p.peak_kw) for name, p in users)
-        self._draw_kg_s = sum(readings.get(f"{n}.circuit_kg_s", p.max_flow_kg_s) for n, p in users)
-        self._surge_kg_s = min(self._draw_kg_s + consumers.jump_kg_s, consumers.design_kg_s)
-        self._lowest_c = consumers.lowest_c
-        self._discharge = Discharge(tank, layers_c, consumers.lowest_c - consumers.drop_k)
+        def total(quantity: str, design: float) -> float:
+            values = [readings.get(f"{name}.{quantity}") for name in need.consumers]
+            return design if None in values else sum(filter(None, values))
+
+        self.drawn_kw, drawn_kg_s = drawn_kw, drawn_kw / (CP * max(need.drop_k, 1.0))
+        self.demand_kw = total("heat_kw", need.design_kw) + drawn_kw
+        own_kg_s = total("circuit_kg_s", need.design_kg_s)
+        self._draw_kg_s = own_kg_s + drawn_kg_s
+        self._surge_kg_s = min(own_kg_s + need.jump_kg_s, need.design_kg_s) + drawn_kg_s
+        self._lowest_c = need.lowest_c
+        self._discharge = Discharge(tank, layers_c, need.lowest_c - need.drop_k)
 
     @property
     def is_cooling_out(self) -> bool:

@@ -35,7 +35,9 @@ _MAX_OFFSETS = 3
 _DAY_S = 86_400
 
 
-def read_stamps(table: TextTable, columns: Sequence[str], clock: tzinfo | None) -> pd.DatetimeIndex:
+def read_stamps(
+    table: TextTable, columns: Sequence[str], clock: tzinfo | None, needs_time_of_day: bool = True
+) -> pd.DatetimeIndex:
     """Parse each row's time into UTC, from one column or from a date and a time column.
 
     Times without an offset are in the time zone `clock`. A range like `00:00 - 01:00` gives its
@@ -57,7 +59,7 @@ def read_stamps(table: TextTable, columns: Sequence[str], clock: tzinfo | None) 
         columns,
         "does not give a date and time like 16.01.2023 12:00; correct or remove the line",
     )
-    if not any(distinct):
+    if needs_time_of_day and not any(distinct):
         raise InputError(
             f"{table.name}: dates without a time of day; export hours or quarter hours"
         )

@@ -52,6 +52,7 @@ _UNIT_ALIASES = {
     **{"kelvin": "k", "euromwh": "eurmwh", "eurokwh": "eurkwh", "mbar": "hpa", "ms1": "ms"},
     **{"kwth": "kw", "kwel": "kw", "mwth": "mw", "kt": "kn", "std": "h"},
     **dict.fromkeys(("gco2kwh", "gco2ekwh", "gco2eqkwh"), "gkwh"),
+    **dict.fromkeys(("eurtco2", "eurtco2e", "eurotonne", "eurtonne", "eurot"), "eurt"),
     **{"whqm": "whm2", "kwhqm": "kwhm2", "kwqm": "kwm2"},
 }
 _SAME = ColumnUnit(1.0)
@@ -149,6 +150,24 @@ KINDS = {
         "(grid)?(co2|carbon)(intensity|intensita?e?t|factor|faktor)?|emissions?(factor|faktor)?",
         "co2(eq?)?(intens|fa[ck]tor|emission)|carbonintensity(?!.*(lca|lifecycle))",
         {"g/kWh": ColumnUnit(1e-3), "kg/kWh": _SAME, "kg/MWh": ColumnUnit(1e-3), "t/MWh": _SAME},
+    ),
+    "return": ColumnKind(
+        "return temperature",
+        f"({_TEMP}?(return|rl|rue?cklauf)|(return|rl|rue?cklauf){_TEMP})",
+        "returntemp|rue?cklauftemp",
+        _TEMPERATURE,
+    ),
+    "fuel_price": ColumnKind(
+        "fuel price",
+        "(fuel|gas|oil|erdgas|pellets?)(price|preis)?|price|preis",
+        "^(?!.*(co2|carbon|eua)).*(price|preis)",
+        {"EUR/kWh": _SAME, "ct/kWh": ColumnUnit(0.01), "EUR/MWh": ColumnUnit(1e-3)},
+    ),
+    "co2_price": ColumnKind(
+        "CO2 price",
+        "(co2|carbon|eua|ets)(price|preis)?|price|preis",
+        "(co2|carbon|eua).*(price|preis)",
+        {"EUR/t": _SAME, "EUR/kg": ColumnUnit(1e3)},
     ),
     "source": ColumnKind(
         "source temperature", "source", "source|quell|evapor|verdampf", _TEMPERATURE

@@ -55,7 +55,8 @@ def _plant(dynamics: Dynamics, ports: FmuPorts) -> Block:
         limited = {s.name: ca.fmin(ca.fmax(inputs[s.name], s.min), s.max) for s in setpoints}
         return dynamics.step(state, {**inputs, **limited}, step_s)
 
-    inputs = {name: port for name, port in ports.inputs.items() if name not in _NO_EFFECT}
+    unused = *_NO_EFFECT, *map(signals.fuel_price, plant.varying_fuels())
+    inputs = {name: port for name, port in ports.inputs.items() if name not in unused}
     parameters = {key: port for keys in temps.values() for key, port in keys.items()}
     return Block(replace(ports, inputs=inputs), initial, step, parameters)
 

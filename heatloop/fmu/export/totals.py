@@ -8,20 +8,24 @@ import casadi as ca
 from heatloop.components.protocol.fmu import Block, FmuPort
 from heatloop.components.protocol.twin import TwinState
 from heatloop.core.numerics.maths import Number
-from heatloop.core.signals import BUY, CO2, IMPORT, PUMPS, SELL
+from heatloop.core.signals import BUY, CO2, IMPORT, PUMPS, SELL, fuel_price
 from heatloop.core.timebase import STEP_S
 from heatloop.fmu.ports import ports_of
-from heatloop.plant.accounting import DEVICE_ENERGIES, trade
-from heatloop.plant.grid import BILLING_STEPS, Grid
+from heatloop.plant.accounting import DEVICE_ENERGIES, start_costs_eur, trade
+from heatloop.plant.billing import NOMINAL_STEPS
+from heatloop.plant.grid import Grid
 from heatloop.plant.plant import Plant
 from heatloop.twin.trace import INSTANT_S
 
 Given = Mapping[str, Number]
 
 _SUMS, _TARIFFS, _METER = "totals.sums", "totals.tariffs", "totals.meter"
+_STARTS, _PAID = "totals.starts", "totals.start_eur"
 """The parts of the state. With their dots, they cannot be the names of components."""
 _MEANINGS = {
     "cost_eur": "electricity bought less that sold, plus fuel and the peak charge",
+    "start_eur": "cost of the starts, which is part of cost_eur",
+    "wear_eur": "cost of wear, which is part of cost_eur",
     "bought_eur": "cost of the electricity bought",
     "sold_eur": "revenue from the electricity sold",
     "fuel_eur": "cost of the fuel",
@@ -44,15 +48,18 @@ _ROUNDING_S = 1e-6
 def with_totals(block: Block, plant: Plant) -> Block:
     """Return the whole plant's block with prices as further inputs, and totals as outputs."""
     grid, fuels = plant.grid, plant.fuels()
-    prices = {n: port for n, port in ports_of(plant, None).inputs.items() if n in (BUY, SELL, CO2)}
+    varying, start_costs = plant.varying_fuels(), start_costs_eur(plant)
+    priced = BUY, SELL, CO2, *map(fuel_price, varying)
+    prices = {n: port for n, port in ports_of(plant, None).inputs.items() if n in priced}
     tariffs = {
-        _fuel_price(name): FmuPort("price of its fuel", "EUR/kWh", fuel.eur_kwh)
+        fuel_price(name): FmuPort("price of its fuel", "EUR/kWh", fuel.eur_kwh)
         for name, fuel in fuels.items()
+        if name not in varying
     }
 
     def rates(column: Callable[[str], Number], paid: Given) -> dict[str, Number]:
-        priced = {name: f._replace(eur_kwh=paid[_fuel_price(name)]) for name, f in fuels.items()}
-        hourly = trade(priced, column) | {"pumps_kwh": column(PUMPS)}
+        constant = {name: paid[fuel_price(name)] for name in fuels if name not in varying}
+        hourly = trade(plant, column, constant) | {"pumps_kwh": column(PUMPS)}
         if fuels:
             hourly["fuel_kwh"] = sum(column(f"{name}.fuel_kw") for name in fuels)
         return hourly | {
@@ -69,6 +76,7 @@ def with_totals(block: Block, plant: Plant) -> Block:
             _SUMS: dict.fromkeys(summed, 0.0),
             _TARIFFS: {name: given[name] for name in tariffs},
             _METER: dict.fromkeys(_METER_STATES, 0.0),
+            _STARTS: dict.fromkeys([*start_costs, _PAID] if start_costs else (), 0.0),
         }
 
     def step(state: TwinState, inputs: Given, step_s: Number) -> tuple[TwinState, Given]:
@@ -78,11 +86,14 @@ def with_totals(block: Block, plant: Plant) -> Block:
         sums = {name: state[_SUMS][name] + hourly[name] * counted_s / 3600 for name in summed}
         meter, peak_eur = _metered(grid, state[_METER], outputs[IMPORT], counted_s)
         totals = sums | {"peak_import_kw": meter["peak_kw"], "peak_eur": peak_eur}
-        totals["cost_eur"] = sums["cost_eur"] + peak_eur
-        own = {_SUMS: sums, _TARIFFS: state[_TARIFFS], _METER: meter}
+        starts = _counted(start_costs, state.get(_STARTS, {}), outputs, counted_s)
+        totals["start_eur"] = starts.get(_PAID, 0.0)
+        totals["cost_eur"] = sums["cost_eur"] + peak_eur + totals["start_eur"]
+        own = {_STARTS: starts, _SUMS: sums, _TARIFFS: state[_TARIFFS], _METER: meter}
         return following | own, {**outputs, **totals}
 
     names = [*summed, "peak_import_kw", *["peak_eur"] * bool(grid.peak_eur_kw)]
+    names += ["start_eur"] * bool(start_costs)
     totals = {name: _port(name) for name in names}
     ports = block.ports
     return Block(
@@ -94,15 +105,21 @@ def with_totals(block: Block, plant: Plant) -> Block:
     )
 
 
-def _fuel_price(device: str) -> str:
-    """Return the name of the parameter that is the price of a device's fuel."""
-    return f"{device}.fuel_eur_kwh"
-
-
 def _port(name: str) -> FmuPort:
     """Return the port of a total, whose name ends in its unit."""
     meaning = _MEANINGS[name.rpartition(".")[2]]
     return FmuPort(f"{meaning}, since the start", _UNITS[name.rpartition("_")[2]])
+
+
+def _counted(costs_eur: Given, before: Given, outputs: Given, step_s: Number) -> dict[str, Number]:
+    """Return whether each generator with a start cost runs, and all that starts have cost."""
+    if not costs_eur:
+        return {}
+    runs = {
+        n: ca.if_else(step_s > 0, outputs[f"{n}.running_share"] > 0, before[n]) for n in costs_eur
+    }
+    started_eur = sum(eur * runs[name] * (1 - before[name]) for name, eur in costs_eur.items())
+    return runs | {_PAID: before[_PAID] + started_eur}
 
 
 def _metered(
@@ -112,13 +129,14 @@ def _metered(
 
     Its quarter hours and billing periods count from the start, and a step may straddle their ends.
     """
+    period_steps = NOMINAL_STEPS[grid.peak_period]
     beyond_s = meter["into_quarter_s"] + step_s - STEP_S
     ends = beyond_s > -_ROUNDING_S
     drawn_kws = meter["quarter_kws"] + import_kw * step_s
     mean_kw = ends * (drawn_kws - import_kw * beyond_s) / STEP_S
     quarters, period_kw = meter["quarters"] + ends, ca.fmax(meter["period_kw"], mean_kw)
-    charge_eur = meter["billed_eur"] + grid.peak_charge_eur(period_kw, quarters / BILLING_STEPS)
-    goes_on = quarters < BILLING_STEPS
+    charge_eur = meter["billed_eur"] + grid.peak_charge_eur(period_kw, quarters / period_steps)
+    goes_on = quarters < period_steps
     following = {
         "into_quarter_s": ca.if_else(ends, beyond_s, meter["into_quarter_s"] + step_s),
         "quarter_kws": ca.if_else(ends, import_kw * beyond_s, drawn_kws),

@@ -7,7 +7,7 @@ present.
 import math
 
 from heatloop.components.roles import (
-    HeatConsumer,
+    Consumer,
 )
 from heatloop.core.messages import VALID_FOR
 from heatloop.results.grafana.panels import Json, query_json
@@ -36,7 +36,7 @@ def alert_group(scope: Scope) -> Json:
         rules = [_rule(scope, "silent", title, select, ("lt", 1), window_s) | without_data]
         title, select = "controller has released the plant", 'max("released")'
         rules.append(_rule(scope, "released", title, select, ("gt", 0), SHORTEST_WINDOW_S))
-    if scope.plant.devices_of(HeatConsumer):
+    if scope.plant.devices_of(Consumer):
         select, limit = 'max("out_of_band_min")', ("gt", OUT_OF_BAND_MIN)
         rules.append(
             _rule(scope, "band", "supply is out of band", select, limit, SHORTEST_WINDOW_S)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from heatloop.components.generator.base import HeatGenerator
 from heatloop.components.roles import (
-    HeatConsumer,
+    Consumer,
 )
 from heatloop.core import signals
 from heatloop.core.palette import BOUGHT, HEAT, INK, MUTED, SERIES, SOLAR, SOLD, WASTE, layer_colour
@@ -17,11 +17,14 @@ from heatloop.results.report.groups import in_groups, title_of
 
 def overview(plant: Plant) -> Iterator[Panel]:
     """Yield the panels of the supply temperatures, the tanks and each device's trends."""
-    for name, consumer in plant.devices_of(HeatConsumer).items():
+    for name, consumer in plant.devices_of(Consumer).items():
         supply = f"{name}.supply_temp_c"
-        lines = [_mean("supply", HEAT, supply), Series("coldest", of("min", supply), MUTED)]
+        worst, extreme = ("coldest", "min") if consumer.sign > 0 else ("warmest", "max")
+        lines = [_mean("supply", HEAT, supply), Series(worst, of(extreme, supply), MUTED)]
         title = f"{consumer.label or name}: supply and its band"
-        yield Panel(title, "°C", lines, 24, band=consumer.supply_band_c)
+        yield Panel(
+            title, "°C", lines, 24, band=None if consumer.follows_air else consumer.supply_band_c
+        )
     for name, tank in plant.tanks.items():
         layers = [
             _mean(f"layer {i + 1}", layer_colour(i, tank.layers), signal)
@@ -46,8 +49,9 @@ def own_signals(plant: Plant) -> Iterator[Panel]:
 
 def energy(plant: Plant) -> Iterator[Panel]:
     """Yield the panels of cost, CO2, electricity, heat and prices."""
+    currency = plant.grid.currency
     for title, unit, field, colour in (
-        ("Cost of the run", "EUR", "cost_eur", HEAT),
+        ("Cost of the run", currency, "cost_eur", HEAT),
         ("CO2 of the run", "kg", "co2_kg", MUTED),
         ("Bought in the run", "kWh", "grid_import_kwh", BOUGHT),
         ("Sold in the run", "kWh", "grid_export_kwh", SOLD),
@@ -64,8 +68,8 @@ def energy(plant: Plant) -> Iterator[Panel]:
     if heat := list(map(_total, heat_flows(plant))):
         yield Panel("Heat", "kW", heat)
     prices = [_mean("buy", BOUGHT, signals.BUY), _mean("sell", SOLD, signals.SELL)]
-    yield Panel("Price", "EUR/kWh", prices)
-    yield Panel("Running cost", "EUR", [Series("cost", of("last", "cost_eur"), HEAT, TOTALS)])
+    yield Panel("Price", f"{currency}/kWh", prices)
+    yield Panel("Running cost", currency, [Series("cost", of("last", "cost_eur"), HEAT, TOTALS)])
 
 
 def health(plant: Plant) -> Iterator[Panel]:

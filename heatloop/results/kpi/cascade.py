@@ -33,7 +33,7 @@ def passed_on_kwh(plant: Plant, integral: Callable[[str], float]) -> float:
         for loop, drawn_kwh in by_loop(name, heat_pump.source, source_kwh).items():
             tanks = _upstream(plant, plant.loops[loop].main_leg.origin.component)
             for (other, sink), heat_kwh in unclaimed_kwh.items():
-                if other != name and plant.loops[sink].main_leg.target.component in tanks:
+                if other != name and plant.heated_leg(sink).target.component in tanks:
                     taken_kwh = min(heat_kwh, drawn_kwh)
                     unclaimed_kwh[other, sink] -= taken_kwh
                     drawn_kwh -= taken_kwh
@@ -43,7 +43,7 @@ def passed_on_kwh(plant: Plant, integral: Callable[[str], float]) -> float:
 
 def _upstream(plant: Plant, tank: str) -> set[str]:
     """Return a tank and all tanks that feed it through loops without a device."""
-    transfers = [loop.main_leg for loop in plant.loops.values() if not loop.main_leg.via]
+    transfers = plant.transfers().values()
     found = {tank}
     for _ in plant.tanks:
         found |= {leg.origin.component for leg in transfers if leg.target.component in found}

@@ -10,7 +10,7 @@ from heatloop.components.generator.base import HeatGenerator
 from heatloop.components.generator.terminals import TRIPPED_SHARE
 from heatloop.core import signals
 from heatloop.core.timebase import ROW_S
-from heatloop.plant.accounting import DEVICE_ENERGIES
+from heatloop.plant.accounting import DEVICE_ENERGIES, start_costs_eur
 from heatloop.plant.plant import Plant
 
 Column = Callable[[str], np.ndarray]
@@ -70,6 +70,14 @@ class DeviceKpis:
         generators = plant.devices_of(HeatGenerator)
         self._logs = {name: RunLog(unit.min_run_s, row_s) for name, unit in generators.items()}
         self._called_rows = dict.fromkeys(generators, 0)
+        self._in_series, commanded = plant.generators_in_series(), plant.commanded_loops()
+        self._calling_flows = {
+            name: [
+                (signals.flow_set if n in commanded else signals.flow)(n)
+                for n in plant.sink_loops(name)
+            ]
+            for name in generators
+        }
         self._installations = plant.installations()
         self._timed_rows = {
             name: dict.fromkeys(plant.devices[name].timed_conditions(at, lambda _: np.empty(0)), 0)
@@ -80,7 +88,11 @@ class DeviceKpis:
         plant = self._plant
         for name, log in self._logs.items():
             log.add(column(f"{name}.running_share"), column(f"{name}.{TRIPPED_SHARE}"))
-            asked_kg_s = sum(column(signals.flow_set(loop)) for loop in plant.sink_loops(name))
+            asked_kg_s = sum(map(column, self._calling_flows[name]))
+            if name in self._in_series:
+                set_c, outlet_c = (column(f"{name}.outlet_{q}_c") for q in ("set", "temp"))
+                is_short = (set_c > outlet_c + 1) | (column(f"{name}.running_share") > 0)
+                asked_kg_s *= (set_c >= self._in_series[name].min_outlet_c) & is_short
             is_called = column(f"{name}.enable") if plant.under_plc else asked_kg_s
             self._called_rows[name] += int(np.count_nonzero(is_called > 0))
         for name, at in self._installations.items():
@@ -100,6 +112,10 @@ class DeviceKpis:
                 own |= self._logs[name].result() | {
                     "called_h": self._called_rows[name] * self._row_h
                 }
+            if start_eur := start_costs_eur(self._plant).get(name):
+                own["start_eur"] = start_eur * (
+                    math.nan if own["starts"] is None else own["starts"]
+                )
             own |= {key: rows * self._row_h for key, rows in self._timed_rows[name].items()}
             found[name] = own
         return found

@@ -7,15 +7,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from heatloop.components.roles import (
-    HeatConsumer,
+    Consumer,
 )
-from heatloop.components.tank.model import stored_heat_kwh, stored_worth_kwh
-from heatloop.core.numerics.maths import Number
-from heatloop.core.signals import BUY, IMPORT, PUMPS, Signal
+from heatloop.components.tank.model import stored_heat_kwh
+from heatloop.core.signals import AIR_TEMP, BUY, IMPORT, PUMPS, Signal
 from heatloop.core.timebase import ROW_S
-from heatloop.plant.accounting import trade
+from heatloop.plant.accounting import start_costs_eur, trade
 from heatloop.plant.plant import Plant
 from heatloop.results.kpi.cascade import passed_on_kwh
 from heatloop.results.kpi.devices import DeviceKpis
@@ -26,20 +26,23 @@ BAND_TOLERANCE_K = 0.1
 _BATCH_ROWS = 240
 
 
-def outside_band_k(process: HeatConsumer, supply_c: Number) -> Number:
-    """Return how far a supply temperature is outside its band. Inside, it is negative."""
-    low_c, high_c = process.supply_band_c
-    return np.maximum(low_c - supply_c, supply_c - high_c)
-
-
 def _finite(figures: Mapping[str, Any]) -> dict[str, Any]:
     return {k: v if v is not None and math.isfinite(v) else None for k, v in figures.items()}
 
 
 class PlantKpis:
-    """Accumulates the plant's KPIs from rows of true signals, which are `row_s` long."""
+    """Accumulates the plant's KPIs from rows of true signals, which are `row_s` long.
 
-    def __init__(self, plant: Plant, signals: Sequence[Signal], row_s: float = ROW_S) -> None:
+    `start` is the time of the first row, by which a peak is billed in calendar periods.
+    """
+
+    def __init__(
+        self,
+        plant: Plant,
+        signals: Sequence[Signal],
+        row_s: float = ROW_S,
+        start: pd.Timestamp | None = None,
+    ) -> None:
         self._plant, self._row_h = plant, row_s / 3600
         self._column = {signal.name: i for i, signal in enumerate(signals)}
         self._heat_signs = np.array([signal.heat_sign for signal in signals])
@@ -47,8 +50,11 @@ class PlantKpis:
         self._totals: dict[str, float] = dict.fromkeys(
             ("rows", "buy_eur_kwh", "served", "in_band", "deficit_k_h"), 0.0
         )
-        self._trade = trade(plant.fuels(), lambda _: 0.0)
-        self._peak, self._devices = Peak(plant.grid, row_s), DeviceKpis(plant, row_s)
+        self._trade = trade(plant, lambda _: 0.0)
+        self._peak, self._devices = (
+            Peak(plant.grid, row_s, plant.billing(start)),
+            DeviceKpis(plant, row_s),
+        )
         self._pending: list[np.ndarray] = []
         self._pending_rows = 0
         self._first = self._last = np.zeros(len(signals))
@@ -76,9 +82,11 @@ class PlantKpis:
             return sum(counts) if counts and None not in counts else None
 
         plant, totals = self._plant, self._totals
-        cost_eur = self._trade["cost_eur"] + self._peak.eur
+        starts_eur = [devices[name]["start_eur"] for name in start_costs_eur(plant)]
+        cost_eur = self._trade["cost_eur"] + self._peak.eur + sum(starts_eur)
         mean_buy_eur_kwh = totals["buy_eur_kwh"] / max(totals["rows"], 1)
         heat_pumps, boilers = plant.kpi_group("heat_pump"), plant.kpi_group("boiler")
+        chps = plant.kpi_group("chp")
         pump_heat_kwh, pump_power_kwh = (
             self._kwh(heat_pumps, "heat"),
             self._kwh(heat_pumps, "power"),
@@ -95,6 +103,16 @@ class PlantKpis:
             "fuel_kwh": self._kwh(plant.fuels(), "fuel"),
             "peak_import_kw": self._peak.kw,
             "peak_eur": self._peak.eur if plant.grid.peak_eur_kw else None,
+            "import_within_limit_share": self._peak.within_limit_share,
+            "start_eur": sum(starts_eur) if starts_eur else None,
+            "wear_eur": self._trade.get("wear_eur"),
+            "cooling_kwh": self._kwh(plant.kpi_group("cooling"), "heat"),
+            "rejected_heat_kwh": self._kwh(plant.kpi_group("rejection"), "heat"),
+            "recovered_heat_kwh": self._kwh(plant.kpi_group("waste_heat"), "heat"),
+            "pipe_loss_kwh": self._kwh(plant.kpi_group("pipe"), "heat"),
+            "chp_heat_kwh": self._kwh(chps, "heat"),
+            "chp_electricity_kwh": -(self._kwh(chps, "power") or 0) if chps else None,
+            "chp_starts": starts_of(chps),
             "process_heat_kwh": self._kwh(plant.kpi_group("process"), "heat"),
             "solar_heat_kwh": self._kwh(plant.kpi_group("solar"), "heat"),
             "pv_kwh": self._kwh(plant.kpi_group("pv"), "power"),
@@ -122,15 +140,17 @@ class PlantKpis:
 
         self._sums += rows.sum(axis=0)
         totals["buy_eur_kwh"] += column(BUY).sum()
-        for key, hourly in trade(self._plant.fuels(), column).items():
+        for key, hourly in trade(self._plant, column).items():
             self._trade[key] += hourly.sum() * self._row_h
-        for name, consumer in self._plant.devices_of(HeatConsumer).items():
-            low_c = consumer.supply_band_c[0]
-            supply_c = column(f"{name}.supply_temp_c")[column(f"{name}.demand_kw") > 0]
-            outside_k = outside_band_k(consumer, supply_c)
+        for name, consumer in self._plant.devices_of(Consumer).items():
+            has_demand = column(f"{name}.demand_kw") > 0
+            supply_c, air_c = (column(s)[has_demand] for s in (f"{name}.supply_temp_c", AIR_TEMP))
+            outside_k = consumer.outside_band_k(supply_c, air_c)
             totals["served"] += len(supply_c)
             totals["in_band"] += np.count_nonzero(outside_k <= BAND_TOLERANCE_K)
-            totals["deficit_k_h"] += np.maximum(low_c - supply_c, 0).sum() * self._row_h
+            totals["deficit_k_h"] += (
+                consumer.shortfall_k(supply_c, air_c).clip(0).sum() * self._row_h
+            )
         self._peak.add(column(IMPORT))
         self._devices.add(column)
         if not totals["rows"]:
@@ -157,15 +177,20 @@ class PlantKpis:
         }
         gained = last - first
         kept_kwh = sum(share * gained[self._column[name]] for name, share in shares.items())
-        return float(self._gain(stored_worth_kwh, first, last) + kept_kwh)
+        before_kwh, after_kwh = (
+            self._plant.stored_worth_kwh(self._layers_c(r)) for r in (first, last)
+        )
+        return float(after_kwh - before_kwh + kept_kwh)
 
-    def _gain(self, content: Any, first: np.ndarray, last: np.ndarray) -> float:
-        """Return the change in `content(tank, temps_c)` between two rows, over all tanks."""
-        gain = 0.0
-        for name, tank in self._plant.tanks.items():
-            layers = [self._column[signal] for signal in tank.layer_signals(name)]
-            gain += content(tank, last[layers]) - content(tank, first[layers])
-        return gain
+    def _layers_c(self, row: np.ndarray) -> dict[str, list[float]]:
+        return {
+            name: [row[self._column[signal]] for signal in tank.layer_signals(name)]
+            for name, tank in self._plant.tanks.items()
+        }
+
+    def _stored_heat_kwh(self, row: np.ndarray) -> float:
+        tanks = self._plant.tanks
+        return float(sum(stored_heat_kwh(tanks[n], c) for n, c in self._layers_c(row).items()))
 
     def _balance_error_share(self) -> float | None:
         """Return the error of the plant's energy balance, as a share of its heat turnover."""
@@ -173,7 +198,9 @@ class PlantKpis:
         heat_kwh = self._heat_signs * (self._sums - (self._first + self._last) / 2) * self._row_h
         heat_kwh = heat_kwh[self._heat_signs != 0]
         turnover_kwh = max(heat_kwh[heat_kwh > 0].sum(), -heat_kwh[heat_kwh < 0].sum())
-        error_kwh = heat_kwh.sum() - self._gain(stored_heat_kwh, self._first, self._last)
+        error_kwh = heat_kwh.sum() - (
+            self._stored_heat_kwh(self._last) - self._stored_heat_kwh(self._first)
+        )
         return float(abs(error_kwh) / turnover_kwh) if turnover_kwh else None
 
 

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from heatloop.components.roles import (
-    HeatConsumer,
+    Consumer,
 )
-from heatloop.core.signals import CO2
+from heatloop.core.signals import AIR_TEMP, CO2
 from heatloop.core.timebase import STEP
-from heatloop.plant.accounting import trade
+from heatloop.plant.accounting import start_costs_eur, trade
 from heatloop.plant.plant import Plant
-from heatloop.results.kpi.plant import BAND_TOLERANCE_K, outside_band_k
+from heatloop.results.kpi.plant import BAND_TOLERANCE_K
 
 
 class RunningTotals:
@@ -24,6 +24,7 @@ class RunningTotals:
         self._plant, self._row = plant, pd.Timedelta(milliseconds=round(1000 * row_s))
         self._sums: pd.Series | float = 0.0
         self._last_rates = pd.DataFrame()
+        self._was_on: dict[str, bool] = {}
         self._spell = self._longest_spell = 0
 
     def add(self, rows: pd.DataFrame) -> pd.DataFrame:
@@ -36,7 +37,12 @@ class RunningTotals:
             usual = self._plant.grid.co2_kg_kwh if name == CO2 else 0.0
             return rows[name].fillna(usual) if name in rows else pd.Series(usual, rows.index)
 
-        rates = pd.DataFrame(trade(self._plant.fuels(), column))
+        rates = pd.DataFrame(trade(self._plant, column))
+        for name, start_eur in start_costs_eur(self._plant).items():
+            is_on = column(f"{name}.running_share") > 0
+            starts = is_on & ~is_on.shift(fill_value=self._was_on.get(name, False))
+            rates["cost_eur"] += starts * start_eur * (pd.Timedelta(hours=1) / self._row)
+            self._was_on[name] = bool(is_on.iloc[-1])
         totals = (rates * (self._row / pd.Timedelta(hours=1))).cumsum() + self._sums
         self._sums, self._last_rates = totals.iloc[-1], rates.iloc[-1:]
         ends = pd.DatetimeIndex(rows.index) + self._row
@@ -60,10 +66,12 @@ class RunningTotals:
 
     def _follow_supply(self, rows: pd.DataFrame) -> None:
         outside = np.zeros(len(rows), bool)
-        for name, consumer in self._plant.devices_of(HeatConsumer).items():
-            wanted = [f"{name}.supply_temp_c", f"{name}.demand_kw"]
-            supply_c, demand_kw = rows.reindex(columns=wanted).to_numpy().T
-            outside |= (outside_band_k(consumer, supply_c) > BAND_TOLERANCE_K) & (demand_kw != 0)
+        for name, consumer in self._plant.devices_of(Consumer).items():
+            wanted = [f"{name}.supply_temp_c", f"{name}.demand_kw", AIR_TEMP]
+            supply_c, demand_kw, air_c = rows.reindex(columns=wanted).to_numpy().T
+            outside |= (consumer.outside_band_k(supply_c, air_c) > BAND_TOLERANCE_K) & (
+                demand_kw != 0
+            )
         for is_outside in outside.tolist():
             self._spell = self._spell + 1 if is_outside else 0
             self._longest_spell = max(self._longest_spell, self._spell)

@@ -6,9 +6,13 @@ from itertools import pairwise
 from heatloop.components.base import Component
 from heatloop.components.generator.base import HeatGenerator
 from heatloop.components.roles import (
+    ColdConsumer,
+    Conduit,
+    Exchanger,
     HeatSource,
 )
 from heatloop.components.tank.model import Tank
+from heatloop.core.ports import Port
 from heatloop.plant.loops import Loop
 from heatloop.plant.plant import Plant
 from heatloop.results.report.layout import Edge, Placement, Point, place
@@ -83,18 +87,27 @@ def _precedence(plant: Plant, loop: Loop) -> int:
 
 
 def _passes_sink(plant: Plant, loop: Loop, role: type[HeatSource]) -> bool:
-    return any(loop.main_leg.via == (n, g.sink) for n, g in plant.devices_of(role).items())
+    return any((n, g.sink) in loop.passages for n, g in plant.devices_of(role).items())
 
 
 def _heat_paths(plant: Plant, loop: Loop) -> list[Edge]:
     """Return the edges along which a loop carries heat."""
-    origin, via, target = (port.component if port else "" for port in loop.main_leg)
-    if not via:
-        return [(origin, target)] if origin != target else []
-    heats = _passes_sink(plant, loop, HeatSource)
-    if origin != target:
-        return [(via, target), (origin, via)]
-    return [(via, target)] if heats else [(origin, via)]
+    origin, vias, target = loop.main_leg
+    stops = [port.component for port in (origin, *vias, target)]
+    gains = [gain for via in vias if (gain := _gain(plant, via))]
+    if origin.component == target.component:  # only the way of the heat is drawn, and not back
+        stops = stops[bool(gains) and gains[0] > 0 : -1 if not gains or gains[-1] < 0 else None]
+    coils = [(n, place.component) for n, _ in vias if (place := plant.devices[n].immersion)]
+    return [edge for edge in [*reversed([*pairwise(stops)]), *coils] if edge[0] != edge[1]]
+
+
+def _gain(plant: Plant, port: Port) -> int:
+    """Return 1 if water is warmed in a passage, -1 if it is cooled, and 0 if it is only carried."""
+    device = plant.devices[port.component]
+    if isinstance(device, HeatSource | Exchanger):
+        warming = device.sink if isinstance(device, HeatSource) else device.secondary
+        return 1 if port.side == warming and not device.immersion else -1
+    return 0 if isinstance(device, Conduit) else 1 if isinstance(device, ColdConsumer) else -1
 
 
 def _box(name: str, part: Tank | Component, centre: Point) -> Box:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from heatloop.components.roles import Exchanger
 from heatloop.core import palette
 from heatloop.plant.plant import Plant
 
@@ -25,7 +26,9 @@ def heat_flows(plant: Plant) -> list[Flow]:
         for name, tank in plant.tanks.items()
         if tank.waste_heat
     )
-    return _grouped([*_of_devices(plant, plant.devices, "heat_kw"), *waste])
+    shown = plant.devices.keys() - plant.devices_of(Exchanger).keys()  # they only pass heat on
+    names = [name for name in plant.devices if name in shown]
+    return _grouped([*_of_devices(plant, names, "heat_kw"), *waste])
 
 
 def power_flows(plant: Plant) -> list[Flow]:

@@ -7,8 +7,9 @@ import pandas as pd
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
-from heatloop.components.roles import HeatConsumer
+from heatloop.components.roles import Consumer
 from heatloop.core import palette
+from heatloop.core.signals import AIR_TEMP
 from heatloop.results.event_wording import described
 from heatloop.results.report.cells import REASON, Cell
 from heatloop.results.report.charts.marks import marks
@@ -38,8 +39,9 @@ def overview_content(run: RecordedRun) -> str:
     """Render the diagram and the data of the charts, which show the latest rows as recorded."""
     recent = run.recent
     supplies = {
-        name: recent[f"{name}.supply_temp_c"].where(recent[f"{name}.demand_kw"] != 0)
-        for name in run.plant.devices_of(HeatConsumer)
+        name: consumer.sign
+        * recent[f"{name}.supply_temp_c"].where(recent[f"{name}.demand_kw"] != 0)
+        for name, consumer in run.plant.devices_of(Consumer).items()
     }
     lately = replace(run, means=recent, coldest=pd.DataFrame(supplies), period_s=run.label.row_s)
     now = replace(lately, means=recent.iloc[:0], summary=run.summary | {"running": True})
@@ -76,9 +78,10 @@ def alarm_list(run: RecordedRun, cells: list[Cell]) -> str:
 
 
 def _cold_supplies(run: RecordedRun) -> Iterator[Cell]:
-    """Yield each consumer with a demand whose latest supply temperature is below its band."""
-    for name, consumer in run.plant.devices_of(HeatConsumer).items() if len(run.latest) else ():
-        row, low_c = run.latest.iloc[0], consumer.supply_band_c[0]
-        if row[f"{name}.demand_kw"] != 0 and (supply_c := row[f"{name}.supply_temp_c"]) < low_c:
-            text = f"supply at {supply_c:.1f} °C, below {low_c:g} °C"
+    """Yield each consumer with a demand whose latest supply temperature falls short of its band."""
+    for name, consumer in run.plant.devices_of(Consumer).items() if len(run.latest) else ():
+        row, side = run.latest.iloc[0], "below" if consumer.sign > 0 else "above"
+        supply_c, air_c = row[f"{name}.supply_temp_c"], row[AIR_TEMP]
+        if row[f"{name}.demand_kw"] != 0 and consumer.shortfall_k(supply_c, air_c) > 0:
+            text = f"supply at {supply_c:.1f} °C, {side} {round(consumer.limit_c(air_c), 1):g} °C"
             yield Cell(consumer.label or name, text, "alarm")

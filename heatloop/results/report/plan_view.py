@@ -54,7 +54,7 @@ class _PlanCharts:
         yield Chart("heat", "Planned heat and forecast demand", "kW", self._heat(), 210, _FROM_ZERO)
         prices = self._held(signals.BUY, "buy", palette.BOUGHT)
         prices += self._held(signals.SELL, "sell", palette.SOLD)
-        yield Chart("price", "Prices", "EUR/kWh", prices, 210, _FROM_ZERO)
+        yield Chart("price", "Prices", f"{self._plant.grid.currency}/kWh", prices, 210, _FROM_ZERO)
         yield Chart("tanks", "Planned tank tops", "°C", self._tanks(), 210)
         light = self._held(signals.GHI, "forecast", palette.SOLAR)
         light += self._measured(signals.GHI, "actual", palette.MUTED, True)

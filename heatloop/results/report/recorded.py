@@ -8,7 +8,7 @@ import pandas as pd
 
 from heatloop.components.generator.terminals import TRIPPED_SHARE
 from heatloop.components.roles import (
-    HeatConsumer,
+    Consumer,
 )
 from heatloop.core.errors import InputError
 from heatloop.core.io import formats
@@ -133,7 +133,7 @@ class RunReader:
             period / pd.Timedelta(seconds=1),
             self._means.at(times, period, self._names),
             self._latest,
-            self._coldest.at(times, period, list(self._plant.devices_of(HeatConsumer))),
+            self._coldest.at(times, period, list(self._plant.devices_of(Consumer))),
             self._peaks.at(steps, step, _STEP_PEAKS).join(
                 self._forecasts.at(steps, step, list(FORECAST_LEADS))
             ),
@@ -174,8 +174,9 @@ class RunReader:
         # In one block, which pandas groups ten times faster than the columns as they were read.
         rows = pd.DataFrame(np.where(np.isinf(values), np.nan, values), rows.index, self._names)
         supplies = {
-            name: rows[f"{name}.supply_temp_c"].where(rows[f"{name}.demand_kw"] != 0)
-            for name in self._plant.devices_of(HeatConsumer)
+            name: consumer.sign
+            * rows[f"{name}.supply_temp_c"].where(rows[f"{name}.demand_kw"] != 0)
+            for name, consumer in self._plant.devices_of(Consumer).items()
         }
         self._means.add(rows, self._period)
         self._edges.add(rows)
@@ -205,7 +206,7 @@ class RunReader:
         if missing := {name for name in names if not name.endswith(TRIPPED_SHARE)} - set(rows):
             raise InputError(f"{self._path / self.label.table}: it has no column '{min(missing)}'")
         self._plant_figures = self._plant_figures or PlantKpis(
-            self._plant, signals, self.label.row_s
+            self._plant, signals, self.label.row_s, rows.index[0]
         )
         self._plant_figures.add(rows.reindex(columns=names).to_numpy())
 

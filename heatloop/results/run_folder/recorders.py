@@ -54,6 +54,8 @@ class Recording:
     traced: Sequence[str] = ()
     """The columns that checks read, which are kept at the twin's resolution."""
     has_events: bool = False
+    start: pd.Timestamp | None = None
+    """The time of the first row."""
 
 
 class PlantRecord:
@@ -74,7 +76,7 @@ class PlantRecord:
         if recording.has_events:
             self._events = EventTable(path / folder.EVENTS)
         self._safeties = SafetyMonitor(plant, signals, self._row_ms)
-        self._figures = PlantKpis(plant, signals, self._row_ms / 1000)
+        self._figures = PlantKpis(plant, signals, self._row_ms / 1000, recording.start)
         self.elapsed_ms = 0
 
     def add(self, start: pd.Timestamp, rows: np.ndarray, faults: list[Event]) -> None:

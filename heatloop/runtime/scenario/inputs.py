@@ -25,7 +25,7 @@ from heatloop.plant.plant import Plant
 from heatloop.plant.plc_plant import in_mode
 from heatloop.plant.reachability import unsupplied
 from heatloop.runtime.scenario import sources
-from heatloop.runtime.scenario.key_remarks import key_remarks
+from heatloop.runtime.scenario.key_remarks import key_remarks, price_remarks
 from heatloop.runtime.scenario.model import Scenario
 from heatloop.series.conditions import (
     Conditions,
@@ -105,7 +105,7 @@ def read_controller_inputs(scenario: Scenario) -> ControllerInputs:
     """
     if scenario.start and not scenario.weather and _shows_weather(scenario):
         return read_inputs(scenario).for_controller
-    return _read_files(scenario, present_start(scenario))
+    return read_files(scenario, present_start(scenario))
 
 
 def present_start(scenario: Scenario) -> pd.Timestamp:
@@ -179,7 +179,7 @@ def require_heat_plant(given: ControllerInputs | SimulationInputs) -> None:
         )
 
 
-def _read_files(scenario: Scenario, start: pd.Timestamp | None) -> ControllerInputs:
+def read_files(scenario: Scenario, start: pd.Timestamp | None) -> ControllerInputs:
     """Read the plant and every data file. A typical year is placed at `start`."""
     if scenario.controller != RULES:
         require_model(scenario.forecast)
@@ -200,10 +200,10 @@ def _read_files(scenario: Scenario, start: pd.Timestamp | None) -> ControllerInp
 
 def read_inputs(scenario: Scenario) -> SimulationInputs:
     """Read all that a simulation needs, and check that the data cover the run's period."""
-    inputs = _read_files(scenario, pd.Timestamp(scenario.start) if scenario.start else None)
+    inputs = read_files(scenario, pd.Timestamp(scenario.start) if scenario.start else None)
     start, steps = start_of(inputs), scenario.steps
     if inputs.weather and inputs.weather.own_year and not scenario.start:
-        inputs = _read_files(scenario, start)
+        inputs = read_files(scenario, start)
     plant, sun, prices, remarks = inputs.plant, inputs.sun, inputs.prices, inputs.remarks
 
     weather = inputs.weather or synthetic_weather(sun, start, steps, scenario.seed)
@@ -225,14 +225,15 @@ def read_inputs(scenario: Scenario) -> SimulationInputs:
         remarks += filled
 
     real = _real_plant(scenario, plant)
+    remarks += price_remarks(real, start)
     if scenario.twin.set:
         differences = ", ".join(f"{name} = {value}" for name, value in scenario.twin.set.items())
         remarks.append(f"the twin differs from what its controller knows: {differences:.400}")
     ghi, air, dhi = (frame[name].to_numpy() for name in ("ghi_w_m2", "air_temp_c", "dhi_w_m2"))
     conditions = (
-        disturbances(real, sun, start, ghi, air, dhi, demands.demand_kw if demands else None)
+        disturbances(real, sun, start, ghi, air, dhi, demands.series if demands else None)
         | co2_conditions(real, start, steps, emissions.co2_kg_kwh if emissions else None)
-        | price_conditions(real, steps, spot_eur_mwh)
+        | price_conditions(real, start, steps, spot_eur_mwh)
     )
     resolved = inputs.scenario.model_copy(update={"start": start.to_pydatetime()})
     files = weather, prices, demands, emissions, inputs.service
@@ -279,10 +280,16 @@ def _first_whole_day(inputs: ControllerInputs) -> pd.Timestamp:
     A typical year has no dates of its own, and goes wherever the other files are.
     """
     own_year = inputs.weather and inputs.weather.own_year
-    dated = [inputs.weather.frame["ghi_w_m2"]] if inputs.weather and not own_year else []
+    firsts = [known.index[0] for known in dated_series(inputs)]
+    otherwise = pd.Timestamp(own_year, 1, 1, tz="UTC") if own_year else DEMO_START
+    return pd.Timestamp(max(firsts, default=otherwise)).ceil("D")
+
+
+def dated_series(inputs: ControllerInputs) -> list[pd.Series]:
+    """Return the known values of each file that has dates of its own."""
+    has_dates = inputs.weather and not inputs.weather.own_year
+    dated = [inputs.weather.frame["ghi_w_m2"]] if inputs.weather and has_dates else []
     dated += [inputs.prices.spot_eur_mwh] if inputs.prices else []
     dated += inputs.demands.demand_kw.values() if inputs.demands else []
     dated += [inputs.emissions.co2_kg_kwh] if inputs.emissions else []
-    firsts = [values.dropna().index[0] for values in dated if values.notna().any()]
-    otherwise = pd.Timestamp(own_year, 1, 1, tz="UTC") if own_year else DEMO_START
-    return pd.Timestamp(max(firsts, default=otherwise)).ceil("D")
+    return [values.dropna() for values in dated if values.notna().any()]

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import pandas as pd
+
 from heatloop.plant.changes import Place, places, value_at
 from heatloop.plant.likeness import preset_like, presets
 from heatloop.plant.plant import Plant
@@ -12,6 +14,9 @@ _TUNING_NEEDS = {
     "source_drop_k": "without a water-to-water heat pump",
     "store_turnover_h": "without a water-to-water heat pump",
 }
+_OF_SPOT_MARKET = ("spot_surcharge_eur_kwh", "prices_published", "market_timezone")
+_OF_SELLING = ("feed_in_eur_kwh", "max_export_kw")
+STALE_PRICES = pd.Timedelta(days=366)
 
 
 def key_remarks(scenario: Scenario, plant: Plant) -> list[str]:
@@ -42,6 +47,18 @@ def key_remarks(scenario: Scenario, plant: Plant) -> list[str]:
     return found
 
 
+def price_remarks(plant: Plant, start: pd.Timestamp) -> list[str]:
+    """Return a remark on each table of dated prices that does not cover the start of a run."""
+    tables = {f"{n}.fuel_prices": device.dated_fuel_prices for n, device in plant.devices.items()}
+    found = []
+    for key, rows in (tables | {"grid.co2_prices": plant.grid.co2_prices}).items():
+        if rows and rows[0][0] > start:
+            found.append(f"{key} begin on {rows[0][0]:%Y-%m-%d}; the constant price holds before")
+        elif rows and start - rows[-1][0] > STALE_PRICES:
+            found.append(f"{key} last change on {rows[-1][0]:%Y-%m-%d}; that price still holds")
+    return found
+
+
 def _without_effect(scenario: Scenario, plant: Plant) -> Iterator[tuple[Place, str]]:
     """Yield each key that would have no effect in this run, with the reason."""
     yield from ((("grid", key), why) for key, why in _idle_grid_keys(scenario, plant))
@@ -56,17 +73,28 @@ def _without_effect(scenario: Scenario, plant: Plant) -> Iterator[tuple[Place, s
 
 
 def _idle_grid_keys(scenario: Scenario, plant: Plant) -> Iterator[tuple[str, str]]:
+    grid = plant.grid
     if scenario.prices:
         yield "buy_eur_kwh", "with a price file: buying costs its price plus spot_surcharge_eur_kwh"
-        yield "sell_eur_kwh", "with a price file: selling earns its price, but at least 0"
+        if all(rate.spot_surcharge_eur_kwh is None for rate in grid.rates):
+            yield "rates", "with a price file, unless they have a spot_surcharge_eur_kwh"
     else:
-        yield "spot_surcharge_eur_kwh", "without a price file"
-        if not _can_sell(plant):
-            yield "sell_eur_kwh", "as nothing generates electricity"
+        yield from ((key, "without a price file") for key in _OF_SPOT_MARKET)
+    if grid.feed_in_eur_kwh is not None:
+        yield "sell_eur_kwh", "beside feed_in_eur_kwh"
+    elif scenario.prices:
+        fixed = "feed_in_eur_kwh gives a fixed price"
+        yield "sell_eur_kwh", f"with a price file: selling earns its price, but at least 0; {fixed}"
+    elif not _can_sell(plant):
+        yield "sell_eur_kwh", "as nothing generates electricity"
+    if not _can_sell(plant):
+        yield from ((key, "as nothing generates electricity") for key in _OF_SELLING)
+    if not plant.fuels():
+        yield from ((key, "as nothing burns fuel") for key in ("co2_eur_t", "co2_prices"))
     if scenario.co2:
         yield "co2_kg_kwh", "with a CO2 file"
-    if not plant.grid.peak_eur_kw:
-        yield "paid_peak_kw", "without peak_eur_kw"
+    if not grid.peak_eur_kw:
+        yield from ((key, "without peak_eur_kw") for key in ("paid_peak_kw", "peak_period"))
 
 
 def _can_sell(plant: Plant) -> bool:
@@ -77,7 +105,8 @@ def _deciding_defaults(scenario: Scenario, plant: Plant, changed: set[Place]) ->
     """Describe each default that the result depends on and that the user has not chosen."""
     grid, herzberg = plant.grid, presets()["herzberg"].grid
     used = ["spot_surcharge_eur_kwh"] if scenario.prices else ["buy_eur_kwh"]
-    used += ["sell_eur_kwh"] * (not scenario.prices and _can_sell(plant))
+    is_fixed = scenario.prices or grid.feed_in_eur_kwh is not None
+    used += ["sell_eur_kwh"] * (not is_fixed and _can_sell(plant))
     used += ["co2_kg_kwh"] * (not scenario.co2)
     # A file that began as a copy of that preset states its whole tariff, but has not chosen it.
     is_copied = grid == herzberg and grid.model_fields_set >= herzberg.model_fields_set

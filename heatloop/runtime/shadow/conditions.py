@@ -3,9 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from heatloop.components.roles import HeatConsumer
-from heatloop.core.signals import AIR_TEMP, BUY, CO2, GHI, SELL, SPOT, Values
+from heatloop.components.roles import STARVED_K, Consumer
+from heatloop.core.signals import AIR_TEMP, CO2, GHI, SPOT, Values
 from heatloop.plant.plant import Plant
 from heatloop.runtime.controllers import build_forecaster
 from heatloop.runtime.scenario.inputs import ControllerInputs
@@ -13,8 +14,6 @@ from heatloop.runtime.shadow.mismatch import Mismatch
 from heatloop.runtime.shadow.sampling import MeasuredStep
 from heatloop.series.conditions import at_step, disturbances, price_conditions
 
-COLD_SUPPLY_K = 1.0
-"""A supply so far below its band may keep a consumer from taking all that it asks for."""
 STAND_IN_FORECAST = "persistence"
 """The model that stands in for a missing weather reading. It needs no training."""
 
@@ -22,7 +21,7 @@ STAND_IN_FORECAST = "persistence"
 def nominal_conditions(plant: Plant) -> Values:
     """Return a typical value of every input of a shadow twin that is no setpoint."""
     shared = {GHI: 0.0, AIR_TEMP: 10.0, CO2: plant.grid.co2_kg_kwh}
-    prices = at_step(price_conditions(plant, 1, None), 0)
+    prices = at_step(price_conditions(plant, pd.Timestamp(0, tz="UTC"), 1, None), 0)
     return Mismatch(plant).corrected(shared | prices | plant.nominal_disturbances())
 
 
@@ -48,14 +47,19 @@ class MeasuredConditions:
         self.mismatch.observe(step.last, before, expected)
         conditions = self.mismatch.corrected(expected)
         if SPOT in means:
-            conditions |= at_step(price_conditions(self._plant, 1, np.array([means[SPOT]])), 0)
+            conditions |= at_step(
+                price_conditions(self._plant, step.start, 1, np.array([means[SPOT]])), 0
+            )
         conditions |= {name: means[name] for name in conditions if name in means}
-        for name, consumer in self._plant.devices_of(HeatConsumer).items():
+        for name, consumer in self._plant.devices_of(Consumer).items():
             if (taken_kw := means.get(f"{name}.heat_kw")) is None:
                 continue
-            demand, low_c = f"{name}.demand_kw", consumer.supply_band_c[0]
-            is_cold = means.get(f"{name}.supply_temp_c", low_c) < low_c - COLD_SUPPLY_K
-            is_starved = is_cold and conditions[f"{name}.circuit_kg_s"] > 0
+            demand, air_c = f"{name}.demand_kw", conditions[AIR_TEMP]
+            supply_c = means.get(f"{name}.supply_temp_c", consumer.target_c)
+            is_starved = (
+                consumer.shortfall_k(supply_c, air_c) > STARVED_K
+                and conditions[f"{name}.circuit_kg_s"] > 0
+            )
             asked_kw = taken_kw - rates.get(f"{name}.extra_set_kw", 0.0)
             conditions[demand] = max(asked_kw, conditions[demand] if is_starved else 0.0)
             if taken_kw and f"{name}.circuit_kg_s" not in means:  # outside its shifts, too
@@ -73,6 +77,6 @@ class MeasuredConditions:
         forecast = at_step(forecaster.ahead(step.start, 1)[0], 0)
         forecaster.observe(step.end, means)
         ghi_w_m2, air_temp_c = (np.array([means.get(n, forecast[n])]) for n in (GHI, AIR_TEMP))
-        filed_kw = forecaster.demands.demand_kw if forecaster.demands else None
+        filed_kw = forecaster.demands.series if forecaster.demands else None
         own = disturbances(self._plant, self._sun, step.start, ghi_w_m2, air_temp_c, None, filed_kw)
-        return {n: forecast[n] for n in (BUY, SELL, CO2, SPOT) if n in forecast} | at_step(own, 0)
+        return forecast | at_step(own, 0)

@@ -37,7 +37,7 @@ class Totals(Table):
         if not steps:
             amounts = "saving_eur", "saving_share", "saving_co2_kg", "saving_against_meters_eur"
             sides = "twin_error_eur", "twin_error_share", "plant", "replay", "controlled"
-            return counts | dict.fromkeys((*amounts, *sides))
+            return counts | dict.fromkeys((*amounts, *sides)) | {"currency": grid.currency}
         plant, replay, controlled = (
             side.figures(grid) for side in (self.plant, self.replay, self.controlled)
         )
@@ -48,6 +48,7 @@ class Totals(Table):
             return amount_eur / bill_eur if bill_eur > abs(amount_eur) else None
 
         return counts | {
+            "currency": grid.currency,
             "saving_eur": saving_eur,
             "saving_share": share(saving_eur),
             "saving_co2_kg": replay["co2_kg"] - controlled["co2_kg"],

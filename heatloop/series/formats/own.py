@@ -17,6 +17,7 @@ import pandas as pd
 
 from heatloop.core.errors import InputError
 from heatloop.core.numerics.arrays import Floats
+from heatloop.core.signals import LIQUID_RANGE_C
 from heatloop.core.tables.clock import read_stamps
 from heatloop.core.tables.columns import Column, candidates, find_columns
 from heatloop.core.tables.header import Header, head_rows
@@ -32,7 +33,7 @@ from heatloop.series.rows import LENGTH, spacing, step_means, with_lengths
 
 STATION = "own weather table"
 WEATHER = {quantity.kind: ours for ours, quantity in QUANTITIES.items()}
-PRICE, DEMAND, LOAD, CO2 = "price", "demand", "load", "co2"
+PRICE, DEMAND, LOAD, CO2, RETURN = "price", "demand", "load", "co2", "return"
 
 _DATED = re.compile(r"\d[./-] ?\d+[./-] ?\d|\d:\d\d|\d{9}|[a-z]{3}\W+\d+\W+\d|\d\W+[a-z]{3,}\W+\d")
 _END_NAME = re.compile(
@@ -64,7 +65,7 @@ def read(name: str, text: str, hints: Hints, kinds: Collection[str]) -> list[Fin
         found.append(weather_of(name, text, header, hints, STATION))
     readers: dict[str, Callable[[str, str, Header, Hints], Finding]] = {
         PRICE: _prices_of,
-        DEMAND: partial(_demand_of, DEMAND),
+        DEMAND: partial(_demand_of, DEMAND, with_return=RETURN in kinds),
         LOAD: partial(_demand_of, LOAD),
         CO2: _emissions_of,
     }
@@ -173,9 +174,15 @@ def _prices_of(name: str, text: str, header: Header, hints: Hints) -> Quotes:
     )
 
 
-def _demand_of(kind: str, name: str, text: str, header: Header, hints: Hints) -> Demand:
+def _demand_of(
+    kind: str, name: str, text: str, header: Header, hints: Hints, with_return: bool = False
+) -> Demand:
     """Return the heat demand or the electric load as the mean power in kW per control step."""
-    table, columns, rows, _ = _rows(name, text, header, hints, [kind])
+    table, columns, rows, _ = _rows(name, text, header, hints, [kind, *[RETURN] * with_return])
+    if RETURN in columns:
+        given, rows[RETURN] = rows[RETURN].max(), _converted(columns[RETURN], rows)
+        if rows[RETURN].max() > LIQUID_RANGE_C[1] or rows[RETURN].max() < LIQUID_RANGE_C[0]:
+            raise columns[RETURN].doubt(name, f"reaches {given:g}")
     if (rows[kind] < 0).any():
         raise InputError(
             f"{name}: the column '{columns[kind].name}' has the negative {kind} "
@@ -188,6 +195,7 @@ def _demand_of(kind: str, name: str, text: str, header: Header, hints: Hints) ->
         remarks=tuple(table.remarks),
         kind=kind,
         demand_kw=step_means(rows, kind),
+        return_c=step_means(rows, RETURN) if RETURN in columns else None,
     )
 
 

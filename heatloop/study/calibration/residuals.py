@@ -8,7 +8,7 @@ import pandas as pd
 
 from heatloop.components.generator.base import HeatGenerator
 from heatloop.components.roles import (
-    HeatConsumer,
+    Consumer,
 )
 from heatloop.controller.estimation.estimator import LONGEST_GAP_S
 from heatloop.controller.estimation.tank_estimator import TankEstimator
@@ -53,7 +53,7 @@ class TankReplay:
         rows = log.rows
         self.sensors = [s for n, t in plant.tanks.items() for s in t.layer_signals(n) if s in rows]
         frame, self._is_sampled = log.means(rows), log.is_sampled
-        supplies = [f"{name}.supply_temp_c" for name in plant.devices_of(HeatConsumer)]
+        supplies = [f"{name}.supply_temp_c" for name in plant.devices_of(Consumer)]
         at_end = [name for name in rows.columns if name in (*self.sensors, *supplies)]
         frame[at_end] = log.ends(rows[at_end])
         for name in plant.devices_of(HeatGenerator):

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heatloop.components.roles import HeatConsumer
-from heatloop.components.tank.model import WORTHLESS_C, stored_heat_kwh
+from heatloop.components.roles import Consumer
+from heatloop.components.tank.model import stored_heat_kwh
 from heatloop.core.errors import InputError
 from heatloop.core.numerics.maths import TINY
 from heatloop.core.timebase import STEPS_PER_DAY
@@ -54,10 +54,11 @@ def _storage_days(inputs: SimulationInputs, steps: slice) -> float:
     """Return how long the full tanks last at the mean demand of these steps, with their losses."""
     plant = inputs.real
     held_kwh = drawn_kw = 0.0
-    for tank in plant.tanks.values():
-        empty_c = min(WORTHLESS_C, *tank.initial_temps_c())
+    for name, valuation in plant.valuations().items():
+        tank = plant.tanks[name]
+        empty_c = min(*valuation, *tank.initial_temps_c())
         held_kwh += stored_heat_kwh(tank, [tank.max_temp_c]) - stored_heat_kwh(tank, [empty_c])
         drawn_kw += tank.loss_kw_k * max((tank.max_temp_c + empty_c) / 2 - tank.room_temp_c, 0)
-    for name in plant.devices_of(HeatConsumer):
+    for name in plant.devices_of(Consumer):
         drawn_kw += float(np.mean(inputs.conditions[f"{name}.demand_kw"][steps]))
     return min(held_kwh / max(24 * drawn_kw, TINY), 1e6)

@@ -11,12 +11,11 @@ from heatloop.controller.methods import RULES
 from heatloop.core.errors import InputError, RunError
 from heatloop.core.signals import BUY
 from heatloop.core.timebase import STEPS_PER_DAY
-from heatloop.plant.grid import BILLING_STEPS
 from heatloop.results.kpi.plant import PlantKpis
 from heatloop.results.run_folder.label import RunSide
 from heatloop.results.run_folder.recorders import ControlRecord, PlantRecord
 from heatloop.results.summary import Run, Summary
-from heatloop.results.wording import euros
+from heatloop.results.wording import amount
 from heatloop.runtime.run_completion import conclude
 from heatloop.runtime.run_setup import destination_of, open_folder, recording_of, setting_of
 from heatloop.runtime.scenario.inputs import SimulationInputs, read_inputs, require_heat_plant
@@ -30,7 +29,7 @@ from heatloop.study.segments.work import run_rules, run_segment, steps_in
 
 def run_split(
     scenario: Scenario,
-    days: int = BILLING_STEPS // STEPS_PER_DAY,
+    days: int = 30,
     *,
     cluster: str | None = None,
     cores: int | None = None,
@@ -42,7 +41,7 @@ def run_split(
 
     Args:
         scenario: What to run, in lock-step.
-        days: The length of a segment. By default that of a billing period.
+        days: The length of a segment. By default that of the usual billing period.
         cluster: The address of a Dask scheduler. By default the segments run on this machine.
         cores: The number of this machine's cores to use. By default all.
         overwrite: Whether an earlier run in the scenario's `out` folder may be replaced.
@@ -107,7 +106,9 @@ class _Jobs:
         self, inputs: SimulationInputs, segments: list[Segment]
     ) -> Iterator[dict[str, Any]]:
         """Yield the result of each segment in order, until `stop` returns true."""
-        has_peak = inputs.plant.grid.peak_eur_kw and any(s.first % BILLING_STEPS for s in segments)
+        billing = inputs.plant.billing(inputs.start)
+        splits_a_period = any(0 < s.first != billing.period_of(s.first).first for s in segments)
+        has_peak = inputs.plant.grid.peak_eur_kw and splits_a_period
         is_compared = has_peak or inputs.scenario.controller != RULES
         beside = [replace(self.job, work=run_rules)] if is_compared else []
         daily_import_kw: list[float] = []
@@ -161,6 +162,7 @@ class _Seams:
         }
 
     def remark(self, days: int) -> str:
+        euros = amount(self.inputs.plant.grid.currency, 2)
         return (
             f"the run was made with --split {days}; at the seams, the stored energy jumps by "
             f"{euros(sum(map(abs, self.errors_eur)))} in all, by which the cost may be off"

@@ -16,7 +16,6 @@ from heatloop.controller.methods import RULES
 from heatloop.core.events import Event
 from heatloop.core.signals import AIR_TEMP, GHI, IMPORT
 from heatloop.core.timebase import STEP, STEPS_PER_DAY
-from heatloop.plant.grid import BILLING_STEPS
 from heatloop.results.kpi.plant import PlantKpis
 from heatloop.runtime.controllers import (
     build_baseline,
@@ -35,7 +34,7 @@ def run_rules(scenario: Scenario) -> dict[str, Any]:
     """Run the whole period under the rules, and return its KPIs and each day's mean import."""
     inputs = read_inputs(scenario)
     with closing(Simulation(inputs)) as plant:
-        figures, import_kw = PlantKpis(inputs.real, plant.signals), []
+        figures, import_kw = PlantKpis(inputs.real, plant.signals, start=plant.time), []
         column = [signal.name for signal in plant.signals].index(IMPORT)
         for step in lockstep(plant, build_baseline(inputs.for_controller), scenario.steps):
             figures.add(step.rows)
@@ -104,7 +103,7 @@ def _tell_peak(
     """
     if not step:  # it begins as an unsplit run does
         return
-    began = step - step % BILLING_STEPS
+    began = max(inputs.plant.billing(inputs.start).period_of(step).first, 0)
     earlier_kw = daily_import_kw[began // STEPS_PER_DAY : step // STEPS_PER_DAY]
     billing = {"billed_from": (inputs.start + began * STEP).isoformat()}
     controller.recall({"rules": {"estimator": billing | {"peak_kw": max(earlier_kw, default=0)}}})

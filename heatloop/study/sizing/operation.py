@@ -52,7 +52,7 @@ def _figures(inputs: SimulationInputs, planner: Planner | None, first: int, days
             planner.restart(generator(inputs.scenario.seed, Purpose.SEARCH))
             lookahead = stack.enter_context(closing(build_forecaster(known)))
             controller = planning_controller(known, lookahead, planner)
-        figures = PlantKpis(inputs.real, plant.signals)
+        figures = PlantKpis(inputs.real, plant.signals, start=plant.time)
         for step in lockstep(plant, controller, days * STEPS_PER_DAY):
             figures.add(step.rows)
     return figures.result()

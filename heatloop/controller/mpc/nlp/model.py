@@ -10,12 +10,12 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
 from heatloop.components.generator.base import HeatGenerator
 from heatloop.components.protocol.balance import Response
-from heatloop.components.roles import HeatConsumer
-from heatloop.components.tank import model as tanks
+from heatloop.components.roles import Consumer, HeatConsumer
 from heatloop.components.tank.smooth import layer_heat_kw, model_layers
 from heatloop.controller.horizon import Horizon
 from heatloop.controller.mpc.nlp.auxiliary_variables import declare_sums, shorten
@@ -29,13 +29,13 @@ from heatloop.controller.mpc.nlp.supply_band import (
 )
 from heatloop.core import water
 from heatloop.core.numerics.maths import Number, larger, ramp
-from heatloop.core.ports import TOP, Port
-from heatloop.core.signals import AIR_TEMP
+from heatloop.core.ports import BOTTOM, TOP
+from heatloop.core.signals import AIR_RANGE_C, AIR_TEMP
 from heatloop.plant.hydraulics import Hydraulics
 from heatloop.plant.plant import Plant
 
-LAYER_RANGE_C = (-20.0, 160.0)
-"""These bounds are far beyond any real state. They only keep IPOPT where the polynomials hold."""
+BEYOND_RANGE_K = (-20.0, 40.0)
+"""A layer's bounds lie so far beyond its signal's, and only keep the polynomials tame."""
 UPWIND_WIDTH_SHARE = 0.02
 """The upwind switch is rounded off over this share of the largest flow through a tank."""
 WIDTH_K = 1.0
@@ -53,6 +53,10 @@ EXPORT_WIDTH_SHARE = 0.15
 """The switch from buying to selling is rounded off over this share of the typical power."""
 SURE_PV_SHARE = 0.25
 """The share of the forecast PV that a cloud leaves. A single cloud would set the month's peak."""
+PLANNED_IMPORT_SHARE = 0.98
+"""The share of the import limit that a plan may use, for the model's error."""
+EXCESS_KWH_PER_KWH = 20.0
+"""The penalty on a kWh beyond a limit of the grid connection, in kWh at the usual price."""
 
 
 @dataclass
@@ -70,31 +74,29 @@ class Interval:
         """The variables that follow from the decisions by simulation."""
         block = self.block
         own = [variable for stage in self.stages.values() for variable in stage.variables.values()]
-        return [*block.layer_kj_kg.values(), *block.state.values(), *block.total.values(), *own]
+        shared = block.layer_kj_kg, block.state, block.total, block.valve_kg_s
+        return [*(variable for indexed in shared for variable in indexed.values()), *own]
 
     @property
     def equations(self) -> list[Any]:
         """The equations that determine the `dependent_variables`."""
         block = self.block
         own = [equation for stage in self.stages.values() for equation in stage.equations]
-        return [*block.balance.values(), *block.integration.values(), *block.summing.values(), *own]
+        shared = block.balance, block.integration, block.summing, block.valve
+        return [*(equation for indexed in shared for equation in indexed.values()), *own]
 
 
 @dataclass
 class _Totals:
     """The sum of the devices' responses in one interval."""
 
-    outlets_kj_kg: dict[Port, Number] = field(default_factory=dict)
-    valve_flows_kg_s: dict[str, Number] = field(default_factory=dict)
     rates: dict[str, Number] = field(default_factory=dict)
     load_kw: Number = 0.0
     fuel_kw: Number = 0.0
-    """The cost of the fuel, as electricity at the usual price."""
+    """The cost of the fuel and of wear, as electricity at the usual price."""
     penalty_kw: Number = 0.0
 
     def add(self, name: str, response: Response, fuel_price: Number) -> None:
-        self.outlets_kj_kg |= {Port(name, side): h for side, h in response.outlets_kj_kg.items()}
-        self.valve_flows_kg_s |= response.flows_kg_s
         self.rates |= {f"{name}.{quantity}": rate for quantity, rate in response.rates.items()}
         self.load_kw += response.load_kw
         self.fuel_kw += fuel_price * response.fuel_kw
@@ -105,11 +107,11 @@ def outlet_range_c(plant: Plant, generator: str) -> tuple[float, float]:
     """Return the bounds of an outlet setpoint. A generator that feeds only a consumer's supply is
     never set colder than that consumer needs."""
     highest_c = plant.max_outlet_c(generator)
-    fed = {loop.main_leg.target for loop in plant.sink_loops(generator).values()}
+    fed = {plant.heated_leg(loop).target for loop in plant.sink_loops(generator)}
     needed_c = [
-        consumer.lowest_planned_c
+        min(map(consumer.planned_limit_c, np.arange(*AIR_RANGE_C)))
         for name, consumer in plant.devices_of(HeatConsumer).items()
-        if fed == {plant.supply_port(name)}
+        if fed == {plant.supply_port(name)} and not plant.upstream_of(name)
     ]
     lowest_c = max([plant.devices_of(HeatGenerator)[generator].min_outlet_c, *needed_c])
     return min(lowest_c, highest_c), highest_c
@@ -122,6 +124,13 @@ class Nlp:
         self._plant, self.model = plant, pyo.ConcreteModel(plant.name)
         self._scales, model = Scales(plant, self.model), self.model
         self._states, self._installations = plant.state_signals(), plant.installations()
+        self._series, self._order = plant.series_loops(), plant.device_order()
+        # The devices on such a loop need its flow before its valve's inlet is known.
+        self._valve_loops = sorted(self._series - plant.commanded_loops().keys())
+        self.hourly = [
+            n for n in plant.devices_of(HeatGenerator) if n not in plant.generators_in_series()
+        ]
+        """The generators whose outlet setpoint is a decision for each clock hour."""
         self._declare_horizon(horizon)
         model.interval = pyo.Block(range(horizon.intervals))
         blocks = list(model.interval.values())
@@ -132,10 +141,13 @@ class Nlp:
         layers = [model.start_kj_kg, *(block.layer_kj_kg for block in blocks)]
         states = [model.start_state, *(block.state for block in blocks)]
         for k, interval in enumerate(self.intervals):
-            totals = self._add_devices(interval, blocks[min(k + 1, len(blocks) - 1)])
-            self._add_tanks(interval, layers[k], totals)
+            block = interval.block
+            flows = dict(block.flow_kg_s.items()) | dict(block.valve_kg_s.items())
+            hydraulics = Hydraulics(plant, self._layers(block), flows)
+            totals = self._add_devices(interval, hydraulics, blocks[min(k + 1, len(blocks) - 1)])
+            self._add_tanks(interval, hydraulics, layers[k], totals)
             self._add_integration(interval.block, states[k], totals)
-            self._add_cost(interval.block, totals)
+            self._add_cost(block, flows, totals)
 
         model.stored_kwh = pyo.Expression(expr=self._terminal_value_kwh(self.intervals[-1]))
         spent_kwh = sum(block.hours * block.cost_kw for block in blocks)
@@ -156,11 +168,13 @@ class Nlp:
 
     @property
     def soft_limits(self) -> list[SoftLimit]:
-        """The soft constraints: the supply bands of all intervals, and the billed peak."""
+        """The soft constraints: the supply bands and the grid's limits, and the billed peak."""
         found = [band for interval in self.intervals for band in interval.bands.values()]
         if self._plant.grid.peak_eur_kw:
             below_peak = [interval.block.below_peak for interval in self.intervals]
             found.append(SoftLimit(self.model.peak_kw, below_peak))
+        for block in (interval.block for interval in self.intervals):
+            found += [SoftLimit(block.excess_kw[way], [row]) for way, row in block.within.items()]
         return found
 
     def _declare_horizon(self, horizon: Horizon) -> None:
@@ -173,12 +187,12 @@ class Nlp:
         model.drift_factor = _parameter(
             [name for name, device in devices if device.drift and not device.drift.disturbances]
         )
-        model.fuel_price = _parameter(list(plant.fuels()))
         model.storage_price, model.peak_price = _parameter(), _parameter()
+        model.money_price = _parameter()  # that of a unit of money, such as one of wear
         if plant.grid.peak_eur_kw:
             model.peak_kw = self._scales.power(pyo.Var(bounds=(0, None), initialize=0))
         model.outlet_c = pyo.Var(
-            list(plant.devices_of(HeatGenerator)),
+            self.hourly,
             range(horizon.possible_holds(horizon.intervals - 1)[-1] + 1),
             bounds=lambda _, name, _hold: outlet_range_c(plant, name),
         )
@@ -191,6 +205,7 @@ class Nlp:
         block.hours, block.generation_kw = _parameter(), _parameter()
         block.elapsing = _parameter()  # the share of its time that passes: 0 after a known end
         block.buy_price, block.sell_price = _parameter(), _parameter()
+        block.fuel_price = _parameter(list(plant.fuels()))
         block.in_hold = _parameter(holds)
 
         max_kg_s = plant.commanded_loops()
@@ -199,7 +214,12 @@ class Nlp:
         )
         for name, flow in block.flow_kg_s.items():
             scales.sized(flow, max_kg_s[name])
-        bounds = tuple(map(water.enthalpy_kj_kg, LAYER_RANGE_C))
+        ends_c = zip(plant.temp_range_c, BEYOND_RANGE_K, strict=True)
+        bounds = tuple(water.enthalpy_kj_kg(end_c + beyond_k) for end_c, beyond_k in ends_c)
+        block.valve_kg_s = pyo.Var(self._valve_loops, initialize=0)
+        block.valve = pyo.Constraint(self._valve_loops)
+        for name, flow in block.valve_kg_s.items():
+            scales.sized(flow, plant.max_flow_kg_s(name))
         block.layer_kj_kg = scales.enthalpy(pyo.Var(list(self.model.start_kj_kg), bounds=bounds))
         for name, signals in (("setpoint", plant.mpc_decisions()), ("state", self._states)):
             block.add_component(name, variables := pyo.Var(list(signals)))
@@ -210,19 +230,20 @@ class Nlp:
         block.device = pyo.Block(list(plant.devices))
         declare_sums(block)
 
-    def _add_devices(self, interval: Interval, following: pyo.Block) -> _Totals:
+    def _add_devices(
+        self, interval: Interval, hydraulics: Hydraulics, following: pyo.Block
+    ) -> _Totals:
         """Add each device's equations and supply band, and return the sum of their responses."""
         plant, model, block, totals = self._plant, self.model, interval.block, _Totals()
-        hydraulics = Hydraulics(plant, self._layers(block), dict(block.flow_kg_s.items()))
         symbols = (
             dict(block.given.items()) | dict(block.setpoint.items()) | dict(block.state.items())
         )
-        for name, device in plant.devices.items():
-            at = self._installations[name]
+        for name in self._order:
+            device, at = plant.devices[name], self._installations[name]
             values = {
                 q: symbols[at.signal(q)] for q in device.own_signals if at.signal(q) in symbols
             }
-            if isinstance(device, HeatGenerator):  # held for the clock hour, wherever that falls
+            if name in self.hourly:  # held for the clock hour, wherever that falls
                 holds = block.in_hold.items()
                 values["outlet_set_c"] = sum(share * model.outlet_c[name, h] for h, share in holds)
             stage = interval.stages[name] = PyomoStage(
@@ -237,23 +258,36 @@ class Nlp:
             )
             response = device.mpc_equations(stage)
             stage.outputs = response.outputs
-            totals.add(name, response, model.fuel_price[name] if device.fuel_tariff else 0.0)
-            if isinstance(device, HeatConsumer):
+            hydraulics.note(name, response, self._series)
+            totals.add(name, response, block.fuel_price[name] if device.fuel_tariff else 0.0)
+            if device.wears:
+                wear_eur_h = device.wear_eur_h(response.load_kw, self._scales.power_kw)
+                totals.fuel_kw += model.money_price * wear_eur_h
+            for loop in response.flows_kg_s.keys() & self._valve_loops:
+                drawn_kg_s = response.flows_kg_s[loop] / plant.capacity_share(loop)
+                block.valve[loop] = block.valve_kg_s[loop] == drawn_kg_s
+                self._scales.sized(block.valve[loop], plant.max_flow_kg_s(loop))
+            if isinstance(device, Consumer):
                 interval.bands[name] = add_supply_band(stage, device)
                 next_kw = following.given[at.signal("demand_kw")]
                 totals.penalty_kw += shortfall_penalty_kw(stage, next_kw)
         return totals
 
-    def _add_tanks(self, interval: Interval, before: pyo.Var | pyo.Param, totals: _Totals) -> None:
+    def _add_tanks(
+        self,
+        interval: Interval,
+        hydraulics: Hydraulics,
+        before: pyo.Var | pyo.Param,
+        totals: _Totals,
+    ) -> None:
         """Add each layer's energy balance, and the soft limits on the tanks' temperatures."""
         plant, scales, block = self._plant, self._scales, interval.block
-        layers, flows = self._layers(block), dict(block.flow_kg_s.items()) | totals.valve_flows_kg_s
-        hydraulics = Hydraulics(plant, layers, flows)
+        layers = self._layers(block)
         block.balance = scales.power(pyo.Constraint(list(block.layer_kj_kg)))
         for name, tank in plant.tanks.items():
             max_kg_s = max(map(plant.max_flow_kg_s, plant.loops_into(name)), default=0.0)
             shorter = partial(shorten, block, scales, max_kg_s)
-            streams = hydraulics.at_tank(name, totals.outlets_kj_kg)
+            streams = hydraulics.at_tank(name)
             layer_kg_s = tank.mass_kg / len(layers[name]) / (3600 * block.hours)
             width_kg_s = UPWIND_WIDTH_SHARE * max_kg_s
             heats_kw = layer_heat_kw(tank, layers[name], streams, WIDTH_K, width_kg_s, shorter)
@@ -267,10 +301,15 @@ class Nlp:
                 totals.penalty_kw += (
                     SCALDING_SHARE * stream.flow_kg_s * ramp(beyond_kj_kg, 2 * WIDTH_KJ_KG)
                 )
-            for consumer_name, consumer in plant.devices_of(HeatConsumer).items():
-                if plant.supply_port(consumer_name) == (name, TOP):
-                    stage, band = interval.stages[consumer_name], interval.bands[consumer_name]
-                    guard_inflow(stage, consumer, streams.inflows[0], band)
+            for user, consumer in plant.devices_of(Consumer).items():
+                side = TOP if consumer.sign > 0 else BOTTOM
+                if plant.supply_port(user) == (name, side) and not plant.upstream_of(user):
+                    inflows = [
+                        *streams.entering[side],
+                        *streams.entering[BOTTOM if side == TOP else TOP]
+                        * (len(layers[name]) == 1),
+                    ]
+                    guard_inflow(interval.stages[user], consumer, inflows, interval.bands[user])
 
     def _add_integration(
         self, block: pyo.Block, before: pyo.Var | pyo.Param, totals: _Totals
@@ -282,10 +321,9 @@ class Nlp:
             block.integration[name] = change == block.elapsing * totals.rates[name]
             self._scales.like(block.integration[name], signal)
 
-    def _add_cost(self, block: pyo.Block, totals: _Totals) -> None:
+    def _add_cost(self, block: pyo.Block, flows: dict[str, Number], totals: _Totals) -> None:
         """Add the stage cost: electricity, fuel and penalties."""
         plant, scales = self._plant, self._scales
-        flows = dict(block.flow_kg_s.items()) | totals.valve_flows_kg_s
         block.net_kw = pyo.Expression(
             expr=totals.load_kw + plant.pumps_kw(flows) - block.generation_kw
         )
@@ -295,8 +333,9 @@ class Nlp:
         # once cannot become a source of profit when buying is the cheaper.
         net_kw = shorten(block, scales, scales.power_kw, block.net_kw)
         import_kw = larger(net_kw, 0, EXPORT_WIDTH_SHARE * scales.power_kw)
+        clouded_kw = net_kw + (1 - SURE_PV_SHARE) * block.generation_kw
+        totals.penalty_kw += self._add_connection(block, net_kw, clouded_kw)
         if plant.grid.peak_eur_kw:
-            clouded_kw = net_kw + (1 - SURE_PV_SHARE) * block.generation_kw
             block.below_peak = scales.power(pyo.Constraint(expr=clouded_kw <= self.model.peak_kw))
         block.cost_kw = pyo.Expression(
             expr=block.sell_price * block.net_kw
@@ -306,13 +345,30 @@ class Nlp:
             + IDLE_FLOW_SHARE * scales.power_kw * in_use
         )
 
+    def _add_connection(self, block: pyo.Block, net_kw: Number, clouded_kw: Number) -> Number:
+        """Add the soft limits on import and export, and return their cost.
+
+        Renewable generation beyond the export limit is curtailed, and so earns nothing.
+        """
+        grid, scales = self._plant.grid, self._scales
+        excesses_kw, cost_kw = {}, 0.0
+        if grid.max_import_kw:
+            excesses_kw["import"] = clouded_kw - PLANNED_IMPORT_SHARE * grid.max_import_kw
+        if grid.max_export_kw is not None:
+            excesses_kw["export"] = -(net_kw + block.generation_kw) - grid.max_export_kw
+            curtailed_kw = ramp(-net_kw - grid.max_export_kw, EXPORT_WIDTH_SHARE * scales.power_kw)
+            cost_kw += block.sell_price * curtailed_kw
+        block.excess_kw = scales.power(pyo.Var(list(excesses_kw), bounds=(0, None), initialize=0))
+        block.within = scales.power(pyo.Constraint(list(excesses_kw)))
+        for way, excess_kw in excesses_kw.items():
+            block.within[way] = excess_kw <= block.excess_kw[way]
+        return cost_kw + EXCESS_KWH_PER_KWH * sum(block.excess_kw.values())
+
     def _terminal_value_kwh(self, last: Interval) -> Number:
         """Return the terminal value: the electricity that the stored energy is worth at the end."""
         final = self._layers(last.block)
-        worth_kwh = sum(
-            tanks.stored_worth_kwh(tank, list(map(water.temperature_c, final[name])), WIDTH_K)
-            for name, tank in self._plant.tanks.items()
-        )
+        temps_c = {name: list(map(water.temperature_c, layers)) for name, layers in final.items()}
+        worth_kwh = self._plant.stored_worth_kwh(temps_c, WIDTH_K)
         for name, device in self._plant.devices.items():
             worth_kwh += device.terminal_value_kwh(last.stages[name].values)
         return worth_kwh

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from heatloop.components.generator.base import HeatGenerator
+from heatloop.components.generator.base import LIFT_SHARE, HeatGenerator
 from heatloop.components.roles import (
     RenewableGenerator,
     is_curtailed,
@@ -23,7 +23,7 @@ from heatloop.controller.mpc.nlp.initial_guess import steady_flows_kg_s
 from heatloop.controller.mpc.nlp.model import Nlp
 from heatloop.controller.mpc.readout import read_plan
 from heatloop.controller.plan import Plan
-from heatloop.controller.tariff import fuel_price, weighted_prices
+from heatloop.controller.tariff import fuel_prices, weighted_prices
 from heatloop.core import signals, water
 from heatloop.core.signals import Values
 from heatloop.core.timebase import STEP, STEP_S, STEPS_PER_DAY
@@ -86,6 +86,8 @@ class HorizonProblem:
         self.compiled = Problem(self.model, nlp.outputs)
         self._posed: Instance | None = None
         self._first_values = [(v, v.value) for v in self.model.component_data_objects(pyo.Var)]
+        stages = [stage for interval in nlp.intervals for stage in interval.stages.values()]
+        self._first_decisions = [(v, v.value) for s in stages for v in s.decisions.values()]
         self._variables, self._constraints = (
             self._positions_by_interval(variables),
             self._positions_by_interval(constraints),
@@ -106,7 +108,13 @@ class HorizonProblem:
             for slack, rows in nlp.soft_limits
         ]
         flows = self._positions_by_interval(
-            [list(block.flow_kg_s.values()) for block in self._blocks]
+            [
+                [
+                    *i.block.flow_kg_s.values(),
+                    *(v for s in i.stages.values() for v in s.decisions.values()),
+                ]
+                for i in nlp.intervals
+            ]
         )
         self._decisions = [
             group
@@ -164,6 +172,8 @@ class HorizonProblem:
                 layer.set_value(self.model.start_kj_kg[index].value, skip_validation=True)
             for setpoint in block.setpoint.values():
                 setpoint.set_value(0, skip_validation=True)
+        for decision, value in self._first_decisions:
+            decision.set_value(value, skip_validation=True)
         for outlet in self.model.outlet_c.values():
             outlet.set_value(outlet.lb + (outlet.ub - outlet.lb) / 4)
         if setpoints:
@@ -251,6 +261,10 @@ class HorizonProblem:
         """Apply the bounds that the forecast puts on each device. A generator also gives no heat
         during its rest, and none at all once it has failed."""
         middles_s = STEP_S * (grid.edges[:-1] + grid.edges[1:]) / 2
+        hourly, max_kg_s = self._nlp.hourly, self._plant.commanded_loops()
+        for block in self._blocks:
+            for name, flow in block.flow_kg_s.items():
+                flow.setub(max_kg_s[name])
         for name, device in self._plant.devices.items():
             status, disturbances = state.status(name), list(device.nominal_disturbances())
             absent_s = 0.0 if status.is_available else max(status.wait_s, STEP_S)
@@ -262,9 +276,11 @@ class HorizonProblem:
                 limits = device.mpc_limits(forecast, stage.air_temp_c.value)
                 for key, bounds in limits.variables.items():
                     {**stage.values, **stage.variables}[key].bounds = bounds
+                if LIFT_SHARE in stage.decisions:
+                    stage.decisions[LIFT_SHARE].setub(float(not absent))
                 for loop in (c for c in stage.installation.connections if c.loop in flows):
-                    is_stopped = not limits.has_flow or (absent and loop.port == sink)
-                    flows[loop.loop].setub(0.0 if is_stopped else loop.max_kg_s)
+                    if not limits.has_flow or (absent and loop.port == sink and name in hourly):
+                        flows[loop.loop].setub(0.0)
 
     def _weighted_prices(self, conditions: Conditions) -> tuple[np.ndarray, np.ndarray]:
         tariff = (conditions[name] for name in (signals.BUY, signals.SELL, signals.CO2))
@@ -279,20 +295,23 @@ class HorizonProblem:
         plant, model = self._plant, self.model
         buy, sell = self._weighted_prices(conditions)
         throughout = self._weighted_prices(self._ending.conditions)[0] if self._ending else buy
-        fuels = {n: fuel_price(self._co2_weight, b) for n, b in plant.fuels().items()}
+        fuels = fuel_prices(plant.fuels(), self._co2_weight, conditions)
         # Never far below a fuel's price, or a cold supply would be cheaper than the boiler.
-        usual = max(np.abs(throughout).mean(), MIN_USUAL_PRICE, *fuels.values())
+        usual = max(np.abs(throughout).mean(), MIN_USUAL_PRICE, *map(np.mean, fuels.values()))
         model.storage_price = max(throughout.mean(), 0.0) / usual
         # A higher peak serves the rest of its billing period too, so a plan bears only its share.
         peak_share = min(max(grid.steps, STEPS_PER_DAY) / self._state.billing_steps, 1)
         model.peak_price = (1 - self._co2_weight) * peak_share * plant.grid.peak_eur_kw / usual
+        model.money_price = (1 - self._co2_weight) / usual
         for name, price in fuels.items():
-            model.fuel_price[name] = price / usual
+            means = grid.means(np.broadcast_to(price / usual, buy.shape))
+            for block, mean in zip(self._blocks, means, strict=True):
+                block.fuel_price[name] = mean
         generation_kw = np.zeros_like(buy)
         for name, generator in plant.devices_of(RenewableGenerator).items():
             generation_kw += generator.forecast_kw(name, conditions)
         buy, sell, generation_kw = map(grid.means, (buy / usual, sell / usual, generation_kw))
-        self._curtailed = is_curtailed(buy)
+        self._curtailed = is_curtailed(buy, sell)
         for k, block in enumerate(self._blocks):
             block.buy_price, block.sell_price = buy[k], sell[k]
             block.generation_kw = 0.0 if self._curtailed[k] else generation_kw[k]

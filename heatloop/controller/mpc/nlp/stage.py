@@ -27,6 +27,7 @@ class PyomoStage:
     hydraulics: Hydraulics
     scales: Scales
     variables: dict[str, pyo.Var] = field(default_factory=dict)
+    decisions: dict[str, pyo.Var] = field(default_factory=dict)
     equations: list[pyo.Constraint] = field(default_factory=list)
     """The equations that determine the `variables`, so that a starting point can be simulated."""
     inequalities: dict[str, pyo.Constraint] = field(default_factory=dict)
@@ -47,6 +48,10 @@ class PyomoStage:
         variable = self.scales.sized(pyo.Var(bounds=bounds, initialize=initial), size)
         self.variables[name] = self._add(name, variable)
         return variable
+
+    def decision(self, name: str, bounds: tuple[float, float], initial: float) -> Number:
+        self.decisions[name] = self._add(name, pyo.Var(bounds=bounds, initialize=initial))
+        return self.decisions[name]
 
     def equation(self, name: str, relation: Any) -> None:
         self.equations.append(self._add(name, self.scales.power(pyo.Constraint(expr=relation))))

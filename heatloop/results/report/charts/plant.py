@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from heatloop.components.roles import (
-    HeatConsumer,
+    Consumer,
 )
 from heatloop.core import palette, signals
 from heatloop.results.report.charts.figure import Chart, Trace, area, curve
@@ -32,18 +33,23 @@ def temperature_charts(run: RecordedRun) -> list[Chart]:
 
 
 def _supply(run: RecordedRun) -> Iterator[Chart]:
-    for name, consumer in run.plant.devices_of(HeatConsumer).items():
-        low_c, high_c = consumer.supply_band_c
+    for name, consumer in run.plant.devices_of(Consumer).items():
         supply_c = run.means[f"{name}.supply_temp_c"].where(run.coldest[name].notna())
-        traces = [curve(supply_c, "supply", palette.HEAT)]
+        traces = [curve(supply_c, "supply", palette.HEAT if consumer.sign > 0 else palette.COLD)]
         if run.period_s > run.label.row_s:
-            traces.insert(0, curve(run.coldest[name], "coldest", palette.MUTED, 0.8))
-        band = {"type": "rect", "xref": "paper", "x0": 0, "x1": 1, "y0": low_c, "y1": high_c}
-        band |= {"fillcolor": palette.BAND, "line": {"width": 0}, "layer": "below"}
-        layout = {
-            "shapes": [band],
-            "yaxis": {"autorangeoptions": {"include": [low_c - 1, high_c + 1]}},
-        }
+            worst = "coldest" if consumer.sign > 0 else "warmest"
+            traces.insert(0, curve(consumer.sign * run.coldest[name], worst, palette.MUTED, 0.8))
+        low_c, high_c = consumer.band_at(run.means[signals.AIR_TEMP])
+        layout: dict[str, Any] = {}
+        if consumer.follows_air:
+            filled: Trace = {"fill": "tonexty", "fillcolor": palette.BAND, "showlegend": False}
+            lower = curve(low_c, "band from", palette.BAND, 0, showlegend=False)
+            traces = [lower, curve(high_c, "band to", palette.BAND, 0, **filled), *traces]
+        else:
+            band = {"type": "rect", "xref": "paper", "x0": 0, "x1": 1, "y0": low_c, "y1": high_c}
+            band |= {"fillcolor": palette.BAND, "line": {"width": 0}, "layer": "below"}
+            around = {"autorangeoptions": {"include": [low_c - 1, high_c + 1]}}
+            layout = {"shapes": [band], "yaxis": around}
         title = f"{consumer.label or name}: supply and its band"
         yield Chart("Supply", title, "°C", traces, layout=layout)
 
@@ -91,6 +97,9 @@ def _energy(run: RecordedRun) -> Iterator[Chart]:
         area(-means[signals.EXPORT], "sold", palette.SOLD),
         *totals(power_flows(plant)),
     ]
+    if plant.grid.max_import_kw:
+        limit_kw = pd.Series(plant.grid.max_import_kw, means.index)
+        power.append(curve(limit_kw, "import limit", palette.INK, 1, line={"dash": "dash"}))
     yield Chart(section, "Electricity", "kW", power)
     yield from _states(run, section)
     yield from _further_signals(run, section)
@@ -98,8 +107,23 @@ def _energy(run: RecordedRun) -> Iterator[Chart]:
         curve(means[signals.BUY], "buy", palette.BOUGHT, line={"shape": "hv"}),
         curve(means[signals.SELL], "sell", palette.SOLD, line={"shape": "hv"}),
     ]
+    for name in plant.varying_fuels():
+        label, price = (
+            f"fuel of {plant.devices[name].label or name}",
+            means[signals.fuel_price(name)],
+        )
+        prices.append(
+            curve(price, label, plant.devices[name].appearance().colour, line={"shape": "hv"})
+        )
     if not plant.under_plc or means[signals.BUY].round(6).nunique() > 1:
-        yield Chart(section, "Price", "EUR/kWh", prices, 160, {"yaxis": {"rangemode": "tozero"}})
+        yield Chart(
+            section,
+            "Price",
+            f"{plant.grid.currency}/kWh",
+            prices,
+            160,
+            {"yaxis": {"rangemode": "tozero"}},
+        )
     if means[signals.CO2].round(6).nunique() > 1:
         intensity = [curve(1000 * means[signals.CO2], "CO2", palette.MUTED, line={"shape": "hv"})]
         yield Chart(section, "CO2 of bought electricity", "g/kWh", intensity, 160)
