@@ -6,6 +6,7 @@ These are minimum run times, unavailable generators, and supply tanks too small 
 from heatloop.components.roles import HeatConsumer
 from heatloop.controller.estimation.cycling import UNKNOWN_AIR_C, cycling_of
 from heatloop.controller.estimation.estimator import Estimate
+from heatloop.controller.mpc.matched_flows import MatchedFlows
 from heatloop.controller.mpc.setpoint_correction import keep_generators_in_range
 from heatloop.controller.rules.requirement import Requirements
 from heatloop.core import signals
@@ -23,6 +24,7 @@ class Overrides:
 
     def __init__(self, plant: Plant) -> None:
         self._plant, self._cycling = plant, cycling_of(plant)
+        self._matched = MatchedFlows(plant)
         self._heated = {
             name: {plant.heated_leg(loop).target.component for loop in plant.sink_loops(name)}
             for name in self._cycling
@@ -84,7 +86,9 @@ class Overrides:
                 expected[heat] = heat_kw
         air_c = estimate.readings.get(signals.AIR_TEMP, UNKNOWN_AIR_C)
         values = keep_generators_in_range(self._plant, planned, expected, estimate.layers_c, air_c)
-        return values | {setpoint: by_rules[setpoint] for setpoint in left_to_rules}
+        values |= {setpoint: by_rules[setpoint] for setpoint in left_to_rules}
+        flows = {loop: values[signals.flow_set(loop)] for loop in self._plant.commanded_loops()}
+        return values | {signals.flow_set(n): kg_s for n, kg_s in self._matched.of(flows).items()}
 
     def _other_heat_kw(self, name: str, expected: Values) -> float:
         """Return the heat that other generators are planned to bring to this one's tanks."""

@@ -14,6 +14,7 @@ from heatloop.components.tank.smooth import model_layers
 from heatloop.controller.estimation.state import PlantState
 from heatloop.controller.horizon import TimeGrid
 from heatloop.controller.mpc.active_limits import active_limits, top_c
+from heatloop.controller.mpc.matched_flows import MatchedFlows
 from heatloop.controller.mpc.nlp.model import Nlp
 from heatloop.controller.plan import Plan
 from heatloop.core import signals, water
@@ -78,6 +79,7 @@ def read_plan(
         setpoints[f"{name}.outlet_set_c"] = np.array(outlets_c)
     for chain in plant.generator_chains():
         setpoints |= _read_chain(plant, chain, flows, expected, air_c, tight, state)
+    flows |= MatchedFlows(plant).of(flows)
     for name, signal in plant.mpc_decisions().items():
         chosen = np.array([block.setpoint[name].value for block in blocks], dtype=float)
         trickle = TRICKLE_SHARE * max(-signal.min, signal.max)

@@ -34,10 +34,17 @@ def keep_generators_in_range(
         if not any(flows.values()):
             continue
         # A loop that returns to its own tank can always join in.
-        ports = {
-            n: loop.main_leg.origin for n, loop in loops.items() if flows[n] or len(loop.legs) == 1
+        legs = {
+            n: plant.heated_leg(n) for n, loop in loops.items() if flows[n] or len(loop.legs) == 1
         }
-        now_c = {loop: at_port(layers_c, port) for loop, port in ports.items()}
+        ports, heat_kw = (
+            {loop: leg.origin for loop, leg in legs.items()},
+            expected[f"{name}.heat_kw"],
+        )
+        now_c = {
+            loop: at_port(layers_c, leg.origin) + plant.approach_k_kw(leg.vias) * heat_kw
+            for loop, leg in legs.items()
+        }
         soon_c = {
             loop: max([now_c[loop], *_solar_inflows_c(plant, port, setpoints, expected)])
             for loop, port in ports.items()
@@ -47,14 +54,14 @@ def keep_generators_in_range(
         lifts, later = ({n: share * lift for n, lift in own.items()} for own in (lifts, later))
         min_kw = float(unit.min_load_kw(air_c))
         for _ in range(ROUNDS):
-            if (asked_kw := _asked_kw(flows, lifts)) > (heat_kw := expected[f"{name}.heat_kw"]):
+            if (asked_kw := _asked_kw(flows, lifts)) > heat_kw:
                 flows = {loop: flow * heat_kw / asked_kw for loop, flow in flows.items()}
             flows = _raised_to_load(flows, later, KEPT_SHARE * min_kw)
         flows[min(lifts, key=lifts.__getitem__)] += max(unit.min_flow_kg_s - sum(flows.values()), 0)
         flows = _raised_to_load(flows, lifts, min_kw)
         setpoints |= {signals.flow_set(n): min(f, plant.max_flow_kg_s(n)) for n, f in flows.items()}
         if isinstance(unit, WaterSourceGenerator):
-            heat_kw = min(_asked_kw(flows, lifts), expected[f"{name}.heat_kw"])
+            heat_kw = min(_asked_kw(flows, lifts), heat_kw)
             setpoints |= _chilled_flows(plant, name, heat_kw, setpoints, layers_c, air_c)
     return setpoints
 

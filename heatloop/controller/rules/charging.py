@@ -54,6 +54,8 @@ class _Dispatch:
     """The heat that can be counted on from the sources that have been called so far."""
     has_lead: bool = False
     """Whether one of those generators is available, and so answers for the reserve."""
+    is_provided_for: bool = False
+    """Whether one of them can meet the demand. The backup then only guards the band."""
 
 
 class ZoneCharging:
@@ -113,9 +115,14 @@ class ZoneCharging:
         )
         aimed_kw, bought_kw = (self._recharge_kw(dispatch, s) for s in (aimed_share, bought_share))
         dispatch.covered_kw += self._feed_directly(dispatch, aimed_kw)
-        staged = self._merit_order(dispatch)
-        for unit, lead_share in staged:
+        ranked = self._merit_order(dispatch)
+        free = [unit for unit, _ in ranked if step.busy.isdisjoint(unit.names)]
+        for unit, lead_share in ranked:
             unmet_kw = dispatch.guard.demand_kw - dispatch.covered_kw
+            is_spare = dispatch.is_provided_for and not lead_share
+            dispatch.is_provided_for |= self._suffices(unit, dispatch, unmet_kw)
+            if unit not in free:
+                continue
             backup_share = BACKUP_LAYERS / self._tank.layers
             share = backup_share + lead_share * (aimed_share - backup_share)
             wanted_kw = unmet_kw + self._recharge_kw(dispatch, share)
@@ -126,23 +133,44 @@ class ZoneCharging:
             outlet_c = step.held_outlets_c.get(unit.name) or self._outlet_c(unit, dispatch)
             unit.stand_by(step, outlet_c)
             status, min_kw = unit.status(step), unit.min_kw(step, outlet_c)
-            if status.is_running and wanted_kw < min_kw and tuning.hysteresis_share:
-                share += tuning.hysteresis_share * max(lead_share, BACKUP_HYSTERESIS_SHARE)
-                wanted_kw = max(
-                    min(unmet_kw + self._recharge_kw(dispatch, share), min_kw), wanted_kw
-                )
+            if wanted_kw < min_kw and tuning.hysteresis_share:
+                band = tuning.hysteresis_share * max(lead_share, BACKUP_HYSTERESIS_SHARE)
+                if self._cycles_on(unit, dispatch, min_kw, share, share + band):
+                    wanted_kw = min_kw
+            wanted_kw *= not is_spare
             max_kw = unit.max_kw(step, outlet_c)
-            if max_kw < min_kw and unit is not staged[-1][0]:
+            if max_kw < min_kw and unit is not free[-1]:
                 continue  # the next one takes over
             heat_kw, needed_kw = self._output_kw(unit, dispatch, outlet_c, min(wanted_kw, max_kw))
             if heat_kw:
-                heat_kw = max(
-                    heat_kw, needed_kw if unit is staged[-1][0] else min(needed_kw, max_kw)
-                )
+                heat_kw = max(heat_kw, needed_kw if unit is free[-1] else min(needed_kw, max_kw))
                 # One that is resting or has failed is still called, so that it rejoins when it can.
                 delivered_kw = unit.ask(step, dispatch.layers_c[-1], outlet_c, heat_kw)
                 dispatch.covered_kw += delivered_kw * status.is_available
             dispatch.has_lead |= status.is_available
+
+    def _suffices(self, unit: ChargingUnit, dispatch: _Dispatch, unmet_kw: float) -> bool:
+        """Return whether a generator can meet the demand, if need be after a rest."""
+        step, outlet_c = dispatch.step, dispatch.usual_c
+        status = unit.status(step)
+        if len(self.units) < 2 or status.has_failed or status.has_dropped_out:
+            return False
+        most_kw = min(unit.capacity_kw(step, outlet_c), unit.max_kw(step, outlet_c))
+        return most_kw > max(unmet_kw + dispatch.loss_kw, unit.min_kw(step, outlet_c) - TINY)
+
+    def _cycles_on(
+        self, unit: ChargingUnit, dispatch: _Dispatch, min_kw: float, lower: float, upper: float
+    ) -> bool:
+        """Return whether a generator that cannot modulate far enough is to be on.
+
+        It starts when the state of charge falls below `lower`, and stops when it reaches `upper`.
+        """
+        unmet_kw = dispatch.guard.demand_kw + dispatch.loss_kw - dispatch.covered_kw
+        is_running = unit.status(dispatch.step).is_running
+        if not is_running and (unmet_kw <= 0 or self._missing_kwh(dispatch, lower) <= 0):
+            return False
+        run_h = (STEP_S if is_running else max(STEP_S, unit.device.min_run_s)) / 3600
+        return self._missing_kwh(dispatch, upper) > (min_kw - unmet_kw) * run_h / 2
 
     def _dispatch(self, step: Commands) -> _Dispatch:
         zone, need = self.zone, self.need(step)
@@ -162,18 +190,17 @@ class ZoneCharging:
         )
 
     def _merit_order(self, dispatch: _Dispatch) -> list[tuple[ChargingUnit, float]]:
-        """Return the free generators from the cheapest, each with its part in the charging.
+        """Return the generators from the cheapest, each with its part in the charging.
 
         That part is 1 for the cheapest and 0 for the dearest, which only keeps a reserve. One that
         cannot reach the band comes last. A zone that only preheats uses none that is dearer than
         the generators after it.
         """
         step = dispatch.step
-        free = [unit for unit in self.units if step.busy.isdisjoint(unit.names)]
         is_optional = not (self.zone.consumers or self.zone.is_source)
-        if len(free) < 2 and not is_optional:
-            return [(unit, 1.0) for unit in free]
-        prices = {unit: unit.heat_price(step, dispatch.usual_c) for unit in free}
+        if len(self.units) < 2 and not is_optional:
+            return [(unit, 1.0) for unit in self.units]
+        prices = {unit: unit.heat_price(step, dispatch.usual_c) for unit in self.units}
         if is_optional:
             rival = max((fed.heat_price(step) for fed in self._fed), default=math.inf)
             prices = {unit: price for unit, price in prices.items() if price < rival}
@@ -257,6 +284,10 @@ class ZoneCharging:
 
     def _recharge_kw(self, dispatch: _Dispatch, share: float) -> float:
         """Return the heat that covers the zone's loss and brings its state of charge to `share`."""
+        return dispatch.loss_kw + self._missing_kwh(dispatch, share) / self._tuning.charge_time_h
+
+    def _missing_kwh(self, dispatch: _Dispatch, share: float) -> float:
+        """Return the heat that the zone lacks to a state of charge, or less than zero above it."""
         need, layers_c, empty_c = dispatch.need, dispatch.layers_c, dispatch.empty_c
         hot_k = sum(
             min(max(1 + (temp_c - need.lowest_c) / THERMOCLINE_K, 0), 1) * (temp_c - empty_c)
@@ -266,8 +297,7 @@ class ZoneCharging:
         reserve_share = reserve_kj / (self._mass_kg * CP * dispatch.swing_k)
         aim_k = min(max(share, reserve_share), FULL_SHARE) * dispatch.swing_k
         # A tank that has gone cold throughout needs more than its usual swing of temperature.
-        missing_kwh = self._mass_kg * CP * (aim_k - hot_k + max(empty_c - layers_c[0], 0)) / 3600
-        return dispatch.loss_kw + missing_kwh / self._tuning.charge_time_h
+        return float(self._mass_kg * CP * (aim_k - hot_k + max(empty_c - layers_c[0], 0)) / 3600)
 
 
 def _units(plant: Plant, zone: Zone) -> list[ChargingUnit]:

@@ -7,7 +7,7 @@ from heatloop.plant.plant import Plant
 Values = tuple[float | None, ...]
 
 _ALWAYS: dict[str, Values] = {
-    "outlet_above_band_k": (0.15, 0.5, 1.5, 3),
+    "outlet_above_band_k": (0.15, 0.5, 1.5, 3, 6, 10),
     "charge_share": (0.15, 0.3, 0.5, 0.7, 0.9),
     "hysteresis_share": (0, 0.1, 0.2, 0.4, 0.7),
     "charge_time_h": (0.5, 1.5, 3, 6, 12),

@@ -18,6 +18,7 @@ from heatloop.components.protocol.balance import Response
 from heatloop.components.roles import Consumer, HeatConsumer
 from heatloop.components.tank.smooth import layer_heat_kw, model_layers
 from heatloop.controller.horizon import Horizon
+from heatloop.controller.mpc.matched_flows import MatchedFlows
 from heatloop.controller.mpc.nlp.auxiliary_variables import declare_sums, shorten
 from heatloop.controller.mpc.nlp.scaling import TYPICAL_K, Scales
 from heatloop.controller.mpc.nlp.stage import PyomoStage
@@ -140,9 +141,11 @@ class Nlp:
 
         layers = [model.start_kj_kg, *(block.layer_kj_kg for block in blocks)]
         states = [model.start_state, *(block.state for block in blocks)]
+        matched = MatchedFlows(plant)
         for k, interval in enumerate(self.intervals):
             block = interval.block
             flows = dict(block.flow_kg_s.items()) | dict(block.valve_kg_s.items())
+            flows |= matched.of(flows)
             hydraulics = Hydraulics(plant, self._layers(block), flows)
             totals = self._add_devices(interval, hydraulics, blocks[min(k + 1, len(blocks) - 1)])
             self._add_tanks(interval, hydraulics, layers[k], totals)
