@@ -108,3 +108,29 @@ def test_an_import_limit_sheds_the_heat_pump_for_the_boiler(controller, tmp_path
     assert free["peak_import_kw"] > 10
     assert limited["import_within_limit_share"] == 1
     assert limited["supply_in_band_share"] > 0.99
+
+
+def test_a_backup_heater_does_not_stand_in_for_an_on_off_heat_pump():
+    heats_kwh = {n: own["heat_kwh"] for n, own in preset("building")["devices"].items()}
+    assert heats_kwh["backup"] < 0.01 * heats_kwh["hp"]
+
+
+def test_a_tank_with_consumers_is_heated_further_while_it_pays_to_preheat(tmp_path):
+    def heat_pump_kwh(fuel_eur_kwh):
+        data = layout("preheating tank")
+        data["devices"]["boiler"]["fuel_eur_kwh"] = fuel_eur_kwh
+        data["devices"]["wash"] = {"type": "water_draw", "flow_l_h": 50, "supply_band_c": [44, 48]}
+        data["loops"]["draw"] = {"route": "pre.top -> wash -> pre.bottom"}
+        return closed_loop(data, tmp_path, days=2, **APRIL)[1]["heat_pump_heat_kwh"]
+
+    assert heat_pump_kwh(0.12) > 3 * heat_pump_kwh(0.02) > 0
+
+
+def test_the_boiler_helps_when_the_heat_pump_has_no_room_to_start(tmp_path):
+    data = layout("chp")
+    del data["devices"]["chp"], data["loops"]["engine"]
+    data["tanks"]["hot"]["initial_c"] = 63
+    data["devices"]["user"] |= {"return_c": 60, "shifts": []}
+    data["devices"]["hp"] = {"type": "air_heat_pump", "max_heat_kw": 90, "min_load_share": 1}
+    data["loops"]["lift"] = {"max_kg_s": 0.5, "route": "hot.bottom -> hp -> hot.top"}
+    assert closed_loop(data, tmp_path, **APRIL)[1]["supply_in_band_share"] > 0.99

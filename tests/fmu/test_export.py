@@ -81,6 +81,38 @@ def test_the_heat_network_as_an_fmu_is_its_twin(tmp_path, program):
         assert ours[name] > 10
 
 
+@pytest.mark.parametrize(
+    ("preset", "flows", "given", "compared"),
+    [
+        ("building", {"heat": 0.4}, {"hp.outlet_set_c": 60}, ["hp.power_kw", "buffer.layer6_temp_c"]),
+        (
+            "dairy",
+            {"evaporator": 6, "condenser": 6, "reject": 4, "source": 6, "lift": 2},
+            {"chiller.outlet_set_c": 36, "hp.outlet_set_c": 74, "boiler.outlet_set_c": 84},
+            ["chiller.power_kw", "hp.heat_kw", "boiler.fuel_kw", "milk.heat_kw"],
+        ),
+        (
+            "district",
+            {"chp_charge": 2, "solar": 3, "solar_charge": 3},
+            {"chp.outlet_set_c": 80},
+            ["chp.heat_kw", "hx.heat_kw"],
+        ),
+    ],
+)
+def test_a_preset_as_an_fmu_is_its_twin(preset, flows, given, compared, tmp_path, cc):
+    plant, path = load_plant(preset), tmp_path / "plant.fmu"
+    path.write_bytes(build_fmu(plant, None, 2, 10.0, [cc]))
+    rig = Rig(plant, air_c=5.0, sun_w_m2=700.0)
+    ours = rig.run(60, given | {f"{n}.flow_set_kg_s": kg_s for n, kg_s in flows.items()}).iloc[-1]
+    known = {variable.name for variable in fmpy.read_model_description(path).modelVariables}
+    theirs = simulate(path, 3600, 60, **{n: v for n, v in rig.inputs.items() if n in known})[-1]
+    for name in compared:
+        assert theirs[name] == pytest.approx(ours[name], rel=0.02)
+        assert ours[name] > 5
+    if preset == "district":
+        assert theirs["totals.start_eur"] == plant.devices["chp"].start_eur
+
+
 def test_parameters_set_the_first_temperatures(exported):
     assert simulate(exported(), 60, 60, **{"tes3.layer1_initial_c": 94})[TOP][0] == pytest.approx(
         94, abs=1e-3

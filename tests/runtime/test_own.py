@@ -152,12 +152,26 @@ def week(saved, in_band=1.0, rules_in_band=1.0, **more):
     return summary | {"rules": rules} | more
 
 
-def test_a_controller_that_is_cheaper_and_holds_the_band_better_pays():
-    assert verdict(week(0.08, rules_in_band=0.98, saving_co2_kg=-25)) == (
+def test_a_controller_that_is_cheaper_and_holds_the_band_pays():
+    assert verdict(week(0.08, rules_in_band=0.995, saving_co2_kg=-25)) == (
         "Optimisation pays here: against the rules it saves 8.00 EUR net of stored heat, 8.0 % of "
-        "the 100.00 EUR that they pay for energy. The supply was in its band 100.00 % of the time, "
-        "and under the rules 98.00 %. It emits 50.0 % more CO2."
+        "the 100.00 EUR that they pay for energy. It emits 50.0 % more CO2."
     )
+
+
+def test_no_saving_is_claimed_against_rules_that_miss_the_band():
+    assert verdict(week(0.08, rules_in_band=0.98)).startswith(
+        "No saving is claimed, as the rules are no fair baseline here: they held the band only "
+        "98.00 % of the time, and this run 100.00 %."
+    )
+
+
+@pytest.mark.parametrize(("heat_kwh", "is_claimed"), [(400, False), (1, True)])
+def test_no_saving_is_claimed_against_rules_that_leave_equipment_unused(heat_kwh, is_claimed):
+    summary = week(0.08, devices={"boiler": {"heat_kwh": 600}, "chp": {"heat_kwh": heat_kwh}})
+    summary["rules"]["devices"] = {"boiler": {"heat_kwh": 1000}, "chp": {"heat_kwh": 0}}
+    assert ("they left chp unused" not in verdict(summary)) == is_claimed
+    assert ("saves 8.00 EUR" in verdict(summary)) == is_claimed
     assert verdict(week(-0.08, rules_in_band=0.98)).startswith("The costs cannot be compared")
 
 

@@ -41,6 +41,8 @@ OFF_C = 0.0
 """The outlet setpoint that switches off a generator in series."""
 LIFT_SHARE = "lift_share"
 """The NLP's decision for such a generator: the share of the lift up to its highest outlet."""
+FIRST_LIFT_SHARE = 0.1
+"""A cold start has this share. It is low, so that the heat is within the capacity."""
 WIDTH_KJ_KG = 1.0
 FROST_TOLERANCE_K = 0.001
 LIMIT_TOLERANCE_K = 0.05
@@ -268,7 +270,7 @@ class HeatGenerator(HeatSource):
         if at.is_in_series(self.sink):
             inlet = self._inlet_kj_kg(stage, self.sink)
             room = ramp(water.enthalpy_kj_kg(self.outlet_limit_c(at)) - inlet, WIDTH_KJ_KG)
-            lift = stage.decision(LIFT_SHARE, (0, 1), 0.5) * room
+            lift = stage.decision(LIFT_SHARE, (0, 1), FIRST_LIFT_SHARE) * room
             outlet = outlet_variable(stage, self.sink, inlet + lift)
             stage.equation("heating", heat_kw == water.heat_to_reach_kw(sink, outlet))
             return heat_kw, outlet, water.temperature_c(outlet)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import fmean
 
 from heatloop.components.generator.base import START_SHARE, HeatGenerator
@@ -52,6 +52,8 @@ class _Dispatch:
     loss_kw: float
     covered_kw: float = 0.0
     """The heat that can be counted on from the sources that have been called so far."""
+    coolest_c: float = math.inf
+    """The lowest of their outlet setpoints."""
     has_lead: bool = False
     """Whether one of those generators is available, and so answers for the reserve."""
     is_provided_for: bool = False
@@ -83,6 +85,9 @@ class ZoneCharging:
         """Return the temperature and the design load of its consumers, or of the zones it feeds."""
         if self.zone.consumers:
             return self._needs.now(step.estimate.readings, step.air_c)
+        return self._feeding_need(step)
+
+    def _feeding_need(self, step: Commands) -> Requirement:
         needs = [fed.need(step) for fed in self._fed]
         needed_c = max((need.target_c + self._tuning.preheat_k for need in needs), default=math.inf)
         spread_k = PREHEAT_SPREAD_K
@@ -93,6 +98,15 @@ class ZoneCharging:
         lowest_c = min(needed_c, self._reach_c)
         design_kw = sum(unit.device.max_heat_kw for unit in self.units)
         return Requirement({}, lowest_c, lowest_c + 1, design_kw, design_kw / (CP * spread_k), 0.0)
+
+    def _aim(self, step: Commands, need: Requirement) -> Requirement:
+        """Return its consumers' need, or a hotter one while it pays to preheat for other zones."""
+        if not (need.consumers and self._fed and self.units) or self.zone.is_source:
+            return need
+        hotter = replace(self._feeding_need(step), consumers=need.consumers)
+        price = min(unit.heat_price(step, hotter.lowest_c) for unit in self.units)
+        pays = price < max(fed.heat_price(step) for fed in self._fed)
+        return hotter if pays and hotter.lowest_c > need.lowest_c else need
 
     def is_running_out(self, step: Commands) -> bool:
         """Return whether its consumers would run out of hot water without heat in this step."""
@@ -132,7 +146,7 @@ class ZoneCharging:
                 wanted_kw = min(wanted_kw, max(prices.spare_kw / power_share, unmet_kw + bought_kw))
             outlet_c = step.held_outlets_c.get(unit.name) or self._outlet_c(unit, dispatch)
             unit.stand_by(step, outlet_c)
-            status, min_kw = unit.status(step), unit.min_kw(step, outlet_c)
+            delivers, min_kw = unit.can_deliver(step, outlet_c), unit.min_kw(step, outlet_c)
             if wanted_kw < min_kw and tuning.hysteresis_share:
                 band = tuning.hysteresis_share * max(lead_share, BACKUP_HYSTERESIS_SHARE)
                 if self._cycles_on(unit, dispatch, min_kw, share, share + band):
@@ -146,8 +160,9 @@ class ZoneCharging:
                 heat_kw = max(heat_kw, needed_kw if unit is free[-1] else min(needed_kw, max_kw))
                 # One that is resting or has failed is still called, so that it rejoins when it can.
                 delivered_kw = unit.ask(step, dispatch.layers_c[-1], outlet_c, heat_kw)
-                dispatch.covered_kw += delivered_kw * status.is_available
-            dispatch.has_lead |= status.is_available
+                dispatch.covered_kw += delivered_kw * delivers
+                dispatch.coolest_c = min(dispatch.coolest_c, outlet_c)
+            dispatch.has_lead |= delivers
 
     def _suffices(self, unit: ChargingUnit, dispatch: _Dispatch, unmet_kw: float) -> bool:
         """Return whether a generator can meet the demand, if need be after a rest."""
@@ -179,6 +194,7 @@ class ZoneCharging:
             layers_c = [fmean(layers_c)]
         gain_kw = 0.0 if zone.stands_in_for is not None else step.gains_kw[zone.tank]
         guard = SupplyGuard(need, self._tank, layers_c, step.estimate.readings, max(-gain_kw, 0))
+        need = self._aim(step, need)
         usual_c = need.lowest_c + self._tuning.outlet_above_band_k
         # A stratified tank swings between return and supply, and a fully mixed one within the band.
         is_mixed = self._tank.layers == 1
@@ -248,9 +264,8 @@ class ZoneCharging:
         lacking_kw, is_urgent, keeps_reserve = 0.0, False, False
         if dispatch.need.consumers:
             lag_s = 0.0 if status.is_running else device.lag_s
-            lacking_kw = guard.lacking_kw(
-                dispatch.covered_kw, max(outlet_c, dispatch.usual_c), lag_s
-            )
+            inflow_c = max(min(outlet_c, dispatch.coolest_c), dispatch.usual_c)
+            lacking_kw = guard.lacking_kw(dispatch.covered_kw, inflow_c, lag_s)
             leads = not dispatch.has_lead and dispatch.covered_kw <= guard.demand_kw
             is_alone = leads and not dispatch.covered_kw
             keeps_warm = is_alone or (leads and guard.demand_kw < min_kw)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from statistics import fmean
 
-from heatloop.components.generator.base import HeatGenerator, WaterSourceGenerator
+from heatloop.components.generator.base import START_SHARE, HeatGenerator, WaterSourceGenerator
 from heatloop.components.roles import ColdConsumer
 from heatloop.components.tank.model import Tank
 from heatloop.controller.estimation.cycling import CyclingMonitor, GeneratorStatus
@@ -121,6 +121,13 @@ class ChargingUnit:
             source_kw = sum(self._source_heats_kw(self.device, step))
             max_kw = min(max_kw, source_kw / max(1 - share, TINY))
         return max_kw
+
+    def can_deliver(self, step: Commands, outlet_c: float) -> bool:
+        """Return whether it runs, or is free to start with water that is cold enough for that."""
+        status, layers_c = self.status(step), step.estimate.layers_c
+        lifts = (i.max_kg_s * max(outlet_c - at_port(layers_c, i.origin), 0) for i in self.sinks)
+        min_kw = self.device.min_load_share * ChargingUnit.capacity_kw(self, step, outlet_c)
+        return status.is_running or (status.is_available and CP * sum(lifts) > START_SHARE * min_kw)
 
     def sustainable_kw(self, step: Commands, other_heat_kw: float) -> float:
         """Return the highest output at which its tank lasts for its minimum run."""

@@ -10,7 +10,7 @@ from heatloop.core.timebase import STEPS_PER_HOUR
 from heatloop.results import wording
 from heatloop.results.summary import Summary
 from heatloop.study.grid.file import Study
-from heatloop.study.grid.results import FIGURES, Figure, Row, by_grid, medians, notes, varied
+from heatloop.study.grid.results import Figure, Row, by_grid, figures_of, medians, notes, varied
 from heatloop.study.sheet import Plot, Section, write_sheets
 from heatloop.study.table import spell
 
@@ -23,7 +23,10 @@ _HINT = (
 def write_page(path: Path, study: Study, rows: Sequence[Row]) -> None:
     sections = [
         Section(
-            title, _HINT, [p for f in FIGURES if (p := _boxes(grid, f)).traces], [medians(grid)]
+            title,
+            _HINT,
+            [p for f in figures_of(grid) if (p := _boxes(grid, f)).traces],
+            [medians(grid)],
         )
         for title, grid in by_grid(study, rows)
     ]

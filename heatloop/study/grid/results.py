@@ -25,8 +25,7 @@ class Figure(NamedTuple):
     spell: Callable[[float], str]
 
 
-FIGURES = (
-    Figure("cost_net_of_storage_eur", "Net cost", "EUR", wording.euros),
+_BESIDE_COST = (
     Figure("saving_share", "Saving", "%", wording.percent),
     Figure("co2_kg", "CO2", "kg", wording.amount("kg", 1)),
     Figure("supply_in_band_share", "In band", "%", wording.share),
@@ -61,6 +60,14 @@ class Row:
         return 0.0 if is_baseline else self.summary.get(key)
 
 
+def figures_of(rows: Sequence[Row]) -> tuple[Figure, ...]:
+    """Return the KPIs that a study reports, with the cost in the currency of its plants."""
+    unit = " or ".join(sorted({row.summary.get("currency", "EUR") for row in rows if row.summary}))
+    return Figure(
+        "cost_net_of_storage_eur", "Net cost", unit, wording.amount(unit, 2)
+    ), *_BESIDE_COST
+
+
 def write_results(path: Path, rows: Sequence[Row]) -> None:
     """Write one CSV row per case. A run that several grids share has a row in each."""
     names = dict.fromkeys(name for row in rows for name in row.case.labels)
@@ -92,7 +99,7 @@ def by_grid(study: Study, rows: Sequence[Row]) -> list[tuple[str, list[Row]]]:
 
 def medians(rows: Sequence[Row]) -> Sheet:
     """Tabulate the median KPIs over the repeats, for each combination in one grid's rows."""
-    names = varied(rows)
+    names, figures = varied(rows), figures_of(rows)
     groups: dict[tuple[str, ...], list[Row]] = {}
     for row in rows:
         groups.setdefault(tuple(spell(row.case.labels[n]) for n in names), []).append(row)
@@ -102,10 +109,10 @@ def medians(rows: Sequence[Row]) -> Sheet:
         return figure.spell(median(values)) if values else ""
 
     lines = [
-        [*labels, str(sum(row.status == "done" for row in g)), *(cell(g, f) for f in FIGURES)]
+        [*labels, str(sum(row.status == "done" for row in g)), *(cell(g, f) for f in figures)]
         for labels, g in groups.items()
     ]
-    return Sheet([*names, "Runs", *(figure.label for figure in FIGURES)], lines)
+    return Sheet([*names, "Runs", *(figure.label for figure in figures)], lines)
 
 
 def notes(rows: Sequence[Row]) -> list[str]:

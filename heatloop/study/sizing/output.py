@@ -60,7 +60,7 @@ def _record(sizing: Sizing, costs: Costs) -> dict[str, Any]:
 
 
 def _write_page(path: Path, sizing: Sizing, answer: SizingResult) -> None:
-    present, best, euros = answer.present, answer.best, wording.euros
+    present, best, euros = answer.present, answer.best, wording.money(sizing)
     tiles = [
         Tile("Total cost a year", euros(best.total_eur), f"present: {euros(present.total_eur)}"),
         Tile(
@@ -113,7 +113,7 @@ def _cost_plot(sizing: Sizing, answer: SizingResult, position: int, name: str) -
     low, high = min(totals), min(max(totals), reach_eur)
     margin = 0.06 * (high - low) + 1
     yaxis = {"range": [low - margin, high + margin], "tickformat": ",.0f"}
-    return Plot(name, "total, EUR a year", traces, {}, yaxis)
+    return Plot(name, f"total, {sizing.inputs.plant.grid.currency} a year", traces, {}, yaxis)
 
 
 def _days(sizing: Sizing) -> Sheet:

@@ -1,6 +1,7 @@
 """The tables and sentences that present a sizing's result in the terminal and the report."""
 
 import math
+from collections.abc import Callable
 
 from heatloop.results.verdict import NOTABLE_CO2_SHARE
 from heatloop.results.wording import amount
@@ -9,8 +10,6 @@ from heatloop.study.sizing.costs import Costs
 from heatloop.study.sizing.days import YEAR_DAYS
 from heatloop.study.sizing.problem import Sizing
 from heatloop.study.sizing.search import SizingResult
-
-euros = amount("EUR", 0)
 
 EDGE_SHARE = 0.02
 """The share of a range within which a best value counts as lying at the range's end."""
@@ -22,9 +21,14 @@ _LINES = {
 }
 
 
+def money(sizing: Sizing) -> Callable[[float], str]:
+    """Return the formatter of whole amounts in the plant's currency."""
+    return amount(sizing.inputs.plant.grid.currency, 0)
+
+
 def design_sheet(sizing: Sizing, answer: SizingResult) -> Sheet:
     """Tabulate each choice's range, its present and best value, and the added capital."""
-    designs = sizing.designs
+    designs, euros = sizing.designs, money(sizing)
     before, after = (designs.capital_eur(costs.design) for costs in (answer.present, answer.best))
     rows = [
         [
@@ -38,8 +42,9 @@ def design_sheet(sizing: Sizing, answer: SizingResult) -> Sheet:
     return Sheet(["Choice", "Range", "Present", "Best", "Added capital"], rows)
 
 
-def cost_sheet(present: Costs, best: Costs, title: str) -> Sheet:
+def cost_sheet(sizing: Sizing, present: Costs, best: Costs, title: str) -> Sheet:
     """Tabulate the annual costs and emissions of the present and the best design."""
+    euros = money(sizing)
     rows = [
         [label, *(euros(getattr(c, key)) for c in (present, best))] for label, key in _LINES.items()
     ]
@@ -49,9 +54,11 @@ def cost_sheet(present: Costs, best: Costs, title: str) -> Sheet:
 
 def cost_sheets(sizing: Sizing, answer: SizingResult) -> list[Sheet]:
     """Return the cost tables of the highest fidelity and, if successful, of the confirmation."""
-    sheets = [cost_sheet(answer.present, answer.best, f"On {sizing.fidelities[-1].name}")]
+    sheets = [cost_sheet(sizing, answer.present, answer.best, f"On {sizing.fidelities[-1].name}")]
     if sizing.weeks and answer.confirmed and not any(costs.error for costs in answer.confirmed):
-        sheets.append(cost_sheet(*answer.confirmed, f"On {sizing.weeks.name} not used before"))
+        sheets.append(
+            cost_sheet(sizing, *answer.confirmed, f"On {sizing.weeks.name} not used before")
+        )
     return sheets
 
 
@@ -68,7 +75,7 @@ def verdict(sizing: Sizing, answer: SizingResult) -> str:
     saved_eur = answer.present.total_eur - answer.best.total_eur
     if saved_eur <= 0:
         return "No design that was tried beats the present one."
-    text = f"The best design {_gain(answer.present, answer.best)}"
+    text = f"The best design {_gain(sizing, answer.present, answer.best)}"
     if math.isinf(answer.best.payback_years(answer.present)):
         text += ", and its added capital never pays back from the energy bill."
     elif answer.best.capital_eur > answer.present.capital_eur:
@@ -87,12 +94,13 @@ def verdict(sizing: Sizing, answer: SizingResult) -> str:
         return f"{text} Its confirmation has failed: {error}."
     gain_eur, weeks = before.total_eur - after.total_eur, f"{sizing.weeks.name} not used before"
     if gain_eur > 0:
-        return f"{text} On {weeks}, it {_gain(before, after, 'at a rate of ')}."
-    return f"{text} That is not confirmed: on {weeks}, it {_gain(before, after)}."
+        return f"{text} On {weeks}, it {_gain(sizing, before, after, 'at a rate of ')}."
+    return f"{text} That is not confirmed: on {weeks}, it {_gain(sizing, before, after)}."
 
 
-def _gain(present: Costs, best: Costs, rate: str = "") -> str:
+def _gain(sizing: Sizing, present: Costs, best: Costs, rate: str = "") -> str:
     """Describe the annual saving in money and, separately, the change in the penalty."""
+    euros = money(sizing)
     saved_eur, avoided_eur = present.cash_eur - best.cash_eur, present.missed_eur - best.missed_eur
     text = f"{'saves' if saved_eur >= 0 else 'loses'} {rate}{euros(abs(saved_eur))} a year"
     if abs(avoided_eur) < 0.5:

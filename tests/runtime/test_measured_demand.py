@@ -1,0 +1,49 @@
+"""A demand file's columns reach the devices, and its return temperature sets the flow."""
+
+from contextlib import closing
+
+import pandas as pd
+import pytest
+
+from heatloop.core.errors import InputError
+from heatloop.runtime.controllers import build_controller
+from heatloop.runtime.lockstep import lockstep
+from heatloop.runtime.scenario.inputs import read_inputs
+from heatloop.runtime.simulation import Simulation
+from tests.controller.test_layouts import layout
+from tests.runtime.ranges import scenario_of
+
+
+def after_an_hour(data, folder, columns):
+    times = pd.date_range("2025-01-27", periods=72, freq="h", tz="UTC", name="time")
+    pd.DataFrame(columns, times).to_csv(folder / "demand.csv")
+    inputs = read_inputs(scenario_of(data, folder, demand=folder / "demand.csv"))
+    with closing(Simulation(inputs)) as plant:
+        *_, last = lockstep(plant, build_controller(inputs.for_controller), 4)
+    return dict(zip((signal.name for signal in plant.signals), last.rows[-1], strict=True))
+
+
+@pytest.mark.parametrize(
+    ("columns", "return_c"),
+    [
+        ({"Heat demand [kW]": 30}, 45),
+        ({"Heat demand [kW]": 30, "Return temperature [°C]": 50}, 50),
+        ({"Wärmebedarf [kW]": 30, "Rücklauftemperatur [°C]": 50}, 50),
+    ],
+)
+def test_the_return_temperature_sets_the_flow(columns, return_c, tmp_path):
+    seen = after_an_hour(layout("chp"), tmp_path, columns)
+    assert seen["user.heat_kw"] == pytest.approx(30)
+    assert seen["user.circuit_kg_s"] == pytest.approx(30 / 4.185 / (65 - return_c), rel=0.005)
+    assert seen["user.return_temp_c"] == pytest.approx(return_c, abs=0.2)
+
+
+def test_each_device_takes_the_column_with_its_name(tmp_path):
+    columns = {"user demand [kW]": 25, "milk demand [kW]": 9}
+    seen = after_an_hour(layout("chilling and heating at once"), tmp_path, columns)
+    assert (seen["user.heat_kw"], seen["milk.heat_kw"]) == pytest.approx((25, 9))
+
+
+def test_a_column_that_fits_two_processes_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"user.*floor|floor.*user"):
+        after_an_hour(layout("two heights"), tmp_path, {"Heat demand [kW]": 30})
