@@ -84,7 +84,12 @@ def test_the_heat_network_as_an_fmu_is_its_twin(tmp_path, program):
 @pytest.mark.parametrize(
     ("preset", "flows", "given", "compared"),
     [
-        ("building", {"heat": 0.4}, {"hp.outlet_set_c": 60}, ["hp.power_kw", "buffer.layer6_temp_c"]),
+        (
+            "building",
+            {"heat": 0.4},
+            {"hp.outlet_set_c": 60},
+            ["hp.power_kw", "buffer.layer6_temp_c"],
+        ),
         (
             "dairy",
             {"evaporator": 6, "condenser": 6, "reject": 4, "source": 6, "lift": 2},
@@ -110,7 +115,7 @@ def test_a_preset_as_an_fmu_is_its_twin(preset, flows, given, compared, tmp_path
         assert theirs[name] == pytest.approx(ours[name], rel=0.02)
         assert ours[name] > 5
     if preset == "district":
-        assert theirs["totals.start_eur"] == plant.devices["chp"].start_eur
+        assert theirs["start_eur"] == plant.devices["chp"].start_eur
 
 
 def test_parameters_set_the_first_temperatures(exported):

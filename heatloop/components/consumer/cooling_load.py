@@ -22,6 +22,8 @@ class CoolingLoad(Circuit, ColdConsumer):
     flow_l_h: float = Field(gt=0, le=1e8)
     max_return_c: WaterTemp = 30.0
     """It warms its water no further, so a warm supply delivers less than the duty."""
+    margin_k: float = Field(default=1.0, ge=0, le=50)
+    """It is wider than for heat, as no local controller holds a chiller's cold outlet."""
     shifts: tuple[Shift, ...] = ()
 
     @model_validator(mode="after")

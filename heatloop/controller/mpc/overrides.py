@@ -6,6 +6,7 @@ These are minimum run times, unavailable generators, and supply tanks too small 
 from heatloop.components.roles import HeatConsumer
 from heatloop.controller.estimation.cycling import UNKNOWN_AIR_C, cycling_of
 from heatloop.controller.estimation.estimator import Estimate
+from heatloop.controller.mpc.band_guard import BandGuard
 from heatloop.controller.mpc.matched_flows import MatchedFlows
 from heatloop.controller.mpc.setpoint_correction import keep_generators_in_range
 from heatloop.controller.rules.requirement import Requirements
@@ -24,7 +25,7 @@ class Overrides:
 
     def __init__(self, plant: Plant) -> None:
         self._plant, self._cycling = plant, cycling_of(plant)
-        self._matched = MatchedFlows(plant)
+        self._matched, self._guard = MatchedFlows(plant), BandGuard(plant)
         self._heated = {
             name: {plant.heated_leg(loop).target.component for loop in plant.sink_loops(name)}
             for name in self._cycling
@@ -87,6 +88,13 @@ class Overrides:
         air_c = estimate.readings.get(signals.AIR_TEMP, UNKNOWN_AIR_C)
         values = keep_generators_in_range(self._plant, planned, expected, estimate.layers_c, air_c)
         values |= {setpoint: by_rules[setpoint] for setpoint in left_to_rules}
+        values |= {
+            setpoint: by_rules[setpoint]
+            for tank in self._guard.running_out(values, estimate, air_c)
+            for name, heated in self._heated.items()
+            if tank in heated
+            for setpoint in (*self._flows[name], f"{name}.outlet_set_c")
+        }
         flows = {loop: values[signals.flow_set(loop)] for loop in self._plant.commanded_loops()}
         return values | {signals.flow_set(n): kg_s for n, kg_s in self._matched.of(flows).items()}
 

@@ -1,7 +1,7 @@
 """Correction of a plan's flows for the actual inlet temperature of each heat generator."""
 
 from heatloop.components.generator.base import HeatGenerator, WaterSourceGenerator
-from heatloop.components.roles import ColdConsumer, HeatSource
+from heatloop.components.roles import ColdConsumer, HeatConsumer, HeatSource
 from heatloop.core import signals, water
 from heatloop.core.ports import TOP, Layers, Port, at_port
 from heatloop.core.signals import Values
@@ -11,6 +11,8 @@ KEPT_SHARE = 0.5
 """The share of its minimum load that a generator must keep once the sun has warmed its inlet."""
 CHILL_MARGIN_K = 0.3
 """Chilled water leaves this far inside the band, which allows for the chiller's lag."""
+SPOILING_K = 1.0
+"""Water this far below a band is kept out of the tank that serves it."""
 ROUNDS = 4
 """The number of rounds of cutting all flows to the planned heat and adding cold water. Each round
 shifts flow to the coldest loop."""
@@ -29,7 +31,10 @@ def keep_generators_in_range(
     for name, unit in plant.devices_of(HeatGenerator).items():
         if name in in_series:  # it has no inlet from a tank, and the readout has rounded it
             continue
-        loops = plant.sink_loops(name)
+        loops = dict(plant.sink_loops(name))
+        for loop in _spoiling(plant, name, setpoints[f"{name}.outlet_set_c"], air_c):
+            del loops[loop]
+            setpoints[signals.flow_set(loop)] = 0.0
         flows = {loop: setpoints[signals.flow_set(loop)] for loop in loops}
         if not any(flows.values()):
             continue
@@ -64,6 +69,23 @@ def keep_generators_in_range(
             heat_kw = min(_asked_kw(flows, lifts), heat_kw)
             setpoints |= _chilled_flows(plant, name, heat_kw, setpoints, layers_c, air_c)
     return setpoints
+
+
+def _spoiling(plant: Plant, name: str, outlet_c: float, air_c: float) -> set[str]:
+    """Return a generator's loops into a supply for which its outlet is too cold, if it has others.
+
+    The plan has at most a trickle in them, which rounding to the minimum load would multiply.
+    """
+    targets = {loop: plant.heated_leg(loop).target for loop in plant.sink_loops(name)}
+    if len(set(targets.values())) < 2:
+        return set()
+    too_hot = {
+        plant.supply_port(user)
+        for user, consumer in plant.devices_of(HeatConsumer).items()
+        if consumer.limit_c(air_c) > outlet_c + SPOILING_K
+    }
+    found = {loop for loop, target in targets.items() if target in too_hot}
+    return found if len(found) < len(targets) else set()
 
 
 def _chilled_flows(

@@ -14,8 +14,13 @@ LONG = 12
 """The number of variables above which a sum is long. Below, the extra equation does not pay."""
 
 
-def declare_sums(block: pyo.Block) -> None:
-    """Give an interval's block the lists that hold its auxiliary variables and their equations."""
+def declare_sums(block: pyo.Block, first: pyo.Block) -> None:
+    """Give an interval's block the lists that hold its auxiliary variables and their equations.
+
+    It shortens the same sums as the `first` interval, so that all intervals have one structure.
+    """
+    block.are_long = []
+    block.as_in_first = iter(first.are_long if block is not first else ())
     block.total, block.summing = pyo.VarList(initialize=0), pyo.ConstraintList()
 
 
@@ -24,7 +29,9 @@ def shorten(block: pyo.Block, scales: Scales, size: float, terms: Number) -> Num
 
     `size` is the sum's typical magnitude, by which the variable and its equation are scaled.
     """
-    if not _is_long(terms):
+    is_long = next(block.as_in_first, None)
+    block.are_long.append(_is_long(terms) if is_long is None else is_long)
+    if not block.are_long[-1]:
         return terms
     total = scales.sized(block.total.add(), size)
     scales.sized(block.summing.add(total == terms), size)

@@ -231,7 +231,7 @@ class Nlp:
                 variable.bounds = signal.min, signal.max
                 variable.set_value(min(max(0, signal.min), signal.max))
         block.device = pyo.Block(list(plant.devices))
-        declare_sums(block)
+        declare_sums(block, self.intervals[0].block)
 
     def _add_devices(
         self, interval: Interval, hydraulics: Hydraulics, following: pyo.Block
