@@ -22,6 +22,9 @@ WaterTemp = Annotated[float, Field(ge=LIQUID_RANGE_C[0], le=LIQUID_RANGE_C[1])]
 STARVED_K = 1.0
 """A supply this far short of its band may keep a consumer from taking all that it asks for."""
 
+CURVE_MARGIN_K = 1.0
+"""The further margin of a band that follows the air, for the error of that forecast."""
+
 
 class HeatSource(Component):
     """A component that heats water, so that a consumer can be supplied from it."""
@@ -145,7 +148,8 @@ class Consumer(ScheduledDemand):
 
     def planned_limit_c(self, air_temp_c: Number) -> Number:
         """Return the poorest supply temperature that a plan may have."""
-        margin_k = min(self.margin_k, self.target_c - self.supply_band_c[0])
+        margin_k = self.margin_k + CURVE_MARGIN_K * self.follows_air
+        margin_k = min(margin_k, self.target_c - self.supply_band_c[0])
         return self.limit_c(air_temp_c) + self.sign * margin_k
 
     def shortfall_k(self, supply_c: Number, air_temp_c: Number) -> Number:

@@ -8,12 +8,12 @@ from statistics import fmean
 from heatloop.components.generator.base import START_SHARE, HeatGenerator
 from heatloop.controller.rules.chain import Chain
 from heatloop.controller.rules.commands import Commands
+from heatloop.controller.rules.direct_feed import DirectFeed
 from heatloop.controller.rules.requirement import Requirement, Requirements
 from heatloop.controller.rules.supply_guard import RESERVE_STEPS, SupplyGuard
-from heatloop.controller.rules.unit_flows import MIN_LIFT_K, ChargingUnit, intakes_of, warmest_first
+from heatloop.controller.rules.unit_flows import MIN_LIFT_K, ChargingUnit
 from heatloop.controller.rules.zones import Zone
 from heatloop.core.numerics.maths import TINY
-from heatloop.core.ports import at_port
 from heatloop.core.timebase import STEP_S
 from heatloop.core.water import TYPICAL_KJ_KG_K as CP
 from heatloop.plant.plant import Plant
@@ -32,6 +32,8 @@ SPARE_FLOW_SHARE = 0.8
 """The outlet is high enough for this share of a charging pump's range to carry the demand."""
 SOURCE_SPREAD_K, PREHEAT_SPREAD_K = 6.0, 15.0
 """The assumed drop in a feeder zone that is a heat pump's source, and in one that preheats."""
+REFILL_H = 4.0
+"""A tank that feeds a zone through an exchanger is hot enough to refill it in this time."""
 REACH_K = 2.0
 """A zone that need not reach a band is kept this far below its hottest generator's limit."""
 
@@ -70,16 +72,15 @@ class ZoneCharging:
     def __init__(self, plant: Plant, zone: Zone, fed: Sequence["ZoneCharging"]) -> None:
         self.zone, self._tank, self._tuning = zone, zone.as_tank(plant), plant.rules
         self._mass_kg, self._loss_kw_k = self._tank.mass_kg, self._tank.loss_kw_k
-        self._direct = intakes_of(plant, {n: leg.origin for n, leg in zone.transfers.items()})
+        self._direct = DirectFeed(plant, zone)
         self.units = [unit for unit in _units(plant, zone) if unit.is_usable]
         self._fed = fed
         reach_c = max((unit.max_outlet_c for unit in self.units), default=math.inf) - REACH_K
         self._needs = Requirements(plant, zone.consumers, zone.stands_in_for or (), reach_c)
         self._reach_c = reach_c
-        self._direct_approach_k = {
-            name: plant.approach_k_kw(leg.vias) * self._needs.design_kw
-            for name, leg in zone.transfers.items()
-        }
+        self._feeders: list[ZoneCharging] = []
+        for other in fed:
+            other._feeders.append(self)
 
     def need(self, step: Commands) -> Requirement:
         """Return the temperature and the design load of its consumers, or of the zones it feeds."""
@@ -88,8 +89,7 @@ class ZoneCharging:
         return self._feeding_need(step)
 
     def _feeding_need(self, step: Commands) -> Requirement:
-        needs = [fed.need(step) for fed in self._fed]
-        needed_c = max((need.target_c + self._tuning.preheat_k for need in needs), default=math.inf)
+        needed_c = max((fed._supply_c(step, self.zone.tank) for fed in self._fed), default=math.inf)
         spread_k = PREHEAT_SPREAD_K
         if self.zone.is_source and self.units:
             coolest_c = min(unit.device.min_outlet_c for unit in self.units)
@@ -115,6 +115,10 @@ class ZoneCharging:
             guard.has_reserve(unit.device, is_running=True) for unit in self.units
         )
 
+    def spare_k(self, step: Commands) -> float:
+        """Return how far its hottest water is above what its consumers need."""
+        return step.estimate.layers_c[self.zone.tank][self.zone.first] - self.need(step).lowest_c
+
     def heat_price(self, step: Commands) -> float:
         """Return the cost of a kWh from its cheapest generator."""
         usual_c = self.need(step).lowest_c
@@ -128,7 +132,9 @@ class ZoneCharging:
             for price in (prices.marginal, prices.buy)
         )
         aimed_kw, bought_kw = (self._recharge_kw(dispatch, s) for s in (aimed_share, bought_share))
-        dispatch.covered_kw += self._feed_directly(dispatch, aimed_kw)
+        cheaper, dearer = self._floors_c(dispatch)
+        self._feed(dispatch, cheaper, aimed_kw)
+        backup_share = BACKUP_LAYERS / self._tank.layers
         ranked = self._merit_order(dispatch)
         free = [unit for unit, _ in ranked if step.busy.isdisjoint(unit.names)]
         for unit, lead_share in ranked:
@@ -137,7 +143,6 @@ class ZoneCharging:
             dispatch.is_provided_for |= self._suffices(unit, dispatch, unmet_kw)
             if unit not in free:
                 continue
-            backup_share = BACKUP_LAYERS / self._tank.layers
             share = backup_share + lead_share * (aimed_share - backup_share)
             wanted_kw = unmet_kw + self._recharge_kw(dispatch, share)
             if lead_share and aimed_kw > bought_kw:
@@ -163,6 +168,8 @@ class ZoneCharging:
                 dispatch.covered_kw += delivered_kw * delivers
                 dispatch.coolest_c = min(dispatch.coolest_c, outlet_c)
             dispatch.has_lead |= delivers
+        if dearer:
+            self._feed(dispatch, dearer, self._recharge_kw(dispatch, backup_share))
 
     def _suffices(self, unit: ChargingUnit, dispatch: _Dispatch, unmet_kw: float) -> bool:
         """Return whether a generator can meet the demand, if need be after a rest."""
@@ -279,23 +286,40 @@ class ZoneCharging:
         needed_kw = lacking_kw + dispatch.loss_kw if lacking_kw else 0.0
         return max(min(wanted_kw, sustainable_kw), min_kw), needed_kw
 
-    def _feed_directly(self, dispatch: _Dispatch, recharge_kw: float) -> float:
-        """Command the loops from hot stores, and return the heat that they bring."""
-        step, bottom_c, fed_kw = dispatch.step, dispatch.layers_c[-1], 0.0
+    def _floors_c(self, dispatch: _Dispatch) -> tuple[dict[str, float], dict[str, float]]:
+        """Return the feeding tanks that come before its generators, and those that come after.
+
+        Each has the temperature that its own consumers need. Heat that dearer generators must
+        replace comes last.
+        """
+        step, first, last = dispatch.step, dict.fromkeys(self._direct.origins, -math.inf), {}
+        for feeder in self._feeders:
+            if (tank := feeder.zone.tank) not in first or not feeder.zone.consumers:
+                continue
+            need = feeder.need(step)
+            if feeder.zone.stands_in_for is None:
+                first[tank] = need.lowest_c
+            has_spare = fmean(step.estimate.layers_c[tank]) > need.target_c + self._tuning.preheat_k
+            if feeder.units and not has_spare and feeder.heat_price(step) > self.heat_price(step):
+                last[tank] = first.pop(tank)
+        return first, last
+
+    def _feed(self, dispatch: _Dispatch, floors_c: dict[str, float], recharge_kw: float) -> None:
+        """Command the loops from these tanks, and count the heat that they bring."""
+        bottom_c = dispatch.layers_c[-1]
         wanted_kw = dispatch.guard.demand_kw - dispatch.covered_kw + recharge_kw
-        layers_c, hot_c = (
-            step.estimate.layers_c,
-            max(dispatch.usual_c, bottom_c + self._tuning.preheat_k),
+        hot_c = max(dispatch.usual_c, bottom_c + self._tuning.preheat_k * (self._tank.layers > 1))
+        dispatch.covered_kw += self._direct.feed(
+            dispatch.step, floors_c, bottom_c, hot_c, wanted_kw
         )
-        for intake in warmest_first(self._direct, layers_c):
-            approach_k = self._direct_approach_k[intake.loop]
-            gain_kj_kg = CP * (at_port(layers_c, intake.origin) - approach_k - bottom_c)
-            wanted_kg_s = max(wanted_kw - fed_kw, 0) / max(gain_kj_kg, TINY)
-            flow_kg_s = min(wanted_kg_s, intake.hot_kg_s(layers_c, hot_c + approach_k))
-            step.flows[intake.loop] = flow_kg_s
-            step.gains_kw[intake.origin.component] -= flow_kg_s * gain_kj_kg
-            fed_kw += flow_kg_s * gain_kj_kg
-        return fed_kw
+
+    def _supply_c(self, step: Commands, origin: str) -> float:
+        """Return the temperature that a feeding tank needs to keep this zone charged."""
+        need = self.need(step)
+        full_kw = self._mass_kg * CP * need.drop_k / (3600 * REFILL_H)
+        drawn_kw = sum(step.estimate.readings.get(f"{n}.heat_kw", 0) for n in need.consumers)
+        approach_k = self._direct.approach_k(origin, max(min(need.design_kw, full_kw), drawn_kw))
+        return need.target_c + max(self._tuning.preheat_k, approach_k)
 
     def _recharge_kw(self, dispatch: _Dispatch, share: float) -> float:
         """Return the heat that covers the zone's loss and brings its state of charge to `share`."""

@@ -9,7 +9,7 @@ from heatloop.components.roles import Exchanger, HeatConsumer
 from heatloop.controller.rules.commands import Commands
 from heatloop.controller.rules.unit_flows import ChargingUnit
 from heatloop.controller.rules.zones import passive_transfers
-from heatloop.core.ports import at_port
+from heatloop.core.ports import TOP, at_port
 from heatloop.plant.plant import Plant
 
 TRANSFER_K = 5.0
@@ -35,6 +35,7 @@ class PassiveLoops:
             name: (leg.origin, plant.heated_leg(name).origin)
             for name, leg in transfers.items()
             if name not in direct and leg.origin.component not in heated
+            if not (leg.target.component in served and leg.target.side == TOP)
         }
         self._pairs = [
             [connection.loop for connection in plant.installation(name).connections]

@@ -11,6 +11,8 @@ from heatloop.core.signals import AIR_RANGE_C, Values
 from heatloop.core.water import TYPICAL_KJ_KG_K as CP
 from heatloop.plant.plant import Plant
 
+BUFFERED_SHARE = 0.25
+"""Unless it draws more at present, a consumer behind a tank counts with this share of its peak."""
 MIN_FLOW_SHARE = 0.1
 """The loss of a pipe is allowed for down to this share of its consumer's highest flow."""
 
@@ -50,6 +52,7 @@ class Requirements:
         reach_c: float = math.inf,
     ) -> None:
         self._plant, self._consumers, self._reach_c = plant, consumers, reach_c
+        self._buffered = set(passages)
         self._upstream = {name: (*passages, *plant.upstream_of(name)) for name in consumers}
         self._peaks = {name: (c.peak_kw, c.max_flow_kg_s) for name, c in consumers.items()}
         self.design_kw = sum(peak_kw for peak_kw, _ in self._peaks.values())
@@ -97,5 +100,8 @@ class Requirements:
                 supply_c = device.needed_inlet_c(supply_c, flow_kg_s)
             elif isinstance(device, HeatGenerator):
                 supply_c = min(supply_c, self._reach_c)
-            supply_c += self._consumers[name].sign * plant.approach_k_kw([port]) * peak_kw
+            # A tank behind an exchanger buffers the peaks.
+            passed_kw = peak_kw * (BUFFERED_SHARE if port in self._buffered else 1)
+            passed_kw = max(passed_kw, min(readings.get(f"{name}.heat_kw", 0), peak_kw))
+            supply_c += self._consumers[name].sign * plant.approach_k_kw([port]) * passed_kw
         return supply_c

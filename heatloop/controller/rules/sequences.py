@@ -60,9 +60,8 @@ class Rules(Remembering):
             TankCooling(plant, tank, consumers, by_tank)
             for tank, consumers in plant.consumers_by_tank(ColdConsumer).items()
         ]
-        served, heated = (
-            {z.tank for z in zones if getattr(z, key)} for key in ("consumers", "sinks")
-        )
+        served = {zone.tank for zone in zones if zone.consumers}
+        heated = {charging.zone.tank for charging in self._charging if charging.units}
         self._passive = PassiveLoops(plant, served, heated)
         self._installations = plant.installations()
         self._settings = {key: value for key, value in self._tuning if value is not None}
@@ -103,12 +102,20 @@ class Rules(Remembering):
         )
 
     def _by_priority(self, step: Commands) -> list[ZoneCharging]:
-        """Return the zones in the order of charging. Of those that share a generator, one that
-        is running out comes first, and then the hotter one."""
+        """Return the zones in the order of charging. Of those that share a generator, one below
+        its band comes first, then one that is running out, and then the hotter one."""
         if not self._shares_a_generator:
             return self._charging
         supplies = [charging for charging in self._charging if charging.zone.consumers]
-        supplies.sort(key=lambda zone: (not zone.is_running_out(step), -zone.need(step).lowest_c))
+        supplies.sort(
+            key=lambda zone: (
+                min(zone.spare_k(step), 0),
+                not zone.is_running_out(step),
+                -zone.need(step).lowest_c,
+            )
+        )
+        # A zone that heats itself only from other tanks must say first what it takes from them.
+        supplies.sort(key=lambda zone: bool(zone.units))
         return supplies + [charging for charging in self._charging if charging not in supplies]
 
     def _prices(self, readings: Values) -> PriceLevels:
