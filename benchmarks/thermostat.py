@@ -64,7 +64,9 @@ class Thermostat:
             sent[f"{name}.outlet_set_c"] = outlet_c
             sent[flow_set(loop)] = sent[flow_set(loop)] or flow_kg_s  # in series, the first sets it
             if isinstance(unit, WaterSourceGenerator):
-                temps_c = {n: at_port(layers_c, s.main_leg.origin) for n, s in sources.items()}
+                own = plant.loops[loop].main_leg.target.component
+                origins = {n: s.main_leg.origin for n, s in sources.items()}
+                temps_c = {n: at_port(layers_c, o) for n, o in origins.items() if o[0] != own}
                 temps_c = {n: c for n, c in temps_c.items() if c < outlet_c - 20} or temps_c
                 source = max(temps_c, key=temps_c.__getitem__)
                 drop_k = max(temps_c[source] - self._chilled_c(source), 1) if chilled else 5.0

@@ -16,6 +16,11 @@ DEFAULT_VOLUME_M3, MIN_VOLUME_M3 = 0.1, 0.01
 _DEFAULTS = {"layers": 1, "model_layers": 1, "initial_c": 20.0, "max_temp_c": 120.0}
 
 
+def circuit_tank(loop: str) -> str:
+    """Return the name of the tank that stands for the content of a closed circuit."""
+    return f"{loop}_circuit"
+
+
 def with_circuit_tanks(data: Any) -> Any:
     """Return a plant's keys with a tank `<loop>_circuit` for each route that has only devices.
 
@@ -30,7 +35,7 @@ def with_circuit_tanks(data: Any) -> Any:
             continue
         stops = stops_of(route.strip("; \t\n"))
         if all(stop.partition(".")[0] in data["devices"] and ";" not in stop for stop in stops):
-            tank = f"{name}_circuit"
+            tank = circuit_tank(name)
             if tank in tanks or not isinstance(loop.get("circuit", {}), dict):
                 raise ValueError(f"loops.{name}: circuit must be a table, and no tank be {tank}")
             tanks[tank], loops[name] = _closed(tank, loop, stops)

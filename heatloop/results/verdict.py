@@ -32,7 +32,7 @@ def verdict(summary: Summary) -> str:
         )
         if lead * summary["saving_eur"] <= 0:  # the cheaper one has delivered less
             return f"The costs cannot be compared: the {band}"
-    if flaw := _flaw_of_rules(summary):
+    if flaw := flaw_of_rules(summary):
         return (
             f"No saving is claimed, as the rules are no fair baseline here: {flaw}. "
             "See `heatloop tune`, and the plant's sizes."
@@ -42,7 +42,7 @@ def verdict(summary: Summary) -> str:
     return " ".join(filter(None, [*sentences, "Less than a week says little." * is_short]))
 
 
-def _flaw_of_rules(summary: Summary) -> str:
+def flaw_of_rules(summary: Summary) -> str:
     """Say how the rules have missed the band, or left equipment unused that this run has used."""
     rules = summary["rules"]
     if (in_band := rules["supply_in_band_share"]) is not None and in_band < MIN_IN_BAND:

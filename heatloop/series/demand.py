@@ -1,7 +1,9 @@
 """Heat demands and electric loads from a user's table, in place of the plant's schedules."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
 from pathlib import Path
 
 import pandas as pd
@@ -58,8 +60,8 @@ def read_demands(path: Path, plant: Plant, hints: Hints, key: str = DEMAND) -> D
     """
     devices = {n: d for n, d in plant.devices_of(ScheduledDemand).items() if d.series == key}
     wanted = dict.fromkeys(devices, hints)
+    columns = [columns_in(text) for f in files_in(path) for _, text in texts_in(f, hints.sheet)]
     if len(devices) != 1:
-        columns = [columns_in(text) for f in files_in(path) for _, text in texts_in(f, hints.sheet)]
         named = {n: hints.model_copy(update={"column": hints.column | {key: n}}) for n in devices}
         wanted = {n: h for n, h in named.items() if any(candidates(c, key, h) for c in columns)}
         lowest = min((device.series_rank for device in devices.values()), default=0)
@@ -76,14 +78,18 @@ def read_demands(path: Path, plant: Plant, hints: Hints, key: str = DEMAND) -> D
             f"{path}: no column has the name of {_TAKERS[key]} of the plant ({', '.join(devices)})"
         )
     demand_kw, return_c = {}, dict[str, pd.Series]()
-    remarks = [
-        f"{path}: has no '{n}', which keeps its schedule" for n in devices if n not in wanted
-    ]
+    names = [name for own in columns for name in own]
+    remarks = [_on_absent(path, name, names) for name in devices if name not in wanted]
+    shares_returns = sum(devices[name].follows_return for name in wanted) > 1
     for name, own_hints in wanted.items():
-        if sum(devices[other].follows_return for other in wanted) > 1:
-            column = own_hints.column | {RETURN: f"{name} {RETURN}"}
-            own_hints = own_hints.model_copy(update={"column": column})
-        found = findings([path], own_hints, [key, *[RETURN] * devices[name].follows_return])
+        if own_return := _return_column(name, names, hints):
+            own_hints = own_hints.model_copy(
+                update={"column": own_hints.column | {RETURN: own_return}}
+            )
+        has_return = devices[name].follows_return and bool(own_return or not shares_returns)
+        if own_return and not has_return:
+            remarks.append(f"{path}: '{own_return}' has no effect, as {name} has no return_c")
+        found = findings([path], own_hints, [key, *[RETURN] * has_return])
         require_only(found, (Demand,), key)
         demand_kw[name] = joined([(p.name, p.demand_kw) for p in of_type(Demand, found)], f"{key}s")
         measured = [(p.name, p.return_c) for p in of_type(Demand, found) if p.return_c is not None]
@@ -94,6 +100,24 @@ def read_demands(path: Path, plant: Plant, hints: Hints, key: str = DEMAND) -> D
     return Demands(
         demand_kw, tuple(dict.fromkeys(remarks)), dict.fromkeys(demand_kw, key), return_c
     )
+
+
+def _return_column(device: str, columns: Sequence[str], hints: Hints) -> str | None:
+    """Return the column whose name is that of a device with a word for its return temperature."""
+    own = re.compile(rf"(?<![^\W_]){re.escape(device)}(?![^\W_])", re.IGNORECASE)
+    unhinted = hints.model_copy(update={"column": {}})
+    named = (column for column in columns if own.search(column))
+    return next(
+        (c for c in named if candidates([own.sub("", c).strip("_ .")], RETURN, unhinted)), None
+    )
+
+
+def _on_absent(path: Path, device: str, columns: Sequence[str]) -> str:
+    """Say that a device has no column, and name one that may be a misspelling."""
+    labels = {column.partition("[")[0].strip().lower(): column for column in columns}
+    close = get_close_matches(device.lower(), labels, n=1, cutoff=0.8)
+    unused = f"; '{labels[close[0]]}' is not used" if close else ""
+    return f"{path}: has no '{device}', which keeps its schedule{unused}"
 
 
 def _review(path: Path, name: str, device: ScheduledDemand, demand_kw: pd.Series) -> list[str]:

@@ -11,7 +11,9 @@ from heatloop.core.errors import InputError
 from heatloop.core.signals import CO2, SPOT
 from heatloop.core.tables.hints import Hints
 from heatloop.core.timebase import STEP, STEPS_PER_HOUR, iso, step_index
+from heatloop.plant.plant import Plant
 from heatloop.plant.site import Site
+from heatloop.series.demand import Demands, read_demands
 from heatloop.series.emissions import emissions_of
 from heatloop.series.prices import prices_of
 from heatloop.series.readings import Demand, Emissions, Finding, Quotes, Readings
@@ -38,24 +40,42 @@ def survey(
     site: Site | None,
     location: Location | None,
     period: Period | None,
+    plant: Plant | None = None,
 ) -> Survey:
-    """Read any data files into one table, which is cut to the `period` if that is given."""
+    """Read any data files into one table, which is cut to the `period` if that is given.
+
+    With a `plant`, a table may have a column of demand for each of its devices.
+    """
     try:
         found = _findings(paths, hints)
     except UnknownFileError:
+        if plant and len(paths) == 1 and not cop_tables_in(paths[0], hints):
+            return _by_device(read_demands(paths[0], plant, hints), period)
         if len(paths) > 1 or paths[0].is_dir() or not cop_tables_in(paths[0], hints):
             raise
         table = pd.DataFrame(read_cop_file(paths[0], hints), columns=["source_c", "sink_c", "cop"])
         return Survey(table, [f"{paths[0]}: a heat pump table of {len(table)} points"], [])
     columns, remarks = _columns(found, hints, site, location, period)
-    table = _on_one_index({name: c for name, c in columns.items() if c.notna().any()})
-    if period and len(table):
-        wanted = table.loc[period[0] : period[1] - STEP]
-        if wanted.empty:
-            raise InputError(f"the files cover {_span(table.index)}; change --start")
-        table = wanted
+    table = _cut(columns, period)
     understood = [f"{finding.name}: {finding.understood}" for finding in found]
     return Survey(table, [*understood, *_coverage(table)], list(dict.fromkeys(remarks)))
+
+
+def _by_device(demands: Demands, period: Period | None) -> Survey:
+    columns = {f"{name}.demand_kw": values for name, values in demands.demand_kw.items()}
+    columns |= {f"{name}.return_temp_c": values for name, values in demands.return_c.items()}
+    table = _cut(columns, period)
+    return Survey(table, list(_coverage(table)), list(demands.remarks))
+
+
+def _cut(columns: dict[str, pd.Series], period: Period | None) -> pd.DataFrame:
+    """Return the columns that have values as one table, within the period."""
+    table = _on_one_index({name: c for name, c in columns.items() if c.notna().any()})
+    if not (period and len(table)):
+        return table
+    if (wanted := table.loc[period[0] : period[1] - STEP]).empty:
+        raise InputError(f"the files cover {_span(table.index)}; change --start")
+    return wanted
 
 
 def _findings(paths: Sequence[Path], hints: Hints) -> list[Finding]:

@@ -12,6 +12,7 @@ from heatloop.results.summary import Setting, summarise
 from heatloop.results.verdict import verdict
 from heatloop.runtime.scenario.file import load_scenario
 from heatloop.runtime.scenario.key_remarks import key_remarks
+from tests.controller.test_layouts import layout
 from tests.runtime.ranges import closed_loop, put, scenario_of, small_plant
 from tests.runtime.samples import herzberg_with
 
@@ -103,3 +104,13 @@ def test_a_saving_is_no_share_of_a_bill_that_is_next_to_nothing(bill_eur, share,
     assert (summary["saving_eur"], summary["saving_share"]) == (5, share)
     assert "saves 5.00 EUR" in verdict(summary)
     assert ("%" in verdict(summary)) == bool(share)
+
+
+def test_the_consumer_that_misses_its_band_is_named_with_the_cause(tmp_path):
+    data = layout("chilling and heating at once")
+    data["loops"]["cool"]["route"] = "cold.top -> milk -> cold.bottom"
+    inputs, figures = closed_loop(data, tmp_path)
+    assert figures["devices"]["user"]["in_band_share"] > 0.99
+    remarks = " | ".join(operating_remarks(inputs.real, inputs.conditions, figures))
+    assert "milk was in its band only" in remarks
+    assert "milk draws from cold.top, the warmest water" in remarks

@@ -28,6 +28,8 @@ def after_an_hour(data, folder, columns):
     [
         ({"Heat demand [kW]": 30}, 45),
         ({"Heat demand [kW]": 30, "Return temperature [°C]": 50}, 50),
+        ({"user [kW]": 30, "user return [°C]": 50}, 50),
+        ({"user [kW]": 30, "Rücklauf user [°C]": 50}, 50),
         ({"Wärmebedarf [kW]": 30, "Rücklauftemperatur [°C]": 50}, 50),
     ],
 )
@@ -42,6 +44,16 @@ def test_each_device_takes_the_column_with_its_name(tmp_path):
     columns = {"user demand [kW]": 25, "milk demand [kW]": 9}
     seen = after_an_hour(layout("chilling and heating at once"), tmp_path, columns)
     assert (seen["user.heat_kw"], seen["milk.heat_kw"]) == pytest.approx((25, 9))
+
+
+def test_data_show_reads_it_as_a_run_does_and_names_a_misspelt_column(heatloop, tmp_path):
+    columns = {"user [kW]": 25, "user return [°C]": 50, "flor [kW]": 4}
+    seen = after_an_hour(layout("two heights"), tmp_path, columns)
+    assert seen["user.return_temp_c"] == pytest.approx(50, abs=0.2)
+    status, out, notes = heatloop("data", "show", "demand.csv", "--plant", "plant.toml")
+    assert status == 0
+    assert out.splitlines()[0] == "time,user.demand_kw,user.return_temp_c"
+    assert "'flor [kW]' is not used" in notes
 
 
 def test_a_column_that_fits_two_processes_is_refused(tmp_path):

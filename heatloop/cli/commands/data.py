@@ -50,8 +50,10 @@ def show(context: typer.Context, files: Files) -> None:
         period = pd.Timestamp(chosen.start), pd.Timestamp(chosen.start) + length
     elif "days" in given:
         raise InputError("--days needs --start")
-    site = load_plant(chosen.plant).site if "plant" in given else None
-    found = survey(files, chosen.files, site, chosen.location, period)
+    plant = load_plant(chosen.plant) if "plant" in given else None
+    found = survey(
+        files, chosen.files, plant.site if plant else None, chosen.location, period, plant
+    )
     typer.echo("\n".join(found.understood), err=True)
     print_notes(found.remarks)
     print_csv(found.table)

@@ -79,4 +79,4 @@ def _print(plant: "Plant", tuned: "Tuned", written: Path) -> None:
         typer.echo(f"{key} = {value:g}{note}\n" if value is not None else "", nl=False)
     typer.echo(f"\n{'Wrote' if tuned.is_complete else 'Stopped early, and wrote'} {written}.")
     if tuned.after.in_band_share < MIN_IN_BAND:
-        typer.echo("The rules still miss the band; `heatloop run --controller rules` names causes.")
+        typer.echo("The rules still miss the band; see the remarks of a run under them.")

@@ -153,7 +153,9 @@ class Circuit(Consumer):
 
     def _drawn_as(self, group: str, colour: str) -> Appearance:
         low_c, high_c = self.supply_band_c
-        detail = f"{round(self.peak_kw, 1):g} kW, {low_c:g}–{high_c:g} °C"
+        band = f"{low_c:g}{' to ' if low_c < 0 else '–'}{high_c:g} °C"
+        band = "by a curve" if self.follows_air else band
+        detail = f"{round(self.peak_kw, 1 if self.peak_kw < 100 else 0):g} kW, {band}"
         return Appearance(
             headline="supply_temp_c", detail=detail, colour=colour, group=group, rank=9
         )

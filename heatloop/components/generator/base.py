@@ -136,9 +136,10 @@ class HeatGenerator(HeatSource):
                     "carry"
                 )
         if self.outlet_limit_c(at) <= self.min_outlet_c:
+            loops = " and ".join(f"loops.{loop.loop}" for loop in at.loops(self.sink))
             raise ValueError(
                 f"min_outlet_c ({self.min_outlet_c:g}) must be below max_temp_c of the tanks that "
-                "it heats"
+                f"it heats, which is {self.outlet_limit_c(at):g} °C on {loops}"
             )
 
     def ineffective_keys(self, at: Installation) -> dict[str, str]:

@@ -230,7 +230,7 @@ def _explain(fault: ErrorDetails) -> str:
             return f"the key {context['discriminator']} is missing"
         case "union_tag_invalid":
             known = context["expected_tags"].replace("'", "").split(", ")
-            return f"unknown type '{context['tag']}'; {suggest(context['tag'], known)}"
+            return f"unknown type '{context['tag']}'; {suggest(context['tag'], known, 0.7)}"
         case "model_type" | "model_attributes_type" | "dict_type":
             return f"should be a table, not {fault['input']!r:.60}"
         case "too_short":

@@ -13,16 +13,15 @@ from heatloop.components.roles import (
     Consumer,
 )
 from heatloop.components.tank.model import stored_heat_kwh
-from heatloop.core.signals import AIR_TEMP, BUY, IMPORT, PUMPS, Signal
+from heatloop.core.signals import BUY, IMPORT, PUMPS, Signal
 from heatloop.core.timebase import ROW_S
 from heatloop.plant.accounting import start_costs_eur, trade
 from heatloop.plant.plant import Plant
 from heatloop.results.kpi.cascade import passed_on_kwh
 from heatloop.results.kpi.devices import DeviceKpis
 from heatloop.results.kpi.peak import Peak
+from heatloop.results.kpi.supply import SupplyKpis
 
-BAND_TOLERANCE_K = 0.1
-"""The distance outside its band up to which a supply temperature still counts as in band."""
 _BATCH_ROWS = 240
 
 
@@ -47,9 +46,8 @@ class PlantKpis:
         self._column = {signal.name: i for i, signal in enumerate(signals)}
         self._heat_signs = np.array([signal.heat_sign for signal in signals])
         self._sums = np.zeros(len(signals))
-        self._totals: dict[str, float] = dict.fromkeys(
-            ("rows", "buy_eur_kwh", "served", "in_band", "deficit_k_h"), 0.0
-        )
+        self._totals: dict[str, float] = dict.fromkeys(("rows", "buy_eur_kwh"), 0.0)
+        self._supply = SupplyKpis(plant, self._row_h)
         self._trade = trade(plant, lambda _: 0.0)
         self._peak, self._devices = (
             Peak(plant.grid, row_s, plant.billing(start)),
@@ -71,6 +69,8 @@ class PlantKpis:
         """Return the KPIs so far. One is None if it does not apply or an FMU lacks its signals."""
         self._gather()
         devices = self._devices.result(self._integral)
+        for name in self._plant.devices_of(Consumer):
+            devices[name]["in_band_share"] = self._supply.share_of(name)
         figures = self._figures(devices)
         return (dict.fromkeys(figures) if self._plant.is_foreign else _finite(figures)) | {
             "devices": {name: _finite(own) for name, own in devices.items()}
@@ -93,7 +93,6 @@ class PlantKpis:
         )
         if pump_heat_kwh:
             pump_heat_kwh -= passed_on_kwh(plant, self._integral)
-        served = totals["served"] if math.isfinite(totals["deficit_k_h"]) else 0
         return {
             **self._trade,
             "cost_eur": cost_eur,
@@ -123,8 +122,7 @@ class PlantKpis:
             "boiler_heat_kwh": self._kwh(boilers, "heat"),
             "boiler_starts": starts_of(boilers),
             "heater_heat_kwh": self._kwh(plant.kpi_group("heater"), "heat"),
-            "supply_in_band_share": totals["in_band"] / served if served else None,
-            "supply_deficit_k_h": totals["deficit_k_h"] if served else None,
+            **self._supply.result(),
             "energy_balance_error_share": self._balance_error_share(),
         }
 
@@ -142,15 +140,7 @@ class PlantKpis:
         totals["buy_eur_kwh"] += column(BUY).sum()
         for key, hourly in trade(self._plant, column).items():
             self._trade[key] += hourly.sum() * self._row_h
-        for name, consumer in self._plant.devices_of(Consumer).items():
-            has_demand = column(f"{name}.demand_kw") > 0
-            supply_c, air_c = (column(s)[has_demand] for s in (f"{name}.supply_temp_c", AIR_TEMP))
-            outside_k = consumer.outside_band_k(supply_c, air_c)
-            totals["served"] += len(supply_c)
-            totals["in_band"] += np.count_nonzero(outside_k <= BAND_TOLERANCE_K)
-            totals["deficit_k_h"] += (
-                consumer.shortfall_k(supply_c, air_c).clip(0).sum() * self._row_h
-            )
+        self._supply.add(column)
         self._peak.add(column(IMPORT))
         self._devices.add(column)
         if not totals["rows"]:

@@ -10,7 +10,7 @@ from heatloop.core.signals import AIR_TEMP, CO2
 from heatloop.core.timebase import STEP
 from heatloop.plant.accounting import start_costs_eur, trade
 from heatloop.plant.plant import Plant
-from heatloop.results.kpi.plant import BAND_TOLERANCE_K
+from heatloop.results.kpi.supply import BAND_TOLERANCE_K
 
 
 class RunningTotals:

@@ -13,6 +13,7 @@ from heatloop.components.roles import (
 )
 from heatloop.components.tank.model import Tank
 from heatloop.core.ports import Port
+from heatloop.plant.circuits import circuit_tank
 from heatloop.plant.loops import Loop
 from heatloop.plant.plant import Plant
 from heatloop.results.report.layout import Edge, Placement, Point, place
@@ -67,7 +68,10 @@ def draw_plant(plant: Plant) -> Diagram:
     for name, loop in sorted(plant.loops.items(), key=lambda item: _precedence(plant, item[1])):
         for edge in _heat_paths(plant, loop):
             ways.setdefault(edge, []).append(name)
-    parts: dict[str, Tank | Component] = {**plant.tanks, **plant.devices}
+    # The content of a closed circuit is no vessel, and no line leads to it.
+    circuits = set(map(circuit_tank, plant.loops)) - {end for edge in ways for end in edge}
+    tanks = {name: tank for name, tank in plant.tanks.items() if name not in circuits}
+    parts: dict[str, Tank | Component] = {**tanks, **plant.devices}
     heights = {
         name: TANK_SIZE[1] + 2 * CAPTION_HEIGHT if isinstance(part, Tank) else DEVICE_SIZE[1]
         for name, part in parts.items()

@@ -26,7 +26,7 @@ from heatloop.results.run_folder import folder
 from heatloop.results.run_folder.label import RunSide
 from heatloop.results.safeties import PROVOKED
 from heatloop.results.state_wording import steps_by_state
-from heatloop.results.verdict import verdict
+from heatloop.results.verdict import flaw_of_rules, verdict
 
 TEMPLATES = Environment(
     loader=PackageLoader("heatloop.results.report", "templates"),
@@ -114,12 +114,15 @@ def _tiles(run: RecordedRun) -> list[Tile]:
         return [Tile(label, value, detail or next((f"{n}: {c}" for n, c in peers if c), ""))]
 
     saved = summary.get("saving_share")
+    of_bill = f"{wording.percent(saved)} of their bill" if saved else " "
+    if summary.get("saving_eur") is not None and flaw_of_rules(summary):
+        of_bill = "not claimed; see the verdict"
     # A controller that is cut off makes no decisions, so these may be fewer than the steps.
     decisions = sum((summary["steps_by_source"] or {}).values())
     fallbacks = f"{summary['fallback_steps']} fallbacks in {decisions:,} decisions"
     return [
         *tile("Cost, net of stored heat"),
-        *tile("Saving against rules", f"{wording.percent(saved)} of their bill" if saved else " "),
+        *tile("Saving against rules", of_bill),
         *tile("Distance from hindsight"),
         *tile("CO2"),
         *tile("Supply in band"),

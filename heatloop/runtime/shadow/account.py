@@ -16,7 +16,7 @@ from heatloop.plant.accounting import start_costs_eur, trade
 from heatloop.plant.billing import NOMINAL_STEPS
 from heatloop.plant.grid import Grid
 from heatloop.plant.plant import Plant
-from heatloop.results.kpi.plant import BAND_TOLERANCE_K
+from heatloop.results.kpi.supply import BAND_TOLERANCE_K
 
 Rows = Mapping[str, Floats]
 """The value of each signal in every minute of a control step."""

@@ -67,7 +67,7 @@ def tune(
 ) -> Tuned:
     """Find the `[rules]` with the least cost and CO2 that hold the band, key by key.
 
-    `on_key` is called with each key and the share of the work done. Bad input raises `InputError`.
+    `on_key` gets what is being tried and the share of the work done. Bad input raises `InputError`.
     """
     if scenario.needs_link:
         raise InputError("the rules are tuned in lock-step; leave out the link, speed and tick")
@@ -99,7 +99,7 @@ def tune(
     before = scores[best]
     keys = [*candidates(inputs.plant, before.peak_kw).items()]
     for done, (key, values) in enumerate(ROUNDS * keys):
-        on_key(key, done / (ROUNDS * len(keys)))
+        on_key(f"Trying {key}", done / (ROUNDS * len(keys)))
         tried = values if done < len(keys) else _neighbours(values, getattr(best, key))
         trials = [Tuning(**dict(best) | {key: value}) for value in tried]
         if not evaluate(trials):
