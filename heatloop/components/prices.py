@@ -52,23 +52,30 @@ def prices_at(rows: Rows, before: float, times: pd.DatetimeIndex) -> np.ndarray:
 
 def read_price_file(path: Path, hints: Hints, kind: str) -> list[tuple[datetime, float]]:
     """Return the changes of price in a file's column of the `kind` `fuel_price` or `co2_price`."""
+
+    def of_time(names: list[str]) -> list[str]:
+        return candidates(names, "time", hints)[:2] or names[:1]
+
+    def beside(names: list[str]) -> list[str]:
+        return [name for name in names if name not in of_time(names)]
+
     for name, text in texts_in(path, hints.sheet):
-        if header := find_header(text, lambda names: bool(candidates(names[1:], kind, hints))):
-            column = find_columns(name, header.names[1:], [kind], hints)[kind]
+        if header := find_header(text, lambda names: bool(candidates(beside(names), kind, hints))):
+            column = find_columns(name, beside(header.names), [kind], hints)[kind]
             if column.is_assumed:
                 units = ", ".join(column.kind.units)
                 raise InputError(
                     f"{name}: the column '{column.name}' names no unit; add one of {units} to its "
                     f'name, or write {{ file = "…", unit = {{ {kind} = "UNIT" }} }}'
                 )
-            times = candidates(header.names, "time", hints)[:2] or header.names[:1]
+            times = of_time(header.names)
             table = TextTable(name, text, header, [*times, column.name], hints)
             stamps = read_stamps(table, times, hints.clock, needs_time_of_day=False)
             prices = pd.Series(column.converted(table.numbers(column.name)), stamps)
             table.refuse((prices < 0).to_numpy(), column.name, "is a negative price; correct it")
             return _changes(name, prices.dropna().sort_index().round(9))
     raise InputError(
-        f"{path}: no column of a {KINDS[kind].label} follows the dates; name it like "
+        f"{path}: no column of a {KINDS[kind].label} stands beside the dates; name it like "
         f'{{ file = "…", column = {{ {kind} = "NAME" }} }}'
     )
 

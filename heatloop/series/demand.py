@@ -61,7 +61,8 @@ def read_demands(path: Path, plant: Plant, hints: Hints, key: str = DEMAND) -> D
     devices = {n: d for n, d in plant.devices_of(ScheduledDemand).items() if d.series == key}
     wanted = dict.fromkeys(devices, hints)
     columns = [columns_in(text) for f in files_in(path) for _, text in texts_in(f, hints.sheet)]
-    if len(devices) != 1:
+    is_found = any(candidates(own, key, hints) for own in columns) or key in hints.column
+    if len(devices) != 1 or not is_found:
         named = {n: hints.model_copy(update={"column": hints.column | {key: n}}) for n in devices}
         wanted = {n: h for n, h in named.items() if any(candidates(c, key, h) for c in columns)}
         lowest = min((device.series_rank for device in devices.values()), default=0)
@@ -73,6 +74,8 @@ def read_demands(path: Path, plant: Plant, hints: Hints, key: str = DEMAND) -> D
                 wanted[first[0]] = hints.model_copy(
                     update={"column": hints.column | {key: free[0]}}
                 )
+    if len(devices) == 1:
+        wanted = wanted or dict.fromkeys(devices, hints)
     if not wanted:
         raise InputError(
             f"{path}: no column has the name of {_TAKERS[key]} of the plant ({', '.join(devices)})"

@@ -98,6 +98,7 @@ def test_prices_appear_at_the_markets_own_hour(now, known_h):
 @pytest.mark.parametrize(
     "text",
     [
+        "Gas price [ct/kWh],Date\n12.5,2023-01-01\n8,2023-02-01\n",
         "Datum;Gaspreis [ct/kWh]\n01.01.2023;12,5\n01.02.2023;8,0\n",
         "date,Gas price (EUR/MWh),CO2 price (EUR/t)\n"
         "2023-02-01,80,1\n2023-01-01,125,1\n2023-01-15,125,1\n",

@@ -6,10 +6,13 @@ import pandas as pd
 import pytest
 
 from heatloop.core.errors import InputError
+from heatloop.core.tables.hints import Hints
+from heatloop.plant.plant import Plant
 from heatloop.runtime.controllers import build_controller
 from heatloop.runtime.lockstep import lockstep
 from heatloop.runtime.scenario.inputs import read_inputs
 from heatloop.runtime.simulation import Simulation
+from heatloop.series.demand import read_demands
 from tests.controller.test_layouts import layout
 from tests.runtime.ranges import scenario_of
 
@@ -53,7 +56,17 @@ def test_data_show_reads_it_as_a_run_does_and_names_a_misspelt_column(heatloop, 
     status, out, notes = heatloop("data", "show", "demand.csv", "--plant", "plant.toml")
     assert status == 0
     assert out.splitlines()[0] == "time,user.demand_kw,user.return_temp_c"
-    assert "'flor [kW]' is not used" in notes
+    assert "'flor [kw]' is not used" in notes
+
+
+@pytest.mark.parametrize(
+    "head", ["a,b,floor [kW],user [kW],time\n", "a,b,floor,user,time\n-,-,kW,kW,\n"]
+)
+def test_named_columns_are_found_before_the_time_and_above_units(head, tmp_path):
+    rows = "".join(f"0,0,4.5,25.5,2025-01-27T{hour:02}:00Z\n" for hour in range(24))
+    (path := tmp_path / "demand.csv").write_text(head + rows)
+    found = read_demands(path, Plant.model_validate(layout("two heights")), Hints()).demand_kw
+    assert {name: series.mean() for name, series in found.items()} == {"user": 25.5, "floor": 4.5}
 
 
 def test_a_column_that_fits_two_processes_is_refused(tmp_path):

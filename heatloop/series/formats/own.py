@@ -43,6 +43,8 @@ _OPEN_METEO_INSTANT = re.compile("temperature_2m|surface_pressure|wind_?speed_10
 """The Open-Meteo columns that hold instantaneous values rather than means over an interval."""
 _MISSING = (-999, -9999, -999.9)
 """The placeholders that loggers write for a missing value."""
+_UNIT = re.compile(r"[\[(]?([-–]?|[km]?wh?|°c|utc)[\])]?")
+"""A cell in a row of units below a demand's header."""
 _ENOUGH_ROWS = 12
 """The number of prices needed to conclude from their low maximum that the unit is wrong."""
 _BRIGHTEST_KW_M2 = 1.6
@@ -87,12 +89,14 @@ def _unknown(name: str, header: Header, hints: Hints, sought: Collection[str]) -
 
 
 def columns_in(text: str) -> list[str]:
-    """Return the column names above the first dated row, for an error message."""
+    """Return the column names above the first dated row, and above a row of units."""
     above: list[str] = []
     for row in head_rows(text):
-        if _DATED.search(" ".join(row.names[:3])) and above:
+        leading = [" ".join(row.names[:3]), *(cell for cell in row.names if cell[:1].isdigit())]
+        if above and any(map(_DATED.search, leading)):
             break
-        above = row.names
+        if not (above and all(map(_UNIT.fullmatch, row.names))):
+            above = row.names
     return above
 
 
