@@ -53,5 +53,5 @@ def _closed(tank: str, loop: Keys, stops: list[str]) -> tuple[Keys, Keys]:
     if isinstance(max_kg_s := loop.get("max_kg_s"), int | float):
         volume_m3 = round(max(TURNOVER_S * max_kg_s / 1000, MIN_VOLUME_M3), 4)
     passages = stops[:-1] if len(stops) > 1 and stops[0] == stops[-1] else stops
-    keys = loop | {"route": " -> ".join([f"{tank}.bottom", *passages, f"{tank}.top"])}
+    keys: Keys = loop | {"route": " -> ".join([f"{tank}.bottom", *passages, f"{tank}.top"])}
     return {**_DEFAULTS, "volume_m3": volume_m3, **keys.pop("circuit", {})}, keys
