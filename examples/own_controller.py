@@ -4,7 +4,7 @@ import heatloop
 
 
 def thermostat(measurement: heatloop.Measurement) -> dict[str, float]:
-    is_low = measurement.values["store.layer4_temp_c"] < 66
+    is_low = measurement.values["store.layer8_temp_c"] < 66
     return {"hp.outlet_set_c": 70, "hp_charge.flow_set_kg_s": 1.5 if is_low else 0}
 
 

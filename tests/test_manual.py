@@ -33,6 +33,7 @@ SHORTER = {
     "study": "--days 0.01 --controller rules --cores 1",
     "size": "--days 4 --controller rules --cores 1",
     "test": "--controller rules",
+    "tune": "--start 2023-08-01 --days 1.25 --cores 1",
 }
 SHORTER_UNDER_RULES = {"run": "--days 1"}
 TINY_STUDY = "[grid]\nhp.lag_s = [60, 120]"

@@ -12,6 +12,7 @@ from pydantic import BeforeValidator
 from heatloop.core.errors import InputError, suggest
 from heatloop.core.io.tomlfile import Table, undotted, validate
 from heatloop.core.io.tomltext import parse_toml, require_within_limits
+from heatloop.plant.circuits import circuit_tank
 from heatloop.plant.file import TABLE_KEYS, resolve_files
 from heatloop.plant.plant import Plant
 
@@ -81,6 +82,9 @@ def places(plant: Plant, name: str, source: str) -> list[Place]:
     matches = [part for n, part in parts.items() if fnmatchcase(n, pattern)]
     if not matches:
         raise InputError(f"{source}: the plant has no '{pattern}'; {suggest(pattern, parts)}")
+    if pattern not in parts and keys[:1] == ["sensor_layers"]:  # a closed circuit has one layer
+        circuits = {("tanks", circuit_tank(loop)) for loop in plant.loops}
+        matches = [match for match in matches if match[0] not in circuits] or matches
     key = keys[0] if keys else ""
     found = [(*place, *keys) for place, part in matches if key in type(part).model_fields]
     if not found:

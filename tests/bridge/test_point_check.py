@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from heatloop.bridge.check import mqtt
+from heatloop.components.roles import Consumer
 from tests.bridge.devices import mapping
 from tests.bridge.samples import GATEWAY, PLANT, local, measurement, plant_link
 
@@ -83,7 +84,7 @@ def test_modbus_problems_are_named_with_hints(check, modbus_device, tmp_path):
 
 def test_a_supply_tank_without_a_sensor_is_enough_to_fail(check, modbus_device):
     modbus_device.holding = dict.fromkeys(range(9), 80)
-    tanks = list(PLANT.consumers_by_tank())
+    tanks = list(PLANT.consumers_by_tank(Consumer))
     points = {f"{t}.layer1_temp_c": f'address = {i}, type = "int16"' for i, t in enumerate(tanks)}
     assert check(modbus_device.url, points)[0] == 0
     points["hp.heat_kw"] = points.pop(f"{tanks[0]}.layer1_temp_c") + ", scale = 0.1"

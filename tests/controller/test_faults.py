@@ -73,7 +73,9 @@ def test_after_a_hang_or_crash_the_previous_plan_goes_out_and_the_next_solve_is_
     assert sent == pytest.approx(planned, abs=0.05)
     following = rig.step()
     assert (following.source, following.fallback) == (SetpointSource.PLAN, False)
-    assert len(rig.step().search.runs) == 2  # the background run reports a step later
+    *own, background = rig.step().search.runs  # that one reports a step later
+    assert all(run.feasible for run in (*own, background))
+    assert (own[0].has_ended, background.has_ended) == (True, False)
 
 
 def test_one_hanging_process_does_not_cost_the_other_its_plan():

@@ -161,3 +161,9 @@ def test_a_demand_with_no_source_is_refused(tmp_path):
         InputError, match=r"devices\.user: it draws from tanks\.b, which nothing heats"
     ):
         read_inputs(load_scenario(plant=tmp_path / "p.toml"))
+
+
+def test_sensors_for_every_tank_leave_a_closed_circuit_alone():
+    tanks = changed(load_plant("district"), {"*.sensor_layers": [1, 6, 12]}, "").tanks
+    assert tanks["store"].sensor_layers == (1, 6, 12)
+    assert tanks["solar_circuit"] == load_plant("district").tanks["solar_circuit"]

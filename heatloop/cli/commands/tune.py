@@ -10,7 +10,6 @@ import typer
 from heatloop.cli import options
 from heatloop.cli.interrupt import polite_stop
 from heatloop.core.errors import InputError
-from heatloop.core.timebase import STEPS_PER_DAY
 
 if TYPE_CHECKING:
     from heatloop.plant.plant import Plant
@@ -59,6 +58,7 @@ def tune(
 
 
 def _print(plant: "Plant", tuned: "Tuned", written: Path) -> None:
+    from heatloop.core.timebase import STEPS_PER_DAY
     from heatloop.results.wording import MIN_IN_BAND, amount, share
 
     starts = ", ".join(f"{period.start:%Y-%m-%d}" for period in tuned.periods)

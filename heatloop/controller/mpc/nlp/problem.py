@@ -168,6 +168,8 @@ class HorizonProblem:
         for block in self._blocks:
             for loop, flow in steady_flows_kg_s(self._plant, block.given.extract_values()).items():
                 block.flow_kg_s[loop].set_value(flow, skip_validation=True)
+            for loop, flow in block.valve_kg_s.items():  # at no flow, a pipe would pass no heat
+                flow.set_value(self._plant.max_flow_kg_s(loop) / 2)
             for index, layer in block.layer_kj_kg.items():
                 layer.set_value(self.model.start_kj_kg[index].value, skip_validation=True)
             for setpoint in block.setpoint.values():
