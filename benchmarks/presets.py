@@ -60,7 +60,7 @@ def scenario_of(preset: str, load: Path, start: str | None, **options: Any) -> h
     }
     keys |= {"fill_gaps": True} | ({"load": load} if preset == "dairy" else {})
     keys = keys if start else {k: v for k, v in keys.items() if k not in ("start", "days")}
-    return heatloop.load_scenario(**keys, **options)
+    return heatloop.load_scenario(**keys | options)
 
 
 def without_mpc(scenario: heatloop.Scenario) -> Summary:

@@ -39,6 +39,7 @@ STUDY = {
     "days": ("N", "May be fractional. Default: 1."),
     "controller": ("NAME", f"{', '.join(CONTROLLERS)}. Default: the first."),
     "forecast": ("NAME", f"{', '.join(MODELS)}. Default: the first."),
+    "demand_forecast": ("HOW", "known, learnt or unscheduled. Default in a simulation: known."),
     "horizon": ("LENGTH", "Such as 2h; uniform up to 6h. Default: 24h."),
     "deadline": ("SECONDS", "For each step's setpoints. Default: 50."),
     "starts": ("N", "IPOPT runs a step. Default: 2, or with --speed as many as fit."),

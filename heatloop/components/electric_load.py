@@ -73,6 +73,13 @@ class ElectricLoad(ScheduledDemand):
     def balance(self, point: OperatingPoint) -> Balance:
         return Balance(power_kw=point["power_kw"])
 
+    @property
+    def series_factor(self) -> float:
+        return self.file_factor
+
+    def measured_demand_kw(self, at: Installation, readings: Values, before: Values) -> float:
+        return readings[at.signal("power_kw")]
+
     def observe_drift(
         self, at: Installation, readings: Values, before: Values, expected: Values
     ) -> tuple[float, float] | None:

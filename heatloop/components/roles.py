@@ -83,6 +83,22 @@ class ScheduledDemand(Component):
         """Whether a return temperature in its input file sets its flow."""
         return False
 
+    @property
+    def has_schedule(self) -> bool:
+        """Whether its keys say when its demand changes."""
+        return bool(getattr(self, "shifts", ()))
+
+    @property
+    def series_factor(self) -> float:
+        """The factor by which it multiplies an input file's values."""
+        return 1.0
+
+    def measured_demand_kw(
+        self, at: Installation, readings: Values, before: Values
+    ) -> float | None:
+        """Return the demand that a step's readings show, if they do. `before` began that step."""
+        return None
+
     def series_remarks(self, name: str) -> list[str]:
         """Say what an engineer would question in the way that it follows a file."""
         return []

@@ -6,3 +6,5 @@ OUTSIDE = "outside"
 CONTROLLERS = ("bo-ipopt", "ms-ipopt", WARM_ONLY, RULES)
 OWN = "own"
 """The name under which a user's control function is recorded."""
+SUPERVISORY_HORIZON_H = 16
+"""The longest horizon of the MPC for a plant that keeps its flows to itself."""

@@ -13,6 +13,7 @@ from heatloop.components.roles import ColdConsumer
 from heatloop.controller.decision import Decision, SetpointSource, answer
 from heatloop.controller.estimation.estimator import Estimate, Estimator
 from heatloop.controller.horizon import steps_into_hour
+from heatloop.controller.rules.requests import requests_in
 from heatloop.controller.rules.sequences import Rules
 from heatloop.core.messages import Measurement
 from heatloop.core.remembering import PART, Remembering
@@ -43,7 +44,7 @@ class RuleBasedControl(Remembering):
     def __init__(self, plant: Plant, rules: Rules) -> None:
         self._rules, self._estimator = rules, Estimator(plant)
         self._outlets = {name: f"{name}.outlet_set_c" for name in plant.devices_of(HeatGenerator)}
-        self._hourly = _held_for_the_hour(plant)
+        self._hourly = held_for_the_hour(plant)
         self._held_c: dict[str, float] = {}
 
     def propose(
@@ -51,11 +52,16 @@ class RuleBasedControl(Remembering):
     ) -> Proposal:
         """Estimate the state, and apply the rules for the control step that begins at `step`.
 
-        `imposed` are setpoints from another controller. The rules work with its outlet setpoints.
+        `imposed` are setpoints from another controller. The rules heed its outlets and requests.
         """
+        estimate, held_c = self.observe(measurement, step)
+        held_c, requests = held_c | self._outlets_in(imposed), requests_in(imposed, self._outlets)
+        return Proposal(estimate, held_c, self._rules.setpoints(estimate, held_c, requests))
+
+    def observe(self, measurement: Measurement, step: pd.Timestamp) -> tuple[Estimate, Values]:
+        """Return the estimate and the held outlets, for a caller that applies the rules itself."""
         estimate = self._estimator.update(measurement.time, measurement.values)
-        held_c = (self._held_c if steps_into_hour(step) else {}) | self._outlets_in(imposed)
-        return Proposal(estimate, held_c, self._rules.setpoints(estimate, held_c))
+        return estimate, self._held_c if steps_into_hour(step) else {}
 
     def note_sent(self, own: Values, imposed: Mapping[str, float] = {}) -> None:
         """Remember the setpoints. Those that another controller has `imposed` are not held, as
@@ -77,7 +83,7 @@ class RuleBasedControl(Remembering):
         return {n: setpoints[signal] for n, signal in self._outlets.items() if signal in setpoints}
 
 
-def _held_for_the_hour(plant: Plant) -> set[str]:
+def held_for_the_hour(plant: Plant) -> set[str]:
     """Return the generators that are not in series, chill no tank, and heat only one tank port."""
     cooled = plant.consumers_by_tank(ColdConsumer)
     return {

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from heatloop.components.protocol.balance import Fuel
 from heatloop.core.numerics.maths import Number
 from heatloop.core.signals import fuel_price
+from heatloop.core.timebase import STEPS_PER_DAY
 
 
 def weighted_prices(
@@ -24,3 +25,11 @@ def fuel_prices(
         name: weighted_prices(co2_weight, conditions.get(fuel_price(name), eur_kwh), 0, kg_kwh)[0]
         for name, (eur_kwh, kg_kwh) in fuels.items()
     }
+
+
+def peak_share(planned_steps: int, billing_steps: int) -> float:
+    """Return the share of a peak charge that a plan bears, with so many steps left to be billed.
+
+    A higher peak serves the rest of its billing period too. A plan counts as at least a day.
+    """
+    return min(max(planned_steps, STEPS_PER_DAY) / billing_steps, 1)

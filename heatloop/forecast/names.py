@@ -6,6 +6,8 @@ from heatloop.core.extras import lack_of_extra
 DEFAULT, PERSISTENCE, PERFECT = "direct", "persistence", "perfect"
 PUBLISHED = ("mlr", "mpr", "knn", "svr", "hgbr", "arima", "cnn-lstm")
 MODELS = (DEFAULT, PERSISTENCE, *PUBLISHED, PERFECT)
+KNOWN, LEARNT, UNSCHEDULED = "known", "learnt", "unscheduled"
+"""Which demands and loads are learnt from their history: none, all, or those with no schedule."""
 
 _EXTRAS = {"arima": "arima", "cnn-lstm": "deep"}
 

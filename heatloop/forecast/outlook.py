@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from heatloop.core.numerics.arrays import Ints
+from heatloop.core.numerics.arrays import Floats, Ints
 from heatloop.core.remembering import PART, Remembering
 from heatloop.core.timebase import STEPS_PER_DAY
 from heatloop.forecast.history import History
@@ -50,6 +50,10 @@ class WeatherOutlook(Remembering):
         if weather:
             self.refile(weather)
 
+    @property
+    def is_perfect(self) -> bool:
+        return self._perfect is not None
+
     def refile(self, weather: Weather) -> None:
         """Load a newer version of the weather files, which fills in until the next `observe`."""
         for column, history in self._histories.items():
@@ -73,6 +77,10 @@ class WeatherOutlook(Remembering):
         """Let the files fill in again until the next `observe`, as after a jump of the clock."""
         for history in self._histories.values():
             history.reopen_file()
+
+    def past_air_c(self, now: pd.Timestamp, steps: int) -> Floats:
+        """Return the air temperature of so many steps before `now`, with NaN where unknown."""
+        return self._histories["air_temp_c"].between(step_number(now) - steps, step_number(now))
 
     def past(self, origins: Ints) -> Past:
         """Return the history as the models see it from these origins, given as step numbers."""

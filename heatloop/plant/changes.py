@@ -72,6 +72,7 @@ def places(plant: Plant, name: str, source: str) -> list[Place]:
         "site": (("site",), plant.site),
         "grid": (("grid",), plant.grid),
         "rules": (("rules",), plant.rules),
+        "control": (("control",), plant.control),
     }
     if plant.fmu:
         parts["fmu"] = (("fmu",), plant.fmu)

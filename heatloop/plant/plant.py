@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, ClassVar, Self
@@ -12,6 +12,7 @@ from pydantic import Field, field_validator, model_validator
 
 from heatloop.components.base import Component
 from heatloop.components.equipment import Replaceable
+from heatloop.components.generator.base import HeatGenerator
 from heatloop.components.protocol.balance import Fuel
 from heatloop.components.protocol.fmu_keys import Fmu, PlantFmu
 from heatloop.components.protocol.installation import Connection, Installation
@@ -29,6 +30,7 @@ from heatloop.core.ports import Layers, Port, at_port
 from heatloop.core.signals import Direction, Signal, Values
 from heatloop.plant.billing import Billing
 from heatloop.plant.circuits import with_circuit_tanks
+from heatloop.plant.control import ENABLE, SG_READY, Control
 from heatloop.plant.grid import Grid, grid_signals
 from heatloop.plant.loops import Loop
 from heatloop.plant.pump import Pump
@@ -71,6 +73,7 @@ class Plant(Table, Topology):
     devices: dict[str, AnyDevice] = Field(default={}, max_length=50)
     loops: dict[str, Loop] = Field(default={}, max_length=200)
     rules: Tuning = Tuning()
+    control: Control = Control()
     fmu: PlantFmu | None = None
     """The FMU that takes the whole plant's place in the twin."""
 
@@ -94,6 +97,25 @@ class Plant(Table, Topology):
         setpoints = (s for s in self.signals() if s.direction is Direction.SETPOINT)
         return {s.name: own[s.name].start if own else max(s.min, 0.0) for s in setpoints}
 
+    def requests(self) -> list[Signal]:
+        """Return the setpoints for its local control that `[control] commands` has added."""
+        return self.control.requests(self.devices_of(HeatGenerator))
+
+    def commands(self) -> list[str]:
+        """Return the setpoints that a controller may command."""
+        return [name for name in self.idle_setpoints() if self.control.accepts(name)]
+
+    def limited_to(self, writable: Container[str]) -> Self:
+        """Return the plant that accepts only the commands which a link can write, if it has any."""
+        commands = self.commands()
+        if len(mapped := tuple(n for n in commands if n in writable)) in (0, len(commands)):
+            return self
+        return self.model_copy(update={"control": Control(commands=mapped)})
+
+    def has_local_control(self) -> bool:
+        """Return whether it keeps any setpoints to itself."""
+        return self.control != Control() and len(self.commands()) < len(self.idle_setpoints())
+
     def pumps(self) -> dict[str, Pump]:
         """Return the pumps that a PLC switches, by loop. Only PLC mode has any."""
         return {}
@@ -109,6 +131,15 @@ class Plant(Table, Topology):
             valuation.stored_kwh(self.tanks[name].mass_kg, temps_c[name], width_k)
             for name, valuation in self.valuations().items()
         )
+
+    def worth_kwh(self, temps_c: Layers, device_states: Mapping[str, float]) -> float:
+        """Return the electricity that all which tanks and devices store is worth."""
+        in_devices = sum(
+            variable.worth_kwh * device_states[f"{name}.{variable.quantity}"]
+            for name, device in self.devices.items()
+            for variable in device.state_variables()
+        )
+        return float(self.stored_worth_kwh(temps_c) + in_devices)
 
     def billing(self, start: pd.Timestamp | None) -> Billing:
         """Return the periods of the peak charge, for a run from `start`."""
@@ -195,7 +226,7 @@ class Plant(Table, Topology):
 
     def signals(self, spot_prices: bool = False) -> list[Signal]:
         """Return the signal table. `spot_prices` adds the day-ahead price to it."""
-        return self.supervisory_signals(spot_prices)
+        return self.supervisory_signals(spot_prices) + self.requests()
 
     def supervisory_signals(self, spot_prices: bool) -> list[Signal]:
         """Return the signal table of the default mode, whose order fixes the default addresses."""
@@ -273,7 +304,22 @@ class Plant(Table, Topology):
             with _at(f"devices.{name}"):
                 check_place(self, name)
                 device.check_installation(self.installation(name))
+        if self.control != Control():
+            with _at("control.commands"):
+                self._check_commands()
         return self
+
+    def _check_commands(self) -> None:
+        if self.is_foreign:
+            raise ValueError("an FMU without tanks has no local control")
+        table = {s.name: s.direction for s in Plant.signals(self)}
+        setpoints = [name for name, direction in table.items() if direction is Direction.SETPOINT]
+        self.control.check(setpoints, self.devices_of(HeatGenerator))
+        for name in (request.name.partition(".")[0] for request in self.requests()):
+            rivals = [f"{name}.{ENABLE}", f"{name}.{SG_READY}"]
+            rivals += map(signals.flow_set, self.sink_loops(name))
+            if len(taken := [n for n in rivals if n in table and self.control.accepts(n)]) > 1:
+                raise ValueError(f"{taken[0]} and {taken[1]} would both switch {name}; keep one")
 
     def _check_names(self) -> None:
         taken = dict.fromkeys(signals.SHARED_COMPONENTS, "the plant's shared signals")

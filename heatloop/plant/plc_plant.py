@@ -20,6 +20,9 @@ class PlcPlant(Plant):
 
     under_plc: ClassVar[bool] = True
 
+    def has_local_control(self) -> bool:
+        return False
+
     def pumps(self) -> dict[str, Pump]:
         return {
             name: Pump(name, max_kg_s, self.loops[name].run_up_s)

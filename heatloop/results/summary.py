@@ -40,6 +40,9 @@ class Setting(Table):
     synthetic_weather: bool
     prices: str | None
     remarks: list[str]
+    demand_forecast: str | None = None
+    commands: list[str] | None = None
+    """The setpoints that the plant accepts, if its local control keeps any."""
     mode: str = "supervisory"
     currency: str = "EUR"
     tick_s: float = ROW_S

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from heatloop.forecast.names import KNOWN, LEARNT, UNSCHEDULED
 from heatloop.plant.plc_plant import PLC
 from heatloop.results.state_wording import write_notes
 from heatloop.results.summary import Summary
@@ -244,3 +245,18 @@ def notes(summary: Summary) -> list[str]:
     found += [f"{what} rejected as {cause}: {n}" for cause, n in link.get("rejected", {}).items()]
     events = link.get("events", {}).items()
     return found + [f"link: {event}: {n}" for event, n in events if event != "connections"]
+
+
+def knowledge(summary: Summary) -> str:
+    """Say what the controller knew of the demand, and what it could command."""
+    said = _DEMAND_FORECASTS.get(summary.get("demand_forecast") or "", "")
+    if commands := summary.get("commands"):
+        said += f" The plant accepted only {', '.join(commands)}; its local control did the rest."
+    return said.strip()
+
+
+_DEMAND_FORECASTS = {
+    KNOWN: "Demand and site load were known in advance.",
+    LEARNT: "Demand and site load were learnt from their history.",
+    UNSCHEDULED: "Demand and site load were learnt from their history where they had no schedule.",
+}

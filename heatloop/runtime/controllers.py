@@ -4,16 +4,21 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from heatloop.components.generator.base import HeatGenerator
 from heatloop.controller.decision import ServedController
-from heatloop.controller.disturbances.forecaster import DisturbanceForecaster
+from heatloop.controller.disturbances.forecaster import DisturbanceForecaster, ForecastProvider
+from heatloop.controller.disturbances.learnt_demand import LearntDemands
 from heatloop.controller.disturbances.watched_files import WatchedFiles
 from heatloop.controller.horizon import Horizon
 from heatloop.controller.methods import RULES, WARM_ONLY
 from heatloop.controller.rule_based import RulesController
 from heatloop.controller.rules.sequences import Rules
-from heatloop.forecast.names import PERFECT
+from heatloop.core.errors import InputError
+from heatloop.core.signals import flow_set
+from heatloop.forecast.names import KNOWN, PERFECT
 from heatloop.forecast.outlook import WeatherOutlook
 from heatloop.forecast.prices import PriceOutlook
+from heatloop.plant.plant import Plant
 from heatloop.runtime.realtime.pacing import paced_deadline_s
 from heatloop.runtime.scenario import sources
 from heatloop.runtime.scenario.inputs import ControllerInputs, present_start
@@ -26,6 +31,8 @@ if TYPE_CHECKING:  # a twin and the rules start sooner, and stay smaller, withou
 
 LOCK_STEP_STARTS = 2
 """The default number of IPOPT runs per step when the twin waits for the controller."""
+TRIALS_PER_START = 3
+"""For each such run, a supervisory controller tries so many schedules an hour."""
 FRESH_FOR_H = {"weather": 3, "prices": 36, "weather forecast": 12}
 """The hours without new data after which each kind of download counts as stale."""
 
@@ -39,7 +46,11 @@ def build_controller(
     forecaster = build_forecaster(
         inputs, watch_files
     )  # it may refuse, so before any process starts
-    return planning_controller(inputs, forecaster, build_planner(inputs, customize))
+    if customize and needs_supervisory(inputs.plant):
+        forecaster.close()
+        raise InputError("customize changes the NLP, which a plant that keeps its flows has not")
+    planner = build_planner(inputs, customize) if customize else None
+    return planning_controller(inputs, forecaster, planner)
 
 
 def runs_a_step(scenario: Scenario) -> float:
@@ -70,8 +81,9 @@ def build_forecaster(inputs: ControllerInputs, watch_files: bool = False) -> Dis
     weather = WeatherOutlook(scenario.forecast, inputs.sun, inputs.weather, bool(scenario.speed))
     weather.service = inputs.service
     prices = PriceOutlook(inputs.prices, scenario.forecast == PERFECT, plant.grid)
+    learnt = LearntDemands(plant, scenario.demand_forecast or KNOWN, inputs.demands)
     forecaster = DisturbanceForecaster(
-        plant, inputs.sun, weather, prices, inputs.demands, inputs.emissions
+        plant, inputs.sun, weather, prices, inputs.demands, inputs.emissions, learnt
     )
     if watch_files:
         forecaster.feeds += _feeds(inputs, forecaster)
@@ -79,13 +91,35 @@ def build_forecaster(inputs: ControllerInputs, watch_files: bool = False) -> Dis
 
 
 def planning_controller(
-    inputs: ControllerInputs, forecaster: DisturbanceForecaster, planner: "Planner"
+    inputs: ControllerInputs, forecaster: ForecastProvider, planner: "Planner | None" = None
 ) -> ServedController:
-    """Return the MPC with this forecaster and planner, and the deadline at the run's speed."""
+    """Return the MPC that suits what the plant accepts, with the deadline at the run's speed.
+
+    It builds its own `planner` if it needs one and gets none.
+    """
+    scenario, plant, rules = inputs.scenario, inputs.plant, build_rules(inputs)
+    deadline_s = paced_deadline_s(scenario.deadline, scenario.speed)
+    if needs_supervisory(plant):
+        from heatloop.controller.supervisory.controller import SearchSettings, SupervisoryController
+        from heatloop.runtime.plant_model import CoarseModel
+
+        trials = TRIALS_PER_START * runs_a_step(scenario)
+        search = SearchSettings(scenario.horizon_steps, trials, scenario.co2_weight, scenario.seed)
+        return SupervisoryController(
+            plant, CoarseModel(plant), forecaster, rules, deadline_s, search
+        )
     from heatloop.controller.mpc.controller import MpcController
 
-    deadline_s = paced_deadline_s(inputs.scenario.deadline, inputs.scenario.speed)
-    return MpcController(inputs.plant, planner, forecaster, build_rules(inputs), deadline_s)
+    return MpcController(plant, planner or build_planner(inputs), forecaster, rules, deadline_s)
+
+
+def needs_supervisory(plant: Plant) -> bool:
+    """Return whether local control has a generator's outlet or flows, or a flow between tanks."""
+    generators, commanded = plant.devices_of(HeatGenerator), plant.commanded_loops()
+    loops = [c.loop for name in generators for c in plant.installation(name).connections]
+    decisive = [flow_set(loop) for loop in (*loops, *plant.transfers()) if loop in commanded]
+    decisive += [f"{name}.outlet_set_c" for name in generators]
+    return not all(map(plant.control.accepts, decisive))
 
 
 def _feeds(inputs: ControllerInputs, forecaster: DisturbanceForecaster) -> Iterator[WatchedFiles]:

@@ -10,7 +10,12 @@ from heatloop.controller.mpc.nlp.problem import KnownEnd
 from heatloop.controller.mpc.planner import MpcSettings, Planner
 from heatloop.core.timebase import STEP, STEP_S, STEPS_PER_DAY, STEPS_PER_HOUR
 from heatloop.plant.changes import changed
-from heatloop.runtime.controllers import LOCK_STEP_STARTS, build_rules
+from heatloop.runtime.controllers import (
+    LOCK_STEP_STARTS,
+    build_rules,
+    needs_supervisory,
+    planning_controller,
+)
 from heatloop.runtime.scenario.inputs import SimulationInputs
 from heatloop.runtime.scenario.seeds import Purpose, generator
 from heatloop.twin.faults import SensorBias, SensorFailure
@@ -37,6 +42,12 @@ def build_hindsight(inputs: SimulationInputs, steps: int) -> Controller:
     """Return the MPC that, at each step, plans all that is left of a run of `steps` steps."""
     scenario = inputs.scenario
     conditions = {name: values[:steps] for name, values in inputs.conditions.items()}
+    forecaster = PerfectForecaster(inputs.start, conditions)
+    if needs_supervisory(inputs.plant):
+        patient = scenario.model_copy(
+            update={"controller": "bo-ipopt", "speed": None, "deadline": STEP_S}
+        )
+        return planning_controller(replace(inputs.for_controller, scenario=patient), forecaster)
     settings = MpcSettings(
         "bo-ipopt",
         Horizon(min(steps, LONGEST_STEPS) + 2 * STEPS_PER_HOUR),
@@ -46,7 +57,6 @@ def build_hindsight(inputs: SimulationInputs, steps: int) -> Controller:
         ending=KnownEnd(inputs.start + steps * STEP, conditions),
     )
     planner = Planner(inputs.plant, settings, generator(scenario.seed, Purpose.SEARCH))
-    forecaster = PerfectForecaster(inputs.start, conditions)
     return MpcController(
         inputs.plant, planner, forecaster, build_rules(inputs.for_controller), STEP_S
     )

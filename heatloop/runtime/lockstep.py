@@ -31,5 +31,5 @@ def lockstep(plant: Simulation, controller: Controller, steps: int) -> Iterator[
         received = time.monotonic()
         decision = controller.decide(measurement, received)
         solve_s = time.monotonic() - received
-        rows = plant.advance(decision.setpoints.values)
+        rows = plant.advance(plant.local_control.completed(measurement, decision))
         yield LoopStep(measurement, decision, solve_s, rows)

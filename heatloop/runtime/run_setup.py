@@ -5,13 +5,14 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from heatloop.controller.methods import OUTSIDE, OWN, RULES
+from heatloop.controller.methods import OUTSIDE, OWN, RULES, SUPERVISORY_HORIZON_H
 from heatloop.core.errors import InputError
 from heatloop.core.io import formats
 from heatloop.core.io.files import read_bytes, write_whole
 from heatloop.core.io.tomlfile import LIMIT_MB, toml_text
 from heatloop.core.processes import companion
-from heatloop.core.timebase import ROW_MS, iso
+from heatloop.core.timebase import ROW_MS, STEPS_PER_HOUR, iso
+from heatloop.forecast.names import KNOWN
 from heatloop.plant.file import PRESETS
 from heatloop.plant.plant import Plant
 from heatloop.results.run_folder import folder
@@ -19,6 +20,7 @@ from heatloop.results.run_folder.evidence import manifest_of
 from heatloop.results.run_folder.label import RunSide, read_label, relabel, write_label
 from heatloop.results.run_folder.recorders import Recording
 from heatloop.results.summary import Setting
+from heatloop.runtime.controllers import needs_supervisory
 from heatloop.runtime.realtime.pacing import paced_deadline_s
 from heatloop.runtime.scenario.inputs import ControllerInputs, SimulationInputs
 from heatloop.runtime.scenario.model import Scenario
@@ -61,7 +63,7 @@ def setting_of(
         controller=controller,
         shadow=shadow,
         forecast=scenario.forecast if planned else None,
-        horizon=scenario.horizon if planned else None,
+        horizon=_horizon(scenario, given.plant) if planned else None,
         deadline_s=paced_deadline_s(scenario.deadline, scenario.speed),
         start=iso(simulated.start) if simulated else None,
         planned_steps=scenario.steps if simulated else None,
@@ -73,11 +75,18 @@ def setting_of(
         if given.plant.grid.rates
         else "flat tariff",
         remarks=given.remarks,
+        demand_forecast=scenario.demand_forecast or KNOWN if planned else None,
+        commands=given.plant.commands() if given.plant.has_local_control() else None,
         mode=scenario.mode,
         currency=given.plant.grid.currency,
     )
     unused = {"weather": None, "synthetic_weather": False, "prices": None}
     return setting.model_copy(update=unused) if given.plant.is_foreign else setting
+
+
+def _horizon(scenario: Scenario, plant: Plant) -> str:
+    is_cut = scenario.horizon_steps > SUPERVISORY_HORIZON_H * STEPS_PER_HOUR
+    return f"{SUPERVISORY_HORIZON_H}h" if is_cut and needs_supervisory(plant) else scenario.horizon
 
 
 @contextmanager

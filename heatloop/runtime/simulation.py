@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from heatloop.controller.local_control import LocalControl
 from heatloop.core.errors import InputError, RunError, suggest
 from heatloop.core.events import Event
 from heatloop.core.io.tomlfile import Table
@@ -71,6 +72,8 @@ class Simulation:
         self._length_ms = scenario.length_ms
         self.faults = Faults(scenario.faults, inputs.real, self._length_ms, scenario.is_live)
         self._conditions = inputs.conditions
+        self.local_control = LocalControl(inputs.plant, scenario.co2_weight)
+        """What completes a decision in lock-step. Behind a link, the watchdog does that."""
         first = at_step(inputs.conditions, 0) | self.faults.untripped
         rows = scenario.steps * STEP_MS // row_ms
         self._twin = _open_twin(inputs.real, first, scenario.twin.step_s, row_ms / 1000, rows)

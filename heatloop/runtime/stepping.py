@@ -36,7 +36,9 @@ class Twin:
             raise InputError("mode: a Twin steps by quarter hours; use start_twin for PLC mode")
         self._simulation = Simulation(inputs)
         self._kpis = PlantKpis(inputs.real, self._simulation.signals, start=inputs.start)
-        self._setpoints = inputs.plant.idle_setpoints()
+        self._setpoints, self._given = inputs.plant.idle_setpoints(), dict[str, float]()
+        self._commands = dict.fromkeys(inputs.plant.commands(), 0.0)
+        self._is_limited = inputs.plant.has_local_control()
         for name, array in inputs.plant.devices_of(RenewableGenerator).items():
             self._setpoints[f"{name}.limit_set_kw"] = array.max_kw
 
@@ -60,7 +62,8 @@ class Twin:
 
         Args:
             setpoints: New setpoints by signal. Each holds until it is given again. At first
-                everything is off but the PV.
+                everything is off but the PV. If the plant has `[control] commands`, only those can
+                be given, and its local control has the rest.
 
         Returns:
             The true values, with a row for each minute and a column for each signal.
@@ -70,7 +73,11 @@ class Twin:
         """
         if self.done:
             raise InputError("the scenario is over; give it more days")
-        self._setpoints |= checked(setpoints or {}, self._setpoints)
+        self._given |= checked(setpoints or {}, self._commands)
+        self._setpoints |= self._given
+        if self._is_limited:
+            local = self._simulation.local_control
+            self._setpoints = local.with_commands(self._simulation.measure(), self._given)
         times = pd.date_range(
             self._simulation.time, periods=ROWS_PER_STEP, freq=f"{ROW_S}s", name="time"
         )

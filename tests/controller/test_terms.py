@@ -133,10 +133,11 @@ def test_a_plan_bears_only_its_share_of_a_peak_that_serves_all_month(run):
 
 
 def test_pv_that_a_cloud_can_take_away_is_not_counted_on_for_the_peak(run):
-    def drawn_kw(peak_eur_kw):
+    def drawn_kw(peak_eur_kw, forecast="persistence"):
         pv = 'devices.pv = { type = "pv", peak_kw = 40 }'
         changes = {"grid.peak_eur_kw": peak_eur_kw, "grid.paid_peak_kw": 20}
-        rows = run(pv, prices=False, start="2025-06-02T10:00", forecast="perfect", set=changes)
+        rows = run(pv, prices=False, start="2025-06-02T10:00", forecast=forecast, set=changes)
         return (rows["rod.power_kw"] - rows["pv.power_kw"] / 4).resample("15min").mean().max()
 
     assert drawn_kw(400) < 21 < drawn_kw(0)
+    assert drawn_kw(400, "perfect") > 21  # no cloud can surprise that

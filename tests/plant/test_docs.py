@@ -113,7 +113,7 @@ def test_keys_defaults_and_ranges(heading, model):
             written = value_of(default)
             if isinstance(field.default, time):
                 written = time.fromisoformat(written)
-            elif key in ("grid", "rules"):
+            elif key in ("grid", "rules", "control"):
                 written = field.annotation(**written)
             assert (tuple(written) if isinstance(written, list) else written) == field.default, key
         limits = {

@@ -15,7 +15,16 @@ if TYPE_CHECKING:
     from heatloop.plant.plant import Plant
     from heatloop.study.tuning.search import Tuned
 
-_OF_THE_MPC = ("out", "controller", "forecast", "weather_forecast", "horizon", "deadline", "starts")
+_OF_THE_MPC = (
+    "out",
+    "controller",
+    "forecast",
+    "weather_forecast",
+    "demand_forecast",
+    "horizon",
+    "deadline",
+    "starts",
+)
 
 
 @options.takes(*(key for key in options.STUDY if key not in _OF_THE_MPC))

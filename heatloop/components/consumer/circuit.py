@@ -142,11 +142,18 @@ class Circuit(Consumer):
     def observe_drift(
         self, at: Installation, readings: Values, before: Values, expected: Values
     ) -> tuple[float, float] | None:
-        """Compare its heat with its demand, unless a poor supply hides what it would take."""
-        expected_kw, supply_c = expected[at.signal("demand_kw")], at.signal("supply_temp_c")
-        if not expected_kw or self.shortfall_k(readings[supply_c], expected[AIR_TEMP]) >= STARVED_K:
-            return None
-        return readings[at.signal("heat_kw")], expected_kw
+        expected_kw, seen = expected[at.signal("demand_kw")], {AIR_TEMP: expected[AIR_TEMP]}
+        taken_kw = self.measured_demand_kw(at, readings | seen, before) if expected_kw else None
+        return None if taken_kw is None else (taken_kw, expected_kw)
+
+    def measured_demand_kw(
+        self, at: Installation, readings: Values, before: Values
+    ) -> float | None:
+        """Return its heat, unless a poor supply hides what it would take."""
+        air_c = readings[AIR_TEMP] if self.follows_air else 0.0
+        is_starved = self.shortfall_k(readings[at.signal("supply_temp_c")], air_c) >= STARVED_K
+        is_idle = readings.get(at.signal("circuit_kg_s")) == 0
+        return None if is_starved and not is_idle else readings[at.signal("heat_kw")]
 
     def trends(self, name: str) -> list[Trend]:
         return []  # the supply's panel shows it
@@ -154,7 +161,7 @@ class Circuit(Consumer):
     def _drawn_as(self, group: str, colour: str) -> Appearance:
         low_c, high_c = self.supply_band_c
         band = f"{low_c:g}{' to ' if low_c < 0 else '–'}{high_c:g} °C"
-        band = "by a curve" if self.follows_air else band
+        band = "by curve" if self.follows_air else band
         detail = f"{round(self.peak_kw, 1 if self.peak_kw < 100 else 0):g} kW, {band}"
         return Appearance(
             headline="supply_temp_c", detail=detail, colour=colour, group=group, rank=9

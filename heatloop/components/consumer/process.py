@@ -243,13 +243,13 @@ class Process(Circuit, HeatConsumer):
             return {}
         return {"extra_set_kw": -situation.states["ahead_kwh"] * STEPS_PER_HOUR}
 
-    def observe_drift(
-        self, at: Installation, readings: Values, before: Values, expected: Values
-    ) -> tuple[float, float] | None:
-        seen, ahead = super().observe_drift(at, readings, before, expected), at.signal("ahead_kwh")
-        if not (seen and self.movable_kw):
-            return seen
-        return seen[0] - (readings[ahead] - before[ahead]) * STEPS_PER_HOUR, seen[1]
+    def measured_demand_kw(
+        self, at: Installation, readings: Values, before: Values
+    ) -> float | None:
+        taken_kw, ahead = super().measured_demand_kw(at, readings, before), at.signal("ahead_kwh")
+        if taken_kw is None or not self.movable_kw:
+            return taken_kw
+        return taken_kw - (readings[ahead] - before[ahead]) * STEPS_PER_HOUR
 
     def appearance(self) -> Appearance:
         return self._drawn_as("process", palette.INK)

@@ -147,6 +147,11 @@ class HeatGenerator(HeatSource):
         why = f"above max_temp_c of the tanks it heats ({limit_c:g} °C)"
         return {"max_outlet_c": why} if limit_c < self.max_outlet_c else {}
 
+    @property
+    def is_on_off(self) -> bool:
+        """Whether its minimum load is over half its capacity, so that it hardly modulates."""
+        return self.min_load_share > 0.5
+
     def installed_ranges(self, at: Installation) -> dict[str, tuple[float, float]]:
         """In series its flow cannot stop it, so a setpoint below `min_outlet_c` does."""
         if not at.is_in_series(self.sink):

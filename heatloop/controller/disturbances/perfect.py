@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from heatloop.core.signals import Values
+from heatloop.controller.disturbances.margins import LOW_GHI
+from heatloop.core.signals import GHI, Values
 from heatloop.core.timebase import STEP
 from heatloop.series.conditions import Conditions
 
@@ -25,7 +26,8 @@ class PerfectForecaster:
 
     def ahead(self, now: pd.Timestamp, steps: int) -> tuple[Conditions, list[str]]:
         wanted = (now - self.start) // STEP + np.arange(steps)
-        return {name: c.take(wanted, mode="clip") for name, c in self.conditions.items()}, []
+        known = {name: c.take(wanted, mode="clip") for name, c in self.conditions.items()}
+        return known | {LOW_GHI: known[GHI]}, []
 
     def follow_clock(self) -> None:
         pass

@@ -96,7 +96,7 @@ def _of_generator(
     if "heat_kw" in stages[0].variables:
         heats = [stage.variables["heat_kw"] for stage in stages]
         outlets = solution.shares(
-            stage.decisions[LIFT_SHARE] if stage.decisions else nlp.model.outlet_c[name, hold]
+            nlp.model.outlet_c[name, hold] if name in nlp.hourly else stage.decisions[LIFT_SHARE]
             for stage, hold in zip(stages, grid.holds.tolist(), strict=True)
         )
         is_running = values_of(heats) > NEAR_SHARE * unit.max_heat_kw

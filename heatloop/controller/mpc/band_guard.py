@@ -11,9 +11,6 @@ from heatloop.core.signals import Values
 from heatloop.core.water import TYPICAL_KJ_KG_K as CP
 from heatloop.plant.plant import Plant
 
-COARSE_LOAD_SHARE = 0.5
-"""With a higher minimum load, rounding changes a planned step too much to trust it."""
-
 
 class BandGuard:
     """Finds the supply tanks that would run out of hot water under a rounded step of a plan.
@@ -30,7 +27,7 @@ class BandGuard:
         watched: set[str] = set()
         for name, unit in self._units.items():
             heated = {leg.target.component for leg in self._legs[name].values()}
-            if unit.min_load_share > COARSE_LOAD_SHARE or len(heated) > 1:
+            if unit.is_on_off or len(heated) > 1:
                 watched |= heated
         self._needs = {
             tank: Requirements(plant, at_top)

@@ -52,5 +52,7 @@ LONGEST_STEPS = 5
 """The greatest number of control steps over which an unfinished start is continued."""
 TIMED = SearchOptions(True, FIRST, lambda *_: IterationBudget(120, settle=True), refine=True)
 """The search options for as many starts as fit before the deadline."""
+SWITCHED = SearchOptions(first=IterationBudget(60, settle=True))
+"""The search options for the run in which the on/off decisions are fixed."""
 PATIENT = SearchOptions(first=COLD)
 """The search options for the extra cold start that follows a failed search."""

@@ -3,6 +3,7 @@
 These are minimum run times, unavailable generators, and supply tanks too small to buffer a step.
 """
 
+from heatloop.components.generator.base import OFF_C
 from heatloop.components.roles import HeatConsumer
 from heatloop.controller.estimation.cycling import UNKNOWN_AIR_C, cycling_of
 from heatloop.controller.estimation.estimator import Estimate
@@ -83,7 +84,7 @@ class Overrides:
             will_run = status.is_running or sustainable_kw >= min_kw or cycling.is_called(by_rules)
             heat_kw = min(expected[heat], max(sustainable_kw, min_kw)) * will_run
             if heat_kw < expected[heat]:
-                planned |= {f: planned[f] * heat_kw / expected[heat] for f in self._flows[name]}
+                planned |= self._cut(name, heat_kw / expected[heat], planned)
                 expected[heat] = heat_kw
         air_c = estimate.readings.get(signals.AIR_TEMP, UNKNOWN_AIR_C)
         values = keep_generators_in_range(self._plant, planned, expected, estimate.layers_c, air_c)
@@ -97,6 +98,20 @@ class Overrides:
         }
         flows = {loop: values[signals.flow_set(loop)] for loop in self._plant.commanded_loops()}
         return values | {signals.flow_set(n): kg_s for n, kg_s in self._matched.of(flows).items()}
+
+    def _cut(self, name: str, share: float, planned: Values) -> Values:
+        """Return the setpoints that leave a generator a share of its heat.
+
+        A flow that another generator in series needs stays as it is.
+        """
+        others = (
+            n for n, cycling in self._cycling.items() if n != name and cycling.is_called(planned)
+        )
+        needed = {flow for other in others for flow in self._flows[other]}
+        if not (needed := needed.intersection(self._flows[name])) or not share:
+            cut = {flow: share * planned[flow] for flow in self._flows[name] if flow not in needed}
+            return cut | ({f"{name}.outlet_set_c": OFF_C} if needed else {})
+        return {}
 
     def _other_heat_kw(self, name: str, expected: Values) -> float:
         """Return the heat that other generators are planned to bring to this one's tanks."""

@@ -17,8 +17,9 @@ from heatloop.controller.mpc import effort
 from heatloop.controller.mpc.effort import FEASIBLE, LONGEST_STEPS, PATIENT
 from heatloop.controller.mpc.nlp.problem import Customize, HorizonProblem, KnownEnd
 from heatloop.controller.mpc.scout import Scout
+from heatloop.controller.mpc.switching.search import PatternSearch
 from heatloop.controller.plan import PLAN_LIFE, Plan
-from heatloop.core.remembering import Remembering
+from heatloop.core.remembering import PART, Remembering
 from heatloop.core.signals import Values
 from heatloop.optimize.nlp.pool import WorkerPool
 from heatloop.optimize.nlp.problem import Instance, Point
@@ -33,6 +34,8 @@ from heatloop.series.conditions import Conditions
 PLAINLY_WORSE = 0.25
 """The margin in the scaled objective by which the rules must beat a plan to replace it. It equals
 the plant's typical power, wasted for a quarter hour."""
+PATTERN_TIME_SHARE = 0.6
+"""The share of the time that a search which fills it leaves to the switching patterns."""
 _STARTS: Mapping[str, Callable[[SearchSpace, np.random.Generator], Starts]] = {
     "bo-ipopt": partial(MixedStarts, is_good=True),
     "ms-ipopt": RandomStarts,
@@ -70,6 +73,7 @@ class Planner(Remembering):
 
     remembered: ClassVar[Mapping[str, Any]] = {
         "warm_start": WarmStart | None,
+        "patterns": PART,
         "random_state": dict[str, Any],
     }
 
@@ -79,7 +83,7 @@ class Planner(Remembering):
         self._starts, self._rng = _STARTS.get(settings.method), rng
         self._max_runs = settings.starts if self._starts else 1
         self._is_timed = self._max_runs == math.inf
-        self._problem = HorizonProblem(
+        self.problem = HorizonProblem(
             plant, self.horizon, settings.co2_weight, settings.customize, settings.ending
         )
         size = int(min(settings.workers, self._max_runs))
@@ -87,9 +91,11 @@ class Planner(Remembering):
         cold, warm = effort.IPOPT_OPTIONS | effort.COUNTED_OPTIONS, {}
         if self._is_timed:
             cold, warm = effort.IPOPT_OPTIONS, effort.REFINING_OPTIONS
-        self.pool = WorkerPool(self._problem.compiled, size, cold, warm, effort.SETTLING_WEIGHT)
+        self.pool = WorkerPool(self.problem.compiled, size, cold, warm, effort.SETTLING_WEIGHT)
         has_scout = settings.has_scout and self._starts and not self._is_timed
         self._scout = Scout(self.pool) if has_scout else None
+        patterns = 1 if has_scout else self._max_runs
+        self.patterns = PatternSearch(self.problem, self.pool, settings.method, patterns)
 
     @property
     def random_state(self) -> Mapping[str, Any]:
@@ -103,7 +109,8 @@ class Planner(Remembering):
     def restart(self, rng: np.random.Generator) -> None:
         """Reset the planner to its initial state, without compiling the NLP again."""
         self.warm_start, self._rng = None, rng
-        self._problem.forget()
+        self.problem.forget()
+        self.patterns.last = None
         if self._scout:
             self._scout.collect(None, None)
             self._scout = Scout(self.pool)
@@ -123,8 +130,11 @@ class Planner(Remembering):
         converged and is plainly worse than the setpoints `by_rules`, one more run starts from
         those. If that does not help either, there is no plan.
         """
-        problem, grid, memory = self._problem, self.horizon.grid(now), self.warm_start
+        problem, grid, memory = self.problem, self.horizon.grid(now), self.warm_start
         instance = problem.pose(grid, state, conditions, held_outlets_c)
+        final_deadline = deadline
+        if problem.switching.is_needed and self._is_timed:
+            deadline -= PATTERN_TIME_SHARE * (deadline - time.monotonic())
         found = self._scout and self._scout.collect(memory and memory.best, memory and memory.grid)
         queue, ages = [], []
         # A checkpoint of another release may hold the solution of another NLP.
@@ -163,13 +173,16 @@ class Planner(Remembering):
         if found:  # the record shows that run, and whether the plan descends from it
             result.runs.append(found.run)
             result.best_run = len(result.runs) - 1 if is_scouted else result.best_run
-        return None if is_outdone else problem.plan(grid, result.best), result
+        if is_outdone:
+            return None, result
+        switched = self.patterns.best(grid, result, self._rng, final_deadline)
+        return problem.plan(grid, switched.point if switched else result.best), result
 
     def _search(
         self, instance: Instance, grid: TimeGrid, first: Point, queue: list[Point], deadline: float
     ) -> SearchResult:
         """Run IPOPT from `first`, and from the `queue` and new starts or else through the scout."""
-        problem, options = self._problem, effort.TIMED if self._is_timed else effort.COUNTED
+        problem, options = self.problem, effort.TIMED if self._is_timed else effort.COUNTED
         if first.lam_g is None and not self._is_timed:
             options = replace(options, first=effort.COLD)
         space, starts = problem.space(instance, first), None
@@ -193,5 +206,5 @@ class Planner(Remembering):
             return False
         if result.runs[result.best_run].status in CONVERGED:
             return False
-        rival_objective = self._problem.objective_after(instance, result.best, rival)
+        rival_objective = self.problem.objective_after(instance, result.best, rival)
         return rival_objective < result.objective - PLAINLY_WORSE

@@ -15,7 +15,7 @@ from heatloop.controller.estimation.state import PlantState
 from heatloop.controller.horizon import TimeGrid
 from heatloop.controller.mpc.active_limits import active_limits, top_c
 from heatloop.controller.mpc.matched_flows import MatchedFlows
-from heatloop.controller.mpc.nlp.model import Nlp
+from heatloop.controller.mpc.nlp.model import NET_LOAD, Nlp
 from heatloop.controller.plan import Plan
 from heatloop.core import signals, water
 from heatloop.core.numerics.maths import TINY
@@ -46,7 +46,7 @@ def read_plan(
     state: PlantState,
 ) -> Plan:
     """Read the solution, and round it to what units can do."""
-    model, blocks = nlp.model, [interval.block for interval in nlp.intervals]
+    blocks = [interval.block for interval in nlp.intervals]
     flows = {
         loop: np.array([block.flow_kg_s[loop].value for block in blocks])
         for loop in plant.commanded_loops()
@@ -75,8 +75,7 @@ def read_plan(
         expected[f"{name}.heat_kw"] = _rounded(unit, heat_kw, min_kw, tight, is_on)
         for loop in (c.loop for c in plant.installation(name).connections if c.loop in flows):
             flows[loop] *= expected[f"{name}.heat_kw"] / np.maximum(heat_kw, TINY)
-        outlets_c = [model.outlet_c[name, hold].value for hold in grid.holds]
-        setpoints[f"{name}.outlet_set_c"] = np.array(outlets_c)
+        setpoints[f"{name}.outlet_set_c"] = nlp.outlets_c(name, grid)
     for chain in plant.generator_chains():
         setpoints |= _read_chain(plant, chain, flows, expected, air_c, tight, state)
     flows |= MatchedFlows(plant).of(flows)
@@ -141,7 +140,7 @@ def _read_chain(
 def _expected(plant: Plant, nlp: Nlp, solution: Solution) -> dict[str, np.ndarray]:
     """Return the predicted trajectories by signal: tank tops, device outputs and states."""
     expected = {signals.layer_temp(name, 1): top_c(nlp, name) for name in plant.tanks}
-    expected |= solution.outputs
+    expected |= {name: values for name, values in solution.outputs.items() if name != NET_LOAD}
     for name in nlp.model.start_state:
         expected[name] = values_of(interval.block.state[name] for interval in nlp.intervals)
     return expected

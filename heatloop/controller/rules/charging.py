@@ -9,6 +9,7 @@ from heatloop.components.generator.base import START_SHARE, HeatGenerator
 from heatloop.controller.rules.chain import Chain
 from heatloop.controller.rules.commands import Commands
 from heatloop.controller.rules.direct_feed import DirectFeed
+from heatloop.controller.rules.requests import joint
 from heatloop.controller.rules.requirement import Requirement, Requirements
 from heatloop.controller.rules.supply_guard import RESERVE_STEPS, SupplyGuard
 from heatloop.controller.rules.unit_flows import MIN_LIFT_K, ChargingUnit
@@ -124,6 +125,11 @@ class ZoneCharging:
         usual_c = self.need(step).lowest_c
         return min((unit.heat_price(step, usual_c) for unit in self.units), default=math.inf)
 
+    def calls_a_generator(self, step: Commands) -> bool:
+        """Return whether it would call one without any request. The step stays as it is."""
+        self.charge(trial := step.trial())
+        return any(trial.busy.intersection(unit.names) for unit in self.units)
+
     def charge(self, step: Commands) -> None:
         """Command its loops and generators. Those that are busy with another zone are skipped."""
         dispatch, tuning, prices = self._dispatch(step), self._tuning, step.prices
@@ -136,6 +142,8 @@ class ZoneCharging:
         self._feed(dispatch, cheaper, aimed_kw)
         backup_share = BACKUP_LAYERS / self._tank.layers
         ranked = self._merit_order(dispatch)
+        requests = {unit: joint(step.requests, unit.names) for unit, _ in ranked if step.requests}
+        ranked.sort(key=lambda pair: not ((own := requests.get(pair[0])) and own.heat_kw))
         free = [unit for unit, _ in ranked if step.busy.isdisjoint(unit.names)]
         for unit, lead_share in ranked:
             unmet_kw = dispatch.guard.demand_kw - dispatch.covered_kw
@@ -149,7 +157,12 @@ class ZoneCharging:
                 # What it charges for the sun's sake, the sun must cover.
                 power_share = max(unit.power_per_heat(step, dispatch.usual_c), TINY)
                 wanted_kw = min(wanted_kw, max(prices.spare_kw / power_share, unmet_kw + bought_kw))
-            outlet_c = step.held_outlets_c.get(unit.name) or self._outlet_c(unit, dispatch)
+            request = requests.get(unit)
+            outlet_c = step.held_outlets_c.get(unit.name) or (
+                unit.max_outlet_c
+                if request and request.is_hottest
+                else self._outlet_c(unit, dispatch)
+            )
             unit.stand_by(step, outlet_c)
             delivers, min_kw = unit.can_deliver(step, outlet_c), unit.min_kw(step, outlet_c)
             if wanted_kw < min_kw and tuning.hysteresis_share:
@@ -157,6 +170,9 @@ class ZoneCharging:
                 if self._cycles_on(unit, dispatch, min_kw, share, share + band):
                     wanted_kw = min_kw
             wanted_kw *= not is_spare
+            if request:
+                room_kw = self._room_kw(unit, dispatch, outlet_c, min_kw)
+                wanted_kw = min(request.heat_kw, max(room_kw, wanted_kw))
             max_kw = unit.max_kw(step, outlet_c)
             if max_kw < min_kw and unit is not free[-1]:
                 continue  # the next one takes over
@@ -170,6 +186,22 @@ class ZoneCharging:
             dispatch.has_lead |= delivers
         if dearer:
             self._feed(dispatch, dearer, self._recharge_kw(dispatch, backup_share))
+
+    def _room_kw(
+        self, unit: ChargingUnit, dispatch: _Dispatch, outlet_c: float, min_kw: float
+    ) -> float:
+        """Return the output that would fill the zone, or zero if that is not worth a start."""
+        step, layers_c = dispatch.step, dispatch.layers_c
+        if outlet_c < dispatch.need.lowest_c:  # such water would spoil it
+            return 0.0
+        is_running = unit.status(step).is_running
+        kept_k = (1 - FULL_SHARE) * (outlet_c - dispatch.empty_c) * (1 if is_running else 2)
+        room_k = fmean(max(outlet_c - temp_c, 0) for temp_c in layers_c) - kept_k
+        run_s = STEP_S if is_running else max(STEP_S, unit.device.min_run_s)
+        room_kw = (
+            dispatch.guard.demand_kw - dispatch.covered_kw + self._mass_kg * CP * room_k / run_s
+        )
+        return min(room_kw, unit.capacity_kw(step, outlet_c)) * (room_kw >= START_SHARE * min_kw)
 
     def _suffices(self, unit: ChargingUnit, dispatch: _Dispatch, unmet_kw: float) -> bool:
         """Return whether a generator can meet the demand, if need be after a rest."""

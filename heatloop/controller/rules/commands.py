@@ -3,11 +3,13 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from copy import copy
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from heatloop.controller.estimation.cycling import UNKNOWN_AIR_C
 from heatloop.controller.estimation.estimator import Estimate
+from heatloop.controller.rules.requests import Request
 from heatloop.core.signals import AIR_TEMP
 
 
@@ -48,12 +50,19 @@ class Commands:
     flows: dict[str, float]
     """By loop, as the flow of water that has the same heat capacity rate."""
     outlets_c: dict[str, float]
+    requests: Mapping[str, Request] = field(default_factory=dict)
+    """What a supervisory controller asks, by generator."""
     power_left_kw: float = math.inf
     """The electricity that generators may still draw within the limit on the import."""
     busy: set[str] = field(default_factory=set)
     """The generators that have been called, and so serve no other tank."""
     gains_kw: dict[str, float] = field(default_factory=lambda: defaultdict(float))
     """By tank, the heat that chillers will bring, less what other sequences will draw."""
+
+    def trial(self) -> "Commands":
+        """Return a copy without the requests, on which a sequence can be tried."""
+        own = {key: copy(getattr(self, key)) for key in ("flows", "outlets_c", "busy", "gains_kw")}
+        return replace(self, requests={}, **own)
 
     @property
     def air_c(self) -> float:

@@ -125,6 +125,9 @@ class TankCooling:
                 needed_kw = max(needed_kw, guard.demand_kw, TINY)
             upper_share = share + tuning.hysteresis_share * status.is_running
             asked_kw = wanted_kw(share) - covered_kw, wanted_kw(upper_share) - covered_kw
+            if request := step.requests.get(chiller.name):
+                filling_kw = guard.demand_kw + (FULL_SHARE - held) * full_kj / STEP_S - covered_kw
+                asked_kw = (min(request.heat_kw, max(filling_kw, asked_kw[0])),) * 2
             cold_kw = self._call(
                 chiller, step, -need.target_c, *asked_kw, needed_kw, guard.demand_kw
             )

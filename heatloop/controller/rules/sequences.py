@@ -6,6 +6,7 @@ They use present readings only. `heatloop tune` tunes their settings.
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from statistics import fmean
 from typing import Any, ClassVar
 
@@ -14,18 +15,21 @@ from heatloop.components.generator.base import HeatGenerator
 from heatloop.components.protocol.conformance import attempt, require
 from heatloop.components.protocol.control import Situation
 from heatloop.components.roles import ColdConsumer, ElectricStorage, HeatRejector
+from heatloop.controller.estimation.cycling import CyclingMonitor, GeneratorStatus
 from heatloop.controller.estimation.estimator import Estimate
 from heatloop.controller.rules.charging import ZoneCharging
 from heatloop.controller.rules.commands import Commands, PriceLevels
 from heatloop.controller.rules.cooling import TankCooling
 from heatloop.controller.rules.passive import PassiveLoops
+from heatloop.controller.rules.requests import Request
 from heatloop.controller.rules.zones import zones_fed_by, zones_of
 from heatloop.controller.tariff import fuel_prices, weighted_prices
 from heatloop.core import signals
 from heatloop.core.errors import InputError
 from heatloop.core.remembering import Remembering
 from heatloop.core.signals import Values
-from heatloop.core.timebase import STEPS_PER_DAY, STEPS_PER_HOUR
+from heatloop.core.timebase import STEP_S, STEPS_PER_DAY, STEPS_PER_HOUR
+from heatloop.plant.control import ENABLE, SgReady
 from heatloop.plant.plant import Plant
 
 DRAW_STEPS = 6 * STEPS_PER_HOUR
@@ -74,16 +78,38 @@ class Rules(Remembering):
         self._idle_outlets_c = {
             name: self._idle[f"{name}.outlet_set_c"] for name in plant.devices_of(HeatGenerator)
         }
+        in_series = plant.generators_in_series()
+        self._stops = {
+            name: [
+                signals.flow_set(c.loop)
+                for c in self._installations[name].connections
+                if c.loop in self._max_kg_s and name not in in_series
+            ]
+            or [f"{name}.outlet_set_c"]
+            for name in self._idle_outlets_c
+        }
+        """By generator, the setpoints that stop it when they are idle."""
+        self._requests = {
+            request.name: CyclingMonitor(plant, request.name.partition(".")[0])
+            for request in plant.requests()
+        }
         self._rejects_heat = bool(plant.devices_of(HeatRejector))
         connection_kw = LIMIT_SHARE * (plant.grid.max_import_kw or math.inf)
         self._limit_kw = min(connection_kw, self._tuning.import_limit_kw or math.inf)
         self._usual_price: float | None = None
         self._drawn_kw: list[float] = []
 
-    def setpoints(self, estimate: Estimate, held_outlets_c: Mapping[str, float]) -> Values:
+    def setpoints(
+        self,
+        estimate: Estimate,
+        held_outlets_c: Mapping[str, float],
+        requests: Mapping[str, Request] = {},
+    ) -> Values:
         """Return a value for every setpoint. Call it once a step, as it keeps running means."""
         prices, flows = self._prices(estimate.readings), dict.fromkeys(self._max_kg_s, 0.0)
-        step = Commands(estimate, prices, held_outlets_c, flows, dict(self._idle_outlets_c))
+        blocked = [name for name, request in requests.items() if request.is_blocked]
+        estimate, outlets_c = _without(estimate, blocked), dict(self._idle_outlets_c)
+        step = Commands(estimate, prices, held_outlets_c, flows, outlets_c, requests)
         step.power_left_kw = self._limit_kw + prices.spare_kw
         self._passive.overflow(step)
         own = self._by_components(step)
@@ -94,12 +120,17 @@ class Rules(Remembering):
             charging.charge(step)
         self._passive.follow(step)
         flows = {n: min(kg_s / self._shares[n], self._max_kg_s[n]) for n, kg_s in flows.items()}
-        return (
+        values = (
             self._idle
             | own
             | {signals.flow_set(name): flow_kg_s for name, flow_kg_s in flows.items()}
             | {f"{n}.outlet_set_c": held_outlets_c.get(n, c) for n, c in step.outlets_c.items()}
         )
+        values |= {setpoint: self._idle[setpoint] for n in blocked for setpoint in self._stops[n]}
+        for request, cycling in self._requests.items():
+            is_enable = request.endswith(ENABLE)
+            values[request] = float(cycling.is_called(values) if is_enable else SgReady.NORMAL)
+        return values
 
     def _by_priority(self, step: Commands) -> list[ZoneCharging]:
         """Return the zones in the order of charging. Of those that share a generator, one below
@@ -114,6 +145,8 @@ class Rules(Remembering):
                 -zone.need(step).lowest_c,
             )
         )
+        if step.requests:  # a generator that is told to charge begins with the zone that calls it
+            supplies.sort(key=lambda zone: not zone.calls_a_generator(step))
         # A zone that heats itself only from other tanks must say first what it takes from them.
         supplies.sort(key=lambda zone: bool(zone.units))
         return supplies + [charging for charging in self._charging if charging not in supplies]
@@ -182,6 +215,15 @@ class Rules(Remembering):
             if name in self._batteries:
                 spare_kw -= setpoints.get(at.signal("power_set_kw"), 0.0)
         return setpoints
+
+
+def _without(estimate: Estimate, blocked: list[str]) -> Estimate:
+    """Return an estimate in which these generators rest, so that others guard the band."""
+    if not blocked:
+        return estimate
+    absent = dict.fromkeys(blocked, GeneratorStatus(wait_s=STEP_S))
+    state = replace(estimate.state, generators={**estimate.state.generators, **absent})
+    return replace(estimate, state=state)
 
 
 def _applied_rule(name: str, device: Component, situation: Situation) -> Values:

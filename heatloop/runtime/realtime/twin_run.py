@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
 from enum import Enum, auto
 from pathlib import Path
 
@@ -82,7 +83,8 @@ def run_twin(
         server = (
             stack.enter_context(LiveServer(scenario.live)) if scenario.live is not None else None
         )
-        setting, side = _setting(inputs, ours, plant), RunSide.BOTH if ours else RunSide.TWIN
+        known = replace(inputs, plant=inputs.plant.limited_to(end.addresses.commanded))
+        setting, side = _setting(known, ours, plant), RunSide.BOTH if ours else RunSide.TWIN
         tags = {name: end.addresses.signals[name] for name in end.addresses.tags}
         units = {name: "bit" if isinstance(s, Bit) else s.unit for name, s in tags.items()}
         opening = open_folder(

@@ -26,6 +26,9 @@ class Watchdog:
         self._parts = 1 if plant.is_foreign else HAND_BACK_MINUTES * ROW_MS // tick_ms
         self._control = RuleBasedControl(plant, rules)
         self._names = [s.name for s in plant.signals() if s.direction is Direction.SETPOINT]
+        self._accepts, self._is_limited = plant.control.accepts, plant.has_local_control()
+        self._requests = {request.name for request in plant.requests()}
+        self._imposed: Values = {}
         self._outside: dict[str, tuple[float, pd.Timestamp]] = {}
         self._local: Values = {}
         self._local_step: pd.Timestamp | None = None
@@ -46,12 +49,13 @@ class Watchdog:
         return {name: in_minutes(ms) for name, ms in self._commanded_ms.items()}
 
     def accept(self, setpoints: Setpoints) -> None:
-        """Store external setpoints.
+        """Store those external setpoints that the plant accepts.
 
         A whole set replaces the one before. A single write, which has no `seq`, adds to it.
         """
         kept = self._outside if setpoints.seq is None else {}
-        self._outside = kept | {n: (v, setpoints.valid_until) for n, v in setpoints.values.items()}
+        until, sent = setpoints.valid_until, setpoints.values.items()
+        self._outside = kept | {n: (value, until) for n, value in sent if self._accepts(n)}
 
     def next_tick(self, now: pd.Timestamp, latest: Measurement) -> Values:
         """Return the setpoints for the tick that starts `now`."""
@@ -63,12 +67,14 @@ class Watchdog:
             self._commanded_ms[name] += self._tick_ms
         dropped, self._was_outside = self._was_outside - outside.keys(), set(outside)
         self.takeovers += bool(dropped and not outside)
-        if not whole and (dropped or self._local_step != now.floor(STEP)):
+        is_told_anew = self._is_limited and outside != self._imposed
+        if not whole and (dropped or is_told_anew or self._local_step != now.floor(STEP)):
             self._ask_rules(now, latest, outside)
 
         values = {}
         for name in self._names:
             parts = max(self._local_parts[name] - 1, 0) if name in outside else self._parts
+            parts *= name not in self._requests  # a state cannot move in parts
             self._local_parts[name] = parts
             values[name] = outside[name] if name in outside else self._local[name]
             if parts:
@@ -94,7 +100,7 @@ class Watchdog:
         self._local_parts |= state.blend
 
     def _ask_rules(self, now: pd.Timestamp, latest: Measurement, outside: Values) -> None:
-        self._local_step = now.floor(STEP)
+        self._local_step, self._imposed = now.floor(STEP), outside
         if self._idle is not None:  # there are no rules for a plant that we do not know
             self._local = self._idle
             return

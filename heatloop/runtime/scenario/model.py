@@ -115,6 +115,9 @@ class Scenario(Table):
     """The length of the run in place of `days`. With a tick, it need not be whole quarter hours."""
     controller: str = "bo-ipopt"
     forecast: str = DEFAULT
+    demand_forecast: Literal["known", "learnt", "unscheduled"] | None = None
+    """Which demands and loads the controller learns: by default none in a simulation, and on a
+    plant those that have no schedule."""
     horizon: str = "24h"
     deadline: float = Field(default=50.0, gt=0, le=STEP_S)
     """Seconds from a measurement to its setpoints."""

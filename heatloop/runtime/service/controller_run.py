@@ -18,6 +18,7 @@ from heatloop.core.io import formats
 from heatloop.core.messages import Measurement
 from heatloop.core.remembering import Remembering
 from heatloop.core.timebase import STEP
+from heatloop.forecast.names import UNSCHEDULED
 from heatloop.results.run_folder import folder
 from heatloop.results.run_folder.label import RunSide
 from heatloop.results.run_folder.recorders import ControlRecord
@@ -64,12 +65,16 @@ def run_control(
     if resume:
         earlier.read()
     limited = bool({"days", "duration"} & scenario.model_fields_set)
-    setting = setting_of(inputs, scenario.controller, shadow)
+    setting = setting_of(_within_mapping(inputs, end), scenario.controller, shadow)
 
     with ExitStack() as stack:
         arbiter = stack.enter_context(closing(Arbiter(end, bool(inputs.scenario.speed))))
         earlier.recall("arbiter", arbiter)
-        watch = stack.enter_context(closing(ShadowWatch(inputs))) if shadow else None
+        watch = (
+            stack.enter_context(closing(ShadowWatch(_within_mapping(inputs, end))))
+            if shadow
+            else None
+        )
         serving = stack.enter_context(ExitStack())
         service, controller, expected = serving.enter_context(
             _service(inputs, end, shadow, arbiter, earlier)
@@ -149,12 +154,17 @@ def serve_twin(scenario: Scenario, url: Url, path: Path, stop: Callable[[], bool
 def _inputs_and_endpoint(scenario: Scenario) -> tuple[ControllerInputs, Endpoint]:
     if scenario.bridge is None:
         raise InputError("--bridge is needed, such as mqtt://127.0.0.1:1883")
-    inputs = read_controller_inputs(scenario)
+    learning = {"demand_forecast": scenario.demand_forecast or UNSCHEDULED}
+    inputs = read_controller_inputs(scenario.model_copy(update=learning))
     require_heat_plant(inputs)
     end = describe_end(parse_url(scenario.bridge), scenario.link, inputs.plant)
     if MEASUREMENT_TIME not in end.addresses.measured:  # then the plant keeps this machine's time
         inputs = replace(inputs, scenario=inputs.scenario.model_copy(update={"speed": 1.0}))
     return inputs, end
+
+
+def _within_mapping(inputs: ControllerInputs, end: Endpoint) -> ControllerInputs:
+    return replace(inputs, plant=inputs.plant.limited_to(end.addresses.commanded))
 
 
 @contextmanager
@@ -169,8 +179,8 @@ def _service(
 
     Yields the service, the controller, and the step for which that has been prepared.
     """
-    scenario = inputs.scenario
-    with threadpool_limits(1), closing(build_controller(inputs, watch_files=True)) as controller:
+    scenario, own = inputs.scenario, _within_mapping(inputs, end)
+    with threadpool_limits(1), closing(build_controller(own, watch_files=True)) as controller:
         expected = present_start(scenario)
         if earlier:
             earlier.recall("controller", controller)

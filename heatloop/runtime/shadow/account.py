@@ -29,14 +29,7 @@ def meters(plant: Plant) -> list[str]:
 
 
 def worth_kwh(plant: Plant, state: PlantState) -> float:
-    """Return the electricity that all which tanks and devices store is worth."""
-    in_tanks = plant.stored_worth_kwh(state.layers_c)
-    in_devices = sum(
-        variable.worth_kwh * state.device_states[f"{name}.{variable.quantity}"]
-        for name, device in plant.devices.items()
-        for variable in device.state_variables()
-    )
-    return float(in_tanks + in_devices)
+    return plant.worth_kwh(state.layers_c, state.device_states)
 
 
 class Account(Table):

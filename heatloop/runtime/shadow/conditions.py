@@ -3,11 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from heatloop.components.roles import STARVED_K, Consumer
-from heatloop.core.signals import AIR_TEMP, CO2, GHI, SPOT, Values
-from heatloop.plant.plant import Plant
+from heatloop.core.signals import AIR_TEMP, GHI, SPOT, Values
 from heatloop.runtime.controllers import build_forecaster
 from heatloop.runtime.scenario.inputs import ControllerInputs
 from heatloop.runtime.shadow.mismatch import Mismatch
@@ -16,13 +14,6 @@ from heatloop.series.conditions import at_step, disturbances, price_conditions
 
 STAND_IN_FORECAST = "persistence"
 """The model that stands in for a missing weather reading. It needs no training."""
-
-
-def nominal_conditions(plant: Plant) -> Values:
-    """Return a typical value of every input of a shadow twin that is no setpoint."""
-    shared = {GHI: 0.0, AIR_TEMP: 10.0, CO2: plant.grid.co2_kg_kwh}
-    prices = at_step(price_conditions(plant, pd.Timestamp(0, tz="UTC"), 1, None), 0)
-    return Mismatch(plant).corrected(shared | prices | plant.nominal_disturbances())
 
 
 class MeasuredConditions:

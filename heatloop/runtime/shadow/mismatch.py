@@ -4,18 +4,23 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import casadi as ca
+import pandas as pd
 
 from heatloop.components.generator.base import HeatGenerator, WaterSourceGenerator
 from heatloop.components.protocol.balance import Response
 from heatloop.components.protocol.installation import Installation
 from heatloop.components.protocol.twin import LoopInlet, TwinModel
+from heatloop.components.tank import dynamics as tanks
 from heatloop.components.tank.model import TankStreams, loss_kw
 from heatloop.controller.estimation.drift import RunningRatio
+from heatloop.controller.estimation.state import PlantState
 from heatloop.core import water
 from heatloop.core.numerics.maths import TINY, Number
-from heatloop.core.signals import Values
+from heatloop.core.signals import AIR_TEMP, CO2, GHI, Values
 from heatloop.plant.plant import Plant
+from heatloop.series.conditions import at_step, price_conditions
 from heatloop.twin.dynamics import Dynamics
+from heatloop.twin.twin import NativeTwin
 
 POWER_FACTOR, FUEL_FACTOR = "power_factor", "fuel_factor"
 """The inputs of a heat generator in `CorrectedDynamics`, which multiply what it consumes."""
@@ -98,6 +103,22 @@ class Mismatch:
         if not ratio.expected:
             ratio.measured = ratio.expected = expected
         ratio.add(measured, expected)
+
+
+def nominal_conditions(plant: Plant) -> Values:
+    """Return a typical value of every input of a shadow twin that is no setpoint."""
+    shared = {GHI: 0.0, AIR_TEMP: 10.0, CO2: plant.grid.co2_kg_kwh}
+    prices = at_step(price_conditions(plant, pd.Timestamp(0, tz="UTC"), 1, None), 0)
+    return Mismatch(plant).corrected(shared | prices | plant.nominal_disturbances())
+
+
+def seed(twin: NativeTwin, state: PlantState) -> None:
+    """Give a twin the estimated tanks and state variables. Its local controls go on."""
+    given = {name: tanks.initial_state(temps_c) for name, temps_c in state.layers_c.items()}
+    for signal, value in state.device_states.items():
+        name, _, quantity = signal.partition(".")
+        given.setdefault(name, {})[quantity] = value
+    twin.overwrite(given)
 
 
 class CorrectedDynamics(Dynamics):

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from heatloop.components.tank import dynamics as tanks
 from heatloop.components.tank.model import stored_heat_kwh
 from heatloop.controller.estimation.state import PlantState
+from heatloop.controller.local_control import LocalControl
 from heatloop.core.messages import Measurement
 from heatloop.core.numerics.arrays import Floats
 from heatloop.core.signals import AIR_TEMP, BUY, GHI, SELL, SPOT, Direction, Values
@@ -18,8 +18,13 @@ from heatloop.plant.plant import Plant
 from heatloop.runtime.controllers import LOCK_STEP_STARTS, build_controller
 from heatloop.runtime.scenario.inputs import ControllerInputs
 from heatloop.runtime.shadow.account import Rows, worth_kwh
-from heatloop.runtime.shadow.conditions import nominal_conditions
-from heatloop.runtime.shadow.mismatch import LOSS_FACTOR, CorrectedDynamics, Mismatch
+from heatloop.runtime.shadow.mismatch import (
+    LOSS_FACTOR,
+    CorrectedDynamics,
+    Mismatch,
+    nominal_conditions,
+    seed,
+)
 from heatloop.twin.twin import NativeTwin
 
 OUTSIDE = (GHI, AIR_TEMP, SPOT, BUY, SELL)
@@ -41,11 +46,7 @@ class ShadowTwin:
 
     def seed(self, state: PlantState) -> None:
         """Take over the tanks and the devices' state variables. The local controls go on."""
-        given = {name: tanks.initial_state(temps_c) for name, temps_c in state.layers_c.items()}
-        for signal, value in state.device_states.items():
-            name, _, quantity = signal.partition(".")
-            given.setdefault(name, {})[quantity] = value
-        self._twin.overwrite(given)
+        seed(self._twin, state)
 
     def present(self) -> Values:
         """Return every signal's value at this instant."""
@@ -114,6 +115,7 @@ class ControlledTwin:
         self.twin = ShadowTwin(plant)
         self._sensed = [s.name for s in plant.signals() if s.direction is Direction.MEASUREMENT]
         self._last: Values | None = None
+        self._local = LocalControl(plant, scenario.co2_weight)
         modest = {"starts": scenario.starts or LOCK_STEP_STARTS, "workers": 1}
         own = replace(inputs, scenario=scenario.model_copy(update=modest))
         self._controller = build_controller(own, watch_files=True)
@@ -133,8 +135,10 @@ class ControlledTwin:
         readings = {name: true[name] for name in self._sensed if name not in OUTSIDE}
         readings |= {name: outside[name] for name in OUTSIDE if name in outside}
         self._controller.prepare(start)
-        decision = self._controller.decide(Measurement(start, 0, readings), time.monotonic())
-        held = {n: np.full(ROWS_PER_STEP, v) for n, v in decision.setpoints.values.items()}
+        measurement = Measurement(start, 0, readings)
+        decision = self._controller.decide(measurement, time.monotonic())
+        setpoints = self._local.completed(measurement, decision)
+        held = {name: np.full(ROWS_PER_STEP, value) for name, value in setpoints.items()}
         rows, gained_kwh = self.twin.run(held, conditions)
         self._last = {name: float(values[-1]) for name, values in rows.items()}
         return rows, gained_kwh

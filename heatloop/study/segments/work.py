@@ -20,7 +20,6 @@ from heatloop.results.kpi.plant import PlantKpis
 from heatloop.runtime.controllers import (
     build_baseline,
     build_forecaster,
-    build_planner,
     planning_controller,
 )
 from heatloop.runtime.lockstep import LoopStep, lockstep
@@ -87,7 +86,7 @@ def _controller_at(inputs: SimulationInputs, first: int) -> ServedController:
         for step in range(first):
             measured = (float(inputs.conditions[name][step]) for name in (GHI, AIR_TEMP))
             forecaster.weather.observe(inputs.start + step * STEP, *measured)
-    return planning_controller(known, forecaster, build_planner(known))
+    return planning_controller(known, forecaster)
 
 
 def _tell_peak(

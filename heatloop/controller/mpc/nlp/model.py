@@ -14,14 +14,14 @@ import numpy as np
 import pyomo.environ as pyo
 
 from heatloop.components.generator.base import HeatGenerator
-from heatloop.components.protocol.balance import Response
 from heatloop.components.roles import Consumer, HeatConsumer
 from heatloop.components.tank.smooth import layer_heat_kw, model_layers
-from heatloop.controller.horizon import Horizon
+from heatloop.controller.horizon import Horizon, TimeGrid
 from heatloop.controller.mpc.matched_flows import MatchedFlows
 from heatloop.controller.mpc.nlp.auxiliary_variables import declare_sums, shorten
 from heatloop.controller.mpc.nlp.scaling import TYPICAL_K, Scales
 from heatloop.controller.mpc.nlp.stage import PyomoStage
+from heatloop.controller.mpc.nlp.stage_cost import IDLE_FLOW_SHARE, Totals, add_stage_cost
 from heatloop.controller.mpc.nlp.supply_band import (
     SoftLimit,
     add_supply_band,
@@ -29,12 +29,17 @@ from heatloop.controller.mpc.nlp.supply_band import (
     shortfall_penalty_kw,
 )
 from heatloop.core import water
-from heatloop.core.numerics.maths import Number, larger, ramp
+from heatloop.core.numerics.maths import Number, ramp
 from heatloop.core.ports import BOTTOM, TOP
 from heatloop.core.signals import AIR_RANGE_C, AIR_TEMP
+from heatloop.optimize.nlp.solution import values_of
 from heatloop.plant.hydraulics import Hydraulics
 from heatloop.plant.plant import Plant
 
+OUTLET_SHARE = "outlet_share"
+"""The decision by which a generator of several tanks lowers its outlet within the hour."""
+NET_LOAD = "net_kw"
+"""The one output that is no signal: the electricity that is bought, less what is sold."""
 BEYOND_RANGE_K = (-20.0, 40.0)
 """A layer's bounds lie so far beyond its signal's, and only keep the polynomials tame."""
 UPWIND_WIDTH_SHARE = 0.02
@@ -44,20 +49,9 @@ WIDTH_K = 1.0
 WIDTH_KJ_KG = WIDTH_K * water.TYPICAL_KJ_KG_K
 OVERHEAT_SHARE_PER_K2 = 0.2
 """The penalty on a tank that is 1 K too hot, as a share of the plant's typical power."""
-IDLE_FLOW_SHARE = 0.002
-"""The penalty on a loop at full flow, as a share of that power. It makes a useless flow exactly
-zero, which the pump's square law does not."""
 SCALDING_SHARE = 0.3
 """The penalty on heat that a diffuser brings in above a tank's limit. That heat would trip the
 protection of the thin top layer, and the collector behind it would stagnate."""
-EXPORT_WIDTH_SHARE = 0.15
-"""The switch from buying to selling is rounded off over this share of the typical power."""
-SURE_PV_SHARE = 0.25
-"""The share of the forecast PV that a cloud leaves. A single cloud would set the month's peak."""
-PLANNED_IMPORT_SHARE = 0.98
-"""The share of the import limit that a plan may use, for the model's error."""
-EXCESS_KWH_PER_KWH = 20.0
-"""The penalty on a kWh beyond a limit of the grid connection, in kWh at the usual price."""
 
 
 @dataclass
@@ -85,23 +79,6 @@ class Interval:
         own = [equation for stage in self.stages.values() for equation in stage.equations]
         shared = block.balance, block.integration, block.summing, block.valve
         return [*(equation for indexed in shared for equation in indexed.values()), *own]
-
-
-@dataclass
-class _Totals:
-    """The sum of the devices' responses in one interval."""
-
-    rates: dict[str, Number] = field(default_factory=dict)
-    load_kw: Number = 0.0
-    fuel_kw: Number = 0.0
-    """The cost of the fuel and of wear, as electricity at the usual price."""
-    penalty_kw: Number = 0.0
-
-    def add(self, name: str, response: Response, fuel_price: Number) -> None:
-        self.rates |= {f"{name}.{quantity}": rate for quantity, rate in response.rates.items()}
-        self.load_kw += response.load_kw
-        self.fuel_kw += fuel_price * response.fuel_kw
-        self.penalty_kw += response.penalty_kw
 
 
 def outlet_range_c(plant: Plant, generator: str) -> tuple[float, float]:
@@ -132,6 +109,13 @@ class Nlp:
             n for n in plant.devices_of(HeatGenerator) if n not in plant.generators_in_series()
         ]
         """The generators whose outlet setpoint is a decision for each clock hour."""
+        self._turning = {
+            name: outlet_range_c(plant, name)[0]
+            for name in self.hourly
+            if len({plant.heated_leg(loop).target for loop in plant.sink_loops(name)}) > 1
+        }
+        """The lowest outlet of those that turn from one tank port to another within the hour. The
+        hour's setpoint is then only their highest."""
         self._declare_horizon(horizon)
         model.interval = pyo.Block(range(horizon.intervals))
         blocks = list(model.interval.values())
@@ -150,7 +134,7 @@ class Nlp:
             totals = self._add_devices(interval, hydraulics, blocks[min(k + 1, len(blocks) - 1)])
             self._add_tanks(interval, hydraulics, layers[k], totals)
             self._add_integration(interval.block, states[k], totals)
-            self._add_cost(block, flows, totals)
+            add_stage_cost(plant, self._scales, block, flows, totals)
 
         model.stored_kwh = pyo.Expression(expr=self._terminal_value_kwh(self.intervals[-1]))
         spent_kwh = sum(block.hours * block.cost_kw for block in blocks)
@@ -161,13 +145,26 @@ class Nlp:
         )
 
     @property
+    def typical_kw(self) -> float:
+        """The power by which the objective is divided."""
+        return self._scales.power_kw
+
+    @property
     def outputs(self) -> dict[str, list[Number]]:
         """The expressions of the signals that a plan expects, with one for each interval."""
         return {
             f"{name}.{quantity}": [i.stages[name].outputs[quantity] for i in self.intervals]
             for name, stage in self.intervals[0].stages.items()
             for quantity in stage.outputs
-        }
+        } | {NET_LOAD: [interval.block.net_kw for interval in self.intervals]}
+
+    def outlets_c(self, generator: str, grid: TimeGrid) -> np.ndarray:
+        """Return the outlet setpoint in each interval, for the solution that is loaded."""
+        hours_c = values_of(self.model.outlet_c[generator, hold] for hold in grid.holds)
+        if generator not in self._turning:
+            return hours_c
+        shares = values_of(i.stages[generator].decisions[OUTLET_SHARE] for i in self.intervals)
+        return np.asarray(hours_c + (1 - shares) * (self._turning[generator] - hours_c))
 
     @property
     def soft_limits(self) -> list[SoftLimit]:
@@ -206,6 +203,7 @@ class Nlp:
         plant, scales = self._plant, self._scales
         block.given = _parameter([AIR_TEMP, *plant.nominal_disturbances()])
         block.hours, block.generation_kw = _parameter(), _parameter()
+        block.surge_kw = _parameter()  # how far a cloud or the site's load may raise the import
         block.elapsing = _parameter()  # the share of its time that passes: 0 after a known end
         block.buy_price, block.sell_price = _parameter(), _parameter()
         block.fuel_price = _parameter(list(plant.fuels()))
@@ -229,15 +227,20 @@ class Nlp:
             for signal in signals.values():
                 variable = scales.like(variables[signal.name], signal)
                 variable.bounds = signal.min, signal.max
+                if name == "setpoint" and signal.min < 0 and not plant.control.accepts(signal.name):
+                    variable.bounds = (
+                        0,
+                        0,
+                    )  # a plan cannot count on storage that it does not command
                 variable.set_value(min(max(0, signal.min), signal.max))
         block.device = pyo.Block(list(plant.devices))
         declare_sums(block, self.intervals[0].block)
 
     def _add_devices(
         self, interval: Interval, hydraulics: Hydraulics, following: pyo.Block
-    ) -> _Totals:
+    ) -> Totals:
         """Add each device's equations and supply band, and return the sum of their responses."""
-        plant, model, block, totals = self._plant, self.model, interval.block, _Totals()
+        plant, model, block, totals = self._plant, self.model, interval.block, Totals()
         symbols = (
             dict(block.given.items()) | dict(block.setpoint.items()) | dict(block.state.items())
         )
@@ -259,6 +262,10 @@ class Nlp:
                 hydraulics,
                 self._scales,
             )
+            if name in self._turning:
+                unused = 1 - stage.decision(OUTLET_SHARE, (0, 1), 1)
+                values["outlet_set_c"] += unused * (self._turning[name] - values["outlet_set_c"])
+                totals.penalty_kw += IDLE_FLOW_SHARE * self._scales.power_kw * unused
             response = device.mpc_equations(stage)
             stage.outputs = response.outputs
             hydraulics.note(name, response, self._series)
@@ -281,7 +288,7 @@ class Nlp:
         interval: Interval,
         hydraulics: Hydraulics,
         before: pyo.Var | pyo.Param,
-        totals: _Totals,
+        totals: Totals,
     ) -> None:
         """Add each layer's energy balance, and the soft limits on the tanks' temperatures."""
         plant, scales, block = self._plant, self._scales, interval.block
@@ -315,7 +322,7 @@ class Nlp:
                     guard_inflow(interval.stages[user], consumer, inflows, interval.bands[user])
 
     def _add_integration(
-        self, block: pyo.Block, before: pyo.Var | pyo.Param, totals: _Totals
+        self, block: pyo.Block, before: pyo.Var | pyo.Param, totals: Totals
     ) -> None:
         """Integrate the components' states by an implicit Euler step."""
         block.integration = pyo.Constraint(list(self._states))
@@ -323,49 +330,6 @@ class Nlp:
             change = (block.state[name] - before[name]) / block.hours
             block.integration[name] = change == block.elapsing * totals.rates[name]
             self._scales.like(block.integration[name], signal)
-
-    def _add_cost(self, block: pyo.Block, flows: dict[str, Number], totals: _Totals) -> None:
-        """Add the stage cost: electricity, fuel and penalties."""
-        plant, scales = self._plant, self._scales
-        block.net_kw = pyo.Expression(
-            expr=totals.load_kw + plant.pumps_kw(flows) - block.generation_kw
-        )
-        in_use = sum(flows[name] / max_kg_s for name, max_kg_s in plant.commanded_loops().items())
-
-        # Import is a function of the net load, not a variable of its own. So buying and selling at
-        # once cannot become a source of profit when buying is the cheaper.
-        net_kw = shorten(block, scales, scales.power_kw, block.net_kw)
-        import_kw = larger(net_kw, 0, EXPORT_WIDTH_SHARE * scales.power_kw)
-        clouded_kw = net_kw + (1 - SURE_PV_SHARE) * block.generation_kw
-        totals.penalty_kw += self._add_connection(block, net_kw, clouded_kw)
-        if plant.grid.peak_eur_kw:
-            block.below_peak = scales.power(pyo.Constraint(expr=clouded_kw <= self.model.peak_kw))
-        block.cost_kw = pyo.Expression(
-            expr=block.sell_price * block.net_kw
-            + (block.buy_price - block.sell_price) * import_kw
-            + totals.fuel_kw
-            + totals.penalty_kw
-            + IDLE_FLOW_SHARE * scales.power_kw * in_use
-        )
-
-    def _add_connection(self, block: pyo.Block, net_kw: Number, clouded_kw: Number) -> Number:
-        """Add the soft limits on import and export, and return their cost.
-
-        Renewable generation beyond the export limit is curtailed, and so earns nothing.
-        """
-        grid, scales = self._plant.grid, self._scales
-        excesses_kw, cost_kw = {}, 0.0
-        if grid.max_import_kw:
-            excesses_kw["import"] = clouded_kw - PLANNED_IMPORT_SHARE * grid.max_import_kw
-        if grid.max_export_kw is not None:
-            excesses_kw["export"] = -(net_kw + block.generation_kw) - grid.max_export_kw
-            curtailed_kw = ramp(-net_kw - grid.max_export_kw, EXPORT_WIDTH_SHARE * scales.power_kw)
-            cost_kw += block.sell_price * curtailed_kw
-        block.excess_kw = scales.power(pyo.Var(list(excesses_kw), bounds=(0, None), initialize=0))
-        block.within = scales.power(pyo.Constraint(list(excesses_kw)))
-        for way, excess_kw in excesses_kw.items():
-            block.within[way] = excess_kw <= block.excess_kw[way]
-        return cost_kw + EXCESS_KWH_PER_KWH * sum(block.excess_kw.values())
 
     def _terminal_value_kwh(self, last: Interval) -> Number:
         """Return the terminal value: the electricity that the stored energy is worth at the end."""

@@ -17,16 +17,18 @@ from heatloop.components.roles import (
     is_curtailed,
 )
 from heatloop.components.tank.smooth import model_layers, regroup
+from heatloop.controller.disturbances.margins import load_margin_kw, reserves, sure_sun_share
 from heatloop.controller.estimation.state import PlantState
 from heatloop.controller.horizon import Horizon, TimeGrid
 from heatloop.controller.mpc.nlp.initial_guess import steady_flows_kg_s
 from heatloop.controller.mpc.nlp.model import Nlp
 from heatloop.controller.mpc.readout import read_plan
+from heatloop.controller.mpc.switching.pattern import Commitment, Switching
 from heatloop.controller.plan import Plan
-from heatloop.controller.tariff import fuel_prices, weighted_prices
+from heatloop.controller.tariff import fuel_prices, peak_share, weighted_prices
 from heatloop.core import signals, water
 from heatloop.core.signals import Values
-from heatloop.core.timebase import STEP, STEP_S, STEPS_PER_DAY
+from heatloop.core.timebase import STEP, STEP_S
 from heatloop.optimize.nlp.problem import Instance, Point, Problem
 from heatloop.optimize.nlp.solution import Solution
 from heatloop.optimize.search.space import SearchSpace, Simulator
@@ -85,6 +87,7 @@ class HorizonProblem:
 
         self.compiled = Problem(self.model, nlp.outputs)
         self._posed: Instance | None = None
+        self.switching, self.typical_kw = Switching(plant, nlp, self.compiled), nlp.typical_kw
         self._first_values = [(v, v.value) for v in self.model.component_data_objects(pyo.Var)]
         stages = [stage for interval in nlp.intervals for stage in interval.stages.values()]
         self._first_decisions = [(v, v.value) for s in stages for v in s.decisions.values()]
@@ -151,6 +154,7 @@ class HorizonProblem:
             model.peak_kw.setlb(max(state.peak_kw, self._plant.grid.paid_peak_kw))
         self._state = state
         self._set_time(grid)
+        conditions = conditions | reserves(self._plant, conditions)
         for name in self._blocks[0].given:
             for block, mean in zip(self._blocks, grid.means(conditions[name]), strict=True):
                 block.given[name] = mean
@@ -224,6 +228,13 @@ class HorizonProblem:
         free = [g for g in self._decisions if (instance.ubx[g] > instance.lbx[g]).any()]
         return SearchSpace(instance, base.x, free, self._simulate)
 
+    def commitment(self, grid: TimeGrid, point: Point) -> Commitment | None:
+        """Return the unit commitment around a solution of the instance that was posed last."""
+        assert self._posed
+        if not self.switching.is_needed:
+            return None
+        return self.switching.commitment(self._posed, point.x, grid, self._state)
+
     def plan(self, grid: TimeGrid, point: Point) -> Plan:
         """Convert a solution of the instance that was posed last into a `Plan`."""
         assert self._posed
@@ -289,11 +300,7 @@ class HorizonProblem:
         return weighted_prices(self._co2_weight, *tariff)
 
     def _set_prices(self, grid: TimeGrid, conditions: Conditions) -> None:
-        """Set the normalised prices and the renewable generation, which may be curtailed.
-
-        The peak charge is weighted by the share that the horizon, or at least a day, has of the
-        remaining billing period.
-        """
+        """Set the normalised prices and the renewable generation, which may be curtailed."""
         plant, model = self._plant, self.model
         buy, sell = self._weighted_prices(conditions)
         throughout = self._weighted_prices(self._ending.conditions)[0] if self._ending else buy
@@ -301,10 +308,9 @@ class HorizonProblem:
         # Never far below a fuel's price, or a cold supply would be cheaper than the boiler.
         usual = max(np.abs(throughout).mean(), MIN_USUAL_PRICE, *map(np.mean, fuels.values()))
         model.storage_price = max(throughout.mean(), 0.0) / usual
-        # A higher peak serves the rest of its billing period too, so a plan bears only its share.
-        peak_share = min(max(grid.steps, STEPS_PER_DAY) / self._state.billing_steps, 1)
-        model.peak_price = (1 - self._co2_weight) * peak_share * plant.grid.peak_eur_kw / usual
-        model.money_price = (1 - self._co2_weight) / usual
+        model.money_price = money_price = (1 - self._co2_weight) / usual
+        share = peak_share(grid.steps, self._state.billing_steps)
+        model.peak_price = money_price * share * plant.grid.peak_eur_kw
         for name, price in fuels.items():
             means = grid.means(np.broadcast_to(price / usual, buy.shape))
             for block, mean in zip(self._blocks, means, strict=True):
@@ -312,11 +318,17 @@ class HorizonProblem:
         generation_kw = np.zeros_like(buy)
         for name, generator in plant.devices_of(RenewableGenerator).items():
             generation_kw += generator.forecast_kw(name, conditions)
+        clouded_kw = np.maximum.reduceat(
+            (generation_kw * (1 - sure_sun_share(conditions)))[: grid.steps], grid.edges[:-1]
+        )
+        surge_kw = grid.means(load_margin_kw(plant, conditions))
         buy, sell, generation_kw = map(grid.means, (buy / usual, sell / usual, generation_kw))
+        clouded_kw = np.minimum(clouded_kw, generation_kw)
         self._curtailed = is_curtailed(buy, sell)
         for k, block in enumerate(self._blocks):
             block.buy_price, block.sell_price = buy[k], sell[k]
             block.generation_kw = 0.0 if self._curtailed[k] else generation_kw[k]
+            block.surge_kw = surge_kw[k] + (0.0 if self._curtailed[k] else clouded_kw[k])
 
     def _positions_by_interval(self, items: list[list[Any]]) -> np.ndarray:
         """Return the positions of variables or constraints in the compiled problem.

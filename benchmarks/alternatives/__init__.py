@@ -1,0 +1,1 @@
+"""The controller against the rules, an energy-balance MILP and hindsight, on every preset."""

@@ -1,0 +1,1 @@
+"""The on/off decisions of the MPC, which the continuous NLP cannot make."""
