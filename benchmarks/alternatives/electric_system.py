@@ -49,7 +49,7 @@ class ElectricSystem:
             model = solph.Model(self._system)
         solver = Highs()
         solver.config.mip_gap, solver.config.time_limit = GAP, SECONDS
-        solver.config.load_solution, solver.highs_options = False, {"threads": 1}
+        solver.config.load_solution = False
         results = solver.solve(model)
         if results.best_feasible_objective is None:
             return None

@@ -41,7 +41,7 @@ class LinearProgram:
         matrix = ca.DM.triplet(rows, columns, ca.DM(values), len(terms), len(cost))
         limits = {"mip_max_nodes": nodes, "mip_rel_gap": gap, "time_limit": min(seconds, 1e9)}
         options = {"discrete": (integrality > 0).tolist(), "error_on_fail": False}
-        options["highs"] = limits | {"output_flag": False, "threads": 1}
+        options["highs"] = limits | {"output_flag": False}
         solver = ca.conic("milp", "highs", {"a": matrix.sparsity()}, options)
         x = solver(g=cost, a=matrix, lba=lows, uba=highs, lbx=low, ubx=high)["x"].full().ravel()
         bodies = (matrix @ x).full().ravel()
