@@ -1,6 +1,6 @@
 """Every preset in a real week of each season, under a thermostat, the rules and the controller.
 
-The controller's weeks take about half an hour in all. Finished runs are kept in `--results`, so the
+The controller's weeks take about 40 minutes in all. Finished runs are kept in `--results`, so the
 same command goes on where it was stopped. `--tune` tunes the presets' rules instead, on other days.
 """
 

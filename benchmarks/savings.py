@@ -1,6 +1,6 @@
 """What the controller saves with real forecasts and few, flawed sensors, and what it leaves.
 
-`--parts` picks from: reference, seasons, network, mismatch. All take about 90 minutes, and leave
+`--parts` picks from: reference, seasons, mismatch. All take about 70 minutes, and leave
 their run folders in runs/savings.
 """
 
@@ -50,8 +50,6 @@ def cases(part: str) -> Iterator[tuple[str, dict[str, Any]]]:
         if part == "reference":
             yield f"{name}, flat", week(start, False)
             yield f"{name}, spot", week(start, True)
-        if part == "network":
-            yield f"network, {name}, spot", week(start, True, plant="network", set={})
         if part == "mismatch":
             twin = {"bias_k": BIAS_K, "set": WORSE}
             yield (
@@ -83,7 +81,7 @@ def row(name: str, options: dict[str, Any], beside_perfect: bool) -> list[str]:
 
 
 def main() -> None:
-    parts = ["reference", "seasons", "network", "mismatch"]
+    parts = ["reference", "seasons", "mismatch"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     print(f"| Week | {' | '.join(COLUMNS)} |\n|---|{'--:|' * len(COLUMNS)}")
