@@ -89,7 +89,7 @@ def held_for_the_hour(plant: Plant) -> set[str]:
     return {
         name
         for name in plant.devices_of(HeatGenerator).keys() - plant.generators_in_series().keys()
-        if len({plant.heated_leg(loop).target for loop in plant.sink_loops(name)}) == 1
+        if len(plant.heated_ports(name)) == 1
         if not any(c.origin.component in cooled for c in plant.installation(name).connections)
     }
 

@@ -47,7 +47,7 @@ class DemandOutlook(Remembering):
         self._history = History(filed_kw, KEPT_DAYS * STEPS_PER_DAY)
 
     def observe(self, time: pd.Timestamp, demand_kw: float | None) -> None:
-        """Record the step that starts at `time`. From then on, the file is no longer read."""
+        """Record the step that starts at `time`. The file's later rows stay hidden."""
         self._history.close_file(step_number(time) + 1)
         self._history.observe(step_number(time), demand_kw)
 

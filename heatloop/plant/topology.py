@@ -110,6 +110,10 @@ class Topology:
         """Return the loops whose water a heat source heats."""
         return self.loops_through(generator, self.devices_of(HeatSource)[generator].sink)
 
+    def heated_ports(self, generator: str) -> set[Port]:
+        """Return the ports at which a heat source's water, or its heat, arrives."""
+        return {self.heated_leg(loop).target for loop in self.sink_loops(generator)}
+
     def loops_into(self, tank: str) -> list[str]:
         """Return the loops that fill a tank, once for every leg that ends there or coil in it."""
         legs = ((name, leg) for name, loop in self.loops.items() for leg in loop.legs)

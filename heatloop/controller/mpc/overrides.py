@@ -28,8 +28,7 @@ class Overrides:
         self._plant, self._cycling = plant, cycling_of(plant)
         self._matched, self._guard = MatchedFlows(plant), BandGuard(plant)
         self._heated = {
-            name: {plant.heated_leg(loop).target.component for loop in plant.sink_loops(name)}
-            for name in self._cycling
+            name: {port.component for port in plant.heated_ports(name)} for name in self._cycling
         }
         commanded = plant.commanded_loops()
         self._flows = {
@@ -107,11 +106,13 @@ class Overrides:
         others = (
             n for n, cycling in self._cycling.items() if n != name and cycling.is_called(planned)
         )
-        needed = {flow for other in others for flow in self._flows[other]}
-        if not (needed := needed.intersection(self._flows[name])) or not share:
-            cut = {flow: share * planned[flow] for flow in self._flows[name] if flow not in needed}
-            return cut | ({f"{name}.outlet_set_c": OFF_C} if needed else {})
-        return {}
+        own = self._flows[name]
+        shared = {flow for other in others for flow in self._flows[other]}.intersection(own)
+        if not shared:
+            return {flow: share * planned[flow] for flow in own}
+        if share:
+            return {}
+        return {flow: 0.0 for flow in own if flow not in shared} | {f"{name}.outlet_set_c": OFF_C}
 
     def _other_heat_kw(self, name: str, expected: Values) -> float:
         """Return the heat that other generators are planned to bring to this one's tanks."""

@@ -70,7 +70,7 @@ class Rollouts:
             tank: [
                 name
                 for name in self._cycling
-                if any(plant.heated_leg(n).target.component == tank for n in plant.sink_loops(name))
+                if any(port.component == tank for port in plant.heated_ports(name))
             ]
             for tank in plant.consumers_by_tank(HeatConsumer)
         }
@@ -174,8 +174,8 @@ class Rollouts:
         """
         plant, layers_c, value = self._plant, dict(last.layers_c), 0.0
         fuels = fuel_prices(plant.fuels(), self._weight, columns)
+        hours = len(columns[signals.IMPORT]) / STEPS_PER_HOUR
         for name, heaters in self._heaters.items():
-            hours = len(columns[signals.IMPORT]) / STEPS_PER_HOUR
             if (made_kwh := hours * sum(columns[f"{n}.heat_kw"].mean() for n in heaters)) < 1:
                 continue
             cost = sum(

@@ -85,7 +85,7 @@ def outlet_range_c(plant: Plant, generator: str) -> tuple[float, float]:
     """Return the bounds of an outlet setpoint. A generator that feeds only a consumer's supply is
     never set colder than that consumer needs."""
     highest_c = plant.max_outlet_c(generator)
-    fed = {plant.heated_leg(loop).target for loop in plant.sink_loops(generator)}
+    fed = plant.heated_ports(generator)
     needed_c = [
         min(map(consumer.planned_limit_c, np.arange(*AIR_RANGE_C)))
         for name, consumer in plant.devices_of(HeatConsumer).items()
@@ -112,7 +112,7 @@ class Nlp:
         self._turning = {
             name: outlet_range_c(plant, name)[0]
             for name in self.hourly
-            if len({plant.heated_leg(loop).target for loop in plant.sink_loops(name)}) > 1
+            if len(plant.heated_ports(name)) > 1
         }
         """The lowest outlet of those that turn from one tank port to another within the hour. The
         hour's setpoint is then only their highest."""
@@ -227,11 +227,9 @@ class Nlp:
             for signal in signals.values():
                 variable = scales.like(variables[signal.name], signal)
                 variable.bounds = signal.min, signal.max
+                # A plan cannot count on storage that it does not command.
                 if name == "setpoint" and signal.min < 0 and not plant.control.accepts(signal.name):
-                    variable.bounds = (
-                        0,
-                        0,
-                    )  # a plan cannot count on storage that it does not command
+                    variable.bounds = 0, 0
                 variable.set_value(min(max(0, signal.min), signal.max))
         block.device = pyo.Block(list(plant.devices))
         declare_sums(block, self.intervals[0].block)
